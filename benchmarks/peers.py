@@ -1,0 +1,71 @@
+"""Other optimizers behind one signature, each restarting until the objective says stop."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Objective = Callable[[Any], float]
+Bounds = list[tuple[float, float]]
+
+
+class Finished(Exception):
+    """Raised by a scored objective once its budget is spent or its last target is hit."""
+
+
+def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+    import cma
+
+    rng = np.random.default_rng(seed)
+    lower, upper = np.transpose(bounds)
+    width = upper - lower
+    while True:
+        options = {"bounds": [lower, upper], "seed": int(rng.integers(1, 2**31)), "verbose": -9}
+        cma.fmin2(
+            fun,
+            lambda: rng.uniform(lower + 0.1 * width, upper - 0.1 * width),
+            0.2 * width.max(),
+            options,
+            restarts=9,
+            bipop=True,
+        )
+
+
+def scipy_de(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+    from scipy.optimize import differential_evolution
+
+    rng = np.random.default_rng(seed)
+    while True:
+        differential_evolution(fun, bounds, maxiter=budget, tol=0, atol=1e-10, rng=rng)
+
+
+def _minion(algorithm: str) -> Callable[[Objective, Bounds, int, int], None]:
+    def solve(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+        import minionpy
+
+        spent = 0
+
+        def batch(points: list[list[float]]) -> list[float]:
+            nonlocal spent
+            spent += len(points)
+            return [fun(x) for x in points]
+
+        while True:
+            seed += 7919
+            left = max(budget - spent, 100)
+            try:
+                getattr(minionpy, algorithm)(batch, bounds, maxevals=left, seed=seed).optimize()
+            except RuntimeError as error:  # minionpy's C++ layer relabels what the objective raises
+                if Finished.__name__ in str(error):
+                    return
+                raise
+
+    return solve
+
+
+PEERS = {
+    "pycma-bipop": pycma_bipop,
+    "minionpy-lshade": _minion("LSHADE"),
+    "minionpy-arrde": _minion("ARRDE"),
+    "scipy-de": scipy_de,
+}

@@ -1,0 +1,27 @@
+"""Derivative-free global optimization on a tree of MPI ranks.
+
+The names in `__all__` are the public interface. Every other module is private and may change.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from . import problems
+    from .api import minimize
+
+__version__ = "0.1.0"
+__all__ = ["minimize", "problems"]
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use: the command must catch signals before NumPy and numba start loading.
+    if name == "problems":
+        return _import_module(".problems", __name__)
+    if name in __all__:
+        return getattr(_import_module(".api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

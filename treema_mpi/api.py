@@ -1,0 +1,95 @@
+"""The public functions."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .parallel import driver
+from .parallel.collective import joined, together
+from .parallel.signals import catching_signals
+from .request import make_request
+from .settings import DEFAULT_METHOD
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    method: str = DEFAULT_METHOD,
+    options: Mapping[str, Any] | None = None,
+    vectorized: bool = False,
+    callback: Callable[..., Any] | None = None,
+    comm: Any = None,
+    progress: bool = False,
+) -> OptimizeResult:
+    """Search a box for the lowest value of `fun`.
+
+    Under `mpirun` or `srun` the call is collective: every rank makes it and gets the same
+    result, which is also the result of one process alone.
+
+    Parameters
+    ----------
+    fun
+        `fun(x, *args) -> float`, with `x` of shape (variables,). NaN and +inf count as worst.
+        A numba-compiled function is called without passing through Python.
+    bounds
+        One finite (min, max) pair per variable, or a `scipy.optimize.Bounds`. A built-in
+        problem brings its own.
+    args
+        Further arguments of `fun`.
+    x0
+        A point, or one per row, to evaluate first. The result is never worse.
+    max_evals
+        The most points to evaluate. The search is planned around it, so give it if you can.
+        Without it, rounds of doubling length run until one brings no improvement.
+    max_time
+        Seconds after which to stop, within one evaluation.
+    target
+        Stop once a value is at or below this.
+    seed
+        Fixes the result, on any number of ranks. By default one is drawn and reported.
+    method, options
+        A named set of settings, and single settings to override; see docs/methods.md.
+    vectorized
+        `fun` takes shape (points, variables), one point per row, and returns one value per row.
+    callback
+        `callback(intermediate_result)`, called on rank 0 after each epoch. It stops the run
+        by returning True or raising `StopIteration`.
+    comm
+        An mpi4py communicator to use instead of all ranks; `MPI.COMM_SELF` for a private run.
+    progress
+        Print progress to stderr.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `nfev`, `nfail`, `nit`, `success`, `reason`, `message`, `seed`,
+        `history`, `optima` and `optima_fun`; see docs/python.md.
+    """
+    check = partial(
+        make_request,
+        fun,
+        bounds,
+        args=args,
+        x0=x0,
+        max_evals=max_evals,
+        max_time=max_time,
+        target=target,
+        seed=seed,
+        method=method,
+        options=options,
+        vectorized=vectorized,
+        callback=callback,
+        progress=progress,
+    )
+    with catching_signals() as signals, joined(comm) as link:
+        return driver.run(link, together(link, check), signals)

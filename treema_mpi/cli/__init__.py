@@ -1,0 +1,3 @@
+"""The treema command. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,76 @@
+"""From PROBLEM, --dim and --bounds to a function and its box."""
+
+import sys
+from functools import reduce
+from importlib import import_module
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from .. import problems
+from ..errors import InputError, unknown
+from ..problem import MAX_VARIABLES
+from ..settings import whole_number
+
+Pairs = list[tuple[float, float]]
+
+
+def load_problem(spec: str, dim: Any, bounds: Pairs | None) -> tuple[Any, Any]:
+    if dim is not None:
+        dim = whole_number("--dim", dim, 1, MAX_VARIABLES)
+    if bounds and len(bounds) > 1:
+        if dim not in (None, len(bounds)):
+            raise InputError(f"--dim is {dim}, but --bounds has {len(bounds)} intervals")
+        dim = len(bounds)
+    fun = (
+        _function(spec) if ":" in spec or spec.lower().endswith(".py") else problems.get(spec, dim)
+    )
+    own_bounds = getattr(fun, "bounds", None)
+    if bounds and len(bounds) == 1:
+        return fun, bounds * (dim or (1 if own_bounds is None else len(own_bounds)))
+    if not bounds and own_bounds is None:
+        raise InputError(f"{spec} needs --bounds, as in --dim 3 --bounds -5:5")
+    return fun, bounds or own_bounds
+
+
+def _function(spec: str) -> Any:
+    source, _, name = spec.rpartition(":")
+    if not source or not name:
+        raise InputError(f"name the function too, as in {spec.rstrip(':')}:cost")
+    is_file = source.lower().endswith(".py") or "/" in source
+    if is_file and not Path(source).expanduser().is_file():
+        raise InputError(f"there is no file {source}")
+    try:
+        module = _run_file(Path(source).expanduser().resolve()) if is_file else _import(source)
+    except (Exception, SystemExit) as error:
+        own_fault = not (
+            isinstance(error, ModuleNotFoundError) and source.startswith(str(error.name))
+        )
+        problem = InputError(f"could not load {source}: {type(error).__name__}: {error}")
+        raise problem from (error if own_fault else None)
+    try:
+        fun = reduce(getattr, name.split("."), module)
+    except AttributeError:
+        known = [key for key, value in vars(module).items() if callable(value)]
+        raise unknown(f"function in {source}:", name, known) from None
+    if not callable(fun):
+        raise InputError(f"{spec} is a {type(fun).__name__}, not a function")
+    return fun
+
+
+def _import(name: str) -> ModuleType:
+    sys.path.insert(0, str(Path.cwd()))  # as `python -m` does, and the `treema` script does not
+    return import_module(name)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """Import a file as Python would run it, but also when it was saved as UTF-16."""
+    raw = path.read_bytes()
+    text = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else decode_source(raw)
+    name = path.stem if path.stem not in sys.modules else f"_treema_user_{path.stem}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    sys.path.insert(0, str(path.parent))
+    exec(compile(text, path, "exec"), vars(module))
+    return module

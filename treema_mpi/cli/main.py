@@ -1,0 +1,48 @@
+"""The entry point."""
+
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib import import_module
+
+from ..errors import InputError
+from ..parallel import launcher
+from ..parallel.failure import is_echo
+from .parser import build_parser
+
+FAILED, BAD_INPUT = 1, 2
+
+# The 6-atom Lennard-Jones cluster, kept on all ranks to show them at work.
+DEMO = ["run", "cec2019/3", "--max-evals", "2e6", "--set", "placement=spread"]
+NEXT_STEP = """
+That was the 6-atom Lennard-Jones cluster (its minimum is 1). For a function of your own:
+  mpirun -n 13 python -m treema_mpi run model.py:cost --dim 4 --bounds -5:5 --max-evals 1e5
+`python -m treema_mpi run --help` lists the flags."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        args = build_parser().parse_args(arguments or DEMO)
+    except InputError as error:
+        # Open MPI ends a job at its first failing rank, perhaps before rank 0 has said why.
+        return _complain(error) if launcher.is_first() else 0
+    try:
+        status: int = import_module(f".{args.command}", __package__).execute(args)
+    except (Exception, KeyboardInterrupt) as error:
+        return _complain(error)
+    if not arguments and status == 0 and launcher.is_first():
+        print(NEXT_STEP)
+    return status
+
+
+def _complain(error: BaseException) -> int:
+    bad_input = isinstance(error, InputError)
+    if not is_echo(error):
+        if not bad_input:
+            traceback.print_exception(error)
+        else:
+            if error.__cause__:
+                traceback.print_exception(error.__cause__)
+            print(f"treema: error: {error}", file=sys.stderr)
+    return BAD_INPUT if bad_input else FAILED

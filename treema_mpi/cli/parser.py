@@ -1,0 +1,71 @@
+"""The command line's grammar. Light to import, so that --help is quick."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError
+from ..parallel import launcher
+from . import values
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # No abbreviations: a flag added later would make one ambiguous.
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.I)  # -5:5 is no flag
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if launcher.is_first():
+            super()._print_message(message, file)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="treema",
+        description="Derivative-free global optimization on a tree of MPI ranks. "
+        "With no arguments, solves a small built-in problem.",
+        epilog="Exit status: 0 finished, 1 the run failed, 2 bad input, 75 stopped by a signal.",
+    )
+    parser.add_argument("--version", action="version", version=f"treema-mpi {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_run(commands.add_parser("run", help="minimize a function"))
+    commands.add_parser("list", help="show the built-in problems, methods and settings")
+    return parser
+
+
+def _add_run(run: argparse.ArgumentParser) -> None:
+    add = run.add_argument
+    add("problem", metavar="PROBLEM", help="a built-in name, file.py:function or module:function")
+    add("--dim", type=values.number, metavar="N", help="the number of variables")
+    add(
+        "--bounds",
+        type=values.interval,
+        nargs="+",
+        action="extend",
+        metavar="LO:HI",
+        help="one per variable, or one for all with --dim",
+    )
+    add("--x0", type=values.point, action="append", metavar="A,B,...", help="a point to start from")
+    add("--max-evals", type=values.number, metavar="N", help="the budget of evaluations")
+    add("--max-time", type=values.duration, metavar="T", help="such as 90, 15m, 2h or 01:30:00")
+    add("--target", type=values.number, metavar="V", help="stop at a value this good")
+    add("--seed", type=values.number, metavar="S", help="fixes the result, on any rank count")
+    add("--method", metavar="M", help="see `treema list`")
+    add(
+        "--set",
+        type=values.setting,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a setting of the method",
+    )
+    add("--maximize", action="store_true", help="search for the highest value")
+    add("--vectorized", action="store_true", help="the function takes one point per row")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--quiet", action="store_true", help="print no progress")

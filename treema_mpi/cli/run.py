@@ -1,0 +1,85 @@
+"""treema run"""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from typing import Any
+
+from ..parallel.signals import Signals, catching_signals
+
+FAILED, STOPPED = 1, 75
+SHOWN_VARIABLES = 30
+
+
+def execute(args: Namespace) -> int:
+    # Signals first: a scheduler's warning can arrive while the libraries load.
+    with catching_signals() as signals:
+        return _run(args, signals)
+
+
+def _run(args: Namespace, signals: Signals) -> int:
+    from ..parallel import driver
+    from ..parallel.collective import joined, together
+    from ..result import as_json
+
+    with joined() as link:
+        with _stdout_to_stderr() if args.json else nullcontext():
+            result = driver.run(link, together(link, lambda: _request(args)), signals)
+        if link.rank == 0:
+            text = json.dumps(as_json(result)) if args.json else _summary(args, result, link.size)
+            print(text, flush=True)
+    if result.reason == "signal":
+        return STOPPED
+    return FAILED if result.nfev == result.nfail > 0 else 0
+
+
+def _request(args: Namespace) -> Any:
+    from ..request import make_request
+    from ..settings import DEFAULT_METHOD
+    from .loading import load_problem
+
+    return make_request(
+        *load_problem(args.problem, args.dim, args.bounds),
+        x0=args.x0,
+        max_evals=args.max_evals,
+        max_time=args.max_time,
+        target=args.target,
+        seed=args.seed,
+        method=DEFAULT_METHOD if args.method is None else args.method,
+        options=dict(args.set),
+        vectorized=args.vectorized,
+        progress=not args.quiet,
+        maximize=args.maximize,
+    )
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep what the objective prints, from Python, C or a child process, out of the JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _summary(args: Namespace, result: Any, ranks: int) -> str:
+    x = [f"{value:.10g}" for value in result.x[:SHOWN_VARIABLES]]
+    if len(result.x) > SHOWN_VARIABLES:
+        x.append("... (--json gives all)")
+    lines = {
+        "problem": args.problem,
+        "maximum" if args.maximize else "minimum": f"{result.fun:.12g}",
+        "at x": f"[{', '.join(x)}]",
+        "evaluations": f"{result.nfev:,} on {ranks} rank{'s' * (ranks > 1)}",
+        "seed": result.seed,
+        "outcome": result.message,
+    }
+    return "\n".join(f"{label:13}{text}" for label, text in lines.items())

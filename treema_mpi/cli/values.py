@@ -1,0 +1,51 @@
+"""Reading the values of flags."""
+
+import re
+from argparse import ArgumentTypeError
+from typing import Any
+
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+
+
+def number(text: str) -> float:
+    """A whole number stays exact; 1e5 is accepted too."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    raise ArgumentTypeError(f"{text.strip()!r} is not a number")
+
+
+def interval(text: str) -> tuple[float, float]:
+    if text.count(":") != 1:
+        raise ArgumentTypeError(f"{text.strip()!r} is not LO:HI, as in -5:5")
+    low, high = text.split(":")
+    return number(low), number(high)
+
+
+def point(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def duration(text: str) -> float:
+    """Seconds from 90, 90s, 15m, 2h, 1d or [D-]HH:MM:SS."""
+    text = text.strip().lower()
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    if plain := re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(s|m|min|h|d|)", text):
+        return float(plain[1]) * _SECONDS[plain[2]]
+    raise ArgumentTypeError(f"{text!r} is not a time such as 90, 15m, 2h or 01:30:00")
+
+
+def setting(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not KEY=VALUE, as in layers=2")
+    name = name.lower().replace("-", "_")
+    try:
+        return name, number(value)
+    except ArgumentTypeError:
+        return name, _WORDS.get(value.lower(), value)

@@ -1,0 +1,110 @@
+"""One run on any number of ranks. A lone process takes the same path, as a root with no others."""
+
+import secrets
+import socket
+import sys
+from typing import Any, NamedTuple
+
+from scipy.optimize import OptimizeResult
+
+from ..errors import InputError
+from ..objectives.compiled import Compiled, compile_objective, is_compiled
+from ..objectives.function import Objective
+from ..request import Request, difference
+from ..tree.search import Search
+from ..tree.topology import node_count
+from .alarm import Alarm, Stop
+from .collective import together
+from .desk import Desk, Job
+from .failure import as_shared
+from .host import Delivery, Host, Order
+from .root import Root
+from .signals import Signals
+from .team import help_with
+from .transport import Link, Tag
+from .warmup import fair_threads, load_kernels
+
+
+class Briefing(NamedTuple):
+    hostnames: list[str]  # by rank
+    nodes: int
+
+
+class Finish(NamedTuple):
+    result: OptimizeResult | None
+    stop: Stop | None
+
+
+def run(link: Link, request: Request, signals: Signals) -> OptimizeResult:
+    """Collective: every rank returns the same result, or raises the same error."""
+    calls = link.gather((socket.gethostname(), request.description()))
+    search = together(link, lambda: None if link.rank else _begin(request, calls))
+    briefing = link.broadcast(
+        search and Briefing([name for name, _ in calls], node_count(search.tree.cycle.layers))
+    )
+    compiled = together(link, lambda: _get_ready(request, hosts=link.rank < briefing.nodes))
+
+    alarm = Alarm(link, signals, request.max_time)
+    desk = Desk(Objective(request, compiled), alarm)
+    host = Host(link, request, desk, compiled)
+    link.while_waiting = alarm.listen
+    alarm.listen()
+    with fair_threads(briefing.hostnames.count(briefing.hostnames[link.rank])):
+        if search:
+            finish = _lead(Root(link, request, search, host, alarm), link, alarm)
+        else:
+            finish = _serve(link, host, desk)
+    link.drain()
+    if error := alarm.settle(finish.stop):
+        raise as_shared(error) if link.size > 1 else error
+    return finish.result
+
+
+def _begin(request: Request, calls: list[tuple[str, dict[str, Any]]]) -> Search:
+    for rank, (_, description) in enumerate(calls):
+        if found := difference(calls[0][1], description):
+            name, ours, theirs = found
+            raise InputError(
+                f"all ranks must make the same call, but they differ on {name}: {ours} on rank 0, "
+                f"{theirs} on rank {rank}. For separate runs, pass comm=MPI.COMM_SELF."
+            )
+    return Search.start(request, secrets.randbits(32) if request.seed is None else request.seed)
+
+
+def _get_ready(request: Request, hosts: bool) -> Compiled | None:
+    def announce() -> None:
+        if request.progress:
+            print("compiling the search kernels; later runs start at once", file=sys.stderr)
+
+    if hosts or is_compiled(request.fun):
+        load_kernels(request.settings, announce)
+    return None if request.vectorized else compile_objective(request.fun, request.args)
+
+
+def _lead(root: Root, link: Link, alarm: Alarm) -> Finish:
+    result = None
+    try:
+        result = root.lead()
+    except BaseException as error:
+        alarm.fail(error)
+    finish = Finish(result, alarm.stop)
+    link.post_to_all(Tag.CALL, finish)
+    return finish
+
+
+def _serve(link: Link, host: Host, desk: Desk) -> Finish:
+    """Host nodes and help other hosts, as asked, until the root ends the run."""
+    while True:
+        message = None
+        try:
+            sender, message = link.receive(Tag.CALL)
+            if isinstance(message, Finish):
+                return message
+            if isinstance(message, Job):
+                help_with(message, sender, link, desk)
+            else:
+                link.post(0, Tag.REPORTS, host.carry_out(message))
+        except BaseException as error:
+            desk.alarm.fail(error)
+            if isinstance(message, Order):
+                link.post(0, Tag.REPORTS, Delivery([], 0.0, desk.alarm.stop))

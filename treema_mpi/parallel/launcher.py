@@ -1,0 +1,48 @@
+"""What the environment says about the launcher that started this process."""
+
+import os
+
+# Never SLURM_NTASKS or SLURM_PROCID alone: a plain `python` inside a batch script has them too.
+_SIZE_AND_RANK = {
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    "PMI_SIZE": "PMI_RANK",
+    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
+}
+
+
+def size_variable() -> str | None:
+    return next((name for name in _SIZE_AND_RANK if os.environ.get(name, "").isdigit()), None)
+
+
+def size() -> int | None:
+    """How many processes the launcher started, if it says."""
+    variable = size_variable()
+    return int(os.environ[variable]) if variable else None
+
+
+def is_first() -> bool:
+    """Whether this process speaks for the job where MPI cannot say."""
+    variable = size_variable()
+    return os.environ.get(_SIZE_AND_RANK[variable] if variable else "PMIX_RANK", "0") == "0"
+
+
+def needs_mpi() -> bool:
+    started = size()
+    return "PMIX_RANK" in os.environ if started is None else started > 1
+
+
+def mismatch(ranks: int, library: str) -> str | None:
+    """What is wrong, if MPI does not see the processes that the launcher started."""
+    started = size()
+    if started is None or started == ranks:
+        return None
+    remedy = (
+        "Add --mpi=pmi2 to srun (--mpi=pmix for Open MPI), or use mpirun."
+        if size_variable() == "SLURM_STEP_NUM_TASKS"
+        else "Use the mpirun that belongs to this library, or point MPI4PY_LIBMPI at the "
+        "launcher's own libmpi."
+    )
+    return (
+        f"the launcher and the MPI library do not match: the launcher started {started} "
+        f"processes ({size_variable()}), but {library} sees {ranks}. {remedy}"
+    )

@@ -1,0 +1,37 @@
+"""Ctrl-C, SIGTERM and SIGUSR1 as a request to stop in order."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1")
+_REPEAT_SECONDS = 1.0  # a terminal and a launcher may both pass on the same Ctrl-C
+
+
+class Signals:
+    def __init__(self) -> None:
+        self.since: float | None = None
+
+    def __call__(self, number: int, _: Any) -> None:
+        # Only Ctrl-C escalates: SLURM often sends SIGTERM twice, and means nothing by it.
+        if self.since is None:
+            self.since = time.monotonic()
+        elif number == signal.SIGINT and time.monotonic() - self.since > _REPEAT_SECONDS:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def catching_signals() -> Iterator[Signals]:
+    """Note signals instead of dying of them. Only the main thread can."""
+    signals, previous = Signals(), {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
+            previous[number] = signal.signal(number, signals)
+    try:
+        yield signals
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

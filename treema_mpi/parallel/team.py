@@ -1,0 +1,111 @@
+"""A host and its helpers evaluating one batch."""
+
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+from typing import NamedTuple
+
+from ..problem import Floats
+from .alarm import Stop
+from .desk import Desk, Job
+from .transport import Link, Tag
+
+CHUNK_SECONDS = 0.01  # quick points travel several at a time, up to this much work
+_SWITCH_SECONDS = 2e-4
+
+
+class Answer(NamedTuple):
+    values: Floats
+    seconds: float
+    stop: Stop | None
+
+
+def help_with(job: Job, host: int, link: Link, desk: Desk) -> None:
+    began = perf_counter()
+    values = desk.do(job)
+    link.post(host, Tag.VALUES, Answer(values, perf_counter() - began, desk.alarm.stop))
+
+
+class Team:
+    def __init__(self, link: Link, desk: Desk) -> None:
+        self._link = link
+        self._desk = desk
+        self._message_seconds = 3e-4  # a job's round trip, less its evaluations
+        self._lock = threading.Lock()
+        self._waiting: list[int] = []
+        self._out: dict[int, tuple[Job, float]] = {}
+        self._chunk = 1
+        self.helpers: Sequence[int] = ()
+        self.seconds_saved = 0.0  # against the host working alone; negative if sharing lost time
+
+    def worth_sharing(self, count: int) -> bool:
+        if count < 2 or not self._link.allows_threads:
+            return False
+        others = count - math.ceil(count / (len(self.helpers) + 1))
+        self._message_seconds *= 0.9999  # so that one bad spell does not end sharing for good
+        return others * self._desk.pace > 2 * self._message_seconds
+
+    def share(self, rows: list[int], job_for: Callable[[list[int]], Job], values: Floats) -> None:
+        """Fill `values[rows]`. Whoever is free takes the next, so a slow point idles nobody."""
+        began = perf_counter()
+        even = math.ceil(len(rows) / (len(self.helpers) + 1))
+        self._chunk = max(1, min(even, int(CHUNK_SECONDS / max(self._desk.pace, 1e-9))))
+        self._waiting, self._job_for, self._values = list(rows), job_for, values
+        own, working = self._take(self._chunk), 0.0
+        for helper in self.helpers:
+            self._deal(helper, self._chunk)
+        self._link.flush()
+        with self._collecting():
+            while own:
+                before = perf_counter()
+                values[own] = self._desk.do(job_for(own))
+                working += perf_counter() - before
+                own = self._take(self._next_chunk())
+        self.seconds_saved += working - (perf_counter() - began)
+
+    @contextmanager
+    def _collecting(self) -> Iterator[None]:
+        """While points wait, a thread serves the helpers: the host may be deep in its own."""
+        if not self._waiting:
+            yield
+            self._collect()
+            return
+        dispatcher = threading.Thread(target=self._collect, daemon=True)
+        interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)  # a pure-Python objective holds the GIL that long
+        dispatcher.start()
+        try:
+            yield
+            dispatcher.join()
+        finally:
+            sys.setswitchinterval(interval)
+
+    def _collect(self) -> None:
+        while self._out:
+            helper, answer = self._link.receive(Tag.VALUES)
+            job, sent = self._out.pop(helper)
+            self._desk.alarm.hear(answer.stop)
+            self._values[job.rows] = answer.values
+            self.seconds_saved += answer.seconds
+            if not self._out:  # earlier answers may have lain waiting for the host
+                delay = min(perf_counter() - sent - answer.seconds, 2 * self._message_seconds)
+                self._message_seconds += 0.1 * (delay - self._message_seconds)
+            self._deal(helper, self._next_chunk())
+
+    def _next_chunk(self) -> int:
+        return max(1, min(self._chunk, len(self._waiting) // (len(self.helpers) + 1)))
+
+    def _take(self, count: int) -> list[int]:
+        with self._lock:
+            rows = [] if self._desk.halting() else self._waiting[:count]
+            del self._waiting[:count]
+            return rows
+
+    def _deal(self, helper: int, count: int) -> None:
+        if rows := self._take(count):
+            job = self._job_for(rows)
+            self._out[helper] = job, perf_counter()
+            self._link.post(helper, Tag.CALL, job)

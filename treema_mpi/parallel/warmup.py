@@ -1,0 +1,64 @@
+"""Getting a rank ready before the clock starts: machine code, and a fair share of threads."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from .._jit import once_per_host
+from ..problem import make_box
+from ..search.evaluation import BatchFunction, call_compiled, new_evaluator
+from ..search.streams import new_stream
+from ..settings import MIN_NODE_SIZE, Settings
+from ..tree.tasks import Evolve, Report, Task
+from ..tree.tree import Cycle, Tree
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_loaded: set[str] = set()
+
+
+def load_kernels(settings: Settings, announce: Callable[[], None]) -> None:
+    name = f"{settings.core}+{settings.local_search}"
+    if name not in _loaded:
+        once_per_host(name, lambda: _rehearse(settings), announce)
+        _loaded.add(name)
+
+
+def _rehearse(settings: Settings) -> None:
+    """One epoch of a small tree on a flat function, which calls every kernel."""
+    box = make_box([(0, 1)])
+    flat = BatchFunction(lambda start, stop: evaluator.values.fill(0.0))
+    evaluator = new_evaluator(box, 100, 1.0, flat)
+
+    def run(tasks: Sequence[Task]) -> list[Report]:
+        mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}
+        return [task.perform(evaluator, settings, -np.inf, mail) for task in tasks]
+
+    tree = Tree(0, new_stream(0), np.zeros(1), layers=2, cycle=Cycle(end=1000))
+    tree.plant(np.empty((0, 1)), MIN_NODE_SIZE, box, run)
+    tree.draw(0, 1)
+    call_compiled(0, box.lower, box.lower)
+    local = 0 if settings.local_search == "none" else 20
+    run([Evolve(index, node, 4, 20, local, 50) for index, node in enumerate(tree.nodes)])
+
+
+@contextmanager
+def fair_threads(ranks_on_host: int) -> Iterator[None]:
+    """Keep ranks that share a host from each starting a BLAS thread per core."""
+    if ranks_on_host == 1 or any(name in os.environ for name in _THREAD_VARIABLES):
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    cores = os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
+    threads = max(1, min(allowed, cores // ranks_on_host))
+    # The variables reach libraries that the objective loads later, and programs that it starts.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+    try:
+        with threadpool_limits(threads):
+            yield
+    finally:
+        for name in _THREAD_VARIABLES:
+            os.environ.pop(name, None)

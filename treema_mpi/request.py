@@ -1,0 +1,153 @@
+"""One call's arguments, checked."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .problem import Box, Floats, Problem, make_box, starting_points
+from .settings import DEFAULT_METHOD, Settings, make_settings, real_number, whole_number
+
+
+@dataclass(frozen=True)
+class Request:
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    vectorized: bool
+    sign: float  # -1 to maximize; the search always minimizes sign x value
+    box: Box
+    x0: Floats  # in search units
+    max_evals: int | None
+    max_time: float
+    target: float | None
+    seed: int | None
+    settings: Settings
+    callback: Callable[[Any], bool] | None  # true to stop
+    progress: bool
+
+    @property
+    def dim(self) -> int:
+        """The number of free variables."""
+        return len(self.box.lower)
+
+    @property
+    def signed_target(self) -> float:
+        return -math.inf if self.target is None else self.sign * self.target
+
+    def description(self) -> dict[str, Any]:
+        """What every rank must agree on, as plain values."""
+        return {
+            "bounds": np.column_stack([self.box.user_lower, self.box.user_upper]).tolist(),
+            "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
+            "maximize": self.sign < 0,
+            "max_evals": self.max_evals,
+            "target": self.target,
+            "seed": self.seed,
+            **asdict(self.settings),
+        }
+
+
+def make_request(
+    fun: Any,
+    bounds: Any = None,
+    *,
+    args: Any = (),
+    x0: Any = None,
+    max_evals: Any = None,
+    max_time: Any = None,
+    target: Any = None,
+    seed: Any = None,
+    method: str = DEFAULT_METHOD,
+    options: Mapping[str, Any] | None = None,
+    vectorized: bool = False,
+    callback: Any = None,
+    progress: bool = False,
+    maximize: bool = False,
+) -> Request:
+    if not callable(fun):
+        raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
+    box = make_box(getattr(fun, "bounds", None) if bounds is None else bounds)
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    if isinstance(fun, Problem):
+        _check_built_in(fun, box, args)
+    starts = starting_points(x0, box)
+    if max_evals is not None:
+        max_evals = whole_number("max_evals", max_evals, 1, 10**18)
+        if len(starts) > max_evals:
+            raise InputError(f"x0 has {len(starts)} points, more than max_evals={max_evals}")
+    if isinstance(seed, np.random.Generator):
+        seed = seed.integers(2**32)
+    return Request(
+        fun=fun,
+        args=args,
+        vectorized=bool(vectorized) and not isinstance(fun, Problem),
+        sign=-1.0 if maximize else 1.0,
+        box=box,
+        x0=starts,
+        max_evals=max_evals,
+        max_time=math.inf if max_time is None else real_number("max_time", max_time, 0),
+        target=None if target is None else _finite_target(target),
+        seed=None if seed is None else whole_number("seed", seed, 0, 2**128 - 1),
+        settings=make_settings(method, options),
+        callback=None if callback is None else _stop_test(callback),
+        progress=bool(progress),
+    )
+
+
+def _check_built_in(problem: Problem, box: Box, args: tuple[Any, ...]) -> None:
+    expected, given = len(problem.bounds), len(box.user_lower)
+    if expected != given:
+        raise InputError(f"{problem.name} has {expected} variables, but bounds has {given}")
+    if args:
+        raise InputError(f"{problem.name} takes no args")
+
+
+def _stop_test(callback: Any) -> Callable[[Any], bool]:
+    """Call back as SciPy does: with the result so far, and stop on True or `StopIteration`."""
+    if not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    try:
+        signature = inspect.signature(callback)
+    except ValueError:  # some built-ins have none
+        signature = inspect.signature(lambda result: None)
+    by_keyword = "intermediate_result" in signature.parameters
+    try:
+        signature.bind(intermediate_result=None) if by_keyword else signature.bind(None)
+    except TypeError:
+        raise InputError(
+            f"callback must take one argument, intermediate_result, not {signature}"
+        ) from None
+
+    def stops(result: Any) -> bool:
+        try:
+            return bool(callback(intermediate_result=result) if by_keyword else callback(result))
+        except StopIteration:
+            return True
+
+    return stops
+
+
+def _finite_target(target: Any) -> float:
+    if math.isinf(value := real_number("target", target)):
+        raise InputError(f"target must be finite, not {value}")
+    return value
+
+
+def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
+    """The first entry on which two descriptions differ, with both values."""
+    for name, mine in ours.items():
+        other = theirs.get(name)
+        if mine == other:
+            continue
+        if name != "bounds" or other is None:
+            return name, mine, other
+        if len(mine) != len(other):
+            return "the number of variables", len(mine), len(other)
+        index = next(i for i in range(len(mine)) if mine[i] != other[i])
+        return f"the bounds of variable {index}", tuple(mine[index]), tuple(other[index])
+    return None

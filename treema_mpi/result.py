@@ -1,0 +1,81 @@
+"""What a run returns, and why it ended."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .problem import Floats
+
+HISTORY = np.dtype(
+    [
+        ("nit", np.int64),
+        ("nfev", np.int64),
+        ("fun", np.float64),
+        ("nodes", np.int64),
+        ("population", np.int64),
+        ("exploration", np.float64),
+    ]
+)
+
+_MESSAGES = {
+    "target": "The target was reached.",
+    "converged": "Further search brought no improvement.",
+    "max_evals": "The evaluation budget is spent.",
+    "max_time": "The time limit was reached.",
+    "callback": "The callback asked to stop.",
+    "signal": "Stopped by a signal.",
+    "error": "Stopped by an error.",
+    "running": "The run has not finished.",
+}
+_FINISHED = ("target", "converged", "max_evals", "max_time")
+
+
+def make_result(
+    *,
+    x: Floats,
+    fun: float,
+    nfev: int,
+    nfail: int,
+    nit: int,
+    seed: int,
+    history: Any,
+    reason: str,
+    missed_target: bool,
+) -> OptimizeResult:
+    found = nfev > nfail
+    message = _MESSAGES[reason]
+    if nfev and not found:
+        message = f"All {nfev:,} evaluations failed (NaN or infinite): check the objective."
+    elif nfail:
+        message += f" {nfail:,} of {nfev:,} evaluations failed and counted as worst."
+    if found and missed_target:
+        message += " The target was not reached."
+    return OptimizeResult(
+        x=x,
+        fun=fun,
+        nfev=nfev,
+        nfail=nfail,
+        nit=nit,
+        success=found and reason in _FINISHED and not missed_target,
+        reason=reason,
+        message=message,
+        seed=seed,
+        history=history,
+        optima=x[None][: int(found)].copy(),
+        optima_fun=np.array([fun][: int(found)]),
+    )
+
+
+def as_json(value: Any) -> Any:
+    """A result as strict JSON values: tables by column, and null for what is not finite."""
+    if isinstance(value, dict):
+        return {name: as_json(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        if value.dtype.names:
+            return {name: as_json(value[name]) for name in value.dtype.names}
+        return as_json(value.tolist())
+    if isinstance(value, list):
+        return [as_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

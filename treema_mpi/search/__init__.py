@@ -1,0 +1,3 @@
+"""What one node does. Touches no MPI, file or clock. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,91 @@
+"""A set of individuals, with everything that each carries from node to node."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._jit import inlined, kernel
+from ..problem import Box, Floats, Ints
+from .evaluation import copy
+from .streams import Stream, uniform
+
+TRAITS = np.dtype(
+    [
+        # The bee colony's self-adapted factors, drawn on first use while `scale` is 0.
+        ("delta", np.float64),
+        ("gamma", np.float64),
+        ("scale", np.float64),
+        ("idle", np.int64),  # generations since the last improvement
+        # The Solis-Wets chain, not started while `step` is 0.
+        ("step", np.float64),
+        ("successes", np.int64),
+        ("failures", np.int64),
+        ("stalled", np.int64),  # its last local search gained nothing
+    ]
+)
+
+
+class Population(NamedTuple):
+    points: Floats  # (size, variables)
+    values: Floats  # (size,)
+    traits: Any  # (size,) of TRAITS
+    bias: Floats  # (size, variables): each Solis-Wets chain's drift
+
+
+def new_population(points: Floats, values: Floats) -> Population:
+    return Population(points, values, np.zeros(len(values), TRAITS), np.zeros_like(points))
+
+
+def take(population: Population, members: Ints) -> Population:
+    return Population(*(column.take(members, axis=0) for column in population))
+
+
+def merge(populations: Sequence[Population]) -> Population:
+    columns = zip(*populations, strict=True)
+    return Population(*(np.concatenate(parts, dtype=parts[0].dtype) for parts in columns))
+
+
+def fittest(population: Population, count: int) -> Population:
+    return take(population, population.values.argsort(kind="stable")[:count])
+
+
+@inlined
+def replace(population: Population, member: int, point: Floats, value: float) -> None:
+    """Put a new point in a member's place, which ends that member's local-search chain."""
+    copy(point, population.points[member])
+    population.values[member] = value
+    traits = population.traits[member]
+    traits.idle = 0
+    traits.step = 0.0
+    traits.stalled = 0
+
+
+@inlined
+def randomize(point: Floats, box: Box, stream: Stream) -> None:
+    for j in range(len(point)):
+        point[j] = box.lower[j] + uniform(stream) * box.width[j]
+
+
+@kernel
+def scatter(points: Floats, box: Box, stream: Stream) -> None:
+    for i in range(len(points)):
+        randomize(points[i], box, stream)
+
+
+@inlined
+def confine(coordinate: float, parent: float, lower: float, upper: float) -> float:
+    """Bring a coordinate that left the box halfway back from the bound to its parent."""
+    if coordinate < lower:
+        return 0.5 * (parent + lower)
+    if coordinate > upper:
+        return 0.5 * (parent + upper)
+    return coordinate
+
+
+@inlined
+def squared_distance(a: Floats, b: Floats, box: Box) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += ((a[j] - b[j]) / box.width[j]) ** 2
+    return total

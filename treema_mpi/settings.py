@@ -1,0 +1,86 @@
+"""The settings behind `options=`, and the methods, which are named sets of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError, unknown
+
+MIN_NODE_SIZE = 5
+MAX_POPULATION_CELLS = 50_000_000  # individuals x variables
+
+
+@dataclass(frozen=True)
+class Settings:
+    """docs/methods.md describes each. None leaves the choice to the control."""
+
+    control: str
+    core: str
+    local_search: str
+    layers: int | None = None
+    population: int | None = None
+    crossover: bool = True
+    resize: bool = True
+    placement: str = "auto"
+
+
+METHODS = {
+    "classic": Settings("classic", core="abc", local_search="solis-wets"),
+}
+DEFAULT_METHOD = "classic"
+
+_CHOICES = {
+    "core": ("abc",),
+    "local_search": ("solis-wets", "none"),
+    "placement": ("auto", "spread"),
+}
+_RANGES = {"layers": (1, 8), "population": (MIN_NODE_SIZE, 1_000_000)}
+OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
+
+
+def make_settings(method: str, options: Mapping[str, Any] | None) -> Settings:
+    if not isinstance(method, str) or method.lower() not in METHODS:
+        raise unknown("method", method, METHODS)
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dictionary, as in {{'layers': 2}}, not {options!r}")
+    checked = {name: _check(name, value) for name, value in (options or {}).items()}
+    return replace(METHODS[method.lower()], **checked)
+
+
+def _check(name: str, value: Any) -> Any:
+    if name not in OPTIONS:
+        raise unknown("setting", name, OPTIONS)
+    if name in _RANGES:
+        return whole_number(name, value, *_RANGES[name])
+    if name in _CHOICES:
+        choice = "none" if value is False else str(value).lower()
+        if choice not in _CHOICES[name]:
+            raise unknown(name, value, _CHOICES[name])
+        return choice
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+    """Check a count, which may be written as a float such as 1e5."""
+    if not (_is_number(value) and lowest <= value <= highest and value == int(value)):
+        raise InputError(
+            f"{name} must be a whole number from {lowest} to {highest:,}, not {value!r}"
+        )
+    return int(value)
+
+
+def real_number(name: str, value: Any, lowest: float = -math.inf) -> float:
+    if not (_is_number(value) and value >= lowest):
+        limit = f" of at least {lowest:g}" if lowest > -math.inf else ""
+        raise InputError(f"{name} must be a number{limit}, not {value!r}")
+    return float(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,3 @@
+"""What the nodes do together. Touches no MPI, file or clock. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,112 @@
+"""What the root asks of a node in one round, and what comes back.
+
+A task carries all the state it needs, so any rank can host any node in any round.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..problem import Floats
+from ..search.crossover import breed
+from ..search.diversity import Diversity, diversity
+from ..search.evaluation import Evaluator, evaluate_points
+from ..search.node import CORES, LOCAL_SEARCHES, Node
+from ..settings import Settings
+from .exchange import Mail, couples, outgoing_mates
+from .topology import neighbours
+
+_NONE = np.empty(0)
+_UNMEASURED = Diversity(0.0, 0.0, 0.0, 0.0)
+
+
+@dataclass
+class Report:
+    spent: int
+    failed: int
+    best: float
+    best_point: Floats
+    halted: bool
+    values: Floats = field(default_factory=lambda: _NONE)  # of a Sample
+    node: Node | None = None  # of an Evolve, as are the rest
+    diversity: Diversity = _UNMEASURED
+    stalled: bool = False  # the local search found nothing to refine
+
+
+@dataclass
+class Sample:
+    """Evaluate new individuals."""
+
+    index: int
+    points: Floats
+
+    def senders(self) -> list[int]:
+        return []
+
+    def outgoing(self) -> Mail:
+        return {}
+
+    def perform(self, evaluator: Evaluator, settings: Settings, target: float, _: Mail) -> Report:
+        values = np.empty(len(self.points))
+        _open_ledger(evaluator, len(values), target)
+        evaluate_points(evaluator, self.points, values)
+        report = _close_ledger(evaluator)
+        report.values = values
+        return report
+
+
+@dataclass
+class Evolve:
+    """One epoch of a node: crossover with its neighbours, the core, then local search."""
+
+    index: int
+    node: Node
+    nodes: int  # in the tree, or 1 to go without crossover
+    core_evals: int
+    local_evals: int
+    quota: int  # the limit on all three together
+
+    def senders(self) -> list[int]:
+        return neighbours(self.index, self.nodes) if self.nodes > 1 else []
+
+    def outgoing(self) -> Mail:
+        return outgoing_mates(self.index, self.nodes, self.node) if self.nodes > 1 else {}
+
+    def perform(
+        self, evaluator: Evaluator, settings: Settings, target: float, mail: Mail
+    ) -> Report:
+        node, stalled = self.node, False
+        _open_ledger(evaluator, self.quota, target)
+        if self.nodes > 1:
+            breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
+        if self._grant(evaluator, self.core_evals):
+            CORES[settings.core].evolve(node, evaluator)
+        if self._grant(evaluator, self.local_evals):
+            stalled = not LOCAL_SEARCHES[settings.local_search](node, evaluator)
+        report = _close_ledger(evaluator)
+        report.node, report.stalled = node, stalled
+        report.diversity = Diversity(*diversity(*node.population[:2], evaluator.box))
+        return report
+
+    def _grant(self, evaluator: Evaluator, evals: int) -> bool:
+        if not evals:
+            return False
+        ledger = evaluator.ledger[0]
+        spent = int(ledger["spent"])
+        ledger["quota"] = min(spent + evals, self.quota)
+        return spent < self.quota
+
+
+Task = Sample | Evolve
+Runner = Callable[[Sequence[Task]], list[Report]]  # task i is node i's; reports in the same order
+
+
+def _open_ledger(evaluator: Evaluator, quota: int, target: float) -> None:
+    evaluator.ledger[0] = (quota, 0, 0, math.inf, target, 0)
+
+
+def _close_ledger(evaluator: Evaluator) -> Report:
+    _, spent, failed, best, _, halted = evaluator.ledger.item()
+    return Report(spent, failed, best, evaluator.best_point.copy(), bool(halted))

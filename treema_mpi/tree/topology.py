@@ -1,0 +1,27 @@
+"""A perfect ternary tree, numbered layer by layer from the root, node 0."""
+
+BRANCHES = 3
+
+
+def node_count(layers: int) -> int:
+    return (BRANCHES**layers - 1) // (BRANCHES - 1)  # Eq. 5.1
+
+
+def parent(node: int) -> int:
+    return (node - 1) // BRANCHES
+
+
+def children(node: int, nodes: int) -> range:
+    first = BRANCHES * node + 1
+    return range(first, min(first + BRANCHES, nodes))
+
+
+def neighbours(node: int, nodes: int) -> list[int]:
+    """The parent, if any, then the children. Each brings the node one offspring per epoch."""
+    return [parent(node)] * (node > 0) + list(children(node, nodes))
+
+
+def deal(total: int, hands: int) -> list[int]:
+    """Split `total` as evenly as it goes; the first hands get the remainder."""
+    each, extra = divmod(total, hands)
+    return [each + (hand < extra) for hand in range(hands)]

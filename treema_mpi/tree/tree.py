@@ -1,0 +1,115 @@
+"""The tree of nodes, and the operations that a control applies to it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..problem import Box, Floats
+from ..search.node import Node
+from ..search.population import Population, fittest, merge, new_population, scatter
+from ..search.streams import Stream, below, new_stream
+from .speciation import speciate
+from .tasks import Report, Runner, Sample, Task
+from .topology import deal, node_count
+
+
+class Halted(Exception):
+    """A round was cut short, so the tree is no longer in a state to continue from."""
+
+
+@dataclass
+class Cycle:
+    """A stretch of the budget, over which the tree is pruned from full depth to its root."""
+
+    number: int = 0
+    start: int = 0
+    end: int = 0
+    layers: int = 0  # at the start
+    population: int = 0  # the most individuals in the whole tree
+    best_before: float = math.inf
+
+
+@dataclass
+class Tree:
+    seed: int
+    stream: Stream  # the root's own, for its decisions and for new individuals
+    best_point: Floats
+    best: float = math.inf
+    nfev: int = 0
+    nfail: int = 0
+    epoch: int = 0
+    round: int = 0
+    layers: int = 0  # 0 until the cycle's tree has been planted
+    cycle: Cycle = field(default_factory=Cycle)
+    nodes: list[Node] = field(default_factory=list)
+
+    @property
+    def node_size(self) -> int:
+        return len(self.nodes[0].population.values) if self.nodes else 0
+
+    @property
+    def largest_node_size(self) -> int:
+        return self.cycle.population // node_count(self.layers)  # Eq. 5.9
+
+    def populations(self) -> list[Population]:
+        return [node.population for node in self.nodes]
+
+    def draw(self, lowest: int, highest: int) -> int:
+        """A whole number between two limits, both included."""
+        return lowest + below(self.stream, highest - lowest + 1)
+
+    def perform(self, tasks: Sequence[Task], run: Runner) -> list[Report]:
+        """Run one round. Reports are booked in node order, whichever rank finished first."""
+        reports = run(tasks)
+        self.round += 1
+        for index, report in enumerate(reports):
+            if report.spent and (report.best < self.best or not self.nfev):
+                self.best, self.best_point = report.best, report.best_point
+            self.nfev += report.spent
+            self.nfail += report.failed
+            if report.node:
+                self.nodes[index] = report.node
+        if any(report.halted for report in reports):
+            raise Halted
+        return reports
+
+    def sample(self, points: Floats, run: Runner) -> Population:
+        """Evaluate points, shared among the nodes; any beyond the budget count as worst."""
+        values = np.full(len(points), math.inf)
+        affordable = min(len(points), self.cycle.end - self.nfev)
+        shares = np.cumsum(deal(affordable, node_count(self.layers)))
+        parts = np.split(points[:affordable], shares[:-1])
+        reports = self.perform([Sample(*task) for task in enumerate(parts)], run)
+        values[:affordable] = np.concatenate([report.values for report in reports])
+        return new_population(points, values)
+
+    def random_points(self, count: int, box: Box) -> Floats:
+        points = np.empty((max(count, 0), len(box.lower)))
+        scatter(points, box, self.stream)
+        return points
+
+    def plant(self, x0: Floats, size: int, box: Box, run: Runner) -> None:
+        """Fill a full tree with random individuals, and `x0` or the best of earlier cycles."""
+        if self.nfev:
+            known = [new_population(self.best_point[None], np.array([self.best]))]
+        else:
+            others = self.random_points(node_count(self.layers) * size - len(x0), box)
+            known = [self.sample(np.concatenate([x0, others]), run)]
+        self.nodes = []
+        self.regroup(known, size, box, run)
+
+    def regroup(self, survivors: Sequence[Population], size: int, box: Box, run: Runner) -> None:
+        """Cluster `survivors` into nodes of `size`, dropping the worst or adding random ones."""
+        count = node_count(self.layers)
+        missing = count * size - sum(len(part.values) for part in survivors)
+        if missing > 0:
+            survivors = [*survivors, self.sample(self.random_points(missing, box), run)]
+        niches = speciate(fittest(merge(survivors), count * size), count, box)
+        del self.nodes[count:]
+        for index, niche in enumerate(niches):
+            if index < len(self.nodes):
+                self.nodes[index].population = niche
+            else:
+                self.nodes.append(Node(niche, new_stream(self.seed, self.cycle.number, index)))
