@@ -25,20 +25,26 @@ class Settings:
     population: int | None = None
     crossover: bool = True
     resize: bool = True
+    width: int = 13
     placement: str = "auto"
+
+    def granule(self, nodes: int) -> int:
+        """What each node's batches should be a multiple of, to keep `width` ranks busy."""
+        return max(1, self.width // nodes)
 
 
 METHODS = {
+    "adaptive": Settings("adaptive", core="shade", local_search="cma"),
     "classic": Settings("classic", core="abc", local_search="solis-wets"),
 }
-DEFAULT_METHOD = "classic"
+DEFAULT_METHOD = "adaptive"
 
 _CHOICES = {
-    "core": ("abc",),
-    "local_search": ("solis-wets", "none"),
+    "core": ("shade", "abc"),
+    "local_search": ("cma", "solis-wets", "none"),
     "placement": ("auto", "spread"),
 }
-_RANGES = {"layers": (1, 8), "population": (MIN_NODE_SIZE, 1_000_000)}
+_RANGES = {"layers": (1, 8), "population": (MIN_NODE_SIZE, 1_000_000), "width": (1, 10_000)}
 OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
 
 

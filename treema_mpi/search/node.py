@@ -1,12 +1,13 @@
 """A node's state, and the parts that can work on it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .cores import bee_colony
+from .cores import bee_colony, shade
 from .evaluation import Evaluator
-from .local import solis_wets
+from .local import restarts, solis_wets
+from .local.restarts import Chains, Outlook
 from .population import Population
 from .streams import Stream
 
@@ -15,6 +16,25 @@ from .streams import Stream
 class Node:
     population: Population
     stream: Stream
+    memory: shade.Memory | None = None
+    chains: Chains = field(default_factory=Chains)
+
+
+def _bee_colony(node: Node, evaluator: Evaluator) -> None:
+    bee_colony.evolve(node.population, node.stream, evaluator)
+
+
+def _shade(node: Node, evaluator: Evaluator) -> None:
+    node.memory = node.memory or shade.new_memory(*node.population.points.shape)
+    shade.evolve(node.population, node.memory, node.stream, evaluator)
+
+
+def _solis_wets(node: Node, _: Outlook, evaluator: Evaluator) -> bool:
+    return solis_wets.refine(node.population, node.stream, evaluator)
+
+
+def _cma(node: Node, outlook: Outlook, evaluator: Evaluator) -> bool:
+    return restarts.refine(node.chains, node.population, outlook, node.stream, evaluator)
 
 
 class Core(NamedTuple):
@@ -23,15 +43,9 @@ class Core(NamedTuple):
 
 
 CORES = {
-    "abc": Core(
-        lambda node, evaluator: bee_colony.evolve(node.population, node.stream, evaluator),
-        bee_colony.generation_cost,
-    ),
+    "abc": Core(_bee_colony, bee_colony.generation_cost),
+    "shade": Core(_shade, shade.generation_cost),
 }
 
 # Each spends the evaluator's quota, or returns False if it finds nothing worth refining.
-LOCAL_SEARCHES: dict[str, Callable[[Node, Evaluator], bool]] = {
-    "solis-wets": lambda node, evaluator: solis_wets.refine(
-        node.population, node.stream, evaluator
-    ),
-}
+LOCAL_SEARCHES = {"solis-wets": _solis_wets, "cma": _cma}

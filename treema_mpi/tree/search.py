@@ -9,8 +9,10 @@ from scipy.optimize import OptimizeResult
 from ..errors import InputError
 from ..request import Request
 from ..result import make_result
+from ..search.local.restarts import Outlook
 from ..search.streams import new_stream
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
+from .adaptive import Adaptive
 from .classic import Classic
 from .control import Control
 from .history import History
@@ -18,7 +20,7 @@ from .tasks import Evolve, Runner
 from .topology import deal, neighbours, node_count
 from .tree import Cycle, Tree
 
-CONTROLS: dict[str, type[Control]] = {"classic": Classic}
+CONTROLS: dict[str, type[Control]] = {"adaptive": Adaptive, "classic": Classic}
 
 MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
 _NEGLIGIBLE_GAIN = 1e-9  # relative
@@ -59,7 +61,7 @@ class Search:
 
     @property
     def widest_batch(self) -> int:
-        return self.tree.cycle.population
+        return max(self.tree.cycle.population, 1000)
 
     def cycle_is_over(self) -> bool:
         return self.tree.nfev >= self.tree.cycle.end
@@ -99,10 +101,12 @@ class Search:
         stage_end = control.stage_end(tree) if request.settings.resize else tree.cycle.end
         limits = deal(max(stage_end - tree.nfev, 0), len(tree.nodes))
         linked = len(tree.nodes) if request.settings.crossover else 1
+        horizon = (tree.cycle.end - tree.nfev) // len(tree.nodes)
+        outlook = Outlook(tree.best, horizon, request.settings.granule(len(tree.nodes)))
         tasks = []
         for index, (core, local) in enumerate(control.quotas(tree, request)):
             quota = min(limits[index], len(neighbours(index, linked)) + core + local)
-            tasks.append(Evolve(index, tree.nodes[index], linked, core, local, quota))
+            tasks.append(Evolve(index, tree.nodes[index], linked, core, local, quota, outlook))
         reports = tree.perform(tasks, run)
         if tree.best <= request.signed_target or self.cycle_is_over():
             return

@@ -13,6 +13,7 @@ from ..problem import Floats
 from ..search.crossover import breed
 from ..search.diversity import Diversity, diversity
 from ..search.evaluation import Evaluator, evaluate_points
+from ..search.local.restarts import Outlook
 from ..search.node import CORES, LOCAL_SEARCHES, Node
 from ..settings import Settings
 from .exchange import Mail, couples, outgoing_mates
@@ -32,6 +33,7 @@ class Report:
     values: Floats = field(default_factory=lambda: _NONE)  # of a Sample
     node: Node | None = None  # of an Evolve, as are the rest
     diversity: Diversity = _UNMEASURED
+    core_best: float = math.inf  # the best before local search
     stalled: bool = False  # the local search found nothing to refine
 
 
@@ -67,6 +69,7 @@ class Evolve:
     core_evals: int
     local_evals: int
     quota: int  # the limit on all three together
+    outlook: Outlook
 
     def senders(self) -> list[int]:
         return neighbours(self.index, self.nodes) if self.nodes > 1 else []
@@ -83,10 +86,11 @@ class Evolve:
             breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
         if self._grant(evaluator, self.core_evals):
             CORES[settings.core].evolve(node, evaluator)
+        core_best = evaluator.ledger.item()[3]
         if self._grant(evaluator, self.local_evals):
-            stalled = not LOCAL_SEARCHES[settings.local_search](node, evaluator)
+            stalled = not LOCAL_SEARCHES[settings.local_search](node, self.outlook, evaluator)
         report = _close_ledger(evaluator)
-        report.node, report.stalled = node, stalled
+        report.node, report.stalled, report.core_best = node, stalled, core_best
         report.diversity = Diversity(*diversity(*node.population[:2], evaluator.box))
         return report
 

@@ -1,0 +1,109 @@
+import json
+import sys
+
+import pytest
+
+from treema_mpi import minimize, problems
+from treema_mpi.cli.main import main
+from treema_mpi.cli.values import duration
+
+MODEL = """# café
+def cost(x):
+    print("chatter")
+    return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+
+def rows(points):
+    return points.sum(axis=1)
+
+def broken(x):
+    raise OSError("no licence")
+
+def nothing(x):
+    return float("nan")
+"""
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "model.py").write_text(MODEL, encoding="utf-8")
+    (tmp_path / "typo.py").write_text("def cost(x:\n")
+    yield lambda line: (main(line.split()), *capfd.readouterr())
+    sys.modules.pop("model", None)
+
+
+def test_json_is_one_object_equal_to_the_python_result(run):
+    status, out, err = run("run rastrigin --dim 3 --max-evals 2e3 --seed 4 --set layers=2 --json")
+    expected = minimize(problems.get("rastrigin", 3), max_evals=2e3, seed=4, options={"layers": 2})
+    result = json.loads(out)
+    assert (status, result.keys()) == (0, expected.keys())
+    assert (result["x"], result["fun"]) == (expected.x.tolist(), expected.fun)
+    assert "evaluations" in err
+
+
+@pytest.mark.parametrize("problem", ["model.py:cost", "model:cost"])
+@pytest.mark.parametrize(
+    "box", ["--dim 2 --bounds -5:5", "--bounds -.5:5 -5e0:-1", "--bounds=-5:5 --bounds -3:0"]
+)
+def test_runs_a_users_function(run, problem, box):
+    _, out, _ = run(f"run {problem} {box} --max-evals 2000 --seed 1 --json")
+    assert json.loads(out)["x"] == pytest.approx([1, -2], abs=1e-4)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_reads_a_file_saved_on_windows(run, tmp_path, encoding):
+    (tmp_path / "Saved.PY").write_text(MODEL, encoding=encoding, newline="\r\n")
+    _, out, _ = run("run Saved.PY:cost --dim 2 --bounds -5:5 --x0 1,-2 --max-evals 1 --json")
+    assert json.loads(out)["fun"] == 0
+
+
+def test_maximize_reports_and_targets_the_users_own_values(run):
+    line = "run model.py:rows --vectorized --dim 2 --bounds -5:-1 --maximize --target -2.001 --json"
+    result = json.loads(run(line)[1])
+    assert result["reason"] == "target"
+    assert -2.001 <= result["fun"] == sum(result["x"]) == result["history"]["fun"][-1]
+
+
+def test_a_failing_function_gives_status_1(run):
+    status, _, err = run("run model.py:broken --bounds 0:1")
+    assert status == 1
+    assert "OSError: no licence" in err
+    status, out, _ = run("run model.py:nothing --bounds 0:1 --max-evals 9 --json")
+    assert (status, json.loads(out)["fun"]) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run rastrign", "Did you mean 'rastrigin'"),
+        ("run missing.py:cost --bounds 0:1", "no file missing.py"),
+        ("run missing:cost --bounds 0:1", "No module named 'missing'"),
+        ("run model.py --bounds 0:1", "model.py:cost"),
+        ("run model.py:cots --bounds 0:1", "Did you mean 'cost'"),
+        ("run typo.py:cost --bounds 0:1", "SyntaxError"),
+        ("run model.py:cost", "needs --bounds"),
+        ("run sphere --dim 3 --bounds 0:1 0:1", "--dim is 3"),
+        ("run sphere --bounds -5,5", "not LO:HI"),
+        ("run sphere --bounds -inf:5", "must be finite"),
+        ("run sphere --max-time soon", "not a time"),
+        ("run sphere --max-evals lots", "not a number"),
+        ("run sphere --set layers", "KEY=VALUE"),
+        ("run sphere --set layer=2", "Did you mean 'layers'"),
+        ("walk", "invalid choice"),
+    ],
+)
+def test_bad_input_gives_status_2_and_the_cause(run, line, cause):
+    status, out, err = run(line)
+    assert (status, out) == (2, "")
+    assert cause in err
+
+
+def test_list_shows_every_problem(run):
+    out = run("list")[1]
+    assert all(name in out for name in [*problems.names(), "classic", "layers"])
+
+
+def test_durations():
+    texts = ["90", "1.5M", "2h", "1e2s", "01:30:00", "1-00:00:05"]
+    assert [duration(text) for text in texts] == [90, 90, 7200, 100, 5400, 86405]

@@ -1,0 +1,113 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from treema_mpi.problem import make_box
+from treema_mpi.search.evaluation import BatchFunction, new_evaluator
+from treema_mpi.search.population import new_population, scatter
+from treema_mpi.search.streams import new_stream
+from treema_mpi.settings import METHODS
+
+SHARED = Path(__file__).parents[2] / "shared"
+MPIRUN = shutil.which(
+    "mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+)
+ENVIRONMENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PYTHONPATH": str(Path(__file__).parent),
+}
+
+every_method = pytest.mark.parametrize("method", METHODS)
+needs_mpirun = pytest.mark.skipif(MPIRUN is None, reason="no mpirun: pip install mpich")
+
+
+def bowl(x):
+    return float(np.sum((x - 0.3) ** 2))
+
+
+def rugged(x):
+    z = x - 0.3
+    return float(np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z)))
+
+
+class Recorded:
+    """An objective that keeps every point it is given."""
+
+    def __init__(self, fun=bowl):
+        self.fun, self.points = fun, []
+
+    def __call__(self, x):
+        self.points.append(x)
+        return self.fun(x)
+
+
+def fingerprint(result):
+    return (result.x.tobytes(), result.fun, result.nfev, result.nit, result.history.tobytes())
+
+
+class Bench:
+    """An evaluator and a population around a Python function, to call kernels on."""
+
+    def __init__(self, fun, dim=4, size=20, seed=1):
+        self.box, self.stream = make_box([(-0.5, 0.5)] * dim), new_stream(seed)
+        self.fun, self.batches = fun, []
+        self._callback = BatchFunction(self._fill)
+        self.evaluator = new_evaluator(self.box, 200, 1.0, self._callback)
+        points = np.empty((size, dim))
+        scatter(points, self.box, self.stream)
+        self.population = new_population(points, np.array([fun(x) for x in points]))
+
+    def _fill(self, start, stop):
+        self.batches.append(self.evaluator.points[start:stop].copy())
+        self.evaluator.values[start:stop] = [self.fun(x) for x in self.batches[-1]]
+
+    def allow(self, quota):
+        self.evaluator.ledger[0] = (quota, 0, 0, np.inf, -np.inf, 0)
+        return self.evaluator
+
+
+@contextmanager
+def started(arguments, ranks=None, cwd=None, **variables):
+    """Python with `arguments`, under mpirun if `ranks` is given; never left running."""
+    launcher = [MPIRUN, "-n", str(ranks)] if ranks else []
+    environment = {**os.environ, **ENVIRONMENT, **variables}
+    with subprocess.Popen(
+        [*launcher, sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env={name: value for name, value in environment.items() if value is not None},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def python(arguments, ranks=None, cwd=None, **variables):
+    with started(arguments, ranks, cwd, **variables) as process:
+        stdout, stderr = process.communicate(timeout=240)
+    return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
+
+
+def script(code, ranks=None, cwd=None, **variables):
+    return python(["-c", textwrap.dedent(code)], ranks, cwd, **variables)
+
+
+def treema(line, ranks=None, cwd=None, **variables):
+    return python(["-m", "treema_mpi", *line.split()], ranks, cwd, **variables)

@@ -1,0 +1,110 @@
+import sys
+from decimal import Decimal
+
+import numba
+import numpy as np
+import pytest
+from helpers import bowl, every_method, fingerprint
+
+from treema_mpi import minimize
+from treema_mpi.objectives.compiled import Compiled
+
+BOX = [(-5, 5)] * 3
+
+
+def shifted(x, centre, floor):
+    return floor + (x[0] - centre[0]) ** 2 + (x[1] - centre[1]) ** 2 + abs(x[2])
+
+
+@every_method
+def test_plain_vectorized_and_compiled_functions_give_one_result(method):
+    def taxicab(x, centre, floor):
+        return floor + np.abs(x[0] - centre[0]) + np.abs(x[1] - centre[1])
+
+    call = {"args": (np.array([1.0, 2.0]), 3), "max_evals": 2e4, "seed": 5, "method": method}
+    plain = minimize(taxicab, BOX, **call)
+    rows = minimize(lambda x, *args: taxicab(x.T, *args), BOX, vectorized=True, **call)
+    compiled = minimize(numba.njit(taxicab), BOX, **call)
+    assert fingerprint(plain) == fingerprint(rows) == fingerprint(compiled)
+    assert plain.fun == pytest.approx(3, abs=1e-3)
+
+
+def test_a_quick_compiled_function_bypasses_python(monkeypatch):
+    calls, through_python = [], Compiled.__call__
+    monkeypatch.setattr(Compiled, "__call__", lambda *a: calls.append(1) or through_python(*a))
+    minimize(numba.njit(shifted), BOX, args=(np.ones(2), 0.0), max_evals=2e5)
+    assert len(calls) < 1e5
+
+
+def test_a_compiled_function_may_write_to_its_args():
+    @numba.njit
+    def counting(x, counter):
+        counter[0] += 1
+        return x[0]
+
+    counter = np.zeros(1)
+    assert minimize(counting, BOX, args=(counter,), max_evals=3000).nfev == counter[0]
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda v: np.array([v]), np.array, round, np.float32, Decimal, lambda v: [v]]
+)
+def test_any_single_number_is_accepted(wrap):
+    assert minimize(lambda x: wrap(bowl(x)), BOX, max_evals=2000, seed=1).fun < 0.01
+
+
+@pytest.mark.parametrize(
+    ("value", "named"),
+    [(None, "None"), (np.zeros(3), r"shape \(3,\)"), ("1.5", "'1.5'"), (1j, "1j"), ([], r"\[\]")],
+)
+def test_anything_else_is_named(value, named):
+    with pytest.raises(TypeError, match=f"one real number.*{named}"):
+        minimize(lambda x: value, BOX)
+
+
+def test_a_vectorized_function_must_work_by_rows():
+    with pytest.raises(TypeError, match="one number per row"):
+        minimize(lambda x: x.sum(axis=0), BOX, vectorized=True)
+
+
+@pytest.mark.parametrize("compile_", [lambda fun: fun, numba.njit])
+def test_overwriting_x_does_no_harm(compile_):
+    def vandal(x):
+        value = abs(x[0] - 1) + abs(x[1])
+        x[:] = 99.0
+        return value
+
+    call = {"max_evals": 5000, "seed": 1}
+    clean = minimize(lambda x: abs(x[0] - 1) + abs(x[1]), BOX, **call)
+    assert fingerprint(minimize(compile_(vandal), BOX, **call)) == fingerprint(clean)
+
+
+def test_kept_points_never_change():
+    kept = []
+    minimize(lambda x: kept.append((x, x.copy())) or bowl(x), BOX, max_evals=3000)
+    assert all(np.array_equal(x, copy) for x, copy in kept)
+
+
+@pytest.mark.parametrize("compile_", [lambda fun: fun, numba.njit])
+def test_the_users_own_error_comes_back_with_the_point(compile_):
+    def fragile(x):
+        if abs(x[0] - 1) < 1e-9:
+            raise KeyError("too close")
+        return abs(x[0] - 1)
+
+    with pytest.raises(KeyError, match="too close") as caught:
+        minimize(compile_(fragile), [(-5, 5)], max_evals=1e5, seed=1)
+    (note,) = caught.value.__notes__
+    assert float(note.partition("[")[2].rstrip("]")) == pytest.approx(1, abs=1e-9)
+
+
+def test_sys_exit_is_a_failure():
+    with pytest.raises(RuntimeError, match=r"sys.exit\(0\)"):
+        minimize(lambda x: sys.exit(0), BOX)
+
+
+def test_an_objective_may_itself_minimize():
+    def outer(x):
+        return minimize(lambda y: bowl(y) + bowl(x), [(0, 1)], max_evals=30, seed=1).fun
+
+    assert minimize(outer, [(0, 1)], max_evals=100, seed=1).x[0] == pytest.approx(0.3, abs=0.02)

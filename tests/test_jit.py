@@ -1,0 +1,51 @@
+import shutil
+from pathlib import Path
+
+from helpers import script
+
+import treema_mpi
+
+SHOW_CACHE = "from treema_mpi._jit import cache_folder; print(cache_folder())"
+
+
+def test_a_change_to_any_kernel_moves_the_cache(tmp_path):
+    package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")
+    where = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    before = script(SHOW_CACHE, **where).stdout
+    assert before == script(SHOW_CACHE, **where).stdout
+    with (package / "search" / "streams.py").open("a") as source:
+        source.write("# changed\n")
+    assert script(SHOW_CACHE, **where).stdout not in (before, "")
+
+
+def test_an_unwritable_home_falls_back_to_the_temporary_folder(tmp_path):
+    where = {"HOME": "/dev/null", "XDG_CACHE_HOME": None, "NUMBA_CACHE_DIR": None}
+    assert script(SHOW_CACHE, TMPDIR=str(tmp_path), **where).stdout.startswith(str(tmp_path))
+
+
+def test_kernels_run_with_nowhere_to_cache():
+    job = """
+        from treema_mpi import _jit
+        _jit._cache_bases = lambda: []
+        from treema_mpi import problems
+        print(problems.get("sphere", 2)([3, 4]), _jit.cache_folder())
+    """
+    assert script(job).stdout.split() == ["25.0", "None"]
+
+
+def test_the_rehearsal_covers_every_kernel_that_a_run_needs():
+    job = """
+        from numba.core.dispatcher import Dispatcher
+        from helpers import rugged
+        from treema_mpi import minimize
+        from treema_mpi.parallel.warmup import load_kernels
+        from treema_mpi.settings import METHODS
+
+        for settings in METHODS.values():
+            load_kernels(settings, print)
+        Dispatcher.compile = lambda kernel, signature: 1 / 0
+        for method in METHODS:
+            minimize(rugged, [(-5, 5)] * 2, max_evals=1e5, method=method, options={"layers": 3})
+    """
+    done = script(job)
+    assert done.returncode == 0, done.stderr

@@ -1,0 +1,75 @@
+"""The root's decisions, on reports made up for the purpose."""
+
+import numpy as np
+import pytest
+from helpers import Bench, bowl
+
+from treema_mpi.request import make_request
+from treema_mpi.search.diversity import Diversity
+from treema_mpi.tree.search import Search
+from treema_mpi.tree.tasks import Report
+
+
+class Planted:
+    def __init__(self):
+        options = {"layers": 2, "population": 80}
+        self.request = make_request(bowl, [(-0.5, 0.5)] * 4, method="classic", options=options)
+        self.search = Search.start(self.request, seed=1)
+        self.tree, self.control = self.search.tree, self.search.control
+        self.evaluator = Bench(bowl)
+        self.search.step(self.request, self.run)
+        self.tree.regroup(self.tree.populations(), 12, self.request.box, self.run)
+
+    def run(self, tasks):
+        evaluator, settings = self.evaluator.evaluator, self.request.settings
+        return [task.perform(evaluator, settings, -np.inf, {}) for task in tasks]
+
+    def review(self, exploration, stalled=(), improved=True):
+        """Returns the number of new individuals."""
+        reports = [Report(0, 0, 0.0, None, False, stalled=i in stalled) for i in range(4)]
+        levels = np.broadcast_to(exploration, 4)
+        for report, initial, level in zip(reports, self.control.initial, levels, strict=True):
+            report.diversity = Diversity(*(level * measure for measure in initial))
+        self.tree.best -= improved
+        before = self.tree.nfev
+        self.control.review(self.tree, self.request, reports, self.run)
+        self.tree.epoch += 1
+        return self.tree.nfev - before
+
+
+def test_local_search_gets_half_of_the_evaluations():
+    planted = Planted()
+    quotas = [planted.control.quotas(planted.tree, planted.request)[0] for _ in range(8)]
+    assert quotas == ([(260, 0)] * 3 + [(260, 1000)]) * 2
+
+
+def test_a_stalled_node_restarts_from_its_best_at_the_same_size():
+    planted = Planted()
+    bests = {part.values.min() for part in planted.tree.populations()}
+    assert planted.review(1.0, stalled=[2]) == 11
+    assert planted.tree.node_size == 12
+    assert bests <= {value for part in planted.tree.populations() for value in part.values}
+
+
+@pytest.mark.parametrize(("trend", "sizes"), [(0.5, range(13, 21)), (1.5, range(5, 12))])
+@pytest.mark.parametrize("cause", ["every node stalled", "no improvement"])
+def test_niches_grow_as_exploration_falls_and_shrink_as_it_rises(trend, sizes, cause):
+    planted = Planted()
+    planted.review(1.0, improved=False)
+    assert planted.tree.node_size == 12
+    planted.review(
+        trend, stalled=range(4) if "stalled" in cause else (), improved="stalled" in cause
+    )
+    assert planted.tree.node_size in sizes
+
+
+@pytest.mark.parametrize(("levels", "fresh"), [((0.5, 0.1, 0.005), 11), ((0.001, 0.002, 0.005), 0)])
+def test_a_niche_restarts_when_exploration_is_low_and_falling(levels, fresh):
+    planted = Planted()
+    assert [planted.review([1, level, 1, 1]) for level in levels] == [0, 0, fresh]
+
+
+def test_a_local_search_restart_goes_before_a_niche_restart():
+    planted = Planted()
+    planted.review(0.5), planted.review(0.1)
+    assert planted.review(0.001, stalled=[0]) == 11

@@ -1,0 +1,123 @@
+"""The state of one CMA-ES run, which pauses between epochs and travels with its node."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...problem import Box, Floats
+
+MAX_CORRELATED_DIM = 150  # beyond it, correlations take too long to learn and to apply
+
+STATE = np.dtype(
+    [
+        ("sigma", np.float64),
+        ("damping", np.float64),  # beta: slows the scales once correlations are strong
+        ("generation", np.int64),
+        ("drawn", np.int64),  # samples of this generation evaluated so far
+        ("spent", np.int64),
+        ("best", np.float64),
+        ("median", np.float64),  # smoothed over generations, as is the spread
+        ("spread", np.float64),
+        ("best_median", np.float64),
+        ("stale", np.int64),  # generations since the best or the best median fell
+        ("ended", np.int64),
+    ]
+)
+
+
+class Chain(NamedTuple):
+    """Samples are mean + sigma * scales * (z @ factor), with z standard normal."""
+
+    state: Any  # one STATE record
+    mean: Floats
+    scales: Floats
+    factor: Floats  # upper Cholesky factor of the correlations; (0, 0) in the diagonal form
+    change: Floats  # what the factor has still to learn, in z's coordinates
+    paths: Floats  # (3, variables): for sigma, the factor and the scales
+    normals: Floats  # (size, variables): this generation's z
+    values: Floats  # (size,)
+    excess: Floats  # (size,): how far outside the box each sample fell
+    best_point: Floats
+
+    @property
+    def best(self) -> float:
+        return float(self.state["best"][0])
+
+    @property
+    def ended(self) -> bool:
+        return bool(self.state["ended"][0])
+
+
+class Rates(NamedTuple):
+    """How fast one part of the covariance learns."""
+
+    weights: Floats  # by rank; negative for the worse half
+    rank_one: float
+    rank_mu: float
+    path: float
+
+
+class Strategy(NamedTuple):
+    """The constants of Akimoto and Hansen 2020, for one dimension and sample size."""
+
+    mu_eff: float
+    sigma_path: float
+    sigma_damping: float
+    factor: Rates
+    scales: Rates
+    lag: int  # generations between updates of the factor
+
+
+def default_size(dim: int) -> int:
+    return 4 + int(3 * math.log(dim))
+
+
+def new_chain(mean: Floats, sigma: float, size: int, box: Box) -> Chain:
+    """`sigma` is a share of each variable's width."""
+    dim = len(mean)
+    order = dim if dim <= MAX_CORRELATED_DIM else 0
+    state = np.array([(sigma, 1.0, 0, 0, 0, math.inf, math.inf, math.inf, math.inf, 0, 0)], STATE)
+    return Chain(
+        state,
+        mean.copy(),
+        scales=box.width.copy(),
+        factor=np.eye(order),
+        change=np.zeros((order, order)),
+        paths=np.zeros((3, dim)),
+        normals=np.zeros((size, dim)),
+        values=np.zeros(size),
+        excess=np.zeros(size),
+        best_point=mean.copy(),
+    )
+
+
+def resized(chain: Chain, size: int) -> Chain:
+    """The same chain with more samples per generation."""
+    extra = size - len(chain.values)
+    return chain._replace(
+        normals=np.pad(chain.normals, ((0, extra), (0, 0))),
+        values=np.pad(chain.values, (0, extra)),
+        excess=np.pad(chain.excess, (0, extra)),
+    )
+
+
+@lru_cache(maxsize=256)
+def strategy(dim: int, size: int) -> Strategy:
+    raw = np.array([math.log((size + 1) / (2 * place)) for place in range(1, size + 1)])
+    good, bad = raw[raw > 0], raw[raw < 0]
+    mu_eff, mu_bad = (float(part.sum() ** 2 / (part**2).sum()) for part in (good, bad))
+
+    def rates(parameters: float) -> Rates:
+        one = 1 / (2 * (parameters / dim + 1) * (dim + 1) ** 0.75 + mu_eff / 2)
+        mu = min((mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))) * one, 1 - one)
+        negative = min(1 + one / mu, 1 + 2 * mu_bad / (mu_eff + 2))
+        weights = np.where(raw > 0, raw / good.sum(), raw * negative / -bad.sum())
+        return Rates(weights, one, mu, math.sqrt(mu_eff * one) / 2)
+
+    factor = rates(dim * (dim + 1) / 2)
+    path = (mu_eff + 2) / (dim + mu_eff + 5)
+    damping = 1 + path + 2 * max(0.0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    lag = max(1, round(dim / size))
+    return Strategy(mu_eff, path, damping, factor, rates(dim), lag)
