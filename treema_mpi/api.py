@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,9 @@ from .parallel.collective import joined, together
 from .parallel.signals import catching_signals
 from .request import make_request
 from .settings import DEFAULT_METHOD
+from .storage.reading import load, load_journal
+
+__all__ = ["load", "load_journal", "minimize"]
 
 
 def minimize(
@@ -28,13 +32,16 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     vectorized: bool = False,
     callback: Callable[..., Any] | None = None,
+    output: str | PathLike[str] | None = None,
+    resume: bool = False,
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
     """Search a box for the lowest value of `fun`.
 
     Under `mpirun` or `srun` the call is collective: every rank makes it and gets the same
-    result, which is also the result of one process alone.
+    result, which is also the result of one process alone. Ctrl-C, SIGTERM and SIGUSR1 end the
+    call with the best so far and `reason == "signal"`.
 
     Parameters
     ----------
@@ -64,6 +71,11 @@ def minimize(
     callback
         `callback(intermediate_result)`, called on rank 0 after each epoch. It stops the run
         by returning True or raising `StopIteration`.
+    output
+        A run folder, for the result, checkpoints and the journal of slow evaluations. One that
+        already holds a run is refused, unless `resume` is set.
+    resume
+        Continue the run in `output`, on any number of ranks; start one if there is none.
     comm
         An mpi4py communicator to use instead of all ranks; `MPI.COMM_SELF` for a private run.
     progress
@@ -89,6 +101,8 @@ def minimize(
         options=options,
         vectorized=vectorized,
         callback=callback,
+        output=output,
+        resume=resume,
         progress=progress,
     )
     with catching_signals() as signals, joined(comm) as link:

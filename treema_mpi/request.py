@@ -5,6 +5,8 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,8 @@ class Request:
     seed: int | None
     settings: Settings
     callback: Callable[[Any], bool] | None  # true to stop
+    output: Path | None
+    resume: bool
     progress: bool
 
     @property
@@ -40,7 +44,7 @@ class Request:
         return -math.inf if self.target is None else self.sign * self.target
 
     def description(self) -> dict[str, Any]:
-        """What every rank must agree on, as plain values."""
+        """What every rank, and a resumed run, must agree on, as plain values."""
         return {
             "bounds": np.column_stack([self.box.user_lower, self.box.user_upper]).tolist(),
             "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
@@ -66,6 +70,8 @@ def make_request(
     options: Mapping[str, Any] | None = None,
     vectorized: bool = False,
     callback: Any = None,
+    output: Any = None,
+    resume: bool = False,
     progress: bool = False,
     maximize: bool = False,
 ) -> Request:
@@ -95,6 +101,8 @@ def make_request(
         seed=None if seed is None else whole_number("seed", seed, 0, 2**128 - 1),
         settings=make_settings(method, options),
         callback=None if callback is None else _stop_test(callback),
+        output=_run_folder(output, resume),
+        resume=bool(resume),
         progress=bool(progress),
     )
 
@@ -130,6 +138,16 @@ def _stop_test(callback: Any) -> Callable[[Any], bool]:
             return True
 
     return stops
+
+
+def _run_folder(output: Any, resume: bool) -> Path | None:
+    if output is None:
+        if resume:
+            raise InputError("resume needs output (--output), the folder of the run")
+        return None
+    if not isinstance(output, str | PathLike) or output == "":
+        raise InputError(f"output must name a folder, not {output!r}")
+    return Path(output).expanduser().absolute()  # the objective may change directory
 
 
 def _finite_target(target: Any) -> float:

@@ -1,6 +1,7 @@
 """What a run returns, and why it ended."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -68,14 +69,13 @@ def make_result(
     )
 
 
-def as_json(value: Any) -> Any:
-    """A result as strict JSON values: tables by column, and null for what is not finite."""
-    if isinstance(value, dict):
-        return {name: as_json(item) for name, item in value.items()}
+def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:
+    """A result as strict JSON values, with tables by column."""
     if isinstance(value, np.ndarray):
-        if value.dtype.names:
-            return {name: as_json(value[name]) for name in value.dtype.names}
-        return as_json(value.tolist())
+        names = value.dtype.names
+        value = {name: value[name] for name in names} if names else value.tolist()
+    if isinstance(value, dict):
+        return {name: as_json(item, non_finite) for name, item in value.items()}
     if isinstance(value, list):
-        return [as_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [as_json(item, non_finite) for item in value]
+    return non_finite(value) if isinstance(value, float) and not math.isfinite(value) else value

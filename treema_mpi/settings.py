@@ -27,6 +27,8 @@ class Settings:
     resize: bool = True
     width: int = 13
     placement: str = "auto"
+    on_error: str = "stop"
+    journal: float = 1e-3
 
     def granule(self, nodes: int) -> int:
         """What each node's batches should be a multiple of, to keep `width` ranks busy."""
@@ -39,10 +41,14 @@ METHODS = {
 }
 DEFAULT_METHOD = "adaptive"
 
+# These do not change which points are evaluated, only how many and how.
+FREE_ON_RESUME = ("max_evals", "target", "placement", "on_error", "journal")
+
 _CHOICES = {
     "core": ("shade", "abc"),
     "local_search": ("cma", "solis-wets", "none"),
     "placement": ("auto", "spread"),
+    "on_error": ("stop", "skip"),
 }
 _RANGES = {"layers": (1, 8), "population": (MIN_NODE_SIZE, 1_000_000), "width": (1, 10_000)}
 OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
@@ -62,6 +68,8 @@ def _check(name: str, value: Any) -> Any:
         raise unknown("setting", name, OPTIONS)
     if name in _RANGES:
         return whole_number(name, value, *_RANGES[name])
+    if name == "journal":
+        return min(real_number("journal (in seconds)", value, 0), 1e300)  # JSON has no infinity
     if name in _CHOICES:
         choice = "none" if value is False else str(value).lower()
         if choice not in _CHOICES[name]:

@@ -1,5 +1,7 @@
 """The root's decisions, on reports made up for the purpose."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import Bench, bowl
@@ -14,7 +16,7 @@ class Planted:
     def __init__(self):
         options = {"layers": 2, "population": 80}
         self.request = make_request(bowl, [(-0.5, 0.5)] * 4, method="classic", options=options)
-        self.search = Search.start(self.request, seed=1)
+        self.search = Search.start(replace(self.request, seed=1))
         self.tree, self.control = self.search.tree, self.search.control
         self.evaluator = Bench(bowl)
         self.search.step(self.request, self.run)

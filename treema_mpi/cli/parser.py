@@ -35,6 +35,10 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_run(commands.add_parser("run", help="minimize a function"))
     commands.add_parser("list", help="show the built-in problems, methods and settings")
+    journal = commands.add_parser("journal", help="print a run folder's evaluations as CSV")
+    journal.add_argument("folder", metavar="DIR")
+    _add_slurm(commands.add_parser("slurm", help="print a SLURM batch script for a command"))
+    commands.add_parser("doctor", help="check MPI, the launcher and the cache")
     return parser
 
 
@@ -67,5 +71,31 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     )
     add("--maximize", action="store_true", help="search for the highest value")
     add("--vectorized", action="store_true", help="the function takes one point per row")
+    add("--output", metavar="DIR", help="a run folder, for the result, checkpoints and journal")
+    add("--resume", action="store_true", help="continue the run in DIR, or start it")
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--quiet", action="store_true", help="print no progress")
+
+
+def _add_slurm(slurm: argparse.ArgumentParser) -> None:
+    slurm.epilog = "Example: treema slurm --time 4h -- run model.py:cost ... --output fit > job.sh"
+    add = slurm.add_argument
+    add("-n", "--ranks", type=values.number, default=13, metavar="N", help="default: 13")
+    add("--time", type=values.duration, default=3600, metavar="T", help="of one job; default: 1h")
+    add(
+        "--warning",
+        type=values.duration,
+        metavar="T",
+        help="stop this long before the limit; best longer than an evaluation",
+    )
+    add("--launcher", choices=["srun", "mpirun"], default="srun", help="default: srun")
+    add("--mpi", choices=["pmi2", "pmix"], default="pmi2", help="for srun; Open MPI needs pmix")
+    add("--once", action="store_true", help="one job, instead of requeueing until done")
+    add(
+        "--sbatch",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a further #SBATCH option, such as partition=long",
+    )
+    add("words", nargs=argparse.REMAINDER, metavar="-- COMMAND", help="run ..., or any command")

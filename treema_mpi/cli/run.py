@@ -51,6 +51,8 @@ def _request(args: Namespace) -> Any:
         method=DEFAULT_METHOD if args.method is None else args.method,
         options=dict(args.set),
         vectorized=args.vectorized,
+        output=args.output,
+        resume=args.resume,
         progress=not args.quiet,
         maximize=args.maximize,
     )
@@ -82,4 +84,7 @@ def _summary(args: Namespace, result: Any, ranks: int) -> str:
         "seed": result.seed,
         "outcome": result.message,
     }
+    if args.output:
+        unfinished = result.reason in ("signal", "max_time")
+        lines["run folder"] = args.output + " (--resume continues it)" * unfinished
     return "\n".join(f"{label:13}{text}" for label, text in lines.items())

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import sys
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any, Protocol
@@ -25,6 +26,8 @@ class Objective:
     def __init__(self, request: Request, compiled: Callable[[Floats], Any] | None) -> None:
         fun, args = request.fun, request.args
         self._fun = compiled or ((lambda x: fun(x, *args)) if args else fun)
+        if request.settings.on_error == "skip":
+            self._fun = _Forgiving(self._fun)
         self.fill = self._fill_at_once if request.vectorized else self._fill_one_by_one
 
     def _fill_one_by_one(
@@ -65,6 +68,25 @@ class Objective:
         now = perf_counter()
         if now >= watch.due:
             watch.look(start, stop, now - before)
+
+
+class _Forgiving:
+    """The function, with NaN wherever it raises."""
+
+    def __init__(self, fun: Callable[[Floats], Any]) -> None:
+        self._fun = fun
+        self._warned = False
+
+    def __call__(self, x: Floats) -> Any:
+        try:
+            return self._fun(x.copy())
+        except (Exception, SystemExit) as error:
+            if x.ndim == 2 and len(x) > 1:  # which rows fail must not depend on the batch
+                return np.concatenate([np.ravel(self(row[None])) for row in x])
+            if not self._warned:
+                self._warned = True
+                print(f"treema: counting errors as failed points, first {error!r}", file=sys.stderr)
+            return math.nan
 
 
 def _at(error: BaseException, x: Floats) -> BaseException:

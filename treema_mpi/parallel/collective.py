@@ -38,8 +38,3 @@ def together(link: Link, step: Callable[[], Value]) -> Value:
         rank, copy = first
         raise as_shared((failure if failure and rank == link.rank else copy).error())
     return value
-
-
-def from_root(link: Link, step: Callable[[], Value]) -> Value:
-    """The root's result of `step`, on every rank."""
-    return link.broadcast(together(link, lambda: None if link.rank else step()))

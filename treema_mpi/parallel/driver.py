@@ -1,8 +1,9 @@
 """One run on any number of ranks. A lone process takes the same path, as a root with no others."""
 
-import secrets
+import math
 import socket
 import sys
+from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
@@ -11,6 +12,9 @@ from ..errors import InputError
 from ..objectives.compiled import Compiled, compile_objective, is_compiled
 from ..objectives.function import Objective
 from ..request import Request, difference
+from ..storage.folder import RunFolder
+from ..storage.journal import Journal, next_attempt
+from ..storage.layout import JOURNAL
 from ..tree.search import Search
 from ..tree.topology import node_count
 from .alarm import Alarm, Stop
@@ -27,7 +31,8 @@ from .warmup import fair_threads, load_kernels
 
 class Briefing(NamedTuple):
     hostnames: list[str]  # by rank
-    nodes: int
+    nodes: float  # the most that the tree can have
+    attempt: int  # numbers the journal's files
 
 
 class Finish(NamedTuple):
@@ -37,30 +42,39 @@ class Finish(NamedTuple):
 
 def run(link: Link, request: Request, signals: Signals) -> OptimizeResult:
     """Collective: every rank returns the same result, or raises the same error."""
-    calls = link.gather((socket.gethostname(), request.description()))
-    search = together(link, lambda: None if link.rank else _begin(request, calls))
-    briefing = link.broadcast(
-        search and Briefing([name for name, _ in calls], node_count(search.tree.cycle.layers))
+    calls = link.gather(
+        (
+            socket.gethostname(),
+            request.description() | {"output": request.output and str(request.output)},
+        )
     )
-    compiled = together(link, lambda: _get_ready(request, hosts=link.rank < briefing.nodes))
+    with ExitStack() as cleanup:
+        begun = together(link, lambda: None if link.rank else _begin(link, request, calls, cleanup))
+        root, briefing = begun or (None, None)
+        briefing = link.broadcast(briefing)
+        compiled = together(link, lambda: _get_ready(request, hosts=link.rank < briefing.nodes))
+        journal = None
+        if output := request.output:
+            journal = together(link, lambda: Journal(output / JOURNAL, briefing.attempt, link.rank))
+            cleanup.callback(journal.close)
+        neighbours = briefing.hostnames.count(briefing.hostnames[link.rank])
+        cleanup.enter_context(fair_threads(neighbours))
 
-    alarm = Alarm(link, signals, request.max_time)
-    desk = Desk(Objective(request, compiled), alarm)
-    host = Host(link, request, desk, compiled)
-    link.while_waiting = alarm.listen
-    alarm.listen()
-    with fair_threads(briefing.hostnames.count(briefing.hostnames[link.rank])):
-        if search:
-            finish = _lead(Root(link, request, search, host, alarm), link, alarm)
-        else:
-            finish = _serve(link, host, desk)
-    link.drain()
+        alarm = Alarm(link, signals, request.max_time)
+        desk = Desk(Objective(request, compiled), alarm, journal, request.settings.journal)
+        host = Host(link, request, desk, compiled)
+        link.while_waiting = alarm.listen
+        alarm.listen()
+        finish = _lead(root, link, host, alarm) if root else _serve(link, host, desk)
+        link.drain()
     if error := alarm.settle(finish.stop):
         raise as_shared(error) if link.size > 1 else error
     return finish.result
 
 
-def _begin(request: Request, calls: list[tuple[str, dict[str, Any]]]) -> Search:
+def _begin(
+    link: Link, request: Request, calls: list[tuple[str, dict[str, Any]]], cleanup: ExitStack
+) -> tuple[Root, Briefing]:
     for rank, (_, description) in enumerate(calls):
         if found := difference(calls[0][1], description):
             name, ours, theirs = found
@@ -68,7 +82,15 @@ def _begin(request: Request, calls: list[tuple[str, dict[str, Any]]]) -> Search:
                 f"all ranks must make the same call, but they differ on {name}: {ours} on rank 0, "
                 f"{theirs} on rank {rank}. For separate runs, pass comm=MPI.COMM_SELF."
             )
-    return Search.start(request, secrets.randbits(32) if request.seed is None else request.seed)
+    search, folder, attempt = Search.start(request), None, 0
+    if request.output:
+        folder = cleanup.enter_context(closing(RunFolder(request.output)))
+        request, search = folder.open(request, search)
+        attempt = next_attempt(folder.path / JOURNAL)
+    cycle = search.tree.cycle
+    nodes = node_count(cycle.layers) if cycle.end == request.max_evals else math.inf
+    hostnames = [name for name, _ in calls]
+    return Root(link, request, search, folder), Briefing(hostnames, nodes, attempt)
 
 
 def _get_ready(request: Request, hosts: bool) -> Compiled | None:
@@ -81,10 +103,10 @@ def _get_ready(request: Request, hosts: bool) -> Compiled | None:
     return None if request.vectorized else compile_objective(request.fun, request.args)
 
 
-def _lead(root: Root, link: Link, alarm: Alarm) -> Finish:
+def _lead(root: Root, link: Link, host: Host, alarm: Alarm) -> Finish:
     result = None
     try:
-        result = root.lead()
+        result = root.lead(host, alarm)
     except BaseException as error:
         alarm.fail(error)
     finish = Finish(result, alarm.stop)

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import NamedTuple
 
+import numpy as np
+
 from ..objectives.compiled import Compiled
+from ..problem import Floats
 from ..request import Request
-from ..search.evaluation import BatchFunction, new_evaluator
+from ..search.evaluation import NO_VALUE, BatchFunction, new_evaluator
+from ..storage.journal import Paid
 from ..tree.exchange import Mail
 from ..tree.tasks import Report, Task
 from .alarm import Stop
@@ -22,6 +26,8 @@ class Order(NamedTuple):
     tasks: Sequence[Task]
     placement: Placement
     capacity: int  # the widest batch
+    round: int
+    paid: list[Paid]  # by task: values from the journal of an interrupted attempt
 
 
 class Delivery(NamedTuple):
@@ -56,7 +62,10 @@ class Host:
         team.helpers, team.seconds_saved = order.placement.helpers(self._link.rank), 0.0
         mail = self._exchange(order)
         began = perf_counter()
-        reports = [self._perform(task, mail) for task in order.tasks]
+        reports = []
+        for task, paid in zip(order.tasks, order.paid, strict=True):
+            self._round, self._node, self._paid = order.round, task.index, paid
+            reports.append(self._perform(task, mail))
         work = perf_counter() - began + team.seconds_saved
         return Delivery(reports, work, self._desk.alarm.stop)
 
@@ -78,7 +87,8 @@ class Host:
 
     def _perform(self, task: Task, mail: Mail) -> Report:
         desk, request = self._desk, self._request
-        direct = self._compiled and desk.pace < DIRECT_SECONDS and not desk.halting()
+        quick = desk.pace < DIRECT_SECONDS < desk.slow
+        direct = self._compiled and quick and not self._paid and not desk.halting()
         began = perf_counter()
         evaluator = self._direct if direct else self._watched
         report = task.perform(evaluator, request.settings, request.signed_target, mail)
@@ -90,16 +100,33 @@ class Host:
 
     def _fill(self, start: int, stop: int) -> None:
         """The kernels' batch function. No exception can pass back through them."""
-        desk = self._desk
+        desk, team = self._desk, self._team
         try:
-            if desk.alarm.stop and desk.halting():
-                return
-            if self._team.helpers and self._team.worth_sharing(stop - start):
-                self._team.share(list(range(start, stop)), self._job_for, self._values)
-            else:
+            if self._paid or (team.helpers and team.worth_sharing(stop - start)):
+                self._fill_rows(self._unpaid(start, stop))
+            elif not (desk.alarm.stop and desk.halting()):
+                desk.rows = self._rows
                 desk.objective.fill(self._points, self._values, start, stop, desk)
         except BaseException as error:
             desk.alarm.fail(error)
 
+    def _fill_rows(self, rows: list[int]) -> None:
+        if self._team.worth_sharing(len(rows)):
+            self._team.share(rows, self._job_for, self._values)
+        elif rows:
+            self._values[rows] = self._desk.do(self._job_for(rows))
+
+    def _unpaid(self, start: int, stop: int) -> list[int]:
+        """Take from the journal what it has, and return the other rows."""
+        job, values = self._rows(start, stop)
+        if self._paid:
+            keys = zip(job.indices, map(np.ndarray.tobytes, job.points), strict=True)
+            values[:] = [self._paid.pop(key, NO_VALUE) for key in keys]
+        return (start + np.flatnonzero(values == NO_VALUE)).tolist()
+
+    def _rows(self, start: int, stop: int) -> tuple[Job, Floats]:
+        return self._job_for(list(range(start, stop))), self._values[start:stop]
+
     def _job_for(self, rows: list[int]) -> Job:
-        return Job(rows, self._points[rows])
+        first = int(self._watched.ledger["spent"][0])
+        return Job(self._round, self._node, [first + row for row in rows], self._points[rows])

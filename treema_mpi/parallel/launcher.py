@@ -9,6 +9,11 @@ _SIZE_AND_RANK = {
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
 
+SRUN_REMEDY = "Add --mpi=pmi2 to srun (--mpi=pmix for Open MPI), or use mpirun."
+MPIRUN_REMEDY = (
+    "Use the mpirun that belongs to this library, or point MPI4PY_LIBMPI at the launcher's libmpi."
+)
+
 
 def size_variable() -> str | None:
     return next((name for name in _SIZE_AND_RANK if os.environ.get(name, "").isdigit()), None)
@@ -36,12 +41,7 @@ def mismatch(ranks: int, library: str) -> str | None:
     started = size()
     if started is None or started == ranks:
         return None
-    remedy = (
-        "Add --mpi=pmi2 to srun (--mpi=pmix for Open MPI), or use mpirun."
-        if size_variable() == "SLURM_STEP_NUM_TASKS"
-        else "Use the mpirun that belongs to this library, or point MPI4PY_LIBMPI at the "
-        "launcher's own libmpi."
-    )
+    remedy = SRUN_REMEDY if size_variable() == "SLURM_STEP_NUM_TASKS" else MPIRUN_REMEDY
     return (
         f"the launcher and the MPI library do not match: the launcher started {started} "
         f"processes ({size_variable()}), but {library} sees {ranks}. {remedy}"

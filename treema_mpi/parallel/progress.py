@@ -5,6 +5,7 @@ import sys
 from time import perf_counter
 
 from ..request import Request
+from ..tree.topology import node_count
 from ..tree.tree import Tree
 from .placement import Placement
 
@@ -22,6 +23,18 @@ class Progress:
     def say(self, text: str) -> None:
         if self._request.progress:
             print(text, file=sys.stderr, flush=True)
+
+    def begin(self, tree: Tree, journalled: int) -> None:
+        if tree.nfev or journalled:
+            self.say(f"resuming after {tree.nfev + journalled:,} evaluations")
+        width = max(self._request.settings.width, node_count(tree.cycle.layers))
+        if self._ranks > 1.25 * width and self._request.settings.control == "adaptive":
+            # Said with progress off too: idle ranks are paid for.
+            print(
+                f"treema: batches are sized for {width} ranks, so some of the {self._ranks} will "
+                f"idle. Set width={self._ranks} (options= or --set) to use them all.",
+                file=sys.stderr,
+            )
 
     def placed(self, placement: Placement) -> None:
         previous, self._placement = self._placement, placement

@@ -6,6 +6,7 @@ from time import perf_counter
 from scipy.optimize import OptimizeResult
 
 from ..request import Request
+from ..storage.folder import RunFolder
 from ..tree.search import Search
 from ..tree.tasks import Report, Task
 from ..tree.tree import Halted
@@ -18,35 +19,45 @@ from .transport import Link, Tag
 
 class Root:
     def __init__(
-        self, link: Link, request: Request, search: Search, host: Host, alarm: Alarm
+        self, link: Link, request: Request, search: Search, folder: RunFolder | None
     ) -> None:
         self._link = link
         self._request = request
         self._search = search
-        self._host = host
-        self._alarm = alarm
+        self._folder = folder
+        self._paid = folder.paid if folder else {}
         self._planner = Planner(link.size, request.settings.placement == "spread")
-        self._progress = Progress(request, link.size)
 
-    def lead(self) -> OptimizeResult:
+    def lead(self, host: Host, alarm: Alarm) -> OptimizeResult:
+        request, search = self._request, self._search
+        self._host, self._alarm = host, alarm
+        self._progress = Progress(request, self._link.size)
+        self._progress.begin(search.tree, journalled=sum(map(len, self._paid.values())))
         try:
             reason = self._run_epochs()
-        except Halted:
-            assert self._alarm.stop
-            reason = self._alarm.stop.reason
-        return self._search.result(self._request, reason)
+        except Halted:  # inside an epoch: the last checkpoint and the journal hold the state
+            assert alarm.stop
+            result = search.result(request, alarm.stop.reason)
+            if self._folder:
+                self._folder.save_result(request, search, result)
+            return result
+        if self._folder:
+            self._folder.checkpoint(request, search, reason)
+        return search.result(request, reason)
 
     def _run_epochs(self) -> str:
-        search, request, alarm = self._search, self._request, self._alarm
+        search, request, alarm, folder = self._search, self._request, self._alarm, self._folder
         while not (reason := search.outcome(request)):
-            if search.cycle_is_over():
-                search.open_cycle(request)
-            if alarm.stop:
+            if alarm.stop and not self._paid:
                 return alarm.stop.reason
+            if new_cycle := search.cycle_is_over():
+                search.open_cycle(request)
+            if folder and (new_cycle or folder.checkpoint_is_due()):
+                folder.checkpoint(request, search)
             search.step(request, self._run_round)
             self._progress.epoch(search.tree)
             if request.callback and request.callback(search.result(request, "running")):
-                alarm.sound("callback")
+                return search.outcome(request) or "callback"
             alarm.check()
         return reason
 
@@ -54,8 +65,12 @@ class Root:
         link, began = self._link, perf_counter()
         placement = self._planner.place(len(tasks))
         self._progress.placed(placement)
-        hosts, capacity = placement.hosts, self._search.widest_batch
-        orders = [Order(tasks[host :: placement.ranks], placement, capacity) for host in hosts]
+        hosts, step = placement.hosts, placement.ranks
+        capacity, round = self._search.widest_batch, self._search.tree.round
+        paid = [self._paid.pop((round, node), {}) for node in range(len(tasks))]
+        orders = [
+            Order(tasks[at::step], placement, capacity, round, paid[at::step]) for at in hosts
+        ]
         for host in hosts[1:]:
             link.post(host, Tag.CALL, orders[host])
         link.flush()
@@ -68,6 +83,5 @@ class Root:
         work = sum(delivery.work_seconds for delivery in deliveries.values())
         self._planner.observe(perf_counter() - began, work)
         return [
-            deliveries[placement.host(node)].reports[node // placement.ranks]
-            for node in range(len(tasks))
+            deliveries[placement.host(node)].reports[node // step] for node in range(len(tasks))
         ]

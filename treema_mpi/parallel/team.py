@@ -36,13 +36,13 @@ class Team:
         self._message_seconds = 3e-4  # a job's round trip, less its evaluations
         self._lock = threading.Lock()
         self._waiting: list[int] = []
-        self._out: dict[int, tuple[Job, float]] = {}
+        self._out: dict[int, tuple[list[int], float]] = {}
         self._chunk = 1
         self.helpers: Sequence[int] = ()
         self.seconds_saved = 0.0  # against the host working alone; negative if sharing lost time
 
     def worth_sharing(self, count: int) -> bool:
-        if count < 2 or not self._link.allows_threads:
+        if count < 2 or not self.helpers or not self._link.allows_threads:
             return False
         others = count - math.ceil(count / (len(self.helpers) + 1))
         self._message_seconds *= 0.9999  # so that one bad spell does not end sharing for good
@@ -86,9 +86,9 @@ class Team:
     def _collect(self) -> None:
         while self._out:
             helper, answer = self._link.receive(Tag.VALUES)
-            job, sent = self._out.pop(helper)
+            rows, sent = self._out.pop(helper)
             self._desk.alarm.hear(answer.stop)
-            self._values[job.rows] = answer.values
+            self._values[rows] = answer.values
             self.seconds_saved += answer.seconds
             if not self._out:  # earlier answers may have lain waiting for the host
                 delay = min(perf_counter() - sent - answer.seconds, 2 * self._message_seconds)
@@ -106,6 +106,5 @@ class Team:
 
     def _deal(self, helper: int, count: int) -> None:
         if rows := self._take(count):
-            job = self._job_for(rows)
-            self._out[helper] = job, perf_counter()
-            self._link.post(helper, Tag.CALL, job)
+            self._out[helper] = rows, perf_counter()
+            self._link.post(helper, Tag.CALL, self._job_for(rows))

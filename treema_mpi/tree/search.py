@@ -1,6 +1,7 @@
 """A whole search, epoch by epoch: cycles, pruning, exact budgets and the rules for stopping."""
 
 import math
+import secrets
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,7 +36,8 @@ class Search:
     history: History = field(default_factory=History)
 
     @classmethod
-    def start(cls, request: Request, seed: int) -> "Search":
+    def start(cls, request: Request) -> "Search":
+        seed = secrets.randbits(32) if request.seed is None else request.seed
         tree = Tree(seed, new_stream(seed), best_point=np.full(request.dim, math.nan))
         search = cls(tree, CONTROLS[request.settings.control]())
         search.open_cycle(request)
@@ -102,7 +104,9 @@ class Search:
         limits = deal(max(stage_end - tree.nfev, 0), len(tree.nodes))
         linked = len(tree.nodes) if request.settings.crossover else 1
         horizon = (tree.cycle.end - tree.nfev) // len(tree.nodes)
-        outlook = Outlook(tree.best, horizon, request.settings.granule(len(tree.nodes)))
+        outlook = Outlook(
+            tree.best, tree.best_point, horizon, request.settings.granule(len(tree.nodes))
+        )
         tasks = []
         for index, (core, local) in enumerate(control.quotas(tree, request)):
             quota = min(limits[index], len(neighbours(index, linked)) + core + local)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...problem import Floats
 from ..evaluation import Evaluator, allowance
 from ..population import Population, scatter
-from ..streams import Stream, uniform
+from ..streams import Stream, normal, uniform
 from ..tune import T
 from . import cma
 from .chain import Chain, default_size, new_chain, strategy
@@ -19,9 +20,10 @@ MAX_SAMPLE_CELLS = 500_000  # samples x variables in a generation
 class Outlook(NamedTuple):
     """What the root tells a node about the rest of the search."""
 
-    best: float = math.inf
-    horizon: int = 10**6  # evaluations that a chain started now could still get
-    granule: int = 1  # batches should be multiples of this
+    best: float
+    best_point: Floats
+    horizon: int  # evaluations that a chain started now could still get
+    granule: int  # batches should be multiples of this
 
 
 @dataclass
@@ -82,9 +84,7 @@ def _start(
     affordable = max(
         base, min(outlook.horizon / (T("gens", 100) + T("gensn", 15) * dim), MAX_SAMPLE_CELLS / dim)
     )
-    chains.wide = (
-        chains.finished > 0 and chains.wide_evals * T("narrow", 0.5) <= chains.narrow_evals
-    )
+    chains.wide = chains.finished > 0 and chains.wide_evals * T("narrow", 1) <= chains.narrow_evals
     if not chains.finished:
         mean, sigma, size = (
             population.points[leader][None],
@@ -92,17 +92,17 @@ def _start(
             min(base * T("first", 3), affordable),
         )
     elif chains.wide:
-        size = chains.wide_size = int(min(T("grow", 3) * max(chains.wide_size, base), affordable))
-        sigma = T("swide", 0.25)
+        size = chains.wide_size = int(min(T("grow", 2) * max(chains.wide_size, base), affordable))
+        sigma = T("swide", 0.2)
     else:
         size, sigma = (
             base * T("nsize", 2) ** uniform(stream),
             0.2 * 10 ** (-T("sdec", 2) * uniform(stream)),
         )
-        if uniform(stream) < T("fromcore", 0.5):
-            if population.values[leader] < chains.refined:
-                chains.refined = float(population.values[leader])
-            else:
-                leader = int(uniform(stream) * len(population.values))
-            mean = population.points[leader][None]
+        if uniform(stream) < T("hop", 0.5):
+            noise = np.array([normal(stream) for _ in range(dim)])
+            mean = np.clip(outlook.best_point + sigma * box.width * noise, box.lower, box.upper)[
+                None
+            ]
+            sigma *= T("hopsig", 0.3)
     return new_chain(mean[0], sigma, round_up(size, outlook.granule), box)

@@ -1,0 +1,26 @@
+"""treema journal"""
+
+import csv
+import os
+import sys
+from argparse import Namespace
+
+from ..parallel import launcher
+from ..storage.reading import load_journal
+
+COLUMNS = ["round", "node", "index", "rank", "seconds", "fun"]
+
+
+def execute(args: Namespace) -> int:
+    if not launcher.is_first():
+        return 0
+    journal = load_journal(args.folder)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    try:
+        writer.writerow([*COLUMNS, *(f"x{j}" for j in range(journal["x"].shape[1]))])
+        for head, x in zip(journal[COLUMNS], journal["x"], strict=True):
+            writer.writerow([*head.item(), *x.tolist()])
+        sys.stdout.flush()
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

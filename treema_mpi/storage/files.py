@@ -1,0 +1,68 @@
+"""Files that are replaced whole or not at all, and JSON that knows when it is damaged."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+FORMAT = 1
+
+
+class Damaged(InputError):
+    """A file is missing, or is not as it was written."""
+
+
+def replace_file(path: Path, text: str, keep_as: Path | None = None) -> None:
+    """Write `path` so that a crash or a full disk leaves the old file, at worst as `keep_as`."""
+    draft = path.with_name(f"{path.name}.draft")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if keep_as and path.exists():
+            path.replace(keep_as)
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> OSError:
+    problem = OSError(error.errno, f"could not write {path}: {error.strerror}")
+    problem.add_note("The run folder keeps its last good state: mend this, then resume.")
+    return problem
+
+
+def sealed(content: dict[str, Any]) -> str:
+    """JSON, an entry per line, with its format's version and a checksum."""
+    content = {"format": FORMAT, **content}
+    entries = [f'"{name}": {json.dumps(value)}' for name, value in content.items()]
+    entries.append(f'"sha256": "{_checksum(content)}"')
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def read_sealed(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise Damaged(f"{path.name} is missing") from None
+    except OSError as error:
+        raise InputError(f"could not read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or content.pop("sha256", None) != _checksum(content):
+        raise Damaged(f"{path.name} is damaged")
+    if (version := content.pop("format", None)) != FORMAT:
+        raise InputError(f"{path} has format {version}, which needs a later treema-mpi")
+    return content
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    # Of the values, not the bytes, so that a file still reads after its line ends are converted.
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

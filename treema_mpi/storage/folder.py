@@ -1,0 +1,164 @@
+"""The root's hold on a run folder: starting, resuming and saving."""
+
+import json
+import os
+import platform
+import socket
+import sys
+import time
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from .. import __version__
+from .._locks import lock
+from ..errors import InputError
+from ..problem import Problem
+from ..request import Request, difference
+from ..result import as_json
+from ..settings import FREE_ON_RESUME
+from ..tree.search import Search
+from . import journal, layout
+from .files import FORMAT, replace_file, sealed
+from .reading import first_intact, holds_run
+from .state import decode, encode
+
+MIN_SECONDS_BETWEEN_CHECKPOINTS = 2.0
+CHECKPOINT_SHARE = 0.01  # of the run's time, at most
+LOCK_PATIENCE_SECONDS = 2.0  # a job that was just killed may take a moment to let go
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        """Create the folder if need be, and keep other jobs out of it until `close`."""
+        self.path = path
+        self.paid: dict[tuple[int, int], journal.Paid] = {}
+        self._due = 0.0
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock = (path / layout.LOCK).open("a+", errors="replace")
+        except OSError as error:
+            raise InputError(f"cannot use {path} as a run folder: {error.strerror}") from None
+        patience = time.monotonic() + LOCK_PATIENCE_SECONDS
+        while not lock(self._lock, wait=False):
+            if time.monotonic() > patience:
+                with self._lock as held:
+                    held.seek(0)
+                    raise InputError(f"{path} is in use by another job: {held.read(200).strip()}")
+            time.sleep(0.05)
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def open(self, request: Request, search: Search) -> tuple[Request, Search]:
+        """Continue the folder's run, with its seed and budget unless given; or start `search`."""
+        if holds_run(self.path):
+            request, search = self._resume(request)
+        request = replace(request, seed=search.tree.seed)
+        self._sign_lock()
+        self.checkpoint(request, search)
+        (self.path / layout.JOURNAL).mkdir(exist_ok=True)
+        replace_file(self.path / layout.SETTINGS, _settings_text(request))
+        return request, search
+
+    def _sign_lock(self) -> None:
+        job = f", SLURM job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
+        self._lock.truncate(0)
+        os.write(
+            self._lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}{job}\n".encode()
+        )
+
+    def _resume(self, request: Request) -> tuple[Request, Search]:
+        if not request.resume:
+            raise InputError(
+                f"{self.path} already holds a run: continue it with resume=True (--resume), "
+                "or choose another folder"
+            )
+        name, saved = first_intact(self.path, layout.CHECKPOINT, layout.PREVIOUS_CHECKPOINT)
+        search, before = decode(saved["search"]), saved["call"]
+        request = replace(
+            request,
+            seed=before["seed"] if request.seed is None else request.seed,
+            max_evals=request.max_evals or before["max_evals"],
+        )
+        self._check_same_run(request, saved, planned=search.tree.cycle.end)
+        if name != layout.CHECKPOINT:
+            _warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
+            (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
+        records = journal.read(
+            self.path / layout.JOURNAL, len(request.box.user_lower), since=search.tree.round
+        )
+        self.paid = journal.by_task(records)
+        return request, search
+
+    def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
+        call = request.description()
+        fixed = {name: call[name] for name in saved["call"] if name not in FREE_ON_RESUME}
+        if found := difference(fixed, saved["call"]):
+            name, now, before = found
+            raise InputError(
+                f"cannot resume {self.path}: this call differs from its run on {name}: "
+                f"{now} now, {before} before"
+            )
+        if request.max_evals is not None and request.max_evals < planned:
+            raise InputError(
+                f"cannot resume {self.path} with max_evals={request.max_evals}: its run is "
+                f"planned for {planned} evaluations, and a budget can only grow"
+            )
+        now, before = _objective(request), saved["objective"]
+        if now != before:
+            change = f"{self.path} was started with {before['name']}, not {now['name']}"
+            if now["built_in"] and before["built_in"]:
+                raise InputError(f"cannot resume: {change}")
+            _warn(f"{change}; its values are kept, so both must compute the same")
+
+    def checkpoint_is_due(self) -> bool:
+        return time.perf_counter() >= self._due
+
+    def checkpoint(self, request: Request, search: Search, reason: str = "running") -> None:
+        """Save a search that stands between two epochs."""
+        began = time.perf_counter()
+        result = search.result(request, reason)
+        content = {
+            "call": request.description(),
+            "objective": _objective(request),
+            "result": _result_entries(request, search, result),
+            "search": encode(search),
+        }
+        previous = self.path / layout.PREVIOUS_CHECKPOINT
+        replace_file(self.path / layout.CHECKPOINT, sealed(content), keep_as=previous)
+        self.save_result(request, search, result)
+        now = time.perf_counter()
+        self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
+
+    def save_result(self, request: Request, search: Search, result: OptimizeResult) -> None:
+        replace_file(self.path / layout.RESULT, sealed(_result_entries(request, search, result)))
+        rows = [result.history.dtype.names, *result.history.tolist()]
+        text = "".join(f"{','.join(map(str, row))}\n" for row in rows)
+        replace_file(self.path / layout.HISTORY_CSV, text)
+
+
+def _result_entries(request: Request, search: Search, result: OptimizeResult) -> dict[str, Any]:
+    context = {"maximize": request.sign < 0, "target": request.target, "round": search.tree.round}
+    return as_json(result, non_finite=str) | context
+
+
+def _objective(request: Request) -> dict[str, Any]:
+    fun = request.fun
+    if isinstance(fun, Problem):
+        return {"name": fun.name, "built_in": True}
+    return {"name": str(getattr(fun, "__name__", type(fun).__name__)), "built_in": False}
+
+
+def _settings_text(request: Request) -> str:
+    versions = {"treema-mpi": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "numba", "mpi4py")}
+    content = {"format": FORMAT, "objective": _objective(request)["name"], "versions": versions}
+    return json.dumps(content | request.description(), indent=1) + "\n"
+
+
+def _warn(text: str) -> None:
+    print(f"treema: warning: {text}", file=sys.stderr)

@@ -1,0 +1,11 @@
+"""The names inside a run folder."""
+
+CHECKPOINT = "checkpoint.json"
+PREVIOUS_CHECKPOINT = "checkpoint.previous.json"
+RESULT = "result.json"
+HISTORY_CSV = "history.csv"
+SETTINGS = "settings.json"
+JOURNAL = "journal"
+LOCK = "lock"
+
+SIGNS_OF_A_RUN = (CHECKPOINT, PREVIOUS_CHECKPOINT, RESULT, HISTORY_CSV, SETTINGS, JOURNAL)

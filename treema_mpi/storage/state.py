@@ -1,0 +1,52 @@
+"""A search's state as JSON values. Reading builds only the classes listed here."""
+
+import base64
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+
+from ..search.cores.shade import Memory
+from ..search.diversity import Diversity
+from ..search.local.chain import Chain
+from ..search.local.restarts import Chains
+from ..search.node import Node
+from ..search.population import Population
+from ..tree.history import History
+from ..tree.search import CONTROLS, Search
+from ..tree.tree import Cycle, Tree
+
+# Their names and fields are the checkpoint's format: a change to one needs a migration.
+_PARTS = (Search, Tree, Cycle, History, Node, Population, Memory, Chains, Chain, Diversity)
+_CLASSES: dict[str, Any] = {part.__name__: part for part in (*_PARTS, *CONTROLS.values())}
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        data = base64.b64encode(value.tobytes()).decode()
+        return {"dtype": dtype_to_descr(value.dtype), "shape": value.shape, "data": data}
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    if type(value).__name__ not in _CLASSES:
+        return value
+    names = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
+    return {"class": type(value).__name__, **{name: encode(getattr(value, name)) for name in names}}
+
+
+def decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "float" in value:
+        return float(value["float"])
+    if "dtype" in value:
+        layout = value["dtype"]
+        dtype = descr_to_dtype(layout if isinstance(layout, str) else list(map(tuple, layout)))
+        return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()
+    members = {name: decode(item) for name, item in value.items() if name != "class"}
+    return _CLASSES[value["class"]](**members)
