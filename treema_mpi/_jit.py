@@ -37,10 +37,9 @@ def allocating(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Any:
     with own_cache() as cached:
-        jit = numba.njit(cache=cached, nogil=True, error_model="numpy", **options)
-        return cast(Function, jit(function))
+        return numba.njit(cache=cached, nogil=True, error_model="numpy", **options)(function)
 
 
 @contextmanager

@@ -1,9 +1,10 @@
+import csv
 import json
 import sys
 
 import pytest
 
-from treema_mpi import minimize, problems
+from treema_mpi import load, minimize, problems
 from treema_mpi.cli.main import main
 from treema_mpi.cli.values import duration
 
@@ -107,3 +108,14 @@ def test_list_shows_every_problem(run):
 def test_durations():
     texts = ["90", "1.5M", "2h", "1e2s", "01:30:00", "1-00:00:05"]
     assert [duration(text) for text in texts] == [90, 90, 7200, 100, 5400, 86405]
+
+
+def test_journal_prints_the_evaluations_as_csv(run):
+    run(
+        "run model.py:rows --vectorized --dim 2 --bounds 0:1 --maximize --max-evals 40 --output fit --set journal=0"
+    )
+    rows = list(csv.DictReader(run("journal fit")[1].splitlines()))
+    assert len(rows) == 40
+    assert all(float(row["fun"]) == float(row["x0"]) + float(row["x1"]) for row in rows)
+    assert load("fit").fun == max(float(row["fun"]) for row in rows)
+    assert run("journal nowhere")[0] == run("run sphere --output fit")[0] == 2

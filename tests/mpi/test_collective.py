@@ -2,6 +2,7 @@
 
 import os
 import random
+import signal
 import threading
 import time
 
@@ -178,3 +179,38 @@ def test_a_slow_rank_does_not_mix_up_two_gathers(world):
         time.sleep(0.1 * (link.rank == 3))
         gathered = [link.gather(turn) for turn in "ab"]
     assert gathered == ([[], []] if world.rank else [["a"] * world.size, ["b"] * world.size])
+
+
+@every_method
+@pytest.mark.parametrize("layers", [1, 2])
+def test_a_failed_run_resumes_on_fewer_ranks_and_pays_nothing_twice(
+    world, tmp_path, method, layers
+):
+    def fragile(x):
+        if world.rank == 2 and len(first.points) == 40:
+            first.points.pop()
+            raise OSError
+        return rugged(x)
+
+    first, rest = sleeping(lambda x: 2e-3, fragile), sleeping(lambda x: 2e-3)
+    call = {"max_evals": 500, "seed": 1, "method": method, "options": {"layers": layers}}
+    folder = {"output": world.bcast(tmp_path), "resume": True}
+    with pytest.raises(OSError):
+        minimize(first, BOX, **call, **folder)
+    some = world.Split(world.rank < 3)
+    if world.rank < 3:
+        result = minimize(rest, BOX, **call, **folder, comm=some)
+        assert fingerprint(result) == fingerprint(alone(rugged, BOX, **call))
+    assert world.allreduce(len(first.points) + len(rest.points)) == 500
+
+
+def test_a_signal_to_one_idle_rank_stops_them_all(world):
+    def fun(x):
+        if world.rank == 3:
+            threading.Timer(0.05, os.kill, [os.getpid(), signal.SIGUSR1]).start()
+        time.sleep(0.5 if world.rank == 0 else 0.01)
+        return 0.0
+
+    assert (
+        minimize(fun, BOX, max_evals=1e4, options={"width": 4, "population": 5}).reason == "signal"
+    )

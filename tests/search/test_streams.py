@@ -8,7 +8,9 @@ from treema_mpi.search.streams import bits, new_stream, normal, uniform
 
 @numba.njit
 def draws(count, stream):
-    return np.array([[uniform(stream), normal(stream)] for _ in range(count)]).T
+    return np.array([uniform(stream) for _ in range(count)]), np.array(
+        [normal(stream) for _ in range(count)]
+    )
 
 
 def test_xoshiro_matches_its_reference_output():

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._jit import once_per_host
 from ..problem import make_box
-from ..search.evaluation import BatchFunction, call_compiled, new_evaluator
+from ..search.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
 from ..search.local.restarts import Outlook
 from ..search.streams import new_stream, normal, uniform
 from ..settings import MIN_NODE_SIZE, Settings
@@ -30,7 +30,7 @@ def _rehearse(settings: Settings) -> None:
     """One epoch of a small tree on a flat function, which calls every kernel."""
     box = make_box([(0, 1)])
     flat = BatchFunction(lambda start, stop: evaluator.values.fill(0.0))
-    evaluator = new_evaluator(box, 100, 1.0, flat)
+    evaluator: Evaluator = new_evaluator(box, 100, 1.0, flat)
 
     def run(tasks: Sequence[Task]) -> list[Report]:
         mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}

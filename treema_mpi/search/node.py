@@ -34,7 +34,8 @@ def _solis_wets(node: Node, _: Outlook, evaluator: Evaluator) -> bool:
 
 
 def _cma(node: Node, outlook: Outlook, evaluator: Evaluator) -> bool:
-    return restarts.refine(node.chains, node.population, outlook, node.stream, evaluator)
+    restarts.refine(node.chains, node.population, outlook, node.stream, evaluator)
+    return True
 
 
 class Core(NamedTuple):

@@ -15,7 +15,8 @@ Stream = NDArray[np.uint64]
 
 
 def new_stream(seed: int, *key: int) -> Stream:
-    return np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64)
+    words = np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64)
+    return words.astype(np.uint64)
 
 
 @inlined

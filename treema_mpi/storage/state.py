@@ -6,7 +6,6 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from ..search.cores.shade import Memory
 from ..search.diversity import Diversity
@@ -26,15 +25,20 @@ _CLASSES: dict[str, Any] = {part.__name__: part for part in (*_PARTS, *CONTROLS.
 def encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.tobytes()).decode()
-        return {"dtype": dtype_to_descr(value.dtype), "shape": value.shape, "data": data}
+        dtype, names = value.dtype, value.dtype.names
+        layout = {"names": names, "formats": [dtype[n].str for n in names]} if names else dtype.str
+        return {"dtype": layout, "shape": value.shape, "data": data}
     if isinstance(value, list):
         return [encode(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": str(value)}
     if type(value).__name__ not in _CLASSES:
         return value
-    names = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
-    return {"class": type(value).__name__, **{name: encode(getattr(value, name)) for name in names}}
+    members = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
+    return {
+        "class": type(value).__name__,
+        **{name: encode(getattr(value, name)) for name in members},
+    }
 
 
 def decode(value: Any) -> Any:
@@ -45,8 +49,7 @@ def decode(value: Any) -> Any:
     if "float" in value:
         return float(value["float"])
     if "dtype" in value:
-        layout = value["dtype"]
-        dtype = descr_to_dtype(layout if isinstance(layout, str) else list(map(tuple, layout)))
+        dtype = np.dtype(value["dtype"])
         return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()
     members = {name: decode(item) for name, item in value.items() if name != "class"}
     return _CLASSES[value["class"]](**members)

@@ -1,31 +1,42 @@
 """The default control: it sizes the tree to the budget, and feeds what makes progress."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ..request import Request
-from ..search.diversity import Diversity, diversity
 from ..search.local.chain import resized
-from ..search.local.restarts import round_up
+from ..search.local.restarts import HOP, round_up
 from ..search.node import CORES
 from ..search.population import fittest
 from ..search.tune import T
 from ..settings import MIN_NODE_SIZE
 from .tasks import Report, Runner
-from .topology import neighbours, node_count
+from .topology import node_count
 from .tree import Tree
+
+EPOCHS = 200  # per cycle, while that keeps an epoch within these evaluations per node:
+EPOCH_EVALS = 100, 5000
+SMALLEST_NODE = 8
+MAX_CELLS = 2_000_000  # individuals x variables
+
+# The core's share of a node's evaluations; local search gets the rest.
+SHARE_BEHIND, SHARE_AHEAD = 0.2, 0.75  # by whether it has beaten every independent chain
+SHARE_LEAST, SHARE_MOST = 0.1, 0.8  # while one of the two keeps improving the best
+LEAD_RATE = 0.3
+
+_UNIFORM_SPREAD = math.sqrt(1 / 12)
 
 
 @dataclass
 class Adaptive:
     exploration: float = 1.0
     best: float = math.inf
-    core_lead: float = 0.0
-    local_lead: float = 1.0
-    credit: float = 0.0
     core_best: float = math.inf
-    core_idle: int = 0
-    restarts: int = 0
+    core_lead: float = 0.0  # how often each part improved the best lately, from 0 to 1
+    local_lead: float = 1.0
+    core_credit: float = 0.0  # evaluations owed to the core, which takes whole generations
+    ramp_size: int = 0  # nodes shrink from this size, at this evaluation, to the cycle's end
+    ramp_start: int = 0
 
     @staticmethod
     def first_budget(request: Request) -> int:
@@ -33,105 +44,110 @@ class Adaptive:
 
     @staticmethod
     def shape(request: Request, budget: int) -> tuple[int, int]:
-        dim = max(request.dim, 1)
-        chains = budget / (50 * min(dim, 100) * (dim + 2))
-        layers = request.settings.layers or (
-            3 if chains >= T("l3", 100) else 2 if chains >= T("l2", 30) else 1
-        )
+        """Branch only where the budget holds many chains, of some 50 n (n + 2) evaluations."""
+        settings, dim = request.settings, max(request.dim, 1)
+        for_full_tree = min(5000 * dim * (dim + 2), 10**7)
+        layers = settings.layers or 1 + (budget >= 0.3 * for_full_tree) + (budget >= for_full_tree)
+        while layers > 1 and not settings.layers and _too_few(settings.population, layers):
+            layers -= 1
         nodes = node_count(layers)
-        total = T("pop", 0.5) * (budget / dim) ** 0.5 * (dim / 10) ** T("popd", 0.5)
-        size = round_up(min(max(total / nodes, 10), 1000), request.settings.granule(nodes))
-        return layers, request.settings.population or nodes * size
+        total = min(T("pop", 0.11) * math.sqrt(budget), MAX_CELLS / dim, 4000)
+        size = round_up(max(total / nodes, 10), settings.granule(nodes))
+        return layers, settings.population or nodes * size
 
     def stage_end(self, tree: Tree) -> int:
+        """The root alone gets half of the cycle, its children a quarter, and so on."""
         cycle = tree.cycle
-        share = T("stage", 0.5) ** (tree.layers - 1)
-        return (
-            cycle.start + int((cycle.end - cycle.start) * share) if tree.layers > 1 else cycle.end
-        )
+        return cycle.start + (cycle.end - cycle.start) // 2 ** (tree.layers - 1)
 
     def plant(self, tree: Tree, request: Request, run: Runner) -> None:
         tree.plant(request.x0, tree.largest_node_size, request.box, run)
-        self.best = tree.best
+        self.best, self.ramp_size, self.ramp_start = tree.best, tree.node_size, tree.nfev
 
     def quotas(self, tree: Tree, request: Request) -> list[tuple[int, int]]:
-        nodes, cycle = len(tree.nodes), tree.cycle
-        granule = request.settings.granule(nodes)
-        generation = CORES[request.settings.core].generation_cost(tree.node_size)
-        evals = min(
-            max((cycle.end - cycle.start) / nodes / T("epochs", 200), 2 * generation, 100), 5000
-        )
-        share = T("share", 0.4)
-        share += (T("cmax", 0.8) - share) * self.core_lead - (
-            share - T("cmin", 0.1)
-        ) * self.local_lead
-        if not any(node.chains.finished for node in tree.nodes) and nodes == 1:
-            share = 0
-        if request.settings.local_search == "none":
-            share = 1
-        self.credit += share * evals
-        core = int(self.credit // generation) * generation
-        self.credit -= core
-        local = 0 if share == 1 else round_up(max(evals - core, 0), granule)
+        """The same for every node, so that their ranks finish together."""
+        nodes, settings = len(tree.nodes), request.settings
+        generation = CORES[settings.core].generation_cost(tree.node_size)
+        even = (tree.cycle.end - tree.cycle.start) / (nodes * EPOCHS)
+        evals = max(min(even, EPOCH_EVALS[1]), EPOCH_EVALS[0], 2 * generation)
+        share = self._core_share(tree, settings.local_search)
+        self.core_credit += share * evals
+        core = int(self.core_credit // generation) * generation
+        self.core_credit -= core
+        local = round_up(max(evals - core, 0), settings.granule(nodes)) if share < 1 else 0
         return [(core, local)] * nodes
 
+    def _core_share(self, tree: Tree, local_search: str) -> float:
+        records = [node.chains for node in tree.nodes]
+        if local_search == "none":
+            return 1.0
+        if local_search == "cma" and tree.cycle.layers == 1 and not records[0].finished:
+            return 0.0  # a small budget may hold just one chain
+        ahead = self.core_best < min(min(record.best[:HOP]) for record in records)
+        share = SHARE_AHEAD if ahead else SHARE_BEHIND
+        if T("fixed", 0):
+            return T("fixed", 0)
+        return (
+            share + (SHARE_MOST - share) * self.core_lead - (share - SHARE_LEAST) * self.local_lead
+        )
+
     def prune(self, tree: Tree, request: Request, run: Runner) -> None:
-        ranked = sorted(
-            (node.chains for node in tree.nodes),
-            key=lambda c: c.current.best if c.current else math.inf,
-        )
-        widest = max(c.wide_size for c in ranked)
-        granule = request.settings.granule(node_count(tree.layers))
-        size = min(
-            tree.largest_node_size, tree.node_size * len(tree.nodes) // node_count(tree.layers)
-        )
-        tree.regroup(
-            tree.populations(), max(size // granule * granule, MIN_NODE_SIZE), request.box, run
-        )
-        for node, chains in zip(tree.nodes, ranked):
-            node.chains, chains.wide_size, node.memory = chains, widest, None
-            if chains.current:
-                chains.current = resized(
-                    chains.current, round_up(len(chains.current.values), granule)
-                )
+        """Merge the niches, and hand the best running chains to the nodes that are left."""
+        records = [node.chains for node in tree.nodes]
+        records.sort(key=lambda record: record.current.best if record.current else math.inf)
+        widest, nodes = max(record.wide_size for record in records), node_count(tree.layers)
+        self._regroup(tree, request, tree.node_size * len(records) // nodes, run)
+        for node, record in zip(tree.nodes, records, strict=False):
+            node.chains, node.memory, record.wide_size = record, None, widest
+            if chain := record.current:
+                size = round_up(len(chain.values), request.settings.granule(nodes))
+                record.current = resized(chain, size)
 
     def review(self, tree: Tree, request: Request, reports: list[Report], run: Runner) -> None:
-        core_best = min(report.core_best for report in reports)
-        margin = T("margin", 1e-9) * abs(self.best)
-        gained = tree.best < self.best - margin
-        by_core = gained and core_best <= tree.best
-        rate = T("rate", 0.3)
-        self.core_lead += rate * (by_core - self.core_lead)
-        self.local_lead += rate * ((gained and not by_core) - self.local_lead)
-        self.best = tree.best
-        if T("trace", 0) and tree.epoch % T("trace", 0) == 0:
-            print(
-                tree.nfev,
-                tree.best,
-                [n.population.values.min() for n in tree.nodes],
-                tree.node_size,
-                round(self.core_lead, 2),
-                round(self.local_lead, 2),
-            )
-        converged = []
-        for node in tree.nodes:
-            values = node.population.values
-            low, mid = float(values.min()), float(sorted(values.tolist())[3 * len(values) // 4])
-            converged.append(
-                mid - low <= max(1e-14 * abs(low), T("chopeless", 1e-3) * (low - tree.best))
-            )
+        """The niche size procedure: shrink with the budget; restart and grow on convergence."""
+        self._observe(tree, reports)
+        converged = [report.node for report in reports if _has_converged(report, tree.best)]
+        if converged:
+            size = 2 * tree.node_size if len(converged) == len(reports) else tree.node_size
+            for node in filter(None, converged):
+                node.population, node.memory = fittest(node.population, 0), None
+            self._regroup(tree, request, size, run)
+            return
+        left = (tree.cycle.end - tree.nfev) / (tree.cycle.end - self.ramp_start)
         granule = request.settings.granule(len(tree.nodes))
-        if any(converged):
-            self.restarts += 1
-            for node, restart in zip(tree.nodes, converged):
-                if restart:
-                    node.population = tree.sample(
-                        tree.random_points(tree.node_size, request.box), run
-                    )
-                    node.memory = None
-        elif T("shrink", 1):
-            done = (tree.nfev - tree.cycle.start) / (tree.cycle.end - tree.cycle.start)
-            size = round_up(max(tree.largest_node_size * (1 - T("shrink", 1) * done), 8), granule)
-            if size < tree.node_size:
-                for node in tree.nodes:
-                    node.population = fittest(node.population, size)
+        size = round_up(max(self.ramp_size * left, SMALLEST_NODE), granule)
+        if size < tree.node_size:
+            for node in tree.nodes:
+                node.population = fittest(node.population, size)
+
+    def _regroup(self, tree: Tree, request: Request, size: int, run: Runner) -> None:
+        granule = request.settings.granule(node_count(tree.layers))
+        size = min(size, tree.largest_node_size)
+        whole = size - size % granule
+        tree.regroup(
+            tree.populations(), whole if whole >= MIN_NODE_SIZE else size, request.box, run
+        )
+        self.ramp_size, self.ramp_start = tree.node_size, tree.nfev
+
+    def _observe(self, tree: Tree, reports: list[Report]) -> None:
+        core_best = min(report.core_best for report in reports)
+        gained = self.best - tree.best > 1e-9 * abs(tree.best)
+        by_core = gained and core_best <= tree.best
+        self.core_lead += LEAD_RATE * (by_core - self.core_lead)
+        self.local_lead += LEAD_RATE * ((gained and not by_core) - self.local_lead)
+        self.best, self.core_best = tree.best, min(self.core_best, core_best)
+        spread = sum(report.diversity.around_mean for report in reports) / len(reports)
+        self.exploration = spread / _UNIFORM_SPREAD
+
+
+def _too_few(population: int | None, layers: int) -> bool:
+    return population is not None and population < MIN_NODE_SIZE * node_count(layers)
+
+
+def _has_converged(report: Report, best: float) -> bool:
+    """A niche is spent once it has no extent, or its values differ by nothing that matters."""
+    assert report.node
+    values = sorted(report.node.population.values.tolist())
+    lowest, spread = values[0], values[3 * len(values) // 4] - values[0]
+    negligible = max(1e-14 * abs(lowest), 1e-3 * (lowest - best))
+    return spread <= negligible or report.diversity.around_mean < 1e-16

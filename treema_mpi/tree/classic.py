@@ -7,7 +7,6 @@ from ..request import Request
 from ..search.diversity import Diversity, diversity, exploration
 from ..search.node import CORES
 from ..search.population import Population, fittest
-from ..search.tune import T
 from ..settings import MIN_NODE_SIZE
 from .tasks import Report, Runner
 from .topology import node_count
@@ -73,7 +72,7 @@ class Classic:
         converged = self._converged() if tree.epoch % PERIOD == 0 else []
         if any(stalled):
             survivors = _restart(tree, stalled)
-            size = self._next_size(tree) if all(stalled) or T("anysize", 0) else tree.node_size
+            size = self._next_size(tree) if all(stalled) else tree.node_size
         elif any(converged):
             survivors, size = _restart(tree, converged), tree.node_size
         elif self.not_improved > self.patience:  # algorithm 5
@@ -82,9 +81,7 @@ class Classic:
             self.not_improved = 0
         else:
             return
-        if T("pernode", 0):
-            survivors = [fittest(part, size) for part in survivors]
-        tree.regroup(survivors, size, request.box, run)
+        tree.regroup([fittest(part, size) for part in survivors], size, request.box, run)
 
     def _observe(self, tree: Tree, reports: list[Report]) -> None:
         now = [

@@ -7,24 +7,21 @@ import numpy as np
 
 from ..result import HISTORY
 
-MAX_ROWS = 1024
+MAX_ROWS = 512
 
 
 @dataclass
 class History:
-    rows: Any = field(default_factory=lambda: np.zeros(MAX_ROWS, HISTORY))
-    length: int = 0
+    rows: list[list[float]] = field(default_factory=list)  # as in HISTORY
     stride: int = 1
 
     def add(self, nit: int, *columns: float) -> None:
         """Keep every `stride`-th epoch, and always the latest."""
-        if self.length and (self.rows[self.length - 1]["nit"] - 1) % self.stride:
-            self.length -= 1
-        if self.length == MAX_ROWS:
-            self.rows[: MAX_ROWS // 2] = self.rows[::2]
-            self.length, self.stride = MAX_ROWS // 2, 2 * self.stride
-        self.rows[self.length] = (nit, *columns)
-        self.length += 1
+        if self.rows and (self.rows[-1][0] - 1) % self.stride:
+            self.rows.pop()
+        if len(self.rows) == MAX_ROWS:
+            self.rows, self.stride = self.rows[::2], 2 * self.stride
+        self.rows.append([nit, *columns])
 
     def table(self) -> Any:
-        return self.rows[: self.length].copy()
+        return np.array(list(map(tuple, self.rows)), HISTORY)

@@ -13,6 +13,7 @@ from ..selection import rank, rerank
 from ..streams import Stream, below, normal, other_than, uniform
 
 SLOTS = 6
+ELITE_SHARE = 0.15
 _STATE = np.dtype([("slot", np.int64), ("archived", np.int64)])
 
 
@@ -23,20 +24,11 @@ class Memory(NamedTuple):
     scales: Floats  # means of F
     rates: Floats  # means of CR
     archive: Floats  # parents that lost their place
-    elite_share: float
 
 
 def new_memory(size: int, dim: int) -> Memory:
-    from ..tune import T
-
-    archive = np.zeros((int(T("arch", 2.0) * size), dim))
-    return Memory(
-        np.zeros(1, _STATE),
-        np.full(SLOTS, T("F0", 0.5)),
-        np.full(SLOTS, T("CR0", 0.5)),
-        archive,
-        T("p", 0.15),
-    )
+    scales, rates = np.full(SLOTS, 0.5), np.full(SLOTS, 0.3)
+    return Memory(np.zeros(1, _STATE), scales, rates, archive=np.zeros((2 * size, dim)))
 
 
 def generation_cost(size: int) -> int:
@@ -67,7 +59,7 @@ def _propose(
     """current-to-pbest/1 with an archive, and binomial crossover."""
     points, box = population.points, evaluator.box
     size, dim = points.shape
-    elite = max(2, int(memory.elite_share * size + 0.5))
+    elite = max(2, int(ELITE_SHARE * size + 0.5))
     for i in range(size):
         slot = below(stream, SLOTS)
         scale = scales[i] = _positive_cauchy(memory.scales[slot], stream)
@@ -108,7 +100,7 @@ def _select(
             rate_squares += gain * rates[i] ** 2
         replace(population, i, evaluator.trials[i], value)
     state = memory.state[0]
-    if 0.0 < scale_squares and scale_sum + rate_sum < math.inf:
+    if scale_squares > 0.0 and scale_sum + rate_sum < math.inf:
         memory.scales[state.slot] = scale_squares / scale_sum
         memory.rates[state.slot] = rate_squares / rate_sum if rate_sum else 0.0
         state.slot = (state.slot + 1) % SLOTS

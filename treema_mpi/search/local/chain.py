@@ -22,7 +22,7 @@ STATE = np.dtype(
         ("spread", np.float64),
         ("best_median", np.float64),
         ("stale", np.int64),  # generations since the best or the best median fell
-        ("ended", np.int64),
+        ("verdict", np.int64),  # 0 while it runs
     ]
 )
 
@@ -44,10 +44,6 @@ class Chain(NamedTuple):
     @property
     def best(self) -> float:
         return float(self.state["best"][0])
-
-    @property
-    def ended(self) -> bool:
-        return bool(self.state["ended"][0])
 
 
 class Rates(NamedTuple):

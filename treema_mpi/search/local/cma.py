@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import allocating, inlined, kernel
-from ...problem import Floats, Ints
+from ...problem import Box, Floats, Ints
 from ..evaluation import Evaluator, allowance, copy, evaluate
+from ..population import squared_distance
 from ..selection import rank
 from ..streams import Stream, normal
 from .chain import Chain, Rates, Strategy
@@ -26,6 +27,7 @@ from .triangular import (
 )
 
 SIGMA_PATH, FACTOR_PATH, SCALES_PATH = 0, 1, 2
+RUNNING, ENDED, RETURNED = 0, 1, 2
 
 
 class Scratch(NamedTuple):
@@ -37,9 +39,13 @@ class Scratch(NamedTuple):
 
 
 class Limits(NamedTuple):
+    """When a chain that has not yet converged is given up."""
+
     rival: float  # the best value known elsewhere
-    hopeless: float  # give up once the values spread over less than this share of the gap to it
-    patience: float  # generations without progress
+    hopeless: float  # once its values spread over less than this share of their gap to the rival
+    patience: float  # after so many generations without progress
+    home: Floats  # once it is back within `radius` of this point, and no better than the rival
+    radius: float
 
 
 @allocating
@@ -63,13 +69,13 @@ def _generations(
     scratch: Scratch,
 ) -> None:
     state = chain.state[0]
-    while allowance(evaluator) and not state.ended:
+    while allowance(evaluator) and not state.verdict:
         _sample(chain, stream, evaluator)
         if state.drawn == len(chain.values):
             _rank_samples(chain, scratch.order)
             _update(chain, strategy, scratch)
             state.drawn = 0
-            state.ended = _is_over(chain, limits)
+            state.verdict = _verdict(chain, limits, evaluator.box)
 
 
 @kernel
@@ -204,16 +210,22 @@ def _refactor(chain: Chain, root: Floats, norms: Floats) -> None:
 
 
 @kernel
-def _is_over(chain: Chain, limits: Limits) -> bool:
+def _verdict(chain: Chain, limits: Limits, box: Box) -> int:
     state, moving = chain.state[0], False
+    distance = squared_distance(chain.mean, limits.home, box) + squared_distance(
+        chain.best_point, limits.home, box
+    )
+    if distance < limits.radius**2 and state.best >= limits.rival:
+        return RETURNED
     for j in range(len(chain.mean)):
         deviation = state.sigma * chain.scales[j]
         if not 0.0 < deviation < 1e3:  # diverged; widths are near 1
-            return True
+            return ENDED
         moving |= deviation > 1e-16 * max(abs(chain.mean[j]), 0.01)
     flat = state.spread <= 1e-14 * abs(state.best) < math.inf
     hopeless = state.spread < limits.hopeless * (state.best - limits.rival) < math.inf
-    return flat or hopeless or not moving or state.stale > limits.patience or state.damping > 1e14
+    stuck = not moving or state.stale > limits.patience or state.damping > 1e14
+    return ENDED if flat or hopeless or stuck else RUNNING
 
 
 @inlined

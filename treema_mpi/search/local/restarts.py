@@ -1,12 +1,17 @@
-"""CMA-ES as a node's local search: one chain after another, wide and narrow by turns."""
+"""CMA-ES as a node's local search: one chain after another, of three kinds.
+
+Wide chains double their sample size each time, as in IPOP (Auger and Hansen 2005). Narrow ones
+start anywhere with a small step, as in BIPOP (Hansen 2009). Hops start near the best point known,
+as in basin hopping (Wales and Doye 1997). The kind that has done best gets the most evaluations.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ...problem import Floats
+from ...problem import Box, Floats
 from ..evaluation import Evaluator, allowance
 from ..population import Population, scatter
 from ..streams import Stream, normal, uniform
@@ -14,6 +19,11 @@ from ..tune import T
 from . import cma
 from .chain import Chain, default_size, new_chain, strategy
 
+WIDE, NARROW, HOP = range(3)
+WEIGHTS = [1.0, 0.5, 0.4]  # of each kind's evaluations
+LEADER_BONUS = 4.0
+HOPELESS = 0.03  # a chain ends once its values spread over this share of their gap to the best
+HOP_FACTOR = 1.4
 MAX_SAMPLE_CELLS = 500_000  # samples x variables in a generation
 
 
@@ -22,19 +32,21 @@ class Outlook(NamedTuple):
 
     best: float
     best_point: Floats
-    horizon: int  # evaluations that a chain started now could still get
+    horizon: int  # evaluations that the node can still expect
     granule: int  # batches should be multiples of this
 
 
 @dataclass
 class Chains:
+    """A node's running chain, and the record of those before it."""
+
     current: Chain | None = None
-    wide: bool = False  # the current one
+    kind: int = WIDE
     finished: int = 0
     wide_size: int = 0
-    wide_evals: int = 0
-    narrow_evals: int = 0
-    refined: float = math.inf  # the value of the last member that a chain started from
+    hop: float = 0.05  # as a share of each variable's width
+    spent: list[int] = field(default_factory=lambda: [0, 0, 0])  # by kind
+    best: list[float] = field(default_factory=lambda: [math.inf] * 3)
 
 
 def round_up(size: float, granule: int) -> int:
@@ -43,66 +55,70 @@ def round_up(size: float, granule: int) -> int:
 
 def refine(
     chains: Chains, population: Population, outlook: Outlook, stream: Stream, evaluator: Evaluator
-) -> bool:
+) -> None:
     while allowance(evaluator):
-        chain = chains.current = chains.current or _start(
-            chains, population, outlook, stream, evaluator
-        )
+        if (found := float(evaluator.ledger["best"][0])) < outlook.best:
+            outlook = outlook._replace(best=found, best_point=evaluator.best_point.copy())
+        chain = chains.current or _start(chains, population, outlook, stream, evaluator.box)
         size, dim = chain.normals.shape
-        rival = min(outlook.best, evaluator.ledger["best"][0])
+        may_return = chains.kind == HOP and chain.best > outlook.best
         limits = cma.Limits(
-            float(rival), T("hopeless", 1e-2), T("pat", 25) + T("patn", 20) * dim / size
+            rival=outlook.best,
+            hopeless=HOPELESS,
+            patience=18 + 14 * dim / size,
+            home=outlook.best_point,
+            radius=0.02 * chains.hop * math.sqrt(dim) * may_return,
         )
         cma.advance(chain, strategy(dim, size), limits, stream, evaluator)
-        if not chain.ended:
-            return True
-        spent = int(chain.state["spent"][0])
-        if T("trace", 0):
-            print("  chain", chains.wide, size, spent, chain.best, chain.state)
-        if chains.wide:
-            chains.wide_evals += spent
-        else:
-            chains.narrow_evals += spent
-        chains.current, chains.finished = None, chains.finished + 1
-        if T("inject", 0):
-            worst = population.values.argmax()
-            if chain.best < population.values.min():
-                population.points[worst] = chain.best_point
-                population.values[worst] = chain.best
-                chains.refined = chain.best
-    return True
+        chains.current = chain
+        chains.best[chains.kind] = min(chains.best[chains.kind], chain.best)
+        if verdict := int(chain.state["verdict"][0]):
+            _finish(chains, chain, verdict, outlook)
+
+
+def _finish(chains: Chains, chain: Chain, verdict: int, outlook: Outlook) -> None:
+    chains.spent[chains.kind] += int(chain.state["spent"][0])
+    chains.current, chains.finished = None, chains.finished + 1
+    # The hop settles at the length from which half of the chains reach another basin.
+    if verdict == cma.RETURNED:
+        chains.hop = min(chains.hop * HOP_FACTOR, 0.3)
+    elif chains.kind == HOP and chain.best > outlook.best:
+        chains.hop = max(chains.hop / HOP_FACTOR, 1e-6)
 
 
 def _start(
-    chains: Chains, population: Population, outlook: Outlook, stream: Stream, evaluator: Evaluator
+    chains: Chains, population: Population, outlook: Outlook, stream: Stream, box: Box
 ) -> Chain:
-    box, dim = evaluator.box, len(evaluator.box.lower)
-    base = default_size(dim)
-    leader = population.values.argmin()
-    mean = np.empty((1, dim))
+    dim = len(box.lower)
+    base, mean = default_size(dim), np.empty((1, dim))
     scatter(mean, box, stream)
-    affordable = max(
-        base, min(outlook.horizon / (T("gens", 100) + T("gensn", 15) * dim), MAX_SAMPLE_CELLS / dim)
-    )
-    chains.wide = chains.finished > 0 and chains.wide_evals * T("narrow", 1) <= chains.narrow_evals
-    if not chains.finished:
-        mean, sigma, size = (
-            population.points[leader][None],
-            T("s0", 0.25),
-            min(base * T("first", 3), affordable),
-        )
-    elif chains.wide:
-        size = chains.wide_size = int(min(T("grow", 2) * max(chains.wide_size, base), affordable))
-        sigma = T("swide", 0.2)
+    chains.kind = _next_kind(chains)
+    size: float
+    if chains.kind == WIDE:
+        generations = 100 + 15 * dim  # about what a chain needs to converge
+        affordable = max(base, int(min(outlook.horizon / generations, MAX_SAMPLE_CELLS / dim)))
+        size = chains.wide_size = min(2 * chains.wide_size or 3 * base, affordable)
+        sigma = _log_uniform(0.1, 0.25, stream)
+        if not chains.finished:
+            mean[0], sigma = population.points[population.values.argmin()], 0.25
+    elif chains.kind == NARROW:
+        size, sigma = _log_uniform(base, 3 * base, stream), _log_uniform(0.001, 0.2, stream)
     else:
-        size, sigma = (
-            base * T("nsize", 2) ** uniform(stream),
-            0.2 * 10 ** (-T("sdec", 2) * uniform(stream)),
-        )
-        if uniform(stream) < T("hop", 0.5):
-            noise = np.array([normal(stream) for _ in range(dim)])
-            mean = np.clip(outlook.best_point + sigma * box.width * noise, box.lower, box.upper)[
-                None
-            ]
-            sigma *= T("hopsig", 0.3)
+        size, sigma = base, 0.7 * chains.hop
+        leap = [chains.hop * width * normal(stream) for width in box.width.tolist()]
+        mean[0] = np.clip(outlook.best_point + leap, box.lower, box.upper)
     return new_chain(mean[0], sigma, round_up(size, outlook.granule), box)
+
+
+def _next_kind(chains: Chains) -> int:
+    weights = [WEIGHTS[0] * T("wide", 1), WEIGHTS[1] * T("narrow", 1), WEIGHTS[2] * T("hop", 1)]
+    best = min(chains.best)
+    # Polishing another kind's find in its last digits does not make a leader.
+    level = best + 1e-9 * abs(best)
+    leader = next((kind for kind in (WIDE, NARROW) if chains.best[kind] <= level), HOP)
+    weights[leader] *= T("bonus", LEADER_BONUS)
+    return min((WIDE, NARROW, HOP), key=lambda kind: chains.spent[kind] / weights[kind])
+
+
+def _log_uniform(lowest: float, highest: float, stream: Stream) -> float:
+    return lowest * (highest / lowest) ** uniform(stream)
