@@ -10,7 +10,7 @@ from peers import Finished
 from solvers import run_all, solve, span, use_one_blas_thread
 
 TARGETS = 10 ** np.linspace(2, -8, 51)
-DEFAULT_SOLVERS = ["adaptive", "minionpy-lshade", "pycma-bipop", "scipy-de"]
+DEFAULT_SOLVERS = ["pycma-bipop", "scipy-de", "minionpy-lshade", "adaptive"]
 
 
 def run(solver: str, function: int, instance: int, dim: int, budget: int) -> list[int]:

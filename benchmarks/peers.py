@@ -1,6 +1,7 @@
 """Other optimizers behind one signature, each restarting until the objective says stop."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,16 @@ class Finished(Exception):
     """Raised by a scored objective once its budget is spent or its last target is hit."""
 
 
-def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int, boxed: bool = True) -> None:
     import cma
 
     rng = np.random.default_rng(seed)
     lower, upper = np.transpose(bounds)
     width = upper - lower
     while True:
-        options = {"bounds": [lower, upper], "seed": int(rng.integers(1, 2**31)), "verbose": -9}
+        options: dict[str, Any] = {"seed": int(rng.integers(1, 2**31)), "verbose": -9}
+        if boxed:
+            options["bounds"] = [lower, upper]
         cma.fmin2(
             fun,
             lambda: rng.uniform(lower + 0.1 * width, upper - 0.1 * width),
@@ -65,7 +68,10 @@ def _minion(algorithm: str) -> Callable[[Objective, Bounds, int, int], None]:
 
 PEERS = {
     "pycma-bipop": pycma_bipop,
+    # BBOB is defined outside its box too, and pycma runs much faster without one.
+    "pycma-bipop-unboxed": partial(pycma_bipop, boxed=False),
     "minionpy-lshade": _minion("LSHADE"),
     "minionpy-arrde": _minion("ARRDE"),
+    "minionpy-bipop": _minion("BIPOP_aCMAES"),
     "scipy-de": scipy_de,
 }

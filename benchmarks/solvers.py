@@ -8,6 +8,8 @@ from typing import Any
 
 from peers import PEERS, Bounds, Finished, Objective
 
+_pools: dict[int, ProcessPoolExecutor] = {}
+
 
 def method_and_options(solver: str) -> dict[str, Any]:
     from treema_mpi.cli.values import setting
@@ -28,8 +30,9 @@ def solve(solver: str, fun: Objective, bounds: Bounds, budget: int, seed: int) -
 
 
 def run_all(run: Callable[..., Any], cases: Iterable[tuple[Any, ...]], jobs: int) -> list[Any]:
-    with ProcessPoolExecutor(jobs) as pool:
-        return list(pool.map(run, *zip(*cases, strict=True)))
+    if jobs not in _pools:  # kept, so that each worker loads its libraries once
+        _pools[jobs] = ProcessPoolExecutor(jobs)
+    return list(_pools[jobs].map(run, *zip(*cases, strict=True)))
 
 
 def span(text: str) -> list[int]:

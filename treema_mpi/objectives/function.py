@@ -33,7 +33,7 @@ class Objective:
     def _fill_one_by_one(
         self, points: Floats, values: Floats, start: int, stop: int, watch: Watch
     ) -> None:
-        fun, due, row = self._fun, watch.due, start
+        fun, due, row, slots = self._fun, watch.due, start, values.data
         before = perf_counter()
         # A fresh copy: the function may overwrite its argument, or keep it.
         for x in points[start:stop].copy():
@@ -41,7 +41,7 @@ class Objective:
                 value = fun(x)
             except (Exception, SystemExit) as error:
                 raise _at(error, points[row])  # noqa: B904 (the user's own error, not a new one)
-            values[row] = value if isinstance(value, float) else _one_number(value, points[row])
+            slots[row] = value if isinstance(value, float) else _one_number(value, points[row])
             row += 1
             now = perf_counter()
             if now >= due:

@@ -20,6 +20,7 @@ from .team import Team
 from .transport import Link, Tag
 
 DIRECT_SECONDS = 2e-5  # a compiled objective quicker than this is called with no look at the clock
+TASK_SECONDS = 5e-4  # allowed for a task's own work, when its time is taken for the objective's
 
 
 class Order(NamedTuple):
@@ -93,7 +94,7 @@ class Host:
         evaluator = self._direct if direct else self._watched
         report = task.perform(evaluator, request.settings, request.signed_target, mail)
         if direct and report.spent and (now := perf_counter()) >= desk.due:
-            desk.rest((now - began) / report.spent)
+            desk.rest(max(now - began - TASK_SECONDS, 0.0) / report.spent)
         if report.halted and not desk.alarm.stop:
             raise RuntimeError("an evaluation was interrupted, and its error was lost")
         return report

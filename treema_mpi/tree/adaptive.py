@@ -8,14 +8,12 @@ from ..search.local.chain import resized
 from ..search.local.restarts import HOP, round_up
 from ..search.node import CORES
 from ..search.population import fittest
-from ..search.tune import T
 from ..settings import MIN_NODE_SIZE
 from .tasks import Report, Runner
 from .topology import node_count
 from .tree import Tree
 
-EPOCHS = 200  # per cycle, while that keeps an epoch within these evaluations per node:
-EPOCH_EVALS = 100, 5000
+MAX_EPOCH_EVALS = 5000  # per node
 SMALLEST_NODE = 8
 MAX_CELLS = 2_000_000  # individuals x variables
 
@@ -51,7 +49,7 @@ class Adaptive:
         while layers > 1 and not settings.layers and _too_few(settings.population, layers):
             layers -= 1
         nodes = node_count(layers)
-        total = min(T("pop", 0.11) * math.sqrt(budget), MAX_CELLS / dim, 4000)
+        total = min(0.11 * math.sqrt(budget), MAX_CELLS / dim, 4000)
         size = round_up(max(total / nodes, 10), settings.granule(nodes))
         return layers, settings.population or nodes * size
 
@@ -68,8 +66,8 @@ class Adaptive:
         """The same for every node, so that their ranks finish together."""
         nodes, settings = len(tree.nodes), request.settings
         generation = CORES[settings.core].generation_cost(tree.node_size)
-        even = (tree.cycle.end - tree.cycle.start) / (nodes * EPOCHS)
-        evals = max(min(even, EPOCH_EVALS[1]), EPOCH_EVALS[0], 2 * generation)
+        per_node = (tree.cycle.end - tree.cycle.start) / nodes
+        evals = max(min(4 * math.sqrt(per_node), MAX_EPOCH_EVALS), 2 * generation)
         share = self._core_share(tree, settings.local_search)
         self.core_credit += share * evals
         core = int(self.core_credit // generation) * generation
@@ -85,8 +83,6 @@ class Adaptive:
             return 0.0  # a small budget may hold just one chain
         ahead = self.core_best < min(min(record.best[:HOP]) for record in records)
         share = SHARE_AHEAD if ahead else SHARE_BEHIND
-        if T("fixed", 0):
-            return T("fixed", 0)
         return (
             share + (SHARE_MOST - share) * self.core_lead - (share - SHARE_LEAST) * self.local_lead
         )

@@ -28,15 +28,16 @@ STATE = np.dtype(
 
 
 class Chain(NamedTuple):
-    """Samples are mean + sigma * scales * (z @ factor), with z standard normal."""
+    """Samples are mean + sigma * scales * (factor @ z), with z standard normal."""
 
     state: Any  # one STATE record
     mean: Floats
     scales: Floats
-    factor: Floats  # upper Cholesky factor of the correlations; (0, 0) in the diagonal form
+    factor: Floats  # lower Cholesky factor of the correlations; (0, 0) in the diagonal form
     change: Floats  # what the factor has still to learn, in z's coordinates
     paths: Floats  # (3, variables): for sigma, the factor and the scales
-    normals: Floats  # (size, variables): this generation's z
+    normals: Floats  # (variables, size): this generation's z; by columns, for long inner loops
+    steps: Floats  # factor @ normals
     values: Floats  # (size,)
     excess: Floats  # (size,): how far outside the box each sample fell
     best_point: Floats
@@ -82,21 +83,22 @@ def new_chain(mean: Floats, sigma: float, size: int, box: Box) -> Chain:
         factor=np.eye(order),
         change=np.zeros((order, order)),
         paths=np.zeros((3, dim)),
-        normals=np.zeros((size, dim)),
-        values=np.zeros(size),
-        excess=np.zeros(size),
         best_point=mean.copy(),
+        **_samples(dim, size),
     )
 
 
 def resized(chain: Chain, size: int) -> Chain:
-    """The same chain with more samples per generation."""
-    extra = size - len(chain.values)
-    return chain._replace(
-        normals=np.pad(chain.normals, ((0, extra), (0, 0))),
-        values=np.pad(chain.values, (0, extra)),
-        excess=np.pad(chain.excess, (0, extra)),
-    )
+    """The same chain with another sample size; a generation under way starts afresh."""
+    if size == len(chain.values):
+        return chain
+    chain.state["drawn"] = 0
+    return chain._replace(**_samples(len(chain.mean), size))
+
+
+def _samples(dim: int, size: int) -> dict[str, Floats]:
+    shapes = {"normals": (dim, size), "steps": (dim, size), "values": size, "excess": size}
+    return {name: np.zeros(shape) for name, shape in shapes.items()}
 
 
 @lru_cache(maxsize=256)

@@ -15,27 +15,20 @@ from ..evaluation import Evaluator, allowance, copy, evaluate
 from ..population import squared_distance
 from ..selection import rank
 from ..streams import Stream, normal
+from .algebra import add_scaled, cholesky_of_step, clear, dot, multiply, postmultiply, solve
 from .chain import Chain, Rates, Strategy
-from .triangular import (
-    add_outer,
-    add_scaled,
-    cholesky_of_step,
-    divide,
-    multiply,
-    premultiply,
-    squared_norm,
-)
 
 SIGMA_PATH, FACTOR_PATH, SCALES_PATH = 0, 1, 2
 RUNNING, ENDED, RETURNED = 0, 1, 2
 
 
 class Scratch(NamedTuple):
-    order: Ints
-    normal_step: Floats
-    step: Floats
-    vector: Floats
-    matrix: Floats
+    order: Ints  # these four by sample
+    squares: Floats  # of each z's length
+    weights: Floats
+    weighted: Floats
+    vector: Floats  # by variable
+    root: Floats
 
 
 class Limits(NamedTuple):
@@ -53,9 +46,15 @@ def advance(
     chain: Chain, strategy: Strategy, limits: Limits, stream: Stream, evaluator: Evaluator
 ) -> None:
     """Run until the chain ends or the quota does; a generation may span two calls."""
-    size, dim = chain.normals.shape
-    order, matrix = np.empty(size, np.int64), np.empty(chain.factor.shape)
-    scratch = Scratch(order, np.empty(dim), np.empty(dim), np.empty(dim), matrix)
+    dim, size = chain.normals.shape
+    scratch = Scratch(
+        np.empty(size, np.int64),
+        np.empty(size),
+        np.empty(size),
+        np.empty(size),
+        np.empty(dim),
+        np.empty(chain.factor.shape),
+    )
     _generations(chain, strategy, limits, stream, evaluator, scratch)
 
 
@@ -70,7 +69,9 @@ def _generations(
 ) -> None:
     state = chain.state[0]
     while allowance(evaluator) and not state.verdict:
-        _sample(chain, stream, evaluator)
+        if not state.drawn:
+            _draw(chain, stream)
+        _sample(chain, evaluator)
         if state.drawn == len(chain.values):
             _rank_samples(chain, scratch.order)
             _update(chain, strategy, scratch)
@@ -79,22 +80,29 @@ def _generations(
 
 
 @kernel
-def _sample(chain: Chain, stream: Stream, evaluator: Evaluator) -> None:
+def _draw(chain: Chain, stream: Stream) -> None:
+    normals = chain.normals
+    for j in range(len(normals)):
+        for k in range(normals.shape[1]):
+            normals[j, k] = normal(stream)
+    multiply(chain.factor, normals, chain.steps)
+
+
+@kernel
+def _sample(chain: Chain, evaluator: Evaluator) -> None:
     """Evaluate the generation's next samples, each at the nearest point of the box."""
     state, box = chain.state[0], evaluator.box
     count = min(len(chain.values) - state.drawn, allowance(evaluator), len(evaluator.values))
+    sigma, dim = state.sigma, len(chain.mean)
     for k in range(count):
-        z, trial, excess = chain.normals[state.drawn + k], evaluator.trials[k], 0.0
-        for j in range(len(z)):
-            z[j] = normal(stream)
-        multiply(z, chain.factor, trial)
-        for j in range(len(z)):
-            deviation = state.sigma * chain.scales[j]
-            x = chain.mean[j] + deviation * trial[j]
-            trial[j] = min(max(x, box.lower[j]), box.upper[j])
-            if trial[j] != x:
+        steps, trial, excess = chain.steps[:, state.drawn + k], evaluator.trials[k], 0.0
+        for j in range(dim):
+            deviation = sigma * chain.scales[j]
+            x = trial[j] = chain.mean[j] + deviation * steps[j]
+            if not box.lower[j] <= x <= box.upper[j]:
+                trial[j] = box.upper[j] if x > box.upper[j] else box.lower[j]
                 excess += ((x - trial[j]) / deviation) ** 2
-        chain.excess[state.drawn + k] = excess / len(z)
+        chain.excess[state.drawn + k] = excess / dim
     evaluate(evaluator, count)
     for k in range(count):
         chain.values[state.drawn + k] = evaluator.values[k]
@@ -119,7 +127,7 @@ def _rank_samples(chain: Chain, order: Ints) -> None:
     state.stale += 1
     if state.median < state.best_median:
         state.best_median, state.stale = state.median, 0
-    if squared_norm(chain.excess):
+    if dot(chain.excess, chain.excess):
         weight = median - values[order[size // 4]]
         for k in range(size):
             values[k] += (weight if weight < math.inf else 0.0) * chain.excess[k]
@@ -129,84 +137,93 @@ def _rank_samples(chain: Chain, order: Ints) -> None:
 @kernel
 def _update(chain: Chain, strategy: Strategy, scratch: Scratch) -> None:
     state, dim = chain.state[0], len(chain.mean)
-    order, normal_step, step = scratch.order, scratch.normal_step, scratch.step
-    _clear(normal_step)
-    for place in range(len(order) // 2):
-        add_scaled(strategy.factor.weights[place], chain.normals[order[place]], normal_step)
-    multiply(normal_step, chain.factor, step)
-    for j in range(dim):
-        step[j] *= chain.scales[j]
-    add_scaled(state.sigma, step, chain.mean)
+    weights, step = scratch.weights, scratch.vector
+    for place, sample in enumerate(scratch.order):
+        weights[sample] = max(strategy.factor.weights[place], 0.0)
     state.generation += 1
 
-    rate = strategy.sigma_path
-    _cumulate(chain.paths[SIGMA_PATH], rate, strategy.mu_eff, normal_step)
-    length = math.sqrt(squared_norm(chain.paths[SIGMA_PATH]))
+    for j in range(dim):
+        step[j] = dot(weights, chain.normals[j])
+    rate, path = strategy.sigma_path, chain.paths[SIGMA_PATH]
+    _cumulate(path, rate, strategy.mu_eff, step)
+    length = math.sqrt(dot(path, path))
     filled = 1.0 - (1.0 - rate) ** (2.0 * state.generation)  # paths start empty
-    expected = math.sqrt(dim) * (1.0 - 1.0 / (4.0 * dim) + 1.0 / (21.0 * dim * dim))
-    surplus = length / expected - math.sqrt(filled)
-    state.sigma *= math.exp(min(rate / strategy.sigma_damping * surplus, 1.0))
+
+    for j in range(dim):
+        step[j] = chain.scales[j] * dot(weights, chain.steps[j])
+    add_scaled(state.sigma, step, chain.mean)
     # While sigma is still growing fast, the other paths would only repeat its news.
     mu_eff = strategy.mu_eff if length**2 / filled < (2.0 + 4.0 / (dim + 1.0)) * dim else 0.0
     _cumulate(chain.paths[FACTOR_PATH], strategy.factor.path, mu_eff, step)
     _cumulate(chain.paths[SCALES_PATH], strategy.scales.path, mu_eff, step)
 
-    for place in range(len(order) // 2, len(order)):  # bounds what a bad sample can take away
-        z = chain.normals[order[place]]
-        add_scaled(math.sqrt(dim / squared_norm(z)) - 1.0, z, z)
+    expected = math.sqrt(dim) * (1.0 - 1.0 / (4.0 * dim) + 1.0 / (21.0 * dim * dim))
+    surplus = length / expected - math.sqrt(filled)
+    state.sigma *= math.exp(min(rate / strategy.sigma_damping * surplus, 1.0))
+
+    clear(scratch.squares)
+    for j in range(dim):
+        _add_squares(chain.normals[j], scratch.squares)
     if len(chain.factor):
         _learn_correlations(chain, strategy.factor, scratch)
     _learn_scales(chain, strategy.scales, scratch)
     if len(chain.factor) and state.generation % strategy.lag == 0:
-        _refactor(chain, scratch.matrix, scratch.vector)
+        _refactor(chain, scratch.root)
+
+
+@kernel
+def _prepare(chain: Chain, path: int, rates: Rates, scratch: Scratch) -> float:
+    """Whiten a path into `vector`, and weigh the samples. Returns the sum of all rates."""
+    dim, total = len(chain.mean), rates.rank_one
+    for j in range(dim):
+        scratch.vector[j] = chain.paths[path, j] / chain.scales[j]
+    solve(chain.factor, scratch.vector)
+    for place, sample in enumerate(scratch.order):
+        weight = rates.rank_mu * rates.weights[place]
+        total += weight
+        # A bad sample counts as if of average length, which bounds what it can take away.
+        scratch.weights[sample] = weight if weight >= 0 else weight * dim / scratch.squares[sample]
+    return total
 
 
 @kernel
 def _learn_correlations(chain: Chain, rates: Rates, scratch: Scratch) -> None:
-    _whiten(chain.paths[FACTOR_PATH], chain.scales, chain.factor, scratch.vector)
-    add_outer(rates.rank_one, scratch.vector, chain.change)
-    for place, sample in enumerate(scratch.order):
-        add_outer(rates.rank_mu * rates.weights[place], chain.normals[sample], chain.change)
+    total, path = _prepare(chain, FACTOR_PATH, rates, scratch), scratch.vector
+    for i in range(len(path)):
+        _weigh(chain.normals[i], scratch)
+        for j in range(i + 1):
+            rank_one = rates.rank_one * path[i] * path[j]
+            chain.change[i, j] += rank_one + dot(scratch.weighted, chain.normals[j])
+        chain.change[i, i] -= total
 
 
 @kernel
 def _learn_scales(chain: Chain, rates: Rates, scratch: Scratch) -> None:
-    change = scratch.vector
-    _whiten(chain.paths[SCALES_PATH], chain.scales, chain.factor, change)
-    for j in range(len(change)):
-        change[j] = rates.rank_one * (change[j] ** 2 - 1.0)
-    for place, sample in enumerate(scratch.order):
-        weight, z = rates.rank_mu * rates.weights[place], chain.normals[sample]
-        for j in range(len(change)):
-            change[j] += weight * (z[j] ** 2 - 1.0)
-    for j in range(len(change)):
-        chain.scales[j] *= math.exp(min(0.5 * change[j] / chain.state[0].damping, 1.0))
+    total, path = _prepare(chain, SCALES_PATH, rates, scratch), scratch.vector
+    for j in range(len(path)):
+        _weigh(chain.normals[j], scratch)
+        rank_mu = dot(scratch.weighted, chain.normals[j])
+        change = rates.rank_one * path[j] ** 2 + rank_mu - total
+        chain.scales[j] *= math.exp(min(0.5 * change / chain.state[0].damping, 1.0))
 
 
 @kernel
-def _refactor(chain: Chain, root: Floats, norms: Floats) -> None:
+def _refactor(chain: Chain, root: Floats) -> None:
     """Apply the gathered change, then move the variances out of the factor into the scales."""
-    factor, dim, share = chain.factor, len(norms), 1.0
+    factor, share, least = chain.factor, 1.0, 1.0
     while share > 1e-3 and not cholesky_of_step(chain.change, share, root):
         share *= 0.5
     if share > 1e-3:
-        premultiply(root, factor)
-    _clear(norms)
-    for i in range(dim):
-        _clear(chain.change[i])
-        for j in range(i, dim):
-            norms[j] += factor[i, j] ** 2
-    least = 1.0
-    for j in range(dim):
-        norm = math.sqrt(norms[j])
-        chain.scales[j] *= norm
-        norms[j] = 1.0 / norm
-        least = min(least, factor[j, j] / norm)
-    for i in range(dim):
-        for j in range(i, dim):
-            factor[i, j] *= norms[j]
+        postmultiply(factor, root)
+    for i in range(len(factor)):
+        norm = math.sqrt(dot(factor[i], factor[i]))
+        chain.scales[i] *= norm
+        for j in range(i + 1):
+            factor[i, j] *= 1.0 / norm
+            chain.change[i, j] = 0.0
+        least = min(least, factor[i, i])
     # The least pivot stands in for the root of the condition number.
-    chain.state[0].damping = 1.0 + math.sqrt(dim) * max(1.0 / least - 1.2, 0.0)
+    chain.state[0].damping = 1.0 + math.sqrt(len(factor)) * max(1.0 / least - 1.2, 0.0)
 
 
 @kernel
@@ -229,12 +246,6 @@ def _verdict(chain: Chain, limits: Limits, box: Box) -> int:
 
 
 @inlined
-def _clear(vector: Floats) -> None:
-    for j in range(len(vector)):
-        vector[j] = 0.0
-
-
-@inlined
 def _cumulate(path: Floats, rate: float, mu_eff: float, step: Floats) -> None:
     weight = math.sqrt(rate * (2.0 - rate) * mu_eff)
     for j in range(len(path)):
@@ -242,7 +253,12 @@ def _cumulate(path: Floats, rate: float, mu_eff: float, step: Floats) -> None:
 
 
 @inlined
-def _whiten(path: Floats, scales: Floats, factor: Floats, whitened: Floats) -> None:
-    for j in range(len(path)):
-        whitened[j] = path[j] / scales[j]
-    divide(whitened, factor)
+def _add_squares(row: Floats, total: Floats) -> None:
+    for k in range(len(row)):
+        total[k] += row[k] * row[k]
+
+
+@inlined
+def _weigh(row: Floats, scratch: Scratch) -> None:
+    for k in range(len(row)):
+        scratch.weighted[k] = scratch.weights[k] * row[k]

@@ -12,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Box, Floats
-from ..evaluation import Evaluator, allowance
+from ..evaluation import Evaluator
 from ..population import Population, scatter
 from ..streams import Stream, normal, uniform
-from ..tune import T
 from . import cma
 from .chain import Chain, default_size, new_chain, strategy
 
 WIDE, NARROW, HOP = range(3)
-WEIGHTS = [1.0, 0.5, 0.4]  # of each kind's evaluations
+WEIGHTS = 1.0, 0.5, 0.4  # of each kind's evaluations
 LEADER_BONUS = 4.0
 HOPELESS = 0.03  # a chain ends once its values spread over this share of their gap to the best
 HOP_FACTOR = 1.4
@@ -56,11 +55,11 @@ def round_up(size: float, granule: int) -> int:
 def refine(
     chains: Chains, population: Population, outlook: Outlook, stream: Stream, evaluator: Evaluator
 ) -> None:
-    while allowance(evaluator):
+    while True:
         if (found := float(evaluator.ledger["best"][0])) < outlook.best:
             outlook = outlook._replace(best=found, best_point=evaluator.best_point.copy())
         chain = chains.current or _start(chains, population, outlook, stream, evaluator.box)
-        size, dim = chain.normals.shape
+        dim, size = chain.normals.shape
         may_return = chains.kind == HOP and chain.best > outlook.best
         limits = cma.Limits(
             rival=outlook.best,
@@ -72,8 +71,9 @@ def refine(
         cma.advance(chain, strategy(dim, size), limits, stream, evaluator)
         chains.current = chain
         chains.best[chains.kind] = min(chains.best[chains.kind], chain.best)
-        if verdict := int(chain.state["verdict"][0]):
-            _finish(chains, chain, verdict, outlook)
+        if (verdict := int(chain.state["verdict"][0])) == cma.RUNNING:  # out of quota
+            return
+        _finish(chains, chain, verdict, outlook)
 
 
 def _finish(chains: Chains, chain: Chain, verdict: int, outlook: Outlook) -> None:
@@ -111,12 +111,12 @@ def _start(
 
 
 def _next_kind(chains: Chains) -> int:
-    weights = [WEIGHTS[0] * T("wide", 1), WEIGHTS[1] * T("narrow", 1), WEIGHTS[2] * T("hop", 1)]
+    weights = list(WEIGHTS)
     best = min(chains.best)
     # Polishing another kind's find in its last digits does not make a leader.
     level = best + 1e-9 * abs(best)
     leader = next((kind for kind in (WIDE, NARROW) if chains.best[kind] <= level), HOP)
-    weights[leader] *= T("bonus", LEADER_BONUS)
+    weights[leader] *= LEADER_BONUS
     return min((WIDE, NARROW, HOP), key=lambda kind: chains.spent[kind] / weights[kind])
 
 

@@ -1,0 +1,70 @@
+"""What each part of `adaptive` earns: the score without it, on problems that tell them apart."""
+
+import argparse
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+import bbob
+import hundred_digit
+import numpy as np
+from solvers import run_all, span
+
+NEVER = 1e-30  # as a weight
+CONTROL, CHAINS = "treema_mpi.tree.adaptive", "treema_mpi.search.local.restarts"
+EVEN_SHARES = {f"{CONTROL}.SHARE_{name}": 0.5 for name in ("BEHIND", "AHEAD", "LEAST", "MOST")}
+NO_CORE = dict.fromkeys(EVEN_SHARES, 0.0)
+
+# Settings, and for parts that have no setting, constants to replace.
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "everything": ("", {}),
+    "one node": (",layers=1", {}),
+    "no pruning": (",resize=false", {}),
+    "no crossover": (",crossover=false", {}),
+    "no shrinking": ("", {f"{CONTROL}.SMALLEST_NODE": 10**6}),
+    "no core": ("", NO_CORE),
+    "bee colony core": (",core=abc", {}),
+    "no chains": (",local_search=none", {}),
+    "no wide chains": ("", {f"{CHAINS}.WEIGHTS": (NEVER, 0.5, 0.4)}),
+    "no narrow chains": ("", {f"{CHAINS}.WEIGHTS": (1.0, NEVER, 0.4)}),
+    "no hops": ("", {f"{CHAINS}.WEIGHTS": (1.0, 0.5, NEVER)}),
+    "fixed shares": ("", EVEN_SHARES | {f"{CHAINS}.LEADER_BONUS": 1.0}),
+}
+BBOB_FUNCTIONS = span("3,4,15,16,19,20,22-24")
+CEC_FUNCTIONS = [3, 4, 7]
+
+
+def score(variant: str, suite: str, function: int, seed: int) -> float:
+    settings, constants = VARIANTS[variant]
+    solver = f"adaptive{settings}"
+    with ExitStack() as patches:
+        for name, value in constants.items():
+            patches.enter_context(patch(name, value))
+        if suite == "cec":
+            return (
+                hundred_digit.digits(hundred_digit.run(solver, function, seed, 2_000_000)[0]) / 10
+            )
+        dim, budget = {"2-D": (2, 20_000), "10-D": (10, 100_000)}[suite]
+        return len(bbob.run(solver, function, seed, dim, budget)) / len(bbob.TARGETS)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("variants", nargs="*", default=list(VARIANTS))
+    parser.add_argument("--seeds", type=span, default="101-110")
+    parser.add_argument("--jobs", type=int, default=2)
+    args = parser.parse_args()
+    suites = {"2-D": BBOB_FUNCTIONS, "10-D": BBOB_FUNCTIONS, "cec": CEC_FUNCTIONS}
+    print("mean ± standard error: BBOB 2-D at 2e4, BBOB 10-D at 1e5, CEC 2019 at 2e6")
+    for variant in args.variants:
+        cells = []
+        for suite, functions in suites.items():
+            cases = [(variant, suite, f, seed) for f in functions for seed in args.seeds]
+            scores = np.reshape(run_all(score, cases, args.jobs), (len(functions), -1))
+            error = np.sqrt(scores.var(axis=1, ddof=1).mean() / scores.size)
+            cells.append(f"{scores.mean():.2f} ± {error:.2f}")
+        print(f"| {variant} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
