@@ -11,6 +11,7 @@ prepare() {
             exit 2
         fi
         "$python" -m venv "$venv"
+        [ -e "$venv/.gitignore" ] || echo '*' > "$venv/.gitignore"
     fi
     export PATH=$venv/bin:$PATH
     if ! cmp -s "$root/pyproject.toml" "$stamp"; then
