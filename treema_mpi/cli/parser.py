@@ -81,7 +81,13 @@ def _add_slurm(slurm: argparse.ArgumentParser) -> None:
     slurm.epilog = "Example: treema slurm --time 4h -- run model.py:cost ... --output fit > job.sh"
     add = slurm.add_argument
     add("-n", "--ranks", type=values.number, default=13, metavar="N", help="default: 13")
-    add("--time", type=values.duration, default=3600, metavar="T", help="of one job; default: 1h")
+    add(
+        "--time",
+        type=values.duration,
+        default=3600,
+        metavar="T",
+        help="of one job, such as 30m, 4h or 1-00:00:00; default: 1h",
+    )
     add(
         "--warning",
         type=values.duration,

@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from argparse import Namespace
+from pathlib import PurePath
 
 from ..errors import InputError
 from ..settings import whole_number
@@ -11,39 +12,46 @@ from .parser import build_parser
 
 LAUNCHERS = {"srun": "srun -K --mpi={mpi}", "mpirun": 'mpirun -n "$SLURM_NTASKS"'}
 REQUEUE_SECONDS = 15  # kept back from the warning period, to requeue before the time limit
+# SLURM may warn a minute early, and a job that is warned as it starts would requeue for ever.
+WORK_SECONDS = 90
+_OWN_OPTIONS = {"ntasks": "--ranks", "time": "--time", "signal": "--warning"}
 
-_HEADER = """\
+_SCRIPT = """\
 #!/bin/bash
 #SBATCH --job-name=treema
 #SBATCH --ntasks={ranks}
 #SBATCH --time={time}
 #SBATCH --signal=B:USR1@{warning}
 {directives}
-# Load modules and activate your environment here.
-
 # Near the time limit SLURM warns this script, which tells the ranks to save and stop.
 warned=
 trap 'warned=1' USR1
+
+# Load modules and activate your environment here.
+
 {launch} &
 job=$!
-wait $job
-status=$?
-[ -n "$warned" ] || exit $status
-kill -USR1 $job
+running() {{ kill -0 $job 2>/dev/null; }}
+while running && [ -z "$warned" ]; do sleep 1; done
+if [ -z "$warned" ]; then
+    wait $job
+    exit
+fi
+kill -USR1 $job 2>/dev/null
+{ending}
+# Not the launcher's status: ranks that are still starting die of the signal.
+exit 75
 """
-_ONCE = """\
-wait $job
-"""
+_ONCE = "wait $job\n"
 _REQUEUE = """
 # An evaluation may outlast the warning; the finished ones are in the journal either way.
-for _ in $(seq {patience}); do
-    kill -0 $job 2>/dev/null || break
-    sleep 1
-done
-# A requeue ends this script, and would hold the job for two minutes without the update.
+deadline=$((SECONDS + {patience}))  # keep {margin} s below the warning in --signal
+while running && [ $SECONDS -lt $deadline ]; do sleep 1; done
+
+# A requeue sends this script SIGTERM, and SLURM then holds the job for two minutes,
+# unless it has a start time that is still ahead when this script ends.
 trap '' TERM
-scontrol requeue "$SLURM_JOB_ID"
-scontrol update JobId="$SLURM_JOB_ID" StartTime=now
+scontrol requeue "$SLURM_JOB_ID" && scontrol update JobId="$SLURM_JOB_ID" StartTime=now+5
 """
 
 
@@ -55,42 +63,56 @@ def execute(args: Namespace) -> int:
 
 def batch_script(command: str, args: Namespace) -> str:
     """`command` is shell text, already quoted."""
-    seconds = whole_number("--time in seconds", round(args.time), 60, 10**8)
+    shortest = WORK_SECONDS + 2 * REQUEUE_SECONDS
+    seconds = whole_number("--time in seconds", round(args.time, 0), shortest, 10**8)
     default = min(max(seconds // 10, 2 * REQUEUE_SECONDS), 300)
-    warning = default if args.warning is None else round(args.warning)
-    whole_number("--warning in seconds", warning, REQUEUE_SECONDS + 1, min(seconds - 1, 65535))
+    warning = whole_number(
+        "--warning in seconds",
+        default if args.warning is None else round(args.warning, 0),
+        REQUEUE_SECONDS + 1,
+        min(seconds - WORK_SECONDS, 65535),
+    )
     options = [] if args.once else ["--requeue", "--open-mode=append"]
     options += map(_directive, args.sbatch)
-    header = _HEADER.format(
+    requeue = _REQUEUE.format(patience=warning - REQUEUE_SECONDS, margin=REQUEUE_SECONDS)
+    return _SCRIPT.format(
         ranks=whole_number("--ranks", args.ranks, 1, 10**6),
         time=f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}",
         warning=warning,
         directives="".join(f"#SBATCH {option}\n" for option in options),
         launch=f"{LAUNCHERS[args.launcher].format(mpi=args.mpi)} {command}",
+        ending=_ONCE if args.once else requeue,
     )
-    return header + (_ONCE if args.once else _REQUEUE.format(patience=warning - REQUEUE_SECONDS))
 
 
 def _command(words: list[str], requeues: bool) -> list[str]:
     """Any command as it is; treema's own is checked now, not after hours in the queue."""
-    if not words:
+    if not words or not words[0] or words[0].startswith("-"):
         raise InputError("give the command, as in: treema slurm -- run model.py:cost ...")
+    program = [sys.executable, "-m", "treema_mpi"]
+    name = PurePath(words[0]).name
+    if name in ("srun", "mpirun", "mpiexec"):
+        raise InputError(f"leave {name} out of the command: the script adds it (see --launcher)")
     if words[0] == "treema":
         words = words[1:]
+    elif name == "treema":
+        program, words = words[:1], words[1:]
     elif words[1:3] == ["-m", "treema_mpi"]:
-        words = words[3:]
+        program, words = words[:3], words[3:]
     elif words[0] not in ("run", "doctor"):
         return words
     run = build_parser().parse_args(words)
     if requeues and run.command == "run":
         if run.output is None:
             raise InputError("a job that requeues needs --output DIR; or add --once")
-        words = words if run.resume else [*words, "--resume"]
-    return [sys.executable, "-m", "treema_mpi", *words]
+        words = words if run.resume else ["run", "--resume", *words[1:]]
+    return [*program, *words]
 
 
 def _directive(text: str) -> str:
     name, equals, value = text.lstrip("-").partition("=")
     if not re.fullmatch(r"[a-z][a-z-]+", name) or not re.fullmatch(r'[^"\\\x00-\x1f]*', value):
         raise InputError(f"--sbatch takes NAME=VALUE, as in partition=long, not {text!r}")
+    if name in _OWN_OPTIONS:
+        raise InputError(f"use {_OWN_OPTIONS[name]} instead of --sbatch {name}=...")
     return f"--{name}{equals}" + (f'"{value}"' if re.search(r"[\s#']", value) else value)
