@@ -21,34 +21,39 @@ PROBLEM = "PROBLEM"
 
 
 def execute(_: Namespace) -> int:
-    findings = [
-        ("treema-mpi", f"{__version__} on Python {platform.python_version()}, {sys.executable}"),
-        *_mpi(),
-        _cache(),
-    ]
-    healthy = all(label != PROBLEM for label, _ in findings)
-    if not launcher.is_first():
-        return 0  # a failing rank could end the job before rank 0 has spoken
-    for label, text in [*findings, *([("verdict", "all is well")] if healthy else [])]:
-        print(f"{label:13}{text}")
-    return 0 if healthy else BAD_SETUP
+    healthy = True
+    for label, text in _findings():
+        healthy &= label != PROBLEM
+        _say(label, text)
+    if healthy:
+        _say("verdict", "all is well")
+    # Only rank 0 fails: another could end the job before rank 0 has spoken.
+    return BAD_SETUP if launcher.is_first() and not healthy else 0
+
+
+def _say(label: str, text: str) -> None:
+    if launcher.is_first():
+        print(f"{label:13}{text}", flush=True)  # at once, for a broken MPI may abort or hang
+
+
+def _findings() -> Iterator[Finding]:
+    yield "treema-mpi", f"{__version__} on Python {platform.python_version()}, {sys.executable}"
+    yield _cache()
+    yield from _mpi()
 
 
 def _mpi() -> Iterator[Finding]:
-    variable = launcher.size_variable()
-    launched = variable or launcher.needs_mpi()
     try:
         library = transport.library_name()
     except InputError as error:
         yield "MPI library", "none, so only one process can run"
-        yield PROBLEM if launched else "advice", str(error)
+        yield PROBLEM if launcher.needs_mpi() else "advice", str(error)
         return
     yield "MPI library", library
-    if launched:
-        yield (
-            "launcher",
-            f"started {launcher.size()} processes ({variable})" if variable else "PMIx",
-        )
+    if variable := launcher.size_variable():
+        yield "launcher", f"{variable}={launcher.size()}"
+    elif launcher.needs_mpi():
+        yield "launcher", "PMIx"
     else:
         yield from _launcher_on_path(library)
     try:
@@ -72,7 +77,9 @@ def _launcher_on_path(library: str) -> Iterator[Finding]:
         yield PROBLEM, f"{mpirun} does not run: {error}"
         return
     said = answer.stdout + answer.stderr
-    if ("Open MPI" in said or "OpenRTE" in said) != library.startswith("Open MPI"):
+    if answer.returncode:
+        yield "advice", f"`{mpirun} --version` fails; check it with `mpirun -n 2 treema doctor`"
+    elif ("Open MPI" in said or "OpenRTE" in said) != library.startswith("Open MPI"):
         yield PROBLEM, f"{mpirun} does not belong to {library}. {launcher.MPIRUN_REMEDY}"
 
 

@@ -9,7 +9,8 @@ _SIZE_AND_RANK = {
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
 
-SRUN_REMEDY = "Add --mpi=pmi2 to srun (--mpi=pmix for Open MPI), or use mpirun."
+_MISMATCH = "the launcher and the MPI library do not match"
+SRUN_REMEDY = "Give srun --mpi=pmi2 (--mpi=pmix for Open MPI), or use mpirun."
 MPIRUN_REMEDY = (
     "Use the mpirun that belongs to this library, or point MPI4PY_LIBMPI at the launcher's libmpi."
 )
@@ -36,13 +37,28 @@ def needs_mpi() -> bool:
     return "PMIX_RANK" in os.environ if started is None else started > 1
 
 
+def offers_only_pmix() -> bool:
+    """True under Open MPI's mpirun and under `srun --mpi=pmix`."""
+    return "PMIX_RANK" in os.environ and "PMI_SIZE" not in os.environ
+
+
+def mismatch_before_init(library: str, build: str) -> str | None:
+    """What is wrong, if MPI_Init would abort. `build` is MPI_Get_library_version's text."""
+    if not (offers_only_pmix() and "MPICH configure" in build) or "pmix" in build.lower():
+        return None
+    return f"{_MISMATCH}: the launcher offers PMIx, which this {library} lacks. {_remedy()}"
+
+
 def mismatch(ranks: int, library: str) -> str | None:
     """What is wrong, if MPI does not see the processes that the launcher started."""
     started = size()
     if started is None or started == ranks:
         return None
-    remedy = SRUN_REMEDY if size_variable() == "SLURM_STEP_NUM_TASKS" else MPIRUN_REMEDY
     return (
-        f"the launcher and the MPI library do not match: the launcher started {started} "
-        f"processes ({size_variable()}), but {library} sees {ranks}. {remedy}"
+        f"{_MISMATCH}: the launcher started {started} processes ({size_variable()}), "
+        f"but {library} sees {ranks}. {_remedy()}"
     )
+
+
+def _remedy() -> str:
+    return SRUN_REMEDY if size_variable() == "SLURM_STEP_NUM_TASKS" else MPIRUN_REMEDY
