@@ -44,7 +44,13 @@ def connect(comm: Any = None) -> "Link":
 
 
 def world() -> Any:
-    comm = load_mpi().COMM_WORLD
+    MPI = load_mpi()
+    if not MPI.Is_initialized():
+        if problem := launcher.mismatch_before_init(library_name(), MPI.Get_library_version()):
+            raise InputError(problem)
+        level = sys.modules["mpi4py"].rc.thread_level
+        MPI.Init_thread(getattr(MPI, f"THREAD_{level.upper()}"))
+    comm = MPI.COMM_WORLD
     if problem := launcher.mismatch(comm.size, library_name()):
         raise InputError(problem)
     return comm
@@ -52,6 +58,11 @@ def world() -> Any:
 
 def load_mpi() -> Any:
     try:
+        import mpi4py
+
+        if launcher.offers_only_pmix() and "mpi4py.MPI" not in sys.modules:
+            # MPI_Init could abort without a remedy, so `world` looks at the library first.
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -83,8 +94,12 @@ class Link:
             self.allows_threads = MPI.Query_thread() >= MPI.THREAD_SERIALIZED
             self._status = MPI.Status()
             end_job_on_uncaught_errors(_abort_at_exit)
-            private, ready = comm.Idup()
-            self._wait(ready.Test)
+            try:
+                private, ready = comm.Idup()
+                self._wait(ready.Test)
+            except BaseException:  # the other ranks would wait for this one for ever
+                _abort_at_exit()
+                raise
             self._comm = private
 
     def post(self, rank: int, tag: Tag, message: Any) -> None:
