@@ -56,9 +56,7 @@ def main() -> None:
         probe(name, 10, 10, "adaptive")
         for dim in (100, 1000):
             each, peak, best = probe(name, dim, 1e6, "adaptive")
-            print(
-                f"adaptive, {dim}-D {name}: {1e6 * each:.1f} us each, {peak:.0f} MB, best {best:.3g}"
-            )
+            print(f"{dim}-D {name}: {1e6 * each:.1f} us each, {peak:.0f} MB, best {best:.3g}")
 
 
 if __name__ == "__main__":

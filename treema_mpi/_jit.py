@@ -62,9 +62,7 @@ def cache_folder() -> Path | None:
     package = Path(__file__).parent
     digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
     for source in sorted(package.rglob("*.py")):
-        text = source.read_bytes()
-        if b"_jit import" in text:
-            digest.update(text)
+        digest.update(source.read_bytes())
     for base in _cache_bases():
         with suppress(OSError):
             base.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -111,9 +111,8 @@ def test_durations():
 
 
 def test_journal_prints_the_evaluations_as_csv(run):
-    run(
-        "run model.py:rows --vectorized --dim 2 --bounds 0:1 --maximize --max-evals 40 --output fit --set journal=0"
-    )
+    line = "run model.py:rows --vectorized --dim 2 --bounds 0:1 --maximize --max-evals 40"
+    run(f"{line} --output fit --set journal=0")
     rows = list(csv.DictReader(run("journal fit")[1].splitlines()))
     assert len(rows) == 40
     assert all(float(row["fun"]) == float(row["x0"]) + float(row["x1"]) for row in rows)

@@ -44,4 +44,4 @@ def test_history_stays_small_and_even_and_keeps_both_ends():
         history.add(nit, nit, 0.0, 1, 5, 1.0)
     kept = history.table()["nit"]
     assert MAX_ROWS / 2 <= len(kept) <= MAX_ROWS
-    assert (kept[0], kept[-1], set(np.diff(kept[:-1]))) == (1, 10_000, {16})
+    assert (kept[0], kept[-1], set(np.diff(kept[:-1]))) == (1, 10_000, {32})
