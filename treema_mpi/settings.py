@@ -66,6 +66,8 @@ def make_settings(method: str, options: Mapping[str, Any] | None) -> Settings:
 def _check(name: str, value: Any) -> Any:
     if name not in OPTIONS:
         raise unknown("setting", name, OPTIONS)
+    if value is None and name in ("layers", "population"):
+        return None
     if name in _RANGES:
         return whole_number(name, value, *_RANGES[name])
     if name == "journal":

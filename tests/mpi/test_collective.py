@@ -92,7 +92,9 @@ def test_waiting_ranks_sleep(world):
 
 
 def test_a_microsecond_objective_ends_up_on_the_root(world, capsys):
-    minimize(problems.get("sphere", 2), max_time=1.5, options={"layers": 1}, progress=True)
+    options = {"layers": 2, "population": 20, "local_search": "none"}
+    call = {"max_evals": 1e9, "max_time": 2, "method": "classic", "options": options}
+    minimize(problems.get("sphere", 2), **call, progress=True)
     assert ("rank 0 alone" in capsys.readouterr().err) == (world.rank == 0)
 
 

@@ -42,12 +42,8 @@ class Finish(NamedTuple):
 
 def run(link: Link, request: Request, signals: Signals) -> OptimizeResult:
     """Collective: every rank returns the same result, or raises the same error."""
-    calls = link.gather(
-        (
-            socket.gethostname(),
-            request.description() | {"output": request.output and str(request.output)},
-        )
-    )
+    call = request.description() | {"output": request.output and str(request.output)}
+    calls = link.gather((socket.gethostname(), call))
     with ExitStack() as cleanup:
         begun = together(link, lambda: None if link.rank else _begin(link, request, calls, cleanup))
         root, briefing = begun or (None, None)

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 TRIAL_SECONDS = 0.25  # how long the ranks work together before they are judged
+TRIAL_ROUNDS = 3
+LOSS = 1.2  # a round with no work to share takes a little longer on many ranks, and is no loss
 
 
 class Placement(NamedTuple):
@@ -28,7 +30,9 @@ class Planner:
         self._ranks = ranks
         self._adapts = ranks > 1 and not always_spread
         self._spread = True
-        self._overhead = 0.0  # of a spread round
+        self._spread_round = 0.0  # seconds, in the last trial
+        self._patience = 10.0  # trials' worth of time on the root before the next trial
+        self._retry_in = 0.0
         self._rounds, self._wall, self._work = 0, 0.0, 0.0
 
     def place(self, nodes: int) -> Placement:
@@ -38,16 +42,15 @@ class Planner:
         """A round took `wall` seconds; one rank alone would have needed `work`."""
         if not self._adapts:
             return
-        self._rounds, self._wall, self._work = (
-            self._rounds + 1,
-            self._wall + wall,
-            self._work + work,
-        )
-        if self._wall < TRIAL_SECONDS:
+        self._rounds += 1
+        self._wall += wall
+        self._work += work
+        if self._wall < TRIAL_SECONDS or (self._spread and self._rounds < TRIAL_ROUNDS):
             return
-        if self._spread:
-            self._overhead = self._wall / self._rounds
-            self._spread = self._work > self._wall
-        else:
-            self._spread = self._work / self._rounds > 2 * self._overhead
+        if not self._spread:
+            self._retry_in -= self._wall  # one stall must not idle the ranks for good
+            self._spread = self._retry_in < 0 or self._work / self._rounds > 2 * self._spread_round
+        elif self._wall > LOSS * self._work:
+            self._spread, self._spread_round = False, self._wall / self._rounds
+            self._retry_in, self._patience = self._patience * self._wall, 4 * self._patience
         self._rounds, self._wall, self._work = 0, 0.0, 0.0

@@ -28,7 +28,7 @@ class Progress:
         if tree.nfev or journalled:
             self.say(f"resuming after {tree.nfev + journalled:,} evaluations")
         width = max(self._request.settings.width, node_count(tree.cycle.layers))
-        if self._ranks > 1.25 * width and self._request.settings.control == "adaptive":
+        if self._ranks > width and self._request.settings.control == "adaptive":
             # Said with progress off too: idle ranks are paid for.
             print(
                 f"treema: batches are sized for {width} ranks, so some of the {self._ranks} will "

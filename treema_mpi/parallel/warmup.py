@@ -10,7 +10,7 @@ from .._jit import once_per_host
 from ..problem import make_box
 from ..search.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
 from ..search.local.restarts import Outlook
-from ..search.streams import new_stream, normal, uniform
+from ..search.streams import new_stream, normal
 from ..settings import MIN_NODE_SIZE, Settings
 from ..tree.tasks import Evolve, Report, Task
 from ..tree.tree import Cycle, Tree
@@ -38,8 +38,9 @@ def _rehearse(settings: Settings) -> None:
 
     tree = Tree(0, new_stream(0), np.zeros(1), layers=2, cycle=Cycle(end=1000))
     tree.plant(np.empty((0, 1)), MIN_NODE_SIZE, box, run)
+    # These are also called from Python, but not in every epoch.
     tree.draw(0, 1)
-    uniform(tree.stream), normal(tree.stream)
+    normal(tree.stream)
     call_compiled(0, box.lower, box.lower)
     local = 0 if settings.local_search == "none" else 20
     run(

@@ -83,9 +83,8 @@ class Adaptive:
             return 0.0  # a small budget may hold just one chain
         ahead = self.core_best < min(min(record.best[:HOP]) for record in records)
         share = SHARE_AHEAD if ahead else SHARE_BEHIND
-        return (
-            share + (SHARE_MOST - share) * self.core_lead - (share - SHARE_LEAST) * self.local_lead
-        )
+        pull = (SHARE_MOST - share) * self.core_lead
+        return share + pull - (share - SHARE_LEAST) * self.local_lead
 
     def prune(self, tree: Tree, request: Request, run: Runner) -> None:
         """Merge the niches, and hand the best running chains to the nodes that are left."""
@@ -119,10 +118,9 @@ class Adaptive:
     def _regroup(self, tree: Tree, request: Request, size: int, run: Runner) -> None:
         granule = request.settings.granule(node_count(tree.layers))
         size = min(size, tree.largest_node_size)
-        whole = size - size % granule
-        tree.regroup(
-            tree.populations(), whole if whole >= MIN_NODE_SIZE else size, request.box, run
-        )
+        if size - size % granule >= MIN_NODE_SIZE:
+            size -= size % granule
+        tree.regroup(tree.populations(), size, request.box, run)
         self.ramp_size, self.ramp_start = tree.node_size, tree.nfev
 
     def _observe(self, tree: Tree, reports: list[Report]) -> None:

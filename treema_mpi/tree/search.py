@@ -24,6 +24,7 @@ from .tree import Cycle, Tree
 CONTROLS: dict[str, type[Control]] = {"adaptive": Adaptive, "classic": Classic}
 
 MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
+_WIDEST_CHAIN_BATCH = 1000  # larger generations are evaluated in parts
 _NEGLIGIBLE_GAIN = 1e-9  # relative
 
 
@@ -63,7 +64,7 @@ class Search:
 
     @property
     def widest_batch(self) -> int:
-        return max(self.tree.cycle.population, 1000)
+        return max(self.tree.cycle.population, _WIDEST_CHAIN_BATCH)
 
     def cycle_is_over(self) -> bool:
         return self.tree.nfev >= self.tree.cycle.end
