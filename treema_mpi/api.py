@@ -5,7 +5,7 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from .parallel import driver
@@ -13,9 +13,7 @@ from .parallel.collective import joined, together
 from .parallel.signals import catching_signals
 from .request import make_request
 from .settings import DEFAULT_METHOD
-from .storage.reading import load, load_journal
-
-__all__ = ["load", "load_journal", "minimize"]
+from .storage.reading import read_journal, read_result
 
 
 def minimize(
@@ -106,4 +104,18 @@ def minimize(
         progress=progress,
     )
     with catching_signals() as signals, joined(comm) as link:
-        return driver.run(link, together(link, check), signals)
+        return OptimizeResult(driver.run(link, together(link, check), signals))
+
+
+def load(folder: str | PathLike[str]) -> OptimizeResult:
+    """The result in a run folder; for a run that is going on or was killed, the best so far."""
+    return OptimizeResult(read_result(folder))
+
+
+def load_journal(folder: str | PathLike[str]) -> NDArray[Any]:
+    """A run folder's journal, as a structured array with one row per evaluation.
+
+    Its fields are `x`, `fun`, `seconds`, `rank`, and `round`, `node` and `index`, which order
+    the rows. Damaged records are left out.
+    """
+    return read_journal(folder)

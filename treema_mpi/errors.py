@@ -11,5 +11,5 @@ class InputError(ValueError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
     close = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(choices)}."
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choices: {', '.join(choices) or 'none'}."
     return InputError(f"unknown {kind} {name!r}. {hint}")

@@ -13,6 +13,7 @@ import numpy as np
 
 from .errors import InputError
 from .problem import Box, Floats, Problem, make_box, starting_points
+from .result import Result
 from .settings import DEFAULT_METHOD, Settings, make_settings, real_number, whole_number
 
 
@@ -29,7 +30,7 @@ class Request:
     target: float | None
     seed: int | None
     settings: Settings
-    callback: Callable[[Any], bool] | None  # true to stop
+    callback: Callable[[Result], bool] | None  # true to stop
     output: Path | None
     resume: bool
     progress: bool
@@ -115,8 +116,10 @@ def _check_built_in(problem: Problem, box: Box, args: tuple[Any, ...]) -> None:
         raise InputError(f"{problem.name} takes no args")
 
 
-def _stop_test(callback: Any) -> Callable[[Any], bool]:
+def _stop_test(callback: Any) -> Callable[[Result], bool]:
     """Call back as SciPy does: with the result so far, and stop on True or `StopIteration`."""
+    from scipy.optimize import OptimizeResult
+
     if not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     try:
@@ -131,7 +134,8 @@ def _stop_test(callback: Any) -> Callable[[Any], bool]:
             f"callback must take one argument, intermediate_result, not {signature}"
         ) from None
 
-    def stops(result: Any) -> bool:
+    def stops(entries: Result) -> bool:
+        result = OptimizeResult(entries)
         try:
             return bool(callback(intermediate_result=result) if by_keyword else callback(result))
         except StopIteration:

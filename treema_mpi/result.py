@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from .problem import Floats
+
+# `api` makes it an OptimizeResult. The command does without: SciPy is slow to import.
+Result = dict[str, Any]
 
 HISTORY = np.dtype(
     [
@@ -44,7 +46,7 @@ def make_result(
     history: Any,
     reason: str,
     missed_target: bool,
-) -> OptimizeResult:
+) -> Result:
     found = nfev > nfail
     message = _MESSAGES[reason]
     if nfev and not found:
@@ -53,20 +55,20 @@ def make_result(
         message += f" {nfail:,} of {nfev:,} evaluations failed and counted as worst."
     if found and missed_target:
         message += " The target was not reached."
-    return OptimizeResult(
-        x=x,
-        fun=fun,
-        nfev=nfev,
-        nfail=nfail,
-        nit=nit,
-        success=found and reason in _FINISHED and not missed_target,
-        reason=reason,
-        message=message,
-        seed=seed,
-        history=history,
-        optima=x[None][: int(found)].copy(),
-        optima_fun=np.array([fun][: int(found)]),
-    )
+    return {
+        "x": x,
+        "fun": fun,
+        "nfev": nfev,
+        "nfail": nfail,
+        "nit": nit,
+        "success": found and reason in _FINISHED and not missed_target,
+        "reason": reason,
+        "message": message,
+        "seed": seed,
+        "history": history,
+        "optima": x[None][: int(found)].copy(),
+        "optima_fun": np.array([fun][: int(found)]),
+    }
 
 
 def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:

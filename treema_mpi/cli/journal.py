@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 
 from ..parallel import launcher
-from ..storage.reading import load_journal
+from ..storage.reading import read_journal
 
 COLUMNS = ["round", "node", "index", "rank", "seconds", "fun"]
 
@@ -14,7 +14,7 @@ COLUMNS = ["round", "node", "index", "rank", "seconds", "fun"]
 def execute(args: Namespace) -> int:
     if not launcher.is_first():
         return 0
-    journal = load_journal(args.folder)
+    journal = read_journal(args.folder)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     try:
         writer.writerow([*COLUMNS, *(f"x{j}" for j in range(journal["x"].shape[1]))])

@@ -31,9 +31,9 @@ def _run(args: Namespace, signals: Signals) -> int:
         if link.rank == 0:
             text = json.dumps(as_json(result)) if args.json else _summary(args, result, link.size)
             print(text, flush=True)
-    if result.reason == "signal":
+    if result["reason"] == "signal":
         return STOPPED
-    return FAILED if result.nfev == result.nfail > 0 else 0
+    return FAILED if result["nfev"] == result["nfail"] > 0 else 0
 
 
 def _request(args: Namespace) -> Any:
@@ -73,18 +73,18 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def _summary(args: Namespace, result: Any, ranks: int) -> str:
-    x = [f"{value:.10g}" for value in result.x[:SHOWN_VARIABLES]]
-    if len(result.x) > SHOWN_VARIABLES:
+    x = [f"{value:.10g}" for value in result["x"][:SHOWN_VARIABLES]]
+    if len(result["x"]) > SHOWN_VARIABLES:
         x.append("... (--json gives all)")
     lines = {
         "problem": args.problem,
-        "maximum" if args.maximize else "minimum": f"{result.fun:.12g}",
+        "maximum" if args.maximize else "minimum": f"{result['fun']:.12g}",
         "at x": f"[{', '.join(x)}]",
-        "evaluations": f"{result.nfev:,} on {ranks} rank{'s' * (ranks > 1)}",
-        "seed": result.seed,
-        "outcome": result.message,
+        "evaluations": f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}",
+        "seed": result["seed"],
+        "outcome": result["message"],
     }
     if args.output:
-        unfinished = result.reason in ("signal", "max_time")
+        unfinished = result["reason"] in ("signal", "max_time")
         lines["run folder"] = args.output + " (--resume continues it)" * unfinished
     return "\n".join(f"{label:13}{text}" for label, text in lines.items())

@@ -33,7 +33,8 @@ class Objective:
     def _fill_one_by_one(
         self, points: Floats, values: Floats, start: int, stop: int, watch: Watch
     ) -> None:
-        fun, due, row, slots = self._fun, watch.due, start, values.data
+        fun, due, row = self._fun, watch.due, start
+        slots: Any = values.data  # quicker to write to than the array
         before = perf_counter()
         # A fresh copy: the function may overwrite its argument, or keep it.
         for x in points[start:stop].copy():

@@ -6,12 +6,11 @@ import sys
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
-from scipy.optimize import OptimizeResult
-
 from ..errors import InputError
 from ..objectives.compiled import Compiled, compile_objective, is_compiled
 from ..objectives.function import Objective
 from ..request import Request, difference
+from ..result import Result
 from ..storage.folder import RunFolder
 from ..storage.journal import Journal, next_attempt
 from ..storage.layout import JOURNAL
@@ -36,11 +35,11 @@ class Briefing(NamedTuple):
 
 
 class Finish(NamedTuple):
-    result: OptimizeResult | None
+    result: Result  # empty after a failure
     stop: Stop | None
 
 
-def run(link: Link, request: Request, signals: Signals) -> OptimizeResult:
+def run(link: Link, request: Request, signals: Signals) -> Result:
     """Collective: every rank returns the same result, or raises the same error."""
     call = request.description() | {"output": request.output and str(request.output)}
     calls = link.gather((socket.gethostname(), call))
@@ -100,7 +99,7 @@ def _get_ready(request: Request, hosts: bool) -> Compiled | None:
 
 
 def _lead(root: Root, link: Link, host: Host, alarm: Alarm) -> Finish:
-    result = None
+    result: Result = {}
     try:
         result = root.lead(host, alarm)
     except BaseException as error:

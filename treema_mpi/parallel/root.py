@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from time import perf_counter
 
-from scipy.optimize import OptimizeResult
-
 from ..request import Request
+from ..result import Result
 from ..storage.folder import RunFolder
 from ..tree.search import Search
 from ..tree.tasks import Report, Task
@@ -28,7 +27,7 @@ class Root:
         self._paid = folder.paid if folder else {}
         self._planner = Planner(link.size, request.settings.placement == "spread")
 
-    def lead(self, host: Host, alarm: Alarm) -> OptimizeResult:
+    def lead(self, host: Host, alarm: Alarm) -> Result:
         request, search = self._request, self._search
         self._host, self._alarm = host, alarm
         self._progress = Progress(request, self._link.size)

@@ -11,14 +11,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from scipy.optimize import OptimizeResult
-
 from .. import __version__
 from .._locks import lock
 from ..errors import InputError
 from ..problem import Problem
 from ..request import Request, difference
-from ..result import as_json
+from ..result import Result, as_json
 from ..settings import FREE_ON_RESUME
 from ..tree.search import Search
 from . import journal, layout
@@ -134,14 +132,14 @@ class RunFolder:
         now = time.perf_counter()
         self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
 
-    def save_result(self, request: Request, search: Search, result: OptimizeResult) -> None:
+    def save_result(self, request: Request, search: Search, result: Result) -> None:
         replace_file(self.path / layout.RESULT, sealed(_result_entries(request, search, result)))
-        rows = [result.history.dtype.names, *result.history.tolist()]
+        rows = [result["history"].dtype.names, *result["history"].tolist()]
         text = "".join(f"{','.join(map(str, row))}\n" for row in rows)
         replace_file(self.path / layout.HISTORY_CSV, text)
 
 
-def _result_entries(request: Request, search: Search, result: OptimizeResult) -> dict[str, Any]:
+def _result_entries(request: Request, search: Search, result: Result) -> dict[str, Any]:
     context = {"maximize": request.sign < 0, "target": request.target, "round": search.tree.round}
     return as_json(result, non_finite=str) | context
 

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from ..errors import InputError
-from ..result import HISTORY, make_result
+from ..result import HISTORY, Result, make_result
 from . import journal, layout
 from .files import Damaged, read_sealed
 
@@ -30,8 +29,7 @@ def first_intact(folder: Path, *names: str) -> tuple[str, dict[str, Any]]:
     raise InputError(f"the run in {folder} has no good state left: {', '.join(faults)}")
 
 
-def load(folder: str | PathLike[str]) -> OptimizeResult:
-    """The result in a run folder; for a run that is going on or was killed, the best so far."""
+def read_result(folder: str | PathLike[str]) -> Result:
     path = Path(folder).expanduser()
     stored = _stored_result(path)
     sign = -1.0 if stored["maximize"] else 1.0
@@ -59,12 +57,7 @@ def load(folder: str | PathLike[str]) -> OptimizeResult:
     )
 
 
-def load_journal(folder: str | PathLike[str]) -> Any:
-    """A run folder's journal, as a structured array with one row per evaluation.
-
-    Its fields are `x`, `fun`, `seconds`, `rank`, and `round`, `node` and `index`, which order
-    the rows. Damaged records are left out.
-    """
+def read_journal(folder: str | PathLike[str]) -> Any:
     path = Path(folder).expanduser()
     return journal.read(path / layout.JOURNAL, len(_stored_result(path)["x"]))
 

@@ -5,11 +5,10 @@ import secrets
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from ..errors import InputError
 from ..request import Request
-from ..result import make_result
+from ..result import Result, make_result
 from ..search.local.restarts import Outlook
 from ..search.streams import new_stream
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
@@ -121,7 +120,7 @@ class Search:
         else:
             control.review(tree, request, reports, run)
 
-    def result(self, request: Request, reason: str) -> OptimizeResult:
+    def result(self, request: Request, reason: str) -> Result:
         tree, box = self.tree, request.box
         x = box.user_lower.copy()
         with np.errstate(all="ignore"):

@@ -97,7 +97,7 @@ def resized(chain: Chain, size: int) -> Chain:
 
 
 def _samples(dim: int, size: int) -> dict[str, Floats]:
-    shapes = {"normals": (dim, size), "steps": (dim, size), "values": size, "excess": size}
+    shapes = {"normals": (dim, size), "steps": (dim, size), "values": (size,), "excess": (size,)}
     return {name: np.zeros(shape) for name, shape in shapes.items()}
 
 

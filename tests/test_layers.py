@@ -1,0 +1,35 @@
+"""Imports point one way, and the search knows nothing of ranks, files or clocks."""
+
+import ast
+from pathlib import Path
+
+import treema_mpi
+
+PACKAGE = Path(treema_mpi.__file__).parent
+TOP_DOWN = ["cli", "problems", "api", "parallel", "storage", "objectives", "tree", "search"]
+
+
+def imports():
+    """(the importing file, the subpackage or outside module it imports), for every import."""
+    for path in PACKAGE.rglob("*.py"):
+        place = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((place, alias.name.split(".")[0]) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.level in (0, len(place)):
+                yield place, (node.module or node.names[0].name).split(".")[0]
+
+
+def test_no_layer_imports_one_above_it():
+    between = [(place[0], name) for place, name in imports() if {place[0], name} <= {*TOP_DOWN}]
+    assert ("tree", "search") in between
+    assert [pair for pair in between if TOP_DOWN.index(pair[0]) > TOP_DOWN.index(pair[1])] == []
+
+
+def test_only_the_transport_imports_mpi4py():
+    assert {place for place, name in imports() if name == "mpi4py"} == {("parallel", "transport")}
+
+
+def test_the_search_touches_no_file_or_clock():
+    used = {name for place, name in imports() if place[0] in ("search", "tree")}
+    assert not used & {"os", "pathlib", "time", "threading"}
