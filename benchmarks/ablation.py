@@ -12,7 +12,9 @@ from solvers import run_all, span
 
 NEVER = 1e-30  # as a weight
 CONTROL, CHAINS = "treema_mpi.tree.adaptive", "treema_mpi.search.local.restarts"
-EVEN_SHARES = {f"{CONTROL}.SHARE_{name}": 0.5 for name in ("BEHIND", "AHEAD", "LEAST", "MOST")}
+EVEN_SHARES = {
+    f"{CONTROL}.SHARE_{name}": 0.5 for name in ("BEHIND", "FULL_TREE", "AHEAD", "LEAST", "MOST")
+}
 NO_CORE = dict.fromkeys(EVEN_SHARES, 0.0)
 
 # Settings, and for parts that have no setting, constants to replace.
@@ -23,7 +25,8 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "no crossover": (",crossover=false", {}),
     "no shrinking": ("", {f"{CONTROL}.SMALLEST_NODE": 10**6}),
     "no core": ("", NO_CORE),
-    "bee colony core": (",core=abc", {}),
+    "bee colony alone": (",core=abc", {}),
+    "SHADE alone": (",core=shade", {}),
     "no chains": (",local_search=none", {}),
     "no wide chains": ("", {f"{CHAINS}.WEIGHTS": (NEVER, 0.5, 0.4)}),
     "no narrow chains": ("", {f"{CHAINS}.WEIGHTS": (1.0, NEVER, 0.4)}),

@@ -39,7 +39,7 @@ def test_the_budget_is_exact(method, budget):
     options=st.fixed_dictionaries(
         {},
         optional={
-            "core": st.sampled_from(["abc", "shade"]),
+            "core": st.sampled_from(["auto", "abc", "shade"]),
             "local_search": st.sampled_from(["cma", "solis-wets", "none"]),
             "layers": st.integers(1, 4),
             "population": st.integers(200, 260),

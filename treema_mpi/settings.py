@@ -36,7 +36,7 @@ class Settings:
 
 
 METHODS = {
-    "adaptive": Settings("adaptive", core="shade", local_search="cma"),
+    "adaptive": Settings("adaptive", core="auto", local_search="cma"),
     "classic": Settings("classic", core="abc", local_search="solis-wets"),
 }
 DEFAULT_METHOD = "adaptive"
@@ -45,7 +45,7 @@ DEFAULT_METHOD = "adaptive"
 FREE_ON_RESUME = ("max_evals", "target", "placement", "on_error", "journal")
 
 _CHOICES = {
-    "core": ("shade", "abc"),
+    "core": ("auto", "shade", "abc"),
     "local_search": ("cma", "solis-wets", "none"),
     "placement": ("auto", "spread"),
     "on_error": ("stop", "skip"),

@@ -83,7 +83,19 @@ def test_evaluations_go_to_the_part_that_improves_the_best():
     shares = []
     for core_leads in (True, False):
         search.control.core_lead, search.control.local_lead = core_leads, not core_leads
-        core, local = np.sum([search.control.quotas(search.tree, request)[0] for _ in range(50)], 0)
+        core, local = np.sum(
+            [search.control.shares(search.tree, request)[0][1:] for _ in range(50)], 0
+        )
         shares.append(core / (core + local))
     assert math.isclose(shares[0], 0.8, abs_tol=0.02)
     assert math.isclose(shares[1], 0.1, abs_tol=0.02)
+
+
+def test_a_full_tree_mixes_the_cores_and_the_root_inherits_the_better():
+    search, request, run = running(rugged, max_evals=1e4, options={"layers": 3})
+    search.step(request, run)
+    tree, control = search.tree, search.control
+    assert [share.core for share in control.shares(tree, request)[:3]] == ["shade", "abc", "shade"]
+    tree.layers, control.best_core = 1, "abc"
+    control.prune(tree, request, run)
+    assert [share.core for share in control.shares(tree, request)] == ["abc"]

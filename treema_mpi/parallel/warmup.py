@@ -10,9 +10,10 @@ from .._jit import once_per_host
 from ..problem import make_box
 from ..search.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
 from ..search.local.restarts import Outlook
+from ..search.node import CORES
 from ..search.streams import new_stream, normal
 from ..settings import MIN_NODE_SIZE, Settings
-from ..tree.tasks import Evolve, Report, Task
+from ..tree.tasks import Evolve, Report, Share, Task
 from ..tree.tree import Cycle, Tree
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -43,12 +44,10 @@ def _rehearse(settings: Settings) -> None:
     normal(tree.stream)
     call_compiled(0, box.lower, box.lower)
     local = 0 if settings.local_search == "none" else 20
-    run(
-        [
-            Evolve(index, node, 4, 20, local, 50, Outlook(0.0, box.lower, 100, 1))
-            for index, node in enumerate(tree.nodes)
-        ]
-    )
+    outlook = Outlook(0.0, box.lower, 100, 1)
+    for core in CORES if settings.core == "auto" else [settings.core]:
+        share = Share(core, 20, local)
+        run([Evolve(index, node, 4, share, 50, outlook) for index, node in enumerate(tree.nodes)])
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The default control: it sizes the tree to the budget, and feeds what makes progress."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..request import Request
 from ..search.local.chain import resized
@@ -9,16 +9,18 @@ from ..search.local.restarts import HOP, round_up
 from ..search.node import CORES
 from ..search.population import fittest
 from ..settings import MIN_NODE_SIZE
-from .tasks import Report, Runner
+from .tasks import Report, Runner, Share
 from .topology import node_count
 from .tree import Tree
 
 MAX_EPOCH_EVALS = 5000  # per node
 SMALLEST_NODE = 8
+MIXED_CORES = "shade", "abc"  # by turns in a full tree; a smaller one has only the first
 MAX_CELLS = 2_000_000  # individuals x variables
 
 # The core's share of a node's evaluations; local search gets the rest.
 SHARE_BEHIND, SHARE_AHEAD = 0.2, 0.75  # by whether it has beaten every independent chain
+SHARE_FULL_TREE = 0.5  # even when behind: such a budget holds chains enough
 SHARE_LEAST, SHARE_MOST = 0.1, 0.8  # while one of the two keeps improving the best
 LEAD_RATE = 0.3
 
@@ -29,7 +31,9 @@ _UNIFORM_SPREAD = math.sqrt(1 / 12)
 class Adaptive:
     exploration: float = 1.0
     best: float = math.inf
+    cores: list[str] = field(default_factory=list)  # by node
     core_best: float = math.inf
+    best_core: str = MIXED_CORES[0]  # the one that found it
     core_lead: float = 0.0  # how often each part improved the best lately, from 0 to 1
     local_lead: float = 1.0
     core_credit: float = 0.0  # evaluations owed to the core, which takes whole generations
@@ -61,19 +65,22 @@ class Adaptive:
     def plant(self, tree: Tree, request: Request, run: Runner) -> None:
         tree.plant(request.x0, tree.largest_node_size, request.box, run)
         self.best, self.ramp_size, self.ramp_start = tree.best, tree.node_size, tree.nfev
+        self._assign_cores(tree, request)
 
-    def quotas(self, tree: Tree, request: Request) -> list[tuple[int, int]]:
+    def shares(self, tree: Tree, request: Request) -> list[Share]:
         """The same for every node, so that their ranks finish together."""
         nodes, settings = len(tree.nodes), request.settings
-        generation = CORES[settings.core].generation_cost(tree.node_size)
+        costs = [CORES[name].generation_cost(tree.node_size) for name in self.cores]
+        generation = max(costs)
         per_node = (tree.cycle.end - tree.cycle.start) / nodes
         evals = max(min(4 * math.sqrt(per_node), MAX_EPOCH_EVALS), 2 * generation)
         share = self._core_share(tree, settings.local_search)
         self.core_credit += share * evals
-        core = int(self.core_credit // generation) * generation
-        self.core_credit -= core
-        local = round_up(max(evals - core, 0), settings.granule(nodes)) if share < 1 else 0
-        return [(core, local)] * nodes
+        granted = int(self.core_credit // generation) * generation
+        self.core_credit -= granted
+        local = round_up(max(evals - granted, 0), settings.granule(nodes)) if share < 1 else 0
+        cores = zip(self.cores, costs, strict=True)
+        return [Share(name, granted - granted % cost, local) for name, cost in cores]
 
     def _core_share(self, tree: Tree, local_search: str) -> float:
         records = [node.chains for node in tree.nodes]
@@ -82,7 +89,8 @@ class Adaptive:
         if local_search == "cma" and tree.cycle.layers == 1 and not records[0].finished:
             return 0.0  # a small budget may hold just one chain
         ahead = self.core_best < min(min(record.best[:HOP]) for record in records)
-        share = SHARE_AHEAD if ahead else SHARE_BEHIND
+        behind = SHARE_FULL_TREE if tree.cycle.layers >= 3 else SHARE_BEHIND
+        share = SHARE_AHEAD if ahead else behind
         pull = (SHARE_MOST - share) * self.core_lead
         return share + pull - (share - SHARE_LEAST) * self.local_lead
 
@@ -92,6 +100,7 @@ class Adaptive:
         records.sort(key=lambda record: record.current.best if record.current else math.inf)
         widest, nodes = max(record.wide_size for record in records), node_count(tree.layers)
         self._regroup(tree, request, tree.node_size * len(records) // nodes, run)
+        self._assign_cores(tree, request)
         for node, record in zip(tree.nodes, records, strict=False):
             node.chains, node.memory, record.wide_size = record, None, widest
             if chain := record.current:
@@ -107,6 +116,8 @@ class Adaptive:
             for node in filter(None, converged):
                 node.population, node.memory = fittest(node.population, 0), None
             self._regroup(tree, request, size, run)
+            if len(reports) == 1:
+                self._assign_cores(tree, request, avoid=self.cores[0])
             return
         left = (tree.cycle.end - tree.nfev) / (tree.cycle.end - self.ramp_start)
         granule = request.settings.granule(len(tree.nodes))
@@ -114,6 +125,14 @@ class Adaptive:
         if size < tree.node_size:
             for node in tree.nodes:
                 node.population = fittest(node.population, size)
+
+    def _assign_cores(self, tree: Tree, request: Request, avoid: str = "") -> None:
+        """The root gets the core that has done best, or the other one after a restart."""
+        names = [request.settings.core]
+        if names == ["auto"]:
+            names = list(MIXED_CORES if tree.cycle.layers >= 3 else MIXED_CORES[:1])
+        names.sort(key=lambda name: (name == avoid, name != self.best_core))
+        self.cores = [names[index % len(names)] for index in range(len(tree.nodes))]
 
     def _regroup(self, tree: Tree, request: Request, size: int, run: Runner) -> None:
         granule = request.settings.granule(node_count(tree.layers))
@@ -129,7 +148,10 @@ class Adaptive:
         by_core = gained and core_best <= tree.best
         self.core_lead += LEAD_RATE * (by_core - self.core_lead)
         self.local_lead += LEAD_RATE * ((gained and not by_core) - self.local_lead)
-        self.best, self.core_best = tree.best, min(self.core_best, core_best)
+        self.best = tree.best
+        for name, report in zip(self.cores, reports, strict=True):
+            if report.core_best < self.core_best:
+                self.core_best, self.best_core = report.core_best, name
         spread = sum(report.diversity.around_mean for report in reports) / len(reports)
         self.exploration = spread / _UNIFORM_SPREAD
 

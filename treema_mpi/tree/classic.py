@@ -8,7 +8,7 @@ from ..search.diversity import Diversity, diversity, exploration
 from ..search.node import CORES
 from ..search.population import Population, fittest
 from ..settings import MIN_NODE_SIZE
-from .tasks import Report, Runner
+from .tasks import Report, Runner, Share
 from .topology import node_count
 from .tree import Tree
 
@@ -52,13 +52,14 @@ class Classic:
         ]
         self.best, self.last_verified = tree.best, tree.epoch + 1
 
-    def quotas(self, tree: Tree, request: Request) -> list[tuple[int, int]]:
-        core = CORE_GENERATIONS * CORES[request.settings.core].generation_cost(tree.node_size)
+    def shares(self, tree: Tree, request: Request) -> list[Share]:
+        name = "abc" if request.settings.core == "auto" else request.settings.core
+        core = CORE_GENERATIONS * CORES[name].generation_cost(tree.node_size)
         self.core_evals += core
         local = 0
         if self.core_evals >= LOCAL_EVALS and request.settings.local_search != "none":
             local, self.core_evals = LOCAL_EVALS, 0
-        return [(core, local)] * len(tree.nodes)
+        return [Share(name, core, local)] * len(tree.nodes)
 
     def prune(self, tree: Tree, request: Request, run: Runner) -> None:
         size = tree.draw(MIN_NODE_SIZE, tree.largest_node_size)

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from ..request import Request
-from .tasks import Report, Runner
+from .tasks import Report, Runner, Share
 from .tree import Tree
 
 
@@ -26,8 +26,8 @@ class Control(Protocol):
     def plant(self, tree: Tree, request: Request, run: Runner) -> None:
         """Start the cycle, from the individuals of any earlier one and from `x0`."""
 
-    def quotas(self, tree: Tree, request: Request) -> list[tuple[int, int]]:
-        """Each node's evaluations for the core and for local search in the next epoch."""
+    def shares(self, tree: Tree, request: Request) -> list[Share]:
+        """Each node's core, and its evaluations for that and for local search, next epoch."""
 
     def prune(self, tree: Tree, request: Request, run: Runner) -> None:
         """Regroup into the layers that are left."""

@@ -108,9 +108,10 @@ class Search:
             tree.best, tree.best_point, horizon, request.settings.granule(len(tree.nodes))
         )
         tasks = []
-        for index, (core, local) in enumerate(control.quotas(tree, request)):
-            quota = min(limits[index], len(neighbours(index, linked)) + core + local)
-            tasks.append(Evolve(index, tree.nodes[index], linked, core, local, quota, outlook))
+        for index, share in enumerate(control.shares(tree, request)):
+            wanted = len(neighbours(index, linked)) + share.core_evals + share.local_evals
+            quota = min(limits[index], wanted)
+            tasks.append(Evolve(index, tree.nodes[index], linked, share, quota, outlook))
         reports = tree.perform(tasks, run)
         if tree.best <= request.signed_target or self.cycle_is_over():
             return

@@ -6,6 +6,7 @@ A task carries all the state it needs, so any rank can host any node in any roun
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,6 +60,14 @@ class Sample:
         return report
 
 
+class Share(NamedTuple):
+    """How a node is to spend an epoch."""
+
+    core: str
+    core_evals: int
+    local_evals: int
+
+
 @dataclass
 class Evolve:
     """One epoch of a node: crossover with its neighbours, the core, then local search."""
@@ -66,8 +75,7 @@ class Evolve:
     index: int
     node: Node
     nodes: int  # in the tree, or 1 to go without crossover
-    core_evals: int
-    local_evals: int
+    share: Share
     quota: int  # the limit on all three together
     outlook: Outlook
 
@@ -84,10 +92,10 @@ class Evolve:
         _open_ledger(evaluator, self.quota, target)
         if self.nodes > 1:
             breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
-        if self._grant(evaluator, self.core_evals):
-            CORES[settings.core].evolve(node, evaluator)
+        if self._grant(evaluator, self.share.core_evals):
+            CORES[self.share.core].evolve(node, evaluator)
         core_best = evaluator.ledger.item()[3]
-        if self._grant(evaluator, self.local_evals):
+        if self._grant(evaluator, self.share.local_evals):
             stalled = not LOCAL_SEARCHES[settings.local_search](node, self.outlook, evaluator)
         report = _close_ledger(evaluator)
         report.node, report.stalled, report.core_best = node, stalled, core_best
