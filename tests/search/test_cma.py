@@ -9,9 +9,9 @@ from treema_mpi.search.local import algebra, cma, restarts
 from treema_mpi.search.local.chain import new_chain, strategy
 
 
-def run_chain(fun, dim, quotas, size=12, **limits):
+def run_chain(fun, dim, quotas, size=12, sigma=0.2, **limits):
     bench = Bench(fun, dim)
-    chain = new_chain(np.full(dim, -0.2), 0.2, size, bench.box)
+    chain = new_chain(np.full(dim, -0.2), sigma, size, bench.box)
     lenient = cma.Limits(np.inf, 0.03, 200.0, np.zeros(dim), 0.0)._replace(**limits)
     for quota in quotas:
         cma.advance(chain, strategy(dim, size), lenient, bench.stream, bench.allow(quota))
@@ -88,3 +88,15 @@ def test_the_kind_of_chain_that_did_best_gets_the_most_evaluations(leader):
     assert np.argmax(chains.spent) == leader
     assert min(chains.spent) > 0
     assert {len(batch) % 13 for batch in bench.batches} == {0}
+
+
+def test_a_small_first_step_is_not_taken_for_a_hopeless_chain():
+    assert run_chain(bowl, 5, [3000], sigma=1e-4, rival=0.0).best < 1e-6
+
+
+def test_hops_that_never_return_start_over_from_a_long_one():
+    bench, chains = Bench(lambda x: 1.0), restarts.Chains(hop=restarts.SHORTEST_HOP)
+    chains.spent[: restarts.HOP] = 10**6, 10**6
+    outlook = restarts.Outlook(0.0, np.zeros(4), horizon=5000, granule=1)
+    restarts.refine(chains, bench.population, outlook, bench.stream, bench.allow(9))
+    assert chains.hop == restarts.FIRST_HOP

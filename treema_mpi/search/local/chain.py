@@ -20,6 +20,7 @@ STATE = np.dtype(
         ("best", np.float64),
         ("median", np.float64),  # smoothed over generations, as is the spread
         ("spread", np.float64),
+        ("peak_spread", np.float64),
         ("best_median", np.float64),
         ("stale", np.int64),  # generations since the best or the best median fell
         ("verdict", np.int64),  # 0 while it runs
@@ -75,7 +76,9 @@ def new_chain(mean: Floats, sigma: float, size: int, box: Box) -> Chain:
     """`sigma` is a share of each variable's width."""
     dim = len(mean)
     order = dim if dim <= MAX_CORRELATED_DIM else 0
-    state = np.array([(sigma, 1.0, 0, 0, 0, math.inf, math.inf, math.inf, math.inf, 0, 0)], STATE)
+    state = np.zeros(1, STATE)
+    state[["sigma", "damping"]] = sigma, 1.0
+    state[["best", "median", "spread", "best_median"]] = math.inf
     return Chain(
         state,
         mean.copy(),

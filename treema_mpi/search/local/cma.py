@@ -124,6 +124,7 @@ def _rank_samples(chain: Chain, order: Ints) -> None:
         fresh = state.spread == math.inf
         state.median = median if fresh else 0.8 * state.median + 0.2 * median
         state.spread = spread if fresh else 0.5 * state.spread + 0.5 * spread
+        state.peak_spread = max(state.peak_spread, state.spread)
     state.stale += 1
     if state.median < state.best_median:
         state.best_median, state.stale = state.median, 0
@@ -240,7 +241,9 @@ def _verdict(chain: Chain, limits: Limits, box: Box) -> int:
             return ENDED
         moving |= deviation > 1e-16 * max(abs(chain.mean[j]), 0.01)
     flat = state.spread <= 1e-14 * abs(state.best) < math.inf
-    hopeless = state.spread < limits.hopeless * (state.best - limits.rival) < math.inf
+    gap = state.best - limits.rival
+    # A small first step makes a small spread too, so wait until the spread has begun to fall.
+    hopeless = state.spread < min(limits.hopeless * gap, 0.5 * state.peak_spread) and gap < math.inf
     stuck = not moving or state.stale > limits.patience or state.damping > 1e14
     return ENDED if flat or hopeless or stuck else RUNNING
 

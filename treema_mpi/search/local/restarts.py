@@ -22,6 +22,7 @@ WIDE, NARROW, HOP = range(3)
 WEIGHTS = 1.0, 0.5, 0.4  # of each kind's evaluations
 LEADER_BONUS = 4.0
 HOPELESS = 0.03  # a chain ends once its values spread over this share of their gap to the best
+SHORTEST_HOP, FIRST_HOP, LONGEST_HOP = 2e-4, 0.05, 0.3  # as shares of each variable's width
 HOP_FACTOR = 1.4
 MAX_SAMPLE_CELLS = 500_000  # samples x variables in a generation
 
@@ -43,7 +44,7 @@ class Chains:
     kind: int = WIDE
     finished: int = 0
     wide_size: int = 0
-    hop: float = 0.05  # as a share of each variable's width
+    hop: float = FIRST_HOP
     spent: list[int] = field(default_factory=lambda: [0, 0, 0])  # by kind
     best: list[float] = field(default_factory=lambda: [math.inf] * 3)
 
@@ -81,9 +82,10 @@ def _finish(chains: Chains, chain: Chain, verdict: int, outlook: Outlook) -> Non
     chains.current, chains.finished = None, chains.finished + 1
     # The hop settles at the length from which half of the chains reach another basin.
     if verdict == cma.RETURNED:
-        chains.hop = min(chains.hop * HOP_FACTOR, 0.3)
+        chains.hop = min(chains.hop * HOP_FACTOR, LONGEST_HOP)
     elif chains.kind == HOP and chain.best > outlook.best:
-        chains.hop = max(chains.hop / HOP_FACTOR, 1e-6)
+        # Along a ridge no chain ever returns, and ever shorter hops would find nothing.
+        chains.hop = chains.hop / HOP_FACTOR if chains.hop > SHORTEST_HOP else FIRST_HOP
 
 
 def _start(
