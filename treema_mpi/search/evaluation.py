@@ -94,11 +94,14 @@ def copy(source: Floats, destination: Floats) -> None:
 
 @inlined
 def to_user_units(box: Box, point: Floats, x: Floats) -> None:
-    if len(point) < len(x):
-        copy(box.user_lower, x)
-    for j in range(len(point)):
-        k = box.column[j]
-        x[k] = min(max(point[j] * box.unit[j], box.user_lower[k]), box.user_upper[k])
+    lower, upper = box.user_lower, box.user_upper
+    if len(point) == len(x):  # no variable is fixed, and the loop can use vector instructions
+        for j in range(len(x)):
+            x[j] = min(max(point[j] * box.unit[j], lower[j]), upper[j])
+        return
+    copy(lower, x)
+    for j, k in enumerate(box.column):
+        x[k] = min(max(point[j] * box.unit[j], lower[k]), upper[k])
 
 
 @inlined
@@ -108,7 +111,7 @@ def allowance(evaluator: Evaluator) -> int:
     return 0 if ledger.halted or ledger.best <= ledger.target else ledger.quota - ledger.spent
 
 
-@kernel
+@inlined
 def evaluate(evaluator: Evaluator, count: int) -> int:
     """Fill `values[:count]` and return how many the quota allowed. The rest, and NaN, are inf."""
     box, trials, values, points = evaluator[:4]
