@@ -34,7 +34,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "fixed shares": ("", EVEN_SHARES | {f"{CHAINS}.LEADER_BONUS": 1.0}),
 }
 BBOB_FUNCTIONS = span("3,4,15,16,19,20,22-24")
-CEC_FUNCTIONS = [3, 4, 7]
+SUITES = {"2-D": BBOB_FUNCTIONS, "10-D": BBOB_FUNCTIONS, "cec": [3, 4, 7]}
 
 
 def score(variant: str, suite: str, function: int, seed: int) -> float:
@@ -54,14 +54,15 @@ def score(variant: str, suite: str, function: int, seed: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("variants", nargs="*", default=list(VARIANTS))
-    parser.add_argument("--seeds", type=span, default="101-110")
+    parser.add_argument("--seeds", type=span, default="101-108")
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
-    suites = {"2-D": BBOB_FUNCTIONS, "10-D": BBOB_FUNCTIONS, "cec": CEC_FUNCTIONS}
-    print("mean ± standard error: BBOB 2-D at 2e4, BBOB 10-D at 1e5, CEC 2019 at 2e6")
+    print(f"mean ± standard error on {', '.join(args.suites)}")
     for variant in args.variants:
         cells = []
-        for suite, functions in suites.items():
+        for suite in args.suites:
+            functions = SUITES[suite]
             cases = [(variant, suite, f, seed) for f in functions for seed in args.seeds]
             scores = np.reshape(run_all(score, cases, args.jobs), (len(functions), -1))
             error = np.sqrt(scores.var(axis=1, ddof=1).mean() / scores.size)

@@ -72,6 +72,5 @@ PEERS = {
     "pycma-bipop-unboxed": partial(pycma_bipop, boxed=False),
     "minionpy-lshade": _minion("LSHADE"),
     "minionpy-arrde": _minion("ARRDE"),
-    "minionpy-bipop": _minion("BIPOP_aCMAES"),
     "scipy-de": scipy_de,
 }

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 COLOURS = {
     "adaptive": "#000000",
     "pycma-bipop": "#d55e00",
+    "pycma-bipop-unboxed": "#d55e00",
     "minionpy-lshade": "#0072b2",
-    "minionpy-bipop": "#cc79a7",
     "scipy-de": "#009e73",
 }
 
