@@ -7,7 +7,7 @@ and sleeps instead.
 import sys
 import threading
 import time
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
@@ -84,7 +84,8 @@ class Link:
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self.while_waiting: Callable[[], object] = lambda: None
-        self._inbox: dict[int, deque[tuple[int, Any]]] = defaultdict(deque)
+        # All made now: two threads that each made a tag's queue on first use would lose a message.
+        self._inbox: dict[int, deque[tuple[int, Any]]] = {tag: deque() for tag in Tag}
         self._sending: list[Any] = []
         self._balance = 0  # messages sent, less messages received
         self._lock = threading.Lock()  # a team's dispatcher is a thread
@@ -125,7 +126,8 @@ class Link:
     def arrived(self, tag: Tag) -> list[Any]:
         """The messages with this tag that the last `pump` found."""
         with self._lock:
-            return [message for _, message in self._inbox.pop(tag, ())]
+            queue = self._inbox[tag]
+            return [queue.popleft()[1] for _ in range(len(queue))]
 
     def gather(self, message: Any) -> list[Any]:
         """Every rank's message on the root; nothing elsewhere."""
