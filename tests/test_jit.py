@@ -8,14 +8,21 @@ import treema_mpi
 SHOW_CACHE = "from treema_mpi._jit import cache_folder; print(cache_folder())"
 
 
-def test_a_change_to_any_kernel_moves_the_cache(tmp_path):
+def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp_path):
     package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")
     where = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    before = script(SHOW_CACHE, **where).stdout
-    assert before == script(SHOW_CACHE, **where).stdout
+    show = """
+        from treema_mpi.search import streams
+        from treema_mpi.search.local import algebra
+        from treema_mpi.tree import speciation
+        for kernel in streams.normal, speciation._cluster, algebra.solve:
+            print(kernel.stats.cache_path)
+    """
+    before = script(show, **where).stdout.split()
     with (package / "search" / "streams.py").open("a") as source:
         source.write("# changed\n")
-    assert script(SHOW_CACHE, **where).stdout not in (before, "")
+    after = script(show, **where).stdout.split()
+    assert [old == new for old, new in zip(before, after, strict=True)] == [False, False, True]
 
 
 def test_an_unwritable_home_falls_back_to_the_temporary_folder(tmp_path):

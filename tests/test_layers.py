@@ -6,7 +6,8 @@ from pathlib import Path
 import treema_mpi
 
 PACKAGE = Path(treema_mpi.__file__).parent
-TOP_DOWN = ["cli", "problems", "api", "parallel", "storage", "objectives", "tree", "search"]
+TOP_DOWN = ["cli", "report", "protein", "problems", "api", "parallel", "storage", "objectives"]
+TOP_DOWN += ["tree", "search"]
 
 
 def imports():

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import socket
 import sys
 import tempfile
@@ -16,6 +17,9 @@ import numba
 from ._locks import lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_OWN_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -38,14 +42,14 @@ def allocating(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Any:
-    with own_cache() as cached:
+    with own_cache(function) as cached:
         return numba.njit(cache=cached, nogil=True, error_model="numpy", **options)(function)
 
 
 @contextmanager
-def own_cache() -> Iterator[bool]:
+def own_cache(function: Callable[..., Any]) -> Iterator[bool]:
     """Point numba at our folder while a function is declared; the user's functions keep theirs."""
-    folder, config = cache_folder(), cast(Any, numba.config)
+    folder, config = cache_folder(Path(function.__code__.co_filename)), cast(Any, numba.config)
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
         yield folder is not None
@@ -54,22 +58,50 @@ def own_cache() -> Iterator[bool]:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first writable place, in a subfolder that changes whenever any source does.
+def cache_folder(module: Path | None = None) -> Path | None:
+    """A subfolder that changes with a module's source and its imports', or with any source.
 
     numba watches only the file that defines a function, and would miss a change to its callees.
     """
-    package = Path(__file__).parent
-    digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
-    for source in sorted(package.rglob("*.py")):
+    sources = _with_imports(module) if module else _PACKAGE.rglob("*.py")
+    digest = hashlib.sha256(f"{_PACKAGE} {sys.version} {numba.__version__}".encode())
+    for source in sorted(sources):
         digest.update(source.read_bytes())
+    if base := _writable_base():
+        with suppress(OSError):
+            folder = base / digest.hexdigest()[:16]
+            folder.mkdir(exist_ok=True)
+            return folder
+    return None
+
+
+def _with_imports(module: Path) -> set[Path]:
+    found, fresh = set(), {module}
+    while fresh:
+        found |= fresh
+        fresh = {path for source in fresh for path in _imported_by(source)} - found
+    return found
+
+
+@cache
+def _imported_by(module: Path) -> list[Path]:
+    paths = []
+    for dots, name, members in _OWN_IMPORT.findall(module.read_bytes()):
+        place = module.parents[len(dots) - 1].joinpath(*name.decode().split("."))
+        if place.is_dir():
+            paths += [place / f"{member}.py" for member in re.findall(r"\w+", members.decode())]
+        else:
+            paths.append(place.with_suffix(".py"))
+    return [path for path in paths if path.is_file()]
+
+
+@cache
+def _writable_base() -> Path | None:
     for base in _cache_bases():
         with suppress(OSError):
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder = base / digest.hexdigest()[:16]
-            folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            tempfile.TemporaryFile(dir=base).close()
+            return base
     return None
 
 

@@ -1,6 +1,6 @@
 """The public functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from .parallel import driver
 from .parallel.collective import joined, together
 from .parallel.signals import catching_signals
-from .request import make_request
+from .request import Request, make_request
 from .settings import DEFAULT_METHOD
 from .storage.reading import read_journal, read_result
 
@@ -29,9 +29,14 @@ def minimize(
     method: str = DEFAULT_METHOD,
     options: Mapping[str, Any] | None = None,
     vectorized: bool = False,
+    integrality: ArrayLike | None = None,
+    constraints: Any = (),
+    log_scale: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
     callback: Callable[..., Any] | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
+    workers: int = 1,
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
@@ -85,24 +90,63 @@ def minimize(
         With `x`, `fun`, `nfev`, `nfail`, `nit`, `success`, `reason`, `message`, `seed`,
         `history`, `optima` and `optima_fun`; see docs/python.md.
     """
-    check = partial(
-        make_request,
-        fun,
-        bounds,
-        args=args,
-        x0=x0,
-        max_evals=max_evals,
-        max_time=max_time,
-        target=target,
-        seed=seed,
-        method=method,
-        options=options,
-        vectorized=vectorized,
-        callback=callback,
-        output=output,
-        resume=resume,
-        progress=progress,
-    )
+    return _optimize(**locals())
+
+
+def find_optima(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    within: float | None = None,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    method: str = DEFAULT_METHOD,
+    options: Mapping[str, Any] | None = None,
+    vectorized: bool = False,
+    integrality: ArrayLike | None = None,
+    constraints: Any = (),
+    log_scale: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    callback: Callable[..., Any] | None = None,
+    output: str | PathLike[str] | None = None,
+    resume: bool = False,
+    workers: int = 1,
+    comm: Any = None,
+    progress: bool = False,
+) -> OptimizeResult:
+    """Search a box for all the lowest minima of `fun`, and list each once, best first.
+
+    No niche radius, number of optima or depth is needed; see docs/all-optima.md.
+
+    Parameters
+    ----------
+    within
+        None keeps the global minima; a number keeps every minimum that close in value to the
+        best; `inf` keeps every local minimum.
+    method
+        "adaptive", "classic" or "linkedopt".
+
+    The other parameters are those of `minimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `minimize`, with one minimum per row of `optima` and its value in `optima_fun`.
+        With "linkedopt", each row of `links` names two rows of `optima` that are neighbours.
+    """
+    return _optimize(**locals(), all_optima=True)
+
+
+def _optimize(comm: Any, workers: int, **arguments: Any) -> OptimizeResult:
+    return _solve(partial(make_request, **arguments), comm, workers)
+
+
+def _solve(check: Callable[[], Request], comm: Any, workers: int) -> OptimizeResult:
+    """Run the request that `check` makes on each rank."""
     with catching_signals() as signals, joined(comm) as link:
         return OptimizeResult(driver.run(link, together(link, check), signals))
 

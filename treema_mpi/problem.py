@@ -1,6 +1,6 @@
 """The box to search, and an objective that brings its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ class Box(NamedTuple):
     column: Ints  # each free variable's place in the user's point
     user_lower: Floats  # all variables, the fixed ones too
     user_upper: Floats
+    periodic: Ints  # the free variables whose bounds are one and the same place
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,9 @@ class Problem:
     bounds: list[tuple[float, float]] = field(repr=False)
     _formula: Callable[[Floats, Floats], float] = field(repr=False)  # a kernel; may overwrite x
     _constants: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    maximize: bool = False  # its optima are peaks, and every search looks for those
+    _periodic: Sequence[int] = field(default=(), repr=False)
+    _domain: Any = field(default=None, repr=False)  # a search.domain.Domain
 
     def __call__(self, x: ArrayLike) -> float:
         point = np.array(x, dtype=float)
@@ -49,7 +53,7 @@ class Problem:
         return self._formula(point, self._constants)
 
 
-def make_box(bounds: Any) -> Box:
+def make_box(bounds: Any, periodic: Sequence[int] = ()) -> Box:
     """Check `bounds`: (min, max) pairs or a `scipy.optimize.Bounds`."""
     lower, upper = _read_bounds(bounds)
     column = np.flatnonzero(lower < upper)
@@ -57,7 +61,16 @@ def make_box(bounds: Any) -> Box:
         width = np.minimum(upper[column] - lower[column], np.finfo(float).max)
         unit = np.ldexp(1.0, np.frexp(width)[1] - 1)
         low, high = lower[column] / unit, upper[column] / unit
-    return Box(low, high, high - low, unit, column, lower, upper)
+    wrapped = np.flatnonzero(np.isin(column, periodic))
+    return Box(low, high, high - low, unit, column, lower, upper, wrapped)
+
+
+def user_points(points: Floats, box: Box) -> Floats:
+    """Rows in search units, as the objective sees them."""
+    x = np.tile(box.user_lower, (len(points), 1))
+    with np.errstate(all="ignore"):
+        x[:, box.column] = points * box.unit
+        return x.clip(box.user_lower, box.user_upper)
 
 
 def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:

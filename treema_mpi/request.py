@@ -14,6 +14,7 @@ import numpy as np
 from .errors import InputError
 from .problem import Box, Floats, Problem, make_box, starting_points
 from .result import Result
+from .search.domain import Domain
 from .settings import DEFAULT_METHOD, Settings, make_settings, real_number, whole_number
 
 
@@ -34,6 +35,12 @@ class Request:
     output: Path | None
     resume: bool
     progress: bool
+    all_optima: bool
+    within: float | None
+
+    @property
+    def domain(self) -> Domain | None:
+        return self.fun._domain if isinstance(self.fun, Problem) else None
 
     @property
     def dim(self) -> int:
@@ -50,6 +57,8 @@ class Request:
             "bounds": np.column_stack([self.box.user_lower, self.box.user_upper]).tolist(),
             "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
             "maximize": self.sign < 0,
+            "all_optima": self.all_optima,
+            "within": None if self.within is None else min(self.within, 1e300),
             "max_evals": self.max_evals,
             "target": self.target,
             "seed": self.seed,
@@ -75,13 +84,21 @@ def make_request(
     resume: bool = False,
     progress: bool = False,
     maximize: bool = False,
+    all_optima: bool = False,
+    within: Any = None,
+    integrality: Any = None,
+    constraints: Any = (),
+    log_scale: Any = None,
+    names: Any = None,
 ) -> Request:
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
-    box = make_box(getattr(fun, "bounds", None) if bounds is None else bounds)
+    periodic = fun._periodic if isinstance(fun, Problem) else ()
+    box = make_box(getattr(fun, "bounds", None) if bounds is None else bounds, periodic)
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if isinstance(fun, Problem):
         _check_built_in(fun, box, args)
+        maximize = maximize or fun.maximize
     starts = starting_points(x0, box)
     if max_evals is not None:
         max_evals = whole_number("max_evals", max_evals, 1, 10**18)
@@ -100,11 +117,13 @@ def make_request(
         max_time=math.inf if max_time is None else real_number("max_time", max_time, 0),
         target=None if target is None else _finite_target(target),
         seed=None if seed is None else whole_number("seed", seed, 0, 2**128 - 1),
-        settings=make_settings(method, options),
+        settings=make_settings(method, options, all_optima),
         callback=None if callback is None else _stop_test(callback),
         output=_run_folder(output, resume),
         resume=bool(resume),
         progress=bool(progress),
+        all_optima=all_optima,
+        within=None if within is None else real_number("within", within, 0),
     )
 
 

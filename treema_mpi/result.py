@@ -46,7 +46,11 @@ def make_result(
     history: Any,
     reason: str,
     missed_target: bool,
+    optima: Floats,
+    optima_fun: Floats,
+    extras: dict[str, Any],
 ) -> Result:
+    """`extras` are a method's further entries, such as LinkedOpt's `links`."""
     found = nfev > nfail
     message = _MESSAGES[reason]
     if nfev and not found:
@@ -66,8 +70,9 @@ def make_result(
         "message": message,
         "seed": seed,
         "history": history,
-        "optima": x[None][: int(found)].copy(),
-        "optima_fun": np.array([fun][: int(found)]),
+        "optima": optima,
+        "optima_fun": optima_fun,
+        **extras,
     }
 
 

@@ -54,7 +54,7 @@ _RANGES = {"layers": (1, 8), "population": (MIN_NODE_SIZE, 1_000_000), "width": 
 OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
 
 
-def make_settings(method: str, options: Mapping[str, Any] | None) -> Settings:
+def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bool) -> Settings:
     if not isinstance(method, str) or method.lower() not in METHODS:
         raise unknown("method", method, METHODS)
     if not isinstance(options, Mapping | None):

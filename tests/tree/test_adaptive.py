@@ -17,7 +17,7 @@ def running(fun, **call):
 
     def run(tasks):
         mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}
-        return [task.perform(bench.evaluator, request.settings, -np.inf, mail) for task in tasks]
+        return [task.perform(bench.evaluator, request, mail) for task in tasks]
 
     return search, request, run
 

@@ -23,8 +23,7 @@ class Planted:
         self.tree.regroup(self.tree.populations(), 12, self.request.box, self.run)
 
     def run(self, tasks):
-        evaluator, settings = self.evaluator.evaluator, self.request.settings
-        return [task.perform(evaluator, settings, -np.inf, {}) for task in tasks]
+        return [task.perform(self.evaluator.evaluator, self.request, {}) for task in tasks]
 
     def review(self, exploration, stalled=(), improved=True):
         """Returns the number of new individuals."""

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..errors import InputError
 from ..parallel import launcher
-from . import values
+from . import fold_flags, values
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,6 +34,10 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"treema-mpi {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_run(commands.add_parser("run", help="minimize a function"))
+    fold_flags.add_commands(commands, _add_run_flags)
+    report = commands.add_parser("report", help="write a run folder's report as one HTML page")
+    report.add_argument("folder", metavar="DIR")
+    report.add_argument("--output", metavar="FILE", help="default: DIR/report.html")
     commands.add_parser("list", help="show the built-in problems, methods and settings")
     journal = commands.add_parser("journal", help="print a run folder's evaluations as CSV")
     journal.add_argument("folder", metavar="DIR")
@@ -55,6 +59,20 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="one per variable, or one for all with --dim",
     )
     add("--x0", type=values.point, action="append", metavar="A,B,...", help="a point to start from")
+    add("--maximize", action="store_true", help="search for the highest value")
+    add("--vectorized", action="store_true", help="the function takes one point per row")
+    add("--all-optima", action="store_true", help="list every global optimum")
+    add(
+        "--within",
+        type=values.number,
+        metavar="V",
+        help="list every optimum this close in value to the best; inf for all local ones",
+    )
+    _add_run_flags(run)
+
+
+def _add_run_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--max-evals", type=values.number, metavar="N", help="the budget of evaluations")
     add("--max-time", type=values.duration, metavar="T", help="such as 90, 15m, 2h or 01:30:00")
     add("--target", type=values.number, metavar="V", help="stop at a value this good")
@@ -69,8 +87,6 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a setting of the method",
     )
-    add("--maximize", action="store_true", help="search for the highest value")
-    add("--vectorized", action="store_true", help="the function takes one point per row")
     add("--output", metavar="DIR", help="a run folder, for the result, checkpoints and journal")
     add("--resume", action="store_true", help="continue the run in DIR, or start it")
     add("--json", action="store_true", help="print the result as one JSON object")

@@ -4,57 +4,71 @@ import json
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from functools import partial
 from typing import Any
 
-from ..parallel.signals import Signals, catching_signals
+from ..parallel.signals import catching_signals
 
 FAILED, STOPPED = 1, 75
 SHOWN_VARIABLES = 30
 
 
 def execute(args: Namespace) -> int:
+    return carry_out(args, partial(_request, args), partial(_summary, args))
+
+
+def carry_out(
+    args: Namespace, make_request: Callable[[], Any], conclude: Callable[[Any, int], str]
+) -> int:
+    """Run a request on all ranks. On the first, `conclude(result, ranks)` gives the summary."""
     # Signals first: a scheduler's warning can arrive while the libraries load.
     with catching_signals() as signals:
-        return _run(args, signals)
+        from ..parallel import driver
+        from ..parallel.collective import joined, together
+        from ..result import as_json
 
-
-def _run(args: Namespace, signals: Signals) -> int:
-    from ..parallel import driver
-    from ..parallel.collective import joined, together
-    from ..result import as_json
-
-    with joined() as link:
-        with _stdout_to_stderr() if args.json else nullcontext():
-            result = driver.run(link, together(link, lambda: _request(args)), signals)
-        if link.rank == 0:
-            text = json.dumps(as_json(result)) if args.json else _summary(args, result, link.size)
-            print(text, flush=True)
+        with joined() as link:
+            with _stdout_to_stderr() if args.json else nullcontext():
+                result = driver.run(link, together(link, make_request), signals)
+            if link.rank == 0:
+                summary = conclude(result, link.size)
+                print(json.dumps(as_json(result)) if args.json else summary, flush=True)
     if result["reason"] == "signal":
         return STOPPED
     return FAILED if result["nfev"] == result["nfail"] > 0 else 0
 
 
+def run_options(args: Namespace) -> dict[str, Any]:
+    """The flags that every kind of run has, as keyword arguments."""
+    from ..settings import DEFAULT_METHOD
+
+    return {
+        "max_evals": args.max_evals,
+        "max_time": args.max_time,
+        "target": args.target,
+        "seed": args.seed,
+        "method": DEFAULT_METHOD if args.method is None else args.method,
+        "options": dict(args.set),
+        "output": args.output,
+        "resume": args.resume,
+        "progress": not args.quiet,
+    }
+
+
 def _request(args: Namespace) -> Any:
     from ..request import make_request
-    from ..settings import DEFAULT_METHOD
     from .loading import load_problem
 
     return make_request(
         *load_problem(args.problem, args.dim, args.bounds),
         x0=args.x0,
-        max_evals=args.max_evals,
-        max_time=args.max_time,
-        target=args.target,
-        seed=args.seed,
-        method=DEFAULT_METHOD if args.method is None else args.method,
-        options=dict(args.set),
         vectorized=args.vectorized,
-        output=args.output,
-        resume=args.resume,
-        progress=not args.quiet,
         maximize=args.maximize,
+        all_optima=args.all_optima or args.within is not None,
+        within=args.within,
+        **run_options(args),
     )
 
 

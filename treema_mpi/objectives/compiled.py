@@ -48,7 +48,7 @@ def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
 
 @cache
 def _built_in(formula: Any) -> Any:
-    with own_cache() as cached:
+    with own_cache(formula.py_func) as cached:
         build = numba.cfunc(POINT_SIGNATURE, cache=cached, error_model="numpy")
         return build(formula.py_func)
 

@@ -95,6 +95,8 @@ def _get_ready(request: Request, hosts: bool) -> Compiled | None:
 
     if hosts or is_compiled(request.fun):
         load_kernels(request.settings, announce)
+    if request.domain:
+        request.domain.load()
     return None if request.vectorized else compile_objective(request.fun, request.args)
 
 

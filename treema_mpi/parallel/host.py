@@ -92,7 +92,7 @@ class Host:
         direct = self._compiled and quick and not self._paid and not desk.halting()
         began = perf_counter()
         evaluator = self._direct if direct else self._watched
-        report = task.perform(evaluator, request.settings, request.signed_target, mail)
+        report = task.perform(evaluator, request, mail)
         if direct and report.spent and (now := perf_counter()) >= desk.due:
             desk.rest(max(now - began - TASK_SECONDS, 0.0) / report.spent)
         if report.halted and not desk.alarm.stop:

@@ -3,11 +3,12 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from .._jit import once_per_host
-from ..problem import make_box
+from ..request import make_request
 from ..search.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
 from ..search.local.restarts import Outlook
 from ..search.node import CORES
@@ -29,13 +30,14 @@ def load_kernels(settings: Settings, announce: Callable[[], None]) -> None:
 
 def _rehearse(settings: Settings) -> None:
     """One epoch of a small tree on a flat function, which calls every kernel."""
-    box = make_box([(0, 1)])
+    request = replace(make_request(float, [(0, 1)]), settings=settings)
+    box = request.box
     flat = BatchFunction(lambda start, stop: evaluator.values.fill(0.0))
     evaluator: Evaluator = new_evaluator(box, 100, 1.0, flat)
 
     def run(tasks: Sequence[Task]) -> list[Report]:
         mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}
-        return [task.perform(evaluator, settings, -np.inf, mail) for task in tasks]
+        return [task.perform(evaluator, request, mail) for task in tasks]
 
     tree = Tree(0, new_stream(0), np.zeros(1), layers=2, cycle=Cycle(end=1000))
     tree.plant(np.empty((0, 1)), MIN_NODE_SIZE, box, run)

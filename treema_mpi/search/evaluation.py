@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 
 from .._jit import inlined, kernel
 from ..problem import Box, Floats
+from .domain import Rules
 
 # Marks a point that the objective gave no value for: it raised, or the run halted first.
 NO_VALUE = -1.2345678901234567e308
@@ -44,6 +45,7 @@ class Evaluator(NamedTuple):
     batch_function: int  # fills values[start:stop] from points; to leave one out halts the task
     point_function: int = 0  # if not 0, a compiled objective to call in its place
     constants: Floats = np.empty(0)
+    rules: Rules = Rules()
 
 
 def new_evaluator(box: Box, capacity: int, sign: float, batch_function: Any) -> Evaluator:

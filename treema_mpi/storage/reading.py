@@ -35,12 +35,16 @@ def read_result(folder: str | PathLike[str]) -> Result:
     sign = -1.0 if stored["maximize"] else 1.0
     x, fun = np.array(stored["x"], float), float(stored["fun"])
     nfev, nfail = stored["nfev"], stored["nfail"]
+    optima = np.array(stored["optima"], float).reshape(-1, len(x))
+    optima_fun = np.array(stored["optima_fun"], float)
     if stored["reason"] == "running":
         since = journal.read(path / layout.JOURNAL, len(x), stored["round"])
         values = np.where(sign * since["fun"] < math.inf, sign * since["fun"], math.inf)
         nfev, nfail = nfev + len(since), nfail + int(np.sum(values == math.inf))
         if len(since) and values.min() < sign * fun:
             x, fun = since["x"][values.argmin()].copy(), sign * float(values.min())
+            # No valley test has placed it, so it stands in for the best before it.
+            optima, optima_fun = np.vstack([x, optima[1:]]), np.append(fun, optima_fun[1:])
     history = np.zeros(len(stored["history"]["nit"]), HISTORY)
     for name, column in stored["history"].items():
         history[name] = np.array(column, HISTORY[name])
@@ -54,6 +58,11 @@ def read_result(folder: str | PathLike[str]) -> Result:
         history=history,
         reason=stored["reason"],
         missed_target=stored["target"] is not None and sign * fun > sign * stored["target"],
+        optima=optima,
+        optima_fun=optima_fun,
+        extras={"links": np.array(stored["links"], int).reshape(-1, 2)}
+        if "links" in stored
+        else {},
     )
 
 

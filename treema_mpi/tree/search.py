@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import InputError
+from ..problem import user_points
 from ..request import Request
 from ..result import Result, make_result
 from ..search.local.restarts import Outlook
@@ -122,13 +123,10 @@ class Search:
             control.review(tree, request, reports, run)
 
     def result(self, request: Request, reason: str) -> Result:
-        tree, box = self.tree, request.box
-        x = box.user_lower.copy()
-        with np.errstate(all="ignore"):
-            x[box.column] = tree.best_point * box.unit
-            x = x.clip(box.user_lower, box.user_upper)
+        tree = self.tree
+        x, found = user_points(tree.best_point[None], request.box), int(tree.nfev > tree.nfail)
         return make_result(
-            x=x,
+            x=x[0].copy(),
             fun=request.sign * tree.best,
             nfev=tree.nfev,
             nfail=tree.nfail,
@@ -137,6 +135,9 @@ class Search:
             history=self.history.table(),
             reason=reason,
             missed_target=request.target is not None and tree.best > request.signed_target,
+            optima=x[:found],
+            optima_fun=np.full(found, request.sign * tree.best),
+            extras={},
         )
 
 

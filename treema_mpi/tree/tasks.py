@@ -6,17 +6,17 @@ A task carries all the state it needs, so any rank can host any node in any roun
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..problem import Floats
+from ..request import Request
 from ..search.crossover import breed
 from ..search.diversity import Diversity, diversity
 from ..search.evaluation import Evaluator, evaluate_points
 from ..search.local.restarts import Outlook
 from ..search.node import CORES, LOCAL_SEARCHES, Node
-from ..settings import Settings
 from .exchange import Mail, couples, outgoing_mates
 from .topology import neighbours
 
@@ -36,6 +36,7 @@ class Report:
     diversity: Diversity = _UNMEASURED
     core_best: float = math.inf  # the best before local search
     stalled: bool = False  # the local search found nothing to refine
+    state: Any = None  # what another kind of task hands back
 
 
 @dataclass
@@ -51,11 +52,11 @@ class Sample:
     def outgoing(self) -> Mail:
         return {}
 
-    def perform(self, evaluator: Evaluator, settings: Settings, target: float, _: Mail) -> Report:
+    def perform(self, evaluator: Evaluator, request: Request, _: Mail) -> Report:
         values = np.empty(len(self.points))
-        _open_ledger(evaluator, len(values), target)
+        open_ledger(evaluator, len(values), request.signed_target)
         evaluate_points(evaluator, self.points, values)
-        report = _close_ledger(evaluator)
+        report = close_ledger(evaluator)
         report.values = values
         return report
 
@@ -85,19 +86,18 @@ class Evolve:
     def outgoing(self) -> Mail:
         return outgoing_mates(self.index, self.nodes, self.node) if self.nodes > 1 else {}
 
-    def perform(
-        self, evaluator: Evaluator, settings: Settings, target: float, mail: Mail
-    ) -> Report:
+    def perform(self, evaluator: Evaluator, request: Request, mail: Mail) -> Report:
         node, stalled = self.node, False
-        _open_ledger(evaluator, self.quota, target)
+        open_ledger(evaluator, self.quota, request.signed_target)
         if self.nodes > 1:
             breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
         if self._grant(evaluator, self.share.core_evals):
             CORES[self.share.core].evolve(node, evaluator)
         core_best = evaluator.ledger.item()[3]
         if self._grant(evaluator, self.share.local_evals):
-            stalled = not LOCAL_SEARCHES[settings.local_search](node, self.outlook, evaluator)
-        report = _close_ledger(evaluator)
+            refine = LOCAL_SEARCHES[request.settings.local_search]
+            stalled = not refine(node, self.outlook, evaluator)
+        report = close_ledger(evaluator)
         report.node, report.stalled, report.core_best = node, stalled, core_best
         report.diversity = Diversity(*diversity(*node.population[:2], evaluator.box))
         return report
@@ -111,14 +111,24 @@ class Evolve:
         return spent < self.quota
 
 
-Task = Sample | Evolve
+class Task(Protocol):
+    index: int  # of its node
+
+    def senders(self) -> list[int]:
+        """The nodes whose mail it waits for."""
+
+    def outgoing(self) -> Mail: ...
+
+    def perform(self, evaluator: Evaluator, request: Request, mail: Mail, /) -> Report: ...
+
+
 Runner = Callable[[Sequence[Task]], list[Report]]  # task i is node i's; reports in the same order
 
 
-def _open_ledger(evaluator: Evaluator, quota: int, target: float) -> None:
+def open_ledger(evaluator: Evaluator, quota: int, target: float) -> None:
     evaluator.ledger[0] = (quota, 0, 0, math.inf, target, 0)
 
 
-def _close_ledger(evaluator: Evaluator) -> Report:
+def close_ledger(evaluator: Evaluator) -> Report:
     _, spent, failed, best, _, halted = evaluator.ledger.item()
     return Report(spent, failed, best, evaluator.best_point.copy(), bool(halted))
