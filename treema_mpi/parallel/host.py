@@ -29,12 +29,15 @@ class Order(NamedTuple):
     capacity: int  # the widest batch
     round: int
     paid: list[Paid]  # by task: values from the journal of an interrupted attempt
+    witness: bool = False  # send back every evaluated point, for the trace
 
 
 class Delivery(NamedTuple):
     reports: list[Report]
     work_seconds: float  # what the tasks would have taken on one rank
     stop: Stop | None
+    busy: Sequence[tuple[int, int, float]] = ()  # rank, node, seconds
+    seen: Sequence[tuple[Floats, Floats]] = ()  # batches in search units, and their raw values
 
 
 class Host:
@@ -59,16 +62,23 @@ class Host:
     def carry_out(self, order: Order) -> Delivery:
         if order.capacity != len(self._values):
             self._allocate(order.capacity)
-        team = self._team
-        team.helpers, team.seconds_saved = order.placement.helpers(self._link.rank), 0.0
+        team, rank = self._team, self._link.rank
+        team.helpers = order.placement.helpers(rank)
         mail = self._exchange(order)
-        began = perf_counter()
-        reports = []
+        reports, busy, work = [], [], 0.0
+        self._witness = order.witness
+        self._seen: list[tuple[Floats, Floats]] = []
         for task, paid in zip(order.tasks, order.paid, strict=True):
             self._round, self._node, self._paid = order.round, task.index, paid
+            team.seconds_saved, team.helped, began = 0.0, {}, perf_counter()
             reports.append(self._perform(task, mail))
-        work = perf_counter() - began + team.seconds_saved
-        return Delivery(reports, work, self._desk.alarm.stop)
+            seconds = perf_counter() - began + team.seconds_saved
+            work += seconds
+            for helper, share in team.helped.items():
+                busy.append((helper, task.index, share))
+                seconds -= share
+            busy.append((rank, task.index, seconds))
+        return Delivery(reports, work, self._desk.alarm.stop, busy, self._seen)
 
     def _exchange(self, order: Order) -> Mail:
         """Swap mates with the ranks that host our nodes' parents and children."""
@@ -88,7 +98,7 @@ class Host:
 
     def _perform(self, task: Task, mail: Mail) -> Report:
         desk, request = self._desk, self._request
-        quick = desk.pace < DIRECT_SECONDS < desk.slow
+        quick = desk.pace < DIRECT_SECONDS < desk.slow and not self._witness
         direct = self._compiled and quick and not self._paid and not desk.halting()
         began = perf_counter()
         evaluator = self._direct if direct else self._watched
@@ -108,6 +118,9 @@ class Host:
             elif not (desk.alarm.stop and desk.halting()):
                 desk.rows = self._rows
                 desk.objective.fill(self._points, self._values, start, stop, desk)
+            if self._witness:
+                batch = self._watched.trials[start:stop].copy(), self._values[start:stop].copy()
+                self._seen.append(batch)
         except BaseException as error:
             desk.alarm.fail(error)
 

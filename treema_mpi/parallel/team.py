@@ -40,6 +40,7 @@ class Team:
         self._chunk = 1
         self.helpers: Sequence[int] = ()
         self.seconds_saved = 0.0  # against the host working alone; negative if sharing lost time
+        self.helped: dict[int, float] = {}  # seconds of work, by helper
 
     def worth_sharing(self, count: int) -> bool:
         if count < 2 or not self.helpers or not self._link.allows_threads:
@@ -90,6 +91,7 @@ class Team:
             self._desk.alarm.hear(answer.stop)
             self._values[rows] = answer.values
             self.seconds_saved += answer.seconds
+            self.helped[helper] = self.helped.get(helper, 0.0) + answer.seconds
             if not self._out:  # earlier answers may have lain waiting for the host
                 delay = min(perf_counter() - sent - answer.seconds, 2 * self._message_seconds)
                 self._message_seconds += 0.1 * (delay - self._message_seconds)

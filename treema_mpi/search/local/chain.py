@@ -47,6 +47,11 @@ class Chain(NamedTuple):
     def best(self) -> float:
         return float(self.state["best"][0])
 
+    @property
+    def deviation(self) -> float:
+        """The largest of any variable; widths are near 1."""
+        return float(self.state["sigma"][0] * self.scales.max())
+
 
 class Rates(NamedTuple):
     """How fast one part of the covariance learns."""

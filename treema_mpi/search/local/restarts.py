@@ -24,6 +24,7 @@ LEADER_BONUS = 4.0
 HOPELESS = 0.03  # a chain ends once its values spread over this share of their gap to the best
 SHORTEST_HOP, FIRST_HOP, LONGEST_HOP = 2e-4, 0.05, 0.3  # as shares of each variable's width
 HOP_FACTOR = 1.4
+CONVERGED = 1e-5  # a chain that has shrunk to this has found a minimum
 MAX_SAMPLE_CELLS = 500_000  # samples x variables in a generation
 
 
@@ -47,6 +48,7 @@ class Chains:
     hop: float = FIRST_HOP
     spent: list[int] = field(default_factory=lambda: [0, 0, 0])  # by kind
     best: list[float] = field(default_factory=lambda: [math.inf] * 3)
+    bottoms: list[Floats] = field(default_factory=list)  # (value, *point), until the root asks
 
 
 def round_up(size: float, granule: int) -> int:
@@ -80,6 +82,8 @@ def refine(
 def _finish(chains: Chains, chain: Chain, verdict: int, outlook: Outlook) -> None:
     chains.spent[chains.kind] += int(chain.state["spent"][0])
     chains.current, chains.finished = None, chains.finished + 1
+    if verdict == cma.ENDED and chain.deviation < CONVERGED:
+        chains.bottoms.append(np.append(chain.best, chain.best_point))
     # The hop settles at the length from which half of the chains reach another basin.
     if verdict == cma.RETURNED:
         chains.hop = min(chains.hop * HOP_FACTOR, LONGEST_HOP)
