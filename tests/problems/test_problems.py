@@ -6,7 +6,7 @@ from helpers import SHARED
 from scipy.optimize import rosen
 
 from treema_mpi import minimize, problems
-from treema_mpi.problems import cec2019
+from treema_mpi.problems import cec2013, constants
 
 REFERENCE = SHARED / "data" / "reference" / "cec2019.json"
 
@@ -31,7 +31,7 @@ def test_cec2019_equals_minionpy_at_random_points(number):
 
 
 def test_missing_constants_say_what_to_install(monkeypatch):
-    monkeypatch.setattr(cec2019, "find_spec", lambda name: None)
+    monkeypatch.setattr(constants, "find_spec", lambda name: None)
     with pytest.raises(ValueError, match="pip install minionpy"):
         problems.get("cec2019/4")
 
@@ -73,3 +73,34 @@ def test_a_result_agrees_with_calling_the_problem():
 def test_misuse_is_refused(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+NICHING = REFERENCE.with_name("cec2013_niching.json")
+
+
+@pytest.mark.skipif(not NICHING.exists(), reason="the organisers' reference values are absent")
+@pytest.mark.parametrize("number", range(1, 21))
+def test_cec2013_equals_the_reference_values(number):
+    reference = json.loads(NICHING.read_text())["functions"][number - 1]
+    problem, entry = problems.get(f"cec2013/{number}"), cec2013.FUNCTIONS[f"cec2013/{number}"]
+    assert problem.bounds == list(zip(reference["lower"], reference["upper"], strict=True))
+    facts = [reference[key] for key in ("optimum_value", "n_optima", "radius", "budget")]
+    assert [entry.height, entry.peaks, entry.radius, entry.budget] == facts
+    for point in reference["points"]:
+        assert problem(point["x"]) == pytest.approx(point["f"], rel=1e-8, abs=1e-8), point["kind"]
+
+
+@pytest.mark.parametrize("number", range(1, 21))
+def test_cec2013_equals_ioh_at_random_points(number):
+    problem = problems.get(f"cec2013/{number}")
+    lower, upper = np.transpose(problem.bounds)
+    other = pytest.importorskip("ioh").problem.CEC2013.create(1100 + number, 1, len(lower))
+    points = np.random.default_rng(number).uniform(lower, upper, (50, len(lower)))
+    expected = [other(x) for x in points]
+    np.testing.assert_allclose([problem(x) for x in points], expected, rtol=1e-8, atol=1e-8)
+
+
+def test_a_peak_counts_once_and_only_at_its_height():
+    every, few = [[0.1], [0.3], [0.5], [0.7], [0.9]], [[0.1], [0.10001], [0.301]]
+    assert cec2013.score("cec2013/2", [every, few], 1e-5) == (0.6, 0.5)
+    assert cec2013.peaks_found("cec2013/2", few, 1e-2) == 2

@@ -3,7 +3,7 @@
 from ..errors import InputError, unknown
 from ..problem import MAX_VARIABLES, Problem
 from ..settings import whole_number
-from . import cec2019
+from . import cec2013, cec2019
 from .textbook import FUNCTIONS
 
 DEFAULT_DIM = 10
@@ -23,7 +23,11 @@ def descriptions() -> dict[str, str]:
         name: f"{entry.title}, {entry.dim} variables; minimum 1"
         for name, entry in cec2019.FUNCTIONS.items()
     }
-    return textbook | challenge
+    niching = {
+        name: f"{entry.title}, {entry.dim}-D; global maxima: {entry.peaks}"
+        for name, entry in cec2013.FUNCTIONS.items()
+    }
+    return textbook | challenge | niching
 
 
 def get(name: str, dim: int | None = None) -> Problem:
@@ -33,10 +37,9 @@ def get(name: str, dim: int | None = None) -> Problem:
         entry = FUNCTIONS[key]
         dim = DEFAULT_DIM if dim is None else whole_number("dim", dim, entry.least, MAX_VARIABLES)
         return Problem(key, [(entry.lower, entry.upper)] * dim, entry.formula)
-    if key not in cec2019.FUNCTIONS:
+    suite = next((suite for suite in (cec2019, cec2013) if key in suite.FUNCTIONS), None)
+    if suite is None:
         raise unknown("problem", name, names())
-    if dim not in (None, cec2019.FUNCTIONS[key].dim):
-        raise InputError(
-            f"{key} has {cec2019.FUNCTIONS[key].dim} variables, so dim cannot be {dim}"
-        )
-    return cec2019.problem(key)
+    if dim not in (None, fixed := suite.FUNCTIONS[key].dim):
+        raise InputError(f"{key} has {fixed} variables, so dim cannot be {dim}")
+    return suite.problem(key)

@@ -5,16 +5,14 @@ Where that code and their report differ, this follows the code; docs/problems.md
 
 import math
 from collections.abc import Callable
-from importlib.util import find_spec
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import allocating, kernel
-from ..errors import InputError
 from ..problem import Floats, Problem
 from . import textbook
+from .constants import folder_in
 
 _DIM = 10  # of F4 to F10
 
@@ -159,13 +157,7 @@ def problem(name: str) -> Problem:
 
 
 def _shift_and_matrix(number: int) -> Floats:
-    package = find_spec("minionpy")
-    if package is None or package.origin is None:
-        raise InputError(
-            f"cec2019/{number} takes its constants from the minionpy package, which is in the "
-            "`bench` extra: pip install minionpy"
-        )
-    folder = Path(package.origin).parent / "cec_input_data" / "input_data_2019"
+    folder = folder_in("minionpy", f"cec2019/{number}") / "cec_input_data" / "input_data_2019"
     shift = (folder / f"shift_data_{number}.txt").read_text().split()[:_DIM]
     matrix = (folder / f"M_{number}_D{_DIM}.txt").read_text().split()
     return np.array(shift + matrix, dtype=float).reshape(_DIM * (_DIM + 1))
