@@ -29,6 +29,9 @@ class Settings:
     placement: str = "auto"
     on_error: str = "stop"
     journal: float = 1e-3
+    samples: int = 10
+    radius: float = 0.01
+    line_radius: float = 0.01
 
     def granule(self, nodes: int) -> int:
         """What each node's batches should be a multiple of, to keep `width` ranks busy."""
@@ -38,6 +41,12 @@ class Settings:
 METHODS = {
     "adaptive": Settings("adaptive", core="auto", local_search="cma"),
     "classic": Settings("classic", core="abc", local_search="solis-wets"),
+    "linkedopt": Settings("linkedopt", core="none", local_search="cma"),
+}
+ALL_OPTIMA_METHODS = {
+    "adaptive": Settings("basins", core="none", local_search="cma"),
+    "classic": Settings("archive", core="abc", local_search="solis-wets", resize=False),
+    "linkedopt": METHODS["linkedopt"],
 }
 DEFAULT_METHOD = "adaptive"
 
@@ -51,16 +60,29 @@ _CHOICES = {
     "on_error": ("stop", "skip"),
 }
 _RANGES = {"layers": (1, 8), "population": (MIN_NODE_SIZE, 1_000_000), "width": (1, 10_000)}
+_RANGES["samples"] = 1, 10_000
+_OF_LINKEDOPT = "samples", "radius", "line_radius"
+_OF_POPULATIONS = "core", "local_search", "crossover"
+_UNUSED = {  # by control
+    "basins": (*_OF_POPULATIONS, *_OF_LINKEDOPT),
+    "archive": ("resize", *_OF_LINKEDOPT),
+    "linkedopt": (*_OF_POPULATIONS, "population", "resize"),
+}
 OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
 
 
 def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bool) -> Settings:
-    if not isinstance(method, str) or method.lower() not in METHODS:
-        raise unknown("method", method, METHODS)
+    methods = ALL_OPTIMA_METHODS if all_optima else METHODS
+    if not isinstance(method, str) or method.lower() not in methods:
+        raise unknown("method", method, methods)
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a dictionary, as in {{'layers': 2}}, not {options!r}")
     checked = {name: _check(name, value) for name, value in (options or {}).items()}
-    return replace(METHODS[method.lower()], **checked)
+    settings = methods[method.lower()]
+    for name in checked.keys() & _UNUSED.get(settings.control, _OF_LINKEDOPT):
+        job = " when it finds all optima" * all_optima
+        raise InputError(f"method {method!r} has no use for the setting {name!r}{job}")
+    return replace(settings, **checked)
 
 
 def _check(name: str, value: Any) -> Any:
@@ -72,6 +94,10 @@ def _check(name: str, value: Any) -> Any:
         return whole_number(name, value, *_RANGES[name])
     if name == "journal":
         return min(real_number("journal (in seconds)", value, 0), 1e300)  # JSON has no infinity
+    if name in ("radius", "line_radius"):
+        if not (_is_number(value) and 1e-9 <= value <= 0.5):
+            raise InputError(f"{name} is a share of the box, from 1e-9 to 0.5, not {value!r}")
+        return float(value)
     if name in _CHOICES:
         choice = "none" if value is False else str(value).lower()
         if choice not in _CHOICES[name]:

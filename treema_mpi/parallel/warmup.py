@@ -14,6 +14,10 @@ from ..search.local.restarts import Outlook
 from ..search.node import CORES
 from ..search.streams import new_stream, normal
 from ..settings import MIN_NODE_SIZE, Settings
+from ..tree.niching.descent import Aim, Descend, Descent
+from ..tree.niching.finder import Finder
+from ..tree.search import CONTROLS
+from ..tree.spots import nearest, no_spots
 from ..tree.tasks import Evolve, Report, Share, Task
 from ..tree.tree import Cycle, Tree
 
@@ -22,7 +26,7 @@ _loaded: set[str] = set()
 
 
 def load_kernels(settings: Settings, announce: Callable[[], None]) -> None:
-    name = f"{settings.core}+{settings.local_search}"
+    name = f"{settings.control}+{settings.core}+{settings.local_search}"
     if name not in _loaded:
         once_per_host(name, lambda: _rehearse(settings), announce)
         _loaded.add(name)
@@ -45,9 +49,13 @@ def _rehearse(settings: Settings) -> None:
     tree.draw(0, 1)
     normal(tree.stream)
     call_compiled(0, box.lower, box.lower)
+    nearest(box.lower[None], box.lower[None], box)
+    if issubclass(CONTROLS[settings.control], Finder):
+        descents = [Descent(box.lower, 0.1, 4)]
+        run([Descend(0, descents, no_spots(), Aim(0.0, 1.0, 1), 20, tree.stream)])
     local = 0 if settings.local_search == "none" else 20
     outlook = Outlook(0.0, box.lower, 100, 1)
-    for core in CORES if settings.core == "auto" else [settings.core]:
+    for core in CORES if settings.core == "auto" else CORES.keys() & {settings.core}:
         share = Share(core, 20, local)
         run([Evolve(index, node, 4, share, 50, outlook) for index, node in enumerate(tree.nodes)])
 

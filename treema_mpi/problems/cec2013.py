@@ -118,7 +118,7 @@ FUNCTIONS = {f"cec2013/{number}": entry for number, entry in enumerate(_ENTRIES,
 
 def problem(name: str) -> Problem:
     entry = FUNCTIONS[name]
-    constants = composition.constants(name, entry.recipe, entry.dim) if entry.recipe else []
+    constants = composition.constants(name, entry.recipe, entry.dim) if entry.recipe else ()
     return Problem(name, list(entry.bounds), entry.formula, np.array(constants), maximize=True)
 
 

@@ -14,12 +14,20 @@ from ..search.local.restarts import Chains
 from ..search.node import Node
 from ..search.population import Population
 from ..tree.history import History
+from ..tree.niching.archive import Archive
+from ..tree.niching.classic import Archiving
+from ..tree.niching.crew import Crew
+from ..tree.niching.descent import Descent
 from ..tree.search import CONTROLS, Search
+from ..tree.spots import Spots
 from ..tree.tree import Cycle, Tree
 
 # Their names and fields are the checkpoint's format: a change to one needs a migration.
 _PARTS = (Search, Tree, Cycle, History, Node, Population, Memory, Chains, Chain, Diversity)
-_CLASSES: dict[str, Any] = {part.__name__: part for part in (*_PARTS, *CONTROLS.values())}
+_NICHING = (Spots, Archive, Archiving, Crew, Descent)
+_CLASSES: dict[str, Any] = {
+    part.__name__: part for part in (*_PARTS, *_NICHING, *CONTROLS.values())
+}
 
 
 def encode(value: Any) -> Any:

@@ -14,14 +14,15 @@ from .tree import Tree
 
 LAYERS = 3
 NODE_SIZE = 24
-CORE_GENERATIONS = 10
-LOCAL_EVALS = 1000  # I_str, and n_frec too: half of the evaluations go to local search
-PERIOD = 3  # n_gen, in epochs
 RESTART_BELOW = 0.01
 
 
 @dataclass
 class Classic:
+    CORE_GENERATIONS = 10
+    LOCAL_EVALS = 1000  # I_str, and n_frec too: half of the evaluations go to local search
+    PERIOD = 3  # n_gen, in epochs
+
     exploration: float = 1.0
     initial: list[Diversity] = field(default_factory=list)  # by node
     recent: list[list[float]] = field(default_factory=list)  # exploration by epoch, then node
@@ -54,11 +55,11 @@ class Classic:
 
     def shares(self, tree: Tree, request: Request) -> list[Share]:
         name = "abc" if request.settings.core == "auto" else request.settings.core
-        core = CORE_GENERATIONS * CORES[name].generation_cost(tree.node_size)
+        core = self.CORE_GENERATIONS * CORES[name].generation_cost(tree.node_size)
         self.core_evals += core
         local = 0
-        if self.core_evals >= LOCAL_EVALS and request.settings.local_search != "none":
-            local, self.core_evals = LOCAL_EVALS, 0
+        if self.core_evals >= self.LOCAL_EVALS and request.settings.local_search != "none":
+            local, self.core_evals = self.LOCAL_EVALS, 0
         return [Share(name, core, local)] * len(tree.nodes)
 
     def prune(self, tree: Tree, request: Request, run: Runner) -> None:
@@ -70,12 +71,12 @@ class Classic:
         """Apply at most one procedure, in the priority order of section 5.2.10."""
         self._observe(tree, reports)
         stalled = [report.stalled for report in reports]
-        converged = self._converged() if tree.epoch % PERIOD == 0 else []
+        converged = self._converged() if tree.epoch % self.PERIOD == 0 else []
         if any(stalled):
-            survivors = _restart(tree, stalled)
+            survivors = self.restart(tree, stalled)
             size = self._next_size(tree) if all(stalled) else tree.node_size
         elif any(converged):
-            survivors, size = _restart(tree, converged), tree.node_size
+            survivors, size = self.restart(tree, converged), tree.node_size
         elif self.not_improved > self.patience:  # algorithm 5
             survivors, size = tree.populations(), self._next_size(tree)
             self.patience, self.last_verified = tree.epoch - self.last_verified, tree.epoch
@@ -89,7 +90,7 @@ class Classic:
             exploration(report.diversity, initial)
             for report, initial in zip(reports, self.initial, strict=False)
         ]
-        self.recent = [*self.recent[-PERIOD:], now]
+        self.recent = [*self.recent[-self.PERIOD :], now]
         self.exploration = sum(now) / len(now)  # Eq. 5.10
         self.not_improved = 0 if tree.best < self.best else self.not_improved + 1
         self.best = tree.best
@@ -106,8 +107,7 @@ class Classic:
             return tree.draw(min(size + 1, largest), largest)
         return tree.draw(MIN_NODE_SIZE, max(size - 1, MIN_NODE_SIZE))
 
-
-def _restart(tree: Tree, chosen: list[bool]) -> list[Population]:
-    """What is left once each chosen node has dropped all but its best."""
-    parts = zip(tree.populations(), chosen, strict=True)
-    return [fittest(part, 1) if restart else part for part, restart in parts]
+    def restart(self, tree: Tree, chosen: list[bool]) -> list[Population]:
+        """What is left once each chosen node has dropped all but its best."""
+        parts = zip(tree.populations(), chosen, strict=True)
+        return [fittest(part, 1) if restart else part for part, restart in parts]

@@ -10,18 +10,30 @@ from ..errors import InputError
 from ..problem import user_points
 from ..request import Request
 from ..result import Result, make_result
-from ..search.local.restarts import Outlook
 from ..search.streams import new_stream
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from .adaptive import Adaptive
 from .classic import Classic
 from .control import Control
+from .epoch import evolve
 from .history import History
-from .tasks import Evolve, Runner
-from .topology import deal, neighbours, node_count
+from .met import led_by, with_bottoms
+from .niching.basins import Basins
+from .niching.classic import ClassicArchive
+from .niching.finder import Finder
+from .niching.linkedopt import LinkedOpt
+from .spots import Spots, no_spots, spots
+from .tasks import Runner
+from .topology import node_count
 from .tree import Cycle, Tree
 
-CONTROLS: dict[str, type[Control]] = {"adaptive": Adaptive, "classic": Classic}
+CONTROLS: dict[str, type[Control | Finder]] = {
+    "adaptive": Adaptive,
+    "classic": Classic,
+    "basins": Basins,
+    "archive": ClassicArchive,
+    "linkedopt": LinkedOpt,
+}
 
 MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
 _WIDEST_CHAIN_BATCH = 1000  # larger generations are evaluated in parts
@@ -33,8 +45,9 @@ class Search:
     """Everything that a run's future depends on, given its request."""
 
     tree: Tree
-    control: Control
+    control: Control | Finder
     history: History = field(default_factory=History)
+    met: Spots = field(default_factory=no_spots)
 
     @classmethod
     def start(cls, request: Request) -> "Search":
@@ -59,6 +72,9 @@ class Search:
         return None if hopeful and tree.cycle.number < MAX_OPEN_CYCLES else "converged"
 
     def _cycle_gained(self) -> bool:
+        if isinstance(self.control, Finder):
+            found = self.control.archive.found
+            return found > self.control.found_before or (not found and self.tree.best < math.inf)
         before, after = self.tree.cycle.best_before, self.tree.best
         return before - after > _NEGLIGIBLE_GAIN * max(abs(after), _NEGLIGIBLE_GAIN)
 
@@ -81,7 +97,10 @@ class Search:
         _check_shape(layers, population, request.dim)
         number, start = tree.cycle.number + 1, tree.nfev
         tree.cycle = Cycle(number, start, start + budget, layers, population, tree.best)
-        tree.layers, self.control = 0, control()
+        if isinstance(self.control, Finder):
+            tree.layers, self.control.found_before = layers, self.control.archive.found
+        else:
+            tree.layers, self.control = 0, control()
 
     def step(self, request: Request, run: Runner) -> None:
         """One epoch. A cycle's first only plants the tree."""
@@ -89,31 +108,24 @@ class Search:
         if not request.dim:
             tree.layers = 1
             tree.sample(np.empty((1, 0)), run)
+        elif isinstance(self.control, Finder):
+            self.control.step(tree, request, run)
         elif not tree.layers:
             tree.layers = tree.cycle.layers
             self.control.plant(tree, request, run)
         else:
-            self._evolve(request, run)
+            self._evolve(self.control, request, run)
         tree.epoch += 1
-        nodes, best = len(tree.nodes), request.sign * tree.best
+        nodes, best = node_count(tree.layers), request.sign * tree.best
         row = (tree.nfev, best, nodes, nodes * tree.node_size, self.control.exploration)
         self.history.add(tree.epoch, *row)
 
-    def _evolve(self, request: Request, run: Runner) -> None:
-        tree, control = self.tree, self.control
+    def _evolve(self, control: Control, request: Request, run: Runner) -> None:
+        tree = self.tree
         stage_end = control.stage_end(tree) if request.settings.resize else tree.cycle.end
-        limits = deal(max(stage_end - tree.nfev, 0), len(tree.nodes))
-        linked = len(tree.nodes) if request.settings.crossover else 1
-        horizon = (tree.cycle.end - tree.nfev) // len(tree.nodes)
-        outlook = Outlook(
-            tree.best, tree.best_point, horizon, request.settings.granule(len(tree.nodes))
-        )
-        tasks = []
-        for index, share in enumerate(control.shares(tree, request)):
-            wanted = len(neighbours(index, linked)) + share.core_evals + share.local_evals
-            quota = min(limits[index], wanted)
-            tasks.append(Evolve(index, tree.nodes[index], linked, share, quota, outlook))
-        reports = tree.perform(tasks, run)
+        reports = evolve(tree, control, request, run, stage_end)
+        climbed = request.settings.local_search == "solis-wets"
+        self.met = with_bottoms(self.met, tree.nodes, climbed, request.box)
         if tree.best <= request.signed_target or self.cycle_is_over():
             return
         if tree.nfev >= stage_end:
@@ -122,11 +134,17 @@ class Search:
         else:
             control.review(tree, request, reports, run)
 
+    @np.errstate(all="ignore")
     def result(self, request: Request, reason: str) -> Result:
         tree = self.tree
-        x, found = user_points(tree.best_point[None], request.box), int(tree.nfev > tree.nfail)
+        best = optima = spots(tree.best_point[None], np.array([tree.best]))
+        finder = self.control if isinstance(self.control, Finder) else None
+        if tree.nfev == tree.nfail:
+            optima = best.take(slice(0))
+        elif request.dim:
+            optima = led_by(best, finder.optima(tree, request) if finder else self.met, request.box)
         return make_result(
-            x=x[0].copy(),
+            x=user_points(best.points, request.box)[0],
             fun=request.sign * tree.best,
             nfev=tree.nfev,
             nfail=tree.nfail,
@@ -135,9 +153,9 @@ class Search:
             history=self.history.table(),
             reason=reason,
             missed_target=request.target is not None and tree.best > request.signed_target,
-            optima=x[:found],
-            optima_fun=np.full(found, request.sign * tree.best),
-            extras={},
+            optima=user_points(optima.points, request.box),
+            optima_fun=request.sign * optima.values,
+            extras=finder.extras(optima, request) if finder else {},
         )
 
 

@@ -1,0 +1,36 @@
+"""The basins that `minimize` happens to meet. Nothing is evaluated for their sake."""
+
+import numpy as np
+
+from ..problem import Box
+from ..search.node import Node
+from .spots import Spots, spots, thinned
+
+MOST = 100
+APART = 1e-3  # with no valley test to go by, minima closer than this are taken for one
+SETTLED = 1e-9  # a Solis-Wets step this short has found a minimum
+
+
+@np.errstate(all="ignore")
+def with_bottoms(met: Spots, nodes: list[Node], climbed: bool, box: Box) -> Spots:
+    """`met`, and the points at which the nodes' local searches have converged since."""
+    found = []
+    for node in nodes:
+        if node.chains.bottoms:
+            rows, node.chains.bottoms = np.array(node.chains.bottoms), []
+            found.append(spots(rows[:, 1:], rows[:, 0]))
+        if climbed:
+            points, values, traits = node.population[:3]
+            settled = (traits["step"] > 0) & (traits["step"] < SETTLED)
+            if settled.any() and not np.isin(values[settled], met.values).all():
+                found.append(spots(points[settled], values[settled]))
+    return thinned(met.plus(*found), APART, box).take(slice(MOST)) if found else met
+
+
+def led_by(best: Spots, optima: Spots, box: Box) -> Spots:
+    """The list with the best point first, in place of its basin's entry if there is one."""
+    if not optima.size:
+        return best
+    distances = np.sqrt(np.mean(((optima.points - best.points) / box.width) ** 2, axis=1))
+    own = distances.argmin() if distances.min() < APART else -1
+    return best.plus(optima.take(np.arange(optima.size) != own))

@@ -1,0 +1,106 @@
+"""The optima found so far, each once, and the basins that proved too shallow."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...problem import Floats
+from ..spots import Spots, nearest, no_spots
+from .descent import RESOLUTION, Bottom
+from .valleys import Ground, Stages
+
+MAX_OPTIMA = 10_000
+MAX_DEAD_ENDS = 1000
+TIE = 1e-7  # of the relief: values this close are equal
+NOISE = 1e-5  # of the relief: the most scatter that a refined optimum's values may have
+SAME_PLACE = 1e-6
+NEIGHBOURS = 3
+
+# From the worse end. Places close to it see a low rim above a steep slope.
+_CAREFUL: Stages = (0.38,), (0.004, 0.03, 0.15, 0.56, 0.83)
+
+
+@dataclass
+class Archive:
+    optima: Spots = field(default_factory=no_spots)  # notes: how much each value is uncertain
+    dead_ends: Spots = field(default_factory=no_spots)  # notes: the descents each has had
+    level: float = math.inf  # the lower quartile of the first sample
+    found: int = 0  # optima ever entered that were in no known basin
+
+    def gauge(self, values: Floats) -> None:
+        if self.level == math.inf and len(usable := np.sort(values[np.abs(values) < 1e290])):
+            self.level = float(usable[len(usable) // 4])
+
+    def relief(self, best: float) -> float:
+        """The scale of the values, which every tolerance is a share of."""
+        return max(self.level - best, 0.0) if self.level < math.inf else 0.0
+
+    def slack(self, best: float) -> float:
+        return TIE * self.relief(best) + _rounding(best)
+
+    def rival(self, best: float, within: float | None) -> float:
+        """The value that a basin must reach to be of interest."""
+        return best + (within or 0.0) + self.slack(best) if best < math.inf else best
+
+    def wanted(self, table: Spots, best: float, within: float | None) -> np.ndarray:
+        doubt = table.notes + (table.notes[0] if table.size else 0.0)
+        return table.values <= best + (within or 0.0) + doubt
+
+    def enter(self, bottoms: Sequence[Bottom], ground: Ground) -> list[bool]:
+        """File the ends of descents. True for each that is a new optimum."""
+        best, within = ground.tree.best, ground.request.within
+        points = np.array([bottom.point for bottom in bottoms])
+        values = np.array([bottom.value for bottom in bottoms])
+        doubts = np.array([self._doubt(bottom, best) for bottom in bottoms])
+        depths = np.array([bottom.depth + 1.0 for bottom in bottoms])
+        elsewhere = np.array([not bottom.returned for bottom in bottoms]) & (values < math.inf)
+        good = elsewhere & (values <= best + (within or 0.0) + 2 * doubts)
+
+        news = np.zeros(len(bottoms), bool)
+        if good.any():
+            news[good] = self._admit(Spots(points, values, doubts).take(good), ground)
+        self.found += int(news.sum())
+        wanted = self.wanted(self.optima, best, within)
+        outdone = self.optima._replace(notes=np.ones(self.optima.size)).take(~wanted)
+        self.optima = self.optima.take(wanted).take(slice(MAX_OPTIMA))
+        shallow = Spots(points, values, depths).take(elsewhere & ~good)
+        self.dead_ends = self.dead_ends.plus(outdone, shallow).take(slice(MAX_DEAD_ENDS))
+        return news.tolist()
+
+    def _doubt(self, bottom: Bottom, best: float) -> float:
+        """How far above another a refined value may be and still tie; NaN if it is not refined."""
+        relief, floor = self.relief(best), _rounding(bottom.value)
+        if bottom.spread > NOISE * relief + floor and bottom.deviation > RESOLUTION:
+            return math.nan
+        # Steep walls elsewhere inflate the relief, so the basin's own scale caps the tie.
+        tie = min(TIE * relief, max(bottom.spread, 0.01 * floor) / RESOLUTION)
+        return 0.5 * max(tie, floor, min(3 * bottom.spread, NOISE * relief))
+
+    def _admit(self, fresh: Spots, ground: Ground) -> np.ndarray:
+        """Test each against its nearest optima; of two in one basin, keep the better."""
+        old = self.optima.size
+        parts = zip(self.optima, fresh, strict=True)
+        both = Spots(*map(np.concatenate, parts)) if old else fresh
+        places = old + np.arange(fresh.size)
+        rows, distances = nearest(fresh.points, both.points, ground.box, NEIGHBOURS, places)
+        twin = distances[:, :1] < SAME_PLACE  # needs no test, and has had its others
+        pairs = (rows >= 0) & (~twin | (distances < SAME_PLACE))
+        new, other = places[np.nonzero(pairs)[0]], rows[pairs]
+        worse = np.where(both.values[new] < both.values[other], other, new)
+        better = new + other - worse
+
+        joined = distances[pairs] < SAME_PLACE
+        a, b = both.take(worse[~joined]), both.take(better[~joined])
+        ceilings = a.values + a.notes + b.notes
+        joined[~joined] = ~ground.hills(a.points, b.points, ceilings, _CAREFUL)
+        self.optima = both.take(~np.isin(np.arange(both.size), worse[joined])).plus()
+        return ~np.isin(places, new[joined])
+
+    def known(self) -> Spots:
+        return self.optima.plus(self.dead_ends)
+
+
+def _rounding(value: float) -> float:
+    return 2e-14 * abs(value) if abs(value) < math.inf else 0.0
