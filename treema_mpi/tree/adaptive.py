@@ -110,7 +110,9 @@ class Adaptive:
     def review(self, tree: Tree, request: Request, reports: list[Report], run: Runner) -> None:
         """The niche size procedure: shrink with the budget; restart and grow on convergence."""
         self._observe(tree, reports)
-        converged = [report.node for report in reports if _has_converged(report, tree.best)]
+        for report in reports:
+            report.restarted = _has_converged(report, tree.best)
+        converged = [report.node for report in reports if report.restarted]
         if converged:
             size = 2 * tree.node_size if len(converged) == len(reports) else tree.node_size
             for node in filter(None, converged):

@@ -31,12 +31,17 @@ class Report:
     best: float
     best_point: Floats
     halted: bool
+    searches: int = 0  # local searches that ended; like the next, only for the trace
+    restarted: bool = False  # set by the control, as it starts the node's population afresh
     values: Floats = field(default_factory=lambda: _NONE)  # of a Sample
     node: Node | None = None  # of an Evolve, as are the rest
     diversity: Diversity = _UNMEASURED
     core_best: float = math.inf  # the best before local search
     stalled: bool = False  # the local search found nothing to refine
     state: Any = None  # what another kind of task hands back
+    # Under constraints, what the host adds; see feasibility.py.
+    best_reading: Floats = field(default_factory=lambda: _NONE)
+    readings: Sequence[bytes] = ()  # of a Sample
 
 
 @dataclass
@@ -87,7 +92,7 @@ class Evolve:
         return outgoing_mates(self.index, self.nodes, self.node) if self.nodes > 1 else {}
 
     def perform(self, evaluator: Evaluator, request: Request, mail: Mail) -> Report:
-        node, stalled = self.node, False
+        node, stalled, finished = self.node, False, self.node.chains.finished
         open_ledger(evaluator, self.quota, request.signed_target)
         if self.nodes > 1:
             breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
@@ -99,6 +104,7 @@ class Evolve:
             stalled = not refine(node, self.outlook, evaluator)
         report = close_ledger(evaluator)
         report.node, report.stalled, report.core_best = node, stalled, core_best
+        report.searches = node.chains.finished - finished
         report.diversity = Diversity(*diversity(*node.population[:2], evaluator.box))
         return report
 

@@ -44,6 +44,7 @@ class Tree:
     layers: int = 0  # 0 until the cycle's tree has been planted
     cycle: Cycle = field(default_factory=Cycle)
     nodes: list[Node] = field(default_factory=list)
+    best_reading: Floats = field(default_factory=lambda: np.empty(0))  # under constraints
 
     @property
     def node_size(self) -> int:
@@ -67,6 +68,7 @@ class Tree:
         for index, report in enumerate(reports):
             if report.spent and (report.best < self.best or not self.nfev):
                 self.best, self.best_point = report.best, report.best_point
+                self.best_reading = report.best_reading
             self.nfev += report.spent
             self.nfail += report.failed
             if report.node:
