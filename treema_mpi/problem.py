@@ -1,5 +1,6 @@
 """The box to search, and an objective that brings its own."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .variables import INTEGER, LOG, Names, checked_range, label
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -19,7 +21,8 @@ class Box(NamedTuple):
     """The free variables in search units: the user's, divided by a power of two.
 
     Dividing by a power of two loses no digit, and brings every width close to 1 so that
-    nothing overflows or underflows.
+    nothing overflows or underflows. A log-scaled variable is its logarithm, and an integer
+    reaches half a step beyond its bounds.
     """
 
     lower: Floats
@@ -30,6 +33,8 @@ class Box(NamedTuple):
     user_lower: Floats  # all variables, the fixed ones too
     user_upper: Floats
     periodic: Ints  # the free variables whose bounds are one and the same place
+    kinds: Ints  # of the free variables; empty if all are plain
+    pins: Floats  # sorted rows of (log x, x), for the bounds and x0: exp would miss them by a bit
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +58,40 @@ class Problem:
         return self._formula(point, self._constants)
 
 
-def make_box(bounds: Any, periodic: Sequence[int] = ()) -> Box:
-    """Check `bounds`: (min, max) pairs or a `scipy.optimize.Bounds`."""
-    lower, upper = _read_bounds(bounds)
+def make_box(
+    pairs: ArrayLike, periodic: Sequence[int] = (), kinds: Any = 0, names: Names = None
+) -> Box:
+    """Check each variable's (min, max)."""
+    given = np.array(pairs, float).tolist()
+    kinds = np.broadcast_to(kinds, len(given))
+    ranges = [checked_range(given[k], kind, label(k, names)) for k, kind in enumerate(kinds)]
+    lower, upper = np.array(ranges, float).T.copy()
     column = np.flatnonzero(lower < upper)
+    kinds, low, high = kinds[column], lower[column], upper[column]
+    low[kinds & INTEGER > 0] -= 0.5
+    high[kinds & INTEGER > 0] += 0.5
+    for j in np.flatnonzero(kinds & LOG):
+        if math.log(low[j]) == math.log(high[j]):  # too narrow for the scale to matter
+            kinds[j] -= LOG
+    logged = kinds & LOG > 0
+    pins = _pins(low[logged], high[logged])
+    low[logged], high[logged] = _log(low[logged]), _log(high[logged])
     with np.errstate(all="ignore"):
-        width = np.minimum(upper[column] - lower[column], np.finfo(float).max)
+        width = np.minimum(high - low, np.finfo(float).max)
         unit = np.ldexp(1.0, np.frexp(width)[1] - 1)
-        low, high = lower[column] / unit, upper[column] / unit
+        low, high = low / unit, high / unit
     wrapped = np.flatnonzero(np.isin(column, periodic))
-    return Box(low, high, high - low, unit, column, lower, upper, wrapped)
+    kinds = kinds if kinds.any() else kinds[:0]
+    return Box(low, high, high - low, unit, column, lower, upper, wrapped, kinds, pins)
+
+
+# The C library's, which the kernels call too. NumPy's own may differ in the last bit.
+_log, _exp = (np.vectorize(function, otypes=[float]) for function in (math.log, math.exp))
+
+
+def _pins(*values: Floats) -> Floats:
+    exact = np.unique(np.concatenate(values, axis=None))
+    return np.column_stack([_log(exact), exact])
 
 
 def user_points(points: Floats, box: Box) -> Floats:
@@ -70,30 +99,27 @@ def user_points(points: Floats, box: Box) -> Floats:
     x = np.tile(box.user_lower, (len(points), 1))
     with np.errstate(all="ignore"):
         x[:, box.column] = points * box.unit
+        if len(box.kinds):
+            logged, integer = (box.column[box.kinds & kind > 0] for kind in (LOG, INTEGER))
+            logs = x[:, logged]
+            pins = box.pins[np.searchsorted(box.pins[:-1, 0], logs)]
+            x[:, logged] = np.where(pins[..., 0] == logs, pins[..., 1], _exp(logs))
+            x[:, integer] = np.rint(x[:, integer]) + 0.0  # never -0.0
         return x.clip(box.user_lower, box.user_upper)
 
 
-def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:
-    try:
-        if hasattr(bounds, "lb"):
-            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        pairs = np.array(list(bounds), dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        pairs = np.empty(0)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
-        raise InputError("bounds must hold one (min, max) pair per variable, as in [(-5, 5)] * 3")
-    if len(pairs) > MAX_VARIABLES:
-        raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_VARIABLES:,}")
-    for index, (low, high) in enumerate(pairs.tolist()):
-        if not (np.isfinite(low) and np.isfinite(high)):
-            raise InputError(f"the bounds of variable {index} must be finite, not ({low}, {high})")
-        if low > high:
-            raise InputError(f"the bounds of variable {index} are reversed: {low} > {high}")
-    return pairs[:, 0].copy(), pairs[:, 1].copy()
+def integer_steps(point: Floats, box: Box) -> Floats:
+    """How far it is, in search units, from each integer to the next; 0 for the other variables."""
+    if not len(box.kinds):
+        return np.zeros(len(point))
+    x = user_points(point[None], box)[0, box.column]
+    return (box.kinds & INTEGER) / box.unit / np.where(box.kinds == INTEGER + LOG, x, 1.0)
 
 
-def starting_points(x0: ArrayLike | None, box: Box) -> Floats:
-    """Check `x0`, one point or one per row, and return its rows in search units."""
+def starting_points(
+    x0: ArrayLike | None, box: Box, kinds: Ints, names: Names
+) -> tuple[Floats, Box]:
+    """Check `x0`, one point or one per row. Returns its rows in search units, and their box."""
     dim = len(box.user_lower)
     try:
         points = np.empty((0, dim)) if x0 is None else np.atleast_2d(np.array(x0, dtype=float))
@@ -102,11 +128,15 @@ def starting_points(x0: ArrayLike | None, box: Box) -> Floats:
     if points.ndim != 2 or points.shape[1] != dim:
         raise InputError(f"x0 has shape {points.shape}, but bounds has {dim} variables")
     with np.errstate(all="ignore"):
-        outside = ~((box.user_lower <= points) & (points <= box.user_upper))
+        rounded = np.where(kinds & INTEGER, np.rint(points), points)
+        outside = ~((box.user_lower <= rounded) & (rounded <= box.user_upper))
         if outside.any():
             row, index = np.argwhere(outside)[0]
             raise InputError(
-                f"variable {index} of x0 is {points[row, index]}, outside its bounds "
+                f"{label(index, names)} of x0 is {points[row, index]}, outside its bounds "
                 f"({box.user_lower[index]}, {box.user_upper[index]})"
             )
-        return np.ascontiguousarray(points[:, box.column] / box.unit)
+        free, logged = rounded[:, box.column], np.flatnonzero(box.kinds & LOG)
+        box = box._replace(pins=_pins(box.pins[:, 1], free[:, logged]))
+        free[:, logged] = _log(free[:, logged])
+        return np.ascontiguousarray(free / box.unit), box

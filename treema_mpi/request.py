@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from .constraints import Constraint, describe, make_constraints
 from .errors import InputError
-from .problem import Box, Floats, Problem, make_box, starting_points
+from .feasibility import Limits
+from .problem import MAX_VARIABLES, Box, Floats, Ints, Problem, make_box, starting_points
 from .result import Result
 from .search.domain import Domain
 from .settings import DEFAULT_METHOD, Settings, make_settings, real_number, whole_number
+from .variables import INTEGER, LOG, Names, label, read_bounds, read_kinds, read_names
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Request:
     progress: bool
     all_optima: bool
     within: float | None
+    kinds: Ints  # of all variables
+    names: Names
+    constraints: tuple[Constraint, ...]
+    limits: Limits | None  # of the constraints, if there are any
 
     @property
     def domain(self) -> Domain | None:
@@ -54,6 +61,10 @@ class Request:
     def description(self) -> dict[str, Any]:
         """What every rank, and a resumed run, must agree on, as plain values."""
         return {
+            "names": list(self.names) if self.names else None,
+            "integrality": _mask(self.kinds & INTEGER),
+            "log_scale": _mask(self.kinds & LOG),
+            "constraints": describe(self.constraints),
             "bounds": np.column_stack([self.box.user_lower, self.box.user_upper]).tolist(),
             "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
             "maximize": self.sign < 0,
@@ -64,6 +75,10 @@ class Request:
             "seed": self.seed,
             **asdict(self.settings),
         }
+
+
+def _mask(flags: Ints) -> list[bool] | None:
+    return (flags > 0).tolist() if flags.any() else None
 
 
 def make_request(
@@ -94,12 +109,15 @@ def make_request(
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
     periodic = fun._periodic if isinstance(fun, Problem) else ()
-    box = make_box(getattr(fun, "bounds", None) if bounds is None else bounds, periodic)
+    pairs = read_bounds(getattr(fun, "bounds", None) if bounds is None else bounds, MAX_VARIABLES)
+    names, kinds = read_names(names, len(pairs)), read_kinds(integrality, log_scale, len(pairs))
+    box = make_box(pairs, periodic, kinds, names)
+    constraints = make_constraints(constraints, len(pairs))
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if isinstance(fun, Problem):
         _check_built_in(fun, box, args)
         maximize = maximize or fun.maximize
-    starts = starting_points(x0, box)
+    starts, box = starting_points(x0, box, kinds, names)
     if max_evals is not None:
         max_evals = whole_number("max_evals", max_evals, 1, 10**18)
         if len(starts) > max_evals:
@@ -124,6 +142,10 @@ def make_request(
         progress=bool(progress),
         all_optima=all_optima,
         within=None if within is None else real_number("within", within, 0),
+        kinds=kinds,
+        names=names,
+        constraints=constraints,
+        limits=Limits(each.limits for each in constraints) if constraints else None,
     )
 
 
@@ -179,16 +201,25 @@ def _finite_target(target: Any) -> float:
     return value
 
 
+_LISTS = "names", "integrality", "log_scale", "constraints", "bounds"
+
+
 def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
     """The first entry on which two descriptions differ, with both values."""
     for name, mine in ours.items():
         other = theirs.get(name)
         if mine == other:
             continue
-        if name != "bounds" or other is None:
+        if name not in _LISTS or mine is None or other is None:
             return name, mine, other
         if len(mine) != len(other):
-            return "the number of variables", len(mine), len(other)
+            items = "constraints" if name == "constraints" else "variables"
+            return f"the number of {items}", len(mine), len(other)
         index = next(i for i in range(len(mine)) if mine[i] != other[i])
-        return f"the bounds of variable {index}", tuple(mine[index]), tuple(other[index])
+        if name == "constraints":
+            return f"constraint {index}", mine[index], other[index]
+        if name == "bounds":
+            variable = label(index, ours.get("names"))
+            return f"the bounds of {variable}", tuple(mine[index]), tuple(other[index])
+        return f"{name}[{index}]", mine[index], other[index]
     return None

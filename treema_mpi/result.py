@@ -1,11 +1,12 @@
 """What a run returns, and why it ended."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .feasibility import Limits, is_infeasible
 from .problem import Floats
 
 # `api` makes it an OptimizeResult. The command does without: SciPy is slow to import.
@@ -74,6 +75,39 @@ def make_result(
         "optima_fun": optima_fun,
         **extras,
     }
+
+
+def annotated(
+    result: Result, names: Sequence[str] | None, limits: Limits | None, reading: Floats
+) -> Result:
+    """Add the variables' names, and under constraints how far `x`, of this reading, breaks them."""
+    if names:
+        result["names"] = list(names)
+    if not limits:
+        return result
+    scores = result["history"]["fun"]  # the search's, which tell only that a point is infeasible
+    scores[:] = np.where(is_infeasible(abs(scores)), np.copysign(math.inf, scores), scores)
+    kept = int(np.sum(~is_infeasible(abs(result["optima_fun"]))))  # infeasible ones come last
+    result["optima"], result["optima_fun"] = result["optima"][:kept], result["optima_fun"][:kept]
+    if "links" in result:
+        result["links"] = result["links"][(result["links"] < kept).all(axis=1)]
+
+    packed = reading.astype("<f8").tobytes()
+    constr = limits.violations(packed) if packed else [np.full(1, math.nan) for _ in limits.pairs]
+    maxcv = float(np.concatenate(constr).max(initial=0.0))
+    result |= {"constr": constr, "constr_violation": maxcv, "maxcv": maxcv}
+    if result["nfev"] == result["nfail"]:
+        result["message"] = result["message"].replace("objective", "objective and the constraints")
+        return result
+    result["fun"] = float(reading[0])
+    if limits.excess(packed).any():
+        worst = int(np.argmax([part.max(initial=0.0) for part in constr]))
+        result["success"] = False
+        result["message"] += (
+            f" No feasible point was found; x comes closest, and misses constraint {worst} "
+            f"by {maxcv:.3g}."
+        )
+    return result
 
 
 def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Desk:
         self.slow = slow if journal else math.inf  # evaluations this long go into the journal
         self._journal = journal
         # Names a range of the rows being filled, and gives their values.
-        self.rows: Callable[[int, int], tuple[Job, Floats]]
+        self.rows: Callable[[int, int], tuple[Job, Any]]
 
     def halting(self) -> bool:
         stop = self.alarm.stop
@@ -60,9 +60,9 @@ class Desk:
         self.alarm.check()
         self.due = perf_counter() + min(LOOK_SECONDS, self.slow)
 
-    def do(self, job: Job) -> Floats:
-        """The job's values; NO_VALUE for those that a stop or a failure left out."""
-        values = np.full(len(job.points), NO_VALUE)
+    def do(self, job: Job) -> Any:
+        """The job's values or readings; NO_VALUE for those that a stop or a failure left out."""
+        values = np.full(len(job.points), NO_VALUE, self.objective.dtype)
         self.rows = lambda start, stop: (
             job._replace(indices=job.indices[start:stop], points=job.points[start:stop]),
             values[start:stop],

@@ -12,9 +12,10 @@ from ..request import Request
 from ..search.evaluation import NO_VALUE, BatchFunction, new_evaluator
 from ..storage.journal import Paid
 from ..tree.exchange import Mail
-from ..tree.tasks import Report, Task
+from ..tree.tasks import Report, Sample, Task
 from .alarm import Stop
 from .desk import Desk, Job
+from .judge import Judge
 from .placement import Placement
 from .team import Team
 from .transport import Link, Tag
@@ -45,7 +46,8 @@ class Host:
         self._link = link
         self._request = request
         self._desk = desk
-        self._compiled = compiled
+        self._compiled = None if request.constraints else compiled
+        self._judge: Judge | None = None
         self._team = Team(link, desk)
         self._batch_function = BatchFunction(self._fill)
         self._allocate(0)
@@ -54,6 +56,8 @@ class Host:
         box, sign = self._request.box, self._request.sign
         self._watched = new_evaluator(box, capacity, sign, self._batch_function)
         self._points, self._values = self._watched.points, self._watched.values
+        if self._request.constraints:  # readings, which the judge turns into the kernels' values
+            self._values = np.empty(capacity, object)
         if self._compiled:
             self._direct = self._watched._replace(
                 point_function=self._compiled.address, constants=self._compiled.constants
@@ -102,7 +106,11 @@ class Host:
         direct = self._compiled and quick and not self._paid and not desk.halting()
         began = perf_counter()
         evaluator = self._direct if direct else self._watched
+        if request.limits:
+            self._judge = Judge(request.limits, request.sign, keeps_all=isinstance(task, Sample))
         report = task.perform(evaluator, request, mail)
+        if self._judge:
+            self._judge.complete(report)
         if direct and report.spent and (now := perf_counter()) >= desk.due:
             desk.rest(max(now - began - TASK_SECONDS, 0.0) / report.spent)
         if report.halted and not desk.alarm.stop:
@@ -111,15 +119,22 @@ class Host:
 
     def _fill(self, start: int, stop: int) -> None:
         """The kernels' batch function. No exception can pass back through them."""
-        desk, team = self._desk, self._team
+        desk, team, values = self._desk, self._team, self._watched.values
         try:
+            if self._judge:
+                self._values[start:stop] = NO_VALUE
             if self._paid or (team.helpers and team.worth_sharing(stop - start)):
                 self._fill_rows(self._unpaid(start, stop))
             elif not (desk.alarm.stop and desk.halting()):
                 desk.rows = self._rows
                 desk.objective.fill(self._points, self._values, start, stop, desk)
+        except BaseException as error:
+            desk.alarm.fail(error)
+        try:  # also after an error: the points before it count
+            if self._judge:
+                values[start:stop] = self._judge.values(self._values[start:stop].tolist())
             if self._witness:
-                batch = self._watched.trials[start:stop].copy(), self._values[start:stop].copy()
+                batch = self._watched.trials[start:stop].copy(), values[start:stop].copy()
                 self._seen.append(batch)
         except BaseException as error:
             desk.alarm.fail(error)

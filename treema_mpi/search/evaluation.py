@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 from .._jit import inlined, kernel
 from ..problem import Box, Floats
 from .domain import Rules
+from .kinds import centre, user_value
 
 # Marks a point that the objective gave no value for: it raised, or the run halted first.
 NO_VALUE = -1.2345678901234567e308
@@ -97,13 +98,14 @@ def copy(source: Floats, destination: Floats) -> None:
 @inlined
 def to_user_units(box: Box, point: Floats, x: Floats) -> None:
     lower, upper = box.user_lower, box.user_upper
-    if len(point) == len(x):  # no variable is fixed, and the loop can use vector instructions
+    if len(point) == len(x) and not len(box.kinds):  # a loop that can use vector instructions
         for j in range(len(x)):
             x[j] = min(max(point[j] * box.unit[j], lower[j]), upper[j])
         return
     copy(lower, x)
     for j, k in enumerate(box.column):
-        x[k] = min(max(point[j] * box.unit[j], lower[k]), upper[k])
+        plain = min(max(point[j] * box.unit[j], lower[k]), upper[k])
+        x[k] = user_value(box, j, point[j]) if len(box.kinds) else plain
 
 
 @inlined
@@ -144,6 +146,8 @@ def evaluate(evaluator: Evaluator, count: int) -> int:
         if values[i] < ledger.best or ledger.spent == 0:
             ledger.best = values[i]
             copy(trials[i], evaluator.best_point)
+            if len(box.kinds):
+                centre(box, evaluator.best_point)
         ledger.spent += 1
     return allowed
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from .. import __version__
 from .._locks import lock
+from ..constraints import describe
 from ..errors import InputError
 from ..problem import Problem
 from ..request import Request, difference
@@ -27,6 +28,11 @@ from .state import decode, encode
 MIN_SECONDS_BETWEEN_CHECKPOINTS = 2.0
 CHECKPOINT_SHARE = 0.01  # of the run's time, at most
 LOCK_PATIENCE_SECONDS = 2.0  # a job that was just killed may take a moment to let go
+
+# What a folder's run did without, if its call does not mention it.
+_ABSENT_ONCE = {"all_optima": False} | dict.fromkeys(
+    ["names", "integrality", "log_scale", "constraints"]
+)
 
 
 class RunFolder:
@@ -89,13 +95,13 @@ class RunFolder:
         records = journal.read(
             self.path / layout.JOURNAL, len(request.box.user_lower), since=search.tree.round
         )
-        self.paid = journal.by_task(records)
+        self.paid = journal.by_task(*records)
         return request, search
 
     def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
-        call = request.description()
-        fixed = {name: call[name] for name in saved["call"] if name not in FREE_ON_RESUME}
-        if found := difference(fixed, saved["call"]):
+        call, stored = request.description(), _ABSENT_ONCE | saved["call"]
+        fixed = {name: call[name] for name in stored if name not in FREE_ON_RESUME}
+        if found := difference(fixed, stored):
             name, now, before = found
             raise InputError(
                 f"cannot resume {self.path}: this call differs from its run on {name}: "
@@ -140,7 +146,11 @@ class RunFolder:
 
 
 def _result_entries(request: Request, search: Search, result: Result) -> dict[str, Any]:
+    context: dict[str, Any]
     context = {"maximize": request.sign < 0, "target": request.target, "round": search.tree.round}
+    if request.constraints:
+        context["constraints"] = describe(request.constraints)
+        context["reading"] = as_json(search.tree.best_reading, non_finite=str)
     return as_json(result, non_finite=str) | context
 
 

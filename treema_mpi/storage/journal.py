@@ -12,18 +12,21 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..feasibility import Reading, unpack
 from ..problem import Floats
 from .files import unwritable
 
 SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
 
-_NAME = re.compile(r"(\d+)-(\d+)\.v(\d+)\.bin")  # attempt, rank, format
-_FORMAT = 1
+# Format 2 is that of runs with constraints. Its records end with the rest of a reading, whose
+# length the name gives.
+_NAME = re.compile(r"(\d+)-(\d+)(?:\.(\d+))?\.v(\d+)\.bin")  # attempt, rank, length, format
+_FORMATS = 1, 2
 _HEAD = struct.Struct("<qqqdd")
 _CHECK = struct.Struct("<I")
 _FIELDS = [("round", "<i8"), ("node", "<i8"), ("index", "<i8"), ("seconds", "<f8"), ("fun", "<f8")]
 
-Paid = dict[tuple[int, bytes], float]  # one task's values, by (index, the point's bytes)
+Paid = dict[tuple[int, bytes], float | Reading]  # one task's values, by (index, the point's bytes)
 
 
 class Journal:
@@ -35,66 +38,82 @@ class Journal:
                 f"rank {rank} cannot see {folder.parent}: "
                 "the run folder must be on a file system that all ranks share"
             )
-        self._path = folder / f"{attempt:04}-{rank:04}.v{_FORMAT}.bin"
-        self._file: Any = None
+        self._stem = folder / f"{attempt:04}-{rank:04}"
+        self._files: dict[int, Any] = {}
 
     def append(
-        self, round: int, node: int, indices: list[int], x: Floats, values: Floats, seconds: float
+        self, round: int, node: int, indices: list[int], x: Floats, values: Any, seconds: float
     ) -> None:
-        records = bytearray()
+        by_length: dict[int, bytearray] = defaultdict(bytearray)
         for index, point, value in zip(indices, x, values, strict=True):
-            record = _HEAD.pack(round, node, index, seconds / len(x), value)
-            record += point.astype("<f8").tobytes()
-            records += record + _CHECK.pack(zlib.crc32(record))
+            fun, rest = (
+                (unpack(value)[0], value[8:]) if isinstance(value, Reading) else (value, b"")
+            )
+            record = _HEAD.pack(round, node, index, seconds / len(x), fun)
+            record += point.astype("<f8").tobytes() + rest
+            by_length[len(rest) // 8] += record + _CHECK.pack(zlib.crc32(record))
+        for length, records in by_length.items():
+            self._write(length, records, sync=seconds >= SYNC_SECONDS)
+
+    def _write(self, length: int, records: bytearray, sync: bool) -> None:
+        ending = f".{length}.v2.bin" if length else ".v1.bin"
         try:
-            self._file = self._file or self._path.open("ab", buffering=0)
+            if length not in self._files:
+                self._files[length] = self._stem.with_suffix(ending).open("ab", buffering=0)
             while records:  # a short write comes before the error that explains it
-                del records[: self._file.write(records)]
-            if seconds >= SYNC_SECONDS:
-                os.fsync(self._file.fileno())
+                del records[: self._files[length].write(records)]
+            if sync:
+                os.fsync(self._files[length].fileno())
         except OSError as error:
-            raise unwritable(self._path, error) from None
+            raise unwritable(self._stem.with_suffix(ending), error) from None
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
+        for file in self._files.values():
+            file.close()
 
 
 def next_attempt(folder: Path) -> int:
-    return 1 + max((attempt for _, attempt, _ in _files(folder)), default=0)
+    return 1 + max((attempt for _, attempt, _, _ in _files(folder)), default=0)
 
 
-def read(folder: Path, dim: int, since: int = 0) -> Any:
-    """The intact records from round `since` on, in the search's own order."""
-    stored = np.dtype([*_FIELDS, ("x", "<f8", (dim,)), ("check", "<u4")])
+def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, list[Reading]]:
+    """The intact records from round `since` on, in the search's own order, and their readings."""
     table = np.dtype([*_FIELDS, ("rank", "<i8"), ("x", "<f8", (dim,))])
-    parts = [np.empty(0, table)]
-    for path, _, rank in _files(folder):
+    parts, readings = [np.empty(0, table)], []
+    for path, _, rank, length in _files(folder):
+        ends = [("x", "<f8", (dim,)), ("rest", "<f8", (length,)), ("check", "<u4")]
+        stored = np.dtype([*_FIELDS, *ends])
         records = np.frombuffer(b"".join(_tail(path, stored.itemsize, since)), stored)
         part = np.empty(len(records), table)
         for name in table.names or ():
             part[name] = rank if name == "rank" else records[name]
         parts.append(part)
+        if length:
+            readings += [row.tobytes() for row in np.c_[records["fun"], records["rest"]]]
     journal = np.concatenate(parts)
-    return journal[np.lexsort([journal["index"], journal["node"], journal["round"]])]
+    if 0 < len(readings) < len(journal):
+        raise InputError(f"{folder} mixes the files of runs with and without constraints")
+    order = np.lexsort([journal["index"], journal["node"], journal["round"]])
+    return journal[order], [readings[row] for row in order] if readings else []
 
 
-def by_task(journal: Any) -> dict[tuple[int, int], Paid]:
-    """The values by (round, node), to be met again by a resumed search."""
+def by_task(journal: Any, readings: list[Reading]) -> dict[tuple[int, int], Paid]:
+    """The values or readings by (round, node), to be met again by a resumed search."""
     paid: dict[tuple[int, int], Paid] = defaultdict(dict)
-    columns = (journal[name].tolist() for name in ("round", "node", "index", "fun"))
-    for round, node, index, value, x in zip(*columns, journal["x"], strict=True):
+    columns = (journal[name].tolist() for name in ("round", "node", "index"))
+    values = readings or journal["fun"].tolist()
+    for round, node, index, value, x in zip(*columns, values, journal["x"], strict=True):
         paid[round, node][index, x.astype(float).tobytes()] = value
     return dict(paid)
 
 
-def _files(folder: Path) -> Iterator[tuple[Path, int, int]]:
+def _files(folder: Path) -> Iterator[tuple[Path, int, int, int]]:
     for path in sorted(folder.glob("*.bin")):
         if match := _NAME.fullmatch(path.name):
-            attempt, rank, version = map(int, match.groups())
-            if version != _FORMAT:
+            attempt, rank, length, version = map(int, match.groups("0"))
+            if version not in _FORMATS:
                 raise InputError(f"{path} has format {version}, which needs a later treema-mpi")
-            yield path, attempt, rank
+            yield path, attempt, rank, length
 
 
 def _tail(path: Path, size: int, since: int) -> Iterator[bytes]:

@@ -1,6 +1,7 @@
 """Reading a run folder, which may be unfinished, in use or partly damaged."""
 
 import math
+from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..result import HISTORY, Result, make_result
+from ..feasibility import Limits, Reading, unpack
+from ..result import HISTORY, Result, annotated, make_result
 from . import journal, layout
 from .files import Damaged, read_sealed
 
@@ -37,18 +39,23 @@ def read_result(folder: str | PathLike[str]) -> Result:
     nfev, nfail = stored["nfev"], stored["nfail"]
     optima = np.array(stored["optima"], float).reshape(-1, len(x))
     optima_fun = np.array(stored["optima_fun"], float)
+    limits, reading = _limits(stored), np.array(stored.get("reading", []), "<f8")
+    if limits and len(reading):
+        fun = sign * float(limits.scores([reading.tobytes()], sign)[0])
     if stored["reason"] == "running":
-        since = journal.read(path / layout.JOURNAL, len(x), stored["round"])
-        values = np.where(sign * since["fun"] < math.inf, sign * since["fun"], math.inf)
+        since, readings = journal.read(path / layout.JOURNAL, len(x), stored["round"])
+        values = limits.scores(readings, sign) if limits else sign * since["fun"]
+        values = np.fmin(values, math.inf)
         nfev, nfail = nfev + len(since), nfail + int(np.sum(values == math.inf))
         if len(since) and values.min() < sign * fun:
             x, fun = since["x"][values.argmin()].copy(), sign * float(values.min())
+            reading = unpack(readings[values.argmin()]) if limits else reading
             # No valley test has placed it, so it stands in for the best before it.
             optima, optima_fun = np.vstack([x, optima[1:]]), np.append(fun, optima_fun[1:])
     history = np.zeros(len(stored["history"]["nit"]), HISTORY)
     for name, column in stored["history"].items():
         history[name] = np.array(column, HISTORY[name])
-    return make_result(
+    result = make_result(
         x=x,
         fun=fun,
         nfev=nfev,
@@ -64,11 +71,40 @@ def read_result(folder: str | PathLike[str]) -> Result:
         if "links" in stored
         else {},
     )
+    return annotated(result, stored.get("names"), limits, reading)
 
 
 def read_journal(folder: str | PathLike[str]) -> Any:
     path = Path(folder).expanduser()
-    return journal.read(path / layout.JOURNAL, len(_stored_result(path)["x"]))
+    stored = _stored_result(path)
+    records, readings = journal.read(path / layout.JOURNAL, len(stored["x"]))
+    limits = _limits(stored)
+    return _with_constraints(records, readings, limits) if limits else records
+
+
+def read_names(folder: str | PathLike[str]) -> list[str] | None:
+    return _stored_result(Path(folder).expanduser()).get("names")
+
+
+def _limits(stored: dict[str, Any]) -> Limits | None:
+    constraints = stored.get("constraints")
+    return Limits((each["lb"], each["ub"]) for each in constraints) if constraints else None
+
+
+def _with_constraints(records: Any, readings: list[Reading], limits: Limits) -> Any:
+    """A constraint that failed, and so gave a single NaN, has NaN in each of its columns."""
+    by_point = [limits.values(reading) for reading in readings]
+    sizes = [max(map(len, parts)) for parts in zip(*by_point, strict=True)]
+    more = [("feasible", "?"), ("constraints", "<f8", (sum(sizes),))]
+    table = np.empty(len(records), [*records.dtype.descr, *more])
+    table[list(records.dtype.names)] = records
+    table["feasible"] = [not limits.excess(reading).any() for reading in readings]
+    table["constraints"] = math.nan
+    starts = list(accumulate(sizes, initial=0))
+    for row, parts in zip(table["constraints"], by_point, strict=True):
+        for start, part in zip(starts, parts, strict=False):
+            row[start : start + len(part)] = part
+    return table
 
 
 def _stored_result(folder: Path) -> dict[str, Any]:

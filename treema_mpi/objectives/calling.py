@@ -1,0 +1,109 @@
+"""Calling a user's function: its errors name the point, and what it returns is checked."""
+
+import math
+import reprlib
+import sys
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..problem import Floats
+from ..request import Request
+
+
+class Watch(Protocol):
+    """Looks in between evaluations, no more often than it asks to."""
+
+    due: float
+
+    def look(self, start: int, stop: int, seconds: float) -> bool:
+        """Rows start to stop just took `seconds`. True to leave the rest unevaluated."""
+
+
+class Rows(list[Any]):
+    """What a vectorized function returned for each row, when called on one at a time."""
+
+
+class Caller:
+    def __init__(self, fun: Callable[[Floats], Any], label: str, request: Request) -> None:
+        self.fun = _Forgiving(fun) if request.settings.on_error == "skip" else fun
+        self.label = label
+        self._names = request.names
+
+    def call(self, x: Floats) -> Any:
+        try:
+            return self.fun(x.copy())  # the function may overwrite its argument, or keep it
+        except (Exception, SystemExit) as error:
+            raise self.at(error, x)  # noqa: B904 (the user's own error, not a new one)
+
+    def at(self, error: BaseException, x: Floats) -> BaseException:
+        if isinstance(error, SystemExit):  # or the job would end as if it had succeeded
+            cause, error = error, RuntimeError(f"{self.label} called sys.exit({error.code!r})")
+            error.__cause__ = cause
+        error.add_note(f"{self.label.capitalize()} was called with {self._exactly(x)}")
+        return error
+
+    def _exactly(self, x: Floats) -> str:
+        if x.size > 1000:
+            return f"x = {np.array2string(x, floatmode='unique')}"
+        if self._names and x.size == len(self._names):
+            pairs = zip(self._names, x.ravel().tolist(), strict=True)
+            return ", ".join(f"{name} = {value}" for name, value in pairs)
+        return f"x = {x.tolist()}"
+
+    def one_number(self, returned: Any, x: Floats) -> float:
+        numbers = as_numbers(returned)
+        if numbers is None or numbers.size != 1:
+            message = f"must return one real number, but returned {describe(returned)}"
+            raise self.at(TypeError(f"{self.label} {message}"), x)
+        return float(numbers[0])
+
+    def one_per_row(self, returned: Any, rows: Floats) -> Floats:
+        if isinstance(returned, Rows):
+            returned = np.concatenate(list(map(np.ravel, returned)))
+        numbers = as_numbers(returned)
+        if numbers is None or numbers.size != len(rows):
+            raise TypeError(
+                f"a vectorized objective must return one number per row; given shape "
+                f"{rows.shape}, it returned {describe(returned)}"
+            )
+        return numbers
+
+
+class _Forgiving:
+    """The function, with NaN wherever it raises."""
+
+    def __init__(self, fun: Callable[[Floats], Any]) -> None:
+        self._fun = fun
+        self._warned = False
+
+    def __call__(self, x: Floats) -> Any:
+        try:
+            return self._fun(x.copy())
+        except (Exception, SystemExit) as error:
+            if x.ndim == 2 and len(x) > 1:  # which rows fail must not depend on the batch
+                return Rows(self(row[None]) for row in x)
+            if not self._warned:
+                self._warned = True
+                print(f"treema: counting errors as failed points, first {error!r}", file=sys.stderr)
+            return math.nan
+
+
+def as_numbers(returned: Any) -> Floats | None:
+    try:
+        array = np.asarray(returned)
+        if array.dtype.kind == "O":  # Decimal, Fraction, a huge int; None is refused by float
+            return np.array([float(item) for item in array.flat])
+        if array.dtype.kind in "fiub":
+            masked = np.ma.isMaskedArray(returned)
+            return (returned.astype(float).filled(math.nan) if masked else array).reshape(-1)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return None
+
+
+def describe(returned: Any) -> str:
+    if isinstance(returned, np.ndarray):
+        return f"an array of shape {returned.shape} and type {returned.dtype}"
+    return reprlib.repr(returned)

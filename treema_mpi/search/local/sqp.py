@@ -1,0 +1,180 @@
+"""A descent under constraints: sequential quadratic programming on finite differences.
+
+The Hessian is Powell's damped BFGS, and steps are judged by an exact penalty whose weights are the
+multipliers (Han 1977; Powell 1978). Products are written as sums, because those of BLAS depend on
+its threads.
+"""
+
+import math
+from collections.abc import Generator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...feasibility import excess
+from ...problem import Floats
+from .quadratic import solve_program
+
+Outcome = TypeVar("Outcome")
+# Yields points by row, and is sent for each the objective's value and then the constraints'.
+Steps = Generator[Floats, Floats, Outcome]
+
+DIFFERENCES = 1e-7, 1e-5, 1e-3  # the next is tried when noise or rounding has spoilt the slopes
+MARGIN = 1e-12  # steps aim this far inside the constraints, as a distance in the box
+HOPELESS = 1e-3  # a descent ends once it expects to gain this share of its gap to the rival
+
+
+class Sqp:
+    """`bounds` and `limits` each hold a lower and an upper row. The box's widths are near 1."""
+
+    def __init__(self, x: Floats, bounds: Floats, limits: Floats, reach: float) -> None:
+        self.x = x
+        self.y = np.empty(0)  # the values at x
+        self.converged = False
+        self._bounds = bounds
+        self._limits = limits
+        self._reach = reach  # the length of the first step
+        self._identity = np.eye(len(x))
+        self._slopes = np.empty((0, len(x)))  # a row for each of y
+        self._prices = self._weights = np.zeros(limits.shape[1])
+
+    @property
+    def feasible(self) -> bool:
+        return math.isfinite(self.y[0]) and not excess(self.y[1:], self._limits).any()
+
+    def run(self, rival: float) -> Steps[None]:
+        """Descend to a local minimum, unless it is clear that this will not beat `rival`."""
+        self.y = (yield self.x[None])[0]
+        for _ in range(10):  # the objective may have no value outside the constraints
+            if math.isfinite(self.y[0]) or not np.isfinite(self.y[1:]).all():
+                break
+            yield from self._measure(DIFFERENCES[0])
+            self.x, self.y = yield from self._corrected(self.x, self.y, overshoot=0.1)
+        for difference in DIFFERENCES:
+            if not np.isfinite(self.y).all() or (yield from self._iterate(difference, rival)):
+                break
+        for attempt in range(5 * self.converged):  # rounding may have left x just outside
+            if self.feasible or not np.isfinite(self.y).all():
+                break
+            self.x, self.y = yield from self._corrected(self.x, self.y, 0.1 * 3**attempt)
+
+    def _iterate(self, difference: float, rival: float) -> Steps[bool]:
+        """False if it got stuck, so that wider differences are worth a try."""
+        yield from self._measure(difference)
+        steepness = math.sqrt(_dot(self._slopes[0], self._slopes[0])) or 1.0
+        self._hessian, slow = self._identity * (steepness / self._reach), 0
+        for iteration in range(100 + 3 * len(self.x)):
+            if (step := self._direction()) is None:
+                return False
+            prices = 1.5 * abs(self._prices)
+            self._weights = np.maximum(prices, 0.5 * (self._weights + prices))
+            merit, expected = self._merit(self.y), self._merit(self.y + _dot(self._slopes, step))
+            gain = merit - expected
+            self.converged = gain <= 1e-9 * abs(merit) or abs(step).max() < 1e-7
+            slow = slow + 1 if gain < HOPELESS * (expected - rival) else 0
+            if slow == 3 and iteration > 4:
+                self.converged = False
+                return True
+            if gain <= 1e-14 * abs(merit) or abs(step).max() < 1e-14:
+                return iteration > 0 or bool(self._slopes.any(axis=1).all())
+            before, slopes = self.x, self._slopes
+            if not (yield from self._search_line(step, merit, gain)):
+                return self.converged
+            yield from self._measure(difference)
+            change = self._slopes - slopes
+            self._learn(self.x - before, change[0] + _dot(change[1:].T, self._prices), iteration)
+        return True
+
+    def _measure(self, difference: float) -> Steps[None]:
+        """Forward differences; backward ones at a bound, or where a forward one has no value."""
+        x, (lower, upper) = self.x, self._bounds
+        lengths = np.maximum(difference * abs(x).clip(1e-2, 1.0), 16 * np.spacing(abs(x)))
+        lengths[x + lengths > upper] *= -1
+        slopes, missing = np.zeros((len(x), len(self.y))), np.arange(len(x))
+        wanted = np.isfinite(self.y)
+        for side in (1.0, -1.0):
+            if len(missing):
+                points = (x + side * lengths * self._identity[missing]).clip(lower, upper)
+                rise = (yield points) - self.y
+                slopes[missing] = rise / (points - x).sum(axis=1)[:, None]
+                missing = missing[~np.isfinite(slopes[missing][:, wanted]).all(axis=1)]
+        self._slopes = np.where(np.isfinite(slopes), slopes, 0.0).T.copy()
+
+    def _direction(self) -> Floats | None:
+        floor = 1e-6 * math.sqrt(_dot(self._slopes[0], self._slopes[0]))  # keeps the program sound
+        found = self._solve(self._hessian + floor * self._identity, self._slopes[0], self.x, self.y)
+        if found is None:
+            return None
+        step, self._prices = found
+        return step
+
+    def _solve(
+        self, hessian: Floats, gradient: Floats, x: Floats, y: Floats, overshoot: float = 0.0
+    ) -> tuple[Floats, Floats] | None:
+        """The best step within the linearized constraints, or part of the way to them."""
+        (lower, upper), jacobian, values = self._limits, self._slopes[1:], y[1:]
+        beyond = excess(values, self._limits)
+        margin = MARGIN * abs(jacobian).sum(axis=1) + overshoot * beyond
+        margin = np.minimum(margin, 0.25 * (upper - lower))
+        room = np.array([lower + margin, upper - margin]) - values
+        rows = np.vstack([jacobian, self._identity])
+        step, prices = np.empty(len(x)), np.empty(len(rows))
+        for share in (1.0, 1.0, 0.5, 0.1, 0.01):
+            eased = np.array(
+                [np.minimum(room[0], share * room[0]), np.maximum(room[1], share * room[1])]
+            )
+            limits = np.hstack([eased, self._bounds - x])
+            if solve_program(hessian.copy(), gradient, rows.copy(), limits, step, prices):
+                return (step, prices[: len(values)]) if np.isfinite(step).all() else None
+            room = self._limits - values  # some constraints leave no room for a margin
+        return None
+
+    def _search_line(self, step: Floats, merit: float, gain: float) -> Steps[bool]:
+        length = 1.0
+        for attempt in range(2 if self.converged else 10):
+            x = (self.x + length * step).clip(*self._bounds)
+            y = (yield x[None])[0]
+            goal, undefined = merit - 0.1 * length * gain, not math.isfinite(y[0])
+            # A good step along a curved constraint leaves it (Maratos), so try its way back too.
+            if not self._merit(y) < goal and (attempt == 0 or undefined):
+                x, y = yield from self._corrected(x, y, overshoot=0.5 * undefined)
+            if self._merit(y) < goal:
+                self.x, self.y = x, y
+                return True
+            rise = self._merit(y) - merit + length * gain  # above the tangent
+            length *= min(max(0.5 * length * gain / rise, 0.1), 0.5) if rise < math.inf else 0.3
+        return False
+
+    def _corrected(self, x: Floats, y: Floats, overshoot: float) -> Steps[tuple[Floats, Floats]]:
+        """A Newton step to the nearest point that meets the constraints."""
+        if not (np.isfinite(y[1:]).all() and excess(y[1:], self._limits).any()):
+            return x, y
+        if (found := self._solve(self._identity, np.zeros(len(x)), x, y, overshoot)) is None:
+            return x, y
+        x = (x + found[0]).clip(*self._bounds)
+        return x, (yield x[None])[0]
+
+    def _merit(self, y: Floats) -> float:
+        merit = y[0] + _dot(self._weights, excess(y[1:], self._limits))
+        return merit if np.isfinite(y).all() else math.inf
+
+    def _learn(self, moved: Floats, turned: Floats, iteration: int) -> None:
+        """`turned` is the change in the Lagrangian's gradient."""
+        pushed = _dot(self._hessian, moved)
+        assumed, seen = _dot(moved, pushed), _dot(moved, turned)
+        if not (assumed > 0 and math.isfinite(seen)):
+            return
+        if seen > 0 and (iteration == 0 or seen < assumed):
+            scale = seen / assumed if iteration == 0 else max(seen / assumed, SHRINK)
+            self._hessian, pushed, assumed = scale * self._hessian, scale * pushed, scale * assumed
+        if seen < 0.2 * assumed:
+            share = 0.8 * assumed / (assumed - seen)
+            turned, seen = share * turned + (1 - share) * pushed, 0.2 * assumed
+        self._hessian += np.outer(turned, turned / seen) - np.outer(pushed, pushed / assumed)
+
+
+SHRINK = 0.7
+
+
+def _dot(rows: Floats, vector: Floats) -> Any:
+    return (rows * vector).sum(axis=-1)
