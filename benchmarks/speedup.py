@@ -29,6 +29,8 @@ class Case(NamedTuple):
     max_evals: int
     method: str = "adaptive"
     options: Any = None
+    all_optima: bool = False
+    dim: int = 10
 
 
 NO_LOCAL = {"local_search": "none"}
@@ -40,13 +42,15 @@ CASES = {
     "adaptive-40": Case(40, sleep(lambda: 0.05), 10_000, options={"width": 40}),
     "uniform-13": Case(13, sleep(lambda: random.uniform(0.01, 0.2)), 5000),
     "log-uniform-13": Case(13, sleep(lambda: 0.01 * 20 ** random.random()), 5000),
+    "optima-13": Case(13, sleep(lambda: 0.05), 5000, all_optima=True, dim=2),
+    "optima-13-tree": Case(13, sleep(lambda: 0.05), 10_000, "adaptive", {"layers": 3}, True, 2),
 }
 
 
 def measure(name: str, seed: int) -> None:
     from mpi4py import MPI
 
-    from treema_mpi import minimize
+    from treema_mpi import find_optima, minimize
 
     case, busy = CASES[name], 0.0
     clock = time.thread_time if case.work is compute_1ms else time.perf_counter
@@ -59,9 +63,9 @@ def measure(name: str, seed: int) -> None:
         return sum(z * z - 10 * math.cos(2 * math.pi * z) for z in (x - 1.3).tolist())
 
     def run(budget: int) -> float:
-        began, bounds = time.perf_counter(), [(-5, 5)] * 10
+        began, bounds = time.perf_counter(), [(-5, 5)] * case.dim
         call = {"seed": seed, "method": case.method, "options": case.options}
-        minimize(objective, bounds, max_evals=budget, **call)
+        (find_optima if case.all_optima else minimize)(objective, bounds, max_evals=budget, **call)
         return time.perf_counter() - began
 
     run(1)  # here all ranks load their libraries on two cores; on a cluster each has its own

@@ -14,7 +14,7 @@ from treema_mpi.problem import make_box
 from treema_mpi.search.evaluation import BatchFunction, new_evaluator
 from treema_mpi.search.population import new_population, scatter
 from treema_mpi.search.streams import new_stream
-from treema_mpi.settings import METHODS
+from treema_mpi.settings import ALL_OPTIMA_METHODS
 
 SHARED = Path(__file__).parents[2] / "shared"
 MPIRUN = shutil.which(
@@ -28,7 +28,8 @@ ENVIRONMENT = {
     "PYTHONPATH": str(Path(__file__).parent),
 }
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", ["adaptive", "classic"])
+every_finder = pytest.mark.parametrize("method", ALL_OPTIMA_METHODS)
 needs_mpirun = pytest.mark.skipif(MPIRUN is None, reason="no mpirun: pip install mpich")
 
 
@@ -39,6 +40,10 @@ def bowl(x):
 def rugged(x):
     z = x - 0.3
     return float(np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z)))
+
+
+def himmelblau(x):
+    return float((x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2)
 
 
 class Recorded:
@@ -53,7 +58,8 @@ class Recorded:
 
 
 def fingerprint(result):
-    return (result.x.tobytes(), result.fun, result.nfev, result.nit, result.history.tobytes())
+    arrays = result.x, result.history, result.optima, result.optima_fun
+    return (result.fun, result.nfev, result.nit, *(array.tobytes() for array in arrays))
 
 
 class Bench:

@@ -44,15 +44,16 @@ def test_the_rehearsal_covers_every_kernel_that_a_run_needs():
     job = """
         from numba.core.dispatcher import Dispatcher
         from helpers import rugged
-        from treema_mpi import minimize
+        from treema_mpi import find_optima, minimize
         from treema_mpi.parallel.warmup import load_kernels
-        from treema_mpi.settings import METHODS
+        from treema_mpi.settings import ALL_OPTIMA_METHODS, METHODS
 
-        for settings in METHODS.values():
+        for settings in [*METHODS.values(), *ALL_OPTIMA_METHODS.values()]:
             load_kernels(settings, print)
         Dispatcher.compile = lambda kernel, signature: 1 / 0
         for method in METHODS:
             minimize(rugged, [(-5, 5)] * 2, max_evals=1e5, method=method, options={"layers": 3})
+            find_optima(rugged, [(-5, 5)] * 2, max_evals=1e4, method=method)
     """
     done = script(job)
     assert done.returncode == 0, done.stderr

@@ -23,8 +23,8 @@ def test_finds_the_global_minimum_of_a_rugged_function(method):
     assert result.nfev < 1e5
     assert result.fun == rugged(result.x)
     np.testing.assert_allclose(result.x, 0.3, atol=1e-5)
-    assert result.optima.tolist() == [result.x.tolist()]
-    assert result.optima_fun.tolist() == [result.fun]
+    assert result.optima[0].tolist() == result.x.tolist()
+    assert result.optima_fun[0] == result.fun
 
 
 @every_method

@@ -72,6 +72,8 @@ class Classic:
         self._observe(tree, reports)
         stalled = [report.stalled for report in reports]
         converged = self._converged() if tree.epoch % self.PERIOD == 0 else []
+        for report, restart in zip(reports, stalled if any(stalled) else converged, strict=False):
+            report.restarted = restart
         if any(stalled):
             survivors = self.restart(tree, stalled)
             size = self._next_size(tree) if all(stalled) else tree.node_size

@@ -32,5 +32,7 @@ def led_by(best: Spots, optima: Spots, box: Box) -> Spots:
     if not optima.size:
         return best
     distances = np.sqrt(np.mean(((optima.points - best.points) / box.width) ** 2, axis=1))
-    own = distances.argmin() if distances.min() < APART else -1
+    # On level ground the entry may be far away, but it is no worse.
+    same = (distances < APART) | (optima.values <= best.values)
+    own = np.where(same, distances, np.inf).argmin() if same.any() else -1
     return best.plus(optima.take(np.arange(optima.size) != own))

@@ -11,7 +11,7 @@ from .finder import Finder
 from .sources import SOURCES
 from .valleys import Ground
 
-WEIGHTS = [1.0, 1.0, 0.15, 0.15, 0.0]  # of each source's evaluations
+WEIGHTS = [1.0, 1.0, 0.15, 0.15, 0.0, 0.0]  # of each source's evaluations
 FIRST_SAMPLE, GROWTH, MAX_SAMPLE = 64, 1.5, 10_000
 MAX_SAMPLE_CELLS = 2_000_000
 DESCENTS_PER_NODE = 10
@@ -37,10 +37,11 @@ class Basins(Finder):
         tree, request = ground.tree, ground.request
         if request.settings.resize:  # towards the end, the nodes that are left finish the best
             tree.layers = min(tree.layers, layers_for(request, ground.left, 0.5))
-        for _ in range(self.crew.vacancies(ground)):
+        nodes = node_count(tree.layers)
+        for _ in range(self.crew.vacancies(ground, nodes)):
             self._propose(ground)
         if self.crew.busy and ground.left:
-            for bottom, new in self.crew.work(self.archive, ground):
+            for bottom, new in self.crew.work(self.archive, ground, nodes):
                 cost = descent_cost(request.dim)
                 self.spent[bottom.source] += bottom.spent - cost - new * REWARD * bottom.spent
 

@@ -10,17 +10,19 @@ from ...search.local.chain import default_size
 from ...search.population import Population, fittest, merge
 from ..classic import Classic
 from ..epoch import evolve
-from ..spots import Spots, no_spots, spots, thinned
+from ..spots import Spots, no_spots, spots
 from ..topology import node_count
 from ..tree import Tree
+from .crew import layers_for
 from .descent import Descent
 from .finder import Finder
 from .valleys import Ground, leaders
 
 LAYERS = 5
 NODE_SIZE = 10
-MAX_DISCARDS = 20_000
-LISTING_SHARE = 0.08  # of a cycle, kept for telling the optima apart and refining them
+MAX_DISCARDS = 5000
+LISTING_SHARE = 0.2  # of a cycle, at most, for telling the optima apart and refining them
+NEARLY = 1e-3  # of the relief: individuals this close to being listed are refined
 LISTINGS = 4  # in a cycle, so that a run that is stopped early has a list too
 FIRST_STEP = 1e-3  # of a refinement: too short to leave the basin
 
@@ -37,7 +39,10 @@ class Archiving(Classic):
 
     def keep(self, population: Population) -> None:
         table = spots(population.points, population.values).take(population.values < math.inf)
-        self.discards = self.discards.plus(table).take(slice(MAX_DISCARDS))
+        table = self.discards.plus(table)
+        # Converged niches are full of twins, which would crowd out all else.
+        _, firsts = np.unique(np.round(table.points / FIRST_STEP), axis=0, return_index=True)
+        self.discards = table.take(np.sort(firsts)[:MAX_DISCARDS])
 
     def restart(self, tree: Tree, chosen: list[bool]) -> list[Population]:
         parts = list(zip(tree.populations(), chosen, strict=True))
@@ -65,7 +70,8 @@ class ClassicArchive(Finder):
         stretch = (cycle.end - cycle.start) / LISTINGS
         due = cycle.start + stretch * (self.listings + 1)
         if self.crew.busy and tree.nfev < self.listing_end:
-            self.crew.work(self.archive, ground)
+            layers = layers_for(ground.request, self.listing_end - tree.nfev, 2)
+            self.crew.work(self.archive, ground, node_count(min(layers, tree.layers)))
         elif self.listings == LISTINGS or tree.nfev < int(due - LISTING_SHARE * stretch):
             self._evolve(ground, min(int(due - LISTING_SHARE * stretch), cycle.end))
         else:
@@ -97,8 +103,9 @@ class ClassicArchive(Finder):
         tree, dim = ground.tree, ground.request.dim
         self.control.keep(merge(tree.populations()))
         everyone, self.control.discards = self.control.discards, no_spots()
-        most = 1 + max(self.listing_end - tree.nfev, 0) // 20
-        best = thinned(everyone.take(slice(20 * most)), FIRST_STEP, ground.box).take(slice(most))
+        most = 1 + max(self.listing_end - tree.nfev, 0) // 12
+        rival = self.archive.rival(tree.best, ground.request.within)
+        best = everyone.take(everyone.values <= rival + NEARLY * self.archive.relief(tree.best))
         slack = self.archive.slack(tree.best)
         found = leaders(ground, best, self.archive.known(), most, 2, slack).plus()
         sigmas = np.minimum(found.notes, FIRST_STEP).tolist()

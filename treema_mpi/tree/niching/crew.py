@@ -40,29 +40,28 @@ class Crew:
     def busy(self) -> bool:
         return bool(self.running or self.waiting)
 
-    def quota(self, ground: Ground) -> int:
+    def _quota(self, ground: Ground, nodes: int) -> int:
         """Of each node in a round. Short rounds spread news sooner, and cost more messages."""
-        cycle, nodes = ground.tree.cycle, node_count(ground.tree.layers)
-        granule = ground.request.settings.granule(nodes)
+        cycle, granule = ground.tree.cycle, ground.request.settings.granule(nodes)
         quota = min(ROUND * math.sqrt((cycle.end - cycle.start) / nodes), MAX_QUOTA)
         return granule * math.ceil(quota / granule)
 
-    def vacancies(self, ground: Ground) -> int:
+    def vacancies(self, ground: Ground, nodes: int) -> int:
         """How many more descents it takes to keep every node at work for a round."""
         brief = 0.15 * descent_cost(ground.request.dim)
-        each = 1 + math.ceil(self.quota(ground) / brief)
-        return each * node_count(ground.tree.layers) - len(self.running) - len(self.waiting)
+        each = 1 + math.ceil(self._quota(ground, nodes) / brief)
+        return each * nodes - len(self.running) - len(self.waiting)
 
-    def work(self, archive: Archive, ground: Ground) -> list[tuple[Bottom, bool]]:
+    def work(self, archive: Archive, ground: Ground, nodes: int) -> list[tuple[Bottom, bool]]:
         """One round. Returns the descents that ended, and whether each found a new optimum."""
         tree, request = ground.tree, ground.request
         queue = self.running + self.waiting
-        dealt = len(queue) + min(self.vacancies(ground), 0)
-        nodes = min(node_count(tree.layers), len(queue))
-        granule = request.settings.granule(node_count(tree.layers))
+        dealt = len(queue) + min(self.vacancies(ground, nodes), 0)
+        granule, quota = request.settings.granule(nodes), self._quota(ground, nodes)
+        nodes = min(nodes, len(queue))
         aim = Aim(archive.rival(tree.best, request.within), archive.relief(tree.best), granule)
         # Half of what is left at most, so that the valley tests can always be paid for.
-        quotas = deal(min(self.quota(ground) * nodes, math.ceil(ground.left / 2)), nodes)
+        quotas = deal(min(quota * nodes, math.ceil(ground.left / 2)), nodes)
         places = np.array([_place(descent) for descent in queue[:dealt]])
         near = nearest(places, archive.optima.points, ground.box, HOMES)[0]
         tasks = []

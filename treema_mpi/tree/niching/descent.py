@@ -86,6 +86,7 @@ class Descend(Solitary):
                 break
             bottoms.append(bottom)
         report = close_ledger(evaluator)
+        report.restarted = bool(bottoms)
         report.state = bottoms, self.descents[len(bottoms) :]
         return report
 

@@ -30,9 +30,10 @@ def expand(ground: Ground, nodes: Spots, radius: float, slack: float) -> tuple[S
     box = ground.box
     directions = ground.random().standard_normal(nodes.points.shape)
     directions *= box.width / np.sqrt(np.mean(directions**2, axis=1, keepdims=True))
-    back = _room(nodes.points, directions, box) < radius
-    directions[back] *= -1
-    room = _room(nodes.points, directions, box)
+    directions[
+        _room(nodes.points, directions, box) < min(radius, 0.01)
+    ] *= -1  # off a wall that is at hand
+    room = _room(nodes.points, directions, box).min(axis=1)
     edges = np.append(0.0, radius * 2.0 ** np.arange(math.ceil(1 - math.log2(radius))))
     owner, segment = np.nonzero(edges[:-1] < room[:, None])
     own, lines = nodes.take(owner), directions[owner]
@@ -65,6 +66,6 @@ def expand(ground: Ground, nodes: Spots, radius: float, slack: float) -> tuple[S
 
 
 def _room(points: Floats, directions: Floats, box: Box) -> Floats:
-    """How far each line can go inside the box."""
+    """How far each line can go before each variable leaves the box."""
     walls = np.where(directions > 0, box.upper, box.lower)
-    return np.min((walls - points) / directions, axis=1)
+    return (walls - points) / directions

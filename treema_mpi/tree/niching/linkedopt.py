@@ -38,7 +38,8 @@ class LinkedOpt(Finder):
     def find(self, ground: Ground) -> None:
         tree = ground.tree
         if self.crew.busy:
-            self.crew.work(self.archive, ground)
+            layers = min(tree.layers, layers_for(ground.request, ground.left, 1))
+            self.crew.work(self.archive, ground, node_count(layers))
         elif not (nodes := self.archive.known().plus(self.network)).size:
             x0 = ground.request.x0
             first = x0 if len(x0) and not tree.nfev else tree.random_points(1, ground.box)
@@ -49,7 +50,8 @@ class LinkedOpt(Finder):
             self._expand(nodes, ground)
             self.iteration += 1
         else:
-            self._refine(self._suppress(ground), ground)
+            if self.network.size:
+                self._refine(self._suppress(ground), ground)
             self.network, self.iteration = no_spots(), 0
 
     def _expand(self, nodes: Spots, ground: Ground) -> None:

@@ -24,6 +24,7 @@ DEEP_SIZE = 2.0
 DEEP_STEPS = 0.02, 0.3
 DEEP_DECAY = 0.7
 DEEP_MOST = 32
+WILD_CHOICES, WILD_ALL, WILD_STEP, WILD_SIZE = 20, False, 0.05, 1
 
 
 def survey(ground: Ground, archive: Archive, count: int) -> list[Descent]:
@@ -84,6 +85,15 @@ def funnels(ground: Ground, archive: Archive, count: int) -> list[Descent]:
     return descents
 
 
+def wilderness(ground: Ground, archive: Archive, count: int) -> list[Descent]:
+    """Short first steps from far off, whatever the values there: high ground has basins too."""
+    points, random = ground.tree.random_points(WILD_CHOICES, ground.box), ground.random()
+    known = archive.known() if WILD_ALL else archive.optima
+    row = nearest(points, known.points, ground.box)[1].argmax()
+    sigma = WILD_STEP * math.exp(random.uniform(-0.7, 0.7))
+    return [Descent(points[row], sigma, int(WILD_SIZE * default_size(ground.request.dim)))]
+
+
 def _parents(archive: Archive) -> Floats:
     return archive.known().points[: max(archive.optima.size, 6)]
 
@@ -93,8 +103,8 @@ def _from_sample(
 ) -> list[Descent]:
     sample = ground.sample(points)
     archive.gauge(sample.values)
-    in_band = np.sum(sample.values <= archive.rival(ground.tree.best, ground.request.within))
-    selected = sample.take(slice(max(math.ceil(SELECTED * sample.size), int(in_band))))
+    good = int(np.sum(sample.values <= archive.rival(ground.tree.best, ground.request.within)))
+    selected = sample.take(slice(max(math.ceil(SELECTED * sample.size), good)))
     return _descents(
         ground, archive, selected, math.ceil(TESTED * selected.size), len(points), step
     )
@@ -111,4 +121,4 @@ def _descents(
     return [Descent(point, step * STEP * reach, size) for point, reach in starts]
 
 
-SOURCES = survey, funnels, recombination, neighbourhood, expansion
+SOURCES = survey, funnels, recombination, neighbourhood, expansion, wilderness

@@ -70,6 +70,8 @@ def leaders(
     This is the hill-valley clustering of Maree et al. (2018). The loneliest points are tested
     first, and each leader's note is its distance to the nearest better point.
     """
+    if not sample.size:
+        return sample
     both, rows, distances = nearest_better(sample, known, ground.box, neighbours)
     lonely = np.argsort(-distances[:, 0], kind="stable")[:most]
     lonely = lonely[distances[lonely, 0] > 1e-6]

@@ -1,0 +1,230 @@
+import math
+import os
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from helpers import Recorded, bowl, every_finder, every_method, fingerprint, himmelblau
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import rosen
+from scipy.spatial.distance import cdist, pdist
+
+from treema_mpi import find_optima, load, minimize, problems
+from treema_mpi.storage import folder
+
+SQUARE = [(-5, 5)] * 2
+FOUR = [[3, 2], [-2.805118, 3.131312], [-3.779310, -3.283186], [3.584428, -1.848126]]
+LARGEST = np.finfo(float).max
+
+
+def assert_lists(result, expected, tolerance=1e-5):
+    assert len(result.optima) == len(expected)
+    assert cdist(expected, result.optima).min(axis=1).max() < tolerance
+
+
+@every_finder
+def test_lists_each_optimum_once_refined_and_best_first(method):
+    result = find_optima(himmelblau, SQUARE, max_evals=3e4, seed=1, method=method)
+    assert_lists(result, FOUR)
+    assert result.optima_fun.tolist() == sorted(map(himmelblau, result.optima))
+    assert (result.optima[0].tolist(), result.optima_fun[0]) == (result.x.tolist(), result.fun)
+
+
+def test_within_infinity_gives_every_minimum_of_rastrigin_with_no_budget():
+    result = find_optima(problems.get("rastrigin", 2), within=math.inf, seed=1)
+    lattice = np.mgrid[-5:6, -5:6].reshape(2, -1).T
+    assert_lists(result, lattice, tolerance=0.04)
+    assert result.reason == "converged"
+
+
+@every_finder
+@pytest.mark.parametrize(("within", "count"), [(None, 1), (0, 1), (1.5, 5), (2.5, 9)])
+def test_within_keeps_the_optima_that_close_to_the_best(method, within, count):
+    call = {"within": within, "max_evals": 4e4, "seed": 1, "method": method}
+    assert len(find_optima(problems.get("rastrigin", 2), [(-3, 4)] * 2, **call).optima) == count
+
+
+@every_finder
+@pytest.mark.parametrize(("shift", "scale"), [(0, 1e-30), (-1e4, 1), (1e20, 1e18)])
+def test_the_units_of_values_and_variables_do_not_matter(method, shift, scale):
+    units = np.array([1e-9, 3e7])
+
+    def tilted(x):  # one of the four minima is lifted by a thousandth
+        return shift + scale * (himmelblau(x / units) + 1e-3 * (x.min() > 0))
+
+    bounds = np.outer(units, [-5, 5])
+    result = find_optima(tilted, bounds, max_evals=3e4, seed=2, method=method)
+    result.optima /= units
+    assert_lists(result, FOUR[1:], tolerance=1e-4)
+
+
+def test_steep_walls_do_not_blur_two_depths_into_a_tie():
+    def walled(x):
+        return 1e8 * x[1] ** 2 + (x[0] ** 2 - 1) ** 2 + 1e-3 * x[0]
+
+    assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1).optima) == 1
+    assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1, within=0.01).optima) == 2
+
+
+def test_optima_that_differ_by_rounding_or_slight_noise_tie():
+    def single(x):
+        return np.float32(100 + himmelblau(x))
+
+    def noisy(x):
+        return himmelblau(x) + 1e-7 * math.sin(1e13 * (x[0] + 2 * x[1]))
+
+    for fun in single, noisy:
+        assert_lists(find_optima(fun, SQUARE, max_evals=2e4, seed=1), FOUR, tolerance=1e-3)
+
+
+@every_finder
+@pytest.mark.parametrize(
+    ("fun", "count"),
+    [
+        (lambda x: 7.0, 1),
+        (lambda x: max(abs(abs(x[0]) - 3), abs(x[1]), 1.0), 2),  # two level floors
+        (lambda x: math.floor(abs(x[0] - 1)) + math.floor(abs(x[1])), 1),  # stairs
+        (lambda x: (x[0] - 2 * x[1]) ** 2, 1),  # a straight gutter
+        (lambda x: -math.exp(-50 * bowl(x)), 1),  # a hole in a plain
+        (rosen, 1),
+    ],
+)
+def test_level_ground_and_long_valleys_count_once(method, fun, count):
+    call = {"within": math.inf, "max_evals": 2e4, "seed": 1, "method": method}
+    assert len(find_optima(fun, SQUARE, **call).optima) == count
+
+
+def test_a_curve_of_optima_gives_points_spread_along_it():
+    result = find_optima(lambda x: (math.hypot(*x) - 3) ** 2, SQUARE, max_evals=1e5, seed=1)
+    np.testing.assert_allclose(np.hypot(*result.optima.T), 3, atol=1e-4)
+    assert 20 < len(result.optima) < 500
+    assert pdist(result.optima).min() > 0.01
+
+
+@every_finder
+def test_optima_on_the_bounds_and_at_the_edge_of_failure(method):
+    call = {"max_evals": 3e4, "seed": 1, "method": method}
+    corners = find_optima(lambda x: -(x[0] ** 2) - abs(x[1]), SQUARE, **call)
+    assert_lists(corners, [[-5, -5], [-5, 5], [5, -5], [5, 5]])
+    edges = find_optima(lambda x: bowl(x - 1) if x[0] < 0 else math.nan, SQUARE, **call)
+    assert_lists(edges, [[0, 1.3]], tolerance=1e-3)
+
+
+@every_finder
+def test_a_built_in_problem_of_peaks_is_maximized(method):
+    result = find_optima(problems.get("cec2013/2"), max_evals=2e4, seed=1, method=method)
+    assert_lists(result, [[0.1], [0.3], [0.5], [0.7], [0.9]])
+    assert result.optima_fun == pytest.approx(1)
+
+
+def test_linkedopt_links_each_optimum_to_its_neighbours():
+    result = find_optima(problems.get("cec2013/2"), max_evals=2e4, seed=1, method="linkedopt")
+    ends = np.sort(result.optima[result.links, 0].round(3), axis=1)
+    assert sorted(ends.tolist()) == [[0.1, 0.3], [0.3, 0.5], [0.5, 0.7], [0.7, 0.9]]
+
+
+@every_finder
+@given(
+    ends=st.lists(
+        st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=6
+    ),
+    budget=st.integers(1, 3000),
+    width=st.integers(1, 60),
+    within=st.sampled_from([None, 1, math.inf]),
+)
+def test_any_box_and_budget_is_kept_to(method, ends, budget, width, within):
+    bounds, options = np.sort(ends, axis=1), {"width": width}
+    fun = Recorded(lambda x: float(np.sum(np.sin(np.arcsinh(x)))))
+    call = {"max_evals": budget, "within": within, "options": options, "method": method}
+    result = find_optima(fun, bounds, seed=3, **call)
+    points = np.array(fun.points)
+    assert np.all((bounds[:, 0] <= points) & (points <= bounds[:, 1]))
+    assert len(points) == result.nfev == (budget if (bounds[:, 0] < bounds[:, 1]).any() else 1)
+    assert result.fun == min(map(fun.fun, points))
+    assert result.optima_fun.tolist() == sorted(map(fun.fun, result.optima))
+
+
+@every_finder
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: LARGEST if x[0] > 0 else -LARGEST,
+        lambda x: math.inf if x[0] > 0 else 5e-324,
+        lambda x: math.nan,
+        lambda x: float(np.geterr()["under"] == "raise") or 1 / 0,
+    ],
+)
+def test_strict_numpy_stays_strict_and_we_raise_nothing(method, fun):
+    with np.errstate(all="raise"), warnings.catch_warnings():
+        warnings.simplefilter("error")
+        bounds = [(-LARGEST, LARGEST), (-1, 1)]
+        result = find_optima(fun, bounds, max_evals=5000, seed=1, method=method)
+    assert result.nfev == 5000
+    assert bool(len(result.optima)) == result.success
+
+
+@every_finder
+def test_x0_and_a_target_are_heeded(method):
+    fun = Recorded(himmelblau)
+    result = find_optima(fun, SQUARE, x0=[1, 1], target=1e-3, seed=1, method=method)
+    assert fun.points[0].tolist() == [1, 1]
+    assert (result.reason, result.fun <= 1e-3) == ("target", True)
+
+
+@every_finder
+def test_a_run_resumed_again_and_again_repeats_no_evaluation(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    monkeypatch.setattr(folder.RunFolder, "checkpoint_is_due", lambda _: True)
+    call = {"max_evals": 8000, "seed": 1, "method": method, "within": math.inf}
+    call["options"] = {"journal": 0, "layers": 2}
+    whole, paid = Recorded(himmelblau), Recorded(himmelblau)
+    expected = find_optima(whole, SQUARE, **call)
+    for stop in [*range(700, 8000, 1100), math.inf]:
+        with suppress(ZeroDivisionError):
+            fragile = lambda x, stop=stop: paid(x) if len(paid.points) < stop else 1 / 0  # noqa: E731
+            result = find_optima(fragile, SQUARE, **call, output=tmp_path, resume=True)
+    np.testing.assert_array_equal(paid.points, whole.points)
+    assert fingerprint(result) == fingerprint(expected) == fingerprint(load(tmp_path))
+    np.testing.assert_array_equal(load(tmp_path).get("links"), expected.get("links"))
+
+
+def test_a_folder_resumes_only_as_the_job_it_was(tmp_path):
+    call = {"max_evals": 100, "output": tmp_path, "resume": True}
+    find_optima(bowl, SQUARE, **call)
+    with pytest.raises(ValueError, match="all_optima"):
+        minimize(bowl, SQUARE, **call)
+    with pytest.raises(ValueError, match="within"):
+        find_optima(bowl, SQUARE, within=1, **call)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"within": -1}, "within must be"),
+        ({"within": math.nan}, "within must be"),
+        ({"method": "linked"}, "Did you mean 'linkedopt'"),
+        ({"options": {"core": "abc"}}, "no use for the setting 'core'"),
+        ({"options": {"radius": 0.1}}, "no use for the setting 'radius'"),
+        ({"method": "linkedopt", "options": {"radius": 2}}, "share of the box"),
+    ],
+)
+def test_bad_input_is_refused(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        find_optima(bowl, SQUARE, **arguments)
+
+
+@every_method
+def test_minimize_lists_the_basins_that_it_met(method):
+    result = minimize(himmelblau, SQUARE, max_evals=1e5, seed=1, method=method)
+    nearest = cdist(result.optima, FOUR)
+    assert len(result.optima) == len(set(nearest.argmin(axis=1))) > 2
+    assert nearest.min(axis=1).max() < 1e-4
+    assert result.optima_fun.tolist() == sorted(map(himmelblau, result.optima))
+
+
+@every_method
+@pytest.mark.parametrize("fun", [rosen, lambda x: bowl(np.cumsum(x) * [1, 30, 1000])])
+def test_minimize_lists_one_basin_where_there_is_one(method, fun):
+    assert len(minimize(fun, [(-5, 5)] * 3, max_evals=6e4, seed=1, method=method).optima) == 1
