@@ -20,13 +20,14 @@ from ..tree.niching.crew import Crew
 from ..tree.niching.descent import Descent
 from ..tree.search import CONTROLS, Search
 from ..tree.spots import Spots
+from ..tree.squads import Squads
 from ..tree.tree import Cycle, Tree
 
 # Their names and fields are the checkpoint's format: a change to one needs a migration.
 _PARTS = (Search, Tree, Cycle, History, Node, Population, Memory, Chains, Chain, Diversity)
 _NICHING = (Spots, Archive, Archiving, Crew, Descent)
 _CLASSES: dict[str, Any] = {
-    part.__name__: part for part in (*_PARTS, *_NICHING, *CONTROLS.values())
+    part.__name__: part for part in (*_PARTS, *_NICHING, Squads, *CONTROLS.values())
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..problem import user_points
 from ..request import Request
-from ..result import Result, make_result
+from ..result import Result, annotated, make_result
 from ..search.streams import new_stream
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from .adaptive import Adaptive
@@ -23,6 +23,7 @@ from .niching.classic import ClassicArchive
 from .niching.finder import Finder
 from .niching.linkedopt import LinkedOpt
 from .spots import Spots, no_spots, spots
+from .squads import Squads
 from .tasks import Runner
 from .topology import node_count
 from .tree import Cycle, Tree
@@ -48,6 +49,7 @@ class Search:
     control: Control | Finder
     history: History = field(default_factory=History)
     met: Spots = field(default_factory=no_spots)
+    squads: Squads = field(default_factory=Squads)
 
     @classmethod
     def start(cls, request: Request) -> "Search":
@@ -115,6 +117,8 @@ class Search:
             self.control.plant(tree, request, run)
         else:
             self._evolve(self.control, request, run)
+        if request.constraints:
+            self.squads.run(tree, request, run)
         tree.epoch += 1
         nodes, best = node_count(tree.layers), request.sign * tree.best
         row = (tree.nfev, best, nodes, nodes * tree.node_size, self.control.exploration)
@@ -143,7 +147,7 @@ class Search:
             optima = best.take(slice(0))
         elif request.dim:
             optima = led_by(best, finder.optima(tree, request) if finder else self.met, request.box)
-        return make_result(
+        result = make_result(
             x=user_points(best.points, request.box)[0],
             fun=request.sign * tree.best,
             nfev=tree.nfev,
@@ -157,6 +161,7 @@ class Search:
             optima_fun=request.sign * optima.values,
             extras=finder.extras(optima, request) if finder else {},
         )
+        return annotated(result, request.names, request.limits, tree.best_reading)
 
 
 def _check_shape(layers: int, population: int, dim: int) -> None:
