@@ -38,7 +38,8 @@ def _check(item: Any, label: str, dim: int) -> Constraint:
     if hasattr(item, "fun"):
         if not callable(item.fun):
             raise InputError(f"the fun of {label} must be a function, not {item.fun!r}")
-        return Constraint(item.fun, *_limits(item, label, ()), formula=None)
+        formula = getattr(item.fun, "_formula_text", None)  # from a run file or --constraint
+        return Constraint(item.fun, *_limits(item, label, ()), formula=formula)
     if not hasattr(item, "A"):
         return Constraint(lambda x: x, *_limits(item, label, (dim,)), formula="x")
     matrix = _matrix(item.A, label, dim)

@@ -36,6 +36,7 @@ class Desk:
         self.due = 0.0
         self.slow = slow if journal else math.inf  # evaluations this long go into the journal
         self._journal = journal
+        self.tally: Callable[[int], None] = lambda _: None  # hears of each slow evaluation
         # Names a range of the rows being filled, and gives their values.
         self.rows: Callable[[int, int], tuple[Job, Any]]
 
@@ -51,6 +52,8 @@ class Desk:
         if self._journal and pace >= self.slow:
             job, values = self.rows(start, stop)
             self._journal.append(*job, values, seconds)
+        if seconds >= LOOK_SECONDS:
+            self.tally(stop - start)
         self.rest(pace)
         return self.halting()
 
