@@ -13,6 +13,7 @@ from .alarm import Alarm
 from .host import Host, Order
 from .placement import Planner
 from .progress import Progress
+from .recorder import Recorder
 from .transport import Link, Tag
 
 
@@ -31,18 +32,25 @@ class Root:
         request, search = self._request, self._search
         self._host, self._alarm = host, alarm
         self._progress = Progress(request, self._link.size)
+        folder, ranks = self._folder, self._link.size
+        self._recorder = folder and Recorder(folder.path, request, search.tree, ranks)
         self._progress.begin(search.tree, journalled=sum(map(len, self._paid.values())))
         try:
             reason = self._run_epochs()
         except Halted:  # inside an epoch: the last checkpoint and the journal hold the state
             assert alarm.stop
             result = search.result(request, alarm.stop.reason)
-            if self._folder:
-                self._folder.save_result(request, search, result)
+            if folder and self._recorder:
+                self._recorder.save()
+                folder.save_result(request, search, result)
             return result
-        if self._folder:
-            self._folder.checkpoint(request, search, reason)
+        self._checkpoint(reason)
         return search.result(request, reason)
+
+    def _checkpoint(self, reason: str = "running") -> None:
+        if self._folder and self._recorder:
+            self._recorder.save()  # first, so that a kill never leaves the trace behind
+            self._folder.checkpoint(self._request, self._search, reason)
 
     def _run_epochs(self) -> str:
         search, request, alarm, folder = self._search, self._request, self._alarm, self._folder
@@ -52,8 +60,10 @@ class Root:
             if new_cycle := search.cycle_is_over():
                 search.open_cycle(request)
             if folder and (new_cycle or folder.checkpoint_is_due()):
-                folder.checkpoint(request, search)
+                self._checkpoint()
             search.step(request, self._run_round)
+            if self._recorder:
+                self._recorder.end_epoch()
             self._progress.epoch(search.tree)
             if request.callback and request.callback(search.result(request, "running")):
                 return search.outcome(request) or "callback"
@@ -61,14 +71,18 @@ class Root:
         return reason
 
     def _run_round(self, tasks: Sequence[Task]) -> list[Report]:
-        link, began = self._link, perf_counter()
+        link, recorder, began = self._link, self._recorder, perf_counter()
+        if recorder:
+            recorder.begin_round()
+        witness = bool(recorder and recorder.wants_points)
         placement = self._planner.place(len(tasks))
         self._progress.placed(placement)
         hosts, step = placement.hosts, placement.ranks
         capacity, round = self._search.widest_batch, self._search.tree.round
         paid = [self._paid.pop((round, node), {}) for node in range(len(tasks))]
         orders = [
-            Order(tasks[at::step], placement, capacity, round, paid[at::step]) for at in hosts
+            Order(tasks[at::step], placement, capacity, round, paid[at::step], witness)
+            for at in hosts
         ]
         for host in hosts[1:]:
             link.post(host, Tag.CALL, orders[host])
@@ -77,10 +91,15 @@ class Root:
         deliveries.update(link.receive(Tag.REPORTS) for _ in hosts[1:])
         for delivery in deliveries.values():
             self._alarm.hear(delivery.stop)
+        if recorder:
+            recorder.book_time(deliveries.values())
         if not all(delivery.reports for delivery in deliveries.values()):
             raise Halted
         work = sum(delivery.work_seconds for delivery in deliveries.values())
         self._planner.observe(perf_counter() - began, work)
-        return [
+        reports = [
             deliveries[placement.host(node)].reports[node // step] for node in range(len(tasks))
         ]
+        if recorder:
+            recorder.end_round(tasks, reports, deliveries.values())
+        return reports
