@@ -1,0 +1,237 @@
+import base64
+import os
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from helpers import bowl, rugged, script
+
+from treema_mpi import find_optima, load, minimize, report
+from treema_mpi.cli.main import main
+from treema_mpi.report import _run, _style
+from treema_mpi.storage import layout
+
+FORMAT_1 = Path(__file__).parents[1] / "storage" / "format-1"
+SQUARE = [(-5, 5)] * 2
+TREE = {"layers": 2, "population": 40}
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+class Page(HTMLParser):
+    """A written report: its elements, its text, and the text of each plot by name."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text, self.plots = [], "", {}
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, given := dict(attributes)))
+        if tag == "img":
+            drawing = ElementTree.fromstring(base64.b64decode(given["src"].partition(",")[2]))
+            self.plots[given["id"]] = [each.text for each in drawing.findall(".//{*}text")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def part(figure, name):
+    (found,) = figure.findobj(lambda artist: artist.get_gid() == name)
+    return found
+
+
+def himmelblau(x):
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    minimize(rugged, SQUARE, max_evals=12_000, seed=1, options=TREE, output=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def plots(finished):
+    return report.figures(finished)
+
+
+def test_the_command_writes_one_page_that_loads_nothing(finished, plots, capsys):
+    assert main(["report", str(finished)]) == 0
+    assert capsys.readouterr().out == f"{finished / 'report.html'}\n"
+    page = Page(finished / "report.html")
+    assert list(page.plots) == list(plots)
+    wanted = "convergence nodes exploration niche_size restarts ranks busy landscape"
+    assert page.plots.keys() >= set(wanted.split())
+    addresses = [given[key] for _, given in page.tags for key in {"src", "href"} & given.keys()]
+    assert all(address.startswith("data:") for address in addresses)
+    assert "script" not in {tag for tag, _ in page.tags}
+    assert "12,000" in page.text
+    assert "1 pruning" in page.text
+
+
+def test_the_plots_show_the_runs_numbers(finished, plots):
+    result = load(finished)
+    counts, best = part(plots["convergence"], "best").get_data()
+    assert (counts[-1], best[-1]) == (result.nfev, result.fun)
+    at_epochs = best[np.searchsorted(counts, result.history["nfev"], "right") - 1]
+    np.testing.assert_array_equal(at_epochs, result.history["fun"])
+
+    lines = {line.get_label(): line for line in plots["nodes"].axes[0].lines}
+    ends = [np.nanmax(lines[str(node)].get_xdata()) for node in range(4)]
+    assert ends[0] == 12_000
+    assert ends[1:] == pytest.approx([6000] * 3, abs=200)
+    assert min(np.nanmin(lines[str(node)].get_ydata()) for node in range(4)) == 0
+
+    points = part(plots["landscape"], "points").get_offsets()
+    assert len(points) > 500
+    assert (np.diff([rugged(x) for x in points]) <= 0).all()  # the best are drawn on top
+
+    bars = [path.get_extents() for path in part(plots["busy"], "work").get_paths()]
+    assert [bar.x0 for bar in bars[1:]] == pytest.approx([bar.x1 for bar in bars[:-1]])
+    assert 0.5 < bars[-1].x1 <= 1
+
+
+def test_a_figure_shows_in_a_notebook_and_needs_no_pyplot(finished):
+    done = script(
+        f"""
+        import sys, treema_mpi
+        treema_mpi.minimize
+        assert "matplotlib" not in sys.modules
+        import treema_mpi.report
+        figure = treema_mpi.report.figures({str(finished)!r})["nodes"]
+        assert figure._repr_png_().startswith(b"\\x89PNG")
+        assert "matplotlib.pyplot" not in sys.modules
+        """
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_linkedopts_network_joins_the_optima(tmp_path):
+    call = {"method": "linkedopt", "max_evals": 8000, "seed": 1}
+    result = find_optima(himmelblau, SQUARE, **call, output=tmp_path / "flat")
+    figure = report.figures(tmp_path / "flat")["landscape"]
+    assert len(result.links) > 1
+    np.testing.assert_array_equal(part(figure, "optima").get_offsets(), result.optima[1:])
+    np.testing.assert_array_equal(part(figure, "links").get_segments(), result.optima[result.links])
+
+    def solid(x):
+        return himmelblau(x) + x[2] ** 2
+
+    result = find_optima(solid, [(-5, 5)] * 3, **call, output=tmp_path / "solid")
+    plots = report.figures(tmp_path / "solid")
+    drawn = np.array(part(plots["network"], "links").get_segments())
+    lengths = [
+        np.linalg.norm(np.diff(s, axis=1), axis=2) for s in (drawn, result.optima[result.links])
+    ]
+    np.testing.assert_allclose(10 * lengths[0], lengths[1], rtol=1e-4)  # they lie in one plane
+    assert "optima" in plots
+
+
+def test_a_maximum_is_shown_with_its_own_sign(tmp_path):
+    (tmp_path / "hill.py").write_text("def height(x):\n    return 7 - (x[0] - 1) ** 2\n")
+    flags = f"--bounds -5:5 --maximize --max-evals 600 --quiet --output {tmp_path / 'run'}"
+    assert main(["run", f"{tmp_path / 'hill.py'}:height", *flags.split()]) == 0
+    plots = report.figures(tmp_path / "run")
+    best = part(plots["convergence"], "best").get_ydata()
+    assert (np.diff(best) >= 0).all()
+    assert best[-1] == pytest.approx(7)
+    x, values = part(plots["landscape"], "points").get_offsets().T
+    np.testing.assert_array_equal(values, 7 - (x - 1) ** 2)
+
+
+def test_a_job_has_a_report_while_it_runs(tmp_path):
+    seen, pages = [], {}
+
+    def watched(x):
+        if len(seen) in (0, 25):
+            pages[len(seen)] = Page(report.write(tmp_path))
+        seen.append(bowl(x))
+        return seen[-1]
+
+    minimize(watched, SQUARE, max_evals=60, options={**TREE, "journal": 0}, output=tmp_path)
+    assert all("Unfinished" in page.text for page in pages.values())
+    assert not pages[0].plots
+    assert pages[25].plots.keys() >= {"convergence", "nodes", "landscape"}
+    assert _style.short_number(min(seen[:25]), 10) in pages[25].text
+
+
+def test_a_folder_with_no_trace_is_drawn_from_its_history_and_journal(tmp_path):
+    page = Page(report.write(FORMAT_1 / "adaptive", tmp_path))
+    assert page.plots.keys() >= {"convergence", "nodes", "niche_size", "landscape"}
+    assert "ranks" not in page.plots
+    assert f"{layout.TRACE} is missing" in page.text
+
+
+@pytest.mark.parametrize(
+    ("lost", "note", "absent"),
+    [
+        ("trace*", "is damaged", "ranks"),
+        ("checkpoint*", "bounds and the settings are unknown", "landscape"),
+    ],
+)
+def test_a_damaged_folder_gets_a_report_of_what_is_left(finished, tmp_path, lost, note, absent):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    for path in folder.glob(lost):
+        os.truncate(path, 500)
+    page = Page(report.write(folder))
+    assert note in page.text
+    assert "convergence" in page.plots
+    assert absent not in page.plots
+
+
+def test_a_long_journal_is_left_unread(finished, monkeypatch):
+    assert len(_run.read_run(FORMAT_1 / "classic").journal) == 450
+    monkeypatch.setattr(_run, "MAX_JOURNAL_BYTES", 10_000)
+    assert _run.read_run(FORMAT_1 / "classic").journal is None
+
+
+@pytest.mark.parametrize(
+    ("fun", "bounds", "budget"),
+    [
+        (lambda x: np.nan, SQUARE, 50),
+        (lambda x: -np.inf, [(0, 1)], 50),
+        (lambda x: 3.0, [(1, 1)], 1),
+        (lambda x: 1.7e308 if x[0] > 0 else abs(x[1]) * 1e-310, [(-1.7e308, 1.7e308), (0, 1)], 300),
+        (lambda x: 1.7e308 * x[0] / 1e-300, [(-1e-300, 1e-300)], 300),
+    ],
+)
+def test_extreme_runs_draw_whatever_the_user_has_set(tmp_path, fun, bounds, budget):
+    with np.errstate(all="ignore"):
+        result = minimize(fun, bounds, max_evals=budget, seed=1, output=tmp_path)
+    with np.errstate(all="raise"), matplotlib.rc_context({"text.usetex": True}):
+        assert result.message in Page(report.write(tmp_path)).text
+
+
+@pytest.mark.parametrize(
+    "values", [[1e6, 1e-12, 0], [1e300, 1e-300], [1e9, -12.7], [-1e8, -3], [5.0, 1e-3]]
+)
+def test_an_axis_by_decades_holds_its_values_and_true_ticks(values):
+    with _style.applied():
+        _, axes = _style.new_axes("", "")
+        _style.value_axis(axes, np.array(values), _style.least_nonzero(np.array(values)))
+    bottom, top = axes.get_ylim()
+    assert bottom < min(values) < max(values) < top
+    assert [float(label.get_text()) for label in axes.get_yticklabels()] == pytest.approx(
+        axes.get_yticks(), rel=1e-12, abs=0
+    )
+    assert 2 <= len(axes.get_yticks()) <= 9
+
+
+def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):
+    folder = tmp_path / "run"
+    minimize(lambda x: np.nan, [(1, 1)], output=folder)
+    checkpoint = (folder / layout.CHECKPOINT).read_bytes()
+    for arguments, cause in [
+        ([tmp_path], "holds no run"),
+        ([folder, "--output", folder / layout.CHECKPOINT], "not an .html file"),
+        ([folder, "--output", tmp_path / "absent" / "page.html"], "cannot write"),
+    ]:
+        assert main(["report", *map(str, arguments)]) == 2
+        assert cause in capsys.readouterr().err
+    assert (folder / layout.CHECKPOINT).read_bytes() == checkpoint

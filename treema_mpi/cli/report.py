@@ -1,0 +1,13 @@
+"""treema report"""
+
+from argparse import Namespace
+
+from ..parallel import launcher
+
+
+def execute(args: Namespace) -> int:
+    if launcher.is_first():
+        from ..report import write
+
+        print(write(args.folder, args.output))
+    return 0

@@ -1,0 +1,44 @@
+"""A run folder as one HTML page, or as matplotlib figures; see docs/reports.md."""
+
+from os import PathLike as _PathLike
+from pathlib import Path as _Path
+
+from matplotlib.figure import Figure as _Figure
+
+from ..errors import InputError as _InputError
+from ..storage import layout as _layout
+from . import _page, _run, _sections, _style
+
+__all__ = ["figures", "write"]
+
+
+def figures(folder: str | _PathLike[str]) -> dict[str, _Figure]:
+    """The plots that the folder's run has data for, by name. The run may still be going on.
+
+    They are made without pyplot: save one with its `savefig`, or end a notebook's cell with it.
+    """
+    with _style.applied():
+        sections = _sections.sections(_run.read_run(folder))
+        panels = [panel for panels in sections.values() for panel in panels]
+        for panel in panels:
+            panel.figure.suptitle(panel.title)
+    return {panel.name: panel.figure for panel in panels}
+
+
+def write(folder: str | _PathLike[str], output: str | _PathLike[str] | None = None) -> _Path:
+    """Write the folder's report to `output`, by default its `report.html`, and return the path."""
+    run = _run.read_run(folder)
+    path = run.folder / _layout.REPORT if output is None else _Path(output).expanduser()
+    try:
+        if path.is_dir():
+            path /= _layout.REPORT
+        if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
+            raise _InputError(f"{path} exists and is not an .html file: choose another name")
+        with _style.applied():
+            page = _page.page(run, _sections.sections(run))
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise _InputError(
+            f"cannot write {path}: {error.strerror}. Name another file with output (--output)."
+        ) from None
+    return path

@@ -1,0 +1,163 @@
+"""What all the plots share: their look, their axes and the way they write numbers."""
+
+import colorsys
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from ..problem import Floats
+from ..tree.topology import BRANCHES, parent
+
+INK, MUTED, FAINT, BLUE, RED = "#1c2330", "#5d6778", "#e4e7ec", "#2457c5", "#d92d20"
+WIDTH, HEIGHT = 4.8, 3.1  # inches: the text is still legible across a phone
+LARGEST = 1e300  # beyond it, matplotlib's arithmetic overflows
+MANY_MARKS = 600  # more are embedded as pixels, to keep the page small
+
+_SETTINGS = {
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "text.parse_math": False,  # names are the user's text, dollar signs and all
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": "#b6bcc8",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 5),
+    "figure.titlesize": 11,
+    "figure.titleweight": "bold",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.handlelength": 1.1,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 1.0,
+    "legend.borderpad": 0.1,
+    "lines.linewidth": 1.7,
+    "svg.fonttype": "none",  # the browser's fonts know every script
+    "svg.hashsalt": "treema",  # the same folder gives the same page
+}
+_BRANCH_HUES = 0.07, 0.42, 0.82
+
+Look = dict[str, Any]  # an artist's properties
+
+
+class Panel(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+class _Plot(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a figure by itself only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
+        return picture.getvalue()
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    """Our look, whatever the user has set for matplotlib and for NumPy's errors."""
+    with (
+        matplotlib.style.context(["default", _SETTINGS]),
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def new_axes(x_label: str, y_label: str, height: float = HEIGHT) -> tuple[Figure, Axes]:
+    figure = _Plot((WIDTH, height), layout="constrained")
+    axes = figure.add_subplot(xlabel=printable(x_label), ylabel=printable(y_label))
+    axes.tick_params(which="both", color="#b6bcc8", labelcolor=MUTED, labelsize=9, length=3)
+    axes.grid(axis="y", color=FAINT, linewidth=0.7)
+    return figure, axes
+
+
+def legend_above(figure: Figure, handles: list[Any], columns: int = 4, **more: Any) -> None:
+    figure.axes[0].legend(
+        handles=handles, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), **more
+    )
+
+
+def whole_ticks(axis: Any, most: int = 6) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: short_count(value)))
+
+
+def value_axis(axes: Axes, values: Floats, detail: float) -> None:
+    """Fit the y axis to finite `values`: by decades, if they dwarf the size of a `detail`."""
+    low, high = float(values.min()), float(values.max())
+    if not 0 < 100 * detail < max(-low, high):
+        return
+    knee = max(math.log10(detail) - 1, -300)  # linear below this decade, so that 0 has a place
+
+    def stretch(value: Any) -> Any:
+        return np.sign(value) * (np.log10(np.abs(value) + 10.0**knee) - knee)
+
+    def restore(place: Any) -> Any:
+        return np.sign(place) * (10.0 ** np.minimum(np.abs(place) + knee, 305) - 10.0**knee)
+
+    span = stretch(high) - stretch(low)
+    bottom, top = restore(stretch(low) - 0.04 * span), restore(stretch(high) + 0.04 * span)
+    step = next(step for step in (1, 2, 3, 5, 10, 20, 50, 100, 200) if span / step <= 7)
+    powers = [10.0**k for k in range(-300, 301) if k % step == 0 and k > knee + 0.07 * span]
+    ticks = [tick for tick in (*(-power for power in powers), 0, *powers) if bottom <= tick <= top]
+    axes.set_ylim(bottom, top)
+    axes.set_yscale("function", functions=(stretch, restore))
+    axes.set_yticks(ticks, [short_number(tick) for tick in ticks])
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def least_nonzero(values: Floats) -> float:
+    return float(np.abs(values[values != 0]).min(initial=math.inf))
+
+
+def node_colour(node: int) -> Any:
+    """The root is blue. Each of its branches has a hue, lighter towards the leaves."""
+    turns: list[int] = []
+    while node:
+        turns.insert(0, (node - 1) % BRANCHES)
+        node = parent(node)
+    if not turns:
+        return BLUE
+    branch, *below = turns
+    hue = _BRANCH_HUES[branch] + sum((turn - 1) * 0.06 / 3**k for k, turn in enumerate(below))
+    lightness = 0.64 if below else 0.46 if branch != 1 else 0.33
+    return colorsys.hls_to_rgb(hue % 1, lightness, 0.85 if branch == 0 else 0.55)
+
+
+def printable(text: object, limit: int = 40) -> str:
+    """The user's text on one line, with no control characters, which no page or SVG may hold."""
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return line if len(line) <= limit else f"{line[: limit - 1]}…"
+
+
+def short_count(count: float) -> str:
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if count >= size:
+            return f"{count / size:.4g}{suffix}"
+    return f"{count:g}"
+
+
+def short_number(value: float, digits: int = 4) -> str:
+    text = f"{value + 0.0:.{digits}g}"  # never -0
+    mantissa, _, exponent = text.partition("e")
+    if exponent and 0 < int(exponent) < 5:
+        return f"{float(text):.0f}"
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,109 @@
+"""The page's numbers: the headline figures, the best point, the optima and the settings."""
+
+import math
+from collections.abc import Iterator
+
+from ._markup import Html, card, table, tag
+from ._ranks import present_seconds, time_unit
+from ._run import Run, Variable
+from ._style import counted, printable, short_number
+
+MAX_VARIABLES = 500
+MAX_OPTIMA, MAX_OPTIMA_VARIABLES = 200, 20
+_NOT_SETTINGS = ("bounds", "x0", "names", "integrality", "log_scale", "constraints")
+
+
+def headline(run: Run) -> Html:
+    tiles = (
+        tag("div", tag("dt", label), tag("dd", value), tag("dd", remark, kind="remark"))
+        for label, value, remark in _figures(run)
+    )
+    return tag("dl", *tiles, kind="tiles")
+
+
+def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
+    result, call, work = run.result, run.call, run.trace["work"]
+    best = short_number(result["fun"], 10) if result["nfev"] > result["nfail"] else "none"
+    aim = "" if call["target"] is None else f"target {short_number(call['target'], 10)}"
+    yield f"{'Lowest' if run.sign > 0 else 'Highest'} value", best, aim
+    if "maxcv" in result and result["nfev"]:
+        verdict = "feasible" if len(result["optima"]) else "no feasible point yet"
+        yield "Largest violation", short_number(result["maxcv"], 3), verdict
+    if len(result["optima"]) > 1:
+        worst = short_number(result["optima_fun"][-1], 6)
+        yield "Optima", f"{len(result['optima']):,}", f"the last has {worst}"
+    remarks = [f"of {call['max_evals']:,}"] if call.get("max_evals") else []
+    remarks += [f"{result['nfail']:,} failed"] * bool(result["nfail"])
+    yield "Evaluations", f"{result['nfev']:,}", "; ".join(remarks)
+    if len(work):
+        seconds, attempts = work["seconds"].max(), run.trace["attempts"]
+        unit, size = time_unit(seconds)
+        resumed = f"in {len(attempts):,} attempts" if len(attempts) > 1 else ""
+        yield "Time", f"{short_number(seconds / size, 3)} {unit}", resumed
+        fewest, most = attempts["ranks"].min(), attempts["ranks"].max()
+        ranks = f"{most:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
+        yield (
+            "Ranks",
+            ranks,
+            f"busy {work['busy'].sum() / present_seconds(run).sum():.0%} of the time",
+        )
+
+
+def best_point(run: Run) -> Html | None:
+    x, free = run.result["x"].tolist(), {variable.column: variable for variable in run.free}
+    if run.result["nfev"] == run.result["nfail"]:
+        return None
+    rows = [
+        (printable(name), short_number(value, 10), _gauge(free[j], value) if j in free else "")
+        for j, (name, value) in enumerate(zip(run.names[:MAX_VARIABLES], x, strict=False))
+    ]
+    caption = "All digits are in result.json."
+    if len(rows) < len(x):
+        caption = f"The first {len(rows)} of {len(x):,} variables; all are in result.json."
+    if edge := sum(_on_a_bound(variable, x[variable.column]) for variable in run.free):
+        caption += f" On a bound, in red: {counted(edge, 'variable')}."
+    return card("Best point", table(["variable", "value", "within its bounds"], rows), caption)
+
+
+def _on_a_bound(variable: Variable, value: float) -> bool:
+    return not 1e-6 < variable.share(value) < 1 - 1e-6
+
+
+def _gauge(variable: Variable, value: float) -> Html:
+    kind = "edge" if _on_a_bound(variable, value) else ""
+    dot = tag("i", style=f"left:{variable.share(value):.1%}", kind=kind)
+    lower, upper = (tag("small", short_number(end)) for end in (variable.lower, variable.upper))
+    return tag("div", lower, tag("span", dot), upper, kind="gauge")
+
+
+def optima(run: Run) -> Html | None:
+    points, values = run.result["optima"], run.result["optima_fun"]
+    if len(points) < 2:
+        return None
+    listed = zip(points[:MAX_OPTIMA, :MAX_OPTIMA_VARIABLES], values, strict=False)
+    rows = [
+        (place, short_number(value, 10), *(short_number(x, 7) for x in point))
+        for place, (point, value) in enumerate(listed, 1)
+    ]
+    heads = ["#", "value", *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
+    caption = "Best first."
+    if len(rows) < len(points) or len(heads) - 2 < len(run.names):
+        caption = f"The best {len(rows)} of {len(points):,}, with {len(heads) - 2} of "
+        caption += f"{len(run.names):,} variables; all are in result.json."
+    return card("Optima", table(heads, rows), caption, "card wide" if len(heads) > 5 else "card")
+
+
+def settings(run: Run) -> Html:
+    entries = {"seed": run.result["seed"], "variables": len(run.names)} | run.call
+    rows = [
+        tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
+        for name, value in entries.items()
+        if name not in _NOT_SETTINGS and value is not None
+    ]
+    return tag("dl", *rows, kind="card settings")
+
+
+def _setting(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return math.inf if value == 1e300 else value  # as JSON holds it
