@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 import pytest
 from helpers import bowl, rugged, script
+from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import find_optima, load, minimize, report
 from treema_mpi.cli.main import main
@@ -143,6 +144,48 @@ def test_a_maximum_is_shown_with_its_own_sign(tmp_path):
     assert best[-1] == pytest.approx(7)
     x, values = part(plots["landscape"], "points").get_offsets().T
     np.testing.assert_array_equal(values, 7 - (x - 1) ** 2)
+
+
+@pytest.mark.parametrize("journal", [0, 1])
+def test_infeasible_points_are_set_apart_and_reach_no_axis(tmp_path, journal):
+    ring = NonlinearConstraint(lambda x: np.hypot(*x), 4.9, 5)
+    call = {"max_evals": 1500, "seed": 1, "options": {**TREE, "journal": journal}}
+    result = minimize(bowl, SQUARE, constraints=ring, **call, output=tmp_path)
+    plots = report.figures(tmp_path)
+    for name, feasible in ("points", True), ("infeasible", False):
+        radii = np.hypot(*part(plots["landscape"], name).get_offsets().T)
+        assert set((radii >= 4.9) & (radii <= 5)) == {feasible}
+    best = part(plots["convergence"], "best").get_ydata()
+    assert best[-1] == result.fun <= best[0] < 60
+    assert plots["nodes"].axes[0].get_ylim()[1] < 60
+
+
+def test_a_run_with_no_feasible_point_reports_its_violation(tmp_path):
+    beyond = NonlinearConstraint(lambda x: x[0], 7.5, 8)
+    minimize(bowl, SQUARE, constraints=beyond, max_evals=500, seed=1, output=tmp_path)
+    page = Page(report.write(tmp_path))
+    assert "Largest violation2.5no feasible point" in page.text
+    assert "convergence" not in page.plots
+    assert "infeasible" in page.plots["landscape"]
+
+
+def test_the_users_text_stays_text(tmp_path):
+    names, folder = ["<script>a & b</script>", r"cost $\nope$ 速度"], tmp_path / "<i>"
+
+    def fun(x):
+        return np.log10(x[0]) ** 2 + (x[1] - 2) ** 2
+
+    fun.__name__ = '"><b>\x1b\ud800'
+    kinds = {"names": names, "log_scale": [True, False], "integrality": [False, True]}
+    minimize(fun, [(1e-3, 1e3), (0, 5)], **kinds, max_evals=300, seed=1, output=folder)
+    page = Page(report.write(folder))
+    assert not {"script", "b"} & {tag for tag, _ in page.tags}
+    assert all(text in page.text for text in [*names, '"><b>', "<i>"])
+    assert {*names, "0.001", "1000"} <= set(page.plots["landscape"])
+    figure = report.figures(folder)["landscape"]
+    assert figure.axes[0].get_xscale() == "log"
+    with pytest.warns(UserWarning, match="Glyph"):  # drawn under the user's own settings
+        figure.savefig(tmp_path / "outside.png")
 
 
 def test_a_job_has_a_report_while_it_runs(tmp_path):

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..feasibility import INFEASIBLE, is_infeasible
 from ..problem import Floats
 from ..result import Result
 from ..storage import layout
 from ..storage.reading import first_intact, read_journal, read_result
 from ..storage.trace import Trace
 
-INFEASIBLE = 2.0**700
 MAX_JOURNAL_BYTES = 16_000_000  # a longer one takes seconds to read, and the trace stands for it
 
 
@@ -57,7 +57,7 @@ class Run:
 
     def infeasible(self, values: Floats) -> Any:
         """Which of the values only stand for a violation of the constraints."""
-        return (values >= INFEASIBLE) & (values < math.inf) & ("maxcv" in self.result)
+        return is_infeasible(values) & ("maxcv" in self.result)
 
     @cached_property
     def names(self) -> list[str]:

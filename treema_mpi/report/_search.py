@@ -67,7 +67,9 @@ def nodes(run: Run) -> Panel | None:
         lines += axes.step(x, best - final, where="post", color=colour, label=str(node), **look)
     places, gaps = np.hstack(steps)
     _stretch_the_start(axes, places)
-    style.value_axis(axes, np.append(gaps, 0), style.least_nonzero(gaps))
+    # The root's last digits would leave no room to tell the nodes apart.
+    detail = style.least_nonzero(np.hstack(steps[1:] or steps)[1]) / 10
+    style.value_axis(axes, np.append(gaps, 0), max(detail, 1e-11 * abs(final)))
     if len(lines) > 1:
         node_legend(figure, shown)
     caption = "How far each node's own best is from the run's. A line ends with its node."
