@@ -11,11 +11,10 @@ from .finder import Finder
 from .sources import SOURCES
 from .valleys import Ground
 
-WEIGHTS = [1.0, 1.0, 0.15, 0.15, 0.0, 0.0]  # of each source's evaluations
-FIRST_SAMPLE, GROWTH, MAX_SAMPLE = 64, 1.5, 10_000
+FIRST_SAMPLE, GROWTH, MAX_SAMPLE = 64, 1.5, 10_000  # the first is per variable
 MAX_SAMPLE_CELLS = 2_000_000
-DESCENTS_PER_NODE = 10
-REWARD = 3.0
+DESCENTS_PER_NODE = 10  # that the budget must hold, for the tree to branch
+REWARD = 3.0  # for a new optimum, in multiples of what its descent cost
 
 
 @dataclass
@@ -48,8 +47,7 @@ class Basins(Finder):
     def _propose(self, ground: Ground) -> None:
         """Queue one descent, from the source that has had least of its share."""
         for _ in range(2 * len(SOURCES)):
-            active = [source for source, weight in enumerate(WEIGHTS) if weight]
-            source = min(active, key=lambda source: self.spent[source] / WEIGHTS[source])
+            source = min(range(len(SOURCES)), key=lambda row: self.spent[row] / SOURCES[row][1])
             if not self.backlog[source]:
                 self._look(source, ground)
             if self.backlog[source]:
@@ -65,7 +63,7 @@ class Basins(Finder):
         most = min(MAX_SAMPLE, MAX_SAMPLE_CELLS / ground.request.dim, ground.left / 8)
         count = int(max(min(wanted, most), 1))
         if ground.left:
-            self.backlog[source] = SOURCES[source](ground, self.archive, count)
+            self.backlog[source] = SOURCES[source][0](ground, self.archive, count)
         self.looks[source] += tree.nfev > before
         # A source with nothing to offer waits its turn like one that has tried.
         idle = 0 if self.backlog[source] else descent_cost(ground.request.dim)

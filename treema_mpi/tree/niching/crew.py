@@ -15,7 +15,6 @@ from .valleys import Ground
 
 MAX_QUOTA = 2000
 HOMES = 4  # known optima that each descent is told of
-ROUND = 2.0
 
 
 def descent_cost(dim: int) -> int:
@@ -43,7 +42,7 @@ class Crew:
     def _quota(self, ground: Ground, nodes: int) -> int:
         """Of each node in a round. Short rounds spread news sooner, and cost more messages."""
         cycle, granule = ground.tree.cycle, ground.request.settings.granule(nodes)
-        quota = min(ROUND * math.sqrt((cycle.end - cycle.start) / nodes), MAX_QUOTA)
+        quota = min(2 * math.sqrt((cycle.end - cycle.start) / nodes), MAX_QUOTA)
         return granule * math.ceil(quota / granule)
 
     def vacancies(self, ground: Ground, nodes: int) -> int:

@@ -17,12 +17,11 @@ from ..exchange import Mail
 from ..spots import Spots
 from ..tasks import Report, close_ledger, open_ledger
 
-HOPELESS = 0.03  # as for the chains of `minimize`
+HOPELESS = 0.08  # a descent ends once its values spread over this share of their gap to the rival
 HOME = 0.1  # of its first step: a descent this near a known optimum is heading for it
 RESOLUTION = 1e-7  # a descent is done once it has shrunk to this, and its values to FLAT
 FLAT = 1e-11  # of the landscape's relief
 STRIDE = 8  # generations between looks at where a descent is heading
-PATIENCE = 1.0
 
 
 @dataclass
@@ -100,7 +99,7 @@ class Descend(Solitary):
                 return None
             chain = descent.chain or new_chain(descent.point, descent.sigma, size, evaluator.box)
             chain = descent.chain = resized(chain, size)
-            patience = PATIENCE * (18 + 14 * dim / size)
+            patience = 18 + 14 * dim / size
             limits = cma.Limits(aim.rival, HOPELESS, patience, chain.mean, 0.0)
             cma.advance(chain, strategy(dim, size), limits, self.stream, evaluator)
             state, deviation = chain.state[0], chain.deviation

@@ -6,25 +6,23 @@ import numpy as np
 
 from ...problem import Floats
 from ...search.local.chain import default_size
-from ..spots import Spots, nearest, nearest_better
+from ..spots import nearest, nearest_better
 from .archive import Archive
 from .crew import descent_cost
 from .descent import Descent
-from .line import expand
 from .valleys import Ground, leaders
 
-SELECTED = 0.35  # the share of a sample that is searched for leaders
-STEP = 0.3  # a descent's first step, as a share of its distance to the nearest better point
-TESTED = 0.35
-LEADERS = 3.0
+SELECTED = 0.35  # the best share of a sample, among which leaders are sought
+TESTED = 0.35  # the loneliest share of those, which get valley tests
 NEIGHBOURS = 3
-SIZE = 1.0
-DEEP_GROWTH = 2.0
-DEEP_SIZE = 2.0
-DEEP_STEPS = 0.02, 0.3
-DEEP_DECAY = 0.7
-DEEP_MOST = 32
-WILD_CHOICES, WILD_ALL, WILD_STEP, WILD_SIZE = 20, False, 0.05, 1
+EFFORT = 30  # full descents from a sample's leaders may cost this many times the sample
+STEP = 0.2  # a descent's first step, as a share of its distance to the nearest better point
+MUTANTS = 0.3  # the share of children that get one variable at random
+FEWEST_PARENTS = 6
+
+FUNNEL_STEPS = 0.02, 0.3  # likewise
+FUNNEL_DECAY = 0.7  # of a dead end's claim, with each search from it
+MAX_DOUBLINGS = 5  # of the sample size
 
 
 def survey(ground: Ground, archive: Archive, count: int) -> list[Descent]:
@@ -41,9 +39,13 @@ def recombination(ground: Ground, archive: Archive, count: int) -> list[Descent]
     if len(parents) < 2 or parents.shape[1] < 2:
         return []
     mothers, fathers = parents[random.integers(len(parents), size=(2, count))]
-    children = np.unique(np.where(random.random(mothers.shape) < 0.5, mothers, fathers), axis=0)
+    children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
+    rows = np.arange(int(MUTANTS * count))
+    columns = random.integers(parents.shape[1], size=len(rows))
+    children[rows, columns] = ground.tree.random_points(len(rows), ground.box)[rows, columns]
+    children = np.unique(children, axis=0)
     strangers = nearest(children, archive.known().points, ground.box)[1][:, 0] > 1e-4
-    return _from_sample(ground, archive, random.permutation(children[strangers]), 0.3)
+    return _from_sample(ground, archive, random.permutation(children[strangers]), STEP / 4)
 
 
 def neighbourhood(ground: Ground, archive: Archive, count: int) -> list[Descent]:
@@ -57,15 +59,6 @@ def neighbourhood(ground: Ground, archive: Archive, count: int) -> list[Descent]
     return _from_sample(ground, archive, points)
 
 
-def expansion(ground: Ground, archive: Archive, count: int) -> list[Descent]:
-    parents = archive.known().take(slice(len(_parents(archive))))
-    if not parents.size:
-        return []
-    chosen = parents.take(ground.random().integers(parents.size, size=max(1, count // 150)))
-    found = expand(ground, chosen, 0.01, archive.slack(ground.tree.best))[1].plus()
-    return _descents(ground, archive, found, found.size, count)
-
-
 def funnels(ground: Ground, archive: Archive, count: int) -> list[Descent]:
     """Wider, larger searches from the dead ends that lie farthest from anything better.
 
@@ -76,49 +69,32 @@ def funnels(ground: Ground, archive: Archive, count: int) -> list[Descent]:
         return []
     reach = np.minimum(nearest_better(ends, archive.optima, ground.box)[2][:, 0], 0.5)
     descents = []
-    for row in np.argsort(-reach * DEEP_DECAY**ends.notes, kind="stable")[: 2 + ends.size // 50]:
+    for row in np.argsort(-reach * FUNNEL_DECAY**ends.notes, kind="stable")[: 2 + ends.size // 50]:
         depth, base = int(ends.notes[row]), default_size(ground.request.dim)
         ends.notes[row] += 1
-        sigma = reach[row] * math.exp(random.uniform(*np.log(DEEP_STEPS)))
-        size = int(base * min(DEEP_SIZE * DEEP_GROWTH ** min(depth - 1, 9), DEEP_MOST))
+        sigma = reach[row] * math.exp(random.uniform(*np.log(FUNNEL_STEPS)))
+        size = base * 2 ** min(depth, MAX_DOUBLINGS)
         descents.append(Descent(ends.points[row].copy(), max(sigma, 1e-6), size, depth=depth))
     return descents
 
 
-def wilderness(ground: Ground, archive: Archive, count: int) -> list[Descent]:
-    """Short first steps from far off, whatever the values there: high ground has basins too."""
-    points, random = ground.tree.random_points(WILD_CHOICES, ground.box), ground.random()
-    known = archive.known() if WILD_ALL else archive.optima
-    row = nearest(points, known.points, ground.box)[1].argmax()
-    sigma = WILD_STEP * math.exp(random.uniform(-0.7, 0.7))
-    return [Descent(points[row], sigma, int(WILD_SIZE * default_size(ground.request.dim)))]
-
-
 def _parents(archive: Archive) -> Floats:
-    return archive.known().points[: max(archive.optima.size, 6)]
+    return archive.known().points[: max(archive.optima.size, FEWEST_PARENTS)]
 
 
 def _from_sample(
-    ground: Ground, archive: Archive, points: Floats, step: float = 1.0
+    ground: Ground, archive: Archive, points: Floats, step: float = STEP
 ) -> list[Descent]:
-    sample = ground.sample(points)
+    sample, best, dim = ground.sample(points), ground.tree.best, ground.request.dim
     archive.gauge(sample.values)
-    good = int(np.sum(sample.values <= archive.rival(ground.tree.best, ground.request.within)))
+    good = int(np.sum(sample.values <= archive.rival(best, ground.request.within)))
     selected = sample.take(slice(max(math.ceil(SELECTED * sample.size), good)))
-    return _descents(
-        ground, archive, selected, math.ceil(TESTED * selected.size), len(points), step
-    )
-
-
-def _descents(
-    ground: Ground, archive: Archive, sample: Spots, tested: int, effort: int, step: float = 1.0
-) -> list[Descent]:
-    dim, slack = ground.request.dim, archive.slack(ground.tree.best)
-    found = leaders(ground, sample, archive.known(), tested, NEIGHBOURS, slack)
-    most = math.ceil(LEADERS * effort * 10 / descent_cost(dim))
-    found, size = found.take(slice(most)).plus(), int(SIZE * default_size(dim))
+    tested = math.ceil(TESTED * selected.size)
+    found = leaders(ground, selected, archive.known(), tested, NEIGHBOURS, archive.slack(best))
+    found = found.take(slice(math.ceil(EFFORT * len(points) / descent_cost(dim)))).plus()
     starts = zip(found.points, found.notes.tolist(), strict=True)
-    return [Descent(point, step * STEP * reach, size) for point, reach in starts]
+    return [Descent(point, step * reach, default_size(dim)) for point, reach in starts]
 
 
-SOURCES = survey, funnels, recombination, neighbourhood, expansion, wilderness
+# Each with its weight in the evaluations. They get a count of points that they may sample.
+SOURCES = [(survey, 1.0), (funnels, 0.8), (recombination, 0.3), (neighbourhood, 0.1)]
