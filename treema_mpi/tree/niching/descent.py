@@ -85,7 +85,7 @@ class Descend(Solitary):
                 break
             bottoms.append(bottom)
         report = close_ledger(evaluator)
-        report.restarted = bool(bottoms)
+        report.searches = len(bottoms)
         report.state = bottoms, self.descents[len(bottoms) :]
         return report
 
@@ -104,7 +104,7 @@ class Descend(Solitary):
             cma.advance(chain, strategy(dim, size), limits, self.stream, evaluator)
             state, deviation = chain.state[0], chain.deviation
             spread, returned = float(state["spread"]), self._is_home(descent, chain)
-            done = deviation < RESOLUTION and spread <= FLAT * aim.relief
+            done = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * aim.relief
             if done or returned or state["verdict"]:
                 ending = chain.best, spread, deviation, returned, int(state["spent"])
                 return Bottom(chain.best_point, *ending, descent.source, descent.depth)
