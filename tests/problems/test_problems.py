@@ -43,6 +43,7 @@ def test_missing_constants_say_what_to_install(monkeypatch):
         ("rosenbrock", 1, rosen([1, 2])),
         ("rastrigin", 0, 5),
         ("schaffer", 0, 1 + (2 * np.sin(5**0.5) ** 2 - 1) / 1.005**2),
+        ("schaffer-f7", 0, 5**0.25 * (np.sin(50 * 5**0.1) ** 2 + 1)),
         ("ackley", 0, 20 - 20 * np.exp(-0.2 * 2.5**0.5)),
         ("griewank", 0, 1.00125 - np.cos(1) * np.cos(2**0.5)),
         ("schwefel", 420.968746, 837.9657745 - np.sin(1) - 2 * np.sin(2**0.5)),

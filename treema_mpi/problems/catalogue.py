@@ -1,16 +1,19 @@
 """Built-in problems by name."""
 
+import math
+
 from ..errors import InputError, unknown
 from ..problem import MAX_VARIABLES, Problem
 from ..settings import whole_number
-from . import cec2013, cec2019
-from .textbook import FUNCTIONS
+from . import ab, cec2013, cec2019, molecular, shifted
+from .textbook import FUNCTIONS, Entry
 
 DEFAULT_DIM = 10
+_LAVOR = Entry(molecular.lavor, 0.0, 5.0)
 
 
 def names() -> list[str]:
-    """Every name that `get` accepts."""
+    """The names for `get`, which also takes any other AB sequence or number of atoms."""
     return list(descriptions())
 
 
@@ -27,19 +30,55 @@ def descriptions() -> dict[str, str]:
         name: f"{entry.title}, {entry.dim}-D; global maxima: {entry.peaks}"
         for name, entry in cec2013.FUNCTIONS.items()
     }
-    return textbook | challenge | niching
+    moved = dict.fromkeys(shifted.FORMULAS, "the same box, with the minimum off its centre")
+    chains = {
+        name: f"2-D AB protein (or any letters, as in ab/ABBAB); best known {energy:.4f}"
+        for name, energy in ab.BEST_KNOWN.items()
+    }
+    molecules = {
+        "lavor": "a carbon chain's torsions, any dimension; minimum -0.0822 per two variables",
+        "pseudo-ethane": f"one dihedral angle; minimum {molecular.ETHANE_MINIMUM:.4f}",
+    }
+    clusters = {
+        name: f"Lennard-Jones cluster (or any number of atoms); best known {energy:.4f}"
+        for name, energy in molecular.CLUSTERS.items()
+    }
+    return textbook | moved | challenge | niching | chains | molecules | clusters
+
+
+def any_dimension(name: str) -> bool:
+    return name.removeprefix("shifted/") in FUNCTIONS or name == "lavor"
 
 
 def get(name: str, dim: int | None = None) -> Problem:
     """A callable with `.bounds`. Where the dimension is free, it is 10 unless given."""
     key = str(name).strip().lower()
-    if key in FUNCTIONS:
-        entry = FUNCTIONS[key]
-        dim = DEFAULT_DIM if dim is None else whole_number("dim", dim, entry.least, MAX_VARIABLES)
-        return Problem(key, [(entry.lower, entry.upper)] * dim, entry.formula)
-    suite = next((suite for suite in (cec2019, cec2013) if key in suite.FUNCTIONS), None)
-    if suite is None:
+    if any_dimension(key):
+        return _sized(key, DEFAULT_DIM if dim is None else dim)
+    problem = _fixed(key)
+    if problem is None:
         raise unknown("problem", name, names())
-    if dim not in (None, fixed := suite.FUNCTIONS[key].dim):
-        raise InputError(f"{key} has {fixed} variables, so dim cannot be {dim}")
-    return suite.problem(key)
+    if dim not in (None, fixed := len(problem.bounds)):
+        raise InputError(f"{problem.name} has {fixed} variables, so dim cannot be {dim}")
+    return problem
+
+
+def _sized(key: str, dim: int) -> Problem:
+    entry = FUNCTIONS.get(key.removeprefix("shifted/"), _LAVOR)
+    dim = whole_number("dim", dim, entry.least, MAX_VARIABLES)
+    if key in shifted.FORMULAS:
+        return shifted.problem(key, dim)
+    return Problem(key, [(entry.lower, entry.upper)] * dim, entry.formula)
+
+
+def _fixed(key: str) -> Problem | None:
+    for suite in (cec2019, cec2013):
+        if key in suite.FUNCTIONS:
+            return suite.problem(key)
+    if key.startswith("ab/"):
+        return ab.problem(key)
+    if key.startswith("lj/"):
+        return molecular.cluster(key)
+    if key == "pseudo-ethane":
+        return Problem(key, [(0.0, 2.0 * math.pi)], molecular.pseudo_ethane)
+    return None

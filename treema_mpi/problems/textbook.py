@@ -45,6 +45,13 @@ def schaffer(x: Floats, _: Floats) -> float:
 
 
 @kernel
+def schaffer_f7(x: Floats, constants: Floats) -> float:
+    """Schaffer's F7, of the distance from the origin."""
+    square = sphere(x, constants)
+    return square**0.25 * (math.sin(50.0 * square**0.1) ** 2 + 1.0)
+
+
+@kernel
 def ackley(x: Floats, constants: Floats) -> float:
     waves = 0.0
     for value in x:
@@ -82,15 +89,17 @@ class Entry(NamedTuple):
     lower: float
     upper: float
     least: int = 1  # variables
+    optimum: float = 0.0  # in every variable
 
 
 FUNCTIONS = {
     "sphere": Entry(sphere, -100.0, 100.0),
-    "rosenbrock": Entry(rosenbrock, -30.0, 30.0, least=2),
+    "rosenbrock": Entry(rosenbrock, -30.0, 30.0, least=2, optimum=1.0),
     "rastrigin": Entry(rastrigin, -5.12, 5.12),
     "schaffer": Entry(schaffer, -100.0, 100.0),
+    "schaffer-f7": Entry(schaffer_f7, -100.0, 100.0),
     "ackley": Entry(ackley, -32.0, 32.0),
     "griewank": Entry(griewank, -600.0, 600.0),
-    "schwefel": Entry(schwefel, -500.0, 500.0),
+    "schwefel": Entry(schwefel, -500.0, 500.0, optimum=420.9687462275036),
     "zakharov": Entry(zakharov, -5.0, 10.0),
 }

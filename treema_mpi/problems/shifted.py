@@ -1,0 +1,86 @@
+"""The textbook functions with their minimum moved away from the origin and the diagonal."""
+
+import math
+
+import numpy as np
+
+from .._jit import inlined, kernel
+from ..problem import Floats, Problem
+from . import textbook
+
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+
+
+@inlined
+def _moved(x: Floats, shift: Floats) -> Floats:
+    for j in range(len(x)):
+        x[j] -= shift[j]
+    return x
+
+
+@kernel
+def moved_sphere(x: Floats, shift: Floats) -> float:
+    return textbook.sphere(_moved(x, shift), shift)
+
+
+@kernel
+def moved_rosenbrock(x: Floats, shift: Floats) -> float:
+    return textbook.rosenbrock(_moved(x, shift), shift)
+
+
+@kernel
+def moved_rastrigin(x: Floats, shift: Floats) -> float:
+    return textbook.rastrigin(_moved(x, shift), shift)
+
+
+@kernel
+def moved_schaffer(x: Floats, shift: Floats) -> float:
+    return textbook.schaffer(_moved(x, shift), shift)
+
+
+@kernel
+def moved_schaffer_f7(x: Floats, shift: Floats) -> float:
+    return textbook.schaffer_f7(_moved(x, shift), shift)
+
+
+@kernel
+def moved_ackley(x: Floats, shift: Floats) -> float:
+    return textbook.ackley(_moved(x, shift), shift)
+
+
+@kernel
+def moved_griewank(x: Floats, shift: Floats) -> float:
+    return textbook.griewank(_moved(x, shift), shift)
+
+
+@kernel
+def moved_schwefel(x: Floats, shift: Floats) -> float:
+    """It has deeper valleys beyond its box, so what leaves on one side enters on the other."""
+    for j in range(len(x)):
+        x[j] = (x[j] - shift[j] + 500.0) % 1000.0 - 500.0
+    return textbook.schwefel(x, shift)
+
+
+@kernel
+def moved_zakharov(x: Floats, shift: Floats) -> float:
+    return textbook.zakharov(_moved(x, shift), shift)
+
+
+FORMULAS = {
+    "shifted/sphere": moved_sphere,
+    "shifted/rosenbrock": moved_rosenbrock,
+    "shifted/rastrigin": moved_rastrigin,
+    "shifted/schaffer": moved_schaffer,
+    "shifted/schaffer-f7": moved_schaffer_f7,
+    "shifted/ackley": moved_ackley,
+    "shifted/griewank": moved_griewank,
+    "shifted/schwefel": moved_schwefel,
+    "shifted/zakharov": moved_zakharov,
+}
+
+
+def problem(name: str, dim: int) -> Problem:
+    entry = textbook.FUNCTIONS[name.removeprefix("shifted/")]
+    fractions = 0.1 + 0.8 * (np.arange(1, dim + 1) * _GOLDEN % 1.0)
+    shift = entry.lower + (entry.upper - entry.lower) * fractions - entry.optimum
+    return Problem(name, [(entry.lower, entry.upper)] * dim, FORMULAS[name], shift)
