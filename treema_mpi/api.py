@@ -8,8 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
-from .parallel import driver
-from .parallel.collective import joined, together
+from .parallel.ranks import assembled, take_part
 from .parallel.signals import catching_signals
 from .request import Request, make_request
 from .settings import DEFAULT_METHOD
@@ -147,8 +146,14 @@ def _optimize(comm: Any, workers: int, **arguments: Any) -> OptimizeResult:
 
 def _solve(check: Callable[[], Request], comm: Any, workers: int) -> OptimizeResult:
     """Run the request that `check` makes on each rank."""
-    with catching_signals() as signals, joined(comm) as link:
-        return OptimizeResult(driver.run(link, together(link, check), signals))
+    for_workers = check
+    if isinstance(check, partial) and "callback" in check.keywords:
+        for_workers = partial(check, callback=None)  # it stays here, and need not be picklable
+    with (
+        catching_signals() as signals,
+        assembled(partial(take_part, for_workers), comm, workers, signals) as link,
+    ):
+        return OptimizeResult(take_part(check, link, signals))
 
 
 def load(folder: str | PathLike[str]) -> OptimizeResult:

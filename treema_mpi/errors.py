@@ -8,6 +8,10 @@ class InputError(ValueError):
     """The call cannot work as it was made; no evaluation has been spent on it."""
 
 
+class Interrupted(BaseException):
+    """Cuts an evaluation or a wait short because the run is ending. It never reaches the caller."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
     close = difflib.get_close_matches(str(name).lower(), choices, n=1)

@@ -89,6 +89,14 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     )
     add("--output", metavar="DIR", help="a run folder, for the result, checkpoints and journal")
     add("--resume", action="store_true", help="continue the run in DIR, or start it")
+    add(
+        "-n",
+        "--ranks",
+        "--workers",
+        type=values.number,
+        metavar="N",
+        help="processes on this machine, with no launcher; -1 for every core",
+    )
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--quiet", action="store_true", help="print no progress")
 

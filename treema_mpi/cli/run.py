@@ -25,19 +25,25 @@ def carry_out(
     """Run a request on all ranks. On the first, `conclude(result, ranks)` gives the summary."""
     # Signals first: a scheduler's warning can arrive while the libraries load.
     with catching_signals() as signals:
-        from ..parallel import driver
-        from ..parallel.collective import joined, together
+        from ..parallel.ranks import assembled
         from ..result import as_json
 
-        with joined() as link:
-            with _stdout_to_stderr() if args.json else nullcontext():
-                result = driver.run(link, together(link, make_request), signals)
+        job = partial(_take_part, make_request, args.json)
+        with assembled(job, None, 1 if args.ranks is None else args.ranks, signals) as link:
+            result = job(link, signals)
             if link.rank == 0:
                 summary = conclude(result, link.size)
                 print(json.dumps(as_json(result)) if args.json else summary, flush=True)
     if result["reason"] == "signal":
         return STOPPED
     return FAILED if result["nfev"] == result["nfail"] > 0 else 0
+
+
+def _take_part(make_request: Callable[[], Any], as_json: bool, link: Any, signals: Any) -> Any:
+    from ..parallel.ranks import take_part
+
+    with _stdout_to_stderr() if as_json else nullcontext():
+        return take_part(make_request, link, signals)
 
 
 def run_options(args: Namespace) -> dict[str, Any]:

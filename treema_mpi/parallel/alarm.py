@@ -1,11 +1,10 @@
 """A reason to stop early, raised on any rank and heard on all."""
 
-import sys
 import threading
-import traceback
 from time import perf_counter
 from typing import NamedTuple
 
+from ..errors import Interrupted
 from .failure import Failure
 from .signals import Signals
 from .transport import Link, Tag
@@ -30,8 +29,14 @@ class Alarm:
         self.since = 0.0
 
     def listen(self) -> None:
-        for stop in self._link.arrived(Tag.STOP):
+        link = self._link
+        if broken := link.broken:
+            link.pump()  # a worker may have said why before it ended
+        for stop in link.arrived(Tag.STOP):
             self.hear(stop)
+        if broken:
+            link.break_was_noticed = True
+            self.sound("error", Failure(broken))
         if self.stop is None and self._signals.since is not None:
             self.sound("signal")
 
@@ -55,21 +60,20 @@ class Alarm:
 
     def fail(self, error: BaseException) -> None:
         """End the run with `error`, by force if other ranks are deep in long evaluations."""
+        if isinstance(error, Interrupted):
+            self.listen()
+            return
+        if self._link.is_local and isinstance(error, KeyboardInterrupt):
+            self._link.abort(error)  # a second Ctrl-C means now
         if self.stop and self.stop.failure:
             return
         self._own_failure = Failure(error)
         self.sound("error", self._own_failure)
         if self._link.size > 1:
             delay = FAILURE_GRACE_SECONDS + 0.05 * min(self._link.rank, 40)  # so that one speaks
-            self._abort_timer = threading.Timer(delay, self._abort, [error])
+            self._abort_timer = threading.Timer(delay, self._link.abort, [error])
             self._abort_timer.daemon = True
             self._abort_timer.start()
-
-    def _abort(self, error: BaseException) -> None:
-        traceback.print_exception(error)
-        print("treema: other ranks are still evaluating; ending the job.", file=sys.stderr)
-        sys.stderr.flush()
-        self._link.abort()
 
     def settle(self, stop: Stop | None) -> BaseException | None:
         """The error to raise, given how the root ended the run."""

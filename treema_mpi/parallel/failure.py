@@ -2,11 +2,15 @@
 
 import pickle
 import sys
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from ..errors import InputError
+
 _ECHO = "_treema_echo"
+_FRAMES = "_treema_frames"
 
 
 class Failure:
@@ -15,12 +19,14 @@ class Failure:
     def __init__(self, error: BaseException) -> None:
         self._original: BaseException | None = error
         self._summary = f"{type(error).__name__}: {error}"
+        self._notes = [*map(str, getattr(error, "__notes__", ()))]
         self._copy = b""
+        self._frames = ""
 
     def __getstate__(self) -> dict[str, Any]:
         if self._original is not None:
-            with suppress(Exception):
-                self._copy = pickle.dumps(self._original)
+            self._copy = _pickled(self._original)
+            self._frames = "".join(traceback.format_tb(self._original.__traceback__))
         return {**vars(self), "_original": None}
 
     def error(self) -> BaseException:
@@ -28,15 +34,40 @@ class Failure:
         if self._original is not None:
             return self._original
         try:
-            return as_echo(pickle.loads(self._copy))
+            error = pickle.loads(self._copy)
         except Exception:
-            return as_echo(RuntimeError(f"another rank failed with {self._summary}"))
+            error = RuntimeError(f"another rank failed with {self._summary}")
+            error.__notes__ = self._notes
+        vars(error)[_FRAMES] = self._frames
+        return as_echo(error)
+
+
+def _pickled(error: BaseException) -> bytes:
+    with suppress(Exception):
+        return pickle.dumps(error)
+    with suppress(Exception):  # a class that a worker got by value is recognized by its sender
+        import cloudpickle
+
+        return cloudpickle.dumps(error)
+    return b""
 
 
 def as_echo(error: BaseException) -> BaseException:
     """Mark an error that another rank shows, so that this one ends without a traceback."""
     _Hook.install()
     vars(error)[_ECHO] = True
+    return error
+
+
+class _WorkerTraceback(Exception):
+    pass
+
+
+def as_own(error: BaseException) -> BaseException:
+    """Unmark an error, for the caller of workers to show: they show nothing themselves."""
+    vars(error).pop(_ECHO, None)
+    if (frames := vars(error).pop(_FRAMES, "")) and not isinstance(error, InputError):
+        error.__cause__ = _WorkerTraceback(f"\n{frames.rstrip()}")
     return error
 
 
@@ -70,8 +101,8 @@ class _Hook:
         sys.excepthook = hook
         return hook
 
-    def __call__(self, kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+    def __call__(self, kind: type[BaseException], error: BaseException, frames: Any) -> None:
         if not is_echo(error):
-            self._previous(kind, error, traceback)
+            self._previous(kind, error, frames)
         if not is_shared(error):
             self.abort_at_exit()

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..errors import Interrupted
+
 _NAMES = ("SIGINT", "SIGTERM", "SIGUSR1")
 _REPEAT_SECONDS = 1.0  # a terminal and a launcher may both pass on the same Ctrl-C
 
@@ -14,8 +16,18 @@ _REPEAT_SECONDS = 1.0  # a terminal and a launcher may both pass on the same Ctr
 class Signals:
     def __init__(self) -> None:
         self.since: float | None = None
+        self._interrupting = False
+
+    def interrupt(self) -> None:
+        """From another thread: cut the main thread's evaluation short, if that is the caller."""
+        if signal.getsignal(signal.SIGUSR1) is self:
+            self._interrupting = True
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
 
     def __call__(self, number: int, _: Any) -> None:
+        if self._interrupting:
+            self._interrupting = False
+            raise Interrupted
         # Only Ctrl-C escalates: SLURM often sends SIGTERM twice, and means nothing by it.
         if self.since is None:
             self.since = time.monotonic()

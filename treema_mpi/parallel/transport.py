@@ -7,6 +7,7 @@ and sleeps instead.
 import sys
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable
 from enum import IntEnum
@@ -79,6 +80,10 @@ def library_name() -> str:
 
 class Link:
     """A private channel among the ranks of a communicator, or a lone process's stand-in."""
+
+    is_local = False  # the other ranks are workers of the caller's
+    broken: BaseException | None = None  # why the workers are gone; MPI would end the whole job
+    break_was_noticed = False
 
     def __init__(self, comm: Any) -> None:
         self.rank: int = comm.rank if comm else 0
@@ -167,7 +172,10 @@ class Link:
                 return
             # The longer a wait has been, the less a late wake-up matters.
             waited = time.perf_counter() - began
-            time.sleep(min(max(waited / 8, 2e-5), max(waited / 100, 1e-3), 0.02))
+            self._pause(min(max(waited / 8, 2e-5), max(waited / 100, 1e-3), 0.02))
+
+    def _pause(self, seconds: float) -> None:
+        time.sleep(seconds)
 
     def drain(self) -> None:
         """Wait for every rank, and until no message is in flight."""
@@ -187,8 +195,12 @@ class Link:
             self._comm = None
             comm.Free()
 
-    def abort(self) -> None:
+    def abort(self, error: BaseException) -> None:
+        """End all ranks, which are slow to hear of `error`."""
         if self._comm:
+            traceback.print_exception(error)
+            print("treema: other ranks are still evaluating; ending the job.", file=sys.stderr)
+            sys.stderr.flush()
             self._comm.Abort(1)
 
     def abort_at_exit(self) -> None:

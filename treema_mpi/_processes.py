@@ -1,0 +1,122 @@
+"""Ending the processes that we started, also when we are killed ourselves.
+
+Run as a script, this file is the reaper. It imports little, to start in a few milliseconds.
+"""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+
+_SWEEPS = 5  # a process may fork while it is being hunted
+
+
+def signal_group(leader: int, number: int) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, number)
+
+
+def kill_offspring(leaders: list[int], mark: str) -> None:
+    """Kill the leaders' groups and, on Linux, what left them: daemons, an mpirun's ranks."""
+    strays = _strays(leaders, mark)  # first, while their parents still name them
+    for leader in leaders:
+        signal_group(leader, signal.SIGKILL)
+    for _ in range(_SWEEPS):
+        if not strays:
+            return
+        for pid in strays:
+            with suppress(ProcessLookupError, PermissionError):
+                os.kill(pid, signal.SIGKILL)
+        strays = _strays(leaders, mark)
+
+
+def _strays(leaders: list[int], mark: str) -> set[int]:
+    """The processes in a leader's session or with the variable `mark`, and their descendants."""
+    if not (mark and os.path.exists("/proc/self/stat")):
+        return set()
+    found, parents = set(), {}
+    # What the reaper must find is younger than the reaper, and so than any process that calls this.
+    earliest = int(_status(os.getpid())[19])
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        with suppress(OSError, IndexError):
+            status = _status(pid)
+            if status[0] == b"Z" or int(status[19]) < earliest:
+                continue
+            parents[pid] = int(status[1])
+            if int(status[3]) in leaders or f"{mark}=".encode() in _read(pid, "environ"):
+                found.add(pid)
+    while children := {pid for pid, parent in parents.items() if parent in found} - found:
+        found |= children
+    return found
+
+
+def _status(pid: int) -> list[bytes]:
+    """State, parent, group, session and so on; the start time is at index 19."""
+    return _read(pid, "stat").rpartition(b")")[2].split()
+
+
+def _read(pid: int, name: str) -> bytes:
+    with open(f"/proc/{pid}/{name}", "rb") as file:
+        return file.read()
+
+
+class Reaper:
+    """A small process that outlives this one just long enough to clean up after it.
+
+    It waits on a pipe, which closes however this process ends. Then it kills the watched groups
+    and the processes that have `mark` in their environment, and removes `folder`.
+    """
+
+    def __init__(self, mark: str = "", folder: str = "") -> None:
+        import subprocess
+
+        listening, self._pipe = os.pipe()
+        _pipes.add(self._pipe)
+        try:
+            self._process = subprocess.Popen(
+                [sys.executable, "-I", "-S", __file__, mark, folder],
+                stdin=listening,
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        finally:
+            os.close(listening)
+
+    def watch(self, leaders: list[int]) -> None:
+        """Name all the groups that are now running."""
+        with suppress(BrokenPipeError):
+            os.write(self._pipe, " ".join(map(str, leaders)).encode() + b"\n")
+
+    def close(self) -> None:
+        """Have it clean up now."""
+        _pipes.discard(self._pipe)
+        os.close(self._pipe)
+        self._process.wait()
+
+
+_pipes: set[int] = set()
+
+
+def _let_go() -> None:
+    """A forked child that held a reaper's pipe open would hide its parent's death."""
+    while _pipes:
+        os.close(_pipes.pop())
+
+
+def _reap(mark: str, folder: str) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
+        signal.signal(number, signal.SIG_IGN)  # a scheduler signals every process of a job
+    leaders: list[int] = []
+    for line in sys.stdin.buffer:
+        leaders = [int(word) for word in line.split()]
+    kill_offspring(leaders, mark)
+    if folder:
+        import shutil
+
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    _reap(*sys.argv[1:])
+elif hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_let_go)
