@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from . import problems
-    from .api import find_optima, load, load_journal, minimize
+    from .api import Program, find_optima, load, load_journal, minimize
 
 __version__ = "0.1.0"
-__all__ = ["find_optima", "load", "load_journal", "minimize", "problems"]
+__all__ = ["Program", "find_optima", "load", "load_journal", "minimize", "problems"]
 
 
 def __getattr__(name: str) -> object:

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
+from .objectives.external.program import Program
 from .parallel.ranks import assembled, take_part
 from .parallel.signals import catching_signals
 from .request import Request, make_request
@@ -49,7 +50,8 @@ def minimize(
     ----------
     fun
         `fun(x, *args) -> float`, with `x` of shape (variables,). NaN and +inf count as worst.
-        A numba-compiled function is called without passing through Python.
+        A numba-compiled function is called without passing through Python. For an external
+        command, see `Program`.
     bounds
         One finite (min, max) pair per variable, or a `scipy.optimize.Bounds`. A built-in
         problem brings its own.
@@ -78,10 +80,13 @@ def minimize(
         already holds a run is refused, unless `resume` is set.
     resume
         Continue the run in `output`, on any number of ranks; start one if there is none.
+    workers
+        Processes to use on this machine, the caller among them; -1 for one per core. It needs
+        no MPI. Under a launcher, the launcher's ranks are used instead.
     comm
         An mpi4py communicator to use instead of all ranks; `MPI.COMM_SELF` for a private run.
     progress
-        Print progress to stderr.
+        Show progress on stderr: a bar in a terminal or a notebook, lines in a log.
 
     Returns
     -------
@@ -141,6 +146,8 @@ def find_optima(
 
 
 def _optimize(comm: Any, workers: int, **arguments: Any) -> OptimizeResult:
+    if arguments["names"] is None and isinstance(arguments["fun"], Program):
+        arguments["names"] = arguments["fun"].names
     return _solve(partial(make_request, **arguments), comm, workers)
 
 

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from ..parallel import launcher
 from ..problems.catalogue import descriptions
-from ..settings import DEFAULT_METHOD, METHODS, OPTIONS
+from ..settings import ALL_OPTIMA_METHODS, DEFAULT_METHOD, METHODS, OPTIONS
 
 
 def execute(_: Namespace) -> int:
@@ -16,5 +16,6 @@ def execute(_: Namespace) -> int:
         for name, settings in METHODS.items():
             default = " (the default)" if name == DEFAULT_METHOD else ""
             print(f"  {name:12}core={settings.core} local_search={settings.local_search}{default}")
+        print(f"Methods with --all-optima:\n  {', '.join(ALL_OPTIMA_METHODS)}")
         print(f"Settings, for --set KEY=VALUE:\n  {', '.join(OPTIONS)}")
     return 0

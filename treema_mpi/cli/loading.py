@@ -15,26 +15,44 @@ from ..settings import whole_number
 
 Pairs = list[tuple[float, float]]
 
+_modules: dict[tuple[Path, bytes], ModuleType] = {}
 
-def load_problem(spec: str, dim: Any, bounds: Pairs | None) -> tuple[Any, Any]:
+
+def load_problem(spec: str, dim: Any, bounds: Pairs | None, base: Path) -> tuple[Any, Any]:
+    dim = _dimension(dim, bounds)
+    is_own = ":" in spec or spec.lower().endswith(".py")
+    if not is_own and spec.startswith((".", "/")):
+        raise InputError(f"PROBLEM is no .toml or .py file; for a program, use --program {spec}")
+    fun = load_function(spec, base) if is_own else problems.get(spec, dim)
+    return _with_bounds(spec, fun, dim, bounds)
+
+
+def spread(bounds: Pairs, dim: Any) -> Pairs:
+    """One interval stands for all variables."""
+    return bounds * ((_dimension(dim, bounds) or 1) // len(bounds))
+
+
+def _dimension(dim: Any, bounds: Pairs | None) -> int | None:
     if dim is not None:
         dim = whole_number("--dim", dim, 1, MAX_VARIABLES)
     if bounds and len(bounds) > 1:
         if dim not in (None, len(bounds)):
             raise InputError(f"--dim is {dim}, but --bounds has {len(bounds)} intervals")
         dim = len(bounds)
-    fun = (
-        _function(spec) if ":" in spec or spec.lower().endswith(".py") else problems.get(spec, dim)
-    )
+    return dim
+
+
+def _with_bounds(spec: str, fun: Any, dim: int | None, bounds: Pairs | None) -> tuple[Any, Any]:
     own_bounds = getattr(fun, "bounds", None)
     if bounds and len(bounds) == 1:
         return fun, bounds * (dim or (1 if own_bounds is None else len(own_bounds)))
     if not bounds and own_bounds is None:
-        raise InputError(f"{spec} needs --bounds, as in --dim 3 --bounds -5:5")
+        raise InputError(f"{spec} needs --bounds, as in --dim 3 --bounds -5:5, or [variables]")
     return fun, bounds or own_bounds
 
 
-def _function(spec: str) -> Any:
+def load_function(spec: str, base: Path) -> Any:
+    """`base` is where to look first for a module."""
     source, _, name = spec.rpartition(":")
     if not source or not name:
         raise InputError(f"name the function too, as in {spec.rstrip(':')}:cost")
@@ -42,7 +60,9 @@ def _function(spec: str) -> Any:
     if is_file and not Path(source).expanduser().is_file():
         raise InputError(f"there is no file {source}")
     try:
-        module = _run_file(Path(source).expanduser().resolve()) if is_file else _import(source)
+        module = (
+            _run_file(Path(source).expanduser().resolve()) if is_file else _import(source, base)
+        )
     except (Exception, SystemExit) as error:
         own_fault = not (
             isinstance(error, ModuleNotFoundError) and source.startswith(str(error.name))
@@ -59,18 +79,23 @@ def _function(spec: str) -> Any:
     return fun
 
 
-def _import(name: str) -> ModuleType:
-    sys.path.insert(0, str(Path.cwd()))  # as `python -m` does, and the `treema` script does not
+def _import(name: str, base: Path) -> ModuleType:
+    sys.path.insert(
+        0, str(base.absolute())
+    )  # as `python -m` does, and the `treema` script does not
     return import_module(name)
 
 
 def _run_file(path: Path) -> ModuleType:
     """Import a file as Python would run it, but also when it was saved as UTF-16."""
     raw = path.read_bytes()
+    if (path, raw) in _modules:  # the objective and a constraint may share state
+        return _modules[path, raw]
     text = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else decode_source(raw)
     name = path.stem if path.stem not in sys.modules else f"_treema_user_{path.stem}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     sys.path.insert(0, str(path.parent))
     exec(compile(text, path, "exec"), vars(module))
+    _modules[path, raw] = module
     return module

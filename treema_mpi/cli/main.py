@@ -16,7 +16,7 @@ FAILED, BAD_INPUT = 1, 2
 DEMO = ["run", "cec2019/3", "--max-evals", "2e6", "--set", "placement=spread"]
 NEXT_STEP = """
 That was the 6-atom Lennard-Jones cluster (its minimum is 1). For a function of your own:
-  mpirun -n 13 python -m treema_mpi run model.py:cost --dim 4 --bounds -5:5 --max-evals 1e5
+  python -m treema_mpi run model.py:cost --dim 4 --bounds -5:5 --max-evals 1e5 -n 4
 `python -m treema_mpi run --help` lists the flags."""
 
 

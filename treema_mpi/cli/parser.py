@@ -2,6 +2,8 @@
 
 import argparse
 import re
+from os.path import abspath
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -48,7 +50,13 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_run(run: argparse.ArgumentParser) -> None:
     add = run.add_argument
-    add("problem", metavar="PROBLEM", help="a built-in name, file.py:function or module:function")
+    run.set_defaults(title=None, expression=None, args=(), base=Path())  # a run file sets these
+    add(
+        "problem",
+        nargs="?",
+        metavar="PROBLEM",
+        help="a built-in name, file.py:function, module:function or a .toml run file",
+    )
     add("--dim", type=values.number, metavar="N", help="the number of variables")
     add(
         "--bounds",
@@ -57,6 +65,17 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="LO:HI",
         help="one per variable, or one for all with --dim",
+    )
+    listed: Any = {"type": values.words, "action": "extend", "metavar": "A,B,..."}
+    add("--names", **listed, help="the variables' names")
+    add("--integer", **listed, help="whole-number variables: names, places from 0, or all")
+    add("--log-scale", **listed, help="variables to search by their logarithm, likewise")
+    add(
+        "--constraint",
+        dest="constraints",
+        action="append",
+        metavar="FORMULA",
+        help="such as 'x0 + 2*x1 <= 10'; repeatable",
     )
     add("--x0", type=values.point, action="append", metavar="A,B,...", help="a point to start from")
     add("--maximize", action="store_true", help="search for the highest value")
@@ -69,6 +88,27 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="list every optimum this close in value to the best; inf for all local ones",
     )
     _add_run_flags(run)
+    _add_program(run.add_argument_group("an external program, in place of PROBLEM"))
+
+
+def _add_program(group: Any) -> None:
+    add = group.add_argument
+    add("--program", metavar="COMMAND", help="such as './sim --width {x0} {x1}', in quotes")
+    paths = {"type": abspath, "action": "append", "metavar": "FILE"}
+    add("--template", dest="templates", **paths, help="an input file with places such as {x0}")
+    add("--copy", dest="files", **paths, help="a file or folder to copy into each working folder")
+    add(
+        "--stdin",
+        nargs="?",
+        const=True,
+        type=abspath,
+        metavar="TEMPLATE",
+        help="send the point, or this template, to standard input",
+    )
+    add("--value-file", metavar="NAME", help="read the value from this file, not from stdout")
+    add("--label", metavar="TEXT", help="the value follows this; default: alone on its line")
+    add("--pattern", metavar="REGEX", help="the value is this regular expression's one group")
+    add("--timeout", type=values.duration, metavar="T", help="the limit of one evaluation")
 
 
 def _add_run_flags(command: argparse.ArgumentParser) -> None:

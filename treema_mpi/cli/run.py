@@ -5,18 +5,22 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from functools import partial
 from typing import Any
 
+from ..errors import InputError
 from ..parallel.signals import catching_signals
+from .run_file import merged
+from .summary import summary
 
 FAILED, STOPPED = 1, 75
-SHOWN_VARIABLES = 30
 
 
 def execute(args: Namespace) -> int:
-    return carry_out(args, partial(_request, args), partial(_summary, args))
+    with suppress(InputError):  # `_request` meets it again, when the ranks can fail together
+        args = merged(args)
+    return carry_out(args, partial(_request, args), partial(summary, args))
 
 
 def carry_out(
@@ -32,8 +36,8 @@ def carry_out(
         with assembled(job, None, 1 if args.ranks is None else args.ranks, signals) as link:
             result = job(link, signals)
             if link.rank == 0:
-                summary = conclude(result, link.size)
-                print(json.dumps(as_json(result)) if args.json else summary, flush=True)
+                text = conclude(result, link.size)
+                print(json.dumps(as_json(result)) if args.json else text, flush=True)
     if result["reason"] == "signal":
         return STOPPED
     return FAILED if result["nfev"] == result["nfail"] > 0 else 0
@@ -65,10 +69,11 @@ def run_options(args: Namespace) -> dict[str, Any]:
 
 def _request(args: Namespace) -> Any:
     from ..request import make_request
-    from .loading import load_problem
+    from .model import model
 
-    return make_request(
-        *load_problem(args.problem, args.dim, args.bounds),
+    args = merged(args)
+    request = make_request(
+        **model(args),
         x0=args.x0,
         vectorized=args.vectorized,
         maximize=args.maximize,
@@ -76,6 +81,8 @@ def _request(args: Namespace) -> Any:
         within=args.within,
         **run_options(args),
     )
+    args.maximize = request.sign < 0  # for the summary: some built-in problems are maximized
+    return request
 
 
 @contextmanager
@@ -90,21 +97,3 @@ def _stdout_to_stderr() -> Iterator[None]:
     finally:
         os.dup2(saved, 1)
         os.close(saved)
-
-
-def _summary(args: Namespace, result: Any, ranks: int) -> str:
-    x = [f"{value:.10g}" for value in result["x"][:SHOWN_VARIABLES]]
-    if len(result["x"]) > SHOWN_VARIABLES:
-        x.append("... (--json gives all)")
-    lines = {
-        "problem": args.problem,
-        "maximum" if args.maximize else "minimum": f"{result['fun']:.12g}",
-        "at x": f"[{', '.join(x)}]",
-        "evaluations": f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}",
-        "seed": result["seed"],
-        "outcome": result["message"],
-    }
-    if args.output:
-        unfinished = result["reason"] in ("signal", "max_time")
-        lines["run folder"] = args.output + " (--resume continues it)" * unfinished
-    return "\n".join(f"{label:13}{text}" for label, text in lines.items())

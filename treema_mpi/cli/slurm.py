@@ -9,6 +9,7 @@ from pathlib import PurePath
 from ..errors import InputError
 from ..settings import whole_number
 from .parser import build_parser
+from .run_file import merged
 
 LAUNCHERS = {"srun": "srun -K --mpi={mpi}", "mpirun": 'mpirun -n "$SLURM_NTASKS"'}
 REQUEUE_SECONDS = 15  # kept back from the warning period, to requeue before the time limit
@@ -99,13 +100,17 @@ def _command(words: list[str], requeues: bool) -> list[str]:
         program, words = words[:1], words[1:]
     elif words[1:3] == ["-m", "treema_mpi"]:
         program, words = words[:3], words[3:]
-    elif words[0] not in ("run", "doctor"):
+    elif words[0] not in ("run", "fold", "doctor"):
         return words
     run = build_parser().parse_args(words)
-    if requeues and run.command == "run":
+    if run.command == "run":
+        run = merged(run)
+        if run.problem is run.program is run.expression is None:
+            raise InputError("run needs a PROBLEM or --program")
+    if requeues and run.command in ("run", "fold"):
         if run.output is None:
             raise InputError("a job that requeues needs --output DIR; or add --once")
-        words = words if run.resume else ["run", "--resume", *words[1:]]
+        words = words if run.resume else [run.command, "--resume", *words[1:]]
     return [*program, *words]
 
 

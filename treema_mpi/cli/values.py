@@ -29,6 +29,12 @@ def point(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 
 
+def words(text: str) -> list[str]:
+    if not all(found := [part.strip() for part in text.split(",")]):
+        raise ArgumentTypeError(f"{text!r} is not a list such as a,b,c")
+    return found
+
+
 def duration(text: str) -> float:
     """Seconds from 90, 90s, 15m, 2h, 1d or [D-]HH:MM:SS."""
     text = text.strip().lower()

@@ -35,7 +35,7 @@ class Alarm:
         for stop in link.arrived(Tag.STOP):
             self.hear(stop)
         if broken:
-            link.break_was_noticed = True
+            link.break_was_noticed |= threading.current_thread() is threading.main_thread()
             self.sound("error", Failure(broken))
         if self.stop is None and self._signals.since is not None:
             self.sound("signal")

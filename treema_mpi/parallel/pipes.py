@@ -77,12 +77,13 @@ class PipeLink(Link):
     def _wait(self, done: Callable[[], Any]) -> None:
         super()._wait(lambda: done() or self._give_up_if_broken())
 
-    def _give_up_if_broken(self) -> None:
+    def _give_up_if_broken(self) -> bool:
         if self.broken:
             self.pump()
             self.while_waiting()
             # A team's thread ends silently on SystemExit.
             raise Interrupted if threading.current_thread() is self._caller else SystemExit
+        return False
 
     def _pause(self, seconds: float) -> None:
         ready = select.poll()

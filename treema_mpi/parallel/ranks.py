@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError
+from ..objectives.external.failures import Failures
+from ..objectives.external.program import check_program
+from ..objectives.external.workshop import Workshop, new_token
 from ..request import Request
 from ..result import Result
 from ..settings import whole_number
@@ -53,4 +56,12 @@ def _count(workers: Any) -> int:
 
 def take_part(check: Callable[[], Request], link: Link, signals: Signals) -> Result:
     """Collective: run the request that `check` makes on each rank."""
-    return driver.run(link, together(link, check), signals)
+
+    def checked() -> tuple[Request, Failures]:
+        check_program(request := check(), warns=link.rank == 0)
+        return request, Failures(request.output, token)
+
+    token = link.broadcast(new_token())
+    request, failures = together(link, checked)
+    with Workshop(failures, request.names, lambda: signals.since is not None).in_use():
+        return driver.run(link, request, signals)

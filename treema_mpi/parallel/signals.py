@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import Interrupted
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGUSR1")
-_REPEAT_SECONDS = 1.0  # a terminal and a launcher may both pass on the same Ctrl-C
+REPEAT_SECONDS = 1.0  # a terminal and a launcher may both pass on the same Ctrl-C
 
 
 class Signals:
@@ -18,9 +18,12 @@ class Signals:
         self.since: float | None = None
         self._interrupting = False
 
+    def seconds_waited(self) -> float:
+        return 0.0 if self.since is None else time.monotonic() - self.since
+
     def interrupt(self) -> None:
         """From another thread: cut the main thread's evaluation short, if that is the caller."""
-        if signal.getsignal(signal.SIGUSR1) is self:
+        if isinstance(signal.getsignal(signal.SIGUSR1), Signals):
             self._interrupting = True
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
 
@@ -31,7 +34,7 @@ class Signals:
         # Only Ctrl-C escalates: SLURM often sends SIGTERM twice, and means nothing by it.
         if self.since is None:
             self.since = time.monotonic()
-        elif number == signal.SIGINT and time.monotonic() - self.since > _REPEAT_SECONDS:
+        elif number == signal.SIGINT and self.seconds_waited() > REPEAT_SECONDS:
             raise KeyboardInterrupt
 
 

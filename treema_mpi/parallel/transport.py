@@ -28,6 +28,7 @@ class Tag(IntEnum):
     REPORTS = 5
     VALUES = 6
     STOP = 7
+    PULSE = 8
 
 
 def connect(comm: Any = None) -> "Link":

@@ -1,0 +1,237 @@
+"""A TOML run file, read as the flags that it stands for."""
+
+import datetime
+import os
+import re
+import tomllib
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError, unknown
+from ..text import read_text
+from . import values
+
+FORMAT = 1
+MAX_BYTES = 5_000_000
+MAX_COUNT = 10_000
+
+
+class Kind(NamedTuple):
+    types: tuple[type, ...]
+    words: str
+
+
+TEXT = Kind((str,), "text in quotes")
+NUMBER = Kind((int, float), "a number")
+SWITCH = Kind((bool,), "true or false")
+LIST = Kind((list,), "a list in brackets")
+TABLE = Kind((dict,), "a table")
+TIME = Kind((int, float, str, datetime.time), 'seconds, or a time such as "15m"')
+PATHS = Kind((str, list, dict), "a path, a list of paths or a table of them")
+
+_TOP = {
+    "format": NUMBER,
+    "variables": Kind((dict,), "a table [variables] of lines such as width = [0, 5]"),
+    "objective": Kind(
+        (dict,), 'a table [objective] with a line such as function = "model.py:cost"'
+    ),
+    "constraints": Kind((list,), "tables in double brackets, [[constraints]]"),
+    "run": TABLE,
+    "settings": TABLE,
+}
+_VARIABLE = {
+    "bounds": LIST,
+    "integer": SWITCH,
+    "log_scale": SWITCH,
+    "start": NUMBER,
+    "count": NUMBER,
+}
+_READING = {"label": TEXT, "pattern": TEXT, "value_file": TEXT}
+_PROGRAM = {"templates": PATHS, "stdin": Kind((bool, str), "true or a path"), "files": PATHS}
+_PROGRAM |= {"timeout": TIME, **_READING}
+_SOURCES = {"function": TEXT, "command": Kind((str, list), "text or a list of words")}
+_SOURCES |= {"expression": TEXT, "problem": TEXT}
+_OBJECTIVE = {**_SOURCES, **_PROGRAM, "maximize": SWITCH, "vectorized": SWITCH, "args": LIST}
+_OBJECTIVE |= {"dim": NUMBER}
+_CONSTRAINT = {"expression": TEXT, "function": TEXT, **_READING, "keep_feasible": SWITCH}
+_CONSTRAINT |= {"min": NUMBER, "max": NUMBER, "equals": NUMBER}
+_RUN = {"max_evals": NUMBER, "max_time": TIME, "target": NUMBER, "seed": NUMBER, "method": TEXT}
+_RUN |= {
+    "all_optima": SWITCH,
+    "within": NUMBER,
+    "output": TEXT,
+    "resume": SWITCH,
+    "workers": NUMBER,
+}
+
+_HOMES = {"[objective]": _OBJECTIVE, "[run]": _RUN, "a variable": _VARIABLE}
+_HOMES |= {"[[constraints]]": _CONSTRAINT, "the top of the file, before any table": _TOP}
+# Other words for the same, which no likeness of spelling would find.
+_MEANT = {"budget": "max_evals", "maxfev": "max_evals", "log": "log_scale", "x0": "start"}
+_MEANT |= {"lb": "min", "ub": "max", "lower": "min", "upper": "max", "options": "settings"}
+_MEANT |= {"program": "command", "ranks": "workers", "fun": "function", "parameters": "variables"}
+
+
+def merged(args: Namespace) -> Namespace:
+    """The flags. If PROBLEM is a run file, with its values wherever they give none."""
+    if args.title or not (args.problem or "").lower().endswith(".toml"):
+        return args
+    path = Path(args.problem).expanduser()
+    text = read_text(path, MAX_BYTES)
+    try:
+        entries = _read(_parsed(text), path.absolute().parent)
+    except InputError as error:
+        raise InputError(f"{args.problem}: {error}") from None
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    given = {name: value for name, value in given.items() if value is not False}
+    for name in ("problem", "base", "args"):  # the last two have no flags, only defaults
+        del given[name]
+    if "program" in given:
+        raise InputError(f"{args.problem} names the objective, so leave out --program")
+    for name in ("set", "constraints"):
+        given[name] = [*entries[name], *given.get(name, ())]
+    return Namespace(**vars(args) | {"problem": None, "title": args.problem} | entries | given)
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = f"\n  {text.split(chr(10))[int(place[1]) - 1].strip()[:200]}" if place else ""
+        raise InputError(f"not valid TOML: {error}{line}") from None
+
+
+def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
+    top = _checked(content, _TOP, "the file")
+    if top.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format {top['format']} needs a later treema-mpi")
+    run = _checked(top.get("run", {}), _RUN, "[run]")
+    if "output" in run:
+        run["output"] = _beside(base, run["output"])
+    return {
+        "ranks": run.pop("workers", None),
+        **run,
+        **_variables(top.get("variables", {})),
+        **_objective(_checked(top.get("objective", {}), _OBJECTIVE, "[objective]"), base),
+        "constraints": [_constraint(entry, base) for entry in top.get("constraints", ())],
+        "set": [(_plain(name), value) for name, value in top.get("settings", {}).items()],
+        "base": base,
+    }
+
+
+def _plain(key: str) -> str:
+    return re.sub(r"[- ]", "_", key.strip().lower())
+
+
+def _checked(table: Mapping[str, Any], kinds: Mapping[str, Kind], where: str) -> dict[str, Any]:
+    entries = {}
+    for written, value in table.items():
+        if (key := _plain(written)) not in kinds:
+            raise _misplaced(written, kinds, where)
+        if key in entries:
+            raise InputError(f"{where} has {key} twice")
+        if type(value) not in kinds[key].types:
+            raise InputError(f"{key} in {where} must be {kinds[key].words}, not {value!r:.80}")
+        try:
+            entries[key] = values.duration(str(value)) if kinds[key] is TIME else value
+        except ArgumentTypeError as error:
+            raise InputError(f"{key} in {where}: {error}") from None
+    return entries
+
+
+def _misplaced(written: str, kinds: Mapping[str, Kind], where: str) -> InputError:
+    key = _MEANT.get(_plain(written), _plain(written))
+    if kinds is _VARIABLE and key in ("min", "max"):
+        key = "bounds"
+    if key in kinds:
+        return InputError(f"unknown key in {where}: {written!r}. Did you mean {key!r}?")
+    if home := next((home for home, keys in _HOMES.items() if key in keys), None):
+        return InputError(f"unknown key in {where}: {written!r}. {key!r} belongs in {home}.")
+    return unknown(f"key in {where}:", written, kinds)
+
+
+def _variables(table: Mapping[str, Any]) -> dict[str, Any]:
+    variables: list[tuple[str, dict[str, Any]]] = []
+    for name, entry in table.items():
+        if not isinstance(entry, dict):
+            entry = {"bounds": entry if isinstance(entry, list) else [entry, entry]}
+            if not isinstance(table[name], list) and (key := _plain(name)) in (*_RUN, "bounds"):
+                hint = "belongs in [run]" if key in _RUN else "is given for each variable"
+                raise InputError(f"{name!r} in [variables] would be a fixed variable; it {hint}")
+        entry = _checked(entry, _VARIABLE, f"variable {name!r}")
+        pair = entry.get("bounds", ())
+        if len(pair) != 2 or not all(type(end) in NUMBER.types for end in pair):
+            raise InputError(f"variable {name!r} needs bounds of two numbers, such as [0, 5]")
+        if pair[0] == pair[1]:
+            entry.setdefault("fixed", pair[0])
+        count = entry.get("count")
+        if count is not None and count not in range(1, MAX_COUNT + 1 - len(variables)):
+            raise InputError(
+                f"count of {name!r} must be whole, and give 1 to {MAX_COUNT:,} variables"
+            )
+        variables += (
+            [(f"{name}{j}", entry) for j in range(int(count))] if count else [(name, entry)]
+        )
+    if not variables:
+        return {}
+    starts = {name: entry.get("start", entry.get("fixed")) for name, entry in variables}
+    has_start = any("start" in entry for _, entry in variables)
+    if has_start and (lacking := [name for name, start in starts.items() if start is None]):
+        raise InputError(f"variable {lacking[0]!r} needs a start too, as other variables have one")
+    return {
+        "names": [name for name, _ in variables],
+        "bounds": [tuple(entry["bounds"]) for _, entry in variables],
+        "integer": [name for name, entry in variables if entry.get("integer")],
+        "log_scale": [name for name, entry in variables if entry.get("log_scale")],
+        "x0": [list(starts.values())] if has_start else None,
+    }
+
+
+def _objective(entries: dict[str, Any], base: Path) -> dict[str, Any]:
+    if len(sources := [key for key in _SOURCES if key in entries]) != 1:
+        raise InputError(f"[objective] needs exactly one of {', '.join(_SOURCES)}")
+    if sources != ["command"] and (stray := [key for key in _PROGRAM if key in entries]):
+        raise InputError(f"{stray[0]} in [objective] goes with a command")
+    if "function" in entries:
+        entries["problem"] = _function(entries.pop("function"), base)
+    entries["program"] = entries.pop("command", None)
+    return entries
+
+
+def _constraint(entry: Any, base: Path) -> Any:
+    if isinstance(entry, str):
+        return entry
+    if not isinstance(entry, dict):
+        raise InputError(
+            f'a constraint must be a table or text such as "a <= b", not {entry!r:.80}'
+        )
+    entry = _checked(entry, _CONSTRAINT, "[[constraints]]")
+    if ("expression" in entry) + ("function" in entry) + any(key in entry for key in _READING) != 1:
+        raise InputError(
+            "each of [[constraints]] needs exactly one of expression, function, or a label, "
+            "pattern or value_file of the command's output"
+        )
+    if "equals" in entry and ("min" in entry or "max" in entry):
+        raise InputError("a constraint has either equals, or min and max")
+    if "expression" not in entry and not entry.keys() & {"min", "max", "equals"}:
+        raise InputError("each of [[constraints]] needs min, max or equals")
+    if "function" in entry:
+        entry["function"] = _function(entry["function"], base)
+    return entry
+
+
+def _function(spec: str, base: Path) -> str:
+    source, colon, name = spec.rpartition(":")
+    if not colon:
+        raise InputError(
+            f"function must be like model.py:cost or package.module:cost, not {spec!r}"
+        )
+    is_file = source.lower().endswith(".py") or "/" in source
+    return f"{_beside(base, source)}:{name}" if is_file else spec
+
+
+def _beside(base: Path, path: str) -> str:
+    return path and os.path.join(base, os.path.expanduser(path))

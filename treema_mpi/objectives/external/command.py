@@ -1,0 +1,164 @@
+"""A program's command and input files: checked once, and then written out for each point."""
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import Any
+
+from ...errors import InputError
+from ...text import read_text
+from .failures import STDERR, STDOUT
+from .placeholders import WHOLE_POINT, Text, refuse_misspellings
+
+POINT_FILE = "stdin.txt"
+_TEMPLATE_SUFFIX = re.compile(r"\.(template|tmpl|tpl)$", re.I)
+_SHELL_OPERATOR = re.compile(r"\d?(<|>>?)(&\d)?|\|\|?|&&?|;")
+
+
+class Command:
+    def __init__(self, command: Any, templates: Any, stdin: Any, files: Any, base: Path) -> None:
+        self.typed = _words(command)
+        self._base = base
+        self.copies = _by_name("files", files, base)
+        self.templates = {
+            name: (read_text(path), os.access(path, os.X_OK))
+            for name, path in _by_name("templates", templates, base).items()
+        }
+        for path in self.copies.values():
+            if not path.exists():
+                raise InputError(f"there is no file {path} to copy for the program")
+        self.stdin = self._standard_input(stdin)
+        self.words = [self._executable(), *self.typed[1:]]
+        self._resolved: list[str] = []
+
+    def _standard_input(self, stdin: Any) -> str | None:
+        if stdin is None or isinstance(stdin, bool):
+            if stdin:
+                self.templates[POINT_FILE] = f"{{{WHOLE_POINT}}}\n", False
+            return POINT_FILE if stdin else None
+        ((name, path),) = _by_name("templates", [stdin], self._base).items()
+        if name not in self.templates and name not in self.copies:
+            self.templates[name] = read_text(path), False
+        return name
+
+    def _executable(self) -> str:
+        word = self.typed[0]
+        if self._is_own(word, ()):
+            return f"./{word}"
+        beside = self._base / os.path.expanduser(word)
+        if "/" not in word and (found := shutil.which(word)):
+            return os.path.abspath(found)
+        if not beside.is_file():
+            where = beside if "/" in word else f"{word} on PATH or in {self._base}"
+            raise InputError(f"there is no program {where}")
+        if not os.access(beside, os.X_OK):
+            raise InputError(
+                f"{word} is not executable: `chmod +x` it, or name its interpreter first"
+            )
+        return str(beside)
+
+    def _is_own(self, word: str, outputs: Sequence[str]) -> bool:
+        """Whether `word` names something in the evaluation's working folder."""
+        tops = {PurePath(name).parts[0] for name in [*self.templates, *self.copies, *outputs]}
+        return not (parts := PurePath(word).parts) or parts[0] in tops
+
+    def located(self, word: str, outputs: Sequence[str]) -> str:
+        """An argument that names one of the user's files, as seen from any working folder."""
+        flag, equals, value = word.partition("=") if word.startswith("-") else ("", "", word)
+        path = os.path.join(self._base, os.path.expanduser(value))
+        exists = os.path.exists(path) if "/" in value else os.path.isfile(path)
+        return flag + equals + path if exists and not self._is_own(value, outputs) else word
+
+
+class Wiring:
+    """A command, for variables of known names."""
+
+    def __init__(self, command: Command, names: Sequence[str], outputs: Sequence[str]) -> None:
+        self.names = list(names)
+        self._command = command
+        arguments = [command.located(word, outputs) for word in command.words[1:]]
+        self._arguments = [Text(word, names, "the command") for word in arguments]
+        self._files = {
+            name: Text(text, names, f"the template of {name}")
+            for name, (text, _) in command.templates.items()
+        }
+        texts = [*self._arguments, *self._files.values()]
+        self.unused = refuse_misspellings(texts, names)
+        if len(self.unused) == len(names):
+            if self._files:
+                raise InputError(f"no template has a place for a variable, such as {{{names[0]}}}")
+            self._arguments += [Text(f"{{x{j}}}", [""] * len(names), "") for j in range(len(names))]
+            self.unused = []
+
+    def prepare(self, x: Sequence[float], folder: str) -> list[str]:
+        """Write the input files, and return the words to run."""
+        for name, source in self._command.copies.items():
+            copy = shutil.copytree if source.is_dir() else shutil.copy
+            copy(source, _place(folder, name))
+        for name, text in self._files.items():
+            with open(path := _place(folder, name), "wb") as file:
+                file.write(text.filled(x).encode())
+            if self._command.templates[name][1]:
+                os.chmod(path, 0o755)
+        words = [word for argument in self._arguments for word in argument.as_words(x)]
+        return [self._command.words[0], *words]
+
+
+def _place(folder: str, name: str) -> str:
+    path = f"{folder}/{name}"
+    if "/" in name:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+    return path
+
+
+def _words(command: Any) -> list[str]:
+    try:
+        if isinstance(command, str):
+            words = shlex.split(command)
+            bare = shlex.split(
+                command, posix=False
+            )  # keeps the quotes of an operator meant as text
+        else:
+            listed = [command] if isinstance(command, os.PathLike) else command
+            words = [os.fspath(w) if isinstance(w, os.PathLike) else str(w) for w in listed]
+            bare = []
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot read the command {command!r}: {error}") from None
+    if not words or not words[0] or any("\0" in word for word in words):
+        raise InputError(f"the command must name a program, not {command!r}")
+    if operator := next(filter(_SHELL_OPERATOR.fullmatch, bare), None):
+        raise InputError(
+            f"the command has {operator!r}, but no shell runs it. Use stdin, or sh -c '...'"
+        )
+    return words
+
+
+def _by_name(kind: str, given: Any, base: Path) -> dict[str, Path]:
+    """A path, several, or a mapping from names in the working folder to paths."""
+    try:
+        if isinstance(given, Mapping):
+            pairs = [(name, Path(path)) for name, path in given.items()]
+        else:
+            paths = map(Path, [given] if isinstance(given, str | os.PathLike) else given or ())
+            pairs = [(_default_name(kind, path), path) for path in paths]
+    except TypeError:
+        raise InputError(f"{kind} must be a path or a list of paths, not {given!r}") from None
+    found = {inside(name): base / path.expanduser() for name, path in pairs}
+    if len(found) < len(pairs) or {STDOUT, STDERR} & {*found}:
+        raise InputError(f"{kind} must have different names, and not {STDOUT} or {STDERR}")
+    return found
+
+
+def _default_name(kind: str, path: Path) -> str:
+    return _TEMPLATE_SUFFIX.sub("", path.name) if kind == "templates" else path.name
+
+
+def inside(name: Any) -> str:
+    """Check a name within the working folder: evaluations side by side must share no file."""
+    path = PurePath(name) if isinstance(name, str | os.PathLike) else PurePath()
+    if not path.parts or path.is_absolute() or ".." in path.parts:
+        raise InputError(f"{name!r} must name a file inside the evaluation's working folder")
+    return str(path)

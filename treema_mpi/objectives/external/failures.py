@@ -1,0 +1,93 @@
+"""What failed evaluations wrote, kept within a bound on disk."""
+
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from .reading import end_of
+
+MAX_FAILURES = 1000
+EARLY_FAILURES, EARLY_BYTES, LATER_BYTES = 100, 4_000_000, 64_000  # the most kept of each
+MAX_FILES = 50
+SHOWN_LINES = 5
+STDOUT, STDERR, REASON = "stdout.txt", "stderr.txt", "failure.txt"
+FOLDER = "failures"  # inside the run folder
+
+
+class Failures:
+    """Numbered folders, which the ranks share by each taking the next that is free."""
+
+    def __init__(self, run_folder: Path | None, token: str) -> None:
+        """With no run folder, they go to a temporary one that is named after `token`."""
+        self._run_folder, self._token = run_folder, token
+        self._next = 1
+        if run_folder:
+            with suppress(OSError):
+                self._next += max(
+                    map(int, filter(str.isdigit, os.listdir(self._folder))), default=0
+                )
+        self._first = self._next  # of this job; whoever takes it tells the user
+        self._is_full = False
+
+    @property
+    def _folder(self) -> Path:
+        if self._run_folder:
+            return self._run_folder / FOLDER
+        return Path(tempfile.gettempdir(), f"treema-failures-{self._token}")
+
+    def keep(self, workplace: str, reason: str, details: str) -> None:
+        if self._is_full:
+            return
+        try:
+            if place := self._take_place():
+                (place / REASON).write_text(f"{reason}\n{details}\n", "utf-8", "replace")
+                early = int(place.name) <= EARLY_FAILURES
+                _copy_within(Path(workplace), place, EARLY_BYTES if early else LATER_BYTES)
+                if int(place.name) == self._first:
+                    announce(workplace, reason, f"The output of failures is in {self._folder}")
+                return
+            if self._first > MAX_FAILURES:
+                announce(workplace, reason, f"{self._folder} is full, so no output is kept")
+        except OSError as error:
+            announce(workplace, reason, f"Its output could not be kept: {error}")
+        self._is_full = True
+
+    def _take_place(self) -> Path | None:
+        self._folder.mkdir(0o777 if self._run_folder else 0o700, exist_ok=True)
+        while self._next <= MAX_FAILURES:
+            place = self._folder / f"{self._next:04}"
+            self._next += 1
+            with suppress(FileExistsError):
+                place.mkdir()
+                return place
+        return None
+
+
+def announce(workplace: str, reason: str, whereabouts: str) -> None:
+    said = ""
+    with suppress(OSError):
+        said = end_of(f"{workplace}/{STDERR}", 2000) or end_of(f"{workplace}/{STDOUT}", 2000)
+    lines = [f"treema: the program failed: {reason}. The point counts as worst."]
+    lines += [f"  | {line}" for line in said.strip().splitlines()[-SHOWN_LINES:]]
+    print("\n".join([*lines, f"  {whereabouts}\n"]), end="", file=sys.stderr, flush=True)
+
+
+def _copy_within(source: Path, destination: Path, allowance: int) -> None:
+    """Small files whole; the large ones share what is left, and lose their middles."""
+    files = [path for path in source.rglob("*") if path.is_file() and not path.is_symlink()]
+    # What the program printed, and then what it wrote last.
+    files.sort(key=lambda path: (path.name not in (STDOUT, STDERR), -path.stat().st_mtime))
+    sized = sorted((path.stat().st_size, path) for path in files[:MAX_FILES])
+    for done, (size, path) in enumerate(sized):
+        share = allowance // (len(sized) - done)
+        copy = destination / path.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(PermissionError, FileExistsError), path.open("rb") as file:
+            kept = file.read(share if size <= share else share // 2)
+            if size > share:
+                file.seek(size - share // 2)
+                kept += b"\n[... %d bytes left out ...]\n" % (size - share) + file.read(share // 2)
+            with copy.open("xb") as target:
+                allowance -= target.write(kept)

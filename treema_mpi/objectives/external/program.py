@@ -1,0 +1,201 @@
+"""The public class."""
+
+import math
+import os
+import shlex
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ...request import Request
+from ...settings import real_number
+from . import workshop
+from .command import Command, Wiring, inside
+from .failures import STDOUT, announce
+from .reading import Reading, Unreadable, end_of
+
+_Path = str | os.PathLike[str]
+_Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
+MAX_TIMEOUT = 2e6  # seconds; poll counts milliseconds in 32 bits
+
+
+class Program:
+    """An external command as a function of a point, for `minimize` and `find_optima`.
+
+    Each call runs the command, with no shell, in a new working folder. If it exits with an error,
+    passes its time limit or gives no value, the call returns NaN and its output is kept. See
+    docs/programs.md.
+
+    Parameters
+    ----------
+    command
+        A list of words, or a string to split into words. `{name}` or `{x0}` stands for a variable
+        and `{x}` for all; `{name:.4f}` gives a format. With no such place here or in a template,
+        the point is appended as arguments.
+    names
+        The variables' names. By default, those given to `minimize`.
+    templates
+        Input files with such places, to fill in and write to the working folder, less a suffix
+        `.template`. A mapping gives each its name there.
+    stdin
+        True to send the point to standard input, on one line; or a template to send.
+    files
+        Files and folders to copy into the working folder as they are.
+    value_file
+        The file that has the value, if not standard output.
+    label, pattern
+        The value is the number after the last `label`, or the one group of the last match of the
+        regular expression `pattern`. By default it is the last line that is just a number.
+    timeout
+        Seconds after which the command and its children are ended.
+    base
+        The folder that relative paths start from; by default the current one.
+    """
+
+    def __init__(
+        self,
+        command: _Path | Sequence[_Path],
+        *,
+        names: Sequence[str] | None = None,
+        templates: _Paths = (),
+        stdin: bool | _Path = False,
+        files: _Paths = (),
+        value_file: _Path | None = None,
+        label: str | None = None,
+        pattern: str | None = None,
+        timeout: float | None = None,
+        base: _Path = ".",
+    ) -> None:
+        self.names = None if names is None else _checked_names(names)
+        self._command = Command(
+            command, templates, stdin, files, Path(base).expanduser().absolute()
+        )
+        self._timeout = None if timeout is None else _checked_timeout(timeout)
+        self._readings = [Reading(inside(value_file or STDOUT), label, pattern)]
+        self._wiring: Wiring | None = None
+        self._last: tuple[list[float], list[float]] = [], []  # a point, and its readings
+        self._value_is_unclaimed = False
+        self.__name__ = shlex.join(self._command.typed)  # as the run folder knows the objective
+
+    def __repr__(self) -> str:
+        return f"Program({self.__name__!r})"
+
+    def __call__(self, x: ArrayLike, *, folder: _Path | None = None) -> float:
+        """The value at `x`. With `folder`, which must be new, work there and keep everything."""
+        point = _as_point(x)
+        if folder is not None or not (self._value_is_unclaimed and point == self._last[0]):
+            self._evaluate(point, folder)
+        self._value_is_unclaimed = False
+        return self._last[1][0]
+
+    def output(
+        self,
+        label: str | None = None,
+        *,
+        pattern: str | None = None,
+        value_file: _Path | None = None,
+    ) -> Callable[[ArrayLike], float]:
+        """A further value of the program as a function, such as a `NonlinearConstraint` takes.
+
+        It comes from the same run of the command as the program's own value, and by default from
+        the same file.
+        """
+        file = inside(value_file) if value_file else self._readings[0].file
+        self._readings.append(Reading(file, label, pattern))
+        self._last, self._wiring = ([], []), None
+        return partial(self._further, len(self._readings) - 1)
+
+    def _further(self, index: int, x: ArrayLike) -> float:
+        if (point := _as_point(x)) != self._last[0]:
+            self._evaluate(point, None)
+            self._value_is_unclaimed = True
+        return self._last[1][index]
+
+    def _wired(self, count: int, run_names: Sequence[str] | None) -> Wiring:
+        """Outside a run, a program remembers the names that the last run gave it."""
+        before = self._wiring.names if self._wiring and len(self._wiring.names) == count else None
+        names = list(self.names or run_names or before or (f"x{j}" for j in range(count)))
+        if len(names) != count:
+            raise InputError(f"the program has {len(names)} names, but the point {count} variables")
+        if self._wiring is None or names != before:
+            self._wiring = Wiring(self._command, names, [entry.file for entry in self._readings])
+        return self._wiring
+
+    def _evaluate(self, x: list[float], folder: _Path | None) -> None:
+        values = [math.nan] * len(self._readings)
+        with workshop.current() as shop:
+            wiring = self._wired(len(x), shop.names)
+            with shop.workplace() if folder is None else nullcontext(_new(folder)) as place:
+                words = wiring.prepare(x, place)
+                fault = shop.run(words, place, self._command.stdin, self._timeout)
+                try:
+                    values = values if fault else self._read(place)
+                except Unreadable as error:
+                    fault = str(error)
+                if fault and folder is not None:
+                    announce(place, fault, f"Its output is in {folder}")
+                elif fault:
+                    shop.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
+        self._last = x, values
+
+    def _read(self, place: str) -> list[float]:
+        texts = {}
+        for name in dict.fromkeys(reading.file for reading in self._readings):
+            try:
+                texts[name] = end_of(f"{place}/{name}")
+            except OSError:
+                raise Unreadable(f"it wrote no file {name}") from None
+        values = [reading.value_in(texts[reading.file]) for reading in self._readings]
+        if any(map(math.isnan, values)):
+            raise Unreadable("it gave NaN")
+        return values
+
+
+def check_program(request: Request, warns: bool) -> None:
+    """Meet a misspelt variable before the run folder is made."""
+    if not isinstance(program := request.fun, Program):
+        return
+    if request.args or request.vectorized:
+        raise InputError(
+            "a program takes one point at a time and no args: put those in its command"
+        )
+    if program.names and request.names and program.names != list(request.names):
+        raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
+    unused = program._wired(len(request.box.user_lower), request.names).unused
+    if unused and warns:
+        print(f"treema: warning: the program is not given {', '.join(unused)}", file=sys.stderr)
+
+
+def _as_point(x: ArrayLike) -> list[float]:
+    point: Any = np.asarray(x, dtype=float)  # so that nothing but numbers can reach the command
+    if point.ndim != 1 or not point.size:
+        raise InputError(f"a program takes one point at a time, not shape {point.shape}")
+    return point.tolist()
+
+
+def _checked_names(names: Any) -> list[str]:
+    listed = [] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
+    if not listed or not all(isinstance(n, str) for n in listed) or len({*listed}) < len(listed):
+        raise InputError(f"names must be a list of different strings, not {names!r}")
+    return listed
+
+
+def _checked_timeout(timeout: Any) -> float | None:
+    if not (seconds := real_number("timeout (in seconds)", timeout, 0)):
+        raise InputError("timeout must be more than 0 seconds; leave it out for no limit")
+    return None if seconds > MAX_TIMEOUT else seconds
+
+
+def _new(folder: _Path) -> str:
+    path = Path(folder).expanduser().absolute()
+    path.mkdir(parents=True, exist_ok=True)
+    if any(path.iterdir()):
+        raise InputError(f"{folder} is not empty: an old file in it could pass for the result")
+    return str(path)
