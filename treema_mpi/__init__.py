@@ -7,17 +7,17 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from . import problems
+    from . import problems, report
     from .api import Program, find_optima, load, load_journal, minimize
 
 __version__ = "0.1.0"
-__all__ = ["Program", "find_optima", "load", "load_journal", "minimize", "problems"]
+__all__ = ["Program", "find_optima", "load", "load_journal", "minimize", "problems", "report"]
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use: the command must catch signals before NumPy and numba start loading.
-    if name == "problems":
-        return _import_module(".problems", __name__)
+    if name in ("problems", "report"):
+        return _import_module(f".{name}", __name__)
     if name in __all__:
         return getattr(_import_module(".api", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
