@@ -16,12 +16,12 @@ class Damaged(InputError):
     """A file is missing, or is not as it was written."""
 
 
-def replace_file(path: Path, text: str, keep_as: Path | None = None) -> None:
+def replace_file(path: Path, text: str | bytes, keep_as: Path | None = None) -> None:
     """Write `path` so that a crash or a full disk leaves the old file, at worst as `keep_as`."""
     draft = path.with_name(f"{path.name}.draft")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
+        with draft.open("wb") as file:
+            file.write(text.encode() if isinstance(text, str) else text)
             file.flush()
             os.fsync(file.fileno())
         if keep_as and path.exists():
