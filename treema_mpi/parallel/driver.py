@@ -21,6 +21,8 @@ from .collective import together
 from .desk import Desk, Job
 from .failure import as_shared
 from .host import Delivery, Host, Order
+from .progress import Progress
+from .pulse import Pulse
 from .root import Root
 from .signals import Signals
 from .team import help_with
@@ -60,7 +62,13 @@ def run(link: Link, request: Request, signals: Signals) -> Result:
         host = Host(link, request, desk, compiled)
         link.while_waiting = alarm.listen
         alarm.listen()
-        finish = _lead(root, link, host, alarm) if root else _serve(link, host, desk)
+        pulse = Pulse(link, wanted=request.progress)
+        desk.tally = pulse.count
+        if root:
+            with Progress(request, link.size).ticking(pulse, signals) as progress:
+                finish = _lead(root, link, host, alarm, progress)
+        else:
+            finish = _serve(link, host, desk)
         link.drain()
     if error := alarm.settle(finish.stop):
         raise as_shared(error) if link.size > 1 else error
@@ -100,10 +108,10 @@ def _get_ready(request: Request, hosts: bool) -> Compiled | None:
     return None if request.vectorized else compile_objective(request.fun, request.args)
 
 
-def _lead(root: Root, link: Link, host: Host, alarm: Alarm) -> Finish:
+def _lead(root: Root, link: Link, host: Host, alarm: Alarm, progress: Progress) -> Finish:
     result: Result = {}
     try:
-        result = root.lead(host, alarm)
+        result = root.lead(host, alarm, progress)
     except BaseException as error:
         alarm.fail(error)
     finish = Finish(result, alarm.stop)

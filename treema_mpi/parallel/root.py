@@ -28,10 +28,10 @@ class Root:
         self._paid = folder.paid if folder else {}
         self._planner = Planner(link.size, request.settings.placement == "spread")
 
-    def lead(self, host: Host, alarm: Alarm) -> Result:
+    def lead(self, host: Host, alarm: Alarm, progress: Progress) -> Result:
         request, search = self._request, self._search
         self._host, self._alarm = host, alarm
-        self._progress = Progress(request, self._link.size)
+        self._progress = progress
         folder, ranks = self._folder, self._link.size
         self._recorder = folder and Recorder(folder.path, request, search.tree, ranks)
         self._progress.begin(search.tree, journalled=sum(map(len, self._paid.values())))
