@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...problem import Box, Floats
+from ...problem import Box, Floats, integer_steps
 
 MAX_CORRELATED_DIM = 150  # beyond it, correlations take too long to learn and to apply
+STALLED = 0.2  # a deviation, in steps of an integer, at which samples all but never change it
 
 STATE = np.dtype(
     [
@@ -51,6 +52,11 @@ class Chain(NamedTuple):
     def deviation(self) -> float:
         """The largest of any variable; widths are near 1."""
         return float(self.state["sigma"][0] * self.scales.max())
+
+    def extent(self, box: Box) -> float:
+        """The largest deviation of any variable but stalled integers; widths are near 1."""
+        deviations = self.state["sigma"][0] * self.scales
+        return float((deviations * (deviations >= STALLED * integer_steps(self.mean, box))).max())
 
 
 class Rates(NamedTuple):

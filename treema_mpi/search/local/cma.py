@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import allocating, inlined, kernel
+from ...feasibility import INFEASIBLE
 from ...problem import Box, Floats, Ints
 from ..evaluation import Evaluator, allowance, copy, evaluate
+from ..kinds import centre
 from ..population import squared_distance
 from ..selection import rank
 from ..streams import Stream, normal
 from .algebra import add_scaled, cholesky_of_step, clear, dot, multiply, postmultiply, solve
 from .chain import Chain, Rates, Strategy
+from .probes import probe
 
 SIGMA_PATH, FACTOR_PATH, SCALES_PATH = 0, 1, 2
 RUNNING, ENDED, RETURNED = 0, 1, 2
@@ -73,8 +76,11 @@ def _generations(
             _draw(chain, stream)
         _sample(chain, evaluator)
         if state.drawn == len(chain.values):
-            _rank_samples(chain, scratch.order)
+            _rank_samples(chain, evaluator.box, scratch.order)
+            j, probed = probe(chain, evaluator.box, scratch.order[0])
             _update(chain, strategy, scratch)
+            if j >= 0:
+                chain.mean[j] = probed
             state.drawn = 0
             state.verdict = _verdict(chain, limits, evaluator.box)
 
@@ -103,26 +109,36 @@ def _sample(chain: Chain, evaluator: Evaluator) -> None:
                 trial[j] = box.upper[j] if x > box.upper[j] else box.lower[j]
                 excess += ((x - trial[j]) / deviation) ** 2
         chain.excess[state.drawn + k] = excess / dim
+        j, probed = probe(chain, box, state.drawn + k)
+        if j >= 0:
+            trial[j] = probed
     evaluate(evaluator, count)
     for k in range(count):
         chain.values[state.drawn + k] = evaluator.values[k]
         if evaluator.values[k] < state.best:
             state.best, state.stale = evaluator.values[k], 0
             copy(evaluator.trials[k], chain.best_point)
+            if len(box.kinds):
+                centre(box, chain.best_point)
     state.drawn += count
     state.spent += count
 
 
 @kernel
-def _rank_samples(chain: Chain, order: Ints) -> None:
+def _rank_samples(chain: Chain, box: Box, order: Ints) -> None:
     """Note the values' level and spread, then rank them with a penalty for leaving the box."""
-    state, values, size = chain.state[0], chain.values, len(order)
+    state, values = chain.state[0], chain.values
     rank(values, order)
+    size = _comparable(values, order)
     median = values[order[size // 2]]
     spread = values[order[3 * size // 4]] - values[order[0]]
-    if spread < math.inf:
+    if state.best < INFEASIBLE <= state.median < math.inf:  # from here on, values are what counts
+        state.median = state.spread = state.best_median = math.inf
+        state.peak_spread = 0.0
+    if spread < math.inf and size > 1 and not state.best < INFEASIBLE <= median:
         fresh = state.spread == math.inf
-        state.median = median if fresh else 0.8 * state.median + 0.2 * median
+        level = spread == 0.0 and len(box.kinds) > 0  # or the average would keep falling for ever
+        state.median = median if fresh or level else 0.8 * state.median + 0.2 * median
         state.spread = spread if fresh else 0.5 * state.spread + 0.5 * spread
         state.peak_spread = max(state.peak_spread, state.spread)
     state.stale += 1
@@ -130,9 +146,18 @@ def _rank_samples(chain: Chain, order: Ints) -> None:
         state.best_median, state.stale = state.median, 0
     if dot(chain.excess, chain.excess):
         weight = median - values[order[size // 4]]
-        for k in range(size):
+        for k in range(len(values)):
             values[k] += (weight if weight < math.inf else 0.0) * chain.excess[k]
         rank(values, order)
+
+
+@inlined
+def _comparable(values: Floats, order: Ints) -> int:
+    """How many of the best samples are on one scale: infeasible ones are on another."""
+    for place in range(1, len(order)):
+        if values[order[place - 1]] < INFEASIBLE <= values[order[place]] < math.inf:
+            return place
+    return len(order)
 
 
 @kernel

@@ -76,13 +76,13 @@ def refine(
         chains.best[chains.kind] = min(chains.best[chains.kind], chain.best)
         if (verdict := int(chain.state["verdict"][0])) == cma.RUNNING:  # out of quota
             return
-        _finish(chains, chain, verdict, outlook)
+        _finish(chains, chain, verdict, outlook, evaluator.box)
 
 
-def _finish(chains: Chains, chain: Chain, verdict: int, outlook: Outlook) -> None:
+def _finish(chains: Chains, chain: Chain, verdict: int, outlook: Outlook, box: Box) -> None:
     chains.spent[chains.kind] += int(chain.state["spent"][0])
     chains.current, chains.finished = None, chains.finished + 1
-    if verdict == cma.ENDED and chain.deviation < CONVERGED:
+    if verdict == cma.ENDED and chain.extent(box) < CONVERGED:
         chains.bottoms.append(np.append(chain.best, chain.best_point))
     # The hop settles at the length from which half of the chains reach another basin.
     if verdict == cma.RETURNED:

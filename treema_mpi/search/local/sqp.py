@@ -21,6 +21,7 @@ Steps = Generator[Floats, Floats, Outcome]
 
 DIFFERENCES = 1e-7, 1e-5, 1e-3  # the next is tried when noise or rounding has spoilt the slopes
 MARGIN = 1e-12  # steps aim this far inside the constraints, as a distance in the box
+SHRINK = 0.7  # the most that one step scales down a Hessian that proved too steep
 HOPELESS = 1e-3  # a descent ends once it expects to gain this share of its gap to the rival
 
 
@@ -69,13 +70,13 @@ class Sqp:
             prices = 1.5 * abs(self._prices)
             self._weights = np.maximum(prices, 0.5 * (self._weights + prices))
             merit, expected = self._merit(self.y), self._merit(self.y + _dot(self._slopes, step))
-            gain = merit - expected
-            self.converged = gain <= 1e-9 * abs(merit) or abs(step).max() < 1e-7
-            slow = slow + 1 if gain < HOPELESS * (expected - rival) else 0
-            if slow == 3 and iteration > 4:
+            gain, length = merit - expected, abs(step).max()
+            self.converged = gain <= 1e-9 * abs(merit) or length < 1e-7
+            slow = slow + 1 if gain < HOPELESS * (expected - rival) and length < 0.01 else 0
+            if slow >= 2 and iteration > 1:
                 self.converged = False
                 return True
-            if gain <= 1e-14 * abs(merit) or abs(step).max() < 1e-14:
+            if gain <= 1e-14 * abs(merit) or length < 1e-14:
                 return iteration > 0 or bool(self._slopes.any(axis=1).all())
             before, slopes = self.x, self._slopes
             if not (yield from self._search_line(step, merit, gain)):
@@ -171,9 +172,6 @@ class Sqp:
             share = 0.8 * assumed / (assumed - seen)
             turned, seen = share * turned + (1 - share) * pushed, 0.2 * assumed
         self._hessian += np.outer(turned, turned / seen) - np.outer(pushed, pushed / assumed)
-
-
-SHRINK = 0.7
 
 
 def _dot(rows: Floats, vector: Floats) -> Any:
