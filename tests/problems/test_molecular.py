@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist, squareform
 
-from treema_mpi import problems
+from treema_mpi import minimize, problems
 from treema_mpi.problems import ab, molecular, textbook
 
 
@@ -83,6 +83,13 @@ def test_a_shifted_function_is_the_plain_one_moved(name):
     assert moved(place) == pytest.approx(0, abs=1e-6)
     step = np.array([0.3, -0.2, 0.1])
     assert moved(place + step) == pytest.approx(plain(textbook.FUNCTIONS[name].optimum + step))
+
+
+@pytest.mark.parametrize("name", ["shifted/sphere", "ab/13", "lj/3"])
+def test_the_search_and_a_plain_call_agree(name):
+    problem = problems.get(name)
+    result = minimize(problem, max_evals=3000, seed=1)
+    assert result.fun == pytest.approx(problem(result.x), rel=1e-12)
 
 
 def test_shifted_schwefel_has_no_deeper_valley():

@@ -12,45 +12,52 @@ _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
 @inlined
-def _moved(x: Floats, shift: Floats) -> Floats:
+def _move(x: Floats, shift: Floats) -> None:
+    """In place: a kernel counts no references, so it must never return an array."""
     for j in range(len(x)):
         x[j] -= shift[j]
-    return x
 
 
 @kernel
 def moved_sphere(x: Floats, shift: Floats) -> float:
-    return textbook.sphere(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.sphere(x, shift)
 
 
 @kernel
 def moved_rosenbrock(x: Floats, shift: Floats) -> float:
-    return textbook.rosenbrock(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.rosenbrock(x, shift)
 
 
 @kernel
 def moved_rastrigin(x: Floats, shift: Floats) -> float:
-    return textbook.rastrigin(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.rastrigin(x, shift)
 
 
 @kernel
 def moved_schaffer(x: Floats, shift: Floats) -> float:
-    return textbook.schaffer(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.schaffer(x, shift)
 
 
 @kernel
 def moved_schaffer_f7(x: Floats, shift: Floats) -> float:
-    return textbook.schaffer_f7(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.schaffer_f7(x, shift)
 
 
 @kernel
 def moved_ackley(x: Floats, shift: Floats) -> float:
-    return textbook.ackley(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.ackley(x, shift)
 
 
 @kernel
 def moved_griewank(x: Floats, shift: Floats) -> float:
-    return textbook.griewank(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.griewank(x, shift)
 
 
 @kernel
@@ -63,7 +70,8 @@ def moved_schwefel(x: Floats, shift: Floats) -> float:
 
 @kernel
 def moved_zakharov(x: Floats, shift: Floats) -> float:
-    return textbook.zakharov(_moved(x, shift), shift)
+    _move(x, shift)
+    return textbook.zakharov(x, shift)
 
 
 FORMULAS = {
