@@ -79,7 +79,8 @@ def test_a_resumed_run_has_the_trace_of_an_uninterrupted_one(tmp_path, monkeypat
     for count in (20, 3000, 6010 - 2500 * often, 100):
         with pytest.raises(ZeroDivisionError):
             run(tmp_path / "cut", failing_after(count))
-    run(tmp_path / "cut")
+    for _ in range(2):  # the second finds nothing to do
+        run(tmp_path / "cut")
     assert same_search(tmp_path / "cut", tmp_path / "whole")
     attempts = tables(tmp_path / "cut")["attempts"]
     assert len(attempts) == 5
@@ -91,7 +92,8 @@ def test_a_lost_or_foreign_trace_begins_again_and_the_run_goes_on(tmp_path):
     run(tmp_path / "other", seed=2, max_evals=50)
     stopped = run(tmp_path / "source", callback=lambda result: result.nfev > 2000)
     foreign, own = ((tmp_path / name / layout.TRACE).read_bytes() for name in ("other", "source"))
-    for number, content in enumerate([b"", own[:-40], own.replace(b"A", b"B", 1), foreign]):
+    flipped = own[:999] + bytes([own[999] ^ 1]) + own[1000:]
+    for number, content in enumerate([b"", own[:-40], flipped, foreign]):
         copy = shutil.copytree(tmp_path / "source", tmp_path / str(number))
         (copy / layout.TRACE).write_bytes(content)
         assert fingerprint(run(copy)) == whole
@@ -127,7 +129,7 @@ def test_a_series_keeps_its_totals_whenever_it_is_merged(steps, merges):
     early, late = Trace(1).nodes, Trace(1).nodes
     for row, (nfev, spent) in enumerate(zip(itertools.accumulate(steps), steps, strict=True)):
         for series in (early, late):
-            series.add(nfev, row % 3, spent, -spent, 1, 0)
+            series.add([nfev, row % 3, spent, -spent, 1, 0])
         if row in merges:
             early.rows()
     np.testing.assert_array_equal(early.rows(), late.rows())
@@ -141,9 +143,9 @@ def test_the_file_stops_growing(tmp_path):
     random = np.random.default_rng(1)
     for epoch in range(1, 2049):
         for node in range(40):
-            long.nodes.add(epoch * 5000, node, 100, 1.0, 0, 0)
-            long.work.add(epoch * 0.1, node % 13, node, 0.01)
-        long.stages.add(epoch, 1)
+            long.nodes.add([epoch * 5000, node, 100, 1.0, 0, 0])
+            long.work.add([epoch * 0.1, node % 13, node, 0.01])
+        long.stages.add([epoch, 1])
         if epoch in (1024, 2048):
             long.landscape.offer(random.random((400_000, 2)), random.random(400_000), box)
             long.save(tmp_path)

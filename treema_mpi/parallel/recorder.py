@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
 from ..request import Request
+from ..storage.files import Damaged
 from ..storage.trace import BOOKKEEPING, GRID, Trace
 from ..tree.tasks import Report, Task
 from ..tree.topology import node_count
@@ -19,7 +19,8 @@ from ..tree.tree import Tree
 from .host import Delivery
 
 WITNESSED_EVALS = 5000  # a short run's populations alone are too few to show a landscape
-WAITING_BATCHES = 1000  # points go into the landscape many at a time
+WAITING_ROUNDS = 100  # points go into the landscape many at a time
+THINNING_EVALS = 100_000  # after k times as many, only every k-th round adds points
 
 Batch = tuple[Floats, Floats]  # points in search units, and their values
 
@@ -38,9 +39,9 @@ class Recorder:
         self._folder, self._request, self._tree = folder, request, tree
         try:
             self._trace = Trace.read(folder, tree.seed)
-        except InputError:  # a new run, or a lost trace: it begins here
+        except Damaged:  # a new run, or a lost trace: it begins here
             self._trace = Trace(tree.seed)
-        self._trace.attempts.add(tree.nfev, self._trace.seconds, ranks)
+        self._attempt: list[float] = [tree.nfev, self._trace.seconds, ranks]
         stages = self._trace.stages.rows()
         self._nodes = stages[-1, 1] if len(stages) else 0
         self._maps = request.dim in GRID
@@ -60,47 +61,48 @@ class Recorder:
     def book_time(self, deliveries: Collection[Delivery]) -> None:
         self._round_ended = perf_counter()
         now = self._trace.seconds = self._round_ended - self._origin
-        add = self._trace.work.add
-        add(now, 0, BOOKKEEPING, self._bookkeeping)
+        self._trace.attempts.add(self._attempt)  # once, and only if it does some work
+        self._attempt = []
+        cells = [now, 0, BOOKKEEPING, self._bookkeeping]
         for delivery in deliveries:
-            for work in delivery.busy:
-                add(now, *work)
+            for rank, node, seconds in delivery.busy:
+                cells += now, rank, node, seconds
+        self._trace.work.add(cells)
 
     def end_round(
         self, tasks: Sequence[Task], reports: list[Report], deliveries: Collection[Delivery]
     ) -> None:
         tree = self._tree
         batches: list[Batch] = []
-        if self._maps:
-            batches += self._seen(deliveries) if self.wants_points else _gleaned(tasks, reports)
+        if self.wants_points:
+            batches = _joined([batch for delivery in deliveries for batch in delivery.seen])
+            batches = [(x, np.fmin(self._request.sign * raw, math.inf)) for x, raw in batches]
+        elif self._maps and tree.round % (1 + tree.nfev // THINNING_EVALS) == 0:
+            batches = _joined(list(_gleaned(tasks, reports)))
         self._rounds.append(Round(tree.nfev, node_count(tree.layers), reports, batches))
-
-    def _seen(self, deliveries: Collection[Delivery]) -> Iterator[Batch]:
-        if seen := [batch for delivery in deliveries for batch in delivery.seen]:
-            points, raw = map(np.concatenate, zip(*seen, strict=True))
-            yield points, np.where(np.isnan(raw), math.inf, self._request.sign * raw)
 
     def end_epoch(self) -> None:
         trace, tree = self._trace, self._tree
         rounds, self._rounds = self._rounds, []
         if tree.epoch <= trace.epoch:  # a kill left the trace ahead of the checkpoint
             return
-        trace.epoch, add = tree.epoch, trace.nodes.add
+        trace.epoch, nfev = tree.epoch, tree.nfev
+        cells: list[float] = []
         for start, nodes, reports, batches in rounds:
             if nodes != self._nodes:
                 self._nodes = nodes
-                trace.stages.add(start, nodes)
+                trace.stages.add([start, nodes])
             for node, report in enumerate(reports):
-                add(tree.nfev, node, report.spent, report.best, report.restarted, report.searches)
+                cells += nfev, node, report.spent, report.best, report.restarted, report.searches
             self._batches += batches
-        if len(self._batches) > WAITING_BATCHES:
+        trace.nodes.add(cells)
+        if len(self._batches) > WAITING_ROUNDS:
             self._map_batches()
 
     def _map_batches(self) -> None:
-        if self._batches:
-            points, values = map(np.concatenate, zip(*self._batches, strict=True))
+        for points, values in _joined(self._batches):
             self._trace.landscape.offer(points, values, self._request.box)
-            self._batches.clear()
+        self._batches.clear()
 
     def save(self) -> None:
         self._map_batches()
@@ -113,11 +115,19 @@ class Recorder:
 
 
 def _gleaned(tasks: Sequence[Task], reports: list[Report]) -> Iterator[Batch]:
-    """Copies of the evaluated points that the root holds anyway."""
+    """The evaluated points that the root holds anyway."""
     for task, report in zip(tasks, reports, strict=True):
         if report.node:
-            yield report.node.population.points.copy(), report.node.population.values.copy()
-        elif len(points := getattr(task, "points", ())) == report.spent == len(report.values) > 0:
-            yield np.array(points), report.values.copy()
+            yield report.node.population[:2]
+        elif hasattr(task, "points") and len(task.points) == report.spent:
+            yield task.points, report.values
         elif report.spent:
-            yield report.best_point[None].copy(), np.array([report.best])
+            yield report.best_point[None], np.array([report.best])
+
+
+def _joined(batches: list[Batch]) -> list[Batch]:
+    """One batch at most, which shares no memory with the search."""
+    if not batches:
+        return []
+    points, values = map(np.concatenate, zip(*batches, strict=True))
+    return [(points, values)]

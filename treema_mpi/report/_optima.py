@@ -18,6 +18,7 @@ from ._style import BLUE, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel, cou
 
 MAX_POINTS = 20_000
 MAX_PROFILES, MAX_PROFILE_VARIABLES = 200, 100
+ROUNDING = 1e-9  # values closer than this share of their size are shown as one
 _GREY = "#b6bcc8"
 
 
@@ -59,9 +60,9 @@ def profiles(run: Run) -> Panel | None:
     if len(variables) < 3 or len(optima) < 2:
         return None
     figure, axes = style.new_axes("", "")
-    shares = np.column_stack([variable.share(optima[:, variable.column]) for variable in variables])
+    shares = _shares(optima, variables)
     lines = np.dstack(np.broadcast_arrays(np.arange(len(variables)), shares))
-    values = run.result["optima_fun"][:MAX_PROFILES]
+    values = run.result["optima_fun"][:MAX_PROFILES].clip(-LARGEST, LARGEST)
     colours = _colours(figure, axes, values, values, run.sign) if _differ(run) else [BLUE]
     look: Look = {"linewidths": 1.0, "alpha": 0.75, "rasterized": shares.size > 10 * MANY_MARKS}
     axes.add_collection(LineCollection(list(lines[::-1]), colors=colours[::-1], **look))
@@ -83,7 +84,7 @@ def network(run: Run) -> Panel | None:
     optima, links = run.result["optima"], run.result.get("links")
     if len(run.free) < 3 or links is None or len(optima) < 2:
         return None
-    shares = np.column_stack([variable.share(optima[:, variable.column]) for variable in run.free])
+    shares = _shares(optima, run.free[:MAX_PROFILE_VARIABLES])
     left, spreads, _ = np.linalg.svd(shares - shares.mean(axis=0), full_matrices=False)
     figure, axes = style.new_axes("first principal component", "second component")
     axes.grid(False)
@@ -106,11 +107,15 @@ def values(run: Run) -> Panel | None:
     return Panel("values", "Values of the optima", caption, figure)
 
 
+def _shares(points: Floats, variables: list[Variable]) -> Floats:
+    return np.column_stack([variable.share(points[:, variable.column]) for variable in variables])
+
+
 def _differ(run: Run) -> bool:
     """Whether the optima's values are further apart than rounding would set them."""
     found, history = run.result["optima_fun"], run.result["history"]["fun"]
     scale = np.abs(np.append(found, history[np.isfinite(history)][:1]))
-    return len(found) > 1 and bool(np.ptp(found) > 1e-9 * scale.max())
+    return len(found) > 1 and bool(np.ptp(found) > ROUNDING * scale.max())
 
 
 def _variable_axis(axes: Axes, which: str, variable: Variable) -> float:
@@ -162,6 +167,7 @@ def _mark_valueless(axes: Axes, points: Floats, marker: str, label: str) -> Any:
 def _colours(figure: Figure, axes: Axes, values: Floats, typical: Floats, sign: float) -> Any:
     """Colour by rank among `typical` values, which no outlier upsets; the best is darkest."""
     levels = np.unique(np.append(typical, [values.min(), values.max()]))
+    levels = levels[np.diff(levels, append=np.inf) > ROUNDING * np.abs(levels)]
     scale = ScalarMappable(Normalize(0, 1), "viridis" if sign > 0 else "viridis_r")
     bar = figure.colorbar(scale, ax=axes, label="value", aspect=28, pad=0.03)
     ticks = np.unique(np.linspace(0, len(levels) - 1, 5).round().astype(int))

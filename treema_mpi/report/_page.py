@@ -61,6 +61,11 @@ th:first-child, td:first-child { padding-left: 0; text-align: left; }
   .cards { grid-template-columns: 1fr 1fr; }
   .wide, .cards > :nth-child(odd):is(:last-child, :has(+ .wide)) { grid-column: 1 / -1; }
 }
+@media (max-width: 480px) {
+  table { font-size: 12px; }
+  th, td { padding: 5px 4px; }
+  th, small { font-size: 11px; }
+}
 @media print {
   * { print-color-adjust: exact; }
   body { background: none; }

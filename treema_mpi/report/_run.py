@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..feasibility import INFEASIBLE, is_infeasible
 from ..problem import Floats
 from ..result import Result
 from ..storage import layout
+from ..storage.files import Damaged
 from ..storage.reading import first_intact, read_journal, read_result
 from ..storage.trace import Trace
 
@@ -102,9 +102,13 @@ class Run:
     def landscape(self) -> tuple[Floats, Floats]:
         """Evaluated points of a run with one or two free variables, and their values."""
         traced, columns = self.trace["landscape"], [variable.column for variable in self.free]
-        if self.journal is not None and len(self.journal) >= len(traced):
-            return self.journal["x"][:, columns], self._search_values(self.journal)
-        return np.column_stack([traced["x"], traced["y"]])[:, : len(columns)], traced["value"]
+        points = np.column_stack([traced["x"], traced["y"]])[:, : len(columns)]
+        values = traced["value"]
+        if self.journal is not None:
+            points = np.concatenate([points, self.journal["x"][:, columns]])
+            values = np.concatenate([values, self._search_values(self.journal)])
+        _, once = np.unique(points, axis=0, return_index=True)
+        return points[once], values[once]
 
     def _search_values(self, records: Any) -> Floats:
         values = np.fmin(self.sign * records["fun"], math.inf)  # NaN too is a failure
@@ -128,13 +132,13 @@ def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any
     lacking = "restarts and the ranks' work are not shown"
     try:
         trace = Trace.read(folder, result["seed"]).records()
-    except InputError as fault:
+    except Damaged as fault:
         if result["nit"]:
             notes.append(f"{fault}, so {lacking}.")
         return Trace(result["seed"]).records()
     for name in ("nodes", "stages"):  # a job may have saved again since its result was read
         trace[name] = trace[name][trace[name]["nfev"] <= result["nfev"]]
-    if len(trace["stages"]) and (start := trace["stages"]["nfev"][0]):
+    if result["nit"] and (start := trace["stages"]["nfev"].min(initial=result["nfev"])):
         notes.append(f"The trace begins after {start:,.0f} evaluations; before that, {lacking}.")
     return trace
 

@@ -1,7 +1,8 @@
 """The trace: what a report shows beyond the result, in a size that a run's length does not set."""
 
-import base64
+import io
 import math
+import zipfile
 from array import array
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..problem import Box, Floats, user_points
 from . import layout
-from .files import Damaged, read_sealed, replace_file, sealed
+from .files import Damaged, replace_file
 
 MAX_ROWS = 16_384  # of a series, unless it has too many lanes for MIN_BINS
 MIN_BINS, MAX_BINS = 32, 256
@@ -23,14 +24,14 @@ _SUM, _LEAST, _MOST = np.add, np.minimum, np.maximum
 
 
 class Table:
-    """Rows of numbers, quick to append to. It keeps the latest MAX_EVENTS."""
+    """Rows of numbers, which are added as one flat list. It keeps the latest MAX_EVENTS."""
 
     def __init__(self, *columns: str) -> None:
         self.columns = columns
         self._cells = array("d")
 
-    def add(self, *cells: float) -> None:
-        self._cells.extend(cells)
+    def add(self, cells: list[float]) -> None:
+        self._cells.fromlist(cells)
 
     def rows(self) -> Floats:
         rows = self._thinned(np.array(self._cells).reshape(-1, len(self.columns)))
@@ -38,7 +39,7 @@ class Table:
         return rows
 
     def restore(self, rows: Floats) -> None:
-        self._cells = array("d", rows.tobytes())
+        self._cells = array("d", rows.astype(float).tobytes())
 
     def _thinned(self, rows: Floats) -> Floats:
         return rows[-MAX_EVENTS:]
@@ -57,8 +58,8 @@ class Series(Table):
         self._merges = [_MOST] * (1 + len(lane)) + list(merges.values())
         self._due = 0
 
-    def add(self, *cells: float) -> None:
-        self._cells.extend(cells)
+    def add(self, cells: list[float]) -> None:
+        self._cells.fromlist(cells)
         if len(self._cells) > self._due:
             self._due = self.rows().size + MAX_ROWS * len(self.columns)
 
@@ -89,13 +90,18 @@ class Landscape(Table):
 
     def offer(self, points: Floats, values: Floats, box: Box) -> None:
         """`points` are in search units; their cells keep them in the user's."""
-        side = GRID[len(box.lower)]
+        side, cells = GRID[len(box.lower)], np.zeros(len(values), int)
         with np.errstate(all="ignore"):
-            places = ((points - box.lower) * (side / box.width)).astype(int).clip(0, side - 1)
-        cells = places[:, 0] * side + places[:, 1] if len(box.lower) == 2 else places[:, 0]
-        lower = np.flatnonzero(~(values >= self._grid[cells, 1]))
-        lower = lower[np.argsort(values[lower], kind="stable")]
-        lowest = lower[np.unique(cells[lower], return_index=True)[1]]
+            for column, lower, width in zip(points.T, box.lower, box.width, strict=True):
+                cells = cells * side + ((column - lower) * (side / width)).astype(int).clip(
+                    0, side - 1
+                )
+        before = self._grid[:, 1].copy()  # NaN in an empty cell
+        least = np.fmin(before, math.inf)
+        np.minimum.at(least, cells, values)
+        least[least == before] = math.nan
+        ties = np.flatnonzero(values == least[cells])
+        lowest = ties[np.unique(cells[ties], return_index=True)[1]]
         x = user_points(points[lowest], box)[:, box.column[[0, -1]]]
         self.restore(np.column_stack([cells[lowest], values[lowest], x]))
 
@@ -130,20 +136,26 @@ class Trace:
         }
 
     def save(self, folder: Path) -> None:
-        content: dict[str, Any] = {"seed": self.seed, "epoch": self.epoch, "seconds": self.seconds}
-        for name, table in self._tables().items():
-            data = base64.b64encode(table.rows().astype("<f8").tobytes()).decode()
-            content[name] = {"columns": table.columns, "data": data}
-        replace_file(folder / layout.TRACE, sealed(content))
+        content, tables = io.BytesIO(), self.records()
+        np.savez(content, seed=str(self.seed), epoch=self.epoch, seconds=self.seconds, **tables)
+        replace_file(folder / layout.TRACE, content.getvalue())
 
     @classmethod
     def read(cls, folder: Path, seed: int) -> "Trace":
-        """Raises an InputError unless the folder has a whole trace of the run with this seed."""
-        content, trace = read_sealed(folder / layout.TRACE), cls(seed)
-        if content.get("seed") != seed or not content.keys() >= vars(trace).keys():
+        """Raises Damaged unless the folder has a whole trace of the run with this seed."""
+        trace = cls(seed)
+        try:
+            with zipfile.ZipFile(folder / layout.TRACE) as archive:
+                # Each member is read whole first, so that its checksum is tested before its use.
+                members = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in vars(trace)}
+            arrays = {name: np.load(file, allow_pickle=False) for name, file in members.items()}
+            trace.epoch, trace.seconds = int(arrays["epoch"]), float(arrays["seconds"])
+            for name, table in trace._tables().items():
+                table.restore(np.column_stack([arrays[name][key] for key in table.columns]))
+        except FileNotFoundError:
+            raise Damaged(f"{layout.TRACE} is missing") from None
+        except Exception:  # zipfile has a dozen kinds of error for one wrong bit
+            raise Damaged(f"{layout.TRACE} is damaged") from None
+        if str(arrays["seed"]) != str(seed):
             raise Damaged(f"{layout.TRACE} belongs to another run")
-        trace.epoch, trace.seconds = content["epoch"], content["seconds"]
-        for name, table in trace._tables().items():
-            cells = np.frombuffer(base64.b64decode(content[name]["data"]), "<f8")
-            table.restore(cells.astype(float).reshape(-1, len(table.columns)))
         return trace
