@@ -104,7 +104,6 @@ def test_a_figure_shows_in_a_notebook_and_needs_no_pyplot(finished):
         import sys, treema_mpi
         treema_mpi.minimize
         assert "matplotlib" not in sys.modules
-        import treema_mpi.report
         figure = treema_mpi.report.figures({str(finished)!r})["nodes"]
         assert figure._repr_png_().startswith(b"\\x89PNG")
         assert "matplotlib.pyplot" not in sys.modules
@@ -228,7 +227,7 @@ def test_a_damaged_folder_gets_a_report_of_what_is_left(finished, tmp_path, lost
     assert absent not in page.plots
 
 
-def test_a_long_journal_is_left_unread(finished, monkeypatch):
+def test_a_long_journal_is_left_unread(monkeypatch):
     assert len(_run.read_run(FORMAT_1 / "classic").journal) == 450
     monkeypatch.setattr(_run, "MAX_JOURNAL_BYTES", 10_000)
     assert _run.read_run(FORMAT_1 / "classic").journal is None
