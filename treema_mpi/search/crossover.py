@@ -6,6 +6,7 @@ import numpy as np
 
 from .._jit import allocating, inlined, kernel
 from ..problem import Floats
+from .domain import Rules, apply_rule
 from .evaluation import Evaluator, copy, evaluate
 from .population import Population, replace, squared_distance
 from .selection import by_rank, by_tournament, rank
@@ -13,7 +14,15 @@ from .streams import Stream, uniform
 
 
 @inlined
-def _cross(mother: Floats, father: Floats, child: Floats, twin: Floats, stream: Stream) -> None:
+def _cross(
+    mother: Floats, father: Floats, child: Floats, twin: Floats, stream: Stream, rules: Rules
+) -> None:
+    if rules.cross:
+        copy(father, twin)
+        apply_rule(rules.cross, twin, mother, stream, rules.context)
+        copy(mother, child)
+        apply_rule(rules.cross, child, father, stream, rules.context)
+        return
     for j in range(len(child)):
         a, b = mother[j], father[j]
         swap = uniform(stream) < 0.5
@@ -28,7 +37,7 @@ def recombine(population: Population, stream: Stream, evaluator: Evaluator) -> N
     mother = father = by_tournament(population.values, stream)
     while father == mother:
         father = by_tournament(population.values, stream)
-    _cross(points[mother], points[father], trials[0], trials[1], stream)
+    _cross(points[mother], points[father], trials[0], trials[1], stream, evaluator.rules)
     evaluate(evaluator, 2)
     to_mother = squared_distance(trials[0], points[mother], box)
     if squared_distance(trials[0], points[father], box) < to_mother:
@@ -55,7 +64,7 @@ def breed(population: Population, stream: Stream, evaluator: Evaluator, mates: F
     """
     children, trials = len(mates) // 2, evaluator.trials
     for i in range(children):
-        _cross(mates[2 * i], mates[2 * i + 1], trials[i], trials[i], stream)
+        _cross(mates[2 * i], mates[2 * i + 1], trials[i], trials[i], stream, evaluator.rules)
     evaluate(evaluator, children)
     for i in range(children):
         nearest, least = 0, math.inf

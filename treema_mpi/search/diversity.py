@@ -7,6 +7,7 @@ import numpy as np
 
 from .._jit import allocating, kernel
 from ..problem import Box, Floats, Ints
+from .population import gap
 from .selection import finite_range
 
 
@@ -22,6 +23,8 @@ def diversity(points: Floats, values: Floats, box: Box) -> tuple[float, float, f
     size, dim = points.shape
     column, squares = np.empty(size), np.zeros(size)
     around_median = around_mean = 0.0
+    if len(box.periodic):
+        points = _unrolled(points, box)
     for j in range(dim):
         mean = 0.0
         for i in range(size):
@@ -36,6 +39,16 @@ def diversity(points: Floats, values: Floats, box: Box) -> tuple[float, float, f
         around_mean += math.sqrt(squares[i] / dim)
     entropy, fitness = _spread_of_values(values, np.zeros(size, np.int64))
     return around_median / (size * dim), around_mean / size, entropy, fitness
+
+
+@allocating
+def _unrolled(points: Floats, box: Box) -> Floats:
+    """A copy in which each periodic variable lies within half a turn of the first member's."""
+    unrolled = points.copy()
+    for i in range(len(points)):
+        for j in box.periodic:
+            unrolled[i, j] = points[0, j] + gap(points[i], points[0], j, box)
+    return unrolled
 
 
 @kernel

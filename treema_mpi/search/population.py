@@ -7,6 +7,7 @@ import numpy as np
 
 from .._jit import inlined, kernel
 from ..problem import Box, Floats, Ints
+from .domain import Rules, apply_rule
 from .evaluation import copy
 from .streams import Stream, uniform
 
@@ -84,8 +85,29 @@ def confine(coordinate: float, parent: float, lower: float, upper: float) -> flo
 
 
 @inlined
+def gap(a: Floats, b: Floats, j: int, box: Box) -> float:
+    """a - b in a periodic variable, the shorter way round."""
+    return a[j] - b[j] - box.width[j] * np.floor((a[j] - b[j]) / box.width[j] + 0.5)
+
+
+@inlined
+def wrap(coordinate: float, j: int, box: Box) -> float:
+    """Bring a periodic variable back into the box."""
+    turns = np.floor((coordinate - box.lower[j]) / box.width[j])
+    return min(max(coordinate - turns * box.width[j], box.lower[j]), box.upper[j])
+
+
+@inlined
+def repair(trial: Floats, parent: Floats, stream: Stream, rules: Rules) -> None:
+    if rules.repair:
+        apply_rule(rules.repair, trial, parent, stream, rules.context)
+
+
+@inlined
 def squared_distance(a: Floats, b: Floats, box: Box) -> float:
     total = 0.0
     for j in range(len(a)):
         total += ((a[j] - b[j]) / box.width[j]) ** 2
+    for j in box.periodic:  # the other way round may be shorter
+        total -= max(2.0 * abs(a[j] - b[j]) / box.width[j] - 1.0, 0.0)
     return total

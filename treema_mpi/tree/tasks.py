@@ -12,8 +12,10 @@ import numpy as np
 
 from ..problem import Floats
 from ..request import Request
+from ..search.cores import hopping
 from ..search.crossover import breed
 from ..search.diversity import Diversity, diversity
+from ..search.domain import Domain
 from ..search.evaluation import Evaluator, evaluate_points
 from ..search.local.restarts import Outlook
 from ..search.node import CORES, LOCAL_SEARCHES, Node
@@ -72,6 +74,7 @@ class Share(NamedTuple):
     core: str
     core_evals: int
     local_evals: int
+    rival: float = math.inf  # the value that a hop must beat to survive
 
 
 @dataclass
@@ -94,6 +97,10 @@ class Evolve:
     def perform(self, evaluator: Evaluator, request: Request, mail: Mail) -> Report:
         node, stalled, finished = self.node, False, self.node.chains.finished
         open_ledger(evaluator, self.quota, request.signed_target)
+        if request.domain and self.share.core in hopping.PHASES:
+            return self._hop(evaluator, request.domain, mail)
+        if request.domain:
+            evaluator = evaluator._replace(rules=request.domain.rules)
         if self.nodes > 1:
             breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
         if self._grant(evaluator, self.share.core_evals):
@@ -106,6 +113,19 @@ class Evolve:
         report.node, report.stalled, report.core_best = node, stalled, core_best
         report.searches = node.chains.finished - finished
         report.diversity = Diversity(*diversity(*node.population[:2], evaluator.box))
+        return report
+
+    def _hop(self, evaluator: Evaluator, domain: Domain, mail: Mail) -> Report:
+        node, members = self.node, self.node.population
+        brood = hopping.Brood(domain, node.stream, evaluator)
+        if self.share.core == hopping.HOPS:
+            visitors = couples(self.index, self.nodes, mail) if self.nodes > 1 else _NONE
+            node.population = brood.hop(members, visitors, self.share.rival)
+        else:
+            node.population = brood.start(members, seeded=self.share.core == hopping.SEEDS)
+        report = close_ledger(evaluator)
+        report.node, report.searches = node, len(node.population.values) - len(members.values)
+        report.diversity = Diversity(*diversity(*members[:2], evaluator.box))
         return report
 
     def _grant(self, evaluator: Evaluator, evals: int) -> bool:

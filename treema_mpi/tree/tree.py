@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
 from ..problem import Box, Floats
+from ..search.domain import Domain
 from ..search.node import Node
-from ..search.population import Population, fittest, merge, new_population, scatter
+from ..search.population import Population, fittest, merge, new_population, scatter, take
 from ..search.streams import Stream, below, new_stream
 from .speciation import speciate
 from .tasks import Report, Runner, Sample, Task
@@ -45,6 +47,7 @@ class Tree:
     cycle: Cycle = field(default_factory=Cycle)
     nodes: list[Node] = field(default_factory=list)
     best_reading: Floats = field(default_factory=lambda: np.empty(0))  # under constraints
+    domain = cast(Domain | None, None)  # the request's; no field, and so in no checkpoint
 
     @property
     def node_size(self) -> int:
@@ -88,12 +91,17 @@ class Tree:
         return new_population(points, values)
 
     def random_points(self, count: int, box: Box) -> Floats:
+        if self.domain:
+            return self.domain.draw(max(count, 0), self.stream)
         points = np.empty((max(count, 0), len(box.lower)))
         scatter(points, box, self.stream)
         return points
 
     def plant(self, x0: Floats, size: int, box: Box, run: Runner) -> None:
         """Fill a full tree with random individuals, and `x0` or the best of earlier cycles."""
+        if self.domain:
+            self._plant_niches(self.domain.niches(node_count(self.layers), size, self.stream), run)
+            return
         if self.nfev:
             known = [new_population(self.best_point[None], np.array([self.best]))]
         else:
@@ -101,6 +109,18 @@ class Tree:
             known = [self.sample(np.concatenate([x0, others]), run)]
         self.nodes = []
         self.regroup(known, size, box, run)
+
+    def _plant_niches(self, niches: Floats, run: Runner) -> None:
+        """Give each node its niche as it is; the root's also gets the best of earlier cycles."""
+        if self.nfev:
+            niches[0, -1] = self.best_point
+        everyone = self.sample(np.concatenate(niches), run)
+        self.nodes = [
+            Node(take(everyone, members), new_stream(self.seed, self.cycle.number, index))
+            for index, members in enumerate(
+                np.arange(len(everyone.values)).reshape(len(niches), -1)
+            )
+        ]
 
     def regroup(self, survivors: Sequence[Population], size: int, box: Box, run: Runner) -> None:
         """Cluster `survivors` into nodes of `size`, dropping the worst or adding random ones."""

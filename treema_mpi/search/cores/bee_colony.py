@@ -7,8 +7,9 @@ import numpy as np
 from ..._jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ..crossover import recombine
+from ..domain import apply_rule
 from ..evaluation import Evaluator, allowance, evaluate
-from ..population import Population, confine, randomize, replace
+from ..population import Population, confine, gap, randomize, repair, replace, wrap
 from ..selection import best_of, by_rank, finite_range, rank, rerank
 from ..streams import Stream, below, other_than, uniform
 
@@ -74,16 +75,22 @@ def _forage(population: Population, stream: Stream, evaluator: Evaluator, flight
             gamma = _gamma(stream) if uniform(stream) < TAU else gamma
             for j in range(dim):
                 trial[j] = x[j] + delta * (x[j] - points[a, j]) + gamma * (points[best, j] - x[j])
+            for j in box.periodic:
+                away, toward = gap(x, points[a], j, box), gap(points[best], x, j, box)
+                trial[j] = wrap(x[j] + delta * away + gamma * toward, j, box)
         else:  # inferior: Eq. 4.4
             scale = _f(stream) if uniform(stream) < TAU else scale
             b = other_than(stream, size, i, a, a)
             c = other_than(stream, size, i, a, b)
             for j in range(dim):
                 trial[j] = points[a, j] + scale * (points[b, j] - points[c, j])
+            for j in box.periodic:
+                trial[j] = wrap(points[a, j] + scale * gap(points[b], points[c], j, box), j, box)
         flights.delta[k], flights.gamma[k], flights.scale[k] = delta, gamma, scale
         for j in range(dim):
             trial[j] = confine(trial[j], x[j], box.lower[j], box.upper[j])
         _keep_some_variables(trial, x, stream)
+        repair(trial, x, stream, evaluator.rules)
 
     for k in range(evaluate(evaluator, size)):
         i = flights.source[k]
@@ -114,7 +121,11 @@ def _scout(population: Population, stream: Stream, evaluator: Evaluator, source:
     for i in range(len(population.values)):
         population.traits[i].idle += 1
         if population.traits[i].idle > population.points.size and i != best:
-            randomize(evaluator.trials[scouts], evaluator.box, stream)
+            trial, rules = evaluator.trials[scouts], evaluator.rules
+            if rules.draw:
+                apply_rule(rules.draw, trial, trial, stream, rules.context)
+            else:
+                randomize(trial, evaluator.box, stream)
             source[scouts] = i
             scouts += 1
     for k in range(evaluate(evaluator, scouts)):

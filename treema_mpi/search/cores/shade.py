@@ -8,7 +8,7 @@ import numpy as np
 from ..._jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ..evaluation import Evaluator, allowance, copy, evaluate
-from ..population import Population, confine, replace
+from ..population import Population, confine, gap, repair, replace, wrap
 from ..selection import rank, rerank
 from ..streams import Stream, below, normal, other_than, uniform
 
@@ -74,6 +74,11 @@ def _propose(
             mutant = own + scale * (leader[j] - own + points[a, j] - other[j])
             mutant = confine(mutant, own, box.lower[j], box.upper[j])
             trial[j] = mutant if (uniform(stream) < rate) | (j == forced) else own
+        for j in box.periodic:
+            if trial[j] != x[j]:
+                step = gap(leader, x, j, box) + gap(points[a], other, j, box)
+                trial[j] = wrap(x[j] + scale * step, j, box)
+        repair(trial, x, stream, evaluator.rules)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import allocating, inlined, kernel
 from ...problem import Box, Floats
 from ..evaluation import Evaluator, allowance, copy, evaluate
-from ..population import Population, confine
+from ..population import Population, confine, repair, wrap
 from ..selection import rank
 from ..streams import Stream, normal
 
@@ -47,6 +47,7 @@ def _climb(
         memory, pull = 0.5, 0.0
         for direction in (1.0, -1.0):
             _step(x, direction, move, box, trial)
+            repair(trial, x, stream, evaluator.rules)
             evaluate(evaluator, 1)
             if evaluator.values[0] < value:
                 value = evaluator.values[0]
@@ -71,3 +72,5 @@ def _climb(
 def _step(x: Floats, direction: float, move: Floats, box: Box, trial: Floats) -> None:
     for j in range(len(x)):
         trial[j] = confine(x[j] + direction * move[j], x[j], box.lower[j], box.upper[j])
+    for j in box.periodic:
+        trial[j] = wrap(x[j] + direction * move[j], j, box)
