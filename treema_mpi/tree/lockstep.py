@@ -48,16 +48,23 @@ class Lockstep:
         limits = request.limits
         self._limits = limits.accepted(self._example) if limits else np.empty((2, 0))
 
+    @property
+    def may_spend(self) -> bool:
+        tree = self._tree
+        return tree.nfev < tree.cycle.end and tree.best > self._request.signed_target
+
     @np.errstate(all="ignore")
     def descend(self, starts: Sequence[Start], rival: float) -> list[Minimum | None]:
         """The feasible minimum that each converged to, within the budget, or None."""
-        tree, free, target = self._tree, self._free, self._request.signed_target
+        free = self._free
         descents = [Sqp(point[free], self._bounds, self._limits, reach) for point, reach in starts]
         walks: list[Steps[None]] = [descent.run(rival) for descent in descents]
         asked = {index: next(walk) for index, walk in enumerate(walks)}
-        while asked and tree.nfev < tree.cycle.end and tree.best > target:
+        while asked and self.may_spend:
             batches = [self._whole(parts, starts[index]) for index, parts in asked.items()]
             table = self._evaluate(np.concatenate(batches))
+            if not self.may_spend:  # so the table may be incomplete
+                break
             for index in list(asked):
                 count = len(asked.pop(index))
                 with suppress(StopIteration):
@@ -76,7 +83,7 @@ class Lockstep:
         return points
 
     def _evaluate(self, points: Floats) -> Floats:
-        """NaN beyond the budget, and where a constraint did not give its usual number of values."""
+        """NaN where a constraint did not give its usual number of values."""
         tree, limits = self._tree, self._request.limits
         if not limits:
             return tree.sample(points, self._run).values[:, None]

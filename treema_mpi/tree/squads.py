@@ -21,6 +21,7 @@ from .tree import Tree
 
 POLISH_SHARE = 0.1  # of all evaluations, for descents from a new best point
 SHARE_BEHIND, SHARE_AHEAD = 0.15, 0.5  # for the others, by whether descents hold the best point
+EPOCH_EVALS = 5000  # no squad starts after so many, or a checkpoint would have to wait
 TRIES_PER_INTEGER = 15  # with no constraints, descents then wait for another best point
 
 
@@ -44,7 +45,8 @@ class Squads:
             self.polishing += tree.nfev
             self.polished, self.fruitless = tree.best, 0
             self.best = self.best if self.started else tree.best  # the first is one of them
-        if size := self._size(tree, request):
+        pause = tree.nfev + EPOCH_EVALS
+        while lockstep.may_spend and tree.nfev < pause and (size := self._size(tree, request)):
             best, self.exploring = tree.best, self.exploring - tree.nfev
             starts = [self._start(tree, request) for _ in range(size)]
             ends += lockstep.descend(starts, rival=math.inf if request.all_optima else best)
