@@ -49,14 +49,15 @@ class Limits:
         """Equal for readings whose constraints have the same sizes."""
         return reading[8 : 8 * self._first]
 
+    @np.errstate(all="ignore")
     def accepted(self, reading: Reading) -> Floats:
         """Rows of lower and upper limits for a reading's values, with equalities widened."""
         layout = self.layout(reading)
         if layout not in self._accepted:
             lower, upper = np.hstack(self._stated(reading))
             slack = np.maximum(EQUALITY_TOLERANCE, RELATIVE_TOLERANCE * abs(lower))
-            slack[lower != upper] = 0.0
-            self._accepted[layout] = np.array([lower - slack, upper + slack])
+            band = np.nextafter([lower - slack, upper + slack], lower)  # rounded inwards
+            self._accepted[layout] = np.where(lower == upper, band, [lower, upper])
         return self._accepted[layout]
 
     def table(self, readings: Sequence[Reading]) -> Floats:
@@ -109,7 +110,7 @@ def _scores(fun: Floats, values: Floats, limits: Floats) -> Floats:
     violation = np.hypot.reduce(excess(values, limits), axis=1, initial=0.0)
     violation[np.isnan(values).any(axis=1)] = math.nan  # hypot(inf, nan) is inf
     level = np.minimum(np.maximum(violation, _LEAST_VIOLATION), _MOST_VIOLATION)
-    feasible = np.where(fun < math.inf, np.minimum(fun, INFEASIBLE / 2), math.inf)
+    feasible = np.where(np.isfinite(fun), fun.clip(-INFEASIBLE / 2, INFEASIBLE / 2), fun)
     scores = np.where(violation == 0, feasible, level * (INFEASIBLE / _LEAST_VIOLATION))
     return np.fmin(scores, math.inf)
 

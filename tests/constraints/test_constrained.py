@@ -1,14 +1,15 @@
+import json
 import math
 import warnings
 
 import numba
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, every_method, fingerprint
+from helpers import Recorded, bowl, every_method, fingerprint, treema
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
-from treema_mpi import minimize
+from treema_mpi import load, minimize
 from treema_mpi.errors import InputError
 
 BOX = [(-5, 5)] * 3
@@ -27,7 +28,7 @@ def test_an_equality_is_met_within_the_tolerance(method):
     assert result.success
     assert result.x == pytest.approx([-1, -2, -2], abs=1e-4)
     assert result.fun == slope(result.x)
-    assert result.maxcv == result.constr_violation == abs(SPHERE.fun(result.x) - 9) < 1.000001e-6
+    assert result.maxcv == result.constr_violation == abs(SPHERE.fun(result.x) - 9) <= 1e-6
     assert np.array_equal(result.optima[0], result.x)
 
 
@@ -156,6 +157,21 @@ def test_only_the_users_own_arithmetic_raises_under_strict_settings():
     with np.errstate(all="raise"), warnings.catch_warnings(action="error"):
         assert minimize(checked, BOX, constraints=[SPHERE, LEFT], max_evals=5000, seed=1).success
     assert states == {"raise"}
+
+
+@pytest.mark.parametrize("value", [-1e250, 1e250])
+def test_huge_values_are_not_taken_for_violations(value):
+    result = minimize(lambda x: value, BOX, constraints=LEFT, max_evals=100, seed=1)
+    assert (result.success, result.fun, len(result.optima)) == (True, value, 1)
+
+
+def test_maximizing_keeps_to_the_constraints_and_loads_again(tmp_path):
+    line = "run rastrigin --dim 2 --maximize --constraint x0**2+x1**2==0.5 --max-evals 900 --seed 1"
+    printed = json.loads(treema(f"{line} --json --output {tmp_path}").stdout)
+    result = load(tmp_path)
+    assert result.fun == printed["fun"] == pytest.approx(40.5, abs=1e-4)
+    assert result.maxcv == printed["maxcv"] <= 1e-6
+    assert result.history["fun"][-1] == result.optima_fun[0] == result.fun
 
 
 def test_fixed_variables_are_judged_too():

@@ -58,7 +58,10 @@ def test_a_resumed_run_pays_for_nothing_twice(tmp_path, monkeypatch, method, oft
     monkeypatch.setattr(RunFolder, "checkpoint_is_due", lambda _: often)
     whole, rest, constraint = Recorded(rugged), Recorded(rugged), Recorded(pair)
     paid = [x for count in (5, 20, 310, 200) for x in crash(count, tmp_path, method=method)]
-    resumed, expected = run(rest, tmp_path, values=constraint, method=method), run(whole, method=method)
+    resumed, expected = (
+        run(rest, tmp_path, values=constraint, method=method),
+        run(whole, method=method),
+    )
     assert np.array_equal(paid + rest.points, whole.points)
     assert len(constraint.points) == len(rest.points)
     for result in resumed, load(tmp_path):
