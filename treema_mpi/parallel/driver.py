@@ -11,9 +11,11 @@ from ..objectives.compiled import Compiled, compile_objective, is_compiled
 from ..objectives.function import Objective
 from ..request import Request, difference
 from ..result import Result
+from ..search.local import quadratic
 from ..storage.folder import RunFolder
 from ..storage.journal import Journal, next_attempt
 from ..storage.layout import JOURNAL
+from ..tree.lockstep import descends
 from ..tree.search import Search
 from ..tree.topology import node_count
 from .alarm import Alarm, Stop
@@ -103,6 +105,8 @@ def _get_ready(request: Request, hosts: bool) -> Compiled | None:
 
     if hosts or is_compiled(request.fun):
         load_kernels(request.settings, announce)
+    if hosts and descends(request):
+        quadratic.load()
     if request.domain:
         request.domain.load()
     return None if request.vectorized else compile_objective(request.fun, request.args)
