@@ -1,0 +1,74 @@
+"""A bench's folder: one small file for each finished run, named after its case."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._locks import lock
+from ..errors import InputError
+from ..storage.files import Damaged, read_sealed, replace_file, sealed
+from .cases import Case, Row
+
+VERSION = 1
+MARKER, RUNS, LOCK = "bench.json", "runs", "bench.lock"
+_STAMP = {"bench": VERSION, "treema": __version__}
+
+
+class BenchFolder:
+    def __init__(self, output: Any, resume: bool) -> None:
+        """Create the folder if need be, and keep other jobs out of it until `close`."""
+        if not isinstance(output, str | PathLike) or output == "":
+            raise InputError(f"output must name a folder, not {output!r}")
+        self.path = path = Path(output).expanduser().absolute()
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._check(resume)
+            self._lock = (path / LOCK).open("a")
+        except OSError as error:
+            raise InputError(f"cannot use {path} as a bench folder: {error.strerror}") from None
+        if not lock(self._lock, wait=False):
+            self.close()
+            raise InputError(f"{path} is in use by another job")
+        replace_file(path / MARKER, sealed(_STAMP))
+        (path / RUNS).mkdir(exist_ok=True)
+
+    def _check(self, resume: bool) -> None:
+        names = {entry.name for entry in self.path.iterdir()}
+        if not names & {MARKER, LOCK}:
+            if any(not name.startswith(".") for name in names):
+                raise InputError(f"{self.path} holds other files: choose a new or empty folder")
+            return
+        if not resume:
+            raise InputError(
+                f"{self.path} already holds a bench: continue it with resume=True (--resume), "
+                "or choose another folder"
+            )
+        self._read(self.path / MARKER)
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def find(self, case: Case) -> Row | None:
+        """The case's finished run. One that is damaged is simply made again."""
+        saved = self._read(self._file(case))
+        return saved["row"] if saved and saved["case"] == case.key() else None
+
+    def keep(self, case: Case, row: Row) -> None:
+        replace_file(self._file(case), sealed({**_STAMP, "case": case.key(), "row": row}))
+
+    def _file(self, case: Case) -> Path:
+        return self.path / RUNS / f"{case.key()}.json"
+
+    def _read(self, path: Path) -> dict[str, Any] | None:
+        try:
+            saved = read_sealed(path)
+        except Damaged:
+            return None
+        if any(saved.get(name) != value for name, value in _STAMP.items()):
+            raise InputError(
+                f"{self.path} was made by treema-mpi {saved.get('treema')} (bench format "
+                f"{saved.get('bench')}), whose runs this version would not repeat: "
+                "choose another folder"
+            )
+        return saved

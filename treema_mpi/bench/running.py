@@ -1,0 +1,139 @@
+"""Making one run, in one process, and scoring it."""
+
+import json
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..errors import Interrupted
+from ..parallel.ranks import take_part
+from ..parallel.signals import Signals
+from ..parallel.transport import Link
+from ..result import Result
+from .cases import Case, Row, plain
+from .scores import SCORES
+from .suites import BBOB_TARGETS, Setup
+
+CURVE_POINTS = 100
+_EVALS_BETWEEN_LOOKS = 256
+
+
+class Finished(Exception):
+    """What the objective raises to another optimizer, at the end of its budget or its target."""
+
+
+class _Alone(Link):
+    """The link of a run in one process. As the run looks for messages, the bench looks for its."""
+
+    def __init__(self, must_stop: Callable[[], bool]) -> None:
+        super().__init__(None)
+        self._must_stop = must_stop
+        self.signals = Signals()
+
+    def pump(self) -> None:
+        if self._must_stop():
+            self.signals.since = 0.0
+
+
+class _Meter:
+    """An objective that counts its calls, and notes each that improves on all before."""
+
+    def __init__(self, fun: Callable[[Any], float]) -> None:
+        self._fun = fun
+        self.spent, self.best = 0, math.inf
+        self.x: list[float] = []
+        self.records: list[tuple[int, float]] = []
+
+    def __call__(self, x: Any) -> float:
+        value = self._fun(x)
+        self.spent += 1
+        if value < self.best:
+            self.best, self.x = value, list(map(float, x))
+            self.records.append((self.spent, value))
+        return value
+
+    def hits(self, levels: Any) -> list[int]:
+        """The call that first reached each level, for as many as were reached."""
+        counts, values = np.reshape(self.records, (-1, 2)).T
+        firsts = np.searchsorted(-values, -levels)
+        return counts[firsts[firsts < len(counts)]].astype(int).tolist()
+
+
+def run_case(case: Case, must_stop: Callable[[], bool]) -> Row:
+    """Raises `Interrupted` soon after `must_stop` is true."""
+    setup = case.set_up()
+    meter = _Meter(setup.fun)
+    with case.around():
+        if isinstance(case.method, str):
+            result = _ours(case, setup, meter if setup.suite == "bbob" else setup.fun, must_stop)
+        else:
+            result = _theirs(case, setup, meter, must_stop)
+    fun, sign = float(result["fun"]), -1 if setup.suite == "cec2013" else 1
+    target = case.target_in(setup)
+    row: Row = {
+        "label": str(case.label),
+        "suite": setup.suite,
+        "problem": setup.name,
+        "dim": case.dim,
+        "method": case.method,
+        "options": dict(case.options),
+        "budget": case.budget,
+        "seed": case.seed,
+        "nfev": result["nfev"],
+        "fun": fun,
+        "optimum": setup.optimum,
+        "error": None if setup.optimum is None else sign * (fun - setup.optimum),
+        "at_target": target is not None and sign * fun <= sign * target,
+        "solved": None if setup.goal is None else fun <= setup.goal,
+        "x": np.asarray(result["x"]).tolist(),
+        "curve": _curve(result["history"]),
+    }
+    if setup.suite == "bbob":
+        row["hits"] = meter.hits(row["optimum"] + BBOB_TARGETS)
+    row |= SCORES[setup.suite].of_run(row, result)
+    return json.loads(json.dumps(row, default=plain))  # as it would be read from a folder
+
+
+def _ours(case: Case, setup: Setup, fun: Any, must_stop: Callable[[], bool]) -> Result:
+    link = _Alone(must_stop)
+    result = take_part(lambda: case.request(setup, fun), link, link.signals)
+    if result["reason"] == "signal":
+        raise Interrupted
+    return result
+
+
+def _theirs(case: Case, setup: Setup, meter: _Meter, must_stop: Callable[[], bool]) -> Result:
+    target = -math.inf if case.target_in(setup) is None else case.target_in(setup)
+    over = interrupted = False
+
+    def fun(x: Any) -> float:
+        nonlocal over, interrupted
+        if not over:  # a solver may swallow the exception and call again
+            value = meter(x)
+            interrupted = meter.spent % _EVALS_BETWEEN_LOOKS == 0 and must_stop()
+            over = interrupted or meter.spent == case.budget or meter.best <= target
+        if over:
+            raise Finished
+        return value
+
+    assert callable(case.method) and case.budget
+    with suppress(Finished):
+        case.method(fun, list(setup.bounds), int(case.budget), case.seed)
+    if interrupted:
+        raise Interrupted
+    counts, values = zip(*meter.records, (meter.spent, meter.best), strict=True)
+    history = {"nfev": counts, "fun": values, "exploration": [None] * len(counts)}
+    return {"fun": meter.best, "x": meter.x, "nfev": meter.spent, "history": history}
+
+
+def _curve(history: Any) -> dict[str, list[Any]]:
+    """Half of the points are spaced evenly in evaluations, and half in their logarithm."""
+    counts = np.asarray(history["nfev"])
+    ends = max(counts[0], 1), max(counts[-1], 1), CURVE_POINTS // 2
+    marks = np.rint(np.append(np.linspace(*ends), np.geomspace(*ends)))
+    kept = np.unique(np.searchsorted(counts, marks, side="right") - 1)
+    columns = {"nfev": "nfev", "fun": "fun", "diversity": "exploration"}
+    return {name: np.asarray(history[source])[kept].tolist() for name, source in columns.items()}
