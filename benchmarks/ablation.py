@@ -1,14 +1,18 @@
 """What each part of `adaptive` earns: the score without it, on problems that tell them apart."""
 
 import argparse
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import islice, product
 from typing import Any
 from unittest.mock import patch
 
-import bbob
-import hundred_digit
 import numpy as np
-from solvers import run_all, span
+from bbob import bbob_case
+from solvers import case, parse, run, span
+
+from treema_mpi.bench import Case
 
 NEVER = 1e-30  # as a weight
 CONTROL, CHAINS = "treema_mpi.tree.adaptive", "treema_mpi.search.local.restarts"
@@ -37,18 +41,21 @@ BBOB_FUNCTIONS = span("3,4,15,16,19,20,22-24")
 SUITES = {"2-D": BBOB_FUNCTIONS, "10-D": BBOB_FUNCTIONS, "cec": [3, 4, 7]}
 
 
-def score(variant: str, suite: str, function: int, seed: int) -> float:
-    settings, constants = VARIANTS[variant]
-    solver = f"adaptive{settings}"
+@contextmanager
+def replaced(constants: dict[str, Any]) -> Iterator[None]:
     with ExitStack() as patches:
         for name, value in constants.items():
             patches.enter_context(patch(name, value))
-        if suite == "cec":
-            return (
-                hundred_digit.digits(hundred_digit.run(solver, function, seed, 2_000_000)[0]) / 10
-            )
-        dim, budget = {"2-D": (2, 20_000), "10-D": (10, 100_000)}[suite]
-        return len(bbob.run(solver, function, seed, dim, budget)) / len(bbob.TARGETS)
+        yield
+
+
+def variant_case(variant: str, suite: str, function: int, seed: int) -> Case:
+    settings, constants = VARIANTS[variant]
+    solver, more = f"adaptive{settings}", {"label": variant, "around": partial(replaced, constants)}
+    if suite == "cec":
+        return case(solver, f"cec2019/{function}", budget=2e6, seed=seed, target="goal", **more)
+    dim, budget = {"2-D": (2, 20_000), "10-D": (10, 100_000)}[suite]
+    return bbob_case(solver, function, seed, dim=dim, budget=budget, **more)
 
 
 def main() -> None:
@@ -56,18 +63,23 @@ def main() -> None:
     parser.add_argument("variants", nargs="*", default=list(VARIANTS))
     parser.add_argument("--seeds", type=span, default="101-108")
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
-    parser.add_argument("--jobs", type=int, default=2)
-    args = parser.parse_args()
+    args = parse(parser)
+    cases = [
+        variant_case(variant, suite, function, seed)
+        for variant, suite in product(args.variants, args.suites)
+        for function, seed in product(SUITES[suite], args.seeds)
+    ]
+    runs = iter(run(cases, args).values())
+
     print(f"mean ± standard error on {', '.join(args.suites)}")
     for variant in args.variants:
         cells = []
         for suite in args.suites:
-            functions = SUITES[suite]
-            cases = [(variant, suite, f, seed) for f in functions for seed in args.seeds]
-            scores = np.reshape(run_all(score, cases, args.jobs), (len(functions), -1))
+            found = [[row["score"] for row in rows] for rows in islice(runs, len(SUITES[suite]))]
+            scores = np.divide(found, 10 if suite == "cec" else 1)
             error = np.sqrt(scores.var(axis=1, ddof=1).mean() / scores.size)
             cells.append(f"{scores.mean():.2f} ± {error:.2f}")
-        print(f"| {variant} | {' | '.join(cells)} |", flush=True)
+        print(f"| {variant} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

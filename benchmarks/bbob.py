@@ -2,36 +2,21 @@
 
 import argparse
 import json
+from itertools import product
 from pathlib import Path
+from typing import Any
 
-import ioh
 import numpy as np
-from peers import Finished
-from solvers import run_all, solve, span, use_one_blas_thread
+from solvers import case, parse, run, span, use_one_blas_thread
 
-TARGETS = 10 ** np.linspace(2, -8, 51)
+from treema_mpi.bench import Case
+
 DEFAULT_SOLVERS = ["pycma-bipop", "scipy-de", "minionpy-lshade", "adaptive"]
 
 
-def run(solver: str, function: int, instance: int, dim: int, budget: int) -> list[int]:
-    """Return the evaluation at which each target was reached, for those that were."""
-    problem = ioh.get_problem(function, instance, dim)
-    levels = [*(problem.optimum.y + TARGETS).tolist(), -np.inf]
-    hits: list[int] = []
-    spent = 0
-
-    def scored(x: np.ndarray) -> float:
-        nonlocal spent
-        value = problem(x if isinstance(x, list) else x.tolist())
-        spent += 1
-        while value <= levels[len(hits)]:
-            hits.append(spent)
-        if spent == budget or len(hits) == len(TARGETS):
-            raise Finished
-        return value
-
-    solve(solver, scored, [(-5.0, 5.0)] * dim, budget, seed=1000 * instance + function)
-    return hits
+def bbob_case(solver: str, function: int, instance: int, **more: Any) -> Case:
+    seed = 1000 * instance + function
+    return case(solver, f"bbob/{function}", seed=seed, instance=instance, target="goal", **more)
 
 
 def main() -> None:
@@ -41,25 +26,21 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=1e5)
     parser.add_argument("--functions", type=span, default="1-24")
     parser.add_argument("--instances", type=span, default="101-105", help="1-20 are for tuning")
-    parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--save", type=Path, help="write the hits as JSON, for plot_bbob.py")
-    args = parser.parse_args()
+    args = parse(parser)
     use_one_blas_thread()
+    plan = product(args.solvers, args.functions, args.instances)
+    found = run((bbob_case(*each, dim=args.dim, budget=args.budget) for each in plan), args)
 
     print(f"{args.dim}-D, {args.budget:.0e} evaluations; all, f15-f24, then percent by function")
     saved = {}
     for solver in args.solvers:
-        cases = [
-            (solver, function, instance, args.dim, int(args.budget))
-            for function in args.functions
-            for instance in args.instances
-        ]
-        saved[solver] = run_all(run, cases, args.jobs)
-        reached = np.reshape([len(hits) for hits in saved[solver]], (len(args.functions), -1))
-        shares = reached.mean(axis=1) / len(TARGETS)
+        runs = [found[solver, f"bbob/{function}", args.dim] for function in args.functions]
+        saved[solver] = [row["hits"] for rows in runs for row in rows]
+        shares = np.mean([[row["score"] for row in rows] for rows in runs], axis=1)
         rugged = shares[np.array(args.functions) >= 15]
         each = " ".join(f"{f}:{100 * s:.0f}" for f, s in zip(args.functions, shares, strict=True))
-        print(f"{solver}\n  {shares.mean():.3f} {rugged.mean():.3f}  {each}", flush=True)
+        print(f"{solver}\n  {shares.mean():.3f} {rugged.mean():.3f}  {each}")
     if args.save:
         args.save.write_text(json.dumps({"dim": args.dim, "budget": args.budget, "hits": saved}))
 

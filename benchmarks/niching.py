@@ -1,10 +1,13 @@
 """The CEC 2013 niching suite: peak ratio, success rate, and the share of true, distinct optima."""
 
 import argparse
-from typing import Any
+from itertools import product
 
 import numpy as np
-from solvers import method_and_options, run_all, span
+from solvers import case, parse, run, span
+
+from treema_mpi.bench import Case
+from treema_mpi.problems.cec2013 import FUNCTIONS
 
 # De Franca's tables I and VII, by problem: nodes expanded at a time, thrE, thrL, evaluations.
 LINKEDOPT = [
@@ -31,40 +34,37 @@ LINKEDOPT = [
 ]
 
 
-def run(solver: str, number: int, seed: int) -> Any:
-    from treema_mpi import find_optima, problems
-    from treema_mpi.problems.cec2013 import FUNCTIONS
+def niching_case(solver: str, number: int, seed: int) -> Case:
+    name = f"cec2013/{number}"
+    if solver != "linkedopt":
+        return case(solver, name, seed=seed)
+    samples, radius, line_radius, budget = LINKEDOPT[number - 1]
+    diagonal = float(np.linalg.norm(np.ptp(FUNCTIONS[name].bounds, axis=1)))
+    radii = {"radius": radius / diagonal, "line_radius": line_radius / diagonal}
+    return case(solver, name, seed=seed, budget=budget, options={"samples": samples, **radii})
 
-    problem = problems.get(f"cec2013/{number}")
-    call = {"max_evals": FUNCTIONS[problem.name].budget, **method_and_options(solver)}
-    if solver == "linkedopt":
-        samples, radius, line_radius, call["max_evals"] = LINKEDOPT[number - 1]
-        diagonal = float(np.linalg.norm(np.ptp(problem.bounds, axis=1)))
-        radii = {"radius": radius / diagonal, "line_radius": line_radius / diagonal}
-        call["options"] = {"samples": samples, **radii}
-    return find_optima(problem, seed=seed, **call).optima
+
+def measures(row: dict) -> list[float]:
+    rough, fine = (row[f"peaks_1e-{power}"] / row["peaks"] for power in (2, 5))
+    return [rough, rough == 1, fine, fine == 1, row["peaks_1e-5"] / row["optima"]]
 
 
 def main() -> None:
-    from treema_mpi.problems.cec2013 import peaks_found, score
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="*", default=["adaptive", "classic", "linkedopt"])
     parser.add_argument("--problems", type=span, default="1-20")
     parser.add_argument("--seeds", type=span, default="101-120", help="1-100 are for tuning")
-    parser.add_argument("--jobs", type=int, default=2)
-    args = parser.parse_args()
+    args = parse(parser)
+    plan = product(args.solvers, args.problems, args.seeds)
+    runs = iter(run((niching_case(*each) for each in plan), args).values())
 
     for solver in args.solvers:
         print(f"{solver}\n        ratio 1e-2  success  ratio 1e-5  success  true share")
-        rows = []
-        for number in args.problems:
-            name = f"cec2013/{number}"
-            runs = run_all(run, [(solver, number, seed) for seed in args.seeds], args.jobs)
-            true = np.mean([peaks_found(name, optima, 1e-5) / len(optima) for optima in runs])
-            rows.append([*score(name, runs, 1e-2), *score(name, runs, 1e-5), true])
-            print(f"  {number:<4}", *(f"{value:10.3f}" for value in rows[-1]), flush=True)
-        print("  mean", *(f"{value:10.3f}" for value in np.mean(rows, axis=0)))
+        lines = []
+        for number, rows in zip(args.problems, runs, strict=False):
+            lines.append(np.mean([measures(row) for row in rows], axis=0))
+            print(f"  {number:<4}", *(f"{value:10.3f}" for value in lines[-1]))
+        print("  mean", *(f"{value:10.3f}" for value in np.mean(lines, axis=0)))
 
 
 if __name__ == "__main__":

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from treema_mpi.bench import Finished
+
 Objective = Callable[[Any], float]
 Bounds = list[tuple[float, float]]
-
-
-class Finished(Exception):
-    """Raised by a scored objective once its budget is spent or its last target is hit."""
 
 
 def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int, boxed: bool = True) -> None:

@@ -5,8 +5,9 @@ import json
 from pathlib import Path
 
 import numpy as np
-from bbob import TARGETS
 from matplotlib.figure import Figure
+
+from treema_mpi.bench.suites import BBOB_TARGETS
 
 COLOURS = {
     "adaptive": "#000000",
@@ -30,7 +31,7 @@ def main() -> None:
         spent = np.geomspace(saved["budget"] / 1000, saved["budget"], 200)
         for solver, runs in saved["hits"].items():
             hits = np.sort([hit for run in runs for hit in run])
-            share = np.searchsorted(hits, spent, side="right") / (len(runs) * len(TARGETS))
+            share = np.searchsorted(hits, spent, side="right") / (len(runs) * len(BBOB_TARGETS))
             panel.semilogx(spent, share, label=solver, color=COLOURS.get(solver))
         panel.set(title=f"{saved['dim']}-D", xlabel="evaluations", ylim=(0, 1))
         panel.grid(alpha=0.3)

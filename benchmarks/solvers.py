@@ -1,44 +1,43 @@
-"""Names on a benchmark's command line: a peer, or `method[,setting=value...]` of ours."""
+"""What the scripts add to the bench: peers beside our `method[,setting=value...]`, and flags."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+import sys
+from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
-from peers import PEERS, Bounds, Finished, Objective
+from peers import PEERS
 
-_pools: dict[int, ProcessPoolExecutor] = {}
+from treema_mpi.bench import Case, run_cases
+from treema_mpi.cli.bench_flags import method_and_options, span
+from treema_mpi.parallel import launcher
 
-
-def method_and_options(solver: str) -> dict[str, Any]:
-    from treema_mpi.cli.values import setting
-
-    method, *settings = solver.split(",")
-    return {"method": method, "options": dict(map(setting, settings))}
+__all__ = ["case", "method_and_options", "parse", "run", "span", "use_one_blas_thread"]
 
 
-def solve(solver: str, fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
-    """Run until `fun` raises `Finished` or the budget is spent."""
-    with suppress(Finished):
-        if solver in PEERS:
-            PEERS[solver](fun, bounds, budget, seed)
-        else:
-            from treema_mpi import minimize
-
-            minimize(fun, bounds, max_evals=budget, seed=seed, **method_and_options(solver))
+def case(solver: str, problem: str, **more: Any) -> Case:
+    choices = {"method": PEERS[solver]} if solver in PEERS else method_and_options(solver)
+    return Case(**{"label": solver, "problem": problem, **choices, **more})
 
 
-def run_all(run: Callable[..., Any], cases: Iterable[tuple[Any, ...]], jobs: int) -> list[Any]:
-    if jobs not in _pools:  # kept, so that each worker loads its libraries once
-        _pools[jobs] = ProcessPoolExecutor(jobs)
-    return list(_pools[jobs].map(run, *zip(*cases, strict=True)))
+def parse(parser: ArgumentParser) -> Namespace:
+    parser.add_argument("--jobs", type=int, default=2, help="processes, unless under mpirun")
+    parser.add_argument("--output", help="a bench folder, to resume from and for the plots")
+    return parser.parse_args()
 
 
-def span(text: str) -> list[int]:
-    """Read `1-3,7` as [1, 2, 3, 7]."""
-    ends = [part.split("-") for part in text.split(",")]
-    return [number for end in ends for number in range(int(end[0]), int(end[-1]) + 1)]
+def run(cases: Iterable[Case], args: Namespace) -> dict[tuple[str, str, int], list[dict]]:
+    """The rows by label, problem and dimension. Under mpirun, only the first rank returns."""
+    rows = run_cases(
+        cases, output=args.output, resume=bool(args.output), workers=args.jobs, progress=True
+    )
+    if not launcher.is_first():
+        sys.exit()
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["label"], row["problem"], row["dim"]].append(row)
+    return dict(groups)
 
 
 def use_one_blas_thread() -> None:
