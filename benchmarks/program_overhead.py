@@ -17,10 +17,11 @@ ECHO = shutil.which("echo") or "echo"
 def bare(words: list[str]) -> Callable[[int], object]:
     """The least that running the command can cost: no folder, no input, no reading."""
     silent = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+    variables = dict(os.environb)
 
     def run(_: int) -> None:
         for _ in range(EVALUATIONS):
-            os.waitpid(os.posix_spawnp(words[0], words, {}, file_actions=silent), 0)
+            os.waitpid(os.posix_spawnp(words[0], words, variables, file_actions=silent), 0)
 
     return run
 
