@@ -10,7 +10,7 @@ from statistics import median
 
 from treema_mpi import Program, minimize
 
-DIM, EVALUATIONS, REPEATS = 10, 500, 5
+DIM, EVALUATIONS, REPEATS = 10, 300, 5
 ECHO = shutil.which("echo") or "echo"
 
 

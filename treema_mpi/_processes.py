@@ -4,11 +4,13 @@ Run as a script, this file is the reaper. It imports little, to start in a few m
 """
 
 import os
+import select
 import signal
 import sys
 from contextlib import suppress
 
 _SWEEPS = 5  # a process may fork while it is being hunted
+_NAP_MILLISECONDS = 250
 
 
 def signal_group(leader: int, number: int) -> None:
@@ -18,7 +20,7 @@ def signal_group(leader: int, number: int) -> None:
 
 def kill_offspring(leaders: list[int], mark: str) -> None:
     """Kill the leaders' groups and, on Linux, what left them: daemons, an mpirun's ranks."""
-    strays = _strays(leaders, mark)  # first, while their parents still name them
+    strays = offspring(leaders, mark)  # first, while their parents still name them
     for leader in leaders:
         signal_group(leader, signal.SIGKILL)
     for _ in range(_SWEEPS):
@@ -27,15 +29,15 @@ def kill_offspring(leaders: list[int], mark: str) -> None:
         for pid in strays:
             with suppress(ProcessLookupError, PermissionError):
                 os.kill(pid, signal.SIGKILL)
-        strays = _strays(leaders, mark)
+        strays = offspring(leaders, mark)
 
 
-def _strays(leaders: list[int], mark: str) -> set[int]:
+def offspring(leaders: list[int], mark: str) -> set[int]:
     """The processes in a leader's session or with the variable `mark`, and their descendants."""
     if not (mark and os.path.exists("/proc/self/stat")):
         return set()
     found, parents = set(), {}
-    # What the reaper must find is younger than the reaper, and so than any process that calls this.
+    # Ours are all younger than the process that looks for them.
     earliest = int(_status(os.getpid())[19])
     for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
         with suppress(OSError, IndexError):
@@ -107,8 +109,11 @@ def _reap(mark: str, folder: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, signal.SIG_IGN)  # a scheduler signals every process of a job
     leaders: list[int] = []
-    for line in sys.stdin.buffer:
-        leaders = [int(word) for word in line.split()]
+    closing = select.poll()
+    closing.register(0, select.POLLHUP)
+    while lines := os.read(0, 1 << 20):
+        leaders = [int(word) for word in lines.splitlines()[-1].split()]
+        closing.poll(_NAP_MILLISECONDS)  # waking for each line would slow quick programs
     kill_offspring(leaders, mark)
     if folder:
         import shutil

@@ -83,10 +83,16 @@ def run(capfd, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_run_file_is_the_python_call_however_it_was_saved(run, encoding):
-    text = FILE.replace("max_evals", "Max-Evals").replace("[run]", "\n\n[RUN]")
+    text = FILE.replace("max_evals", "Max-Evals").replace("[run]", "\n\n\xa0[RUN]")
     status, result, _ = run("--json", text, encoding=encoding, newline="\r\n")
     assert (status, result["x"]) == (0, expected())
     assert result["names"] == ["width", "teeth", "lambda", "depth"]
+
+
+def test_a_guessed_code_page_is_reported_if_it_matters(run):
+    assert "Windows-1252" not in run("--max-evals 1", encoding="cp1252")[2]
+    _, out, err = run("--max-evals 1", FILE.replace("depth", '"höhe"'), encoding="cp1252")
+    assert ("Windows-1252" in err, "höhe" in out) == (True, True)
 
 
 def test_flags_override_the_file(run):

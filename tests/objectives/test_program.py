@@ -73,6 +73,12 @@ def test_a_template_keeps_its_own_braces_and_takes_formats(tmp_path):
     )
 
 
+def test_a_template_in_a_code_page_keeps_its_bytes(tmp_path):
+    (tmp_path / "deck").write_text("сетка {x}\n", encoding="cp1251")
+    Program("echo 0", templates="deck")([3], folder="kept")
+    assert (tmp_path / "kept/deck").read_text("cp1251") == "сетка 3\n"
+
+
 def test_words_are_never_shell_syntax(tmp_path):
     odd = f"$(touch {tmp_path}/ran); `touch {tmp_path}/ran` * >x '"
     Program(["printf", "%s\\n", odd, "{x}"])([-1e-7, 2], folder="a b; c")
@@ -159,9 +165,10 @@ def family(path):
     return f"trap '' TERM; echo $$ >> {path}; {child} & env -i setsid {child} & (setsid {child} &)"
 
 
-def test_the_time_limit_ends_the_program_and_all_its_children(tmp_path, capsys):
+@pytest.mark.parametrize("itself", ["", "trap - TERM;"], ids=["stubborn", "obedient"])
+def test_the_time_limit_ends_the_program_and_all_its_children(tmp_path, itself):
     began, pids = time.monotonic(), tmp_path / "pids"
-    assert math.isnan(shell(f"{family(pids)}; echo 1; sleep 300", timeout=0.5)([0]))
+    assert math.isnan(shell(f"{family(pids)}; {itself} echo 1; sleep 300", timeout=0.5)([0]))
     assert time.monotonic() - began < 30
     assert len(noted(pids)) == 4
     assert_all_end(noted(pids))

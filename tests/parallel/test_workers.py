@@ -80,6 +80,36 @@ def test_a_script_needs_no_main_guard_no_mpi_and_no_picklable_objective(folder):
     assert not any(map(is_alive, pids))
 
 
+def test_13_ranks_keep_any_budget_and_sleep_while_one_is_busy(folder):
+    run_script(
+        folder,
+        """
+        import os, pathlib, time
+        from model import cost
+        from treema_mpi import minimize
+
+        for workers, budget in [(1, 1), (13, 1), (13, 12), (13, 1001)]:
+            result = minimize(cost, [(-1, 1)] * 3, max_evals=budget, workers=workers)
+            pids = (log := pathlib.Path("pids")).read_text().split()
+            assert result.nfev == len(pids) == budget
+            log.unlink()
+        assert len({*pids}) == 13
+
+        def busy(x):
+            def spent():
+                stats = [pathlib.Path(f"/proc/{pid}/stat").read_text().split() for pid in others]
+                return sum(int(stat[13]) + int(stat[14]) for stat in stats) / 100
+
+            others = pathlib.Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
+            before = spent()
+            time.sleep(1)
+            return spent() - before
+
+        assert minimize(busy, [(0, 1)], max_evals=1, workers=3).fun < 0.3
+        """,
+    )
+
+
 def test_a_workers_error_or_crash_reaches_the_caller_in_seconds(folder):
     done = run_script(
         folder,
@@ -181,7 +211,7 @@ def test_a_kill_or_a_second_ctrl_c_ends_workers_in_mid_evaluation(folder, signal
             while "Ctrl-C abandons them" not in job.stderr.readline():
                 assert job.poll() is None
             job.send_signal(number)
-        job.wait(60)
+        assert job.wait(60) in (75, -signal.SIGKILL)
         assert_all_end(noted(folder / "pids"))
 
 

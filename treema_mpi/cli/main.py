@@ -10,7 +10,7 @@ from ..parallel import launcher
 from ..parallel.failure import is_echo
 from .parser import build_parser
 
-FAILED, BAD_INPUT = 1, 2
+FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 
 # The 6-atom Lennard-Jones cluster, kept on all ranks to show them at work.
 DEMO = ["run", "cec2019/3", "--max-evals", "2e6", "--set", "placement=spread"]
@@ -29,7 +29,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _complain(error) if launcher.is_first() else 0
     try:
         status: int = import_module(f".{args.command}", __package__).execute(args)
-    except (Exception, KeyboardInterrupt) as error:
+    except KeyboardInterrupt:
+        if launcher.is_first():
+            print("treema: interrupted", file=sys.stderr)
+        return STOPPED
+    except Exception as error:
         return _complain(error)
     if not arguments and status == 0 and launcher.is_first():
         print(NEXT_STEP)

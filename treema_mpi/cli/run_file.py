@@ -3,13 +3,16 @@
 import datetime
 import os
 import re
+import sys
 import tomllib
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
+from ..parallel import launcher
 from ..text import read_text
 from . import values
 
@@ -81,9 +84,11 @@ def merged(args: Namespace) -> Namespace:
     path = Path(args.problem).expanduser()
     text = read_text(path, MAX_BYTES)
     try:
-        entries = _read(_parsed(text), path.absolute().parent)
+        entries = _read(content := _parsed(text), path.absolute().parent)
     except InputError as error:
         raise InputError(f"{args.problem}: {error}") from None
+    if not str(content).isascii() and _is_in_a_code_page(path) and launcher.is_first():
+        print(f"treema: warning: {path} is not UTF-8; reading it as Windows-1252", file=sys.stderr)
     given = {name: value for name, value in vars(args).items() if value is not None}
     given = {name: value for name, value in given.items() if value is not False}
     for name in ("problem", "base", "args"):  # the last two have no flags, only defaults
@@ -95,9 +100,16 @@ def merged(args: Namespace) -> Namespace:
     return Namespace(**vars(args) | {"problem": None, "title": args.problem} | entries | given)
 
 
+def _is_in_a_code_page(path: Path) -> bool:
+    raw = path.read_bytes()
+    return b"\0" not in raw and raw.decode("utf-8", "ignore").encode() != raw
+
+
 def _parsed(text: str) -> dict[str, Any]:
-    try:
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
+    try:  # text copied from a web page
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = f"\n  {text.split(chr(10))[int(place[1]) - 1].strip()[:200]}" if place else ""

@@ -63,8 +63,6 @@ class Alarm:
         if isinstance(error, Interrupted):
             self.listen()
             return
-        if self._link.is_local and isinstance(error, KeyboardInterrupt):
-            self._link.abort(error)  # a second Ctrl-C means now
         if self.stop and self.stop.failure:
             return
         self._own_failure = Failure(error)

@@ -16,6 +16,7 @@ REPEAT_SECONDS = 1.0  # a terminal and a launcher may both pass on the same Ctrl
 class Signals:
     def __init__(self) -> None:
         self.since: float | None = None
+        self.is_urgent = False  # after a second Ctrl-C
         self._interrupting = False
 
     def seconds_waited(self) -> float:
@@ -35,6 +36,7 @@ class Signals:
         if self.since is None:
             self.since = time.monotonic()
         elif number == signal.SIGINT and self.seconds_waited() > REPEAT_SECONDS:
+            self.is_urgent = True
             raise KeyboardInterrupt
 
 

@@ -82,8 +82,7 @@ def library_name() -> str:
 class Link:
     """A private channel among the ranks of a communicator, or a lone process's stand-in."""
 
-    is_local = False  # the other ranks are workers of the caller's
-    broken: BaseException | None = None  # why the workers are gone; MPI would end the whole job
+    broken: BaseException | None = None  # why local workers are gone; MPI would end the whole job
     break_was_noticed = False
 
     def __init__(self, comm: Any) -> None:

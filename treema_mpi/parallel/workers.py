@@ -146,6 +146,8 @@ class _Crew:
             if self._signals.since is not None and not told:  # Ctrl-C reaches the caller alone
                 link.post_to_all(Tag.STOP, Stop("signal", 0))
                 told = True
+            if self._signals.is_urgent:
+                link.broken = KeyboardInterrupt()
             for rank, worker in enumerate(self._workers, 1):
                 if (status := worker.poll()) not in (None, DONE):
                     link.broken = link.broken or RuntimeError(_obituary(rank, status))

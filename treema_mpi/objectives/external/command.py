@@ -24,7 +24,7 @@ class Command:
         self._base = base
         self.copies = _by_name("files", files, base)
         self.templates = {
-            name: (read_text(path), os.access(path, os.X_OK))
+            name: (_template(path), os.access(path, os.X_OK))
             for name, path in _by_name("templates", templates, base).items()
         }
         for path in self.copies.values():
@@ -41,7 +41,7 @@ class Command:
             return POINT_FILE if stdin else None
         ((name, path),) = _by_name("templates", [stdin], self._base).items()
         if name not in self.templates and name not in self.copies:
-            self.templates[name] = read_text(path), False
+            self.templates[name] = _template(path), False
         return name
 
     def _executable(self) -> str:
@@ -100,11 +100,19 @@ class Wiring:
             copy(source, _place(folder, name))
         for name, text in self._files.items():
             with open(path := _place(folder, name), "wb") as file:
-                file.write(text.filled(x).encode())
+                file.write(text.filled(x).encode("utf-8", "surrogateescape"))
             if self._command.templates[name][1]:
                 os.chmod(path, 0o755)
         words = [word for argument in self._arguments for word in argument.as_words(x)]
         return [self._command.words[0], *words]
+
+
+def _template(path: Path) -> str:
+    """Bytes of an unknown code page stay as they are, for the program may depend on them."""
+    text = read_text(path)
+    if b"\0" in (raw := path.read_bytes())[:4] or raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return text  # UTF-16
+    return re.sub(r"\r\n?", "\n", raw.decode("utf-8-sig", "surrogateescape"))
 
 
 def _place(folder: str, name: str) -> str:

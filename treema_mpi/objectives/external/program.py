@@ -90,10 +90,11 @@ class Program:
     def __call__(self, x: ArrayLike, *, folder: _Path | None = None) -> float:
         """The value at `x`. With `folder`, which must be new, work there and keep everything."""
         point = _as_point(x)
-        if folder is not None or not (self._value_is_unclaimed and point == self._last[0]):
-            self._evaluate(point, folder)
+        (known, values), unclaimed = self._last, self._value_is_unclaimed
         self._value_is_unclaimed = False
-        return self._last[1][0]
+        if folder is None and unclaimed and point == known:  # a constraint has just asked for it
+            return values[0]
+        return self._evaluate(point, folder)[0]
 
     def output(
         self,
@@ -113,10 +114,11 @@ class Program:
         return partial(self._further, len(self._readings) - 1)
 
     def _further(self, index: int, x: ArrayLike) -> float:
-        if (point := _as_point(x)) != self._last[0]:
-            self._evaluate(point, None)
+        known, values = self._last
+        if (point := _as_point(x)) != known:
+            values = self._evaluate(point, None)
             self._value_is_unclaimed = True
-        return self._last[1][index]
+        return values[index]
 
     def _wired(self, count: int, run_names: Sequence[str] | None) -> Wiring:
         """Outside a run, a program remembers the names that the last run gave it."""
@@ -128,7 +130,7 @@ class Program:
             self._wiring = Wiring(self._command, names, [entry.file for entry in self._readings])
         return self._wiring
 
-    def _evaluate(self, x: list[float], folder: _Path | None) -> None:
+    def _evaluate(self, x: list[float], folder: _Path | None) -> list[float]:
         values = [math.nan] * len(self._readings)
         with workshop.current() as shop:
             wiring = self._wired(len(x), shop.names)
@@ -144,6 +146,7 @@ class Program:
                 elif fault:
                     shop.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
         self._last = x, values
+        return values
 
     def _read(self, place: str) -> list[float]:
         texts = {}

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property
 
-from ..._processes import Reaper, kill_offspring, signal_group
+from ..._processes import Reaper, kill_offspring, offspring, signal_group
 from ...errors import InputError, Interrupted
 from .environment import clean_environment, shielded
 from .failures import STDERR, STDOUT, Failures
@@ -132,11 +132,12 @@ class Workshop:
                 raise
 
     def _end(self, process: "subprocess.Popen[bytes]") -> None:
+        family = [process.pid, *offspring([process.pid], self._mark)]  # before any is orphaned
         signal_group(process.pid, signal.SIGTERM)
         try:
             _wait(process, GRACE_SECONDS)
         finally:
-            kill_offspring([process.pid], self._mark)
+            kill_offspring(family, self._mark)
             process.wait()
 
     def _abandon_if_stopping(self, status: int) -> None:
