@@ -11,7 +11,7 @@ def execute(_: Namespace) -> int:
     if launcher.is_first():
         print("Problems:")
         for name, description in descriptions().items():
-            print(f"  {name:12}{description}")
+            print(f"  {name:21}{description}")
         print("Methods:")
         for name, settings in METHODS.items():
             default = " (the default)" if name == DEFAULT_METHOD else ""

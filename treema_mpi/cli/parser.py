@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..errors import InputError
 from ..parallel import launcher
-from . import fold_flags, values
+from . import bench_flags, fold_flags, values
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
     report = commands.add_parser("report", help="write a run folder's report as one HTML page")
     report.add_argument("folder", metavar="DIR")
     report.add_argument("--output", metavar="FILE", help="default: DIR/report.html")
+    bench_flags.add_command(commands)
     commands.add_parser("list", help="show the built-in problems, methods and settings")
     journal = commands.add_parser("journal", help="print a run folder's evaluations as CSV")
     journal.add_argument("folder", metavar="DIR")
