@@ -229,9 +229,10 @@ def test_a_program_that_uses_mpi_starts_cleanly_under_mpirun(tmp_path):
     (tmp_path / "solver.py").write_text(
         "from mpi4py import MPI\nif not MPI.COMM_WORLD.rank: print(MPI.COMM_WORLD.size)"
     )
+    roomy = "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe"  # Open MPI does not pass it on
     job = f"""
         from treema_mpi import Program, minimize
-        for launcher in ([], [{MPIRUN!r}, "-n", "3"]):
+        for launcher in ([], ["env", {roomy!r}, {MPIRUN!r}, "-n", "3"]):
             program = Program([*launcher, {sys.executable!r}, "solver.py"], timeout=100)
             result = minimize(program, [(0, 1)], max_evals=2)
             print(f"{{result.fun}}/{{result.nfail}} ", end="")
@@ -251,6 +252,16 @@ def test_only_a_launchers_own_variables_are_taken_away(monkeypatch):
         "SLURM_NODELIST",
         "OMPI_MCA_ess",
     }
+
+
+@pytest.mark.parametrize("text", ["#!/bin/sh\r\necho 1", "\ufeff#!/bin/sh\necho 1", "echo 1"])
+def test_a_script_that_the_system_cannot_start_is_refused_with_the_remedy(tmp_path, text):
+    (script := tmp_path / "sim").write_bytes(text.encode())
+    script.chmod(0o755)
+    with pytest.raises(ValueError, match="first line"):
+        Program("./sim")
+    script.write_text("#!/bin/sh\necho $2")
+    assert Program("./sim")([1, 2]) == Program(script)([1, 2]) == Program("sim")([1, 2]) == 2
 
 
 @pytest.mark.parametrize(

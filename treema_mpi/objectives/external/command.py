@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -58,6 +59,13 @@ class Command:
             raise InputError(
                 f"{word} is not executable: `chmod +x` it, or name its interpreter first"
             )
+        with suppress(OSError), beside.open("rb") as file:  # the system's own errors mislead
+            first = file.readline(256)
+            if b"\0" not in first and (not first.startswith(b"#!") or first.endswith(b"\r\n")):
+                raise InputError(
+                    f"{word} needs a first line such as #!/bin/sh, and Unix line ends with no "
+                    "byte-order mark; or name its interpreter first"
+                )
         return str(beside)
 
     def _is_own(self, word: str, outputs: Sequence[str]) -> bool:

@@ -126,9 +126,7 @@ class Workshop:
                     start_new_session=True,  # Ctrl-C lets the evaluation finish
                 )
             except OSError as error:
-                error.add_note(
-                    "A script needs a first line such as #!/bin/sh, with Unix line ends."
-                )
+                error.add_note("The program, or the interpreter in its first line, cannot start.")
                 raise
 
     def _end(self, process: "subprocess.Popen[bytes]") -> None:
