@@ -8,7 +8,7 @@ import pytest
 from helpers import Recorded, bowl, every_finder, every_method, fingerprint, himmelblau
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import rosen
+from scipy.optimize import NonlinearConstraint, rosen
 from scipy.spatial.distance import cdist, pdist
 
 from treema_mpi import find_optima, load, minimize, problems
@@ -207,7 +207,7 @@ def test_a_folder_resumes_only_as_the_job_it_was(tmp_path):
         ({"method": "linked"}, "Did you mean 'linkedopt'"),
         ({"options": {"core": "abc"}}, "no use for the setting 'core'"),
         ({"options": {"radius": 0.1}}, "no use for the setting 'radius'"),
-        ({"method": "linkedopt", "options": {"radius": 2}}, "share of the box"),
+        ({"method": "linkedopt", "options": {"radius": 2}}, "must be a share"),
     ],
 )
 def test_bad_input_is_refused(arguments, cause):
@@ -228,3 +228,19 @@ def test_minimize_lists_the_basins_that_it_met(method):
 @pytest.mark.parametrize("fun", [rosen, lambda x: bowl(np.cumsum(x) * [1, 30, 1000])])
 def test_minimize_lists_one_basin_where_there_is_one(method, fun):
     assert len(minimize(fun, [(-5, 5)] * 3, max_evals=6e4, seed=1, method=method).optima) == 1
+
+
+@every_finder
+@pytest.mark.parametrize("lowest", [0, 4])
+def test_optima_on_a_constraint_are_listed_once(method, lowest):
+    circle = NonlinearConstraint(lambda x: x @ x, lowest, 4)
+    call = {"constraints": circle, "max_evals": 12_000, "seed": 1, "method": method}
+    result = find_optima(lambda x: -((x[0] * x[1]) ** 2), SQUARE, **call)
+    assert_lists(result, 2**0.5 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]), tolerance=1e-3)
+
+
+@pytest.mark.parametrize("integrality", [[1, 0], [1, 1]])
+def test_optima_in_integers_are_listed_once(integrality):
+    call = {"integrality": integrality, "within": math.inf, "max_evals": 12_000, "seed": 1}
+    result = find_optima(lambda x: (x[0] ** 2 - 9) ** 2 + (x[1] ** 2 - 4) ** 2, SQUARE, **call)
+    assert_lists(result, [[3, 2], [3, -2], [-3, 2], [-3, -2]])

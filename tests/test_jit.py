@@ -48,10 +48,10 @@ def test_the_rehearsal_covers_every_kernel_that_a_run_needs():
         from treema_mpi.parallel.warmup import load_kernels
         from treema_mpi.settings import ALL_OPTIMA_METHODS, METHODS
 
-        for settings in [*METHODS.values(), *ALL_OPTIMA_METHODS.values()]:
+        for settings in [METHODS["adaptive"], METHODS["classic"], *ALL_OPTIMA_METHODS.values()]:
             load_kernels(settings, print)
         Dispatcher.compile = lambda kernel, signature: 1 / 0
-        for method in METHODS:
+        for method in "adaptive", "classic", "linkedopt":
             minimize(rugged, [(-5, 5)] * 2, max_evals=1e5, method=method, options={"layers": 3})
             find_optima(rugged, [(-5, 5)] * 2, max_evals=1e4, method=method)
     """

@@ -44,6 +44,7 @@ class Request:
     names: Names
     constraints: tuple[Constraint, ...]
     limits: Limits | None  # of the constraints, if there are any
+    own_core: Callable[..., Any] | None = None
 
     @property
     def domain(self) -> Domain | None:
@@ -124,6 +125,7 @@ def make_request(
             raise InputError(f"x0 has {len(starts)} points, more than max_evals={max_evals}")
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**32)
+    settings = make_settings(method, options, all_optima)
     return Request(
         fun=fun,
         args=args,
@@ -135,7 +137,8 @@ def make_request(
         max_time=math.inf if max_time is None else real_number("max_time", max_time, 0),
         target=None if target is None else _finite_target(target),
         seed=None if seed is None else whole_number("seed", seed, 0, 2**128 - 1),
-        settings=make_settings(method, options, all_optima),
+        settings=settings,
+        own_core=options["core"] if options and settings.core == "own" else None,
         callback=None if callback is None else _stop_test(callback),
         output=_run_folder(output, resume),
         resume=bool(resume),

@@ -48,7 +48,7 @@ def test_a_core_converges_and_keeps_values_true(core):
 def test_bee_phases_are_batches_and_always_mutate():
     bench = Bench(bowl, dim=2)
     before = bench.population.points.copy()
-    bee_colony.evolve(bench.population, bench.stream, bench.allow(42))
+    bee_colony.evolve(bench.population, True, bench.stream, bench.allow(42))
     assert [len(batch) for batch in bench.batches] == [20, 20, 2]
     assert (bench.batches[0] != before).any(axis=1).all()
 
@@ -56,7 +56,7 @@ def test_bee_phases_are_batches_and_always_mutate():
 def test_scouts_replace_idle_members_but_not_the_best():
     bench = Bench(lambda x: 1.0, dim=1, size=5)
     bench.population.values[:] = [0.5, 0.5, 0.0, 0.5, 0.5]
-    bee_colony.evolve(bench.population, bench.stream, bench.allow(6 * 12 + 4))
+    bee_colony.evolve(bench.population, True, bench.stream, bench.allow(6 * 12 + 4))
     assert bench.population.values.tolist() == [1, 1, 0, 1, 1]
 
 
@@ -85,7 +85,7 @@ def test_offspring_challenge_only_their_nearest_member(value):
 def test_a_solis_wets_chain_continues_where_it_paused():
     bench = Bench(bowl)
     for _ in range(20):
-        assert solis_wets.refine(bench.population, bench.stream, bench.allow(40))
+        assert solis_wets.refine(bench.population, 0.25, bench.stream, bench.allow(40))
     best = bench.population.values.argmin()
     assert bench.population.values[best] < 1e-10
     assert 0 < bench.population.traits["step"][best] < 1e-4
@@ -95,5 +95,7 @@ def test_a_solis_wets_chain_continues_where_it_paused():
 
 def test_solis_wets_gives_up_once_the_best_quarter_has_stalled():
     bench = Bench(lambda x: 1.0, size=12)
-    outcomes = [solis_wets.refine(bench.population, bench.stream, bench.allow(9)) for _ in range(4)]
+    outcomes = [
+        solis_wets.refine(bench.population, 0.25, bench.stream, bench.allow(9)) for _ in range(4)
+    ]
     assert outcomes == [True, True, True, False]

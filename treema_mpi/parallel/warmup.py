@@ -11,9 +11,9 @@ from .._jit import once_per_host
 from ..request import make_request
 from ..search.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
 from ..search.local.restarts import Outlook
-from ..search.node import CORES
 from ..search.streams import new_stream, normal
 from ..settings import MIN_NODE_SIZE, Settings
+from ..tree.adaptive import MIXED_CORES
 from ..tree.niching.descent import Aim, Descend, Descent
 from ..tree.niching.finder import Finder
 from ..tree.search import CONTROLS
@@ -22,11 +22,12 @@ from ..tree.tasks import Evolve, Report, Share, Task
 from ..tree.tree import Cycle, Tree
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_COMPILED_PARTS = "control", "core", "local_search", "inner", "replacement", "random", "random_for"
 _loaded: set[str] = set()
 
 
 def load_kernels(settings: Settings, announce: Callable[[], None]) -> None:
-    name = f"{settings.control}+{settings.core}+{settings.local_search}"
+    name = "+".join(str(getattr(settings, part)) for part in _COMPILED_PARTS)
     if name not in _loaded:
         once_per_host(name, lambda: _rehearse(settings), announce)
         _loaded.add(name)
@@ -44,6 +45,7 @@ def _rehearse(settings: Settings) -> None:
         return [task.perform(evaluator, request, mail) for task in tasks]
 
     tree = Tree(0, new_stream(0), np.zeros(1), layers=2, cycle=Cycle(end=1000))
+    tree.settings = settings
     tree.plant(np.empty((0, 1)), MIN_NODE_SIZE, box, run)
     # These are also called from Python, but not in every epoch.
     tree.draw(0, 1)
@@ -55,8 +57,8 @@ def _rehearse(settings: Settings) -> None:
         run([Descend(0, descents, no_spots(), Aim(0.0, 1.0, 1), 20, tree.stream)])
     local = 0 if settings.local_search == "none" else 20
     outlook = Outlook(0.0, box.lower, 100, 1)
-    for core in CORES if settings.core == "auto" else CORES.keys() & {settings.core}:
-        share = Share(core, 20, local)
+    for core in MIXED_CORES if settings.core == "auto" else [settings.core]:
+        share = Share(core, 0 if core in ("none", "own") else 24, local)
         run([Evolve(index, node, 4, share, 50, outlook) for index, node in enumerate(tree.nodes)])
 
 

@@ -9,7 +9,7 @@ from .._jit import inlined, kernel
 from ..problem import Box, Floats, Ints
 from .domain import Rules, apply_rule
 from .evaluation import copy
-from .streams import Stream, uniform
+from .streams import Stream, plain, uniform
 
 TRAITS = np.dtype(
     [
@@ -100,7 +100,7 @@ def wrap(coordinate: float, j: int, box: Box) -> float:
 @inlined
 def repair(trial: Floats, parent: Floats, stream: Stream, rules: Rules) -> None:
     if rules.repair:
-        apply_rule(rules.repair, trial, parent, stream, rules.context)
+        apply_rule(rules.repair, trial, parent, plain(stream), rules.context)
 
 
 @inlined

@@ -17,6 +17,15 @@ def best_of(values: Floats) -> int:
 
 
 @inlined
+def worst_of(values: Floats) -> int:
+    worst = 0
+    for i in range(1, len(values)):
+        if values[i] > values[worst]:
+            worst = i
+    return worst
+
+
+@inlined
 def finite_range(values: Floats) -> tuple[float, float]:
     lowest, highest = math.inf, -math.inf
     for value in values:

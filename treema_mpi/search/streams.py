@@ -1,6 +1,9 @@
 """Random streams: xoshiro256++ (Blackman and Vigna), seeded by NumPy's `SeedSequence`.
 
 A stream is four words in an array, so it travels with its node and fits in a checkpoint.
+
+A stream of another source has a second row, with the source's number and its last value. The draws
+tell the two by `ndim`, which numba settles while it compiles: a plain stream pays nothing for it.
 """
 
 import math
@@ -10,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._jit import inlined, kernel
 from ..problem import Floats
+from .sources import SOURCES, successor
 
 Stream = NDArray[np.uint64]
 
@@ -17,6 +21,14 @@ Stream = NDArray[np.uint64]
 def new_stream(seed: int, *key: int) -> Stream:
     words = np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64)
     return words.astype(np.uint64)
+
+
+def sourced(stream: Stream, source: str) -> Stream:
+    """The stream itself, or a new one of another source that is seeded from it."""
+    if source == "uniform":
+        return stream
+    seed, start = below(stream, 2**52), below(stream, 2**52)
+    return np.array([new_stream(seed), [SOURCES.index(source), 2 * start, 0, 0]], np.uint64)
 
 
 @inlined
@@ -36,9 +48,35 @@ def bits(stream: Stream) -> np.uint64:
 
 
 @inlined
+def _even(words: Stream) -> float:
+    return float(np.int64(bits(words) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
 def uniform(stream: Stream) -> float:
-    """A draw from [0, 1)."""
-    return float(np.int64(bits(stream) >> np.uint64(11))) * 2.0**-53
+    """A draw from [0, 1); from another source, not an even one."""
+    if stream.ndim == 2:
+        return _from_source(stream)
+    return _even(stream)
+
+
+@kernel
+def _from_source(stream: Stream) -> float:
+    words, source, x = stream[0], int(stream[1, 0]), float(stream[1, 1]) * 2.0**-53
+    while True:  # distributions are cut to [0, 1), and a map that leaves it starts afresh
+        x = successor(source, x, _even(words), _even(words))
+        if 0.0 <= x < 1.0:
+            stream[1, 1] = np.uint64(x * 2.0**53)
+            return x
+        x = _even(words)
+
+
+@inlined
+def plain(stream: Stream) -> Stream:
+    """The even stream behind any source."""
+    if stream.ndim == 2:
+        return stream[0]
+    return stream
 
 
 @inlined
@@ -53,6 +91,10 @@ def other_than(stream: Stream, count: int, a: int, b: int, c: int) -> int:
     while True:
         index = below(stream, count)
         if index != a and index != b and index != c:
+            return index
+        if stream.ndim == 2:  # it might take a narrow source very long to reach the others
+            while index == a or index == b or index == c:  # noqa: SIM109 (numba)
+                index = (index + 1) % count
             return index
 
 
@@ -74,7 +116,15 @@ _EDGES = _ziggurat_edges()
 
 @inlined
 def normal(stream: Stream) -> float:
-    """A standard normal draw."""
+    """A standard normal draw; from another source, the Box-Muller image of two of its draws."""
+    if stream.ndim == 2:
+        length = math.sqrt(-2.0 * math.log(1.0 - uniform(stream)))
+        return length * math.cos(2.0 * math.pi * uniform(stream))
+    return _ziggurat(stream)
+
+
+@inlined
+def _ziggurat(stream: Stream) -> float:
     while True:
         word = bits(stream)
         strip = np.int64(word & np.uint64(255))

@@ -39,6 +39,8 @@ def encode(value: Any) -> Any:
         return {"dtype": layout, "shape": value.shape, "data": data}
     if isinstance(value, list):
         return [encode(item) for item in value]
+    if isinstance(value, dict):
+        return {"entries": [[name, encode(item)] for name, item in value.items()]}
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": str(value)}
     if type(value).__name__ not in _CLASSES:
@@ -57,6 +59,8 @@ def decode(value: Any) -> Any:
         return value
     if "float" in value:
         return float(value["float"])
+    if "entries" in value:
+        return {name: decode(item) for name, item in value["entries"]}
     if "dtype" in value:
         dtype = np.dtype(value["dtype"])
         return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ..request import Request
 from ..search.local.chain import resized
 from ..search.local.restarts import HOP, round_up
-from ..search.node import CORES
+from ..search.node import generation_cost
 from ..search.population import fittest
 from ..settings import MIN_NODE_SIZE
 from .tasks import Report, Runner, Share
@@ -70,10 +70,11 @@ class Adaptive:
     def shares(self, tree: Tree, request: Request) -> list[Share]:
         """The same for every node, so that their ranks finish together."""
         nodes, settings = len(tree.nodes), request.settings
-        costs = [CORES[name].generation_cost(tree.node_size) for name in self.cores]
+        if settings.core == "none":
+            return [Share("none", 0, round_up(self._epoch(tree), settings.granule(nodes)))] * nodes
+        costs = [generation_cost(name, tree.node_size, settings) for name in self.cores]
         generation = max(costs)
-        per_node = (tree.cycle.end - tree.cycle.start) / nodes
-        evals = max(min(4 * math.sqrt(per_node), MAX_EPOCH_EVALS), 2 * generation)
+        evals = max(self._epoch(tree), 2 * generation)
         share = self._core_share(tree, settings.local_search)
         self.core_credit += share * evals
         granted = int(self.core_credit // generation) * generation
@@ -81,6 +82,11 @@ class Adaptive:
         local = round_up(max(evals - granted, 0), settings.granule(nodes)) if share < 1 else 0
         cores = zip(self.cores, costs, strict=True)
         return [Share(name, granted - granted % cost, local) for name, cost in cores]
+
+    @staticmethod
+    def _epoch(tree: Tree) -> float:
+        per_node = (tree.cycle.end - tree.cycle.start) / len(tree.nodes)
+        return min(4 * math.sqrt(per_node), MAX_EPOCH_EVALS)
 
     def _core_share(self, tree: Tree, local_search: str) -> float:
         records = [node.chains for node in tree.nodes]
@@ -110,11 +116,13 @@ class Adaptive:
     def review(self, tree: Tree, request: Request, reports: list[Report], run: Runner) -> None:
         """The niche size procedure: shrink with the budget; restart and grow on convergence."""
         self._observe(tree, reports)
+        settings = request.settings
         for report in reports:
-            report.restarted = _has_converged(report, tree.best)
+            report.restarted = settings.restart != "none" and _has_converged(report, tree.best)
         converged = [report.node for report in reports if report.restarted]
         if converged:
-            size = 2 * tree.node_size if len(converged) == len(reports) else tree.node_size
+            grows = settings.niche_size and len(converged) == len(reports)
+            size = 2 * tree.node_size if grows else tree.node_size
             for node in filter(None, converged):
                 node.population, node.memory = fittest(node.population, 0), None
             self._regroup(tree, request, size, run)
@@ -122,11 +130,11 @@ class Adaptive:
                 self._assign_cores(tree, request, avoid=self.cores[0])
             return
         left = (tree.cycle.end - tree.nfev) / (tree.cycle.end - self.ramp_start)
-        granule = request.settings.granule(len(tree.nodes))
+        granule = settings.granule(len(tree.nodes))
         size = round_up(max(self.ramp_size * left, SMALLEST_NODE), granule)
-        if size < tree.node_size:
+        if size < tree.node_size and settings.niche_size:
             for node in tree.nodes:
-                node.population = fittest(node.population, size)
+                node.repopulate(fittest(node.population, size))
 
     def _assign_cores(self, tree: Tree, request: Request, avoid: str = "") -> None:
         """The root gets the core that has done best, or the other one after a restart."""

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 from ..request import Request
 from ..search.diversity import Diversity, diversity, exploration
-from ..search.node import CORES
+from ..search.node import generation_cost
 from ..search.population import Population, fittest
-from ..settings import MIN_NODE_SIZE
+from ..settings import MIN_NODE_SIZE, Settings
+from .convergence import HAS_CONVERGED, Signs
 from .tasks import Report, Runner, Share
 from .topology import node_count
 from .tree import Tree
 
 LAYERS = 3
 NODE_SIZE = 24
-RESTART_BELOW = 0.01
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Classic:
     not_improved: int = 0
     patience: int = 1  # evol_time
     last_verified: int = 0  # evol_previous
+    peaks: list[Diversity] = field(default_factory=list)  # by node, where the restart needs them
 
     @staticmethod
     def first_budget(request: Request) -> int:
@@ -54,37 +55,43 @@ class Classic:
         self.best, self.last_verified = tree.best, tree.epoch + 1
 
     def shares(self, tree: Tree, request: Request) -> list[Share]:
-        name = "abc" if request.settings.core == "auto" else request.settings.core
-        core = self.CORE_GENERATIONS * CORES[name].generation_cost(tree.node_size)
+        settings = request.settings
+        if settings.core == "none":
+            return [Share("none", 0, self.LOCAL_EVALS)] * len(tree.nodes)
+        name = "abc" if settings.core == "auto" else settings.core
+        core = self.CORE_GENERATIONS * generation_cost(name, tree.node_size, settings)
         self.core_evals += core
         local = 0
-        if self.core_evals >= self.LOCAL_EVALS and request.settings.local_search != "none":
+        if self.core_evals >= self.LOCAL_EVALS and settings.local_search != "none":
             local, self.core_evals = self.LOCAL_EVALS, 0
         return [Share(name, core, local)] * len(tree.nodes)
 
     def prune(self, tree: Tree, request: Request, run: Runner) -> None:
-        size = tree.draw(MIN_NODE_SIZE, tree.largest_node_size)
+        size = tree.node_size
+        if request.settings.niche_size:
+            size = tree.draw(MIN_NODE_SIZE, tree.largest_node_size)
         tree.regroup(tree.populations(), size, request.box, run)
-        self.recent = []
+        self.recent, self.peaks = [], []
 
     def review(self, tree: Tree, request: Request, reports: list[Report], run: Runner) -> None:
         """Apply at most one procedure, in the priority order of section 5.2.10."""
         self._observe(tree, reports)
-        stalled = [report.stalled for report in reports]
-        converged = self._converged() if tree.epoch % self.PERIOD == 0 else []
-        for report, restart in zip(reports, stalled if any(stalled) else converged, strict=False):
+        settings = request.settings
+        # With no core, only a restart can give a stalled node something to do.
+        restarts = settings.restart != "none" or settings.core == "none"
+        stalled = [report.stalled and restarts for report in reports]
+        chosen = stalled if any(stalled) else self._converged(tree, reports, settings)
+        for report, restart in zip(reports, chosen, strict=True):
             report.restarted = restart
-        if any(stalled):
-            survivors = self.restart(tree, stalled)
-            size = self._next_size(tree) if all(stalled) else tree.node_size
-        elif any(converged):
-            survivors, size = self.restart(tree, converged), tree.node_size
-        elif self.not_improved > self.patience:  # algorithm 5
-            survivors, size = tree.populations(), self._next_size(tree)
+        if any(chosen):
+            survivors, resizes = self.restart(tree, chosen), all(stalled)
+        elif self.not_improved > self.patience and settings.verification:  # algorithm 5
+            survivors, resizes = tree.populations(), True
             self.patience, self.last_verified = tree.epoch - self.last_verified, tree.epoch
             self.not_improved = 0
         else:
             return
+        size = self._next_size(tree) if resizes and settings.niche_size else tree.node_size
         tree.regroup([fittest(part, size) for part in survivors], size, request.box, run)
 
     def _observe(self, tree: Tree, reports: list[Report]) -> None:
@@ -97,10 +104,15 @@ class Classic:
         self.not_improved = 0 if tree.best < self.best else self.not_improved + 1
         self.best = tree.best
 
-    def _converged(self) -> list[bool]:
-        """Algorithm 4. A moving average falls when its newest value is below the one it drops."""
-        dropped, newest = self.recent[0], self.recent[-1]
-        return [now < min(then, RESTART_BELOW) for then, now in zip(dropped, newest, strict=True)]
+    def _converged(self, tree: Tree, reports: list[Report], settings: Settings) -> list[bool]:
+        now = [report.diversity for report in reports]
+        if settings.restart == "halved":
+            pairs = zip(now, self.peaks or self.initial, strict=False)
+            self.peaks = [Diversity(*map(max, *pair)) for pair in pairs]
+        earlier = self.recent[0] if tree.epoch % self.PERIOD == 0 else [0.0] * len(now)
+        values = [part.values for part in tree.populations()]
+        signs = map(Signs, values, now, self.peaks or now, self.recent[-1], earlier)
+        return [HAS_CONVERGED[settings.restart](each, settings.restart_below) for each in signs]
 
     def _next_size(self, tree: Tree) -> int:
         """Algorithm 6: grow the niches while exploration falls, and shrink them otherwise."""

@@ -25,9 +25,11 @@ def outgoing_mates(index: int, nodes: int, node: Node) -> Mail:
     return mail
 
 
-def couples(index: int, nodes: int, mail: Mapping[tuple[int, int], Floats]) -> Floats:
+def couples(
+    index: int, nodes: int, mail: Mapping[tuple[int, int], Floats], top_down: bool = True
+) -> Floats:
     """The node's couples as consecutive rows: the top-down one, then the bottom-up ones."""
-    rows = [mail[index, index], mail[parent(index), index]] if index else []
+    rows = [mail[index, index], mail[parent(index), index]] if index and top_down else []
     if from_children := [mail[child, index] for child in children(index, nodes)]:
         rows.append(np.concatenate(from_children).take(_SIBLING_PAIRS, axis=0))
-    return np.concatenate(rows)
+    return np.concatenate(rows) if rows else mail[index, index][:0]

@@ -11,7 +11,6 @@ APART = 1e-3  # with no valley test to go by, minima closer than this are taken 
 SETTLED = 1e-9  # a Solis-Wets step this short has found a minimum
 
 
-@np.errstate(all="ignore")
 def with_bottoms(met: Spots, nodes: list[Node], climbed: bool, box: Box) -> Spots:
     """`met`, and the points at which the nodes' local searches have converged since."""
     found = []
@@ -24,6 +23,11 @@ def with_bottoms(met: Spots, nodes: list[Node], climbed: bool, box: Box) -> Spot
             settled = (traits["step"] > 0) & (traits["step"] < SETTLED)
             if settled.any() and not np.isin(values[settled], met.values).all():
                 found.append(spots(points[settled], values[settled]))
+    return with_spots(met, found, box)
+
+
+@np.errstate(all="ignore")
+def with_spots(met: Spots, found: list[Spots], box: Box) -> Spots:
     return thinned(met.plus(*found), APART, box).take(slice(MOST)) if found else met
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import InputError
-from ..problem import user_points
+from ..problem import Floats, user_points
 from ..request import Request
 from ..result import Result, annotated, make_result
 from ..search.streams import new_stream
@@ -17,7 +17,8 @@ from .classic import Classic
 from .control import Control
 from .epoch import evolve
 from .history import History
-from .met import led_by, with_bottoms
+from .hopping import Hopping, with_families
+from .met import led_by, with_bottoms, with_spots
 from .niching.basins import Basins
 from .niching.classic import ClassicArchive
 from .niching.finder import Finder
@@ -34,6 +35,7 @@ CONTROLS: dict[str, type[Control | Finder]] = {
     "basins": Basins,
     "archive": ClassicArchive,
     "linkedopt": LinkedOpt,
+    "hopping": Hopping,
 }
 
 MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
@@ -107,6 +109,7 @@ class Search:
     def step(self, request: Request, run: Runner) -> None:
         """One epoch. A cycle's first only plants the tree."""
         tree = self.tree
+        tree.domain, tree.settings = request.domain, request.settings
         if not request.dim:
             tree.layers = 1
             tree.sample(np.empty((1, 0)), run)
@@ -117,19 +120,31 @@ class Search:
             self.control.plant(tree, request, run)
         else:
             self._evolve(self.control, request, run)
-        if request.constraints:
-            self.squads.run(tree, request, run)
+        if request.constraints or len(request.box.kinds):
+            self._note(self.squads.run(tree, request, run), request, run)
         tree.epoch += 1
         nodes, best = node_count(tree.layers), request.sign * tree.best
         row = (tree.nfev, best, nodes, nodes * tree.node_size, self.control.exploration)
         self.history.add(tree.epoch, *row)
+
+    def _note(self, minima: list[tuple[Floats, float]], request: Request, run: Runner) -> None:
+        if not minima:
+            return
+        if isinstance(self.control, Finder):
+            self.control.hear(minima, self.tree, request, run)
+        else:
+            points, values = map(np.array, zip(*minima, strict=True))
+            self.met = with_spots(self.met, [spots(points, values)], request.box)
 
     def _evolve(self, control: Control, request: Request, run: Runner) -> None:
         tree = self.tree
         stage_end = control.stage_end(tree) if request.settings.resize else tree.cycle.end
         reports = evolve(tree, control, request, run, stage_end)
         climbed = request.settings.local_search == "solis-wets"
-        self.met = with_bottoms(self.met, tree.nodes, climbed, request.box)
+        if request.domain:
+            self.met = with_families(self.met, tree.nodes, request.domain)
+        else:
+            self.met = with_bottoms(self.met, tree.nodes, climbed, request.box)
         if tree.best <= request.signed_target or self.cycle_is_over():
             return
         if tree.nfev >= stage_end:

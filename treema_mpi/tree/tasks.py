@@ -13,15 +13,25 @@ import numpy as np
 from ..problem import Floats
 from ..request import Request
 from ..search.cores import hopping
-from ..search.crossover import breed
+from ..search.cores.clock import Clock
 from ..search.diversity import Diversity, diversity
 from ..search.domain import Domain
 from ..search.evaluation import Evaluator, evaluate_points
 from ..search.local.restarts import Outlook
-from ..search.node import CORES, LOCAL_SEARCHES, Node
+from ..search.node import (
+    BREEDINGS,
+    CORES,
+    LOCAL_SEARCHES,
+    RECOMBINATIONS,
+    Node,
+    Turn,
+    generation_cost,
+)
+from ..search.streams import sourced
 from .exchange import Mail, couples, outgoing_mates
 from .topology import neighbours
 
+_STOPPED = Clock(0, 1)
 _NONE = np.empty(0)
 _UNMEASURED = Diversity(0.0, 0.0, 0.0, 0.0)
 
@@ -87,6 +97,7 @@ class Evolve:
     share: Share
     quota: int  # the limit on all three together
     outlook: Outlook
+    clock: Clock = _STOPPED
 
     def senders(self) -> list[int]:
         return neighbours(self.index, self.nodes) if self.nodes > 1 else []
@@ -96,24 +107,42 @@ class Evolve:
 
     def perform(self, evaluator: Evaluator, request: Request, mail: Mail) -> Report:
         node, stalled, finished = self.node, False, self.node.chains.finished
+        settings = request.settings
         open_ledger(evaluator, self.quota, request.signed_target)
         if request.domain and self.share.core in hopping.PHASES:
             return self._hop(evaluator, request.domain, mail)
         if request.domain:
             evaluator = evaluator._replace(rules=request.domain.rules)
         if self.nodes > 1:
-            breed(node.population, node.stream, evaluator, couples(self.index, self.nodes, mail))
-        if self._grant(evaluator, self.share.core_evals):
-            CORES[self.share.core].evolve(node, evaluator)
+            mates = couples(self.index, self.nodes, mail, settings.top_down)
+            BREEDINGS[settings.replacement](node.population, node.stream, evaluator, mates)
+        if self.share.core_evals:
+            self._run_core(evaluator, request)
         core_best = evaluator.ledger.item()[3]
         if self._grant(evaluator, self.share.local_evals):
-            refine = LOCAL_SEARCHES[request.settings.local_search]
-            stalled = not refine(node, self.outlook, evaluator)
+            refine = LOCAL_SEARCHES[settings.local_search]
+            stalled = not refine(node, self.outlook, settings, evaluator)
         report = close_ledger(evaluator)
         report.node, report.stalled, report.core_best = node, stalled, core_best
         report.searches = node.chains.finished - finished
         report.diversity = Diversity(*diversity(*node.population[:2], evaluator.box))
         return report
+
+    def _run_core(self, evaluator: Evaluator, request: Request) -> None:
+        """The core's generations, then an inner recombination for each, if it has none itself."""
+        node, settings, (core, evals, *_) = self.node, request.settings, self.share
+        stream = sourced(
+            node.stream, settings.random if settings.random_for == "all" else "uniform"
+        )
+        inner = 0
+        if settings.inner in RECOMBINATIONS:
+            inner = 2 * (evals // generation_cost(core, len(node.population.values), settings))
+        if self._grant(evaluator, evals - inner):
+            CORES[core].evolve(
+                node, Turn(stream, self.clock, settings, request.own_core), evaluator
+            )
+        if self._grant(evaluator, inner):
+            RECOMBINATIONS[settings.inner](node.population, stream, evaluator)
 
     def _hop(self, evaluator: Evaluator, domain: Domain, mail: Mail) -> Report:
         node, members = self.node, self.node.population

@@ -11,7 +11,8 @@ from ..problem import Box, Floats
 from ..search.domain import Domain
 from ..search.node import Node
 from ..search.population import Population, fittest, merge, new_population, scatter, take
-from ..search.streams import Stream, below, new_stream
+from ..search.streams import Stream, below, new_stream, sourced
+from ..settings import DEFAULT_METHOD, METHODS
 from .speciation import speciate
 from .tasks import Report, Runner, Sample, Task
 from .topology import deal, node_count
@@ -47,7 +48,9 @@ class Tree:
     cycle: Cycle = field(default_factory=Cycle)
     nodes: list[Node] = field(default_factory=list)
     best_reading: Floats = field(default_factory=lambda: np.empty(0))  # under constraints
-    domain = cast(Domain | None, None)  # the request's; no field, and so in no checkpoint
+    # The request's. They are no fields, and so in no checkpoint.
+    domain = cast(Domain | None, None)
+    settings = METHODS[DEFAULT_METHOD]
 
     @property
     def node_size(self) -> int:
@@ -94,7 +97,7 @@ class Tree:
         if self.domain:
             return self.domain.draw(max(count, 0), self.stream)
         points = np.empty((max(count, 0), len(box.lower)))
-        scatter(points, box, self.stream)
+        scatter(points, box, sourced(self.stream, self.settings.random))
         return points
 
     def plant(self, x0: Floats, size: int, box: Box, run: Runner) -> None:
@@ -125,13 +128,33 @@ class Tree:
     def regroup(self, survivors: Sequence[Population], size: int, box: Box, run: Runner) -> None:
         """Cluster `survivors` into nodes of `size`, dropping the worst or adding random ones."""
         count = node_count(self.layers)
-        missing = count * size - sum(len(part.values) for part in survivors)
-        if missing > 0:
-            survivors = [*survivors, self.sample(self.random_points(missing, box), run)]
-        niches = speciate(fittest(merge(survivors), count * size), count, box)
+        speciation = self.settings.speciation
+        clusters = speciation == "always" or (speciation == "start" and not self.nodes)
+        if not clusters and len(survivors) == len(self.nodes) == count:
+            niches = self._refilled(survivors, size, box, run)
+        else:
+            missing = count * size - sum(len(part.values) for part in survivors)
+            if missing > 0:
+                survivors = [*survivors, self.sample(self.random_points(missing, box), run)]
+            everyone = fittest(merge(survivors), count * size)
+            niches = speciate(everyone, count, box) if clusters else _dealt(everyone, count)
         del self.nodes[count:]
         for index, niche in enumerate(niches):
             if index < len(self.nodes):
-                self.nodes[index].population = niche
+                self.nodes[index].repopulate(niche)
             else:
                 self.nodes.append(Node(niche, new_stream(self.seed, self.cycle.number, index)))
+
+    def _refilled(
+        self, parts: Sequence[Population], size: int, box: Box, run: Runner
+    ) -> list[Population]:
+        """Each node keeps its own."""
+        ends = np.cumsum([max(size - len(part.values), 0) for part in parts])
+        fresh = self.sample(self.random_points(int(ends[-1]), box), run)
+        shares = np.split(np.arange(ends[-1]), ends[:-1])
+        pairs = zip(parts, shares, strict=True)
+        return [fittest(merge([part, take(fresh, rows)]), size) for part, rows in pairs]
+
+
+def _dealt(population: Population, count: int) -> list[Population]:
+    return [take(population, np.arange(i, len(population.values), count)) for i in range(count)]

@@ -11,7 +11,7 @@ from ..domain import apply_rule
 from ..evaluation import Evaluator, allowance, evaluate
 from ..population import Population, confine, gap, randomize, repair, replace, wrap
 from ..selection import best_of, by_rank, finite_range, rank, rerank
-from ..streams import Stream, below, other_than, uniform
+from ..streams import Stream, below, other_than, plain, uniform
 
 MUTATION_RATE = 0.4
 TAU = 0.1  # the chance that a factor is drawn anew
@@ -26,20 +26,21 @@ class Flights(NamedTuple):
     scale: Floats
 
 
-def generation_cost(size: int) -> int:
-    return 2 * size + 2
-
-
 @allocating
-def evolve(population: Population, stream: Stream, evaluator: Evaluator) -> None:
+def evolve(population: Population, recombines: bool, stream: Stream, evaluator: Evaluator) -> None:
     size = len(population.values)
     flights = Flights(np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size))
-    _generations(population, stream, evaluator, flights, np.empty(size, np.int64))
+    _generations(population, recombines, stream, evaluator, flights, np.empty(size, np.int64))
 
 
 @kernel
 def _generations(
-    population: Population, stream: Stream, evaluator: Evaluator, flights: Flights, order: Ints
+    population: Population,
+    recombines: bool,
+    stream: Stream,
+    evaluator: Evaluator,
+    flights: Flights,
+    order: Ints,
 ) -> None:
     for traits in population.traits:
         if traits.scale == 0.0:
@@ -53,8 +54,9 @@ def _generations(
         for i in range(len(order)):  # onlookers
             flights.source[i] = by_rank(order, stream)
         _forage(population, stream, evaluator, flights)
-        _scout(population, stream, evaluator, flights.source)
-        recombine(population, stream, evaluator)
+        scout(population, stream, evaluator, flights.source, population.points.size)
+        if recombines:
+            recombine(population, stream, evaluator)
 
 
 @kernel
@@ -89,7 +91,7 @@ def _forage(population: Population, stream: Stream, evaluator: Evaluator, flight
         flights.delta[k], flights.gamma[k], flights.scale[k] = delta, gamma, scale
         for j in range(dim):
             trial[j] = confine(trial[j], x[j], box.lower[j], box.upper[j])
-        _keep_some_variables(trial, x, stream)
+        keep_some_variables(trial, x, stream)
         repair(trial, x, stream, evaluator.rules)
 
     for k in range(evaluate(evaluator, size)):
@@ -102,7 +104,7 @@ def _forage(population: Population, stream: Stream, evaluator: Evaluator, flight
 
 
 @inlined
-def _keep_some_variables(trial: Floats, parent: Floats, stream: Stream) -> None:
+def keep_some_variables(trial: Floats, parent: Floats, stream: Stream) -> None:
     """Keep each mutated variable at the mutation rate, and at least one."""
     fallback = below(stream, len(trial))
     fallback_value, kept = trial[fallback], 0
@@ -115,15 +117,17 @@ def _keep_some_variables(trial: Floats, parent: Floats, stream: Stream) -> None:
 
 
 @kernel
-def _scout(population: Population, stream: Stream, evaluator: Evaluator, source: Ints) -> None:
-    """Replace members, never the best, that have been idle for size x variables generations."""
+def scout(
+    population: Population, stream: Stream, evaluator: Evaluator, source: Ints, limit: int
+) -> None:
+    """Replace members, never the best, that have been idle for over `limit` generations."""
     best, scouts = best_of(population.values), 0
     for i in range(len(population.values)):
         population.traits[i].idle += 1
-        if population.traits[i].idle > population.points.size and i != best:
+        if population.traits[i].idle > limit and i != best:
             trial, rules = evaluator.trials[scouts], evaluator.rules
             if rules.draw:
-                apply_rule(rules.draw, trial, trial, stream, rules.context)
+                apply_rule(rules.draw, trial, trial, plain(stream), rules.context)
             else:
                 randomize(trial, evaluator.box, stream)
             source[scouts] = i

@@ -31,10 +31,6 @@ def new_memory(size: int, dim: int) -> Memory:
     return Memory(np.zeros(1, _STATE), scales, rates, archive=np.zeros((2 * size, dim)))
 
 
-def generation_cost(size: int) -> int:
-    return size
-
-
 @allocating
 def evolve(population: Population, memory: Memory, stream: Stream, evaluator: Evaluator) -> None:
     size = len(population.values)

@@ -48,11 +48,6 @@ class Chain(NamedTuple):
     def best(self) -> float:
         return float(self.state["best"][0])
 
-    @property
-    def deviation(self) -> float:
-        """The largest of any variable; widths are near 1."""
-        return float(self.state["sigma"][0] * self.scales.max())
-
     def extent(self, box: Box) -> float:
         """The largest deviation of any variable but stalled integers; widths are near 1."""
         deviations = self.state["sigma"][0] * self.scales

@@ -14,16 +14,15 @@ from ..streams import Stream, normal
 INITIAL_STEP = 0.005  # of each variable's width: the paper's 1.0 on its [-100, 100]
 MAX_SUCCESSES = 5
 MAX_FAILURES = 3
-ELITE_SHARE = 0.25
 
 
 @allocating
-def refine(population: Population, stream: Stream, evaluator: Evaluator) -> bool:
+def refine(population: Population, elite: float, stream: Stream, evaluator: Evaluator) -> bool:
     """Continue the chain of the best elite member that has not stalled. False if all have."""
     size, dim = population.points.shape
     order = np.empty(size, np.int64)
     rank(population.values, order)
-    for place in range(math.ceil(ELITE_SHARE * size)):
+    for place in range(math.ceil(elite * size)):
         if not population.traits[order[place]].stalled:
             _climb(population, order[place], stream, evaluator, np.empty(dim))
             return True

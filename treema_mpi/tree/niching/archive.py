@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...feasibility import INFEASIBLE
 from ...problem import Floats
 from ..spots import Spots, nearest, no_spots
 from .descent import RESOLUTION, Bottom
@@ -15,7 +16,9 @@ MAX_OPTIMA = 10_000
 MAX_DEAD_ENDS = 1000
 TIE = 1e-7  # of the relief: values this close are equal
 NOISE = 1e-5  # of the relief: the most scatter that a refined optimum's values may have
+EXACT_TIE = 1e-6
 SAME_PLACE = 1e-6
+SAME_PLACE_CONSTRAINED = 1e-4  # a straight line between twins may leave a curved constraint
 NEIGHBOURS = 3
 
 # From the worse end. Places close to it see a low rim above a steep slope.
@@ -27,15 +30,16 @@ class Archive:
     optima: Spots = field(default_factory=no_spots)  # notes: how much each value is uncertain
     dead_ends: Spots = field(default_factory=no_spots)  # notes: the descents each has had
     level: float = math.inf  # the lower quartile of the first sample
+    span: float | None = None  # of the objective's values, feasible or not
     found: int = 0  # optima ever entered that were in no known basin
 
     def gauge(self, values: Floats) -> None:
-        if self.level == math.inf and len(usable := np.sort(values[np.abs(values) < 1e290])):
+        if self.level == math.inf and len(usable := np.sort(values[np.abs(values) < INFEASIBLE])):
             self.level = float(usable[len(usable) // 4])
 
     def relief(self, best: float) -> float:
         """The scale of the values, which every tolerance is a share of."""
-        return max(self.level - best, 0.0) if self.level < math.inf else 0.0
+        return max(self.level - best if self.level < math.inf else 0.0, self.span or 0.0)
 
     def slack(self, best: float) -> float:
         return TIE * self.relief(best) + _rounding(best)
@@ -72,6 +76,10 @@ class Archive:
     def _doubt(self, bottom: Bottom, best: float) -> float:
         """How far above another a refined value may be and still tie; NaN if it is not refined."""
         relief, floor = self.relief(best), _rounding(bottom.value)
+        if bottom.value >= INFEASIBLE:
+            return math.nan
+        if bottom.exact:  # as far as the constraints' tolerance lets it be
+            return 0.5 * EXACT_TIE * relief + floor
         if bottom.spread > NOISE * relief + floor and bottom.deviation > RESOLUTION:
             return math.nan
         # Steep walls elsewhere inflate the relief, so the basin's own scale caps the tie.
@@ -85,13 +93,14 @@ class Archive:
         both = Spots(*map(np.concatenate, parts)) if old else fresh
         places = old + np.arange(fresh.size)
         rows, distances = nearest(fresh.points, both.points, ground.box, NEIGHBOURS, places)
-        twin = distances[:, :1] < SAME_PLACE  # needs no test, and has had its others
-        pairs = (rows >= 0) & (~twin | (distances < SAME_PLACE))
+        close = SAME_PLACE_CONSTRAINED if ground.request.constraints else SAME_PLACE
+        twin = distances[:, :1] < close  # needs no test, and has had its others
+        pairs = (rows >= 0) & (~twin | (distances < close))
         new, other = places[np.nonzero(pairs)[0]], rows[pairs]
         worse = np.where(both.values[new] < both.values[other], other, new)
         better = new + other - worse
 
-        joined = distances[pairs] < SAME_PLACE
+        joined = distances[pairs] < close
         a, b = both.take(worse[~joined]), both.take(better[~joined])
         ceilings = a.values + a.notes + b.notes
         joined[~joined] = ~ground.hills(a.points, b.points, ceilings, _CAREFUL)

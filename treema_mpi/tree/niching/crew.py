@@ -8,6 +8,7 @@ import numpy as np
 from ...request import Request
 from ...search.streams import new_stream
 from ..spots import nearest
+from ..squads import settle
 from ..topology import deal, node_count
 from .archive import Archive
 from .descent import Aim, Bottom, Descend, Descent
@@ -75,7 +76,20 @@ class Crew:
         self.running.sort(key=lambda descent: descent.chain.best if descent.chain else 0.0)
         self.waiting = [descent for descent in left if not descent.chain]
         bottoms = [bottom for ended, _ in states for bottom in ended]
+        if request.constraints:
+            bottoms = _settled(bottoms, ground)
         return list(zip(bottoms, archive.enter(bottoms, ground), strict=True)) if bottoms else []
+
+
+def _settled(bottoms: list[Bottom], ground: Ground) -> list[Bottom]:
+    """Ranking by feasibility stops short on a constraint, so a constrained descent goes on."""
+    rows = [row for row, bottom in enumerate(bottoms) if not bottom.returned]
+    points = np.array([bottoms[row].point for row in rows])
+    minima = settle(ground.tree, ground.request, ground.run, points) if rows else []
+    for row, minimum in zip(rows, minima, strict=True):
+        if minimum:
+            bottoms[row] = bottoms[row]._replace(point=minimum[0], value=minimum[1], exact=True)
+    return bottoms
 
 
 def _place(descent: Descent) -> np.ndarray:

@@ -47,6 +47,7 @@ class Bottom(NamedTuple):
     spent: int
     source: int
     depth: int
+    exact: bool = False  # a constrained descent converged there
 
 
 class Aim(NamedTuple):
@@ -102,17 +103,17 @@ class Descend(Solitary):
             patience = 18 + 14 * dim / size
             limits = cma.Limits(aim.rival, HOPELESS, patience, chain.mean, 0.0)
             cma.advance(chain, strategy(dim, size), limits, self.stream, evaluator)
-            state, deviation = chain.state[0], chain.deviation
-            spread, returned = float(state["spread"]), self._is_home(descent, chain)
+            state, deviation = chain.state[0], chain.extent(evaluator.box)
+            spread, returned = float(state["spread"]), self._is_home(descent, chain, deviation)
             done = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * aim.relief
             if done or returned or state["verdict"]:
                 ending = chain.best, spread, deviation, returned, int(state["spent"])
                 return Bottom(chain.best_point, *ending, descent.source, descent.depth)
 
     @np.errstate(under="ignore")
-    def _is_home(self, descent: Descent, chain: Chain) -> bool:
+    def _is_home(self, descent: Descent, chain: Chain, deviation: float) -> bool:
         radius = HOME * descent.sigma
-        if not self.homes.size or chain.deviation > 2 * radius:
+        if not self.homes.size or deviation > 2 * radius:
             return False
         squares = np.square(self.homes.points - chain.best_point).sum(axis=1)
         home = squares.argmin()

@@ -1,17 +1,31 @@
 """What the controls that map optima have in common."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ...problem import Floats
 from ...request import Request
 from ..spots import Spots
 from ..tasks import Runner
 from ..tree import Tree
 from .archive import Archive
 from .crew import Crew
+from .descent import Bottom
 from .valleys import Ground
+
+GAUGING_POINTS = 26  # under constraints, a sample may have no feasible point to take a scale from
+
+
+@contextmanager
+def _on_the_ground(tree: Tree, request: Request, run: Runner) -> Iterator[Ground]:
+    """Infinite values are routine here, but the objective keeps the user's error settings."""
+    ground = Ground(tree, request, np.errstate(**np.geterr())(run))
+    with np.errstate(all="ignore"):
+        yield ground
 
 
 @dataclass
@@ -33,10 +47,20 @@ class Finder:
         raise NotImplementedError
 
     def step(self, tree: Tree, request: Request, run: Runner) -> None:
-        # Infinite values are routine here, but the objective keeps the user's settings.
-        with_users_errstate = np.errstate(**np.geterr())(run)
-        with np.errstate(all="ignore"):
-            self.find(Ground(tree, request, with_users_errstate))
+        with _on_the_ground(tree, request, run) as ground:
+            self.find(ground)
+            archive = self.archive
+            if request.constraints and archive.span is None and ground.left > GAUGING_POINTS:
+                archive.span = ground.span(GAUGING_POINTS)
+
+    def hear(
+        self, minima: list[tuple[Floats, float]], tree: Tree, request: Request, run: Runner
+    ) -> None:
+        """Enter the minima that constrained descents have reached by themselves."""
+        if request.constraints:
+            bottoms = [Bottom(*minimum, 0.0, 0.0, False, 0, 0, 0, True) for minimum in minima]
+            with _on_the_ground(tree, request, run) as ground:
+                self.archive.enter(bottoms, ground)
 
     def find(self, ground: Ground) -> None:
         """One epoch, which spends at least one evaluation."""

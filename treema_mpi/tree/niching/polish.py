@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...feasibility import INFEASIBLE
 from ...problem import Floats
 from ...request import Request
 from ...search.evaluation import Evaluator, allowance, evaluate_points
@@ -39,7 +40,7 @@ class Polish(Solitary):
             x, values = (z * unit).clip(box.lower, box.upper), np.empty(dim + 1)
             steps = np.where(x + STEP <= box.upper, STEP, -STEP)
             evaluate_points(evaluator, np.vstack([x, x + np.diag(steps)]), values)
-            if not (allowance(evaluator) and np.all(np.abs(values) < 1e290)):
+            if not (allowance(evaluator) and np.all(np.abs(values) < INFEASIBLE)):
                 raise _Enough
             with np.errstate(all="ignore"):
                 heights = (values - self.level) / self.relief

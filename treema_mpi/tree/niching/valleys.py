@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...feasibility import unpack
 from ...problem import Box, Floats
 from ...request import Request
 from ..spots import Spots, nearest_better, spots
-from ..tasks import Runner
+from ..tasks import Runner, Sample
 from ..tree import Tree
 
 Stages = Sequence[Sequence[float]]  # places on a segment, as shares of its length
@@ -50,6 +51,14 @@ class Ground:
         points = points.clip(self.box.lower, self.box.upper)
         table = spots(points, self.values(points))
         return table.take(table.values < math.inf).plus()
+
+    def span(self, count: int) -> float:
+        """Under constraints: the gap from the lowest to the median value at some random points."""
+        task = Sample(0, self.tree.random_points(count, self.box))
+        readings = self.tree.perform([task], self.run)[0].readings
+        values = self.request.sign * np.array([unpack(reading)[0] for reading in readings])
+        values = values[np.isfinite(values)]
+        return float(np.median(values) - values.min()) if len(values) else 0.0
 
     def hills(self, starts: Floats, ends: Floats, ceilings: Floats, stages: Stages) -> np.ndarray:
         """Whether each segment is seen to rise above its ceiling. A stage is one wide batch."""
