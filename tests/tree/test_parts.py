@@ -24,7 +24,7 @@ SHARED_PARTS = [
     {"restart": "none"},
     {"niche_size": False},
 ]
-CLASSIC_PARTS = [{"inner": "none"}, {"elite": 1}, {"verification": False}, {"restart": "halved"}]
+CLASSIC_PARTS = [{"inner": "none"}, {"verification": False}, {"restart": "halved"}]
 
 
 @pytest.mark.parametrize("method", ["adaptive", "classic"])

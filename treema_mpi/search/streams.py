@@ -7,8 +7,10 @@ tell the two by `ndim`, which numba settles while it compiles: a plain stream pa
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from .._jit import inlined, kernel
@@ -71,12 +73,14 @@ def _from_source(stream: Stream) -> float:
         x = _even(words)
 
 
-@inlined
 def plain(stream: Stream) -> Stream:
     """The even stream behind any source."""
-    if stream.ndim == 2:
-        return stream[0]
-    return stream
+    return stream[0] if stream.ndim == 2 else stream
+
+
+@overload(plain, inline="always")  # a kernel cannot return a view
+def _plain(stream: Any) -> Any:
+    return (lambda stream: stream[0]) if stream.ndim == 2 else (lambda stream: stream)
 
 
 @inlined

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..problem import Box
+from ..search.kinds import centre
 from ..search.node import Node
 from .spots import Spots, spots, thinned
 
@@ -23,6 +24,8 @@ def with_bottoms(met: Spots, nodes: list[Node], climbed: bool, box: Box) -> Spot
             settled = (traits["step"] > 0) & (traits["step"] < SETTLED)
             if settled.any() and not np.isin(values[settled], met.values).all():
                 found.append(spots(points[settled], values[settled]))
+                for point in found[-1].points if len(box.kinds) else ():
+                    centre(box, point)  # or one cell would be listed many times
     return with_spots(met, found, box)
 
 

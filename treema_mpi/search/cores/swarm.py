@@ -80,9 +80,13 @@ def _fly(
     for i in range(len(groups)):
         affiliated[count] = i
         count += groups[i] == AFFILIATED
-    worst_excellent = _extreme(swarm, groups, EXCELLENT, 1.0, centre)
-    worst_affiliated = _extreme(swarm, groups, AFFILIATED, 1.0, centre)
-    best_potential = _extreme(swarm, groups, POTENTIAL, -1.0, centre)
+    places = swarm.places
+    row = _extreme(swarm, groups, EXCELLENT, 1.0)
+    worst_excellent = places[row] if row >= 0 else centre
+    row = _extreme(swarm, groups, AFFILIATED, 1.0)
+    worst_affiliated = places[row] if row >= 0 else centre
+    row = _extreme(swarm, groups, POTENTIAL, -1.0)
+    best_potential = places[row] if row >= 0 else centre
     for i in range(len(groups)):
         x, first, second = swarm.places[i], population.points[i], centre
         if groups[i] == AFFILIATED:
@@ -101,15 +105,15 @@ def _fly(
 
 
 @kernel
-def _extreme(swarm: Swarm, groups: Ints, group: int, sign: float, otherwise: Floats) -> Floats:
-    """The place of a group's worst particle, or with a sign of -1 its best."""
+def _extreme(swarm: Swarm, groups: Ints, group: int, sign: float) -> int:
+    """A group's worst particle, or with a sign of -1 its best; -1 if it has none."""
     chosen = -1
     for i in range(len(groups)):
         if groups[i] == group and (
             chosen < 0 or sign * swarm.heights[i] > sign * swarm.heights[chosen]
         ):
             chosen = i
-    return otherwise if chosen < 0 else swarm.places[chosen]
+    return chosen
 
 
 @kernel
@@ -142,7 +146,8 @@ def _migrate(
     box: Box,
 ) -> None:
     """Eq. 18, from the particle's own place: follow the best point's move, and scatter."""
-    reach = _distance(_extreme(swarm, groups, AFFILIATED, 1.0, centre), centre, box)
+    worst = _extreme(swarm, groups, AFFILIATED, 1.0)
+    reach = _distance(swarm.places[worst], centre, box) if worst >= 0 else 0.0
     for i in range(len(groups)):
         if uniform(stream) < chances[i]:
             for j in range(len(goal)):
