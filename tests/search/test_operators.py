@@ -6,12 +6,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from treema_mpi.search.cores import bee_colony
+from treema_mpi.search.cores.clock import Clock
 from treema_mpi.search.crossover import breed, recombine
 from treema_mpi.search.diversity import diversity
 from treema_mpi.search.local import solis_wets
-from treema_mpi.search.node import CORES, Node
+from treema_mpi.search.node import CORES, Node, Turn
 from treema_mpi.search.population import replace
 from treema_mpi.search.selection import rank
+from treema_mpi.settings import METHODS
 
 
 @given(st.lists(st.floats(allow_nan=False), max_size=300))
@@ -35,10 +37,11 @@ def test_diversity_matches_the_formulas(size):
     np.testing.assert_allclose(diversity(points, values, bench.box), expected)
 
 
-@pytest.mark.parametrize("core", CORES)
+@pytest.mark.parametrize("core", ["abc", "gabc", "shade", "jde"])
 def test_a_core_converges_and_keeps_values_true(core):
     bench = Bench(bowl)
-    CORES[core].evolve(Node(bench.population, bench.stream), bench.allow(4001))
+    turn = Turn(bench.stream, Clock(0, 1), METHODS["classic"], None)
+    CORES[core].evolve(Node(bench.population, bench.stream), turn, bench.allow(4001))
     points, values = bench.population[:2]
     assert sum(map(len, bench.batches)) == 4001
     assert values.tolist() == [bowl(x) for x in points]

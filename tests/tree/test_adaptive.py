@@ -84,7 +84,7 @@ def test_evaluations_go_to_the_part_that_improves_the_best():
     for core_leads in (True, False):
         search.control.core_lead, search.control.local_lead = core_leads, not core_leads
         core, local = np.sum(
-            [search.control.shares(search.tree, request)[0][1:] for _ in range(50)], 0
+            [search.control.shares(search.tree, request)[0][1:3] for _ in range(50)], 0
         )
         shares.append(core / (core + local))
     assert math.isclose(shares[0], 0.8, abs_tol=0.02)

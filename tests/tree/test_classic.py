@@ -40,7 +40,7 @@ class Planted:
 
 def test_local_search_gets_half_of_the_evaluations():
     planted = Planted()
-    quotas = [planted.control.shares(planted.tree, planted.request)[0][1:] for _ in range(8)]
+    quotas = [planted.control.shares(planted.tree, planted.request)[0][1:3] for _ in range(8)]
     assert quotas == ([(260, 0)] * 3 + [(260, 1000)]) * 2
 
 
