@@ -80,7 +80,13 @@ def plain(stream: Stream) -> Stream:
 
 @overload(plain, inline="always")  # a kernel cannot return a view
 def _plain(stream: Any) -> Any:
-    return (lambda stream: stream[0]) if stream.ndim == 2 else (lambda stream: stream)
+    def first_row(stream: Any) -> Any:
+        return stream[0]
+
+    def itself(stream: Any) -> Any:
+        return stream
+
+    return first_row if stream.ndim == 2 else itself
 
 
 @inlined
