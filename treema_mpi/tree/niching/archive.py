@@ -16,7 +16,6 @@ MAX_OPTIMA = 10_000
 MAX_DEAD_ENDS = 1000
 TIE = 1e-7  # of the relief: values this close are equal
 NOISE = 1e-5  # of the relief: the most scatter that a refined optimum's values may have
-EXACT_TIE = 1e-6
 SAME_PLACE = 1e-6
 SAME_PLACE_CONSTRAINED = 1e-4  # a straight line between twins may leave a curved constraint
 NEIGHBOURS = 3
@@ -30,16 +29,20 @@ class Archive:
     optima: Spots = field(default_factory=no_spots)  # notes: how much each value is uncertain
     dead_ends: Spots = field(default_factory=no_spots)  # notes: the descents each has had
     level: float = math.inf  # the lower quartile of the first sample
-    span: float | None = None  # of the objective's values, feasible or not
+    span: float | None = None  # stands in for the relief where too few points are feasible
     found: int = 0  # optima ever entered that were in no known basin
 
     def gauge(self, values: Floats) -> None:
-        if self.level == math.inf and len(usable := np.sort(values[np.abs(values) < INFEASIBLE])):
+        if not self.gauged and len(usable := np.sort(values[np.abs(values) < INFEASIBLE])) > 3:
             self.level = float(usable[len(usable) // 4])
+
+    @property
+    def gauged(self) -> bool:
+        return self.level < math.inf or self.span is not None
 
     def relief(self, best: float) -> float:
         """The scale of the values, which every tolerance is a share of."""
-        return max(self.level - best if self.level < math.inf else 0.0, self.span or 0.0)
+        return max(self.level - best, 0.0) if self.level < math.inf else self.span or 0.0
 
     def slack(self, best: float) -> float:
         return TIE * self.relief(best) + _rounding(best)
@@ -62,6 +65,8 @@ class Archive:
         elsewhere = np.array([not bottom.returned for bottom in bottoms]) & (values < math.inf)
         good = elsewhere & (values <= best + (within or 0.0) + 2 * doubts)
 
+        # An untested pair would pass for one basin, and could take a known optimum with it.
+        good &= np.cumsum(good) <= ground.left // (NEIGHBOURS * sum(map(len, _CAREFUL)))
         news = np.zeros(len(bottoms), bool)
         if good.any():
             news[good] = self._admit(Spots(points, values, doubts).take(good), ground)
@@ -79,7 +84,7 @@ class Archive:
         if bottom.value >= INFEASIBLE:
             return math.nan
         if bottom.exact:  # as far as the constraints' tolerance lets it be
-            return 0.5 * EXACT_TIE * relief + floor
+            return 0.5 * TIE * relief + floor
         if bottom.spread > NOISE * relief + floor and bottom.deviation > RESOLUTION:
             return math.nan
         # Steep walls elsewhere inflate the relief, so the basin's own scale caps the tie.
@@ -104,11 +109,32 @@ class Archive:
         a, b = both.take(worse[~joined]), both.take(better[~joined])
         ceilings = a.values + a.notes + b.notes
         joined[~joined] = ~ground.hills(a.points, b.points, ceilings, _CAREFUL)
-        self.optima = both.take(~np.isin(np.arange(both.size), worse[joined])).plus()
+        # Equals that are joined through a third are one. A slope may lead down to two optima.
+        level = both.values[worse] - both.values[better] <= both.notes[worse] + both.notes[better]
+        same = joined & (level | (distances[pairs] < close))
+        kept = _heads(both.values, worse[same].tolist(), better[same].tolist())
+        kept[worse[joined & ~same]] = False
+        self.optima = both.take(kept).plus()
         return ~np.isin(places, new[joined])
 
     def known(self) -> Spots:
         return self.optima.plus(self.dead_ends)
+
+
+def _heads(values: Floats, rows: list[int], others: list[int]) -> np.ndarray:
+    """Which rows are the best of their groups, once each row is grouped with its other."""
+    above: dict[int, int] = {}
+
+    def head(row: int) -> int:
+        while row in above:
+            row = above[row]
+        return row
+
+    for pair in zip(rows, others, strict=True):
+        first, second = sorted(map(head, pair), key=lambda row: (values[row], row))
+        if first != second:
+            above[second] = first
+    return ~np.isin(np.arange(len(values)), list(above))
 
 
 def _rounding(value: float) -> float:

@@ -14,12 +14,11 @@ from .valleys import Ground
 FIRST_SAMPLE, GROWTH, MAX_SAMPLE = 64, 1.5, 10_000  # the first is per variable
 MAX_SAMPLE_CELLS = 2_000_000
 DESCENTS_PER_NODE = 10  # that the budget must hold, for the tree to branch
-REWARD = 3.0  # for a new optimum, in multiples of what its descent cost
 
 
 @dataclass
 class Basins(Finder):
-    # By source. What each has spent is reduced by rewards for new optima.
+    # By source. A descent that finds a new optimum is free; a larger reward starves the others.
     spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))
     looks: list[int] = field(default_factory=lambda: [0] * len(SOURCES))
     backlog: list[list[Descent]] = field(default_factory=lambda: [[] for _ in SOURCES])
@@ -41,8 +40,7 @@ class Basins(Finder):
             self._propose(ground)
         if self.crew.busy and ground.left:
             for bottom, new in self.crew.work(self.archive, ground, nodes):
-                cost = descent_cost(request.dim)
-                self.spent[bottom.source] += bottom.spent - cost - new * REWARD * bottom.spent
+                self.spent[bottom.source] += (not new) * bottom.spent - descent_cost(request.dim)
 
     def _propose(self, ground: Ground) -> None:
         """Queue one descent, from the source that has had least of its share."""

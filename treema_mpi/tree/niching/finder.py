@@ -50,7 +50,7 @@ class Finder:
         with _on_the_ground(tree, request, run) as ground:
             self.find(ground)
             archive = self.archive
-            if request.constraints and archive.span is None and ground.left > GAUGING_POINTS:
+            if request.constraints and not archive.gauged and ground.left > GAUGING_POINTS:
                 archive.span = ground.span(GAUGING_POINTS)
 
     def hear(

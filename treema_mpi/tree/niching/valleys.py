@@ -76,13 +76,14 @@ def leaders(
 ) -> Spots:
     """The points of a sorted sample that a hill cuts off from their nearest better ones.
 
-    This is the hill-valley clustering of Maree et al. (2018). The loneliest points are tested
-    first, and each leader's note is its distance to the nearest better point.
+    This is the hill-valley clustering of Maree et al. (2018). Points as good as the best are
+    tested first, then the loneliest, and each leader's note is its distance to the nearest better point.
     """
     if not sample.size:
         return sample
     both, rows, distances = nearest_better(sample, known, ground.box, neighbours)
-    lonely = np.argsort(-distances[:, 0], kind="stable")[:most]
+    excellent = sample.values <= ground.tree.best + slack
+    lonely = np.argsort(-distances[:, 0] - excellent, kind="stable")[:most]
     lonely = lonely[distances[lonely, 0] > 1e-6]
     for column in range(neighbours):
         tested = lonely[rows[lonely, column] >= 0]
