@@ -142,6 +142,20 @@ def test_all_optima_are_listed(run):
     assert sorted(optima) == [[-1, -2], [-1, 2], [1, -2], [1, 2]]
 
 
+def test_a_core_of_ones_own_is_named_like_a_function(run, tmp_path):
+    (tmp_path / "study/steps.py").write_text(
+        "def centre(island):\n    island.evaluate(island.points * 0 + 0.25)\n"
+    )
+    text = """
+        variables.a = [0, 1]
+        objective.expression = "abs(a - 0.25)"
+        run = { method = "jde", max_evals = 100 }
+    """
+    from_file = run("--json", f'{text}settings.core = "steps.py:centre"')[1]
+    from_flag = run("--json --set core=study/steps.py:centre", text)[1]
+    assert from_file["fun"] == from_flag["fun"] == 0
+
+
 def test_a_batch_script_takes_the_run_folder_from_the_file(run):
     line = "slurm -- run study/model.toml"
     assert run(line=line)[0] == 2

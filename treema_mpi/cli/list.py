@@ -1,6 +1,7 @@
 """treema list"""
 
 from argparse import Namespace
+from textwrap import fill
 
 from ..parallel import launcher
 from ..problems.catalogue import descriptions
@@ -15,7 +16,8 @@ def execute(_: Namespace) -> int:
         print("Methods:")
         for name, settings in METHODS.items():
             default = " (the default)" if name == DEFAULT_METHOD else ""
-            print(f"  {name:12}core={settings.core} local_search={settings.local_search}{default}")
+            print(f"  {name:21}core={settings.core} local_search={settings.local_search}{default}")
         print(f"Methods with --all-optima:\n  {', '.join(ALL_OPTIMA_METHODS)}")
-        print(f"Settings, for --set KEY=VALUE:\n  {', '.join(OPTIONS)}")
+        print("Settings, for --set KEY=VALUE (see docs/methods.md and docs/research.md):")
+        print(fill(", ".join(OPTIONS), 100, initial_indent="  ", subsequent_indent="  "))
     return 0

@@ -12,6 +12,7 @@ from .. import problems
 from ..errors import InputError, unknown
 from ..problem import MAX_VARIABLES
 from ..settings import whole_number
+from .values import names_a_function
 
 Pairs = list[tuple[float, float]]
 
@@ -20,7 +21,7 @@ _modules: dict[tuple[Path, bytes], ModuleType] = {}
 
 def load_problem(spec: str, dim: Any, bounds: Pairs | None, base: Path) -> tuple[Any, Any]:
     dim = _dimension(dim, bounds)
-    is_own = ":" in spec or spec.lower().endswith(".py")
+    is_own = names_a_function(spec)
     if not is_own and spec.startswith((".", "/")):
         raise InputError(f"PROBLEM is no .toml or .py file; for a program, use --program {spec}")
     fun = load_function(spec, base) if is_own else problems.get(spec, dim)

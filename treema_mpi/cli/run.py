@@ -7,10 +7,12 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..parallel.signals import catching_signals
+from . import values
 from .run_file import merged
 from .summary import summary
 
@@ -53,14 +55,18 @@ def _take_part(make_request: Callable[[], Any], as_json: bool, link: Any, signal
 def run_options(args: Namespace) -> dict[str, Any]:
     """The flags that every kind of run has, as keyword arguments."""
     from ..settings import DEFAULT_METHOD
+    from .loading import load_function
 
+    options = dict(args.set)
+    if values.names_a_function(options.get("core")):
+        options["core"] = load_function(options["core"], getattr(args, "base", Path()))
     return {
         "max_evals": args.max_evals,
         "max_time": args.max_time,
         "target": args.target,
         "seed": args.seed,
         "method": DEFAULT_METHOD if args.method is None else args.method,
-        "options": dict(args.set),
+        "options": options,
         "output": args.output,
         "resume": args.resume,
         "progress": not args.quiet,

@@ -129,7 +129,10 @@ def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
         **_variables(top.get("variables", {})),
         **_objective(_checked(top.get("objective", {}), _OBJECTIVE, "[objective]"), base),
         "constraints": [_constraint(entry, base) for entry in top.get("constraints", ())],
-        "set": [(_plain(name), value) for name, value in top.get("settings", {}).items()],
+        "set": [
+            (_plain(name), _function(value, base) if values.names_a_function(value) else value)
+            for name, value in top.get("settings", {}).items()
+        ],
         "base": base,
     }
 

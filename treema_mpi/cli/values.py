@@ -35,6 +35,10 @@ def words(text: str) -> list[str]:
     return found
 
 
+def names_a_function(value: Any) -> bool:
+    return isinstance(value, str) and (":" in value or value.lower().endswith(".py"))
+
+
 def duration(text: str) -> float:
     """Seconds from 90, 90s, 15m, 2h, 1d or [D-]HH:MM:SS."""
     text = text.strip().lower()
