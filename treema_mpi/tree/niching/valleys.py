@@ -77,7 +77,7 @@ def leaders(
     """The points of a sorted sample that a hill cuts off from their nearest better ones.
 
     This is the hill-valley clustering of Maree et al. (2018). Points as good as the best are
-    tested first, then the loneliest, and each leader's note is its distance to the nearest better point.
+    tested first, then the loneliest, and a leader's note is its distance to a better point.
     """
     if not sample.size:
         return sample
