@@ -11,7 +11,7 @@ import numpy as np
 from ..._jit import allocating, inlined, kernel
 from ...problem import Box, Floats, Ints
 from ..evaluation import Evaluator, allowance, copy, evaluate
-from ..population import Population, replace, squared_distance
+from ..population import Population, confine, replace, squared_distance
 from ..selection import best_of, worst_of
 from ..streams import Stream, below, uniform
 from .clock import Clock, progress
@@ -100,8 +100,8 @@ def _fly(
                 pull += C0 * uniform(stream) * (mentor[j] - x[j])
             top = TOP_SPEED * box.width[j]
             speed = min(max(inertia * swarm.velocities[i, j] + pull, -top), top)
-            evaluator.trials[i, j] = min(max(x[j] + speed, box.lower[j]), box.upper[j])
-            swarm.velocities[i, j] = speed
+            evaluator.trials[i, j] = confine(x[j] + speed, x[j], box.lower[j], box.upper[j])
+            swarm.velocities[i, j] = evaluator.trials[i, j] - x[j]
 
 
 @kernel
