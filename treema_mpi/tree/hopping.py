@@ -22,9 +22,9 @@ from .topology import node_count
 from .tree import Tree
 
 STARTS_SHARE = 0.25  # of a cycle, for independent descents
-EPOCH_EVALS = 1200  # per node
+EPOCH_EVALS = 1600  # per node
 BUDGETS = 40_000, 300_000  # from which the tree has two layers, and three
-LISTED, LISTED_STRICTNESS = 10, 0.6  # of the distinct optima in the result
+LISTED, LISTED_STRICTNESS = 20, 0.6  # of the distinct optima in the result
 
 
 @dataclass

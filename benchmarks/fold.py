@@ -1,0 +1,106 @@
+"""Folding accuracy: CA RMSD of best.pdb as it was written, and whether all models are physical."""
+
+import argparse
+import csv
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from solvers import run_all, span
+
+DATA = Path(__file__).parents[2] / "shared/data/protein"
+
+
+def proteins(data: Path, name: str) -> list[tuple[Path, str]]:
+    """A set's folders, each with the file of secondary structure to use."""
+    folders = sorted(path.parent for path in data.glob("*/*/native.pdb"))
+    nine = [f for f in folders if f.parent.name == "targets" and (f / "predicted.rr").exists()]
+    eleven = [folder for folder in folders if folder.name in peer_results(data)]
+    if name == "eleven":
+        return [(folder, "predicted.ss2") for folder in eleven]
+    others = [folder for folder in folders if folder not in nine]
+    chosen = {"nine": nine, "others": others, "all": folders}.get(name)
+    return [(f, "ss.txt") for f in chosen or [f for f in folders if f.name in name.split(",")]]
+
+
+def peer_results(data: Path) -> dict[str, float]:
+    tables = [path.read_text().splitlines() for path in data.glob("*/peer_results.tsv")]
+    rows = [row for table in tables for row in csv.DictReader(table, delimiter="\t")]
+    return {row["id"]: float(row["brkga_selected_rmsd_mean"]) for row in rows}
+
+
+def faults(path: Path) -> int:
+    """D-residues, left-handed turns of alpha helix, and pairs of CA atoms under 3.5 angstroms."""
+    from treema_mpi.protein.geometry import dihedrals
+    from treema_mpi.protein.residues import CA, CB, HELIX, C, N
+    from treema_mpi.protein.structures import read_chains
+
+    chain = read_chains(path)[0]
+    n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
+    ca, helix = chain.atoms[:, CA], chain.states() == HELIX
+    turns = helix[:-3] & helix[1:-2] & helix[2:-1] & helix[3:]
+    i, j = np.triu_indices(len(ca), 2)
+    return int(
+        np.sum(np.sum(np.cross(n, c) * cb, axis=1) < 0)
+        + np.sum(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
+        + np.sum(np.linalg.norm(ca[i] - ca[j], axis=1) < 3.5)
+    )
+
+
+def run(folder: Path, ss: str, contacts: bool, method: str, seed: int, budget: int) -> list[float]:
+    from treema_mpi.protein import fold
+    from treema_mpi.protein.metrics import compare, read_native
+
+    listed, began = folder / "predicted.rr", time.process_time()
+    with tempfile.TemporaryDirectory() as output:
+        result = fold(
+            folder / "sequence.fasta",
+            ss=folder / ss,
+            contacts=listed if contacts and listed.exists() else None,
+            method=method,
+            max_evals=budget,
+            seed=seed,
+            output=output,
+        )
+        seconds = time.process_time() - began
+        paths = Path(output, "best.pdb"), folder / "native.pdb"
+        scores = compare(*(read_native(path, result.sequence)[:, 0] for path in paths))
+        models = list(Path(output).glob("*.pdb"))
+        return [*scores.values(), seconds, len(models), sum(faults(path) > 0 for path in models)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sets", nargs="+", help="nine, eleven, others, all, or IDs such as 1ENH,1ROP"
+    )
+    parser.add_argument("--method", default="adaptive")
+    parser.add_argument("--no-contacts", action="store_true")
+    parser.add_argument("--budget", type=float, default=1e6)
+    parser.add_argument("--seeds", type=span, default="101-104", help="1-100 are for tuning")
+    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--jobs", type=int, default=2)
+    args = parser.parse_args()
+
+    for name in args.sets:
+        print(f"{name}, {args.method}: RMSD, GDT_TS, TM-score, CPU seconds")
+        means, peers = [], peer_results(args.data) if name == "eleven" else {}
+        for folder, ss in proteins(args.data, name):
+            case = folder, ss, not args.no_contacts, args.method
+            cases = [(*case, seed, int(args.budget)) for seed in args.seeds]
+            rows = np.array(run_all(run, cases, args.jobs))
+            means.append(rows.mean(axis=0)[:4])
+            print(
+                "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),
+                " runs {}; {:.0f} models, {:.0f} not physical".format(
+                    " ".join(f"{value:.2f}" for value in rows[:, 0]), *rows[:, 4:].sum(axis=0)
+                ),
+                f"(published GA {peers[folder.name]})" if peers else "",
+                flush=True,
+            )
+        print("  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format("mean", *np.mean(means, axis=0)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""treema fold"""
+
+from argparse import Namespace
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .run import carry_out, run_options
+
+SHOWN_FOLDS = 5
+_COLUMNS = {"energy": 1, "radius": 1, "rmsd_to_best": 2, "rmsd": 2, "gdt_ts": 1, "tm_score": 3}
+
+
+def execute(args: Namespace) -> int:
+    command = _Command(args)
+    return carry_out(args, command.request, command.conclude)
+
+
+class _Command:
+    def __init__(self, args: Namespace) -> None:
+        self._args = args
+
+    @cached_property
+    def _job(self) -> Any:
+        from ..protein.job import Job
+        from ..protein.statistics import DATA
+
+        args = self._args
+        inputs = [args.fasta, args.ss, args.contacts]
+        if args.example and any(inputs):
+            raise InputError("--example brings its own FASTA, --ss and --contacts")
+        if args.example:
+            inputs = [DATA / f"example.{suffix}" for suffix in ("fasta", "ss", "rr")]
+        elif args.fasta is None or args.ss is None:
+            raise InputError("give a FASTA file and --ss, or --example (see `treema fold --help`)")
+        sequence, ss, contacts = inputs
+        run = run_options(args)
+        return Job(sequence, ss, contacts, args.native, args.energy, args.statistics, run)
+
+    def request(self) -> Any:
+        return self._job.request()
+
+    def conclude(self, result: Any, ranks: int) -> str:
+        from ..protein.job import entries
+        from ..protein.outcome import BEST
+
+        args, fold = self._args, self._job.conclude(result, self._args.output)
+        result |= entries(fold)
+        lines = []
+        if fold:
+            lines = [("sequence", fold.sequence), ("ss given", fold.ss)]
+            lines += [("ss of model", fold.models[0].ss), *_table(result["models"])]
+            if args.output:
+                lines.append(("best model", str(Path(args.output, BEST))))
+            elif not args.json:
+                lines.append(("best model", f"{_write_here(result['pdb'])} (--output keeps all)"))
+            if not fold.models[0].is_physical:
+                lines.append(("warning", "the best model's backbone overlaps: search for longer"))
+        lines += [
+            ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
+            ("seed", str(result["seed"])),
+            ("outcome", result["message"]),
+        ]
+        if args.output and result["reason"] in ("signal", "max_time"):
+            lines.append(("run folder", f"{args.output} (--resume continues it)"))
+        return "\n".join(f"{label:13}{text}" for label, text in lines)
+
+
+def _table(models: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    columns = {name: digits for name, digits in _COLUMNS.items() if name in models[0]}
+    rows = [(f"{len(models)} folds", "".join(f"{name:14}" for name in columns).rstrip())]
+    for number, model in enumerate(models[:SHOWN_FOLDS], start=1):
+        cells = [f"{model[name]:<14.{digits}f}" for name, digits in columns.items()]
+        rows.append((f"  {number}", "".join(cells).rstrip()))
+    return rows
+
+
+def _write_here(pdb: str) -> str:
+    """Without a run folder the model goes into the current one, and overwrites nothing."""
+    names = (f"best-{number}.pdb" if number > 1 else "best.pdb" for number in count(1))
+    path = next(path for path in map(Path, names) if not path.exists())
+    try:
+        path.write_text(pdb)
+    except OSError as error:
+        return f"{path} could not be written ({error.strerror}); here it is:\n{pdb}"
+    return str(path)

@@ -1,0 +1,93 @@
+"""The public function."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ..parallel.collective import together
+from ..parallel.ranks import assembled, take_part
+from ..parallel.signals import catching_signals
+from ..settings import DEFAULT_METHOD
+from .job import Job, entries
+
+Text = str | PathLike[str]
+
+
+def fold(
+    sequence: Text,
+    *,
+    ss: Text,
+    contacts: Text | ArrayLike | None = None,
+    native: Text | None = None,
+    energy: str = "builtin",
+    statistics: Text | None = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    method: str = DEFAULT_METHOD,
+    options: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    output: Text | None = None,
+    resume: bool = False,
+    workers: int = 1,
+    comm: Any = None,
+    progress: bool = False,
+) -> OptimizeResult:
+    """Fold a small protein's backbone; see docs/protein.md.
+
+    Parameters
+    ----------
+    sequence
+        5 to 300 amino acids, as letters or as a FASTA file.
+    ss
+        The secondary structure: a string of three or eight states, or a file that holds one or
+        the output of PSIPRED, DSSP or STRIDE.
+    contacts
+        Predicted contacts: a file (CASP RR, `i j p` or a matrix), rows of (i, j, p) with residues
+        counted from 1, or a square matrix.
+    native
+        A PDB or mmCIF file to compare the models with. The search never sees it.
+    energy
+        "builtin", or "rosetta" for PyRosetta's score3.
+    statistics
+        A file from `treema fold-statistics`, in place of the one that ships.
+    max_evals
+        1,000,000 unless this or `max_time` is given. A gradient counts as two.
+    method
+        "adaptive" or "classic".
+    output
+        A run folder, which also gets `best.pdb`, the other folds and `energies.csv`.
+
+    The other parameters are those of `treema_mpi.minimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `minimize`, with phi, psi and omega of each residue in `x`, in degrees, and one
+        distinct fold per row of `optima`. Also `pdb`, the best model's text; `models`, the energy
+        table's rows; and with a native, `rmsd`, `gdt_ts` and `tm_score`.
+    """
+    run: dict[str, Any] = {"max_evals": max_evals, "max_time": max_time, "target": target}
+    run |= {"method": method, "options": options, "output": output, "resume": resume}
+    run |= {"seed": seed, "progress": progress}
+    for_workers = Job(sequence, ss, contacts, native, energy, statistics, run)
+    job = replace(for_workers, run=run | {"callback": callback})  # it need not be picklable
+    with (
+        catching_signals() as signals,
+        assembled(partial(_take_part, for_workers), comm, workers, signals) as link,
+    ):
+        return OptimizeResult(_take_part(job, link, signals))
+
+
+def _take_part(job: Job, link: Any, signals: Any) -> dict[str, Any]:
+    def conclude() -> dict[str, Any]:
+        return entries(job.conclude(result, job.run["output"]))
+
+    result = take_part(job.request, link, signals)
+    return result | link.broadcast(together(link, lambda: None if link.rank else conclude()))

@@ -1,0 +1,209 @@
+"""Terms of single residues and of residues that touch: torsions, sterics and hydrogen bonds.
+
+Each kernel sets its weighted terms and, if `sloped`, adds their slopes.
+"""
+
+import math
+from typing import Any
+
+from .._jit import inlined, kernel
+from ..problem import Floats
+from .geometry import C_O, RADIANS, Vector, at, cos_sin, dot, minus, moved, put, scaled
+from .lanes import Lanes, add_to, at_least, load, positive, spread, total
+from .model import (
+    BONDS,
+    CELL_DEGREES,
+    CELLS,
+    CLASHES,
+    COMPACTNESS,
+    PAIRING,
+    SECONDARY,
+    STERICS,
+    TORSIONS,
+    Model,
+)
+from .pair_terms import Offsets, react
+from .residues import CA, HEAVY_SITES, PROLINE, C, H, N, O, Singles
+from .splines import knot_weights, ramp
+
+CLASH = 3.8  # CA atoms nearer than this meet a wall that no other term can outweigh
+# Where a hydrogen bond starts to count, and where it counts fully.
+BOND_LENGTH = 3.2, 2.0  # H to O
+DONOR_COSINE = 0.3, 0.95  # between N-H and H-O
+ACCEPTOR_COSINE = 0.0, 0.7  # between C-O and O-H
+
+
+@inlined
+def _nudge(slopes: Singles, i: int, site: int, factor: float, v: Vector) -> None:
+    put(slopes, i, site, moved(at(slopes, i, site), factor, v))
+
+
+@inlined
+def _locate(degrees: float) -> tuple[int, Any]:
+    """The first of the four knots around an angle, and their weights."""
+    position = (degrees + 180.0) * (1 / CELL_DEGREES)
+    cell = math.floor(position)
+    return cell % CELLS, knot_weights(position - cell)
+
+
+@kernel
+def score_torsions(model: Model, stage: int, torsions: Floats, sloped: bool) -> None:
+    """This term comes first: it sets the gradient, which the others add to."""
+    gradient, weight, energy = model.gradient, model.weights[stage, TORSIONS], 0.0
+    for i in range(len(model.kinds)):
+        row, (down, down_slopes) = _locate(torsions[3 * i])
+        column, (across, across_slopes) = _locate(torsions[3 * i + 1])
+        by_phi = by_psi = 0.0
+        for a in range(4):
+            knots = model.ramachandran[stage, i, row + a, column:]
+            value = slope = 0.0
+            for b in range(4):
+                value += across[b] * knots[b]
+                slope += across_slopes[b] * knots[b]
+            energy += down[a] * value
+            by_phi += down_slopes[a] * value
+            by_psi += down[a] * slope
+        cos, sin = cos_sin(torsions[3 * i + 2])
+        stiffness, cis = model.peptides[i, 0], model.peptides[i, 1]
+        energy += 0.5 * (stiffness * sin * sin + cis * (1.0 + cos))
+        if sloped:
+            gradient[3 * i] = by_phi * weight * (1 / CELL_DEGREES)
+            gradient[3 * i + 1] = by_psi * weight * (1 / CELL_DEGREES)
+            gradient[3 * i + 2] = (stiffness * cos - 0.5 * cis) * sin * weight * RADIANS
+    model.terms[TORSIONS] = weight * energy
+
+
+@kernel
+def compact(model: Model, weights: Floats, sloped: bool) -> None:
+    """Nothing up to the expected radius of gyration; beyond it, soon linear."""
+    sites, length = model.sites, len(model.sites)
+    centre, squares = (0.0, 0.0, 0.0), 0.0
+    for i in range(length):
+        alpha = at(sites, i, CA)
+        centre, squares = moved(centre, 1.0 / length, alpha), squares + dot(alpha, alpha)
+    radius = math.sqrt(squares / length - dot(centre, centre))
+    excess = max(radius - model.radius[0], 0.0)
+    root = math.sqrt(1.0 + excess * excess)
+    model.terms[COMPACTNESS] = weights[COMPACTNESS] * length * (root - 1.0)
+    if sloped and excess:
+        factor = weights[COMPACTNESS] * excess / (root * radius)
+        for i in range(length):
+            _nudge(model.slopes, i, CA, factor, minus(at(sites, i, CA), centre))
+
+
+@inlined
+def _overlap(sites: Singles, i: int, site: int, j: int, closeness: Lanes) -> tuple[Offsets, Lanes]:
+    """Of one site of residue i with every site of residue j."""
+    x = load(sites, (j, 0, 0)) - sites[i, 0, site]
+    y = load(sites, (j, 1, 0)) - sites[i, 1, site]
+    z = load(sites, (j, 2, 0)) - sites[i, 2, site]
+    square = 1e-6 + x * x + y * y + z * z  # never 0, or a lane that is not in use would overlap
+    return (x, y, z), at_least(1.0 - square * closeness, 0.0)
+
+
+@kernel
+def repel(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
+    sites, slopes, weight = model.sites, model.slopes, weights[STERICS]
+    energy, clashes = spread(0.0), 0.0
+    for k in range(len(close)):
+        i, j = close[k, 0], close[k, 1]
+        between = minus(at(sites, j, CA), at(sites, i, CA))
+        depth = CLASH**2 - dot(between, between)
+        if depth > 0.0:
+            clashes += depth * depth
+            if sloped:
+                _nudge(slopes, i, CA, 4 * weights[CLASHES] * depth, between)
+                _nudge(slopes, j, CA, -4 * weights[CLASHES] * depth, between)
+        if j - i < 3:
+            continue
+        table = model.closeness[model.kinds[i], model.kinds[j]]
+        for site in range(HEAVY_SITES):
+            closeness = load(table, (site, 0))
+            (x, y, z), overlap = _overlap(sites, i, site, j, closeness)
+            energy += overlap * overlap
+            if sloped and positive(overlap):
+                slope = overlap * closeness * (-4 * weight)
+                add_to(slopes, (j, 0, 0), slope * x)
+                add_to(slopes, (j, 1, 0), slope * y)
+                add_to(slopes, (j, 2, 0), slope * z)
+                react(slopes, i, site, (slope * x, slope * y, slope * z))
+    model.terms[STERICS] = weight * total(energy)
+    model.terms[CLASHES] = weights[CLASHES] * clashes
+
+
+@kernel
+def _find_bonds(model: Model, close: Any) -> int:
+    sites, bonded, count = model.sites, model.bonded, 0
+    for k in range(len(close)):
+        for side in range(2):
+            acceptor, donor = close[k, side], close[k, 1 - side]
+            span = minus(at(sites, acceptor, O), at(sites, donor, H))
+            bonded[count, 0], bonded[count, 1] = acceptor, donor
+            count += (
+                (dot(span, span) < BOND_LENGTH[0] ** 2)
+                & (abs(donor - acceptor) > 2)
+                & (model.kinds[donor] != PROLINE)
+                & (donor > 0)
+                & (count + 1 < len(bonded))
+            )
+    return count
+
+
+@inlined
+def _measure_bond(sites: Singles, acceptor: int, donor: int, slopes: Singles, k: int) -> float:
+    hydrogen, oxygen = at(sites, donor, H), at(sites, acceptor, O)
+    span = minus(oxygen, hydrogen)
+    length = math.sqrt(dot(span, span)) + 1e-9
+    along = scaled(1.0 / length, span)
+    amide = minus(hydrogen, at(sites, donor, N))
+    carbonyl = scaled(1 / C_O, minus(at(sites, acceptor, C), oxygen))
+    at_donor, at_acceptor = dot(amide, along), dot(carbonyl, along)
+    f, df = ramp(length, *BOND_LENGTH)
+    g, dg = ramp(at_donor, *DONOR_COSINE)
+    h, dh = ramp(at_acceptor, *ACCEPTOR_COSINE)
+    by_donor, by_acceptor = f * dg * h, f * g * dh
+    stretch = df * g * h - (by_donor * at_donor + by_acceptor * at_acceptor) / length
+    by_span = moved(scaled(stretch, along), by_donor / length, amide)
+    put(slopes, k, 0, moved(by_span, by_acceptor / length, carbonyl))
+    put(slopes, k, 1, scaled(by_donor, along))
+    put(slopes, k, 2, scaled(by_acceptor * (1 / C_O), along))
+    return f * g * h
+
+
+@kernel
+def bond(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
+    """Reward hydrogen bonds, more where they are expected and where two form a bridge."""
+    bonded, strengths, slopes = model.bonded, model.strengths, model.slopes
+    count = _find_bonds(model, close)
+    for k in range(count):
+        a, d = bonded[k, 0], bonded[k, 1]
+        strengths[a + 2, d] = _measure_bond(model.sites, a, d, model.bond_slopes, k)
+    bonds = expected = bridges = 0.0
+    for k in range(count):
+        a, d = bonded[k, 0], bonded[k, 1]
+        strength, gain, bonus = (
+            strengths[a + 2, d],
+            model.bond_gains[a, d, 0],
+            model.bond_gains[a, d, 1],
+        )
+        partners = (
+            strengths[d, a] + strengths[d, a + 2] + strengths[d + 2, a] + strengths[d + 2, a + 2]
+        )
+        bonds += gain * strength
+        expected += bonus * strength
+        bridges += 0.5 * partners * strength
+        if sloped:
+            factor = (
+                weights[BONDS] * gain + weights[SECONDARY] * bonus + weights[PAIRING] * partners
+            )
+            by_span, by_amide = at(model.bond_slopes, k, 0), at(model.bond_slopes, k, 1)
+            by_carbonyl = at(model.bond_slopes, k, 2)
+            _nudge(slopes, a, O, -factor, minus(by_span, by_carbonyl))
+            _nudge(slopes, a, C, -factor, by_carbonyl)
+            _nudge(slopes, d, H, -factor, minus(by_amide, by_span))
+            _nudge(slopes, d, N, factor, by_amide)
+    for k in range(count):
+        strengths[bonded[k, 0] + 2, bonded[k, 1]] = 0.0
+    model.terms[BONDS] = -weights[BONDS] * bonds
+    model.terms[SECONDARY] = -weights[SECONDARY] * expected
+    model.terms[PAIRING] = -weights[PAIRING] * bridges

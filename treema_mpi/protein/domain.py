@@ -1,0 +1,153 @@
+"""Folding as the search sees it: an energy over periodic variables, with its own operators."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._jit import kernel, once_per_host, own_cache
+from ..objectives.compiled import compile_objective
+from ..problem import Floats, Ints, Problem
+from ..search.domain import RULE_SIGNATURE, Rules
+from ..search.evaluation import NO_VALUE, call_compiled
+from ..search.streams import Stream, new_stream, uniform
+from . import descent, field, operators, seeding
+from .angle_lists import new_moves
+from .descent import GRADIENT_COST
+from .energy import fold_energy
+from .field import BLURRED, EXACT, GHOST, SOFT, new_model
+from .likeness import Traces
+from .operators import DEGREES, TURN
+from .packing import pack
+from .preferences import region_chances
+from .statistics import Statistics, fold_class
+from .target import Target
+
+# Descents as (stage, gradients). Chains first fold locally, and may pass through themselves.
+FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
+FROM_CHILD = (SOFT, 50), (EXACT, 25), (EXACT, 60)
+MOVES = 0.4, 0.8
+HOPELESS = 0.5  # per residue: a child this far above its rival skips its last stage
+ALIKE = 0.08, 0.35  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
+STIFFNESS = 0.002, 0.002, 0.015
+
+
+class Folding:
+    """A `search.domain.Domain`. `outer` stands in for the built-in base energy."""
+
+    def __init__(
+        self,
+        target: Target,
+        statistics: Statistics,
+        published: bool,
+        outer: Callable[[Floats], float] | None = None,
+    ) -> None:
+        self.target, self.outer, self._published = target, outer, published
+        chances, length = region_chances(target, statistics), len(target.sequence)
+        self.packed, self.model = pack(new_model(target, chances, statistics, published, not outer))
+        moves = new_moves(target, chances, statistics, published, self.packed.ctypes.data)
+        self._packed_moves, self.moves = pack(moves)
+        self._context = self._packed_moves.ctypes.data
+        self._radius_limit = statistics.radius_limits[fold_class(target.classes), length]
+        self._workspace = descent.new_workspace(np.tile(STIFFNESS, length))
+
+    def problem(self, name: str) -> Problem:
+        size = 3 * len(self.target.sequence)
+        formula = _defer if self.outer else fold_energy
+        return _Energy(
+            name, [TURN] * size, formula, self.packed, _periodic=range(size), _domain=self
+        )
+
+    def energy(self, torsions: Floats) -> float:
+        """It leaves the terms and the coordinates in `model`."""
+        value = call_compiled(_energy_address(), torsions, self.packed)
+        return value + self.outer(torsions) if self.outer else value
+
+    @property
+    def rules(self) -> Rules:
+        draw, cross, repair = map(_rule, (operators.draw, operators.cross, operators.repair))
+        return Rules(draw.address, cross.address, repair.address, self._context)
+
+    def load(self) -> None:
+        _energy_address()  # takes the host's lock itself
+        once_per_host(f"folding-{self._published}-{bool(self.outer)}", self._rehearse)
+
+    def _rehearse(self) -> None:
+        stream = new_stream(0)
+        points = self.draw(2, stream)
+        Traces(points).distances(self.distinct(points, 2, 0.0))
+        if self._published:
+            self.rules  # noqa: B018 (compiles them)
+        else:
+            self.descend(self.vary(points[0], points[1], stream), True, 0.0, 10)
+
+    def draw(self, count: int, stream: Stream) -> Floats:
+        points = np.empty((count, len(self.model.gradient)))
+        operators.draw_rows(points, stream, self._context)
+        return points
+
+    def niches(self, count: int, size: int, stream: Stream) -> Floats:
+        points = self.draw(seeding.SAMPLES, stream)
+        return points[seeding.seeds(points * DEGREES, self._radius_limit, count, size)]
+
+    def distinct(self, points: Floats, count: int, strictness: float) -> Ints:
+        rmsd = np.interp(strictness, (0, 1), ALIKE) * self.model.radius[0]
+        return Traces(points * DEGREES).leaders(count, float(rmsd))
+
+    def vary(self, parent: Floats, mate: Floats, stream: Stream) -> Floats:
+        child, move = parent.copy(), int(np.searchsorted(MOVES, uniform(stream)))
+        if move == operators.SPLICE and np.array_equal(parent, mate):
+            move = operators.REDRAW
+        operators.vary(child, mate, move, stream, self._context)
+        return child
+
+    def descend(self, point: Floats, fresh: bool, rival: float, limit: int) -> int | None:
+        if self.outer:
+            return None
+        torsions, spent, value = point * DEGREES, 0, -np.inf
+        plan = FROM_RANDOM if fresh else FROM_CHILD
+        haste = min(1.0, limit / GRADIENT_COST / sum(steps for _, steps in plan))
+        for number, (stage, steps) in enumerate(plan, start=1):
+            hopeless = number == len(plan) and value > rival + HOPELESS * len(point) / 3
+            if (most := int(haste * steps)) and not hopeless:
+                value, calls = descent.minimize(
+                    _energy_address(),
+                    self.packed,
+                    torsions,
+                    field.STAGES[stage].mass,
+                    stage,
+                    most,
+                    self._workspace,
+                )
+                spent += GRADIENT_COST * calls
+        point[:] = ((torsions + 180) % 360 - 180) / DEGREES
+        return spent
+
+
+@dataclass(frozen=True, eq=False)
+class _Energy(Problem):
+    def __call__(self, x: ArrayLike) -> float:
+        return float(self._domain.energy(np.array(x, dtype=float)))
+
+
+@kernel
+def _defer(torsions: Floats, packed: Floats) -> float:
+    """Machine code's way to have the problem called from Python."""
+    return NO_VALUE
+
+
+@cache
+def _energy_address() -> int:
+    compiled = compile_objective(Problem("energy", [], fold_energy), ())
+    assert compiled
+    return compiled.address
+
+
+@cache
+def _rule(rule: Any) -> Any:
+    with own_cache(rule.py_func) as cached:
+        return numba.cfunc(RULE_SIGNATURE, cache=cached, error_model="numpy")(rule.py_func)

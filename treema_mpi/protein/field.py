@@ -1,0 +1,172 @@
+"""The energy's weights, and its tables laid out for one protein."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..problem import Floats
+from . import dssp
+from .geometry import RADIANS, new_sites
+from .lanes import WIDTH, padded
+from .model import BASE_TERMS, CLASHES, CONTACTS, SECONDARY, STERICS, TERMS, TORSIONS, Model
+from .preferences import ramachandran_knots
+from .residues import CENTROID, HEAVY_SITES, HELIX, KINDS, STRAND, site_types
+from .statistics import Statistics
+from .target import Target
+
+WEIGHTS = {
+    "sterics": 12.0,
+    "hydrogen_bonds": 0.8,
+    "strand_pairing": 0.7,
+    "burial": 1.8,
+    "pairs": 0.5,
+    "torsions": 0.7,
+    "compactness": 0.1,
+    "secondary_structure": 0.7,
+    "contacts": 1.0,
+    "clashes": 30.0,
+}
+WELL = np.array([-12.0, 16.0, 0, 0, 0, 0])  # as a pair polynomial: -1 at 4.5 angstroms, 0 at 10
+PUBLISHED_WEIGHT = 1000.0  # of the paper's two terms
+CROWDING = 0.15  # of the burial term: what all amino acids have in common
+OMEGA_SLACK = 1.5  # omega also stands in for the bond angles, which are fixed
+
+
+class Stage(NamedTuple):
+    """A form of the energy that a descent passes through."""
+
+    sterics: float  # shares of these terms' weights; with no sterics, only contacts are left
+    torsions: float
+    blur: float  # degrees, over the Ramachandran plot
+    mass: float  # see inertia.py
+
+
+STAGES = (
+    Stage(1.0, 1.0, 0.0, 0.3),
+    Stage(0.1, 0.7, 15.0, 0.03),
+    Stage(0.0, 0.4, 35.0, 0.005),
+    Stage(0.1, 1.0, 0.0, 0.03),
+)
+EXACT, BLURRED, GHOST, SOFT = range(len(STAGES))
+
+CONTACT_DISTANCE = 8.0
+PULL_POWER = 1.0
+PUSH = 1.5
+UNLIKELY = 0.02  # contacts below this probability do not pull
+SHORT = 0.3
+HYDROPHOBIC = 0.5
+COHESION = 0.05
+RADII = 1.0
+SURE = 1.0
+TOLERANCE = 0.08
+
+
+def new_model(
+    target: Target, chances: Floats, statistics: Statistics, published: bool, base: bool
+) -> Model:
+    """`chances` are those of the Ramachandran regions. Without `base`, those terms are 0."""
+    kinds, length = target.kinds, len(target.sequence)
+    separation = np.arange(length) - np.arange(length)[:, None]
+
+    def by_pair(*tables: Any) -> Any:
+        stacked = np.stack([table * (separation > 1) for table in tables], axis=1)
+        return np.pad(stacked, ((0, 0), (0, 0), (0, padded(length) - length))).astype(np.float32)
+
+    closeness = _closeness(statistics)
+    centroids = closeness[:, :, CENTROID, CENTROID][kinds][:, kinds]
+    closeness[:, :, CENTROID, CENTROID] = _APART
+    polynomials = (
+        _pairs(statistics)[kinds][:, kinds] * np.clip((separation - 2) / 4, 0, 1)[..., None]
+    )
+    cis = statistics.cis_shares[np.roll(kinds, -1)]
+    stiffness = np.full(length, (OMEGA_SLACK * statistics.omega_spread * RADIANS) ** -2)
+    acceptors, bond_energies, bridges = dssp.new_scratch(length)
+    return Model(
+        kinds=kinds,
+        side_chains=statistics.side_chains[kinds],
+        weights=_weights(published, base),
+        apart=by_pair(1.0)[:, 0],
+        closeness=closeness,
+        packing=by_pair(
+            np.where(separation > 2, centroids, _APART), *np.moveaxis(polynomials, 2, 0)
+        ),
+        burial=statistics.burial[kinds] + CROWDING * statistics.crowding,
+        ramachandran=ramachandran_knots(kinds, chances, statistics, [s.blur for s in STAGES]),
+        peptides=np.column_stack([stiffness, -np.log(cis / (1 - cis))]),
+        radius=statistics.radii[[length]],
+        bond_gains=_bond_gains(target.ss_chances, separation),
+        restraints=by_pair(*_restraints(target, separation)),
+        classes=target.classes[: length * published],
+        contacts=target.likeliest_contacts(length // 2, separation=6),
+        mode=np.zeros(2, np.int64),
+        gradient=np.zeros(3 * length),
+        terms=np.zeros(len(TERMS)),
+        sites=new_sites(length),
+        slopes=new_sites(length),
+        rows=np.zeros((3, 3, padded(length)), np.float32),
+        row_slopes=np.zeros((3, 3, padded(length)), np.float32),
+        crowding=np.zeros(padded(length), np.float32),
+        close=np.zeros((length * length // 2, 2), np.int32),
+        bonded=np.zeros((8 * length, 2), np.int32),
+        bond_slopes=np.zeros((8 * length, 3, 3), np.float32),
+        strengths=np.zeros((length + 2, length + 2), np.float32),
+        pieces=np.zeros(length, np.int64),
+        acceptors=acceptors,
+        bond_energies=bond_energies,
+        bridges=bridges,
+        states=np.zeros(length, np.int8),
+    )
+
+
+def _weights(published: bool, base: bool) -> Floats:
+    weights = np.tile([WEIGHTS[name] for name in TERMS], (len(STAGES), 1))
+    weights[:, :BASE_TERMS] *= base
+    weights[:, STERICS] *= [stage.sterics for stage in STAGES]
+    weights[:, TORSIONS] *= [stage.torsions for stage in STAGES]
+    weights[EXACT + 1 :, CLASHES] = 0.0
+    if published:
+        weights[:, [SECONDARY, CONTACTS]] = PUBLISHED_WEIGHT
+        weights[:, CLASHES] *= PUBLISHED_WEIGHT
+    return weights
+
+
+_APART = 1e12  # a closeness at which nothing overlaps
+
+
+def _closeness(statistics: Statistics) -> Any:
+    types = site_types(np.arange(KINDS, dtype=np.int8))
+    a, b = types[:, None, :, None], types[None, :, None, :]
+    table = np.full((KINDS, KINDS, HEAVY_SITES, WIDTH), _APART, np.float32)
+    real = (a >= 0) & (b >= 0)
+    table[..., :HEAVY_SITES] = np.where(
+        real, (RADII * statistics.least_distances[a, b]) ** -2.0, _APART
+    )
+    return table
+
+
+def _pairs(statistics: Statistics) -> Floats:
+    """The pair statistics, and a well at contact that is deepest between kinds that bury."""
+    liking = statistics.burial[:, :4].mean(axis=1) - statistics.burial[:, 12:16].mean(axis=1)
+    liking = liking.clip(0) / max(liking.max(), 1e-9)
+    depths = COHESION + HYDROPHOBIC * np.outer(liking, liking)
+    return statistics.pairs + depths[..., None] * WELL
+
+
+def _bond_gains(chances: Floats, separation: Any) -> Any:
+    """By acceptor and donor. Helices expect bonds to the fourth residue, strands to strands."""
+    helix, strand = np.pad(chances[:, HELIX], (0, 4)), chances[:, STRAND]
+    helical = np.mean([helix[step : step + len(strand)] for step in (1, 2, 3)], axis=0)[:, None]
+    local = (separation > 0) & (separation < 6)
+    paired = np.sqrt(np.outer(strand, strand)) - np.add.outer(helix[:-4], helix[:-4]) / 2
+    expected = np.where(local, (separation == 4) * (2 * helical - 1), paired)
+    return np.stack([np.where(local & (separation != 4), 0.5, 1.0), expected], 2).astype(np.float32)
+
+
+def _restraints(target: Target, separation: Any) -> tuple[Floats, ...]:
+    """Pull and push make about the cross-entropy between a probability and a smooth contact."""
+    said = np.isfinite(target.contacts)
+    chances = np.nan_to_num(target.contacts)
+    weight = np.where(separation < 6, SHORT, 1.0) * (separation > 2)
+    pull = np.maximum(chances - UNLIKELY, 0) ** PULL_POWER * weight
+    push = PUSH * (1 - chances) * said * weight
+    return pull, push, (CONTACT_DISTANCE - SURE * chances) ** -2, np.full(pull.shape, TOLERANCE)

@@ -1,0 +1,193 @@
+"""One call to fold: from the user's inputs to a request, and from its result to models."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..problem import Floats
+from ..request import Request, make_request
+from ..result import Result
+from .contacts import read_contacts
+from .domain import Folding
+from .geometry import gyration_radius
+from .metrics import compare, read_native, rmsd, superposed
+from .model import BASE_TERMS, TERMS
+from .outcome import BEST, Fold, FoldModel, pdb_text, save_fold, table_rows
+from .residues import CA, HEAVY_SITES, STATES, decode
+from .rosetta import Score3
+from .secondary import read_secondary
+from .sources import read_sequence
+from .statistics import Statistics, load_statistics, shipped_statistics
+from .structures import Chain
+from .target import Target
+
+ENERGIES = "builtin", "rosetta"
+METHODS = "adaptive", "classic"
+DEFAULT_EVALS = 1_000_000
+MAX_POPULATION = 1000  # clustering takes three times as many models
+SAVE_SECONDS, SAVE_SHARE = 10.0, 0.02  # models are saved no more often, nor for more of the time
+_ANY_METHOD = "layers", "population", "crossover", "placement", "journal", "on_error"
+_OPTIONS = {"adaptive": _ANY_METHOD, "classic": (*_ANY_METHOD, "core", "local_search", "resize")}
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds the arguments as they were given, so that it can travel to workers unread."""
+
+    sequence: Any
+    ss: Any
+    contacts: Any
+    native: Any
+    energy: Any
+    statistics: Any
+    run: dict[str, Any]  # for `make_request`
+
+    @cached_property
+    def target(self) -> Target:
+        sequence = read_sequence(self.sequence)
+        ss, chances = read_secondary(self.ss, sequence)
+        return Target(sequence, ss, chances, read_contacts(self.contacts, sequence))
+
+    @cached_property
+    def native_atoms(self) -> Floats | None:
+        if self.native is None:
+            return None
+        return read_native(_path("native", self.native), self.target.sequence)
+
+    @cached_property
+    def _statistics(self) -> Statistics:
+        if self.statistics is None:
+            return shipped_statistics()
+        return load_statistics(_path("statistics", self.statistics))
+
+    @cached_property
+    def folding(self) -> Folding:
+        target = self.target
+        outer = Score3(target) if _choice("energy", self.energy, ENERGIES) == "rosetta" else None
+        return Folding(target, self._statistics, self.method == "classic", outer)
+
+    @property
+    def method(self) -> str:
+        return _choice("method for folding", self.run["method"], METHODS)
+
+    def request(self) -> Request:
+        self.native_atoms  # noqa: B018 (a bad file must be refused before the search)
+        folding, run = self.folding, dict(self.run)
+        if run["max_evals"] is None and run["max_time"] is None and not run["resume"]:
+            run["max_evals"] = DEFAULT_EVALS
+        # A resumed run must have the same name, and so the same inputs and statistics.
+        digest = hashlib.sha256(
+            self.target.fingerprint + self._statistics.angles.tobytes()
+        ).hexdigest()[:8]
+        base = "score3" if folding.outer else "built-in energy"
+        name = f"fold of {len(self.target.sequence)} residues, {base}, inputs {digest}"
+        request = make_request(folding.problem(name), **run)
+        settings = request.settings
+        for option in run["options"] or ():
+            if option not in _OPTIONS[self.method]:
+                raise InputError(
+                    f"folding by {self.method!r} has no use for the setting {option!r}"
+                )
+        if (settings.population or 0) > MAX_POPULATION or (settings.layers or 0) > 4:
+            raise InputError(f"folding takes at most 4 layers and a population of {MAX_POPULATION}")
+        if self.method == "adaptive":
+            settings = replace(settings, control="hopping", core="hopping", local_search="none")
+        elif settings.local_search == "cma":
+            raise InputError("folding cannot use local_search=cma, which knows no periodic angles")
+        callback = self._saving(request) if request.output else request.callback
+        return replace(request, settings=settings, callback=callback)
+
+    def _saving(self, request: Request) -> Callable[[Result], bool]:
+        """The callback, which now also keeps the models in the run folder up to date."""
+        due = 0.0
+
+        def after_epoch(result: Result) -> bool:
+            nonlocal due
+            if (began := time.monotonic()) >= due:
+                self.conclude(result, request.output)
+                due = began + max(SAVE_SECONDS, (time.monotonic() - began) / SAVE_SHARE)
+            return bool(request.callback and request.callback(result))
+
+        return after_epoch
+
+    def conclude(self, result: Result, output: Any) -> Fold | None:
+        if (fold := self._fold(result)) and output is not None:
+            save_fold(fold, Path(output).expanduser())
+        return fold
+
+    def _fold(self, result: Result) -> Fold | None:
+        """None if the run was stopped before its first evaluation."""
+        if not len(result["optima"]):
+            return None
+        best = self._model(result["optima"][0], None)
+        others = [self._model(torsions, best) for torsions in result["optima"][1:]]
+        kept = [m for m in others if m.is_physical]
+        models = [best, *(replace(m, file=f"fold-{n:02}.pdb") for n, m in enumerate(kept, start=2))]
+        target, native = self.target, self.native_atoms
+        if native is not None:
+            present = np.isfinite(native[:, 0]).all(axis=1)
+            native = superposed(np.nan_to_num(native[:, 0]), best.ca, present, native)
+        contacts = target.likeliest_contacts(3 * len(target.sequence), separation=3) + np.array(
+            [1, 1, 0]
+        )
+        return Fold(target.sequence, target.ss, contacts, native, models)
+
+    def _model(self, torsions: Floats, best: FoldModel | None) -> FoldModel:
+        folding, native = self.folding, self.native_atoms
+        energy = folding.energy(np.array(torsions))
+        terms = dict(zip(TERMS, folding.model.terms.tolist(), strict=True))
+        if folding.outer:
+            terms = {"score3": energy - sum(terms.values())} | {
+                n: terms[n] for n in TERMS[BASE_TERMS:]
+            }
+        atoms = folding.model.sites[:, :, :HEAVY_SITES].transpose(0, 2, 1).astype(float)
+        atoms -= atoms[:, CA].mean(axis=0)
+        if best:
+            atoms = superposed(atoms[:, CA], best.ca, np.ones(len(atoms)), atoms)
+        atoms = atoms.round(3)  # as in the PDB file
+        return FoldModel(
+            file=BEST,
+            energy=energy,
+            terms=terms,
+            ss=decode(Chain("A", self.target.sequence, atoms).states(), STATES),
+            radius=float(gyration_radius(atoms[:, CA])),
+            rmsd_to_best=rmsd(atoms[:, CA], best.ca) if best else 0.0,
+            scores={} if native is None else compare(atoms[:, CA], native[:, 0]),
+            torsions=torsions.reshape(-1, 3),
+            atoms=atoms,
+        )
+
+
+def entries(fold: Fold | None) -> Result:
+    """What a fold adds to a run's result."""
+    if fold is None:
+        return {"pdb": "", "models": []}
+    best, rows = fold.models[0], table_rows(fold)
+    return {
+        "sequence": fold.sequence,
+        "pdb": pdb_text(fold.sequence, best),
+        "models": rows,
+        "optima": np.array([model.torsions.ravel() for model in fold.models]),
+        "optima_fun": np.array([model.energy for model in fold.models]),
+        **best.scores,
+    }
+
+
+def _choice(kind: str, given: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(given, str) or given.lower() not in choices:
+        raise unknown(kind, given, choices)
+    return given.lower()
+
+
+def _path(name: str, given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{name} must be a file's path, not {given!r}")
+    return Path(given).expanduser()
