@@ -7,7 +7,13 @@ import time
 from pathlib import Path
 
 import numpy as np
-from solvers import run_all, span
+
+from treema_mpi.cli.bench_flags import span
+from treema_mpi.protein import fold
+from treema_mpi.protein.geometry import dihedrals
+from treema_mpi.protein.metrics import compare, read_native
+from treema_mpi.protein.residues import CA, CB, HELIX, C, N
+from treema_mpi.protein.structures import read_chains
 
 DATA = Path(__file__).parents[2] / "shared/data/protein"
 
@@ -32,10 +38,6 @@ def peer_results(data: Path) -> dict[str, float]:
 
 def faults(path: Path) -> int:
     """D-residues, left-handed turns of alpha helix, and pairs of CA atoms under 3.5 angstroms."""
-    from treema_mpi.protein.geometry import dihedrals
-    from treema_mpi.protein.residues import CA, CB, HELIX, C, N
-    from treema_mpi.protein.structures import read_chains
-
     chain = read_chains(path)[0]
     n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
     ca, helix = chain.atoms[:, CA], chain.states() == HELIX
@@ -49,9 +51,6 @@ def faults(path: Path) -> int:
 
 
 def run(folder: Path, ss: str, contacts: bool, method: str, seed: int, budget: int) -> list[float]:
-    from treema_mpi.protein import fold
-    from treema_mpi.protein.metrics import compare, read_native
-
     listed, began = folder / "predicted.rr", time.process_time()
     with tempfile.TemporaryDirectory() as output:
         result = fold(
@@ -80,7 +79,6 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=1e6)
     parser.add_argument("--seeds", type=span, default="101-104", help="1-100 are for tuning")
     parser.add_argument("--data", type=Path, default=DATA)
-    parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
 
     for name in args.sets:
@@ -88,8 +86,7 @@ def main() -> None:
         means, peers = [], peer_results(args.data) if name == "eleven" else {}
         for folder, ss in proteins(args.data, name):
             case = folder, ss, not args.no_contacts, args.method
-            cases = [(*case, seed, int(args.budget)) for seed in args.seeds]
-            rows = np.array(run_all(run, cases, args.jobs))
+            rows = np.array([run(*case, seed, int(args.budget)) for seed in args.seeds])
             means.append(rows.mean(axis=0)[:4])
             print(
                 "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),

@@ -42,11 +42,13 @@ LEARNED_SHARE = 0.8  # of the default method's draws: from a list weighted by th
 
 class Moves(NamedTuple):
     model: Annotated[Any, np.int64, 1]  # one number: the address of the packed Model
-    angles: Annotated[Any, np.int16, 2]  # every list's entries, as rows of phi, psi and omega
-    spans: Annotated[Any, np.int64, 3]  # by residue and list: its first row and its length
-    chances: Annotated[Any, np.float64, 1]  # by list, cumulative
-    allowed: Annotated[Any, np.int8, 3]  # by residue and cell: in list 1, or next to it
-    hinges: Annotated[Any, np.float64, 1]  # by residue, cumulative: its chance to be redrawn
+    angles: Annotated[Any, np.int16, None, 3]  # every list's entries, as rows of phi, psi and omega
+    # by residue and list: its first row and its length
+    spans: Annotated[Any, np.int64, None, None, 2]
+    chances: Annotated[Any, np.float64, None]  # by list, cumulative
+    # by residue and cell: in list 1, or next to it
+    allowed: Annotated[Any, np.int8, None, CELLS, CELLS]
+    hinges: Annotated[Any, np.float64, None]  # by residue, cumulative: its chance to be redrawn
 
 
 unpack = unpacker(Moves)

@@ -6,7 +6,9 @@ Each kernel sets its weighted terms and, if `sloped`, adds their slopes.
 import math
 from typing import Any
 
-from .._jit import inlined, kernel
+import numpy as np
+
+from .._jit import inlined
 from ..problem import Floats
 from .geometry import C_O, RADIANS, Vector, at, cos_sin, dot, minus, moved, put, scaled
 from .lanes import Lanes, add_to, at_least, load, positive, spread, total
@@ -39,6 +41,11 @@ def _nudge(slopes: Singles, i: int, site: int, factor: float, v: Vector) -> None
 
 
 @inlined
+def _ends(pairs: Any, k: int) -> tuple[Any, Any]:
+    return np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+
+
+@inlined
 def _locate(degrees: float) -> tuple[int, Any]:
     """The first of the four knots around an angle, and their weights."""
     position = (degrees + 180.0) * (1 / CELL_DEGREES)
@@ -46,7 +53,7 @@ def _locate(degrees: float) -> tuple[int, Any]:
     return cell % CELLS, knot_weights(position - cell)
 
 
-@kernel
+@inlined
 def score_torsions(model: Model, stage: int, torsions: Floats, sloped: bool) -> None:
     """This term comes first: it sets the gradient, which the others add to."""
     gradient, weight, energy = model.gradient, model.weights[stage, TORSIONS], 0.0
@@ -73,7 +80,7 @@ def score_torsions(model: Model, stage: int, torsions: Floats, sloped: bool) -> 
     model.terms[TORSIONS] = weight * energy
 
 
-@kernel
+@inlined
 def compact(model: Model, weights: Floats, sloped: bool) -> None:
     """Nothing up to the expected radius of gyration; beyond it, soon linear."""
     sites, length = model.sites, len(model.sites)
@@ -101,12 +108,12 @@ def _overlap(sites: Singles, i: int, site: int, j: int, closeness: Lanes) -> tup
     return (x, y, z), at_least(1.0 - square * closeness, 0.0)
 
 
-@kernel
+@inlined
 def repel(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
     sites, slopes, weight = model.sites, model.slopes, weights[STERICS]
     energy, clashes = spread(0.0), 0.0
     for k in range(len(close)):
-        i, j = close[k, 0], close[k, 1]
+        i, j = _ends(close, k)
         between = minus(at(sites, j, CA), at(sites, i, CA))
         depth = CLASH**2 - dot(between, between)
         if depth > 0.0:
@@ -131,17 +138,19 @@ def repel(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
     model.terms[CLASHES] = weights[CLASHES] * clashes
 
 
-@kernel
+@inlined
 def _find_bonds(model: Model, close: Any) -> int:
     sites, bonded, count = model.sites, model.bonded, 0
     for k in range(len(close)):
+        i, j = _ends(close, k)
+        if j - i < 3:
+            continue
         for side in range(2):
-            acceptor, donor = close[k, side], close[k, 1 - side]
+            acceptor, donor = (j, i) if side else (i, j)
             span = minus(at(sites, acceptor, O), at(sites, donor, H))
             bonded[count, 0], bonded[count, 1] = acceptor, donor
             count += (
                 (dot(span, span) < BOND_LENGTH[0] ** 2)
-                & (abs(donor - acceptor) > 2)
                 & (model.kinds[donor] != PROLINE)
                 & (donor > 0)
                 & (count + 1 < len(bonded))
@@ -170,17 +179,17 @@ def _measure_bond(sites: Singles, acceptor: int, donor: int, slopes: Singles, k:
     return f * g * h
 
 
-@kernel
+@inlined
 def bond(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
     """Reward hydrogen bonds, more where they are expected and where two form a bridge."""
     bonded, strengths, slopes = model.bonded, model.strengths, model.slopes
     count = _find_bonds(model, close)
     for k in range(count):
-        a, d = bonded[k, 0], bonded[k, 1]
+        a, d = _ends(bonded, k)
         strengths[a + 2, d] = _measure_bond(model.sites, a, d, model.bond_slopes, k)
     bonds = expected = bridges = 0.0
     for k in range(count):
-        a, d = bonded[k, 0], bonded[k, 1]
+        a, d = _ends(bonded, k)
         strength, gain, bonus = (
             strengths[a + 2, d],
             model.bond_gains[a, d, 0],

@@ -51,7 +51,7 @@ def assign(
         for k in range(2):
             acceptors[i, k], energies[i, k] = -9, WEAKEST_BOND
     for k in range(2 * len(pairs)):
-        donor, acceptor = pairs[k // 2, k % 2], pairs[k // 2, 1 - k % 2]
+        donor, acceptor = np.int64(pairs[k // 2, k % 2]), np.int64(pairs[k // 2, 1 - k % 2])
         if kinds[donor] != PROLINE and _whole(pieces, donor - 1, donor):
             _offer(sites, donor, acceptor, acceptors, energies)
     _mark_ladders(bridges[: _find_bridges(acceptors, pieces, bridges)], states)

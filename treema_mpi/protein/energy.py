@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._jit import kernel
+from .._jit import inlined, kernel
 from ..problem import Floats
 from . import dssp
 from .backbone_terms import bond, compact, repel, score_torsions
@@ -50,7 +50,7 @@ def fold_energy(torsions: Floats, packed: Floats) -> float:
     return value
 
 
-@kernel
+@inlined
 def lay_out(model: Model, torsions: Floats) -> None:
     build(torsions, model.side_chains, model.sites)
     for i in range(len(model.sites)):
@@ -65,7 +65,7 @@ def assign_states(model: Model, close: Any) -> None:
     dssp.assign(model.sites, model.kinds, model.pieces, close, scratch, model.states)
 
 
-@kernel
+@inlined
 def _clear_slopes(model: Model) -> None:
     for axis in range(3):
         for i in range(len(model.sites)):

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import inlined
 from ..problem import Floats
 from .lanes import WIDTH
 from .residues import CA, CB, CENTROID, C, H, N, O, Singles
@@ -79,7 +79,7 @@ def _turn(a: Vector, b: Vector, angle: tuple[float, float]) -> tuple[Vector, Vec
     return moved(scaled(cos, a), sin, b), moved(scaled(cos, b), -sin, a)
 
 
-@kernel
+@inlined
 def build(torsions: Floats, side_chains: Floats, sites: Singles) -> None:
     """Fill `sites`. `side_chains[i]` holds CB and the centroid in residue i's frame.
 
@@ -121,7 +121,7 @@ def _about(load: tuple[Vector, Vector], start: Vector, end: Vector, length: floa
     return dot(minus(end, start), minus(load[1], cross(end, load[0]))) * (RADIANS / length)
 
 
-@kernel
+@inlined
 def add_torsion_gradient(sites: Singles, slopes: Singles, gradient: Floats) -> None:
     """Turn slopes by coordinate into slopes by torsion, in one pass from the chain's end.
 
@@ -132,13 +132,13 @@ def add_torsion_gradient(sites: Singles, slopes: Singles, gradient: Floats) -> N
         alpha, carbon = at(sites, i, CA), at(sites, i, C)
         if i + 1 < len(sites):
             gradient[3 * i + 2] += _about(load, carbon, at(sites, i + 1, N), C_N)
+            load = _include(load, sites, slopes, i + 1, H)  # placed by C=O, so omega leaves it
         load = _include(load, sites, slopes, i, O)
         gradient[3 * i + 1] += _about(load, alpha, carbon, CA_C)
         for site in (C, CB, CENTROID, CA):
             load = _include(load, sites, slopes, i, site)
         gradient[3 * i] += _about(load, at(sites, i, N), alpha, N_CA)
-        for site in (N, H):
-            load = _include(load, sites, slopes, i, site)
+        load = _include(load, sites, slopes, i, N)
 
 
 def new_sites(length: int) -> Singles:

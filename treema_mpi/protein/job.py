@@ -99,9 +99,9 @@ class Job:
         if (settings.population or 0) > MAX_POPULATION or (settings.layers or 0) > 4:
             raise InputError(f"folding takes at most 4 layers and a population of {MAX_POPULATION}")
         if self.method == "adaptive":
-            settings = replace(settings, control="hopping", core="hopping", local_search="none")
-        elif settings.local_search == "cma":
-            raise InputError("folding cannot use local_search=cma, which knows no periodic angles")
+            settings = replace(settings, control="hopping", core="none", local_search="none")
+        elif settings.local_search == "cma" or settings.core not in ("auto", "abc", "shade"):
+            raise InputError("of the parts, only abc, shade and solis-wets know periodic angles")
         callback = self._saving(request) if request.output else request.callback
         return replace(request, settings=settings, callback=callback)
 

@@ -30,9 +30,13 @@ def pack(arrays: Any) -> tuple[Floats, Any]:
 
 
 def unpacker(kind: Any) -> Any:
-    """Build `unpack(address)` for kernels. Fields of `kind` are `Annotated[..., dtype, ndim]`."""
+    """Build `unpack(address)` for kernels.
+
+    Each field of `kind` is `Annotated[Any, dtype, *shape]`, with None for an extent that varies.
+    The fixed ones become constants, which spares the inlined kernels most index arithmetic.
+    """
     layouts = [field.__metadata__ for field in kind.__annotations__.values()]
-    arrays = [types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C") for dtype, ndim in layouts]
+    arrays = [types.Array(numba.from_dtype(np.dtype(d)), len(shape), "C") for d, *shape in layouts]
     tuple_type = types.BaseTuple.from_types(arrays, kind)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -42,6 +46,8 @@ def unpacker(kind: Any) -> Any:
         for number, array_type in enumerate(arrays):
             places = range(_ENTRY * number, _ENTRY * number + 1 + array_type.ndim)
             offset, *shape = (builder.load(builder.gep(header, [word(at)])) for at in places)
+            fixed = zip(layouts[number][1:], shape, strict=True)
+            shape = [word(extent) if extent else stored for extent, stored in fixed]
             strides = [word(array_type.dtype.bitwidth // 8)]
             for extent in shape[:0:-1]:
                 strides.insert(0, builder.mul(strides[0], extent))

@@ -5,7 +5,7 @@ Each kernel sets its weighted terms and, if `sloped`, adds their slopes.
 
 from typing import Any
 
-from .._jit import inlined, kernel
+from .._jit import inlined
 from ..problem import Floats
 from .geometry import at, moved, put
 from .lanes import (
@@ -80,7 +80,7 @@ def react(slopes: Singles, i: int, site: int, sums: Offsets) -> None:
     put(slopes, i, site, moved(at(slopes, i, site), -1.0, pushed))
 
 
-@kernel
+@inlined
 def find_close_pairs(rows: Singles, apart: Singles, close: Any) -> int:
     count = 0
     for i in range(len(apart)):
@@ -93,7 +93,7 @@ def find_close_pairs(rows: Singles, apart: Singles, close: Any) -> int:
     return count
 
 
-@kernel
+@inlined
 def restrain(model: Model, weights: Floats, sloped: bool) -> None:
     """Likely contacts pull, ever more weakly with distance, and unlikely ones push."""
     table, weight, energy = model.restraints, weights[CONTACTS], spread(0.0)
@@ -125,7 +125,7 @@ def _nearness(square: Lanes) -> Lanes:
     return at_most(at_least((BURIAL_FAR**2 - square) * _BURIAL_SCALE, 0.0), 1.0)
 
 
-@kernel
+@inlined
 def bury(model: Model, weights: Floats) -> None:
     """Score each centroid's count of neighbours, and leave the slope by it in `crowding`."""
     crowding, length, energy = model.crowding, len(model.kinds), 0.0
@@ -150,7 +150,7 @@ def bury(model: Model, weights: Floats) -> None:
     model.terms[BURIAL] = weights[BURIAL] * energy
 
 
-@kernel
+@inlined
 def pack_side_chains(model: Model, weights: Floats, sloped: bool) -> None:
     """The centroids' pair statistics and overlaps, and the slopes of `bury`."""
     table, crowding = model.packing, model.crowding

@@ -59,7 +59,7 @@ class Chain:
         sites[:, :, :H] = atoms.transpose(0, 2, 1)
         sites[1:, :, H] = atoms[1:, N] + N_H * unit(atoms[:-1, C] - atoms[:-1, O])
         pairs = KDTree(atoms[:, CA]).query_pairs(9.0, output_type="ndarray")
-        pairs = pairs[pairs[:, 1] - pairs[:, 0] > 1].astype(np.int32)
+        pairs = pairs[pairs[:, 1] - pairs[:, 0] > 1].astype(np.uint16)
         states = np.zeros(len(atoms), np.int8)
         dssp.assign(sites, self.kinds, self.pieces(), pairs, dssp.new_scratch(len(atoms)), states)
         return states
