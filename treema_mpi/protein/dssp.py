@@ -27,6 +27,8 @@ from .residues import (
     Singles,
 )
 
+signed: Any = np.int64
+
 COUPLING = 27.888  # kcal/mol x angstrom, between the partial charges of C=O and N-H
 WEAKEST_BOND = -0.5
 REACH = 5.2  # no bond is that strong with N and O further apart
@@ -51,7 +53,7 @@ def assign(
         for k in range(2):
             acceptors[i, k], energies[i, k] = -9, WEAKEST_BOND
     for k in range(2 * len(pairs)):
-        donor, acceptor = np.int64(pairs[k // 2, k % 2]), np.int64(pairs[k // 2, 1 - k % 2])
+        donor, acceptor = signed(pairs[k // 2, k % 2]), signed(pairs[k // 2, 1 - k % 2])
         if kinds[donor] != PROLINE and _whole(pieces, donor - 1, donor):
             _offer(sites, donor, acceptor, acceptors, energies)
     _mark_ladders(bridges[: _find_bridges(acceptors, pieces, bridges)], states)

@@ -15,21 +15,21 @@ from .statistics import Statistics
 from .target import Target
 
 WEIGHTS = {
-    "sterics": 12.0,
-    "hydrogen_bonds": 0.8,
-    "strand_pairing": 0.7,
-    "burial": 1.8,
-    "pairs": 0.5,
+    "sterics": 15.0,
+    "hydrogen_bonds": 1.5,
+    "strand_pairing": 1.2,
+    "burial": 1.4,
+    "pairs": 0.6,
     "torsions": 0.7,
     "compactness": 0.1,
-    "secondary_structure": 0.7,
-    "contacts": 1.0,
+    "secondary_structure": 0.8,
+    "contacts": 2.0,
     "clashes": 30.0,
 }
 WELL = np.array([-12.0, 16.0, 0, 0, 0, 0])  # as a pair polynomial: -1 at 4.5 angstroms, 0 at 10
 PUBLISHED_WEIGHT = 1000.0  # of the paper's two terms
-CROWDING = 0.15  # of the burial term: what all amino acids have in common
-OMEGA_SLACK = 1.5  # omega also stands in for the bond angles, which are fixed
+CROWDING = 0.1  # of the burial term: what all amino acids have in common
+OMEGA_SLACK = 1.3  # omega also stands in for the bond angles, which are fixed
 
 
 class Stage(NamedTuple):
@@ -49,16 +49,16 @@ STAGES = (
 )
 EXACT, BLURRED, GHOST, SOFT = range(len(STAGES))
 
-CONTACT_DISTANCE = 8.0
-PULL_POWER = 1.0
-PUSH = 1.5
+CONTACT_DISTANCE = 8.1
+PULL_POWER = 0.7
+PUSH = 2.2
 UNLIKELY = 0.02  # contacts below this probability do not pull
 SHORT = 0.3
-HYDROPHOBIC = 0.5
-COHESION = 0.05
-RADII = 1.0
-SURE = 1.0
-TOLERANCE = 0.08
+HYDROPHOBIC = 0.3
+COHESION = 0.06
+RADII = 1.06
+SURE = 0.8
+TOLERANCE = 0.06
 
 
 def new_model(
