@@ -7,16 +7,25 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from . import problems, report
+    from . import problems, protein, report
     from .api import Program, find_optima, load, load_journal, minimize
 
 __version__ = "0.1.0"
-__all__ = ["Program", "find_optima", "load", "load_journal", "minimize", "problems", "report"]
+__all__ = [
+    "Program",
+    "find_optima",
+    "load",
+    "load_journal",
+    "minimize",
+    "problems",
+    "protein",
+    "report",
+]
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use: the command must catch signals before NumPy and numba start loading.
-    if name in ("problems", "report"):
+    if name in ("problems", "protein", "report"):
         return _import_module(f".{name}", __name__)
     if name in __all__:
         return getattr(_import_module(".api", __name__), name)
