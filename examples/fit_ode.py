@@ -1,6 +1,6 @@
 """Fit an epidemic model, three ordinary differential equations, to noisy counts.
 
-Run it with `python fit_ode.py`, on every core, or with `mpirun -n 13 python fit_ode.py`.
+`python fit_ode.py` uses every core. Under mpirun it uses the ranks, and each prints the result.
 """
 
 import numpy as np

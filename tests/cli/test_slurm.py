@@ -110,6 +110,14 @@ def test_only_a_run_that_requeues_is_made_to_resume(script, given, used):
     assert launched(script("--once", [*given, *RUN])) == [*used, *RUN]
 
 
+def test_a_bench_resumes_too(script):
+    assert launched(script("", ["bench", "ab", "--output", "ab"]))[3:6] == [
+        "bench",
+        "--resume",
+        "ab",
+    ]
+
+
 @pytest.mark.parametrize(
     ("line", "named"),
     [

@@ -100,14 +100,14 @@ def _command(words: list[str], requeues: bool) -> list[str]:
         program, words = words[:1], words[1:]
     elif words[1:3] == ["-m", "treema_mpi"]:
         program, words = words[:3], words[3:]
-    elif words[0] not in ("run", "fold", "doctor"):
+    elif words[0] not in ("run", "fold", "bench", "doctor"):
         return words
     run = build_parser().parse_args(words)
     if run.command == "run":
         run = merged(run)
         if run.problem is run.program is run.expression is None:
             raise InputError("run needs a PROBLEM or --program")
-    if requeues and run.command in ("run", "fold"):
+    if requeues and run.command in ("run", "fold", "bench"):
         if run.output is None:
             raise InputError("a job that requeues needs --output DIR; or add --once")
         words = words if run.resume else [run.command, "--resume", *words[1:]]
