@@ -6,7 +6,17 @@ from pathlib import Path
 import treema_mpi
 
 PACKAGE = Path(treema_mpi.__file__).parent
-TOP_DOWN = ["cli", "report", "protein", "problems", "api", "parallel", "storage", "objectives"]
+TOP_DOWN = [
+    "cli",
+    "bench",
+    "report",
+    "protein",
+    "problems",
+    "api",
+    "parallel",
+    "storage",
+    "objectives",
+]
 TOP_DOWN += ["tree", "search"]
 
 

@@ -41,6 +41,7 @@ class Settings:
     restart_below: float = 0.01
     verification: bool = True
     niche_size: bool = True
+    walks: bool = True
     # LinkedOpt's.
     samples: int = 10
     radius: float = 0.01
@@ -177,18 +178,18 @@ _OF_LINKEDOPT = {"samples", "radius", "line_radius"}
 _OF_CLASSIC = {"verification", "restart_below"}
 _OF_POPULATIONS = {
     *("core", "local_search", "crossover", "top_down", "replacement", "inner", "elite"),
-    *("speciation", "restart", "niche_size", "random", "random_for", *_OF_CLASSIC),
+    *("speciation", "restart", "niche_size", "walks", "random", "random_for", *_OF_CLASSIC),
 }
 _UNUSED = {  # by control
     "adaptive": _OF_LINKEDOPT | _OF_CLASSIC,
     "basins": _OF_LINKEDOPT | _OF_POPULATIONS,
-    "archive": _OF_LINKEDOPT | {"resize"},
+    "archive": _OF_LINKEDOPT | {"resize", "walks"},
     "linkedopt": _OF_POPULATIONS | {"population", "resize"},
 }
 
 
 def unused_settings(control: str) -> set[str]:
-    return _UNUSED.get(control, _OF_LINKEDOPT)
+    return _UNUSED.get(control, _OF_LINKEDOPT | {"walks"})
 
 
 def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bool) -> Settings:

@@ -11,6 +11,7 @@ from .._jit import once_per_host
 from ..request import make_request
 from ..search.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
 from ..search.local.restarts import Outlook
+from ..search.local.walk import new_walk
 from ..search.streams import new_stream, normal
 from ..settings import MIN_NODE_SIZE, Settings
 from ..tree.adaptive import MIXED_CORES
@@ -20,6 +21,7 @@ from ..tree.search import CONTROLS
 from ..tree.spots import nearest, no_spots
 from ..tree.tasks import Evolve, Report, Share, Task
 from ..tree.tree import Cycle, Tree
+from ..tree.walks import Roam
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMPILED_PARTS = "control", "core", "local_search", "inner", "replacement", "random", "random_for"
@@ -55,6 +57,8 @@ def _rehearse(settings: Settings) -> None:
     if issubclass(CONTROLS[settings.control], Finder):
         descents = [Descent(box.lower, 0.1, 4)]
         run([Descend(0, descents, no_spots(), Aim(0.0, 1.0, 1), 20, tree.stream)])
+    if settings.control == "adaptive" and settings.local_search == "cma":
+        run([Roam(0, new_walk(1, tree.stream), 1, 0, 0)])
     local = 0 if settings.local_search == "none" else 20
     outlook = Outlook(0.0, box.lower, 100, 1)
     for core in MIXED_CORES if settings.core == "auto" else [settings.core]:

@@ -10,7 +10,9 @@ import numpy as np
 from ..search.cores.shade import Memory
 from ..search.diversity import Diversity
 from ..search.local.chain import Chain
+from ..search.local.quasi_newton import Slope
 from ..search.local.restarts import Chains
+from ..search.local.walk import Walk
 from ..search.node import Node
 from ..search.population import Population
 from ..tree.history import History
@@ -22,12 +24,14 @@ from ..tree.search import CONTROLS, Search
 from ..tree.spots import Spots
 from ..tree.squads import Squads
 from ..tree.tree import Cycle, Tree
+from ..tree.walks import Walks
 
 # Their names and fields are the checkpoint's format: a change to one needs a migration.
 _PARTS = (Search, Tree, Cycle, History, Node, Population, Memory, Chains, Chain, Diversity)
 _NICHING = (Spots, Archive, Archiving, Crew, Descent)
+_WALKING = (Walks, Walk, Slope)
 _CLASSES: dict[str, Any] = {
-    part.__name__: part for part in (*_PARTS, *_NICHING, Squads, *CONTROLS.values())
+    part.__name__: part for part in (*_PARTS, *_NICHING, *_WALKING, Squads, *CONTROLS.values())
 }
 
 

@@ -71,10 +71,11 @@ class Adaptive:
         """The same for every node, so that their ranks finish together."""
         nodes, settings = len(tree.nodes), request.settings
         if settings.core == "none":
-            return [Share("none", 0, round_up(self._epoch(tree), settings.granule(nodes)))] * nodes
+            local = round_up(self.epoch_evals(tree), settings.granule(nodes))
+            return [Share("none", 0, local)] * nodes
         costs = [generation_cost(name, tree.node_size, settings) for name in self.cores]
         generation = max(costs)
-        evals = max(self._epoch(tree), 2 * generation)
+        evals = max(self.epoch_evals(tree), 2 * generation)
         share = self._core_share(tree, settings.local_search)
         self.core_credit += share * evals
         granted = int(self.core_credit // generation) * generation
@@ -84,7 +85,7 @@ class Adaptive:
         return [Share(name, granted - granted % cost, local) for name, cost in cores]
 
     @staticmethod
-    def _epoch(tree: Tree) -> float:
+    def epoch_evals(tree: Tree) -> float:
         per_node = (tree.cycle.end - tree.cycle.start) / len(tree.nodes)
         return min(4 * math.sqrt(per_node), MAX_EPOCH_EVALS)
 

@@ -28,6 +28,7 @@ from .squads import Squads
 from .tasks import Runner
 from .topology import node_count
 from .tree import Cycle, Tree
+from .walks import Walks, suits
 
 CONTROLS: dict[str, type[Control | Finder]] = {
     "adaptive": Adaptive,
@@ -52,6 +53,7 @@ class Search:
     history: History = field(default_factory=History)
     met: Spots = field(default_factory=no_spots)
     squads: Squads = field(default_factory=Squads)
+    walks: Walks | None = None  # also in a cycle that began before there were walks
 
     @classmethod
     def start(cls, request: Request) -> "Search":
@@ -105,6 +107,7 @@ class Search:
             tree.layers, self.control.found_before = layers, self.control.archive.found
         else:
             tree.layers, self.control = 0, control()
+            self.walks = Walks() if control is Adaptive and suits(request) else None
 
     def step(self, request: Request, run: Runner) -> None:
         """One epoch. A cycle's first only plants the tree."""
@@ -120,6 +123,8 @@ class Search:
             self.control.plant(tree, request, run)
         else:
             self._evolve(self.control, request, run)
+        if self.walks and not self.outcome(request):
+            self.walks.run(tree, request, run)
         if request.constraints or len(request.box.kinds):
             self._note(self.squads.run(tree, request, run), request, run)
         tree.epoch += 1

@@ -57,17 +57,23 @@ class Report:
 
 
 @dataclass
-class Sample:
-    """Evaluate new individuals."""
+class Solitary:
+    """A task that exchanges no mail."""
 
     index: int
-    points: Floats
 
     def senders(self) -> list[int]:
         return []
 
     def outgoing(self) -> Mail:
         return {}
+
+
+@dataclass
+class Sample(Solitary):
+    """Evaluate new individuals."""
+
+    points: Floats
 
     def perform(self, evaluator: Evaluator, request: Request, _: Mail) -> Report:
         values = np.empty(len(self.points))

@@ -13,9 +13,8 @@ from ...search.local import cma
 from ...search.local.chain import Chain, new_chain, resized, strategy
 from ...search.local.restarts import round_up
 from ...search.streams import Stream
-from ..exchange import Mail
 from ..spots import Spots
-from ..tasks import Report, close_ledger, open_ledger
+from ..tasks import Report, Solitary, close_ledger, open_ledger
 
 HOPELESS = 0.08  # a descent ends once its values spread over this share of their gap to the rival
 HOME = 0.1  # of its first step: a descent this near a known optimum is heading for it
@@ -54,19 +53,6 @@ class Aim(NamedTuple):
     rival: float  # basins that will not get below this are given up
     relief: float
     granule: int
-
-
-@dataclass
-class Solitary:
-    """A task that exchanges no mail."""
-
-    index: int
-
-    def senders(self) -> list[int]:
-        return []
-
-    def outgoing(self) -> Mail:
-        return {}
 
 
 @dataclass

@@ -10,8 +10,7 @@ from ...problem import Floats
 from ...request import Request
 from ...search.evaluation import Evaluator, allowance, evaluate_points
 from ..spots import Spots
-from ..tasks import Report, close_ledger, open_ledger
-from .descent import Solitary
+from ..tasks import Report, Solitary, close_ledger, open_ledger
 from .valleys import Ground
 
 GRADIENTS = 50  # at most
