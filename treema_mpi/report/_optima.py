@@ -142,8 +142,7 @@ def _curve(axes: Axes, x: Floats, values: Floats, typical: Floats, optima: Float
 def _map(
     figure: Figure, axes: Axes, points: Floats, values: Floats, typical: Floats, sign: float
 ) -> None:
-    axes.grid(False)
-    axes.spines[["top", "right"]].set_visible(True)
+    style.frame(axes)
     if len(values):
         order = np.argsort(-sign * values, kind="stable")  # the best on top
         colours = _colours(figure, axes, values[order], typical, sign)
@@ -189,14 +188,7 @@ def _mark_optima(axes: Axes, places: Floats, links: Any) -> list[Any]:
     marks: list[Any] = []
     look: Look = {"clip_on": False, "rasterized": len(places) > MANY_MARKS, "zorder": 4}
     if len(places):
-        star: Look = {
-            "marker": "*",
-            "s": 190,
-            "color": RED,
-            "edgecolors": "white",
-            "linewidths": 0.8,
-        }
-        marks.append(axes.scatter(*places[0], label="best", clip_on=False, zorder=5, **star))
+        marks.append(style.mark_best(axes, *places[0]))
     if len(places) > 1:
         ring: Look = {"s": size, "color": "white", "edgecolors": RED, "linewidths": size**0.5 / 4.5}
         marks.append(

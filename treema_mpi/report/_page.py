@@ -5,7 +5,7 @@ import io
 import time
 
 from .. import __version__
-from . import _tables
+from . import _fold, _tables
 from ._markup import Html, card, tag
 from ._run import Run
 from ._style import Panel, printable
@@ -78,12 +78,15 @@ def page(run: Run, sections: dict[str, list[Panel]]) -> str:
     cards: dict[str, list[Html | None]] = {
         heading: [_plot(panel) for panel in panels] for heading, panels in sections.items()
     }
-    best_point, leads = _tables.best_point(run), {}
-    if len(run.names) <= FEW_VARIABLES:
-        leads["Result"] = best_point
+    leads = {}
+    if run.fold:
+        cards["Result"].append(_fold.models_table(run))
     else:
-        cards["Result"].insert(1, best_point)
-    cards["Result"].append(_tables.optima(run))
+        if len(run.names) <= FEW_VARIABLES:
+            leads["Result"] = _tables.best_point(run)
+        else:
+            cards["Result"].insert(1, _tables.best_point(run))
+        cards["Result"].append(_tables.optima(run))
     name = printable(run.name, 120)
     head = tag(
         "head",

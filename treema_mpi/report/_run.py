@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..feasibility import INFEASIBLE, is_infeasible
 from ..problem import Floats
 from ..result import Result
@@ -44,6 +45,7 @@ class Run:
     call: dict[str, Any]
     trace: dict[str, Any]  # tables, empty without a trace
     journal: Any  # or None
+    fold: Any  # a protein's models, or None
     notes: list[str]  # on what the folder lacks
 
     @property
@@ -125,7 +127,8 @@ def read_run(folder: str | PathLike[str]) -> Run:
         notes.append("No checkpoint can be read, so the bounds and the settings are unknown.")
     trace = _read_trace(path, result, notes)
     name = saved.get("objective", {"name": path.resolve().name})["name"]
-    return Run(path, name, _last_written(path), result, call, trace, _read_journal(path), notes)
+    journal, fold = _read_journal(path), _read_fold(path, notes)
+    return Run(path, name, _last_written(path), result, call, trace, journal, fold, notes)
 
 
 def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any]:
@@ -146,6 +149,18 @@ def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any
 def _read_journal(folder: Path) -> Any:
     size = sum(path.stat().st_size for path in (folder / layout.JOURNAL).glob("*.bin"))
     return read_journal(folder) if 0 < size <= MAX_JOURNAL_BYTES else None
+
+
+def _read_fold(folder: Path, notes: list[str]) -> Any:
+    if not (folder / "fold.json").exists():
+        return None
+    from ..protein import load_fold
+
+    try:
+        return load_fold(folder)
+    except InputError as fault:
+        notes.append(f"{fault}, so the protein's models are not shown.")
+        return None
 
 
 def _last_written(folder: Path) -> float:

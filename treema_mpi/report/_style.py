@@ -91,6 +91,16 @@ def legend_above(figure: Figure, handles: list[Any], columns: int = 4, **more: A
     )
 
 
+def frame(axes: Axes) -> None:
+    axes.grid(False)
+    axes.spines[:].set_visible(True)
+
+
+def mark_best(axes: Axes, x: float, y: float) -> Any:
+    look: Look = {"edgecolors": "white", "linewidths": 0.8, "clip_on": False, "zorder": 5}
+    return axes.scatter(x, y, 190, RED, marker="*", label="best", **look)
+
+
 def whole_ticks(axis: Any, most: int = 6) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(lambda value, _: short_count(value)))

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from ..settings import unused_settings
+from ._fold import SCORES
 from ._markup import Html, card, table, tag
 from ._ranks import present_seconds, time_unit
 from ._run import Run, Variable
@@ -29,7 +31,10 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
     if "maxcv" in result and result["nfev"]:
         verdict = "feasible" if len(result["optima"]) else "no feasible point yet"
         yield "Largest violation", short_number(result["maxcv"], 3), verdict
-    if len(result["optima"]) > 1:
+    if run.fold:
+        for name, score in run.fold.models[0].scores.items():
+            yield SCORES[name], short_number(score, 3), "against the native"
+    elif len(result["optima"]) > 1:
         worst = short_number(result["optima_fun"][-1], 6)
         yield "Optima", f"{len(result['optima']):,}", f"the last has {worst}"
     remarks = [f"of {call['max_evals']:,}"] if call.get("max_evals") else []
@@ -95,10 +100,11 @@ def optima(run: Run) -> Html | None:
 
 def settings(run: Run) -> Html:
     entries = {"seed": run.result["seed"], "variables": len(run.names)} | run.call
+    hidden = {*_NOT_SETTINGS, *unused_settings(run.call.get("control", ""))}
     rows = [
         tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
         for name, value in entries.items()
-        if name not in _NOT_SETTINGS and value is not None
+        if name not in hidden and value is not None
     ]
     return tag("dl", *rows, kind="card settings")
 
