@@ -25,7 +25,7 @@ from .failure import as_shared
 from .host import Delivery, Host, Order
 from .progress import Progress
 from .pulse import Pulse
-from .root import Root
+from .root import Root, Watch
 from .signals import Signals
 from .team import help_with
 from .transport import Link, Tag
@@ -43,13 +43,15 @@ class Finish(NamedTuple):
     stop: Stop | None
 
 
-def run(link: Link, request: Request, signals: Signals) -> Result:
+def run(link: Link, request: Request, signals: Signals, watch: Watch | None = None) -> Result:
     """Collective: every rank returns the same result, or raises the same error."""
     call = request.description() | {"output": request.output and str(request.output)}
     calls = link.gather((socket.gethostname(), call))
     with ExitStack() as cleanup:
         begun = together(link, lambda: None if link.rank else _begin(link, request, calls, cleanup))
         root, briefing = begun or (None, None)
+        if root:
+            root.watch = watch
         briefing = link.broadcast(briefing)
         compiled = together(link, lambda: _get_ready(request, hosts=link.rank < briefing.nodes))
         journal = None

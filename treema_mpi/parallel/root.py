@@ -1,6 +1,6 @@
 """The root rank: it holds the search, sends out each round and decides when to stop."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 
 from ..request import Request
@@ -8,13 +8,15 @@ from ..result import Result
 from ..storage.folder import RunFolder
 from ..tree.search import Search
 from ..tree.tasks import Report, Task
-from ..tree.tree import Halted
+from ..tree.tree import Halted, Tree
 from .alarm import Alarm
 from .host import Host, Order
 from .placement import Planner
 from .progress import Progress
 from .recorder import Recorder
 from .transport import Link, Tag
+
+Watch = Callable[[Tree], None]  # looks at the tree after each epoch
 
 
 class Root:
@@ -27,6 +29,7 @@ class Root:
         self._folder = folder
         self._paid = folder.paid if folder else {}
         self._planner = Planner(link.size, request.settings.placement == "spread")
+        self.watch: Watch | None = None
 
     def lead(self, host: Host, alarm: Alarm, progress: Progress) -> Result:
         request, search = self._request, self._search
@@ -65,6 +68,8 @@ class Root:
             if self._recorder:
                 self._recorder.end_epoch()
             self._progress.epoch(search.tree)
+            if self.watch:
+                self.watch(search.tree)
             if request.callback and request.callback(search.result(request, "running")):
                 return search.outcome(request) or "callback"
             alarm.check()
