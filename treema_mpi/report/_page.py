@@ -40,7 +40,7 @@ footer { margin-top: 28px; }
 .card + .cards { margin-top: 14px; }
 .cards > .card { display: flex; flex-direction: column; }
 figcaption { margin-top: auto; padding-top: 8px; }
-img { display: block; width: 100%; max-width: 620px; height: auto; margin: auto; }
+img { display: block; width: 100%; max-width: 540px; height: auto; margin: auto; }
 .scroll { max-height: 340px; overflow: auto; }
 table { width: 100%; border-collapse: collapse; font-size: 14px;
   font-variant-numeric: tabular-nums; }

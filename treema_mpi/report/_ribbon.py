@@ -1,4 +1,4 @@
-"""A protein's backbone as a shaded ribbon, from its CA atoms alone (after Carson and Bugg 1986)."""
+"""A protein's backbone as a shaded ribbon, from its CA atoms alone."""
 
 import numpy as np
 from matplotlib import colormaps

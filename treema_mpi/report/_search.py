@@ -118,8 +118,9 @@ def restarts(run: Run) -> Panel | None:
     starts, sizes = run.stages
     if not len(starts):
         return None
-    figure, axes = _over_evaluations(run, "node")
     ends, widest = np.append(starts[1:], run.result["nfev"]), int(sizes.max())
+    figure, axes = _over_evaluations(run, "node")
+    figure.set_figheight(min(1.5 + 0.3 * widest, style.HEIGHT))
     lanes = [
         [(start, top), (end, top), (end, bottom), (start, bottom)]
         for start, end, size in zip(starts, ends, sizes.astype(int), strict=True)
@@ -140,11 +141,9 @@ def restarts(run: Run) -> Panel | None:
             marks.append(Line2D([], [], color=colour, marker="|", ls="", ms=9, mew=2, label=label))
     if marks:
         style.legend_above(figure, marks)
-    axes.set_ylim(max(widest, 2) - 0.5 - 0.5 * (widest == 1), -0.5 - 0.5 * (widest == 1))
+    axes.set_ylim(widest - 0.5, -0.5)
     axes.grid(False)
     style.whole_ticks(axes.yaxis, 13)
-    if widest == 1:
-        axes.set_yticks([0])
     totals = [counted((np.diff(sizes) < 0).sum(), "pruning")]
     if len(rows):
         totals.append(counted(rows["restarts"].sum(), "restart") + " of a node's population")

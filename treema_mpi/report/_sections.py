@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import _fold, _optima, _ranks, _search
+from . import _beads, _fold, _optima, _ranks, _search
 from ._run import Run
 from ._style import Panel
 
@@ -19,7 +19,7 @@ def sections(run: Run) -> dict[str, list[Panel]]:
     if run.fold:
         result, search = _FOLD, [_search.convergence, *_SEARCH]
     else:
-        result, search = [_search.convergence, *_OPTIMA], _SEARCH
+        result, search = [_search.convergence, _beads.fold, *_OPTIMA], _SEARCH
     return {
         heading: [panel for draw in plots if (panel := draw(run))]
         for heading, plots in {"Result": result, "Search": search, "Ranks": _RANKS}.items()

@@ -27,7 +27,11 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
     result, call, work = run.result, run.call, run.trace["work"]
     best = short_number(result["fun"], 10) if result["nfev"] > result["nfail"] else "none"
     aim = "" if call["target"] is None else f"target {short_number(call['target'], 10)}"
-    yield f"{'Lowest' if run.sign > 0 else 'Highest'} value", best, aim
+    yield (
+        f"{'Lowest' if run.sign > 0 else 'Highest'} {'energy' if run.fold else 'value'}",
+        best,
+        aim,
+    )
     if "maxcv" in result and result["nfev"]:
         verdict = "feasible" if len(result["optima"]) else "no feasible point yet"
         yield "Largest violation", short_number(result["maxcv"], 3), verdict
@@ -43,15 +47,11 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
     if len(work):
         seconds, attempts = work["seconds"].max(), run.trace["attempts"]
         unit, size = time_unit(seconds)
-        resumed = f"in {len(attempts):,} attempts" if len(attempts) > 1 else ""
-        yield "Time", f"{short_number(seconds / size, 3)} {unit}", resumed
         fewest, most = attempts["ranks"].min(), attempts["ranks"].max()
-        ranks = f"{most:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
-        yield (
-            "Ranks",
-            ranks,
-            f"busy {work['busy'].sum() / present_seconds(run).sum():.0%} of the time",
-        )
+        ranks = f"{fewest:,.0f} to " * int(fewest < most) + counted(most, "rank")
+        remarks = [ranks, f"{work['busy'].sum() / present_seconds(run).sum():.0%} busy"]
+        remarks += [counted(len(attempts) - 1, "resume")] * (len(attempts) > 1)
+        yield "Time", f"{short_number(seconds / size, 3)} {unit}", ", ".join(remarks)
 
 
 def best_point(run: Run) -> Html | None:
