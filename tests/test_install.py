@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -36,7 +35,6 @@ def place(tmp_path_factory):
     (place / "home").chmod(0o555)
     yield place
     call("chmod", "-R", "u+w", place)
-    shutil.rmtree(place)
 
 
 @pytest.fixture(scope="module", params=["wheel", "git"])
