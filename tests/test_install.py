@@ -47,7 +47,7 @@ def installed(request, place):
         call(pip, "wheel", "--no-deps", "--wheel-dir", place / "dist", place / "clone")
         call(pip, "install", f"{next(place.glob('dist/*.whl'))}[mpich]")
     else:
-        call(pip, "install", f"treema-mpi[mpich] @ git+{(place / 'clone').as_uri()}")
+        call(pip, "install", f"git+{(place / 'clone').as_uri()}", "mpich")
     call("chmod", "-R", "a-w", place / "venv")
     (work := place / f"work-{request.param}").mkdir()
     variables = {"HOME": place / "home", "TMPDIR": place / "temporary"}
