@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import minimize
+from treema_mpi import find_optima, minimize
 from treema_mpi.feasibility import INFEASIBLE
 from treema_mpi.problem import make_box, user_points
 from treema_mpi.search.local import cma
@@ -75,6 +75,21 @@ def test_an_equality_can_tie_continuous_variables_to_integers():
     tie = NonlinearConstraint(lambda x: x[0] + x[1] + x[2] + x[3], 24, 24)
     call = {"integrality": [1, 1, 0, 0], "constraints": tie, "max_evals": 6000, "seed": 1}
     assert minimize(cost, [(-50, 50)] * 4, **call).x == pytest.approx([31, -8, 0.5, 0.5], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "classic"])
+def test_a_wrong_integer_is_not_listed_as_a_minimum(method):
+    call = {"integrality": [1, 0], "max_evals": 1e4, "seed": 1, "method": method}
+    result = minimize(lambda x: (x[0] - 3) ** 2 + (x[1] - 0.3) ** 2, [(-6, 6)] * 2, **call)
+    assert result.optima == pytest.approx(np.array([[3, 0.3]]), abs=1e-6)
+
+
+@pytest.mark.parametrize("inner", [0, 1])
+def test_all_optima_on_a_constraint_are_found(inner):
+    call = {"constraints": NonlinearConstraint(lambda x: x @ x, inner, 1), "max_evals": 1e4}
+    optima = find_optima(lambda x: -((x[0] * x[1]) ** 2), [(-2, 3)] * 2, seed=1, **call).optima
+    corners = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    assert sorted((optima * 2**0.5).round(3).tolist()) == corners
 
 
 def test_a_chain_that_has_shrunk_still_corrects_its_integers():

@@ -53,7 +53,9 @@ class Squads:
             self.exploring += tree.nfev
             if not _same(tree.best, best):
                 self.best, self.polished, self.fruitless = tree.best, tree.best, 0
-        return [end for end in ends if end]
+        # A descent leaves the integers alone, so only a valley test can tell if it is a minimum.
+        trusted = request.all_optima or len(continuous(request)) == request.dim
+        return [end for end in ends if end and trusted]
 
     def _size(self, tree: Tree, request: Request) -> int:
         """Squads widen as the run goes on, and each waits until it can be half paid for."""
