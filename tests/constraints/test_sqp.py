@@ -96,7 +96,8 @@ def test_a_chain_that_has_shrunk_still_corrects_its_integers():
     bench = Bench(lambda x: float(np.sum((x - [2, -1, 0.3]) ** 2)), dim=3)
     box = make_box([(-5, 5)] * 3, kinds=[INTEGER, INTEGER, 0])
     evaluator = bench.allow(2000)._replace(box=box)
-    chain = new_chain(np.zeros(3), 1e-6, 10, box)
+    chain = new_chain(np.zeros(3), 0.1, 10, box)
+    chain.scales[:2] = 1e-12
     limits = cma.Limits(np.inf, 0.03, 200.0, np.zeros(3), 0.0)
     cma.advance(chain, strategy(3, 10), limits, bench.stream, evaluator)
     assert user_points(chain.best_point[None], box)[0] == pytest.approx([2, -1, 0.3], abs=1e-6)
