@@ -35,6 +35,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "no wide chains": ("", {f"{CHAINS}.WEIGHTS": (NEVER, 0.5, 0.4)}),
     "no narrow chains": ("", {f"{CHAINS}.WEIGHTS": (1.0, NEVER, 0.4)}),
     "no hops": ("", {f"{CHAINS}.WEIGHTS": (1.0, 0.5, NEVER)}),
+    "no walks": (",walks=false", {}),
     "fixed shares": ("", EVEN_SHARES | {f"{CHAINS}.LEADER_BONUS": 1.0}),
 }
 BBOB_FUNCTIONS = span("3,4,15,16,19,20,22-24")

@@ -46,6 +46,13 @@ def test_a_row_is_the_run_that_minimize_makes():
     assert (row["curve"]["nfev"][-1], row["curve"]["fun"][-1]) == (2000, result.fun)
 
 
+def test_diversity_starts_at_1_and_falls_as_a_population_converges():
+    (row,) = run_cases([Case("a", "sphere", 5, "jde", {"population": 200}, budget=1e6)])
+    first, *_, last = row["curve"]["diversity"]
+    assert first == pytest.approx(1, abs=0.05) and last < 1e-9
+    assert 50 < len(row["curve"]["nfev"]) < 120
+
+
 def test_a_suite_brings_its_budget_and_goal():
     (row,) = run_cases([Case("a", "sphere", 2, target="goal")])
     assert row["budget"] == 20_000 > row["nfev"]

@@ -79,6 +79,8 @@ def checked(cases: Sequence[Case]) -> list[Case]:
         if not isinstance(case, Case):
             raise InputError(f"a bench takes a list of Case, not of {type(case).__name__}")
         seed = whole_number("seed", case.seed, 0, 2**128 - 1)
+        if isinstance(case.options, Mapping | None):  # the key reads only a true dictionary
+            case = replace(case, options=dict(case.options or {}))
         is_bbob = "bbob/" in str(case.problem).lower()  # whose seed is also its instance
         if (kind := replace(case, seed=seed * is_bbob).key()) not in by_kind:
             by_kind[kind] = _complete(case)

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -21,23 +21,27 @@ PANELS_PER_PAGE = 24
 _STEPS = 150
 _STYLE = {"font.size": 9, "text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3}
 
-Series = Callable[[Row, Contest], Floats]
+
+class Plot(NamedTuple):
+    series: Callable[[Row, Contest], Floats]
+    title: str
+    scale: str
 
 
 def draw(folder: Path, found: list[Contest]) -> None:
-    kinds: dict[str, tuple[Series, str]] = {
-        "convergence": (_gaps, "distance from the best known value"),
-        "diversity": (_diversities, "diversity"),
+    kinds = {
+        "convergence": Plot(_gaps, "distance from the best known value", "log"),
+        "diversity": Plot(_diversities, "diversity", "linear"),
     }
     looks = {label: _look(number) for number, label in enumerate(labels_in(found))}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        for name, (series, title) in kinds.items():
+        for name, plot in kinds.items():
             for stale in folder.glob(f"{name}-[0-9]*.png"):
                 stale.unlink()
             for page, start in enumerate(range(0, len(found), PANELS_PER_PAGE), 1):
-                figure = _page(found[start : start + PANELS_PER_PAGE], series, looks)
-                figure.supylabel(f"{title}: median and quartiles", fontsize=9)
+                figure = _page(found[start : start + PANELS_PER_PAGE], plot, looks)
+                figure.supylabel(f"{plot.title}: median and quartiles", fontsize=9)
                 figure.savefig(folder / f"{name}{f'-{page}' * (page > 1)}.png", dpi=110)
 
 
@@ -45,13 +49,13 @@ def _look(number: int) -> dict[str, Any]:
     return {"color": f"C{number % 10}", "linestyle": ["-", "--", ":", "-."][number // 10 % 4]}
 
 
-def _page(found: list[Contest], series: Series, looks: dict[str, Any]) -> Figure:
+def _page(found: list[Contest], plot: Plot, looks: dict[str, Any]) -> Figure:
     columns = min(math.ceil(math.sqrt(len(found))), 4)
     rows = math.ceil(len(found) / columns)
     size = max(3.0 * columns, 5) + 0.4, max(2.3 * rows, 3.4) + 0.4 + 0.2 * len(looks) / columns
     figure = Figure(figsize=size, layout="constrained")
     for place, contest in enumerate(found, 1):
-        _panel(figure.add_subplot(rows, columns, place), contest, series, looks)
+        _panel(figure.add_subplot(rows, columns, place), contest, plot, looks)
     handles = [Line2D([], [], **look) for look in looks.values()]
     names = [" " + " ".join(label.split())[:50] for label in looks]  # a leading _ would hide one
     figure.legend(handles, names, loc="outside upper center", ncols=max(columns, 2), frameon=False)
@@ -59,16 +63,19 @@ def _page(found: list[Contest], series: Series, looks: dict[str, Any]) -> Figure
     return figure
 
 
-def _panel(axes: Axes, contest: Contest, series: Series, looks: dict[str, Any]) -> None:
-    axes.set(title=contest.title[:36], xscale="log", yscale="log")
+def _panel(axes: Axes, contest: Contest, plot: Plot, looks: dict[str, Any]) -> None:
+    axes.set(title=contest.title[:36], xscale="log", yscale=plot.scale)
     for label, runs in contest.runs.items():
-        counts, (low, median, high) = quartiles(runs, [series(run, contest) for run in runs])
+        counts, (low, median, high) = quartiles(runs, [plot.series(run, contest) for run in runs])
         if np.isfinite(median).any():
             marker = "o" if counts[0] == counts[-1] else ""
             axes.plot(counts, median, drawstyle="steps-post", marker=marker, **looks[label])
             colour = looks[label]["color"]
             axes.fill_between(counts, low, high, step="post", color=colour, alpha=0.15, lw=0)
     for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "linear":
+            axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
+            continue
         first, last = axis.get_view_interval()
         axis.set_view_interval(min(first, last / 11), last)  # so that a power of ten shows
         axis.set_minor_locator(NullLocator())
@@ -99,4 +106,4 @@ def _gaps(run: Row, contest: Contest) -> Floats:
 
 
 def _diversities(run: Row, _: Contest) -> Floats:
-    return np.array(run["curve"]["diversity"], float).clip(1e-12, 1e100)
+    return np.array(run["curve"]["diversity"], float)

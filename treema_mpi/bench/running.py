@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import Interrupted
-from ..parallel.ranks import take_part
+from ..parallel import driver
 from ..parallel.signals import Signals
 from ..parallel.transport import Link
 from ..result import Result
+from ..tree.tree import Tree
 from .cases import Case, Row, plain
+from .curves import Curve, diversity
 from .scores import SCORES
 from .suites import BBOB_TARGETS, Setup
 
-CURVE_POINTS = 100
 _EVALS_BETWEEN_LOOKS = 256
 
 
@@ -89,7 +90,7 @@ def run_case(case: Case, must_stop: Callable[[], bool]) -> Row:
         "at_target": target is not None and sign * fun <= sign * target,
         "solved": None if setup.goal is None else fun <= setup.goal,
         "x": np.asarray(result["x"]).tolist(),
-        "curve": _curve(result["history"]),
+        "curve": result["curve"],
     }
     if setup.suite == "bbob":
         row["hits"] = meter.hits(row["optimum"] + BBOB_TARGETS)
@@ -98,11 +99,17 @@ def run_case(case: Case, must_stop: Callable[[], bool]) -> Row:
 
 
 def _ours(case: Case, setup: Setup, fun: Any, must_stop: Callable[[], bool]) -> Result:
-    link = _Alone(must_stop)
-    result = take_part(lambda: case.request(setup, fun), link, link.signals)
+    link, request = _Alone(must_stop), case.request(setup, fun)
+    curve = Curve(case.budget)
+
+    def watch(tree: Tree) -> None:
+        if curve.wants(tree.nfev) or tree.best <= request.signed_target:
+            curve.add(tree.nfev, request.sign * tree.best, diversity(tree, request.box))
+
+    result = driver.run(link, request, link.signals, watch)
     if result["reason"] == "signal":
         raise Interrupted
-    return result
+    return result | {"curve": curve.columns}
 
 
 def _theirs(case: Case, setup: Setup, meter: _Meter, must_stop: Callable[[], bool]) -> Result:
@@ -124,16 +131,9 @@ def _theirs(case: Case, setup: Setup, meter: _Meter, must_stop: Callable[[], boo
         case.method(fun, list(setup.bounds), int(case.budget), case.seed)
     if interrupted:
         raise Interrupted
-    counts, values = zip(*meter.records, (meter.spent, meter.best), strict=True)
-    history = {"nfev": counts, "fun": values, "exploration": [None] * len(counts)}
-    return {"fun": meter.best, "x": meter.x, "nfev": meter.spent, "history": history}
-
-
-def _curve(history: Any) -> dict[str, list[Any]]:
-    """Half of the points are spaced evenly in evaluations, and half in their logarithm."""
-    counts = np.asarray(history["nfev"])
-    ends = max(counts[0], 1), max(counts[-1], 1), CURVE_POINTS // 2
-    marks = np.rint(np.append(np.linspace(*ends), np.geomspace(*ends)))
-    kept = np.unique(np.searchsorted(counts, marks, side="right") - 1)
-    columns = {"nfev": "nfev", "fun": "fun", "diversity": "exploration"}
-    return {name: np.asarray(history[source])[kept].tolist() for name, source in columns.items()}
+    curve = Curve(case.budget)
+    for spent, best in meter.records:
+        if curve.wants(spent) and spent < meter.spent:
+            curve.add(spent, best, None)
+    curve.add(meter.spent, meter.best, None)
+    return {"fun": meter.best, "x": meter.x, "nfev": meter.spent, "curve": curve.columns}
