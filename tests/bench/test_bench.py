@@ -97,6 +97,7 @@ def test_a_folder_is_never_overwritten_shared_or_mixed(tmp_path, no_plots):
     run_cases(CASES[:1], output=tmp_path / "bench")
     with pytest.raises(InputError, match="already holds a bench"):
         run_cases(CASES, output=tmp_path / "bench")
+    (tmp_path / "bench.json").write_text('{"mine": 1}')
     with pytest.raises(InputError, match="holds other files"):
         run_cases(CASES, output=tmp_path, resume=True)
     other = folder.BenchFolder(tmp_path / "bench", resume=True)
@@ -111,7 +112,10 @@ def test_a_folder_is_never_overwritten_shared_or_mixed(tmp_path, no_plots):
 def test_the_write_up_keeps_labels_as_text(tmp_path):
     label = '=$\\frac|"<b>\n'
     rows = run_cases([CASES[0], Case(label, "sphere", 3, random_search, budget=900)])
+    for name in ("convergence-2.png", "convergence-2026.png"):
+        (tmp_path / name).touch()
     export.write_up(tmp_path, rows)
+    (tmp_path / "convergence-2026.png").unlink()  # the user's own is still there
     runs = read_csv(tmp_path / "runs.csv")
     assert [(run["label"], float(run["fun"])) for run in runs] == [
         ("adaptive", rows[0]["fun"]),

@@ -35,7 +35,7 @@ class BenchFolder:
 
     def _check(self, resume: bool) -> None:
         names = {entry.name for entry in self.path.iterdir()}
-        if not names & {MARKER, LOCK}:
+        if not self._read(self.path / MARKER) and LOCK not in names:
             if any(not name.startswith(".") for name in names):
                 raise InputError(f"{self.path} holds other files: choose a new or empty folder")
             return
@@ -44,7 +44,6 @@ class BenchFolder:
                 f"{self.path} already holds a bench: continue it with resume=True (--resume), "
                 "or choose another folder"
             )
-        self._read(self.path / MARKER)
 
     def close(self) -> None:
         self._lock.close()

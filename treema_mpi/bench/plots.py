@@ -37,12 +37,13 @@ def draw(folder: Path, found: list[Contest]) -> None:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         for name, plot in kinds.items():
-            for stale in folder.glob(f"{name}-[0-9]*.png"):
-                stale.unlink()
             for page, start in enumerate(range(0, len(found), PANELS_PER_PAGE), 1):
                 figure = _page(found[start : start + PANELS_PER_PAGE], plot, looks)
                 figure.supylabel(f"{plot.title}: median and quartiles", fontsize=9)
                 figure.savefig(folder / f"{name}{f'-{page}' * (page > 1)}.png", dpi=110)
+            while (stale := folder / f"{name}-{page + 1}.png").exists():  # of a larger bench
+                stale.unlink()
+                page += 1
 
 
 def _look(number: int) -> dict[str, Any]:
