@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..problem import Floats
 from ..text import read_text
 from .sources import Line, Source, letters_of
+from .target import FAR
 
 HEADERS = "PFRMAT", "TARGET", "AUTHOR", "REMARK", "METHOD", "RMODE", "MODEL", "PARENT"
 UNSCORED = 0.9  # the probability of a contact that is listed without one
-FAR = 6  # the separation from which a contact says something of the fold
 _WIDEST_LIST = 13  # columns: i, j, p and CASP's ten distance bins
 
 Row = tuple[int, list[float]]  # a line's number, and the numbers on it

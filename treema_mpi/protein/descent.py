@@ -63,7 +63,7 @@ def _aim(vectors: Singles, factors: Floats, metric: Metric, stored: int, scale: 
 
 @kernel
 def minimize(
-    energy: int, packed: Floats, x: Floats, mass: float, stage: int, most: int, workspace: Any
+    energy: int, packed: Floats, stage: int, mass: float, x: Floats, most: int, workspace: Any
 ) -> tuple[float, int]:
     """Improve `x` with at most `most` gradients; its value, and how many it took."""
     vectors, trial, factors, metric = workspace

@@ -15,11 +15,11 @@ from ..problem import Floats, Ints, Problem
 from ..search.domain import RULE_SIGNATURE, Rules
 from ..search.evaluation import NO_VALUE, call_compiled
 from ..search.streams import Stream, new_stream, uniform
-from . import descent, field, operators, seeding
+from . import descent, operators, seeding
 from .angle_lists import new_moves
 from .descent import GRADIENT_COST
 from .energy import fold_energy
-from .field import BLURRED, EXACT, GHOST, SOFT, new_model
+from .field import BLURRED, EXACT, GHOST, SOFT, STAGES, new_model
 from .likeness import Traces
 from .operators import DEGREES, TURN
 from .packing import pack
@@ -27,13 +27,13 @@ from .preferences import region_chances
 from .statistics import Statistics, fold_class
 from .target import Target
 
-# Descents as (stage, gradients). Chains first fold locally, and may pass through themselves.
+# Descents as (stage, gradients). At first a chain may pass through itself.
 FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
 FROM_CHILD = (SOFT, 50), (EXACT, 25), (EXACT, 60)
-MOVES = 0.4, 0.8
+MOVES = 0.4, 0.8  # the cumulative chances of redrawing and of splicing; the rest are flips
 HOPELESS = 0.5  # per residue: a child this far above its rival skips its last stage
 ALIKE = 0.08, 0.35  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
-STIFFNESS = 0.002, 0.002, 0.015
+STIFFNESS = 0.002, 0.002, 0.015  # of phi, psi and omega; see inertia.py
 
 
 class Folding:
@@ -114,15 +114,8 @@ class Folding:
         for number, (stage, steps) in enumerate(plan, start=1):
             hopeless = number == len(plan) and value > rival + HOPELESS * len(point) / 3
             if (most := int(haste * steps)) and not hopeless:
-                value, calls = descent.minimize(
-                    _energy_address(),
-                    self.packed,
-                    torsions,
-                    field.STAGES[stage].mass,
-                    stage,
-                    most,
-                    self._workspace,
-                )
+                problem = _energy_address(), self.packed, stage, STAGES[stage].mass
+                value, calls = descent.minimize(*problem, torsions, most, self._workspace)
                 spent += GRADIENT_COST * calls
         point[:] = ((torsions + 180) % 360 - 180) / DEGREES
         return spent

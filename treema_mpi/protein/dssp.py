@@ -27,7 +27,7 @@ from .residues import (
     Singles,
 )
 
-signed: Any = np.int64
+signed: Any = np.int64  # for indices that are stored unsigned
 
 COUPLING = 27.888  # kcal/mol x angstrom, between the partial charges of C=O and N-H
 WEAKEST_BOND = -0.5

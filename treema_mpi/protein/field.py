@@ -8,17 +8,17 @@ from ..problem import Floats
 from . import dssp
 from .geometry import RADIANS, new_sites
 from .lanes import WIDTH, padded
-from .model import BASE_TERMS, CLASHES, CONTACTS, SECONDARY, STERICS, TERMS, TORSIONS, Model
+from .model import BASE_TERMS, BURIAL, CLASHES, CONTACTS, SECONDARY, STERICS, TERMS, TORSIONS, Model
 from .preferences import ramachandran_knots
 from .residues import CENTROID, HEAVY_SITES, HELIX, KINDS, STRAND, site_types
 from .statistics import Statistics
-from .target import Target
+from .target import FAR, Target
 
 WEIGHTS = {
     "sterics": 15.0,
     "hydrogen_bonds": 1.5,
     "strand_pairing": 1.2,
-    "burial": 1.4,
+    "burial": 1.3,
     "pairs": 0.6,
     "torsions": 0.7,
     "compactness": 0.1,
@@ -26,16 +26,30 @@ WEIGHTS = {
     "contacts": 2.0,
     "clashes": 30.0,
 }
-WELL = np.array([-12.0, 16.0, 0, 0, 0, 0])  # as a pair polynomial: -1 at 4.5 angstroms, 0 at 10
+BURIAL_UNGUIDED = 2.4  # its weight rises to this where contacts say little
 PUBLISHED_WEIGHT = 1000.0  # of the paper's two terms
+
+# Adjustments to the statistics.
+RADII = 1.06  # a soft wall has to start before the least distance
 CROWDING = 0.1  # of the burial term: what all amino acids have in common
+WELL = np.array([-12.0, 16.0, 0, 0, 0, 0])  # as a pair polynomial: -1 at 4.5 angstroms, 0 at 10
+COHESION, HYDROPHOBIC = 0.06, 0.3  # the well's depth for any pair, and more for the most buried
 OMEGA_SLACK = 1.3  # omega also stands in for the bond angles, which are fixed
+RARE_CIS = 4.0  # times its log-odds, or restraints would buy cis peptides that no protein has
+
+# Restraints.
+CONTACT_DISTANCE, SURE = 8.1, 0.8  # and how much shorter a certain contact is
+UNLIKELY, PULL_POWER = 0.02, 0.7  # a contact pulls with (probability - UNLIKELY) ^ PULL_POWER
+PUSH = 2.2
+SHORT = 0.3  # the weight of pairs that are near in the chain, of which the torsions know already
+
+_APART = 1e12  # a closeness at which nothing overlaps
 
 
 class Stage(NamedTuple):
     """A form of the energy that a descent passes through."""
 
-    sterics: float  # shares of these terms' weights; with no sterics, only contacts are left
+    sterics: float  # times these terms' weights; with no sterics, the chain feels only its contacts
     torsions: float
     blur: float  # degrees, over the Ramachandran plot
     mass: float  # see inertia.py
@@ -43,22 +57,11 @@ class Stage(NamedTuple):
 
 STAGES = (
     Stage(1.0, 1.0, 0.0, 0.3),
-    Stage(0.1, 0.7, 15.0, 0.03),
-    Stage(0.0, 0.4, 35.0, 0.005),
-    Stage(0.1, 1.0, 0.0, 0.03),
+    Stage(0.1, 1.3, 0.0, 0.05),
+    Stage(0.1, 1.2, 15.0, 0.05),
+    Stage(0.0, 0.8, 35.0, 0.01),
 )
-EXACT, BLURRED, GHOST, SOFT = range(len(STAGES))
-
-CONTACT_DISTANCE = 8.1
-PULL_POWER = 0.7
-PUSH = 2.2
-UNLIKELY = 0.02  # contacts below this probability do not pull
-SHORT = 0.3
-HYDROPHOBIC = 0.3
-COHESION = 0.06
-RADII = 1.06
-SURE = 0.8
-TOLERANCE = 0.06
+EXACT, SOFT, BLURRED, GHOST = range(len(STAGES))
 
 
 def new_model(
@@ -84,7 +87,7 @@ def new_model(
     return Model(
         kinds=kinds,
         side_chains=statistics.side_chains[kinds],
-        weights=_weights(published, base),
+        weights=_weights(_guidance(target), published, base),
         apart=by_pair(1.0)[:, 0],
         closeness=closeness,
         packing=by_pair(
@@ -92,12 +95,14 @@ def new_model(
         ),
         burial=statistics.burial[kinds] + CROWDING * statistics.crowding,
         ramachandran=ramachandran_knots(kinds, chances, statistics, [s.blur for s in STAGES]),
-        peptides=np.column_stack([stiffness, -np.log(cis / (1 - cis))]),
+        peptides=np.column_stack(
+            [stiffness, np.log(1 / cis - 1) * np.where(cis < 0.01, RARE_CIS, 1)]
+        ),
         radius=statistics.radii[[length]],
         bond_gains=_bond_gains(target.ss_chances, separation),
         restraints=by_pair(*_restraints(target, separation)),
         classes=target.classes[: length * published],
-        contacts=target.likeliest_contacts(length // 2, separation=6),
+        contacts=target.likeliest_contacts(length // 2, separation=FAR),
         mode=np.zeros(2, np.int64),
         gradient=np.zeros(3 * length),
         terms=np.zeros(len(TERMS)),
@@ -118,8 +123,14 @@ def new_model(
     )
 
 
-def _weights(published: bool, base: bool) -> Floats:
+def _guidance(target: Target) -> float:
+    """How fully the contacts describe a fold, which has at least about one per residue."""
+    return min(float(np.nansum(np.triu(target.contacts, FAR))) / len(target.sequence), 1.0)
+
+
+def _weights(guidance: float, published: bool, base: bool) -> Floats:
     weights = np.tile([WEIGHTS[name] for name in TERMS], (len(STAGES), 1))
+    weights[:, BURIAL] += (BURIAL_UNGUIDED - weights[:, BURIAL]) * (1 - guidance)
     weights[:, :BASE_TERMS] *= base
     weights[:, STERICS] *= [stage.sterics for stage in STAGES]
     weights[:, TORSIONS] *= [stage.torsions for stage in STAGES]
@@ -128,9 +139,6 @@ def _weights(published: bool, base: bool) -> Floats:
         weights[:, [SECONDARY, CONTACTS]] = PUBLISHED_WEIGHT
         weights[:, CLASHES] *= PUBLISHED_WEIGHT
     return weights
-
-
-_APART = 1e12  # a closeness at which nothing overlaps
 
 
 def _closeness(statistics: Statistics) -> Any:
@@ -166,7 +174,7 @@ def _restraints(target: Target, separation: Any) -> tuple[Floats, ...]:
     """Pull and push make about the cross-entropy between a probability and a smooth contact."""
     said = np.isfinite(target.contacts)
     chances = np.nan_to_num(target.contacts)
-    weight = np.where(separation < 6, SHORT, 1.0) * (separation > 2)
+    weight = np.where(separation < FAR, SHORT, 1.0) * (separation > 2)
     pull = np.maximum(chances - UNLIKELY, 0) ** PULL_POWER * weight
-    push = PUSH * (1 - chances) * said * weight
-    return pull, push, (CONTACT_DISTANCE - SURE * chances) ** -2, np.full(pull.shape, TOLERANCE)
+    push = PUSH * (1 - chances) * said * weight * _guidance(target)
+    return pull, push, (CONTACT_DISTANCE - SURE * chances) ** -2

@@ -57,8 +57,8 @@ class Model(NamedTuple):
     radius: Annotated[Any, np.float64, 1]  # one number: the expected radius of gyration
     # by acceptor and donor: as a bond, and as expected
     bond_gains: Annotated[Any, np.float32, None, None, 2]
-    # by pair: pull, push, 1 / length^2, tolerance
-    restraints: Annotated[Any, np.float32, None, 4, None]
+    # by pair: pull, push, 1 / distance^2
+    restraints: Annotated[Any, np.float32, None, 3, None]
     # The paper's terms, which take the place of the smooth ones if `classes` is not empty.
     classes: Annotated[Any, np.int8, None]
     contacts: Annotated[Any, np.float64, None, 3]  # rows of i, j, probability

@@ -42,6 +42,7 @@ from .splines import knot_weights
 Offsets = tuple[Lanes, Lanes, Lanes]
 
 PUSH_RANGE = 11.0  # unlikely contacts repel up to this distance
+TOLERANCE = 0.06  # a contact that stays unmet costs at most its pull over this
 _BURIAL_SCALE = 1 / (BURIAL_FAR**2 - BURIAL_NEAR**2)
 
 
@@ -107,7 +108,7 @@ def restrain(model: Model, weights: Floats, sloped: bool) -> None:
             cube = ratio * ratio * ratio
             excess = 1.0 + cube * ratio
             strain = log(excess)
-            damping = 1.0 / (1.0 + load(table, (i, 3, j)) * strain)
+            damping = 1.0 / (1.0 + TOLERANCE * strain)
             inside = at_least(1.0 - square * PUSH_RANGE**-2, 0.0)
             repulsion = push * inside * inside
             energy += pull * strain * damping + repulsion * inside

@@ -7,6 +7,8 @@ import numpy as np
 from ..problem import Floats
 from .residues import AMINO_ACIDS, CLASS_OF, STATES, Codes, encode
 
+FAR = 6  # the separation from which a contact says something of the fold
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
