@@ -2,6 +2,7 @@ import csv
 import importlib.util
 import json
 import sys
+from dataclasses import replace
 
 import gemmi
 import numpy as np
@@ -12,7 +13,7 @@ from proteins import CONTACTS, FORMATS, SEQUENCE, SS, StandInRosetta, needs_data
 import treema_mpi
 from treema_mpi.cli.main import main
 from treema_mpi.errors import InputError
-from treema_mpi.protein import descent, fold, load_fold, rosetta, seeding
+from treema_mpi.protein import descent, fold, job, load_fold, rosetta, seeding
 from treema_mpi.protein.residues import CLASS_OF, STATES, encode
 from treema_mpi.protein.statistics import DATA, load_statistics
 from treema_mpi.protein.structures import read_chains
@@ -54,6 +55,14 @@ def test_a_fold_meets_its_restraints_and_writes_valid_files(quick, tmp_path):
     assert treema_mpi.load(tmp_path).fun == result.fun
 
 
+def test_an_overlap_or_a_mirror_image_is_not_physical(quick, tmp_path):
+    quick(output=tmp_path)
+    best = load_fold(tmp_path).models[0]
+    assert best.is_physical and "HHHH" in best.ss
+    assert not replace(best, atoms=-best.atoms).is_physical
+    assert not replace(best, atoms=0.5 * best.atoms).is_physical
+
+
 @every_method
 @pytest.mark.parametrize("budget", [1, 2, 70, 1001])
 def test_the_budget_is_exact(quick, method, budget):
@@ -71,7 +80,7 @@ def test_every_gradient_is_paid_for(quick, monkeypatch):
 
     monkeypatch.setattr(descent, "minimize", counted)
     quick(max_evals=10_000)
-    assert 9900 < 2 * sum(gradients) < 10_000
+    assert 9900 < 3 * sum(gradients) < 10_000
 
 
 @every_method
@@ -116,6 +125,18 @@ def test_a_bad_call_is_refused_before_a_folder_is_made(quick, tmp_path, change, 
     with pytest.raises(InputError, match=message):
         quick(output=tmp_path / "run", **change)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_model_that_is_not_a_runs_own_is_never_overwritten(quick, tmp_path):
+    (tmp_path / "fold-07.pdb").write_text("mine")
+    with pytest.raises(InputError, match=r"would overwrite .*fold-07\.pdb"):
+        quick(output=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["fold-07.pdb"]
+
+
+def test_a_new_run_has_the_default_budget_even_with_resume(quick, tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "DEFAULT_EVALS", 500)
+    assert quick(max_evals=None, output=tmp_path, resume=True).nfev == 500
 
 
 @pytest.fixture

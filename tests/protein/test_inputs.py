@@ -36,7 +36,7 @@ MATRIX = "\n".join(" ".join(map(str, row)) for row in np.eye(10, k=8) + np.eye(1
         ("ss", " HHH  EEE \n", "CHHHCCEEEC"),
         ("ss", f"# PSIPRED VFORMAT\n\n{SS2}", "H" * 10),
         ("rr", f"PFRMAT RR\nMODEL 1\n{SHORT}\n9 1 0 8 0.9\n2 9 0 8 0.1\nEND\nMODEL 2\n", [[0, 8]]),
-        ("rr", "i,j,p\n1,9,0.9\n2,9,0.1\n", [[0, 8]]),
+        ("rr", "Contacts\nVALUES,,\ni,j,p\n1,9,0.9\n2,9,0.1\n", [[0, 8]]),
         ("rr", "i;j;p\n1;9;0,9\n\n2;9;0,1\n", [[0, 8]]),
         ("rr", "# pairs\n1\t9\n", [[0, 8]]),
         ("rr", MATRIX, [[0, 8], [1, 9]]),
@@ -144,6 +144,9 @@ def test_the_sample_structures(tmp_path):
         (chain,) = read_chains(FORMATS / name)
         steps = np.linalg.norm(np.diff(chain.atoms[:, 0], axis=0), axis=1)
         assert len(chain.sequence) == length and steps == pytest.approx(3.8, abs=0.15)
+    accented = (FORMATS / "1b9o.cif").read_text().replace("Harata", "Haratä")
+    (tmp_path / "accented").write_text(accented.replace("X-RAY", "RÖNTGEN"), "cp1252")
+    assert read_chains(tmp_path / "accented")[0].sequence == chain.sequence
     whole = read_native(FORMATS / "1crn.pdb", CRAMBIN)
     text = (FORMATS / "1crn.pdb").read_text().replace("\n", "\r\n")
     (path := tmp_path / "packed").write_bytes(gzip.compress(text.encode("utf-16")))

@@ -57,7 +57,9 @@ class _Command:
             elif not args.json:
                 lines.append(("best model", f"{_write_here(result['pdb'])} (--output keeps all)"))
             if not fold.models[0].is_physical:
-                lines.append(("warning", "the best model's backbone overlaps: search for longer"))
+                lines.append(
+                    ("warning", "the best model has an overlap or a left-handed turn of helix")
+                )
         lines += [
             ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
             ("seed", str(result["seed"])),

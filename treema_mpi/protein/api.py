@@ -58,7 +58,7 @@ def fold(
     statistics
         A file from `treema fold-statistics`, in place of the one that ships.
     max_evals
-        1,000,000 unless this or `max_time` is given. A gradient counts as two.
+        1,000,000 unless this or `max_time` is given. A gradient counts as three.
     method
         "adaptive" or "classic".
     output

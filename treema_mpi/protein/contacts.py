@@ -66,7 +66,8 @@ def _rows(source: Source, sequence: str) -> list[Row]:
         except ValueError:
             if rows or keyword[0].isdigit():
                 raise source.fault(line, f"expected numbers, not {text.strip()[:60]!r}") from None
-            if len(words) == 1 and keyword.isalpha() and keyword not in (*HEADERS, "END"):
+            lone = len(words) == 1 and text.strip().isalpha() and not words[0].istitle()
+            if lone and keyword not in (*HEADERS, "END"):
                 spelled.append((line, keyword))  # anything else is a header or a title
     if spelled:
         source.check_sequence(letters_of(spelled), sequence)

@@ -13,7 +13,7 @@ from .lanes import WIDTH, load, padded, spread, store, total
 from .model import unpack
 from .residues import Singles
 
-GRADIENT_COST = 2  # evaluations: an energy with its gradient takes less than twice the time
+GRADIENT_COST = 3  # evaluations: a gradient takes the time of 1.4, and a whole step of about 2.4
 MEMORY = 6
 LONGEST_STEP = 250.0  # degrees, over all torsions
 REFRESH = 4  # steps between two updates of the metric

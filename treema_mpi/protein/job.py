@@ -15,12 +15,13 @@ from ..errors import InputError, unknown
 from ..problem import Floats
 from ..request import Request, make_request
 from ..result import Result
+from ..storage.reading import holds_run
 from .contacts import read_contacts
 from .domain import Folding
 from .geometry import gyration_radius
 from .metrics import compare, read_native, rmsd, superposed
 from .model import BASE_TERMS, TERMS
-from .outcome import BEST, Fold, FoldModel, pdb_text, save_fold, table_rows
+from .outcome import BEST, OTHERS, RECORD, TABLE, Fold, FoldModel, pdb_text, save_fold, table_rows
 from .residues import CA, HEAVY_SITES, STATES, decode
 from .rosetta import Score3
 from .secondary import read_secondary
@@ -81,7 +82,8 @@ class Job:
     def request(self) -> Request:
         self.native_atoms  # noqa: B018 (a bad file must be refused before the search)
         folding, run = self.folding, dict(self.run)
-        if run["max_evals"] is None and run["max_time"] is None and not run["resume"]:
+        continued = _holds_run(run["output"])
+        if run["max_evals"] is None and run["max_time"] is None and not continued:
             run["max_evals"] = DEFAULT_EVALS
         # A resumed run must have the same name, and so the same inputs and statistics.
         digest = hashlib.sha256(
@@ -179,6 +181,18 @@ def entries(fold: Fold | None) -> Result:
         "optima_fun": np.array([model.energy for model in fold.models]),
         **best.scores,
     }
+
+
+def _holds_run(output: Any) -> bool:
+    """A folder without a run must not hold files that a fold would overwrite."""
+    if not isinstance(output, str | os.PathLike) or output == "":
+        return False
+    if holds_run(folder := Path(output).expanduser()):
+        return True
+    for pattern in BEST, OTHERS, TABLE, RECORD:
+        for path in folder.glob(pattern):
+            raise InputError(f"a fold would overwrite {path}: choose another folder")
+    return False
 
 
 def _choice(kind: str, given: Any, choices: tuple[str, ...]) -> str:

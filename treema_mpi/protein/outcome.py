@@ -15,7 +15,7 @@ from ..storage.files import read_sealed, replace_file, sealed
 from .residues import AMINO_ACIDS, CA, CB, NAMES, C, N, O
 
 FORMAT = 1
-RECORD, TABLE, BEST = "fold.json", "energies.csv", "best.pdb"
+RECORD, TABLE, BEST, OTHERS = "fold.json", "energies.csv", "best.pdb", "fold-[0-9][0-9].pdb"
 LEAST_CA_DISTANCE = 3.5  # in a physical model, between residues that are not neighbours
 _WRITTEN = {"N": N, "CA": CA, "C": C, "O": O, "CB": CB}
 
@@ -44,8 +44,12 @@ class FoldModel:
 
     @property
     def is_physical(self) -> bool:
-        i, j = np.triu_indices(len(self.atoms), 2)
-        return bool(np.linalg.norm(self.ca[i] - self.ca[j], axis=1).min() >= LEAST_CA_DISTANCE)
+        """No CA atoms overlap, and every turn of alpha helix is right-handed."""
+        ca, (i, j) = self.ca, np.triu_indices(len(self.atoms), 2)
+        steps = np.diff(ca, axis=0)
+        turns = [steps[k : k + 3] for k in range(len(ca)) if self.ss[k : k + 4] == "HHHH"]
+        apart = np.linalg.norm(ca[i] - ca[j], axis=1).min() >= LEAST_CA_DISTANCE
+        return bool(apart and all(np.linalg.det(turn) > 0 for turn in turns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +97,7 @@ def table_rows(fold: Fold) -> list[dict[str, Any]]:
 def save_fold(fold: Fold, folder: Path) -> None:
     for model in fold.models:
         replace_file(folder / model.file, pdb_text(fold.sequence, model))
-    for path in folder.glob("fold-[0-9][0-9].pdb"):  # from before a resume
+    for path in folder.glob(OTHERS):  # saved earlier in the run
         if path.name not in [model.file for model in fold.models]:
             path.unlink()
     rows = table_rows(fold)

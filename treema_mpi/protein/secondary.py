@@ -22,7 +22,7 @@ Reading = tuple[str, Floats]  # the states, and by residue the chances of helix,
 def read_secondary(given: Any, sequence: str) -> Reading:
     source = open_source(given, "ss")
     lines = source.lines()
-    if table := re.search(r"^ *# +RESIDUE +AA", source.text, re.MULTILINE):
+    if table := re.search(r"#\s+RESIDUE\s+AA", source.text):
         first = source.text.count("\n", 0, table.end()) + 2
         return _dssp(source, [line for line in lines if line[0] >= first], sequence)
     if rows := [line for line in lines if line[1].startswith("ASG ")]:

@@ -51,7 +51,7 @@ def open_source(given: Any, name: str) -> Source:
     if isinstance(given, str) and not os.path.exists(given):
         like_a_path = re.search(r"[/\\]|\w\.[a-z]\w*$", given) and "\n" not in given
         if not like_a_path:
-            return Source(name, given, is_file=False)
+            return Source(f"{name}, which names no file", given, is_file=False)
     return Source(str(given), read_text(given), is_file=True)
 
 

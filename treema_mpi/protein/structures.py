@@ -86,7 +86,7 @@ def _parse(path: Path) -> Any:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
-    text = decode(data)
+    text = decode(data).encode("ascii", "replace").decode()  # both formats allow no more
     try:
         if re.search(r"^\s*_atom_site\.", text, re.MULTILINE | re.IGNORECASE):
             return gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])

@@ -22,7 +22,7 @@ from .topology import node_count
 from .tree import Tree
 
 STARTS_SHARE = 0.25  # of a cycle, for independent descents
-EPOCH_EVALS = 1600  # per node
+EPOCH_EVALS = 2000  # per node
 BUDGETS = 40_000, 300_000  # from which the tree has two layers, and three
 LISTED, LISTED_STRICTNESS = 20, 0.6  # of the distinct optima in the result
 
@@ -53,7 +53,7 @@ class Hopping:
 
     def shares(self, tree: Tree, request: Request) -> list[Share]:
         if self.seeded:
-            return [Share(SEEDS, 3 * EPOCH_EVALS, 0)] * len(tree.nodes)
+            return [Share(SEEDS, 2 * EPOCH_EVALS, 0)] * len(tree.nodes)
         phase = STARTS if _progress(tree) < STARTS_SHARE else HOPS
         worst = max(float(part.values.max()) for part in tree.populations())
         return [Share(phase, EPOCH_EVALS, 0, worst)] * len(tree.nodes)

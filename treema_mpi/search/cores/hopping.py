@@ -14,7 +14,7 @@ from ..population import Population, merge, new_population
 from ..streams import Stream, below, uniform
 
 PHASES = SEEDS, STARTS, HOPS = "seeds", "starts", "hops"
-WORTH_STARTING = 250  # evaluations; with fewer left, a node ends its epoch early
+WORTH_STARTING = 360  # evaluations; with fewer left, a node ends its epoch early
 WALK_STEPS = 400  # in place of a descent, where the domain has none
 WALK_HEAT = 0.05  # a walk's first temperature, as a share of its steps' mean effect
 
