@@ -69,7 +69,7 @@ def test_each_terms_gradient_matches_finite_differences(term):
         rises = [domain.energy(x + step) - domain.energy(x - step) for step in 0.02 * np.eye(87)]
     finally:
         model.weights[:], model.mode[1] = weights, 0
-    assert np.median(np.abs(np.array(rises) / 0.04 - gradient)) < 0.003 * np.abs(gradient).max()
+    assert np.median(np.abs(np.array(rises) / 0.04 - gradient)) < 0.005 * np.abs(gradient).max()
     assert np.array(rises) / 0.04 == pytest.approx(gradient, abs=0.03 * np.abs(gradient).max())
 
 

@@ -150,7 +150,7 @@ def pyrosetta(monkeypatch):
 def test_score3_takes_the_place_of_the_base_energy(quick, pyrosetta):
     for method in "adaptive", "classic":
         pyrosetta.scored = 0
-        result = quick(energy="rosetta", method=method, max_evals=1500)
+        result = quick(energy="rosetta", method=method, max_evals=1500, options={"layers": 1})
         best = result.models[0]
         assert best["score3"] == pytest.approx(pyrosetta.formula(result.x.reshape(-1, 3)))
         parts = "score3", "secondary_structure", "contacts", "clashes"
