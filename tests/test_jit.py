@@ -25,6 +25,15 @@ def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp
     assert [old == new for old, new in zip(before, after, strict=True)] == [False, False, True]
 
 
+def test_after_a_reinstall_one_process_compiles_again(tmp_path):
+    package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")
+    where = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    job = "from treema_mpi._jit import once_per_host; once_per_host('a', int, lambda: print(1))"
+    said = [script(job, **where).stdout for _ in range(2)]
+    (package / "search" / "streams.py").touch()
+    assert [*said, script(job, **where).stdout] == ["1\n", "", "1\n"]
+
+
 def test_an_unwritable_home_falls_back_to_the_temporary_folder(tmp_path):
     where = {"HOME": "/dev/null", "XDG_CACHE_HOME": None, "NUMBA_CACHE_DIR": None}
     assert script(SHOW_CACHE, TMPDIR=str(tmp_path), **where).stdout.startswith(str(tmp_path))

@@ -124,7 +124,9 @@ def once_per_host(
     """Call `build` so that one process of this host compiles, and the others wait and load."""
     folder = cache_folder()
     host = socket.gethostname()
-    if folder and not (ready := folder / f"{name}.{host}.ready").exists():
+    # numba compiles again when a source's time changes, as it does with a reinstall.
+    newest = max(source.stat().st_mtime_ns for source in _PACKAGE.rglob("*.py"))
+    if folder and not (ready := folder / f"{name}.{host}.{newest}.ready").exists():
         with suppress(OSError), open(folder / f"{host}.lock", "a") as turn:
             lock(turn, wait=True)
             if not ready.exists():

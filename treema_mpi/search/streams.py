@@ -78,7 +78,10 @@ def plain(stream: Stream) -> Stream:
     return stream[0] if stream.ndim == 2 else stream
 
 
-@overload(plain, inline="always", jit_options={"_nrt": True})  # no kernel can return a view
+_WITH_RUNTIME: Any = {"_nrt": True}  # or it could not return a view
+
+
+@overload(plain, inline="always", jit_options=_WITH_RUNTIME)
 def _plain(stream: Any) -> Any:
     def first_row(stream: Any) -> Any:
         return stream[0]

@@ -19,14 +19,22 @@ def with_bottoms(met: Spots, nodes: list[Node], climbed: bool, box: Box) -> Spot
         if node.chains.bottoms:
             rows, node.chains.bottoms = np.array(node.chains.bottoms), []
             found.append(spots(rows[:, 1:], rows[:, 0]))
-        if climbed:
-            points, values, traits = node.population[:3]
-            settled = (traits["step"] > 0) & (traits["step"] < SETTLED)
-            if settled.any() and not np.isin(values[settled], met.values).all():
-                found.append(spots(points[settled], values[settled]))
-                for point in found[-1].points if len(box.kinds) else ():
-                    centre(box, point)  # or one cell would be listed many times
+    if climbed:
+        found += _settled(met, nodes, box)
     return with_spots(met, found, box)
+
+
+def _settled(met: Spots, nodes: list[Node], box: Box) -> list[Spots]:
+    """The members that Solis-Wets has finished with, if any is news."""
+    steps = np.concatenate([node.population.traits["step"] for node in nodes])
+    settled = (steps > 0) & (steps < SETTLED)
+    values = np.concatenate([node.population.values for node in nodes])[settled]
+    if not (fresh := set(values.tolist()) - set(met.values.tolist())):
+        return []
+    points = np.concatenate([node.population.points for node in nodes])[settled]
+    for point in points if len(box.kinds) else ():
+        centre(box, point)  # or one cell would be listed many times
+    return [spots(points, values).take(np.array([value in fresh for value in values.tolist()]))]
 
 
 @np.errstate(all="ignore")
