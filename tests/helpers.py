@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from treema_mpi.methods import ALL_OPTIMA_METHODS
 from treema_mpi.problem import make_box
 from treema_mpi.search.evaluation import BatchFunction, new_evaluator
 from treema_mpi.search.population import new_population, scatter
 from treema_mpi.search.streams import new_stream
-from treema_mpi.settings import ALL_OPTIMA_METHODS
 
 SHARED = Path(__file__).parents[2] / "shared"
 MPIRUN = shutil.which(

@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
+from .methods import DEFAULT_METHOD
 from .objectives.external.program import Program
 from .parallel.ranks import assembled, take_part
 from .parallel.signals import catching_signals
 from .request import Request, make_request
-from .settings import DEFAULT_METHOD
 from .storage.reading import read_journal, read_result
 
 

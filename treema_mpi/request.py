@@ -14,10 +14,11 @@ import numpy as np
 from .constraints import Constraint, describe, make_constraints
 from .errors import InputError
 from .feasibility import Limits
+from .methods import DEFAULT_METHOD, make_settings
 from .problem import MAX_VARIABLES, Box, Floats, Ints, Problem, make_box, starting_points
 from .result import Result
 from .search.domain import Domain
-from .settings import DEFAULT_METHOD, Settings, make_settings, real_number, whole_number
+from .settings import Settings, real_number, whole_number
 from .variables import INTEGER, LOG, Names, label, read_bounds, read_kinds, read_names
 
 

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from treema_mpi.methods import METHODS
 from treema_mpi.search.cores import bee_colony
 from treema_mpi.search.cores.clock import Clock
 from treema_mpi.search.crossover import breed, recombine
@@ -13,7 +14,6 @@ from treema_mpi.search.local import solis_wets
 from treema_mpi.search.node import CORES, Node, Turn
 from treema_mpi.search.population import replace
 from treema_mpi.search.selection import rank
-from treema_mpi.settings import METHODS
 
 
 @given(st.lists(st.floats(allow_nan=False), max_size=300))

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..methods import DEFAULT_METHOD
 from ..request import Request, make_request
-from ..settings import DEFAULT_METHOD, real_number, whole_number
+from ..settings import real_number, whole_number
 from ..tree.search import Search
 from .suites import Setup, set_up
 

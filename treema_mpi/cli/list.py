@@ -3,9 +3,10 @@
 from argparse import Namespace
 from textwrap import fill
 
+from ..methods import ALL_OPTIMA_METHODS, DEFAULT_METHOD, METHODS
 from ..parallel import launcher
 from ..problems.catalogue import descriptions
-from ..settings import ALL_OPTIMA_METHODS, DEFAULT_METHOD, METHODS, OPTIONS
+from ..settings import OPTIONS
 
 
 def execute(_: Namespace) -> int:

@@ -54,7 +54,7 @@ def _take_part(make_request: Callable[[], Any], as_json: bool, link: Any, signal
 
 def run_options(args: Namespace) -> dict[str, Any]:
     """The flags that every kind of run has, as keyword arguments."""
-    from ..settings import DEFAULT_METHOD
+    from ..methods import DEFAULT_METHOD
     from .loading import load_function
 
     options = dict(args.set)

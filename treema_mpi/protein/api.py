@@ -9,10 +9,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from ..methods import DEFAULT_METHOD
 from ..parallel.collective import together
 from ..parallel.ranks import assembled, take_part
 from ..parallel.signals import catching_signals
-from ..settings import DEFAULT_METHOD
 from .job import Job, entries
 
 Text = str | PathLike[str]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ..settings import unused_settings
+from ..methods import unused_settings
 from ._fold import SCORES
 from ._markup import Html, card, table, tag
 from ._ranks import present_seconds, time_unit

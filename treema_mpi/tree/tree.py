@@ -7,12 +7,12 @@ from typing import cast
 
 import numpy as np
 
+from ..methods import DEFAULT_METHOD, METHODS
 from ..problem import Box, Floats
 from ..search.domain import Domain
 from ..search.node import Node
 from ..search.population import Population, fittest, merge, new_population, scatter, take
 from ..search.streams import Stream, below, new_stream, sourced
-from ..settings import DEFAULT_METHOD, METHODS
 from .speciation import speciate
 from .tasks import Report, Runner, Sample, Task
 from .topology import deal, node_count

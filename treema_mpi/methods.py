@@ -1,0 +1,93 @@
+"""The methods, which are named sets of settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from .errors import InputError, unknown
+from .settings import Settings, checked
+
+DEFAULT_METHOD = "adaptive"
+
+_CLASSIC = Settings("classic", core="abc", local_search="solis-wets")
+
+# Correa's versions, from the final one backwards: each lacks what the next brought.
+_VERSION_5 = replace(_CLASSIC, top_down=False, replacement="worst", elite=1.0)
+_VERSION_4 = replace(
+    _VERSION_5, resize=False, niche_size=False, verification=False, restart="exploration"
+)
+_VERSION_3 = replace(
+    _VERSION_4, core="gabc", inner="crowding", speciation="start", restart="halved"
+)
+_VERSION_2 = replace(
+    _VERSION_3, inner="parents", speciation="none", restart="variation", restart_below=0.05
+)
+_VERSION_1 = replace(_VERSION_2, inner="worst", restart_below=0.15)
+
+# One node of a fixed size, and nothing but its core.
+_ALONE = replace(
+    _CLASSIC,
+    local_search="none",
+    layers=1,
+    population=30,
+    restart="none",
+    niche_size=False,
+    verification=False,
+)
+
+METHODS = {
+    "adaptive": Settings("adaptive", core="auto", local_search="cma"),
+    "classic": _CLASSIC,
+    "classic-v1": _VERSION_1,
+    "classic-v2": _VERSION_2,
+    "classic-v3": _VERSION_3,
+    "classic-v4": _VERSION_4,
+    "classic-v5": _VERSION_5,
+    "jde": replace(_ALONE, core="jde"),
+    "sca": replace(_ALONE, core="sca"),
+    "sca-crowding": replace(_ALONE, core="sca-crowding"),
+    "hhpso": replace(_ALONE, core="hhpso", population=40),
+    "linkedopt": Settings("linkedopt", core="none", local_search="cma"),
+}
+ALL_OPTIMA_METHODS = {
+    "adaptive": Settings("basins", core="none", local_search="cma"),
+    "classic": replace(_CLASSIC, control="archive", resize=False),
+    "linkedopt": METHODS["linkedopt"],
+}
+
+_OF_LINKEDOPT = {"samples", "radius", "line_radius"}
+_OF_CLASSIC = {"verification", "restart_below"}
+_OF_POPULATIONS = {
+    *("core", "local_search", "crossover", "top_down", "replacement", "inner", "elite"),
+    *("speciation", "restart", "niche_size", "walks", "random", "random_for", *_OF_CLASSIC),
+}
+_UNUSED = {  # by control
+    "adaptive": _OF_LINKEDOPT | _OF_CLASSIC,
+    "basins": _OF_LINKEDOPT | _OF_POPULATIONS,
+    "archive": _OF_LINKEDOPT | {"resize", "walks"},
+    "linkedopt": _OF_POPULATIONS | {"population", "resize"},
+}
+
+
+def unused_settings(control: str) -> set[str]:
+    return _UNUSED.get(control, _OF_LINKEDOPT | {"walks"})
+
+
+def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bool) -> Settings:
+    methods = ALL_OPTIMA_METHODS if all_optima else METHODS
+    if not isinstance(method, str) or method.lower() not in methods:
+        raise unknown("method for all optima" if all_optima else "method", method, methods)
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dictionary, as in {{'layers': 2}}, not {options!r}")
+    given = {name: checked(name, value) for name, value in (options or {}).items()}
+    settings = replace(methods[method.lower()], **given)
+    if unused := sorted(given.keys() & unused_settings(settings.control)):
+        job = " when it finds all optima" * all_optima
+        raise InputError(f"method {method!r} has no use for the setting {unused[0]!r}{job}")
+    if settings.core == settings.local_search == "none":
+        raise InputError("core and local_search cannot both be none: nothing would search")
+    if settings.control == "adaptive" and settings.restart not in ("auto", "none"):
+        raise InputError(f"restart={settings.restart} is a test of method 'classic'")
+    if settings.core == "own" and settings.random != "uniform" and settings.random_for == "all":
+        raise InputError("your own core draws from island.rng: set random_for to 'start'")
+    return settings
