@@ -94,6 +94,13 @@ def test_a_stopped_fold_resumes_to_the_same_result(quick, tmp_path, method):
     assert fingerprint(resumed) == fingerprint(whole) and resumed.pdb == whole.pdb
 
 
+def test_a_larger_budget_goes_on_from_the_best_model(quick, tmp_path):
+    first = quick(output=tmp_path)
+    longer = quick(output=tmp_path, resume=True, max_evals=4100)
+    assert longer.nfev == 4100 and longer.fun <= first.fun
+    assert load_fold(tmp_path).models[0].energy == longer.fun
+
+
 def test_a_native_is_scored_and_changes_nothing(quick, tmp_path):
     (native := tmp_path / "native.pdb").write_text((plain := quick()).pdb)
     scored = quick(native=native)

@@ -15,6 +15,7 @@ from ..errors import InputError, unknown
 from ..problem import Floats
 from ..request import Request, make_request
 from ..result import Result
+from ..settings import Settings
 from ..storage.reading import holds_run
 from .contacts import read_contacts
 from .domain import Folding
@@ -86,26 +87,25 @@ class Job:
         if run["max_evals"] is None and run["max_time"] is None and not continued:
             run["max_evals"] = DEFAULT_EVALS
         # A resumed run must have the same name, and so the same inputs and statistics.
-        digest = hashlib.sha256(
-            self.target.fingerprint + self._statistics.angles.tobytes()
-        ).hexdigest()[:8]
+        inputs = self.target.fingerprint + self._statistics.angles.tobytes()
+        digest = hashlib.sha256(inputs).hexdigest()[:8]
         base = "score3" if folding.outer else "built-in energy"
         name = f"fold of {len(self.target.sequence)} residues, {base}, inputs {digest}"
         request = make_request(folding.problem(name), **run)
-        settings = request.settings
-        for option in run["options"] or ():
-            if option not in _OPTIONS[self.method]:
-                raise InputError(
-                    f"folding by {self.method!r} has no use for the setting {option!r}"
-                )
+        callback = self._saving(request) if request.output else request.callback
+        return replace(request, settings=self._suited(request.settings), callback=callback)
+
+    def _suited(self, settings: Settings) -> Settings:
+        for name in self.run["options"] or ():
+            if name not in _OPTIONS[self.method]:
+                raise InputError(f"folding by {self.method!r} has no use for the setting {name!r}")
         if (settings.population or 0) > MAX_POPULATION or (settings.layers or 0) > 4:
             raise InputError(f"folding takes at most 4 layers and a population of {MAX_POPULATION}")
         if self.method == "adaptive":
-            settings = replace(settings, control="hopping", core="none", local_search="none")
-        elif settings.local_search == "cma" or settings.core not in ("auto", "abc", "shade"):
+            return replace(settings, control="hopping", core="none", local_search="none")
+        if settings.local_search == "cma" or settings.core not in ("auto", "abc", "shade"):
             raise InputError("of the parts, only abc, shade and solis-wets know periodic angles")
-        callback = self._saving(request) if request.output else request.callback
-        return replace(request, settings=settings, callback=callback)
+        return settings
 
     def _saving(self, request: Request) -> Callable[[Result], bool]:
         """The callback, which now also keeps the models in the run folder up to date."""
@@ -137,9 +137,8 @@ class Job:
         if native is not None:
             present = np.isfinite(native[:, 0]).all(axis=1)
             native = superposed(np.nan_to_num(native[:, 0]), best.ca, present, native)
-        contacts = target.likeliest_contacts(3 * len(target.sequence), separation=3) + np.array(
-            [1, 1, 0]
-        )
+        contacts = target.likeliest_contacts(3 * len(target.sequence), separation=3)
+        contacts[:, :2] += 1
         return Fold(target.sequence, target.ss, contacts, native, models)
 
     def _model(self, torsions: Floats, best: FoldModel | None) -> FoldModel:
@@ -147,9 +146,8 @@ class Job:
         energy = folding.energy(np.array(torsions))
         terms = dict(zip(TERMS, folding.model.terms.tolist(), strict=True))
         if folding.outer:
-            terms = {"score3": energy - sum(terms.values())} | {
-                n: terms[n] for n in TERMS[BASE_TERMS:]
-            }
+            ours = {name: terms[name] for name in TERMS[BASE_TERMS:]}
+            terms = {"score3": energy - sum(ours.values())} | ours
         atoms = folding.model.sites[:, :, :HEAVY_SITES].transpose(0, 2, 1).astype(float)
         atoms -= atoms[:, CA].mean(axis=0)
         if best:
