@@ -55,7 +55,7 @@ def evolve_with_crowding(
         for i in range(children):
             x = points[(first + i) % size]
             for j in range(dim):
-                r3 = _clip(2.0 * time * normal(stream), 0.0, 2.0)  # Eq. 4.3
+                r3 = _folded(2.0 * time * normal(stream), 2.0)  # Eq. 4.3
                 step = 2.0 * (1.0 - time) * _wave(time, stream) * abs(r3 * goal[j] - x[j])
                 evaluator.trials[i, j] = _clip(x[j] + step, box.lower[j], box.upper[j])
         for i in range(evaluate(evaluator, children)):
@@ -73,7 +73,13 @@ def evolve_with_crowding(
 def _wave(time: float, stream: Stream) -> float:
     """Eq. 4.4 and 4.5. The sine of pi / 2 + r is the cosine of r."""
     deviation = math.pi * (time + 0.5 if uniform(stream) < 0.5 else time)
-    return math.cos(_clip(deviation * normal(stream), 0.0, math.pi))
+    return math.cos(_folded(deviation * normal(stream), math.pi))
+
+
+@inlined
+def _folded(value: float, highest: float) -> float:
+    """Mirror a draw into [0, highest]."""
+    return highest - abs(abs(value) % (2.0 * highest) - highest)
 
 
 @inlined
