@@ -35,8 +35,8 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "no wide chains": ("", {f"{CHAINS}.WEIGHTS": (NEVER, 0.5, 0.4)}),
     "no narrow chains": ("", {f"{CHAINS}.WEIGHTS": (1.0, NEVER, 0.4)}),
     "no hops": ("", {f"{CHAINS}.WEIGHTS": (1.0, 0.5, NEVER)}),
-    "no walks": (",walks=false", {}),
     "fixed shares": ("", EVEN_SHARES | {f"{CHAINS}.LEADER_BONUS": 1.0}),
+    "with walks": (",walks=true", {}),
 }
 BBOB_FUNCTIONS = span("3,4,15,16,19,20,22-24")
 SUITES = {"2-D": BBOB_FUNCTIONS, "10-D": BBOB_FUNCTIONS, "cec": [3, 4, 7]}
@@ -52,7 +52,10 @@ def replaced(constants: dict[str, Any]) -> Iterator[None]:
 
 def variant_case(variant: str, suite: str, function: int, seed: int) -> Case:
     settings, constants = VARIANTS[variant]
-    solver, more = f"adaptive{settings}", {"label": variant, "around": partial(replaced, constants)}
+    solver, more = (
+        f"adaptive,walks=false{settings}",
+        {"label": variant, "around": partial(replaced, constants)},
+    )
     if suite == "cec":
         return case(solver, f"cec2019/{function}", budget=2e6, seed=seed, target="goal", **more)
     dim, budget = {"2-D": (2, 20_000), "10-D": (10, 100_000)}[suite]

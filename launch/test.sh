@@ -21,4 +21,4 @@ prepare "$mpi,test"
 cd "$root"
 # Without `-m mpi4py`, a test that fails on one rank would leave the others waiting.
 mpirun -n 4 python -m mpi4py -m pytest --only-mpi -x -q -p no:cacheprovider tests/mpi
-python -m pytest --ignore=tests/mpi "$@"
+python -m pytest --ignore=tests/mpi -n 2 --dist loadfile "$@"

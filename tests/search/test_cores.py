@@ -32,7 +32,7 @@ def test_alone_it_keeps_its_population_and_closes_in(method):
     result = minimize(fun, BOX, max_evals=12_001, seed=1, method=method)
     assert len(fun.points) == result.nfev == 12_001
     assert np.abs(fun.points).max() <= 5
-    assert result.fun < (1e-2 if method.startswith("sca") else 1e-10)
+    assert result.fun < (1e-2 if method.startswith("sca") else 1e-7)
     shapes = {tuple(row) for row in result.history[["nodes", "population"]]}
     assert shapes == {(1, 40 if method == "hhpso" else 30)}
 

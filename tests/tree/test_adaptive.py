@@ -51,9 +51,15 @@ def test_every_batch_but_the_last_fills_the_width(width):
         sizes.append(len(points))
         return [rugged(x) for x in points]
 
+    call = {"bounds": [(-5, 5)] * 8, "vectorized": True, "max_evals": 3e4, "seed": 1}
     sizes = []
-    minimize(rows, [(-5, 5)] * 8, vectorized=True, max_evals=3e4, seed=1, options={"width": width})
+    minimize(rows, **call, options={"width": width, "walks": False})
     assert {size % width for size in sizes[:-1]} == {0}
+
+    sizes = []  # a walk's gradient has one point per variable, and is the one exception
+    minimize(rows, **call, options={"width": width})
+    assert {size % width for size in sizes[:-1]} <= {0, 8}
+    assert sum(sizes) / sum(math.ceil(size / width) * width for size in sizes) > 0.9
 
 
 def test_the_best_chains_survive_pruning():

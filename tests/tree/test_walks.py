@@ -8,7 +8,7 @@ from scipy.optimize import rosen
 from treema_mpi import minimize, problems
 from treema_mpi.problems.molecular import lavor_minimum
 from treema_mpi.request import make_request
-from treema_mpi.search.local.walk import Batches, advance, move, new_walk
+from treema_mpi.search.local.walk import SPANS, Batches, advance, move, new_walk
 from treema_mpi.storage.state import decode, encode
 from treema_mpi.tree.search import Search
 from treema_mpi.tree.walks import SHARE_BEHIND, Roam
@@ -27,8 +27,8 @@ def walked(fun, evals, dim=5, descending=False):
     return walk, np.concatenate(bench.batches)
 
 
-def test_a_far_and_a_near_sweep_solve_a_separable_function():
-    walk, _ = walked(lambda x: rugged(6 * x), 2 * 5 * 91)
+def test_two_rounds_of_sweeps_solve_a_separable_function():
+    walk, _ = walked(lambda x: rugged(6 * x), 2 * len(SPANS) * 5 * 91)
     assert walk.found < 1e-4
 
 
