@@ -55,6 +55,7 @@ def read_result(folder: str | PathLike[str]) -> Result:
     history = np.zeros(len(stored["history"]["nit"]), HISTORY)
     for name, column in stored["history"].items():
         history[name] = np.array(column, HISTORY[name])
+    links = {"links": np.array(stored["links"], int).reshape(-1, 2)} if "links" in stored else {}
     result = make_result(
         x=x,
         fun=fun,
@@ -67,9 +68,7 @@ def read_result(folder: str | PathLike[str]) -> Result:
         missed_target=stored["target"] is not None and sign * fun > sign * stored["target"],
         optima=optima,
         optima_fun=optima_fun,
-        extras={"links": np.array(stored["links"], int).reshape(-1, 2)}
-        if "links" in stored
-        else {},
+        extras=links,
     )
     return annotated(result, stored.get("names"), limits, reading)
 
