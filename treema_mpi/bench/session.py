@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..parallel.collective import together
 from ..parallel.ranks import assembled
 from ..parallel.signals import Signals, catching_signals
+from ..parallel.threads import fair_threads
 from ..parallel.transport import Link
-from ..parallel.warmup import fair_threads
 from .cases import Case, Row, checked
 from .export import write_up
 from .folder import BenchFolder

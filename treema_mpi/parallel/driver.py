@@ -28,8 +28,9 @@ from .pulse import Pulse
 from .root import Root, Watch
 from .signals import Signals
 from .team import help_with
+from .threads import fair_threads
 from .transport import Link, Tag
-from .warmup import fair_threads, load_kernels
+from .warmup import load_kernels
 
 
 class Briefing(NamedTuple):

@@ -1,8 +1,6 @@
-"""Getting a rank ready before the clock starts: machine code, and a fair share of threads."""
+"""Compiling or loading the kernels before the clock starts."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +21,6 @@ from ..tree.tasks import Evolve, Report, Share, Task
 from ..tree.tree import Cycle, Tree
 from ..tree.walks import Roam
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMPILED_PARTS = "control", "core", "local_search", "inner", "replacement", "random", "random_for"
 _loaded: set[str] = set()
 
@@ -64,24 +61,3 @@ def _rehearse(settings: Settings) -> None:
     for core in MIXED_CORES if settings.core == "auto" else [settings.core]:
         share = Share(core, 0 if core in ("none", "own") else 24, local)
         run([Evolve(index, node, 4, share, 50, outlook) for index, node in enumerate(tree.nodes)])
-
-
-@contextmanager
-def fair_threads(ranks_on_host: int) -> Iterator[None]:
-    """Keep ranks that share a host from each starting a BLAS thread per core."""
-    if ranks_on_host == 1 or any(name in os.environ for name in _THREAD_VARIABLES):
-        yield
-        return
-    from threadpoolctl import threadpool_limits
-
-    cores = os.cpu_count() or 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-    threads = max(1, min(allowed, cores // ranks_on_host))
-    # The variables reach libraries that the objective loads later, and programs that it starts.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
-    try:
-        with threadpool_limits(threads):
-            yield
-    finally:
-        for name in _THREAD_VARIABLES:
-            os.environ.pop(name, None)
