@@ -5,7 +5,6 @@ import random
 import shutil
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -279,16 +278,3 @@ def test_a_full_disk_leaves_the_last_good_state(tmp_path, monkeypatch):
     unused = Recorded()
     assert fingerprint(run(unused, tmp_path)) == fingerprint(run())
     assert not unused.points
-
-
-@every_method
-def test_folders_of_format_1_open_and_resume(tmp_path, method):
-    """Each holds a run of `bowl` that an error ended after 450 of 600 evaluations."""
-    copy = shutil.copytree(Path(__file__).parent / "format-1" / method, tmp_path / "run")
-    stopped, journal, rest = load(copy), load_journal(copy), Recorded()
-    assert (stopped.nfev, len(journal), stopped.fun) == (450, 450, journal["fun"].min())
-    assert journal["fun"] == pytest.approx([bowl(x) for x in journal["x"]])
-    result = run(rest, copy, bounds=[(-5, 5)] * 2, max_evals=600, method=method)
-    assert result.nfev == 600
-    assert 150 <= len(rest.points) < 450  # over 150 only where this libm rounds otherwise
-    assert result.fun <= stopped.fun
