@@ -1,4 +1,14 @@
+import pytest
 from hypothesis import settings
+
+from treema_mpi.parallel import signals
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def new_job():
+    """A scheduler's signal ends all later calls of its process, but must not end later tests."""
+    yield
+    signals._job_ending.clear()

@@ -79,7 +79,7 @@ class Bench:
         self.evaluator.values[start:stop] = [self.fun(x) for x in self.batches[-1]]
 
     def allow(self, quota):
-        self.evaluator.ledger[0] = (quota, 0, 0, np.inf, -np.inf, 0)
+        self.evaluator.ledger[0] = (quota, 0, 0, np.inf, -np.inf, 0, -np.inf)
         return self.evaluator
 
 

@@ -7,7 +7,8 @@ import os
 import select
 import signal
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 _SWEEPS = 5  # a process may fork while it is being hunted
 _NAP_MILLISECONDS = 250
@@ -96,6 +97,47 @@ class Reaper:
         self._process.wait()
 
 
+@contextmanager
+def run_at_death(command: list[str]) -> Iterator[None]:
+    """Have a shell run `command` if this process ends inside the block."""
+    listening, pipe = os.pipe()
+    _pipes.add(pipe)
+    try:
+        with _shell('trap "" INT TERM HUP USR1 USR2; read _; exec "$@"', command, listening):
+            yield
+    finally:
+        os.close(listening)
+        if pipe in _pipes:  # a forked child has let go of it
+            _pipes.remove(pipe)
+            os.close(pipe)
+
+
+@contextmanager
+def said_after(seconds: int, text: str) -> Iterator[None]:
+    """Have a shell speak if the block takes long, for a C call may hold up every thread."""
+    with _shell('sleep "$1" && echo "treema: $2" >&2', [str(seconds), text], None):
+        yield
+
+
+@contextmanager
+def _shell(script: str, words: list[str], stdin: int | None) -> Iterator[None]:
+    import subprocess
+
+    if os.name != "posix":
+        yield
+        return
+    owner, command = os.getpid(), ["/bin/sh", "-c", script, "treema", *words]
+    shell = subprocess.Popen(
+        command, stdin=stdin, stdout=subprocess.DEVNULL, start_new_session=True
+    )
+    try:
+        yield
+    finally:
+        if os.getpid() == owner:
+            signal_group(shell.pid, signal.SIGKILL)
+            shell.wait()
+
+
 _pipes: set[int] = set()
 
 
@@ -106,7 +148,7 @@ def _let_go() -> None:
 
 
 def _reap(mark: str, folder: str) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(number, signal.SIG_IGN)  # a scheduler signals every process of a job
     leaders: list[int] = []
     closing = select.poll()

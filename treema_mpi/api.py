@@ -13,9 +13,11 @@ from .objectives.external.program import Program
 from .parallel.ranks import assembled, take_part
 from .parallel.signals import catching_signals
 from .request import Request, make_request
+from .scipy_habits import advising
 from .storage.reading import read_journal, read_result
 
 
+@advising
 def minimize(
     fun: Callable[..., Any],
     bounds: Any = None,
@@ -97,6 +99,7 @@ def minimize(
     return _optimize(**locals())
 
 
+@advising
 def find_optima(
     fun: Callable[..., Any],
     bounds: Any = None,

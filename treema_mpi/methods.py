@@ -55,6 +55,12 @@ ALL_OPTIMA_METHODS = {
     "linkedopt": METHODS["linkedopt"],
 }
 
+# By control. Raise one whenever that search would evaluate other points than before, so that its
+# unfinished runs are not replayed in vain. It is no part of any file's format.
+SEARCH_VERSIONS = dict.fromkeys(
+    ["adaptive", "classic", "basins", "archive", "linkedopt", "hopping"], 1
+)
+
 _OF_LINKEDOPT = {"samples", "radius", "line_radius"}
 _OF_CLASSIC = {"verification", "restart_below"}
 _OF_POPULATIONS = {
@@ -67,6 +73,10 @@ _UNUSED = {  # by control
     "archive": _OF_LINKEDOPT | {"resize", "walks"},
     "linkedopt": _OF_POPULATIONS | {"population", "resize"},
 }
+
+
+def search_version(settings: Settings) -> int:
+    return SEARCH_VERSIONS[settings.control]
 
 
 def unused_settings(control: str) -> set[str]:

@@ -49,6 +49,9 @@ class Problem:
     _periodic: Sequence[int] = field(default=(), repr=False)
     _domain: Any = field(default=None, repr=False)  # a search.domain.Domain
 
+    def _fingerprint(self) -> str:
+        return self.name
+
     def __call__(self, x: ArrayLike) -> float:
         point = np.array(x, dtype=float)
         if point.shape != (len(self.bounds),):

@@ -1,7 +1,6 @@
 """One call's arguments, checked."""
 
 import hashlib
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -17,6 +16,7 @@ from .feasibility import Limits
 from .methods import DEFAULT_METHOD, make_settings
 from .problem import MAX_VARIABLES, Box, Floats, Ints, Problem, make_box, starting_points
 from .result import Result
+from .scipy_habits import stop_test
 from .search.domain import Domain
 from .settings import Settings, real_number, whole_number
 from .variables import INTEGER, LOG, Names, label, read_bounds, read_kinds, read_names
@@ -46,6 +46,8 @@ class Request:
     constraints: tuple[Constraint, ...]
     limits: Limits | None  # of the constraints, if there are any
     own_core: Callable[..., Any] | None = None
+    # The root applies it unless there is a run to resume. No other rank may look that early.
+    if_new: Callable[["Request"], "Request"] | None = None
 
     @property
     def domain(self) -> Domain | None:
@@ -111,7 +113,8 @@ def make_request(
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
     periodic = fun._periodic if isinstance(fun, Problem) else ()
-    pairs = read_bounds(getattr(fun, "bounds", None) if bounds is None else bounds, MAX_VARIABLES)
+    bounds = getattr(fun, "bounds", None) if bounds is None else bounds
+    pairs = read_bounds(bounds, MAX_VARIABLES, x0)
     names, kinds = read_names(names, len(pairs)), read_kinds(integrality, log_scale, len(pairs))
     box = make_box(pairs, periodic, kinds, names)
     constraints = make_constraints(constraints, len(pairs))
@@ -140,7 +143,7 @@ def make_request(
         seed=None if seed is None else whole_number("seed", seed, 0, 2**128 - 1),
         settings=settings,
         own_core=options["core"] if options and settings.core == "own" else None,
-        callback=None if callback is None else _stop_test(callback),
+        callback=None if callback is None else stop_test(callback, max_evals),
         output=_run_folder(output, resume),
         resume=bool(resume),
         progress=bool(progress),
@@ -159,34 +162,6 @@ def _check_built_in(problem: Problem, box: Box, args: tuple[Any, ...]) -> None:
         raise InputError(f"{problem.name} has {expected} variables, but bounds has {given}")
     if args:
         raise InputError(f"{problem.name} takes no args")
-
-
-def _stop_test(callback: Any) -> Callable[[Result], bool]:
-    """Call back as SciPy does: with the result so far, and stop on True or `StopIteration`."""
-    from scipy.optimize import OptimizeResult
-
-    if not callable(callback):
-        raise InputError(f"callback must be a function, not {callback!r}")
-    try:
-        signature = inspect.signature(callback)
-    except ValueError:  # some built-ins have none
-        signature = inspect.signature(lambda result: None)
-    by_keyword = "intermediate_result" in signature.parameters
-    try:
-        signature.bind(intermediate_result=None) if by_keyword else signature.bind(None)
-    except TypeError:
-        raise InputError(
-            f"callback must take one argument, intermediate_result, not {signature}"
-        ) from None
-
-    def stops(entries: Result) -> bool:
-        result = OptimizeResult(entries)
-        try:
-            return bool(callback(intermediate_result=result) if by_keyword else callback(result))
-        except StopIteration:
-            return True
-
-    return stops
 
 
 def _run_folder(output: Any, resume: bool) -> Path | None:

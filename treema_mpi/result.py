@@ -33,6 +33,7 @@ _MESSAGES = {
     "error": "Stopped by an error.",
     "running": "The run has not finished.",
 }
+ALL_EQUAL = " Every value was the same: if it is a penalty, no usable point was found."
 _FINISHED = ("target", "converged", "max_evals", "max_time")
 
 

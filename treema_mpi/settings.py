@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError, unknown
+from .scipy_habits import INSTEAD
 
 MIN_NODE_SIZE = 5
 MAX_POPULATION_CELLS = 50_000_000  # individuals x variables
@@ -81,6 +82,8 @@ OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
 
 def checked(name: str, value: Any) -> Any:
     """An option's value, as `Settings` holds it."""
+    if name in INSTEAD:
+        raise InputError(f"there is no setting {name!r}; in its place write {INSTEAD[name]}")
     if name not in OPTIONS:
         raise unknown("setting", name, OPTIONS)
     if value is None and name in ("layers", "population"):

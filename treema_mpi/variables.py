@@ -22,16 +22,20 @@ def label(index: int, names: Sequence[str] | None) -> str:
     return f"variable {names[index]!r}" if names else f"variable {index}"
 
 
-def read_bounds(bounds: Any, most: int) -> NDArray[np.float64]:
+def read_bounds(bounds: Any, most: int, x0: Any = None) -> NDArray[np.float64]:
     """One row per variable, from (min, max) pairs or a `scipy.optimize.Bounds`."""
     try:
         if hasattr(bounds, "lb"):
-            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+            like = np.empty(np.shape(x0)[-1:] if np.size(bounds.lb) == 1 else ())
+            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, like)[:2])
         pairs = np.array(list(bounds), dtype=float)
     except (TypeError, ValueError, OverflowError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
-        raise InputError("bounds must hold one (min, max) pair per variable, as in [(-5, 5)] * 3")
+        start = "; a starting point is x0=" * (pairs.ndim == 1 and len(pairs) > 0)
+        raise InputError(
+            "bounds must hold one (min, max) pair per variable, as in [(-5, 5)] * 3" + start
+        )
     if len(pairs) > most:
         raise InputError(f"bounds has {len(pairs):,} variables; the limit is {most:,}")
     return pairs
@@ -79,7 +83,8 @@ def checked_range(pair: list[float], kind: int, variable: str) -> tuple[float, f
     """The least and the greatest value that a variable can take."""
     low, high = pair
     if not (math.isfinite(low) and math.isfinite(high)):
-        raise InputError(f"the bounds of {variable} must be finite, not ({low}, {high})")
+        given = f"({low}, {high})".replace("nan", "None or nan")
+        raise InputError(f"the bounds of {variable} must be finite, not {given}")
     if low > high:
         raise InputError(f"the bounds of {variable} are reversed: {low} > {high}")
     if kind & LOG and low <= 0:

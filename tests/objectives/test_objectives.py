@@ -7,13 +7,8 @@ import pytest
 from helpers import bowl, every_method, fingerprint
 
 from treema_mpi import minimize
-from treema_mpi.objectives.compiled import Compiled
 
 BOX = [(-5, 5)] * 3
-
-
-def shifted(x, centre, floor):
-    return floor + (x[0] - centre[0]) ** 2 + (x[1] - centre[1]) ** 2 + abs(x[2])
 
 
 @every_method
@@ -27,23 +22,6 @@ def test_plain_vectorized_and_compiled_functions_give_one_result(method):
     compiled = minimize(numba.njit(taxicab), BOX, **call)
     assert fingerprint(plain) == fingerprint(rows) == fingerprint(compiled)
     assert plain.fun == pytest.approx(3, abs=1e-3)
-
-
-def test_a_quick_compiled_function_bypasses_python(monkeypatch):
-    calls, through_python = [], Compiled.__call__
-    monkeypatch.setattr(Compiled, "__call__", lambda *a: calls.append(1) or through_python(*a))
-    minimize(numba.njit(shifted), BOX, args=(np.ones(2), 0.0), max_evals=2e5)
-    assert len(calls) < 1e5
-
-
-def test_a_compiled_function_may_write_to_its_args():
-    @numba.njit
-    def counting(x, counter):
-        counter[0] += 1
-        return x[0]
-
-    counter = np.zeros(1)
-    assert minimize(counting, BOX, args=(counter,), max_evals=3000).nfev == counter[0]
 
 
 @pytest.mark.parametrize(

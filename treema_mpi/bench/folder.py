@@ -7,12 +7,14 @@ from typing import Any
 from .. import __version__
 from .._locks import lock
 from ..errors import InputError
+from ..methods import SEARCH_VERSIONS
+from ..notices import say_once
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
 from .cases import Case, Row
 
 VERSION = 1
 MARKER, RUNS, LOCK = "bench.json", "runs", "bench.lock"
-_STAMP = {"bench": VERSION, "treema": __version__}
+_STAMP = {"bench": VERSION, "treema": __version__, "searches": SEARCH_VERSIONS}
 
 
 class BenchFolder:
@@ -64,10 +66,14 @@ class BenchFolder:
             saved = read_sealed(path)
         except Damaged:
             return None
-        if any(saved.get(name) != value for name, value in _STAMP.items()):
+        if saved.get("bench") not in range(1, VERSION + 1):
             raise InputError(
                 f"{self.path} was made by treema-mpi {saved.get('treema')} (bench format "
-                f"{saved.get('bench')}), whose runs this version would not repeat: "
-                "choose another folder"
+                f"{saved.get('bench')}), and needs that version or a later one"
+            )
+        searches = saved.get("searches", {})
+        if any(searches.get(name, 1) != version for name, version in SEARCH_VERSIONS.items()):
+            say_once(
+                f"warning: {self.path} has runs by another version of the search; they are kept"
             )
         return saved

@@ -37,6 +37,9 @@ class Formula:
         self.__name__ = self._formula_text = text
         self._term = term
 
+    def _fingerprint(self) -> str:
+        return self._formula_text
+
     def __call__(self, x: Any) -> float:
         try:
             return self._term([*map(float, x)])

@@ -2,23 +2,39 @@
 
 import math
 import reprlib
+import subprocess
 import sys
 from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
+from ..notices import say
 from ..problem import Floats
 from ..request import Request
+
+_BY_ROWS = "With vectorized=True each point is a row of x; SciPy's are its columns, x.T."
+_MPI_PROGRAM = "A program that uses MPI itself starts cleanly through treema_mpi.Program."
 
 
 class Watch(Protocol):
     """Looks in between evaluations, no more often than it asks to."""
 
     due: float
+    cursor: Any  # its first item is set to the row under way, counted from `start`
 
     def look(self, start: int, stop: int, seconds: float) -> bool:
         """Rows start to stop just took `seconds`. True to leave the rest unevaluated."""
+
+
+class Unwatched:
+    due = math.inf
+
+    def __init__(self) -> None:
+        self.cursor = [0]
+
+    def look(self, start: int, stop: int, seconds: float) -> bool:
+        return False
 
 
 class Rows(list[Any]):
@@ -42,6 +58,10 @@ class Caller:
             cause, error = error, RuntimeError(f"{self.label} called sys.exit({error.code!r})")
             error.__cause__ = cause
         error.add_note(f"{self.label.capitalize()} was called with {self._exactly(x)}")
+        if x.ndim == 2:
+            error.add_note(_BY_ROWS)
+        if isinstance(error, subprocess.SubprocessError) and "mpi4py.MPI" in sys.modules:
+            error.add_note(_MPI_PROGRAM)
         return error
 
     def _exactly(self, x: Floats) -> str:
@@ -66,13 +86,13 @@ class Caller:
         if numbers is None or numbers.size != len(rows):
             raise TypeError(
                 f"a vectorized objective must return one number per row; given shape "
-                f"{rows.shape}, it returned {describe(returned)}"
+                f"{rows.shape}, it returned {describe(returned)}. {_BY_ROWS}"
             )
         return numbers
 
 
 class _Forgiving:
-    """The function, with NaN wherever it raises."""
+    """The function, with NaN wherever it raises or returns no real number."""
 
     def __init__(self, fun: Callable[[Floats], Any]) -> None:
         self._fun = fun
@@ -80,14 +100,21 @@ class _Forgiving:
 
     def __call__(self, x: Floats) -> Any:
         try:
-            return self._fun(x.copy())
+            returned = self._fun(x.copy())
+            if isinstance(returned, float) or _has_numbers(returned):
+                return returned
+            raise TypeError(f"it returned {describe(returned)}")
         except (Exception, SystemExit) as error:
             if x.ndim == 2 and len(x) > 1:  # which rows fail must not depend on the batch
                 return Rows(self(row[None]) for row in x)
             if not self._warned:
                 self._warned = True
-                print(f"treema: counting errors as failed points, first {error!r}", file=sys.stderr)
+                say(f"counting errors as failed points, first {error!r}")
             return math.nan
+
+
+def _has_numbers(returned: Any) -> bool:
+    return (numbers := as_numbers(returned)) is not None and numbers.size > 0
 
 
 def as_numbers(returned: Any) -> Floats | None:

@@ -1,20 +1,32 @@
 """A numba function, or a built-in problem, as machine code that the kernels call directly."""
 
+import re
+import weakref
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
 import numba
 import numpy as np
+from numba import types
 from numba.core.errors import NumbaError
-from numba.extending import is_jitted
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, is_jitted
 
 from .._jit import once_per_host, own_cache
 from ..problem import Floats, Problem
 from ..search.evaluation import NO_VALUE, POINT_SIGNATURE, call_compiled
 
+_POINT = POINT_SIGNATURE.args[0]
+
+
+class NotCompilable(Exception):
+    """Says why a numba function has to be called from Python."""
+
 
 class Compiled:
+    """Machine code `value(x, constants)`, which gives NO_VALUE where the function raises."""
+
     def __init__(self, code: Any, constants: Floats, original: Callable[[Floats], Any]) -> None:
         self._code = code  # keeps the machine code alive
         self._original = original
@@ -32,18 +44,14 @@ def is_compiled(fun: Any) -> bool:
     return isinstance(fun, Problem) or is_jitted(fun)
 
 
-def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled | None:
-    """None if `fun` has to be called from Python."""
+def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled:
+    """For a built-in problem or a numba function. Raises `NotCompilable`."""
     if isinstance(fun, Problem):
         once_per_host(fun._formula.__name__, lambda: _built_in(fun._formula))
         return Compiled(_built_in(fun._formula), fun._constants, fun)
-    if not is_jitted(fun):
-        return None
-    try:
-        code = _wrap(fun, args) if args else _wrap_without_args(fun)
-    except (NumbaError, NotImplementedError, TypeError, ValueError):
-        return None  # such as args that numba cannot freeze, or an array for a value
-    return Compiled(code, np.empty(0), lambda x: fun(x, *args))
+    kind = _type_of(args)
+    code = _entry_point(fun, kind)
+    return Compiled(code, _stored(args, kind), lambda x: fun(x, *args))
 
 
 @cache
@@ -53,17 +61,105 @@ def _built_in(formula: Any) -> Any:
         return build(formula.py_func)
 
 
-def _wrap(fun: Any, args: tuple[Any, ...]) -> Any:
-    @numba.cfunc(POINT_SIGNATURE)
-    def value_at(x: Floats, _: Floats) -> float:
+def _type_of(args: tuple[Any, ...]) -> Any:
+    kinds = []
+    for index, arg in enumerate(args):
         try:
-            return fun(x, *args)
-        except Exception:
-            return NO_VALUE
-
-    return value_at
+            kinds.append(numba.typeof(arg))
+        except (ValueError, NumbaError):
+            raise NotCompilable(f"numba has no type for args[{index}]") from None
+        if "reflected" in str(kinds[-1]):  # what the function wrote to its copy would be lost
+            raise NotCompilable(f"args[{index}] holds a list or a set; use a tuple or an array")
+    return types.Tuple(kinds)
 
 
 @lru_cache(maxsize=16)
-def _wrap_without_args(fun: Any) -> Any:
-    return _wrap(fun, ())
+def _entry_point(fun: Any, kind: Any) -> Any:
+    # A function of its own: numba allows no `*args` inside `try`, and the result's conversion
+    # to a float can raise too.
+    def call(x: Floats, constants: Floats) -> float:
+        return fun(x, *_load(constants, kind))
+
+    try:
+        value = numba.njit(POINT_SIGNATURE)(call)
+    except NumbaError as error:
+        raise NotCompilable(_cause(fun, kind, error)) from None
+
+    @numba.cfunc(POINT_SIGNATURE)
+    def value_or_none(x: Floats, constants: Floats) -> float:
+        try:
+            return value(x, constants)
+        except Exception:
+            return NO_VALUE
+
+    return value_or_none
+
+
+def _cause(fun: Any, kind: Any, error: NumbaError) -> str:
+    if fun.targetoptions.get("forceobj"):
+        return "it is compiled in object mode"
+    for signature in fun.nopython_signatures:
+        if signature.args[: len(kind) + 1] == (_POINT, *kind):
+            return f"it returns {signature.return_type}, not a real number"
+    lines = re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()
+    return "numba says: " + next((s for s in lines if s and not s.startswith("Failed in")), "?")
+
+
+# The arguments stay in `constants` in numba's own form. Arrays are thus shared, not frozen into the
+# code: the function may write to them, and other values of the same types need no new compile.
+
+
+def _stored(args: tuple[Any, ...], kind: Any) -> Floats:
+    context = cpu_target.target_context
+    constants = np.zeros(1 + context.get_abi_sizeof(context.get_value_type(kind)) // 8)
+    if args:
+        exchange = _exchanger(kind)
+        exchange(constants, args, True)
+        # On a view, for the finalizer needs the memory after the view's end.
+        constants, memory = constants[:], constants
+        weakref.finalize(constants, exchange, memory, args, False).atexit = False
+    return constants
+
+
+@lru_cache(maxsize=16)
+def _exchanger(kind: Any) -> Any:
+    def exchange(constants: Floats, args: Any, keep: bool) -> None:
+        _exchange(constants, args, keep)
+
+    return numba.njit((_POINT, kind, types.boolean))(exchange)
+
+
+def _slot(context: Any, builder: Any, constants: Any, kind: Any) -> Any:
+    data = context.make_array(_POINT)(context, builder, constants).data
+    return builder.bitcast(data, context.get_value_type(kind).as_pointer())
+
+
+def _typed_exchange(_: Any, constants: Any, args: Any, keep: Any) -> Any:
+    """Store `args` and hold a reference to them, or let go of the stored ones."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        slot = _slot(context, builder, given[0], args)
+        with builder.if_else(given[2]) as (keeping, releasing):
+            with keeping:
+                context.nrt.incref(builder, args, given[1])
+                builder.store(given[1], slot)
+            with releasing:
+                context.nrt.decref(builder, args, builder.load(slot))
+        return context.get_dummy_value()
+
+    return types.void(constants, args, keep), generate
+
+
+def _typed_load(_: Any, constants: Any, reference: Any) -> Any:
+    kind = reference.instance_type
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        args = builder.load(_slot(context, builder, given[0], kind))
+        context.nrt.incref(builder, kind, args)
+        return args
+
+    return kind(constants, reference), generate
+
+
+_exchange: Any = intrinsic(_typed_exchange)
+_load: Any = intrinsic(_typed_load)

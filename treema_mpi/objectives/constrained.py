@@ -1,7 +1,6 @@
 """Calling the constraints and the objective on a batch, back to back for each point."""
 
 import math
-import sys
 from time import perf_counter
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from ..constraints import MAX_VALUES, Constraint
 from ..errors import InputError
 from ..feasibility import Reading, pack
+from ..notices import say
 from ..problem import Floats
 from ..request import Request
 from .calling import Caller, Rows, Watch, as_numbers, describe
@@ -34,7 +34,7 @@ class Constrained:
     def fill(self, points: Floats, readings: Any, start: int, stop: int, watch: Watch) -> None:
         read, step = (self._read_all, stop - start) if self._vectorized else (self._read_one, 1)
         for first in range(start, stop, step):
-            before, end = perf_counter(), first + step
+            before, end, watch.cursor[0] = perf_counter(), first + step, first - start
             readings[first:end] = read(points[first:end])
             now = perf_counter()
             if now >= watch.due and watch.look(first, end, now - before):
@@ -74,7 +74,7 @@ class Constrained:
                 raise
             if not self._warned:
                 self._warned = True
-                print(f"treema: ignoring errors at infeasible points: {error!r}", file=sys.stderr)
+                say(f"ignoring errors at infeasible points: {error!r}")
             return math.nan
 
     def _is_barred(self, values: Values) -> bool:

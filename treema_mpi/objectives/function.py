@@ -1,12 +1,17 @@
 """Calling the user's function on a batch, plain or vectorized."""
 
+import math
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
+from ..feasibility import pack
 from ..problem import Floats
 from ..request import Request
-from .calling import Caller, Watch
+from .calling import Caller, Unwatched, Watch
+from .compiled import Compiled, NotCompilable, compile_objective, is_compiled
 from .constrained import Constrained
 
 
@@ -15,24 +20,44 @@ class Objective:
 
     fill: Callable[[Floats, Any, int, int, Watch], None]
 
-    def __init__(self, request: Request, compiled: Callable[[Floats], Any] | None) -> None:
+    def __init__(self, request: Request) -> None:
         fun, args = request.fun, request.args
-        with_args = compiled or ((lambda x: fun(x, *args)) if args else fun)
+        self.compiled: Compiled | None = None
+        self.why_python = ""  # a compiled function cannot be called from the kernels
+        if is_compiled(fun) and not request.vectorized:
+            try:
+                self.compiled = compile_objective(fun, args)
+            except NotCompilable as cause:
+                self.why_python = str(cause)
+        with_args = self.compiled or ((lambda x: fun(x, *args)) if args else fun)
         self._caller = Caller(with_args, "the objective", request)
         self.dtype = object if request.constraints else float
         if request.constraints:
             self.fill = Constrained(self._caller, request).fill
+            if self.compiled:
+                self.compiled, self.why_python = None, "the run has constraints"
         else:
             self.fill = self._fill_at_once if request.vectorized else self._fill_one_by_one
+
+    def evaluate(self, points: Floats) -> Any:
+        values = np.empty(len(points), self.dtype)
+        self.fill(points, values, 0, len(points), Unwatched())
+        return values
+
+    @staticmethod
+    def failed(request: Request) -> Any:
+        nothing = [[math.nan] * each.limits[0].size for each in request.constraints]
+        return pack(math.nan, nothing) if nothing else math.nan
 
     def _fill_one_by_one(
         self, points: Floats, values: Floats, start: int, stop: int, watch: Watch
     ) -> None:
         fun, number, due, row = self._caller.fun, self._caller.one_number, watch.due, start
         slots: Any = values.data  # quicker to write to than the array
-        before = perf_counter()
+        cursor, before = watch.cursor, perf_counter()
         # A fresh copy: the function may overwrite its argument, or keep it.
         for x in points[start:stop].copy():
+            cursor[0] = row - start
             try:
                 value = fun(x)
             except (Exception, SystemExit) as error:

@@ -1,5 +1,6 @@
 """Steps that all ranks take together, and that fail on all if they fail on one."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -10,11 +11,32 @@ from .transport import Link, connect
 Value = TypeVar("Value")
 
 
+_running: list[threading.Thread] = []
+
+
+@contextmanager
+def in_a_run() -> Iterator[None]:
+    _running.append(thread := threading.current_thread())
+    try:
+        yield
+    finally:
+        _running.remove(thread)
+
+
+def is_nested() -> bool:
+    """Whether this call comes from a run's objective or callback, or from a thread of theirs."""
+    return threading.current_thread() in _running or threading.main_thread() in _running
+
+
 @contextmanager
 def joined(comm: Any = None) -> Iterator[Link]:
-    link = connect(comm)
+    """A nested call is private, for the other ranks are at other points."""
+    is_inner = is_nested()
+    link = Link(None) if comm is None and is_inner else connect(comm)
+    link.is_inner = is_inner
     try:
-        yield link
+        with in_a_run():
+            yield link
     except BaseException as error:
         if is_shared(error):
             link.close()

@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Callable
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import Interrupted
+from ..notices import say
+from ..objectives.children import ChildWatch
 from ..objectives.function import Objective
 from ..problem import Floats
+from ..request import Request
 from ..search.evaluation import NO_VALUE
 from ..storage.journal import Journal
 from .alarm import Alarm
+from .crashes import COUNT, InFlight
+from .isolation import Isolation
+from .signals import Signals
 
 LOOK_SECONDS = 1e-3
+ABANDON_SECONDS, LOOK_AGAIN_SECONDS = 2.0, 0.25
 FINISH_EPOCH_SECONDS = 0.25  # how long quick evaluations go on after a stop, to end an epoch
 
 
@@ -28,12 +36,24 @@ class Job(NamedTuple):
 
 class Desk:
     def __init__(
-        self, objective: Objective, alarm: Alarm, journal: Journal | None, slow: float
+        self,
+        request: Request,
+        objective: Objective,
+        alarm: Alarm,
+        signals: Signals,
+        journal: Journal | None,
+        in_flight: InFlight,
+        isolation: Isolation | None,
     ) -> None:
+        slow, self._vectorized = request.settings.journal, request.vectorized
+        self.in_flight, self.isolation = in_flight, isolation
+        self._signals, signals.on_stop = signals, self._abandon_if_spoilt
+        self._children = ChildWatch(lambda: signals.since is not None)
         self.objective = objective
         self.alarm = alarm
         self.pace = math.inf  # seconds per evaluation, lately
         self.due = 0.0
+        self.cursor = in_flight.head
         self.slow = slow if journal else math.inf  # evaluations this long go into the journal
         self._journal = journal
         self.tally: Callable[[int], None] = lambda _: None  # hears of each slow evaluation
@@ -49,6 +69,9 @@ class Desk:
 
     def look(self, start: int, stop: int, seconds: float) -> bool:
         pace = seconds / (stop - start)
+        if self._children.spoilt(seconds):
+            self.rows(start, stop)[1][:] = NO_VALUE
+            raise _discarded()
         if self._journal and pace >= self.slow:
             job, values = self.rows(start, stop)
             self._journal.append(*job, values, seconds)
@@ -70,9 +93,37 @@ class Desk:
             job._replace(indices=job.indices[start:stop], points=job.points[start:stop]),
             values[start:stop],
         )
-        try:
-            if not self.halting():
-                self.objective.fill(job.points, values, 0, len(values), self)
-        except BaseException as error:
-            self.alarm.fail(error)
+        if not self.halting():
+            self.fill(job.round, job.points, values, 0, len(values))
         return values
+
+    def fill(self, round: int, points: Floats, values: Any, start: int, stop: int) -> None:
+        """Evaluate some rows. An error goes to the alarm."""
+        try:
+            if self.isolation and self.isolation.applies_to(round):
+                self.isolation.fill(points, values, start, stop, self)
+                return
+            self.in_flight.begin(round, points[start:stop], stop - start if self._vectorized else 1)
+            self.cursor = self.in_flight.head
+            self.objective.fill(points, values, start, stop, self)
+        except BaseException as error:
+            is_spoilt = isinstance(error, Exception) and self._children.spoilt(None)
+            self.alarm.fail(_discarded() if is_spoilt else error)
+        finally:
+            self.in_flight.end()
+
+    def _abandon_if_spoilt(self) -> None:
+        """After a signal: an objective may wait for ever for a child that has died of it."""
+        looks = 0
+        while self.in_flight.head[COUNT]:
+            looks = looks + 1 if self._children.any_ended() else 0
+            if looks > ABANDON_SECONDS / LOOK_AGAIN_SECONDS:
+                _discarded()
+                self._signals.interrupt()
+                return
+            sleep(LOOK_AGAIN_SECONDS)
+
+
+def _discarded() -> Interrupted:
+    say("the signal may have killed the objective's child process, so that evaluation is not kept")
+    return Interrupted()

@@ -25,6 +25,10 @@ def is_safe() -> bool:
     """Whether there is no other thread, as of Jupyter, OpenMP or CUDA, for a copy to miss."""
     if not is_possible() or threading.active_count() > 1 or "mpi4py.MPI" in sys.modules:
         return False
+    return not has_native_threads()
+
+
+def has_native_threads() -> bool:
     # OpenBLAS's threads do no harm, for it ends them at a fork. So fork, and see what is left.
     if not (trial := _fork()):
         os._exit(0)
@@ -32,8 +36,8 @@ def is_safe() -> bool:
     with suppress(ChildProcessError):
         os.waitpid(trial, 0)
     with suppress(OSError):
-        return len(os.listdir("/proc/self/task")) == 1
-    return False
+        return len(os.listdir("/proc/self/task")) > threading.active_count()
+    return True
 
 
 def forker() -> Callable[[Callable[[], int]], int]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..objectives.compiled import Compiled
 from ..problem import Floats
 from ..request import Request
 from ..search.evaluation import NO_VALUE, BatchFunction, new_evaluator
@@ -42,11 +41,11 @@ class Delivery(NamedTuple):
 
 
 class Host:
-    def __init__(self, link: Link, request: Request, desk: Desk, compiled: Compiled | None) -> None:
+    def __init__(self, link: Link, request: Request, desk: Desk) -> None:
         self._link = link
         self._request = request
         self._desk = desk
-        self._compiled = None if request.constraints else compiled
+        self._compiled = desk.objective.compiled
         self._judge: Judge | None = None
         self._team = Team(link, desk)
         self._batch_function = BatchFunction(self._fill)
@@ -60,7 +59,9 @@ class Host:
             self._values = np.empty(capacity, object)
         if self._compiled:
             self._direct = self._watched._replace(
-                point_function=self._compiled.address, constants=self._compiled.constants
+                point_function=self._compiled.address,
+                constants=self._compiled.constants,
+                x=self._desk.in_flight.rows[0],
             )
 
     def carry_out(self, order: Order) -> Delivery:
@@ -104,11 +105,15 @@ class Host:
         desk, request = self._desk, self._request
         quick = desk.pace < DIRECT_SECONDS < desk.slow and not self._witness
         direct = self._compiled and quick and not self._paid and not desk.halting()
+        direct = direct and not (desk.isolation and desk.isolation.applies_to(self._round))
+        if direct:
+            desk.in_flight.begin(self._round, self._points[:0], 1)
         began = perf_counter()
         evaluator = self._direct if direct else self._watched
         if request.limits:
             self._judge = Judge(request.limits, request.sign, keeps_all=isinstance(task, Sample))
         report = task.perform(evaluator, request, mail)
+        desk.in_flight.end()
         if self._judge:
             self._judge.complete(report)
         if direct and report.spent and (now := perf_counter()) >= desk.due:
@@ -127,7 +132,7 @@ class Host:
                 self._fill_rows(self._unpaid(start, stop))
             elif not (desk.alarm.stop and desk.halting()):
                 desk.rows = self._rows
-                desk.objective.fill(self._points, self._values, start, stop, desk)
+                desk.fill(self._round, self._points, self._values, start, stop)
         except BaseException as error:
             desk.alarm.fail(error)
         try:  # also after an error: the points before it count

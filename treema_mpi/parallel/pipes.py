@@ -19,7 +19,7 @@ _READ_BYTES = 1 << 16
 
 
 class PipeLink(Link):
-    allows_threads = True
+    is_local = True
 
     def __init__(self, rank: int, inlet: int, outlets: list[int]) -> None:
         """`inlet` reads this rank's pipe, and `outlets` write to each rank's. None blocks."""

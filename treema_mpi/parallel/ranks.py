@@ -1,13 +1,15 @@
 """The way into every run: find or start the ranks, and take part as one of them."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError
-from ..objectives.external.failures import Failures
+from ..notices import say
+from ..objectives.external.failures import Failures, first_free
 from ..objectives.external.program import check_program
 from ..objectives.external.workshop import Workshop, new_token
 from ..request import Request
@@ -19,6 +21,7 @@ from .signals import Signals
 from .transport import Link
 
 MAX_WORKERS = 256
+_CONNECTION = re.compile(r"PMI_(FD|PORT)$|PMIX_(NAMESPACE$|SERVER_URI)")
 
 
 @contextmanager
@@ -29,17 +32,15 @@ def assembled(
     with joined(comm) as link:
         count = together(link, lambda: _count(workers))
         if link.size > 1 and link.rank == 0 and count not in (1, link.size):
-            print(
-                f"treema: using the launcher's {link.size} ranks, and starting no workers",
-                file=sys.stderr,
-            )
+            say(f"using the launcher's {link.size} ranks, and starting no workers")
         if link.size > 1 or count == 1:
             yield link
             return
     from .workers import started
 
-    with started(count, job, signals) as link:
-        yield link
+    with started(count, job, signals) as crew:
+        crew.is_inner = link.is_inner
+        yield crew
 
 
 def _count(workers: Any) -> int:
@@ -57,11 +58,38 @@ def _count(workers: Any) -> int:
 def take_part(check: Callable[[], Request], link: Link, signals: Signals) -> Result:
     """Collective: run the request that `check` makes on each rank."""
 
-    def checked() -> tuple[Request, Failures]:
+    def checked() -> Request:
         check_program(request := check(), warns=link.rank == 0)
-        return request, Failures(request.output, token)
+        return request
 
-    token = link.broadcast(new_token())
-    request, failures = together(link, checked)
-    with Workshop(failures, request.names, lambda: signals.since is not None).in_use():
-        return driver.run(link, request, signals)
+    request = together(link, checked)
+    # Only the root looks into the run folder yet: NFS would remember that it was missing.
+    token, first = link.broadcast(None if link.rank else (new_token(), first_free(request.output)))
+    failures = Failures(request.output, token, first)
+    with (
+        Workshop(failures, request.names, lambda: signals.since is not None).in_use(),
+        _launcher_hidden(),
+    ):
+        result = driver.run(link, request, signals, token=token)
+    if link.rank == 0 and (signals.name or result["reason"] == "signal"):
+        later = "; later calls in this process stop at once" * (signals.name not in ("", "SIGINT"))
+        ending = "stopped the run" if result["reason"] == "signal" else "came as the run ended,"
+        say(f"{signals.name or 'a signal'} {ending} after {result['nfev']:,} evaluations{later}")
+    return result
+
+
+@contextmanager
+def _launcher_hidden() -> Iterator[None]:
+    """Keep an MPI program that the objective starts from taking itself for one of our ranks.
+
+    `os.environ` stays as it is, for an objective that reads its rank there.
+    """
+    is_connected = (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized()
+    names = list(filter(_CONNECTION.match, os.environ)) if is_connected else []
+    for name in names:
+        os.unsetenv(name)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() & names:
+            os.putenv(name, os.environ[name])

@@ -1,7 +1,6 @@
 """The root's record of a run, for its report. It only looks on: no result depends on it."""
 
 import math
-import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from time import perf_counter
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..notices import warn
 from ..problem import Floats
 from ..request import Request
 from ..storage.files import Damaged
@@ -39,7 +39,9 @@ class Recorder:
         self._folder, self._request, self._tree = folder, request, tree
         try:
             self._trace = Trace.read(folder, tree.seed)
-        except Damaged:  # a new run, or a lost trace: it begins here
+        except Damaged as fault:
+            if tree.nfev:
+                warn(f"{fault}, so a report will show less of the run so far")
             self._trace = Trace(tree.seed)
         self._attempt: list[float] = [tree.nfev, self._trace.seconds, ranks]
         stages = self._trace.stages.rows()
@@ -110,7 +112,7 @@ class Recorder:
             self._trace.save(self._folder)
         except OSError as error:
             if not self._warned:
-                print(f"treema: warning: {error.strerror}; the run goes on", file=sys.stderr)
+                warn(f"{error.strerror}; the run goes on")
             self._warned = True
 
 

@@ -1,14 +1,22 @@
 """The root rank: it holds the search, sends out each round and decides when to stop."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from time import perf_counter
 
+import numpy as np
+
+from ..feasibility import unpack
+from ..objectives.fingerprint import Fingerprint
+from ..objectives.function import Objective
+from ..problem import Floats
 from ..request import Request
 from ..result import Result
 from ..storage.folder import RunFolder
 from ..tree.search import Search
 from ..tree.tasks import Report, Task
 from ..tree.tree import Halted, Tree
+from .agreement import Replicas
 from .alarm import Alarm
 from .host import Host, Order
 from .placement import Planner
@@ -24,12 +32,14 @@ class Root:
         self, link: Link, request: Request, search: Search, folder: RunFolder | None
     ) -> None:
         self._link = link
-        self._request = request
+        self._request = self.request = request
         self._search = search
         self._folder = folder
         self._paid = folder.paid if folder else {}
         self._planner = Planner(link.size, request.settings.placement == "spread")
         self.watch: Watch | None = None
+        self.replicas: Replicas | None = None
+        self.objective: Objective
 
     def lead(self, host: Host, alarm: Alarm, progress: Progress) -> Result:
         request, search = self._request, self._search
@@ -40,15 +50,45 @@ class Root:
         self._progress.begin(search.tree, journalled=sum(map(len, self._paid.values())))
         try:
             reason = self._run_epochs()
+            self._review_changes(reason)
         except Halted:  # inside an epoch: the last checkpoint and the journal hold the state
             assert alarm.stop
             result = search.result(request, alarm.stop.reason)
+            self._doubt(result)
             if folder and self._recorder:
                 self._recorder.save()
                 folder.save_result(request, search, result)
             return result
+        finally:
+            self._look_at_objective()
         self._checkpoint(reason)
-        return search.result(request, reason)
+        return self._doubt(search.result(request, reason))
+
+    def _doubt(self, result: Result) -> Result:
+        if self._folder and self._folder.changes.is_suspect:
+            result["success"] = False
+            result["message"] += " The objective has changed since fun was computed."
+        return result
+
+    def _look_at_objective(self) -> None:
+        if self.replicas:
+            self.replicas.check_draws()
+        if self._folder:
+            with suppress(OSError):  # the checkpoint meets the same fault, and reports it
+                self._folder.changes.settle(Fingerprint(self._request).digests)
+
+    def _review_changes(self, reason: str) -> None:
+        if self._folder and self._folder.changes.is_suspect and not self._alarm.stop:
+            request, search = self._request, self._search
+            budget = request.max_evals or search.tree.cycle.end
+            result = search.result(request, reason)
+            self._folder.changes.review(result, request.sign, budget, self._measure)
+
+    def _measure(self, x: Floats) -> tuple[float, float]:
+        value, limits = self.objective.evaluate(x[None])[0], self._request.limits
+        if not limits:
+            return value, 0.0
+        return unpack(value)[0], np.concatenate(limits.violations(value)).max(initial=0.0)
 
     def _checkpoint(self, reason: str = "running") -> None:
         if self._folder and self._recorder:
@@ -57,7 +97,9 @@ class Root:
 
     def _run_epochs(self) -> str:
         search, request, alarm, folder = self._search, self._request, self._alarm, self._folder
+        first_epoch = search.tree.epoch + 1
         while not (reason := search.outcome(request)):
+            self._review_changes("running")
             if alarm.stop and not self._paid:
                 return alarm.stop.reason
             if new_cycle := search.cycle_is_over():
@@ -67,6 +109,8 @@ class Root:
             search.step(request, self._run_round)
             if self._recorder:
                 self._recorder.end_epoch()
+            if search.tree.epoch == first_epoch:
+                self._look_at_objective()
             self._progress.epoch(search.tree)
             if self.watch:
                 self.watch(search.tree)

@@ -1,13 +1,18 @@
 """Workers as fresh interpreters, which are sent their job."""
 
+import decimal
+import io
 import json
 import os
 import pickle
 import sys
 import sysconfig
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 
@@ -33,7 +38,7 @@ def pack(job: Any) -> bytes:
     for module in loose:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(job)
+        return cloudpickle.dumps(_package_settings()) + cloudpickle.dumps(job)
     except Exception as error:
         raise InputError(
             f"workers cannot be sent this objective: {error}. Have the function open what it "
@@ -46,12 +51,42 @@ def pack(job: Any) -> bytes:
 
 def unpack(packed: bytes) -> Any:
     try:
-        return pickle.loads(packed)
+        stream = io.BytesIO(packed)
+        for apply, value in pickle.load(stream):  # first: they decide how arrays are rebuilt
+            apply(value)
+        return pickle.load(stream)
     except Exception as error:
         raise InputError(
             f"a worker could not rebuild the objective: {type(error).__name__}: {error}. "
             "Make it importable, or run the script with mpirun."
         ) from None
+
+
+def _package_settings() -> list[tuple[Any, Any]]:
+    """The caller's settings that change numbers, each with the function that makes it."""
+    settings: list[tuple[Any, Any]] = [(_set_errors, np.geterr())]
+    settings.append((decimal.setcontext, decimal.getcontext()))
+    if jax := sys.modules.get("jax"):
+        names = "enable_x64", "default_matmul_precision", "default_prng_impl", "debug_nans"
+        settings.append((_set_jax, {name: getattr(jax.config, f"jax_{name}") for name in names}))
+    if torch := sys.modules.get("torch"):
+        settings.append((torch.set_default_dtype, torch.get_default_dtype()))
+    if mpmath := sys.modules.get("mpmath"):
+        settings.append((_set_mpmath, mpmath.mp.prec))
+    return settings
+
+
+def _set_errors(handling: dict[str, Any]) -> None:
+    np.seterr(**handling)
+
+
+def _set_jax(values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        import_module("jax").config.update(f"jax_{name}", value)
+
+
+def _set_mpmath(bits: int) -> None:
+    import_module("mpmath").mp.prec = bits
 
 
 def _is_loose_file(name: str, module: Any) -> bool:

@@ -43,7 +43,7 @@ class Team:
         self.helped: dict[int, float] = {}  # seconds of work, by helper
 
     def worth_sharing(self, count: int) -> bool:
-        if count < 2 or not self.helpers or not self._link.allows_threads:
+        if count < 2 or not self.helpers:
             return False
         others = count - math.ceil(count / (len(self.helpers) + 1))
         self._message_seconds *= 0.9999  # so that one bad spell does not end sharing for good
@@ -56,21 +56,23 @@ class Team:
         self._chunk = max(1, min(even, int(CHUNK_SECONDS / max(self._desk.pace, 1e-9))))
         self._waiting, self._job_for, self._values = list(rows), job_for, values
         own, working = self._take(self._chunk), 0.0
-        for helper in self.helpers:
-            self._deal(helper, self._chunk)
-        self._link.flush()
+        self._deal_to_all(self._chunk)
         with self._collecting():
             while own:
                 before = perf_counter()
                 values[own] = self._desk.do(job_for(own))
                 working += perf_counter() - before
+                if not self._link.allows_threads:  # so all take their next points together
+                    self._collect(deals=False)
                 own = self._take(self._next_chunk())
+                if not self._link.allows_threads:
+                    self._deal_to_all(self._next_chunk())
         self.seconds_saved += working - (perf_counter() - began)
 
     @contextmanager
     def _collecting(self) -> Iterator[None]:
         """While points wait, a thread serves the helpers: the host may be deep in its own."""
-        if not self._waiting:
+        if not (self._waiting and self._link.allows_threads):
             yield
             self._collect()
             return
@@ -84,7 +86,7 @@ class Team:
         finally:
             sys.setswitchinterval(interval)
 
-    def _collect(self) -> None:
+    def _collect(self, deals: bool = True) -> None:
         while self._out:
             helper, answer = self._link.receive(Tag.VALUES)
             rows, sent = self._out.pop(helper)
@@ -95,7 +97,13 @@ class Team:
             if not self._out:  # earlier answers may have lain waiting for the host
                 delay = min(perf_counter() - sent - answer.seconds, 2 * self._message_seconds)
                 self._message_seconds += 0.1 * (delay - self._message_seconds)
-            self._deal(helper, self._next_chunk())
+            if deals:
+                self._deal(helper, self._next_chunk())
+
+    def _deal_to_all(self, count: int) -> None:
+        for helper in self.helpers:
+            self._deal(helper, count)
+        self._link.flush()
 
     def _next_chunk(self) -> int:
         return max(1, min(self._chunk, len(self._waiting) // (len(self.helpers) + 1)))

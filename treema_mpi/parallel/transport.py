@@ -10,14 +10,23 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable
+from contextlib import nullcontext
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from .._processes import said_after
 from ..errors import InputError
+from ..notices import say
 from . import launcher
 from .failure import as_echo, end_job_on_uncaught_errors
+
+LONG_SECONDS = 10
+_WAITING = (
+    "waiting for the other ranks, which must all make this call. "
+    "For a run on one rank alone, pass comm=MPI.COMM_SELF."
+)
 
 
 class Tag(IntEnum):
@@ -29,6 +38,7 @@ class Tag(IntEnum):
     VALUES = 6
     STOP = 7
     PULSE = 8
+    CRASH = 9
 
 
 def connect(comm: Any = None) -> "Link":
@@ -46,6 +56,11 @@ def connect(comm: Any = None) -> "Link":
 
 
 def world() -> Any:
+    with nullcontext() if "mpi4py.MPI" in sys.modules else said_after(LONG_SECONDS, _WAITING):
+        return _world()  # MPI_Init waits for all ranks
+
+
+def _world() -> Any:
     MPI = load_mpi()
     if not MPI.Is_initialized():
         if problem := launcher.mismatch_before_init(library_name(), MPI.Get_library_version()):
@@ -84,11 +99,16 @@ class Link:
 
     broken: BaseException | None = None  # why local workers are gone; MPI would end the whole job
     break_was_noticed = False
+    allows_threads = True
+    is_local = False  # the other ranks are workers that this process has started
+    is_forked = False
+    is_inner = False  # of a run inside another's objective
 
     def __init__(self, comm: Any) -> None:
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self.while_waiting: Callable[[], object] = lambda: None
+        self.doing: Callable[[int], str] = lambda rank: ""  # what a worker that died was at
         # All made now: two threads that each made a tag's queue on first use would lose a message.
         self._inbox: dict[int, deque[tuple[int, Any]]] = {tag: deque() for tag in Tag}
         self._sending: list[Any] = []
@@ -102,11 +122,18 @@ class Link:
             end_job_on_uncaught_errors(_abort_at_exit)
             try:
                 private, ready = comm.Idup()
-                self._wait(ready.Test)
+                self._await_others(ready.Test)
             except BaseException:  # the other ranks would wait for this one for ever
                 _abort_at_exit()
                 raise
             self._comm = private
+
+    def _await_others(self, done: Callable[[], Any]) -> None:
+        deadline = time.monotonic() + LONG_SECONDS
+        self._wait(lambda: done() or time.monotonic() > deadline)
+        if not done():
+            say(_WAITING)
+            self._wait(done)
 
     def post(self, rank: int, tag: Tag, message: Any) -> None:
         """Start to send. Large messages move only while the sender waits or flushes."""

@@ -12,10 +12,11 @@ from functools import partial
 from typing import Any
 
 from .._processes import Reaper, signal_group
-from ..errors import InputError, Interrupted
+from ..errors import Interrupted
 from . import forking, spawning
 from .alarm import Stop
-from .collective import together
+from .collective import in_a_run, together
+from .copying import packed_unless_forking
 from .failure import as_own, is_shared
 from .pipes import PipeLink
 from .signals import Signals, catching_signals
@@ -32,16 +33,17 @@ EXIT_SECONDS = 5.0
 @contextmanager
 def started(count: int, job: Job, signals: Signals) -> Iterator[Link]:
     """Have `count` - 1 workers do `job`. When this ends, in whatever way, none is left."""
-    packed = _packed_unless_forking(job)
+    packed = packed_unless_forking(job)
     with ExitStack() as cleanup:
         inlets, outlets = _pipes(count, cleanup)
         link = PipeLink(0, inlets[0], outlets)
         crew = cleanup.enter_context(closing(_Crew(link, signals)))
+        link.is_forked = not packed
         fork = None if packed else forking.forker()
         for rank in range(1, count):
             place = rank, inlets[rank], outlets
             if fork:
-                crew.add(_Forked(fork(partial(_serve, PipeLink(*place), job, signals))))
+                crew.add(_Forked(fork(partial(_serve, PipeLink(*place), job))))
             else:
                 crew.add(spawning.spawn(*place))
         crew.watch()
@@ -57,17 +59,6 @@ def started(count: int, job: Job, signals: Signals) -> Iterator[Link]:
             crew.is_done = is_shared(error) and not link.broken
             raise as_own(error)  # noqa: B904 (the same error)
         crew.is_done = True
-
-
-def _packed_unless_forking(job: Job) -> bytes | None:
-    if forking.is_safe():
-        return None
-    try:
-        return spawning.pack(job)
-    except InputError:
-        if forking.is_possible():
-            return None  # as for a closure over an open file: the only way left
-        raise
 
 
 def _pipes(count: int, cleanup: ExitStack) -> tuple[list[int], list[int]]:
@@ -88,13 +79,13 @@ def serve_fresh(place: str) -> int:
         packed = link.broadcast(None)
         together(link, lambda: spawning.unpack(packed))(link, signals)
 
-    with catching_signals() as signals:
-        return _serve(PipeLink(*json.loads(place)), fetch_and_do, signals)
+    return _serve(PipeLink(*json.loads(place)), fetch_and_do)
 
 
-def _serve(link: PipeLink, job: Job, signals: Signals) -> int:
+def _serve(link: PipeLink, job: Job) -> int:
     try:
-        job(link, signals)
+        with catching_signals() as signals, in_a_run():
+            job(link, signals)
     except BaseException as error:
         if not is_shared(error):  # otherwise the caller raises it
             traceback.print_exception(error)
@@ -150,7 +141,7 @@ class _Crew:
                 link.broken = KeyboardInterrupt()
             for rank, worker in enumerate(self._workers, 1):
                 if (status := worker.poll()) not in (None, DONE):
-                    link.broken = link.broken or RuntimeError(_obituary(rank, status))
+                    link.broken = link.broken or RuntimeError(self._obituary(rank, status))
         self._kill()
         if not self._closing.wait(NOTICE_SECONDS) and not link.break_was_noticed:
             self._signals.interrupt()
@@ -181,10 +172,9 @@ class _Crew:
             while worker.poll() is None and time.monotonic() < deadline:
                 time.sleep(0.002)
 
-
-def _obituary(rank: int, status: int) -> str:
-    how = f"was killed ({signal.strsignal(-status)})" if status < 0 else f"exited with {status}"
-    return (
-        f"the worker of rank {rank} {how}: the objective crashed or ended its process, or memory "
-        "ran out. A run with a run folder can be resumed."
-    )
+    def _obituary(self, rank: int, status: int) -> str:
+        how = f"was killed ({signal.strsignal(-status)})" if status < 0 else f"exited with {status}"
+        return (
+            f"the worker of rank {rank} {how}{self._link.doing(rank)}: the objective crashed or "
+            "ended its process, or memory ran out. A run with a run folder can be resumed."
+        )

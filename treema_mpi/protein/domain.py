@@ -135,9 +135,7 @@ def _defer(torsions: Floats, packed: Floats) -> float:
 
 @cache
 def _energy_address() -> int:
-    compiled = compile_objective(Problem("energy", [], fold_energy), ())
-    assert compiled
-    return compiled.address
+    return compile_objective(Problem("energy", [], fold_energy), ()).address
 
 
 @cache

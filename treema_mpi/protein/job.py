@@ -1,6 +1,7 @@
 """One call to fold: from the user's inputs to a request, and from its result to models."""
 
 import hashlib
+import math
 import os
 import time
 from collections.abc import Callable
@@ -16,7 +17,6 @@ from ..problem import Floats
 from ..request import Request, make_request
 from ..result import Result
 from ..settings import Settings
-from ..storage.reading import holds_run
 from .contacts import read_contacts
 from .domain import Folding
 from .geometry import gyration_radius
@@ -82,10 +82,7 @@ class Job:
 
     def request(self) -> Request:
         self.native_atoms  # noqa: B018 (a bad file must be refused before the search)
-        folding, run = self.folding, dict(self.run)
-        continued = _holds_run(run["output"])
-        if run["max_evals"] is None and run["max_time"] is None and not continued:
-            run["max_evals"] = DEFAULT_EVALS
+        folding, run = self.folding, self.run
         # A resumed run must have the same name, and so the same inputs and statistics.
         inputs = self.target.fingerprint + self._statistics.angles.tobytes()
         digest = hashlib.sha256(inputs).hexdigest()[:8]
@@ -93,7 +90,8 @@ class Job:
         name = f"fold of {len(self.target.sequence)} residues, {base}, inputs {digest}"
         request = make_request(folding.problem(name), **run)
         callback = self._saving(request) if request.output else request.callback
-        return replace(request, settings=self._suited(request.settings), callback=callback)
+        settings = self._suited(request.settings)
+        return replace(request, settings=settings, callback=callback, if_new=_as_new)
 
     def _suited(self, settings: Settings) -> Settings:
         for name in self.run["options"] or ():
@@ -181,16 +179,13 @@ def entries(fold: Fold | None) -> Result:
     }
 
 
-def _holds_run(output: Any) -> bool:
+def _as_new(request: Request) -> Request:
     """A folder without a run must not hold files that a fold would overwrite."""
-    if not isinstance(output, str | os.PathLike) or output == "":
-        return False
-    if holds_run(folder := Path(output).expanduser()):
-        return True
     for pattern in BEST, OTHERS, TABLE, RECORD:
-        for path in folder.glob(pattern):
+        for path in request.output.glob(pattern) if request.output else ():
             raise InputError(f"a fold would overwrite {path}: choose another folder")
-    return False
+    unlimited = request.max_evals is None and request.max_time == math.inf
+    return replace(request, max_evals=DEFAULT_EVALS) if unlimited else request
 
 
 def _choice(kind: str, given: Any, choices: tuple[str, ...]) -> str:

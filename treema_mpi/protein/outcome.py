@@ -112,7 +112,7 @@ def load_fold(folder: str | PathLike[str]) -> Fold:
     if not path.exists():
         raise InputError(f"{path.parent} holds no fold")
     stored = read_sealed(path)
-    if (version := stored["fold_format"]) != FORMAT:
+    if (version := stored["fold_format"]) not in range(1, FORMAT + 1):
         raise InputError(f"{path} has fold format {version}, which needs a later treema-mpi")
     return Fold(
         stored["sequence"],

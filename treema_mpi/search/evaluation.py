@@ -29,6 +29,7 @@ LEDGER = np.dtype(
         ("best", np.float64),
         ("target", np.float64),
         ("halted", np.int64),
+        ("worst", np.float64),  # of the values that did not fail
     ]
 )
 
@@ -46,6 +47,7 @@ class Evaluator(NamedTuple):
     batch_function: int  # fills values[start:stop] from points; to leave one out halts the task
     point_function: int = 0  # if not 0, a compiled objective to call in its place
     constants: Floats = np.empty(0)
+    x: Floats = np.empty(0)  # the point that it is called on
     rules: Rules = Rules()
 
 
@@ -122,8 +124,8 @@ def evaluate(evaluator: Evaluator, count: int) -> int:
     allowed = min(count, allowance(evaluator))
     done = 0
     while evaluator.point_function and done < allowed:
-        to_user_units(box, trials[done], points[0])
-        values[done] = _call_point(evaluator.point_function, points[0], evaluator.constants)
+        to_user_units(box, trials[done], evaluator.x)
+        values[done] = _call_point(evaluator.point_function, evaluator.x, evaluator.constants)
         if values[done] == NO_VALUE:
             break
         done += 1
@@ -143,6 +145,8 @@ def evaluate(evaluator: Evaluator, count: int) -> int:
         if not values[i] < math.inf:
             values[i] = math.inf
             ledger.failed += 1
+        elif values[i] > ledger.worst:
+            ledger.worst = values[i]
         if values[i] < ledger.best or ledger.spent == 0:
             ledger.best = values[i]
             copy(trials[i], evaluator.best_point)

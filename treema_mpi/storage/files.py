@@ -3,13 +3,16 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 
-FORMAT = 1
+# Turns a file's entries in one format into those of the next. A kind of file has a list of these,
+# and its format is one more than their number.
+Upgrade = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 class Damaged(InputError):
@@ -39,15 +42,16 @@ def unwritable(path: Path, error: OSError) -> OSError:
     return problem
 
 
-def sealed(content: dict[str, Any]) -> str:
+def sealed(content: dict[str, Any], upgrades: Sequence[Upgrade] = ()) -> str:
     """JSON, an entry per line, with its format's version and a checksum."""
-    content = {"format": FORMAT, **content}
+    content = {"format": 1 + len(upgrades), **content}
     entries = [f'"{name}": {json.dumps(value)}' for name, value in content.items()]
     entries.append(f'"sha256": "{_checksum(content)}"')
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
-def read_sealed(path: Path) -> dict[str, Any]:
+def read_sealed(path: Path, upgrades: Sequence[Upgrade] = ()) -> dict[str, Any]:
+    """The entries, in the latest format."""
     try:
         content = json.loads(path.read_bytes())
     except FileNotFoundError:
@@ -58,8 +62,10 @@ def read_sealed(path: Path) -> dict[str, Any]:
         content = None
     if not isinstance(content, dict) or content.pop("sha256", None) != _checksum(content):
         raise Damaged(f"{path.name} is damaged")
-    if (version := content.pop("format", None)) != FORMAT:
+    if (version := content.pop("format", None)) not in range(1, 2 + len(upgrades)):
         raise InputError(f"{path} has format {version}, which needs a later treema-mpi")
+    for upgrade in upgrades[version - 1 :]:
+        content = upgrade(content)
     return content
 
 

@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import socket
-import sys
 import time
 from dataclasses import replace
 from importlib.metadata import version
@@ -15,24 +14,24 @@ from .. import __version__
 from .._locks import lock
 from ..constraints import describe
 from ..errors import InputError
+from ..methods import search_version
+from ..notices import warn
+from ..objectives.fingerprint import Fingerprint
 from ..problem import Problem
 from ..request import Request, difference
 from ..result import Result, as_json
 from ..settings import FREE_ON_RESUME
 from ..tree.search import Search
 from . import journal, layout
-from .files import FORMAT, replace_file, sealed
+from .changes import ChangeCheck
+from .files import replace_file, sealed
 from .reading import first_intact, holds_run
 from .state import decode, encode
+from .upgrades import CHECKPOINT
 
 MIN_SECONDS_BETWEEN_CHECKPOINTS = 2.0
 CHECKPOINT_SHARE = 0.01  # of the run's time, at most
 LOCK_PATIENCE_SECONDS = 2.0  # a job that was just killed may take a moment to let go
-
-# What a folder's run did without, if its call does not mention it.
-_ABSENT_ONCE = {"all_optima": False} | dict.fromkeys(
-    ["names", "integrality", "log_scale", "constraints"]
-)
 
 
 class RunFolder:
@@ -59,8 +58,9 @@ class RunFolder:
 
     def open(self, request: Request, search: Search) -> tuple[Request, Search]:
         """Continue the folder's run, with its seed and budget unless given; or start `search`."""
-        if holds_run(self.path):
+        if resumed := holds_run(self.path):
             request, search = self._resume(request)
+        self.changes = ChangeCheck(self.path, Fingerprint(request).digests, resumed)
         request = replace(request, seed=search.tree.seed)
         self._sign_lock()
         self.checkpoint(request, search)
@@ -90,7 +90,7 @@ class RunFolder:
         )
         self._check_same_run(request, saved, planned=search.tree.cycle.end)
         if name != layout.CHECKPOINT:
-            _warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
+            warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
         records = journal.read(
             self.path / layout.JOURNAL, len(request.box.user_lower), since=search.tree.round
@@ -99,7 +99,7 @@ class RunFolder:
         return request, search
 
     def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
-        call, stored = request.description(), _ABSENT_ONCE | saved["call"]
+        call, stored = request.description(), saved["call"]
         fixed = {name: call[name] for name in stored if name not in FREE_ON_RESUME}
         if found := difference(fixed, stored):
             name, now, before = found
@@ -117,7 +117,8 @@ class RunFolder:
             change = f"{self.path} was started with {before['name']}, not {now['name']}"
             if now["built_in"] and before["built_in"]:
                 raise InputError(f"cannot resume: {change}")
-            _warn(f"{change}; its values are kept, so both must compute the same")
+            if not (self.path / layout.OBJECTIVE).exists():  # which tells of the change
+                warn(f"{change}; its values are kept, so both must compute the same")
 
     def checkpoint_is_due(self) -> bool:
         return time.perf_counter() >= self._due
@@ -130,10 +131,11 @@ class RunFolder:
             "call": request.description(),
             "objective": _objective(request),
             "result": _result_entries(request, search, result),
+            "search_version": search_version(request.settings),
             "search": encode(search),
         }
         previous = self.path / layout.PREVIOUS_CHECKPOINT
-        replace_file(self.path / layout.CHECKPOINT, sealed(content), keep_as=previous)
+        replace_file(self.path / layout.CHECKPOINT, sealed(content, CHECKPOINT), keep_as=previous)
         self.save_result(request, search, result)
         now = time.perf_counter()
         self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
@@ -164,9 +166,5 @@ def _objective(request: Request) -> dict[str, Any]:
 def _settings_text(request: Request) -> str:
     versions = {"treema-mpi": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "scipy", "numba", "mpi4py")}
-    content = {"format": FORMAT, "objective": _objective(request)["name"], "versions": versions}
+    content = {"format": 1, "objective": _objective(request)["name"], "versions": versions}
     return json.dumps(content | request.description(), indent=1) + "\n"
-
-
-def _warn(text: str) -> None:
-    print(f"treema: warning: {text}", file=sys.stderr)

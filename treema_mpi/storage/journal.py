@@ -3,9 +3,11 @@
 import os
 import re
 import struct
+import time
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..feasibility import Reading, unpack
+from ..notices import say
 from ..problem import Floats
 from .files import unwritable
 
+NFS_SECONDS = 65  # a little over acdirmax, by default the longest that a look-up is cached
 SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
 
 # Format 2 is that of runs with constraints. Its records end with the rest of a reading, whose
@@ -33,11 +37,7 @@ class Journal:
     """One rank's file in one attempt, so that no two processes ever append to the same."""
 
     def __init__(self, folder: Path, attempt: int, rank: int) -> None:
-        if not folder.is_dir():
-            raise InputError(
-                f"rank {rank} cannot see {folder.parent}: "
-                "the run folder must be on a file system that all ranks share"
-            )
+        _await_folder(folder, rank)
         self._stem = folder / f"{attempt:04}-{rank:04}"
         self._files: dict[int, Any] = {}
 
@@ -70,6 +70,23 @@ class Journal:
     def close(self) -> None:
         for file in self._files.values():
             file.close()
+
+
+def _await_folder(folder: Path, rank: int) -> None:
+    """An NFS client remembers a missing name until it sees that the parent has changed."""
+    for look in range(NFS_SECONDS):
+        if folder.is_dir():
+            return
+        if look == 2:
+            say(f"rank {rank} cannot see {folder.parent} yet; trying for {NFS_SECONDS} s")
+        for parent in reversed(folder.parents):
+            with suppress(OSError):
+                os.scandir(parent).close()  # opening a folder has its cached state checked
+        time.sleep(min(look, 1))
+    raise InputError(
+        f"rank {rank} cannot see {folder.parent}: "
+        "the run folder must be on a file system that all ranks share"
+    )
 
 
 def next_attempt(folder: Path) -> int:

@@ -8,6 +8,8 @@ SETTINGS = "settings.json"
 TRACE = "trace.v1.npz"
 REPORT = "report.html"
 JOURNAL = "journal"
+OBJECTIVE = "objective.json"
+IN_FLIGHT = "evaluating"
 LOCK = "lock"
 
 SIGNS_OF_A_RUN = (CHECKPOINT, PREVIOUS_CHECKPOINT, RESULT, HISTORY_CSV, SETTINGS, JOURNAL, TRACE)

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..feasibility import Limits, Reading, unpack
-from ..result import HISTORY, Result, annotated, make_result
+from ..result import ALL_EQUAL, HISTORY, Result, annotated, make_result
 from . import journal, layout
 from .files import Damaged, read_sealed
+from .upgrades import CHECKPOINT
 
 
 def holds_run(folder: Path) -> bool:
@@ -25,7 +26,7 @@ def first_intact(folder: Path, *names: str) -> tuple[str, dict[str, Any]]:
     faults = []
     for name in names:
         try:
-            return name, read_sealed(folder / name)
+            return name, read_sealed(folder / name, () if name == layout.RESULT else CHECKPOINT)
         except Damaged as fault:
             faults.append(str(fault))
     raise InputError(f"the run in {folder} has no good state left: {', '.join(faults)}")
@@ -70,6 +71,8 @@ def read_result(folder: str | PathLike[str]) -> Result:
         optima_fun=optima_fun,
         extras=links,
     )
+    if ALL_EQUAL in stored["message"] and fun == stored["fun"]:
+        result["message"] += ALL_EQUAL
     return annotated(result, stored.get("names"), limits, reading)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..search.cores.shade import Memory
 from ..search.diversity import Diversity
 from ..search.local.chain import Chain
@@ -26,13 +27,36 @@ from ..tree.squads import Squads
 from ..tree.tree import Cycle, Tree
 from ..tree.walks import Walks
 
-# Their names and fields are the checkpoint's format: a change to one needs a migration.
-_PARTS = (Search, Tree, Cycle, History, Node, Population, Memory, Chains, Chain, Diversity)
-_NICHING = (Spots, Archive, Archiving, Crew, Descent)
-_WALKING = (Walks, Walk, Slope)
-_CLASSES: dict[str, Any] = {
-    part.__name__: part for part in (*_PARTS, *_NICHING, *_WALKING, Squads, *CONTROLS.values())
+# The tags and the classes' fields are the checkpoint's format. A class may be renamed or moved
+# freely; a change to a tag or to the fields needs a step in upgrades.py.
+TAGS: dict[str, Any] = {
+    "search": Search,
+    "tree": Tree,
+    "cycle": Cycle,
+    "history": History,
+    "node": Node,
+    "population": Population,
+    "diversity": Diversity,
+    "shade-memory": Memory,
+    "cma": Chain,
+    "cma-restarts": Chains,
+    "point-set": Spots,
+    "adaptive": CONTROLS["adaptive"],
+    "classic": CONTROLS["classic"],
+    "hopping": CONTROLS["hopping"],
+    "basins": CONTROLS["basins"],
+    "classic-archive": CONTROLS["archive"],
+    "linkedopt": CONTROLS["linkedopt"],
+    "archive": Archive,
+    "archiving": Archiving,
+    "descent-queue": Crew,
+    "descent": Descent,
+    "iterated-local-search": Walks,
+    "ils": Walk,
+    "bfgs": Slope,
+    "multistart-sqp": Squads,
 }
+_TAG_OF = {kind: tag for tag, kind in TAGS.items()}
 
 
 def encode(value: Any) -> Any:
@@ -47,11 +71,11 @@ def encode(value: Any) -> Any:
         return {"entries": [[name, encode(item)] for name, item in value.items()]}
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": str(value)}
-    if type(value).__name__ not in _CLASSES:
+    if type(value) not in _TAG_OF:
         return value
     members = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
     return {
-        "class": type(value).__name__,
+        "tag": _TAG_OF[type(value)],
         **{name: encode(getattr(value, name)) for name in members},
     }
 
@@ -68,5 +92,11 @@ def decode(value: Any) -> Any:
     if "dtype" in value:
         dtype = np.dtype(value["dtype"])
         return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()
-    members = {name: decode(item) for name, item in value.items() if name != "class"}
-    return _CLASSES[value["class"]](**members)
+    members = {name: decode(item) for name, item in value.items() if name != "tag"}
+    try:
+        return TAGS[value["tag"]](**members)
+    except (KeyError, TypeError):
+        raise InputError(
+            f"the checkpoint holds a {value.get('tag')!r} with {', '.join(members)}, which this "
+            "version of treema-mpi does not know"
+        ) from None

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..problem import Floats, user_points
 from ..request import Request
-from ..result import Result, annotated, make_result
+from ..result import ALL_EQUAL, Result, annotated, make_result
 from ..search.streams import new_stream
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from .adaptive import Adaptive
@@ -181,6 +181,8 @@ class Search:
             optima_fun=request.sign * optima.values,
             extras=finder.extras(optima, request) if finder else {},
         )
+        if request.dim and tree.nfev > tree.nfail + 1 and tree.worst == tree.best:
+            result["message"] += ALL_EQUAL
         return annotated(result, request.names, request.limits, tree.best_reading)
 
 

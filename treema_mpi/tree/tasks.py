@@ -43,6 +43,7 @@ class Report:
     best: float
     best_point: Floats
     halted: bool
+    worst: float  # of the values that did not fail
     searches: int = 0  # local searches that ended; like the next, only for the trace
     restarted: bool = False  # set by the control, as it starts the node's population afresh
     values: Floats = field(default_factory=lambda: _NONE)  # of a Sample
@@ -187,9 +188,9 @@ Runner = Callable[[Sequence[Task]], list[Report]]  # task i is node i's; reports
 
 
 def open_ledger(evaluator: Evaluator, quota: int, target: float) -> None:
-    evaluator.ledger[0] = (quota, 0, 0, math.inf, target, 0)
+    evaluator.ledger[0] = (quota, 0, 0, math.inf, target, 0, -math.inf)
 
 
 def close_ledger(evaluator: Evaluator) -> Report:
-    _, spent, failed, best, _, halted = evaluator.ledger.item()
-    return Report(spent, failed, best, evaluator.best_point.copy(), bool(halted))
+    _, spent, failed, best, _, halted, worst = evaluator.ledger.item()
+    return Report(spent, failed, best, evaluator.best_point.copy(), bool(halted), worst)

@@ -40,6 +40,7 @@ class Tree:
     stream: Stream  # the root's own, for its decisions and for new individuals
     best_point: Floats
     best: float = math.inf
+    worst: float = -math.inf  # of the values that did not fail
     nfev: int = 0
     nfail: int = 0
     epoch: int = 0
@@ -75,6 +76,7 @@ class Tree:
             if report.spent and (report.best < self.best or not self.nfev):
                 self.best, self.best_point = report.best, report.best_point
                 self.best_reading = report.best_reading
+            self.worst = max(self.worst, report.worst)
             self.nfev += report.spent
             self.nfail += report.failed
             if report.node:

@@ -19,16 +19,10 @@ FOLDER = "failures"  # inside the run folder
 class Failures:
     """Numbered folders, which the ranks share by each taking the next that is free."""
 
-    def __init__(self, run_folder: Path | None, token: str) -> None:
+    def __init__(self, run_folder: Path | None, token: str, first: int = 1) -> None:
         """With no run folder, they go to a temporary one that is named after `token`."""
         self._run_folder, self._token = run_folder, token
-        self._next = 1
-        if run_folder:
-            with suppress(OSError):
-                self._next += max(
-                    map(int, filter(str.isdigit, os.listdir(self._folder))), default=0
-                )
-        self._first = self._next  # of this job; whoever takes it tells the user
+        self._next = self._first = first  # of this job; whoever takes it tells the user
         self._is_full = False
 
     @property
@@ -63,6 +57,13 @@ class Failures:
                 place.mkdir()
                 return place
         return None
+
+
+def first_free(run_folder: Path | None) -> int:
+    with suppress(OSError):
+        names = os.listdir(run_folder / FOLDER) if run_folder else []
+        return 1 + max(map(int, filter(str.isdigit, names)), default=0)
+    return 1
 
 
 def announce(workplace: str, reason: str, whereabouts: str) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...request import Request
 from ...settings import real_number
+from ..children import own_children
 from . import workshop
 from .command import Command, Wiring, inside
 from .failures import STDOUT, announce
@@ -79,10 +80,20 @@ class Program:
         )
         self._timeout = None if timeout is None else _checked_timeout(timeout)
         self._readings = [Reading(inside(value_file or STDOUT), label, pattern)]
+        self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
         self._last: tuple[list[float], list[float]] = [], []  # a point, and its readings
         self._value_is_unclaimed = False
         self.__name__ = shlex.join(self._command.typed)  # as the run folder knows the objective
+
+    def _fingerprint(self) -> dict[str, Any]:
+        command, outputs = self._command, [reading.file for reading in self._readings]
+        return {
+            "command": [command.located(word, outputs) for word in command.words],
+            "templates": command.templates,
+            "files": command.copies,
+            "values": self._places,
+        }
 
     def __repr__(self) -> str:
         return f"Program({self.__name__!r})"
@@ -110,6 +121,7 @@ class Program:
         """
         file = inside(value_file) if value_file else self._readings[0].file
         self._readings.append(Reading(file, label, pattern))
+        self._places.append(repr((label, pattern, value_file)))
         self._last, self._wiring = ([], []), None
         return partial(self._further, len(self._readings) - 1)
 
@@ -132,7 +144,7 @@ class Program:
 
     def _evaluate(self, x: list[float], folder: _Path | None) -> list[float]:
         values = [math.nan] * len(self._readings)
-        with workshop.current() as shop:
+        with own_children(), workshop.current() as shop:
             wiring = self._wired(len(x), shop.names)
             with shop.workplace() if folder is None else nullcontext(_new(folder)) as place:
                 words = wiring.prepare(x, place)

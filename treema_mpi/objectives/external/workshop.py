@@ -14,11 +14,11 @@ from functools import cached_property
 
 from ..._processes import Reaper, kill_offspring, offspring, signal_group
 from ...errors import InputError, Interrupted
+from ..children import SIGNAL_LAG_SECONDS
 from .environment import clean_environment, shielded
 from .failures import STDERR, STDOUT, Failures
 
 GRACE_SECONDS = 1.0  # from SIGTERM to SIGKILL, for an mpirun or srun to end its remote ranks
-SIGNAL_LAG_SECONDS = 0.25  # a scheduler signals a job's processes one after the other
 
 # A program finds the run through this, also when it is called from inside the user's function.
 _current: ContextVar["Workshop | None"] = ContextVar("workshop", default=None)
@@ -142,7 +142,7 @@ class Workshop:
         """A program that the job's own end has killed says nothing about its point."""
         if not self._is_stopping:
             return
-        if abs(status) % 128 in (signal.SIGTERM, signal.SIGUSR1):
+        if abs(status) % 128 in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
             time.sleep(SIGNAL_LAG_SECONDS)
         if self._is_stopping():
             raise Interrupted

@@ -19,6 +19,7 @@ NOISE = 1e-5  # of the relief: the most scatter that a refined optimum's values 
 SAME_PLACE = 1e-6
 SAME_PLACE_CONSTRAINED = 1e-4  # a straight line between twins may leave a curved constraint
 NEIGHBOURS = 3
+PENALTY_GAP = 1000  # times the size of all lower values
 
 # From the worse end. Places close to it see a low rim above a steep slope.
 _CAREFUL: Stages = (0.38,), (0.004, 0.03, 0.15, 0.56, 0.83)
@@ -31,10 +32,19 @@ class Archive:
     level: float = math.inf  # the lower quartile of the first sample
     span: float | None = None  # stands in for the relief where too few points are feasible
     found: int = 0  # optima ever entered that were in no known basin
+    penalty: float = math.inf  # values from here up stand for failure
 
     def gauge(self, values: Floats) -> None:
-        if not self.gauged and len(usable := np.sort(values[np.abs(values) < INFEASIBLE])) > 3:
+        """Take the scale of the values from the first sample that has enough true ones."""
+        if self.gauged:
+            return
+        usable = np.sort(values[np.abs(values) < INFEASIBLE])
+        self.penalty = min(self.penalty, _least_penalty(usable))
+        if len(usable := usable[usable < self.penalty]) > 3:
             self.level = float(usable[len(usable) // 4])
+
+    def is_penalty(self, values: Floats) -> np.ndarray:
+        return (values >= self.penalty) & (values < INFEASIBLE)
 
     @property
     def gauged(self) -> bool:
@@ -63,6 +73,7 @@ class Archive:
         doubts = np.array([self._doubt(bottom, best) for bottom in bottoms])
         depths = np.array([bottom.depth + 1.0 for bottom in bottoms])
         elsewhere = np.array([not bottom.returned for bottom in bottoms]) & (values < math.inf)
+        elsewhere &= ~self.is_penalty(values)
         good = elsewhere & (values <= best + (within or 0.0) + 2 * doubts)
 
         # An untested pair would pass for one basin, and could take a known optimum with it.
@@ -119,6 +130,18 @@ class Archive:
 
     def known(self) -> Spots:
         return self.optima.plus(self.dead_ends)
+
+
+def _least_penalty(values: Floats) -> float:
+    """Of sorted values: a plateau that most lie on, or the first of several far above the rest."""
+    sizes = np.maximum(abs(values[:1]), abs(values[:-1]))
+    gaps = 1 + np.flatnonzero(values[1:] > PENALTY_GAP * sizes)
+    for first in gaps[gaps <= len(values) - 3].tolist():
+        is_level = values[-1] - values[first] < 0.5 * values[first]
+        if is_level or (first > 3 and values[0] < values[first - 1]):
+            return float(values[first])
+    is_plateau = len(values) > 3 and values[len(values) // 4] == values[-1]
+    return float(values[-1]) if is_plateau else math.inf
 
 
 def _heads(values: Floats, rows: list[int], others: list[int]) -> np.ndarray:

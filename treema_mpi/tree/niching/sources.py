@@ -87,6 +87,7 @@ def _from_sample(
 ) -> list[Descent]:
     sample, best, dim = ground.sample(points), ground.tree.best, ground.request.dim
     archive.gauge(sample.values)
+    sample = sample.take(~archive.is_penalty(sample.values))
     good = int(np.sum(sample.values <= archive.rival(best, ground.request.within)))
     selected = sample.take(slice(max(math.ceil(SELECTED * sample.size), good)))
     tested = math.ceil(TESTED * selected.size)

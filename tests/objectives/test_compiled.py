@@ -1,0 +1,116 @@
+"""A user's numba function runs without Python in between, or the run says why not."""
+
+import gc
+import sys
+from collections import namedtuple
+
+import numba
+import numpy as np
+import pytest
+from helpers import fingerprint, needs_mpirun, script
+
+from treema_mpi import minimize, problems
+from treema_mpi.objectives.function import Objective
+
+BOX, BUDGET = [(-5, 5)] * 3, 100_000
+CENTRE = np.array([1.0, 9.0, 2.0, 9.0])
+Model = namedtuple("Model", "centre floor")
+
+
+@pytest.fixture
+def through_python(monkeypatch):
+    """The sizes of the batches that the kernels hand to Python, whatever is called there."""
+    sizes, fill = [], Objective._fill_one_by_one
+
+    def counting(self, points, values, start, stop, watch):
+        sizes.append(stop - start)
+        fill(self, points, values, start, stop, watch)
+
+    monkeypatch.setattr(Objective, "_fill_one_by_one", counting)
+    return sizes
+
+
+@pytest.mark.parametrize(
+    ("fun", "signature", "args"),
+    [
+        (lambda x: abs(x[0] - 1), None, ()),
+        (lambda x, c, k, on: abs(x[0] - c[0]) * k * on, None, (CENTRE[::2], 2, True)),
+        (lambda x, t, k=2.0: abs(x[0] - t[1][0]) * k, None, ((3, (1.0, 2)),)),
+        (lambda x, m: abs(x[0] - m.centre[0]) + m.floor, None, (Model(CENTRE, 0.0),)),
+        (lambda x, c, k: abs(x[0] - c[0]) * k, "f8(f8[:], f8[::1], f8)", (CENTRE, 2)),
+    ],
+)
+def test_a_numba_function_bypasses_python(through_python, capsys, fun, signature, args):
+    compiled = numba.njit(signature)(fun) if signature else numba.njit(fun)
+    result = minimize(compiled, BOX, args=args, max_evals=BUDGET, seed=1)
+    assert sum(through_python) < BUDGET / 10
+    assert capsys.readouterr().err == ""
+    through_python.clear()
+    plain = minimize(fun, BOX, args=args, max_evals=BUDGET, seed=1)
+    assert (fingerprint(result), sum(through_python)) == (fingerprint(plain), BUDGET)
+
+
+def test_so_does_a_built_in_problem_with_a_run_folder(through_python, tmp_path):
+    minimize(problems.get("rastrigin"), max_evals=BUDGET, output=tmp_path)
+    assert sum(through_python) < BUDGET / 10
+
+
+def test_args_are_shared_with_the_caller_and_let_go_of(through_python):
+    @numba.njit
+    def counting(x, state):
+        state[0] += 1
+        return abs(x[0] - state[1])
+
+    for centre in 1.0, 2.0:
+        state = np.array([0.0, centre])
+        references = sys.getrefcount(state)
+        result = minimize(counting, BOX, args=(state,), max_evals=BUDGET)
+        assert (state[0], result.x[0]) == (BUDGET, pytest.approx(centre))
+    assert sum(through_python) < BUDGET / 5
+    gc.collect()
+    assert sys.getrefcount(state) == references
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("fun", "call", "cause"),
+    [
+        (numba.njit(lambda x: np.abs(x[:1])), {}, "returns array"),
+        (numba.njit(lambda x, w: abs(x[0]) * w[0]), {"args": ([2.0],)}, "args[0] holds a list"),
+        (numba.jit(forceobj=True)(lambda x: abs(x[0])), {}, "object mode"),
+    ],
+)
+def test_what_cannot_says_why_once(capsys, fun, call, cause):
+    assert minimize(fun, BOX, max_evals=1500, seed=1, **call).fun < 1e-3
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "called from Python" in line
+    assert cause in line
+
+
+def test_a_missing_value_is_not_taken_for_zero():
+    fun = numba.njit(lambda x: None if abs(x[0] - 1) < 1e-6 else 1 + abs(x[0] - 1))
+    result = minimize(fun, BOX, max_evals=BUDGET, seed=1, options={"on_error": "skip"})
+    assert result.fun == pytest.approx(1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "flags"), [(None, "-n 2"), pytest.param(13, "", marks=needs_mpirun)]
+)
+def test_a_function_from_a_file_bypasses_python_on_every_rank(tmp_path, ranks, flags):
+    (tmp_path / "model.py").write_text(
+        "import numba, numpy as np, os\n"
+        "from treema_mpi.objectives.compiled import Compiled\n"
+        "call = Compiled.__call__\n"
+        "log = os.open('python', os.O_WRONLY | os.O_APPEND | os.O_CREAT)\n"
+        "Compiled.__call__ = lambda *given: os.write(log, b'.') and call(*given)\n"
+        "@numba.njit\n"
+        "def cost(x):\n"
+        "    return np.abs(x - 1).sum()\n"
+    )
+    line = f"run model.py:cost --dim 2 --bounds -5:5 --max-evals 1e6 --set placement=spread {flags}"
+    done = script(
+        f"from treema_mpi.cli.main import main; exit(main({line.split()}))", ranks, tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    assert "from Python" not in done.stderr
+    assert 0 < (tmp_path / "python").stat().st_size < 2e5

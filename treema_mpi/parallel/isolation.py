@@ -1,0 +1,101 @@
+"""Evaluating in a child process, where a crash costs only its point.
+
+A run with `on_error="skip"` does so when it resumes after a death in mid-evaluation: first in the
+round of that death, which may have been a plain kill, and for good once a crash is seen.
+"""
+
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._inflight import describe
+from ..errors import Interrupted
+from ..notices import say
+from ..objectives.calling import Watch
+from ..objectives.children import ChildWatch, own_children
+from ..objectives.function import Objective
+from ..problem import Floats
+from ..request import Request
+from .failure import Failure, as_own
+from .signals import Signals
+from .transport import Link, Tag
+from .workers import started
+
+
+class Isolation:
+    def __init__(
+        self, request: Request, link: Link, signals: Signals, rounds: Collection[int], mark: Path
+    ) -> None:
+        """`mark` is the file that tells later attempts of a crash."""
+        self._request = replace(request, callback=None)
+        self._link, self._signals = link, signals
+        self._rounds, self._mark = rounds, mark
+        self._has_crashed = mark.exists()
+        self._cleanup = ExitStack()
+        self._child: Link | None = None
+
+    def applies_to(self, round: int) -> bool:
+        self._has_crashed |= bool(self._link.arrived(Tag.CRASH))
+        return self._has_crashed or round in self._rounds
+
+    def fill(self, points: Floats, values: Any, start: int, stop: int, watch: Watch) -> None:
+        for row in range(start, stop):
+            before = perf_counter()
+            with own_children():
+                values[row] = self._evaluate(points[row])
+            if watch.look(row, row + 1, perf_counter() - before):
+                return
+
+    def _evaluate(self, x: Floats) -> Any:
+        if not self._child:
+            job = partial(_serve, self._request)
+            self._child = self._cleanup.enter_context(started(2, job, self._signals))
+        child = self._child
+        try:
+            child.post(1, Tag.CALL, x)
+            answer = child.receive(Tag.VALUES)[1]
+        except Interrupted:
+            child.break_was_noticed = True
+            self.close()
+            if self._signals.since is not None:
+                raise
+            self._note_crash(x)
+            return Objective.failed(self._request)
+        if isinstance(answer, Failure):
+            raise as_own(answer.error())
+        return answer
+
+    def _note_crash(self, x: Floats) -> None:
+        if not self._has_crashed:
+            self._has_crashed = True
+            self._link.post_to_all(Tag.CRASH, None)
+            self._mark.touch()
+        say(f"the objective crashed at {describe([x.tolist()])}; the point counts as failed")
+
+    def close(self) -> None:
+        child, self._child = self._child, None
+        if child and not child.broken:
+            with suppress(Interrupted):
+                child.post(1, Tag.CALL, None)
+                child.flush()
+        self._cleanup.close()
+
+
+def _serve(request: Request, link: Link, signals: Signals) -> None:
+    objective = Objective(request)
+    children = ChildWatch(lambda: signals.since is not None)
+    while (x := link.receive(Tag.CALL)[1]) is not None:
+        before = perf_counter()
+        try:
+            answer = objective.evaluate(np.array([x]))[0]
+            if children.spoilt(perf_counter() - before):
+                raise Interrupted
+        except BaseException as error:
+            answer = Failure(error)
+        link.post(0, Tag.VALUES, answer)
