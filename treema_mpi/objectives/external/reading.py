@@ -1,4 +1,4 @@
-"""Finding a number in what a program wrote."""
+"""Reading a value from what a program wrote: that of the last place that gives it, or none."""
 
 import os
 import re
@@ -6,16 +6,14 @@ from typing import Any
 
 from ...errors import InputError
 from ...text import decode
+from .labels import Label
+from .numerals import NUMBER, SPOILT, Value, value_of
+from .patterns import Pattern
 
 SEARCHED_BYTES = 16_000_000  # of a file's end
 
-# Fortran writes 1.5D-03, and 1.5-103 once the exponent has three digits.
-_NUMBER = (
-    r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+|[-+]\d{3}(?!\d))?|nan(?:\(\w*\))?|inf(?:inity)?)"
-)
-_ALONE = re.compile(rf"^[ \t]*({_NUMBER})[ \t]*$", re.I | re.M)
-# Not the start of 1,5 or 1.2.3, or of a word such as "information".
-_NEXT = re.compile(rf"""[ \t"']*[=:,]?\s*((?>{_NUMBER}))(?![.,]?\d|(?<=[a-z])\w)""", re.I)
+_ALONE = re.compile(rf"{NUMBER}|{SPOILT}")
+_TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b\n]*(?:\a|\x1b\\)|\(B)")
 
 
 class Unreadable(Exception):
@@ -23,57 +21,33 @@ class Unreadable(Exception):
 
 
 class Reading:
-    """Where one value is: in `file`, after `label`, or in the group of `pattern`."""
+    """Where one value is: in `file`, at `label`, or in the group of `pattern`."""
 
     def __init__(self, file: str, label: Any, pattern: Any) -> None:
-        self.file = file
-        self._label: re.Pattern[str] | None = None
-        self._pattern = _ALONE
-        self._wanted = "line that holds just a number (a label or a pattern finds one in text)"
         if label is not None and pattern is not None:
             raise InputError("give a label or a pattern, not both")
+        self.file = file
+        self._last_value, self._keeps_codes = _last_alone, False
         if label is not None:
-            self._label, self._wanted = _label(label), f"number after {label!r}"
+            self._last_value = Label(label).last_value
         elif pattern is not None:
-            self._pattern = _pattern(pattern)
-            self._wanted = f"match of {self._pattern.pattern!r}"
+            finder = Pattern(pattern)
+            self._last_value, self._keeps_codes = finder.last_value, finder.names_escapes
 
     def value_in(self, text: str) -> float:
         """The last one, for a program may print a value at each of its steps."""
-        found = self._after_label(self._label, text) if self._label else self._pattern.findall(text)
-        if not found:
-            raise Unreadable(f"{self.file} has no {self._wanted}")
-        if not _ALONE.fullmatch(number := found[-1].strip()):
-            raise Unreadable(f"{self.file} has {number[:40]!r} where a number should be")
-        number = re.sub(r"(?<=[\d.])(?:[dD]|(?=[-+]))", "e", number).partition("(")[0]
-        return float(number)
-
-    def _after_label(self, label: re.Pattern[str], text: str) -> list[str]:
-        found = []
-        for match in label.finditer(text):
-            if number := _NEXT.match(text, match.end()):
-                found.append(number[1])
-            elif spoilt := re.match(r"[ \t]*[=:][ \t]*(\S+)", text[match.end() : match.end() + 80]):
-                found.append(spoilt[1])  # such as ******: an earlier step's value will not do
-        return found
+        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
+        value = self._last_value(text if self._keeps_codes else _TERMINAL_CODES.sub("", text))
+        if isinstance(value, str):
+            raise Unreadable(f"{self.file} {value}")
+        return value
 
 
-def _label(label: Any) -> re.Pattern[str]:
-    if not isinstance(label, str) or not label.strip():
-        raise InputError(f"label must be the text that comes before the value, not {label!r}")
-    words = r"[ \t]+".join(map(re.escape, label.split()))
-    # As whole words: "drag" is not in "skin_drag" or "drag2".
-    return re.compile(rf"(?:(?<!\w)|(?!\w)){words}(?:(?<!\w)|(?!\w))")
-
-
-def _pattern(pattern: Any) -> re.Pattern[str]:
-    try:
-        compiled = pattern if isinstance(pattern, re.Pattern) else re.compile(pattern, re.M)
-    except (re.error, TypeError) as error:
-        raise InputError(f"pattern {pattern!r} is not a regular expression: {error}") from None
-    if compiled.groups != 1 or not isinstance(compiled.pattern, str):
-        raise InputError(rf"pattern must have one group, as in 'cost = (\S+)', not {pattern!r}")
-    return compiled
+def _last_alone(text: str) -> Value:
+    for line in map(str.strip, reversed(text.split("\n"))):
+        if _ALONE.fullmatch(line):
+            return value_of(line)
+    return "has no line that holds just a number (a label or a pattern finds one in text)"
 
 
 def end_of(path: str, most: int = SEARCHED_BYTES) -> str:

@@ -1,0 +1,60 @@
+"""Numbers as programs write them, and what they write when they have none."""
+
+import re
+
+# The float, or the reason why a place that should give one does not.
+Value = float | str
+
+# Fortran writes 1.5D-03, 1.5Q-03, 0.15E 03, and 1.5-103 once the exponent has three digits.
+NUMBER = (
+    r"(?i:[-+\u2212]?(?:(?:\d+\.\d*|\.\d+)(?:[-+]\d{3}|[ed][ ]\d\d)(?![.]?\d)"
+    r"|(?:\d+(?:\.\d*)?|\.\d+)(?:[edq][-+\u2212]?\d+)?"
+    r"|(?:nan[qs]?(?:\(\w*\))?|inf(?:inity)?)(?![a-z])))"
+)
+NO_NUMBER = (
+    r"(?i:(?:n/?a|null|none|nil|undefined|unknown|unavailable|missing|invalid|overflow|error"
+    r"|failed|diverged|[qs]nan|\.nan)(?!\w))"
+)
+# A longer line of asterisks is a border: no Fortran field is that wide.
+SPOILT = (
+    rf"(?i:[-+]?\*{{1,32}}(?!\*)|{NO_NUMBER}|[-+]?\d\.\#\S*|[-+]?0x[\da-f.]+p[-+]?\d+"
+    rf"|[-+]?[.,]?\d[\d.,'_]*+(?:[ ]\d{{3}},\d+)?(?:[edq][-+]?\d*|[-+]\d*)?"
+    rf"|\(?{NUMBER}[-+][\d.e+-]+[ij]\)?)"
+)
+
+_NUMBER = re.compile(NUMBER)
+_ENDED = re.compile(
+    r"""
+    (?! [ ]*[x*\u00d7\u00b7][ ]*10 | [ ]+[ed][-+]\d | [ ]*= | [ ]of[ ]\d )  # a factor, an index
+    (?: $ | [\s;|)\]}<"%°±&\[\\] | \+/?- | [.,':/!](?![\d\#]) | \(\d*\)?(?![\d)]|[ed][-+\d])
+      | (?! [edqij](?![a-z]) | x[\da-f] ) [^\W\d_] )  # a unit, but no broken exponent
+    """,
+    re.I | re.X,
+)
+_GROUPED = re.compile(r"[-+]?\d{1,3} \d{3}(?!\d)")
+_EXPONENT = re.compile(r"(?<=[\d.])(?:[edq] ?|(?=[-+]))")
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def value_of(text: str) -> Value:
+    """The value of a text that should be one number and nothing else."""
+    if not is_number(text):
+        return f"has {text[:40]!r} where a number should be"
+    text = text.lower().replace("\N{MINUS SIGN}", "-")
+    return float("nan" if "nan" in text else _EXPONENT.sub("e", text))
+
+
+def number_at(text: str, start: int) -> str:
+    """The longest number that begins at `start`, whatever follows it; or nothing."""
+    return number[0] if (number := _NUMBER.match(text, start)) else ""
+
+
+def value_at(line: str, start: int) -> Value:
+    """The value that begins at `start`, unless it is only the start of 1,5 or 1.#INF or 3/4."""
+    number = number_at(line, start)
+    if number and _ENDED.match(line, start + len(number)) and not _GROUPED.match(line, start):
+        return value_of(number)
+    return f"has {line[start : start + 40].strip()!r} where a number should be"
