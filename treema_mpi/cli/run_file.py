@@ -4,10 +4,8 @@ import datetime
 import os
 import re
 import sys
-import tomllib
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +13,7 @@ from ..errors import InputError, unknown
 from ..parallel import launcher
 from ..text import read_text
 from . import values
+from .toml_text import parsed
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -84,7 +83,7 @@ def merged(args: Namespace) -> Namespace:
     path = Path(args.problem).expanduser()
     text = read_text(path, MAX_BYTES)
     try:
-        entries = _read(content := _parsed(text), path.absolute().parent)
+        entries = _read(content := parsed(text), path.absolute().parent)
     except InputError as error:
         raise InputError(f"{args.problem}: {error}") from None
     if not str(content).isascii() and _is_in_a_code_page(path) and launcher.is_first():
@@ -103,17 +102,6 @@ def merged(args: Namespace) -> Namespace:
 def _is_in_a_code_page(path: Path) -> bool:
     raw = path.read_bytes()
     return b"\0" not in raw and raw.decode("utf-8", "ignore").encode() != raw
-
-
-def _parsed(text: str) -> dict[str, Any]:
-    with suppress(ValueError, RecursionError):
-        return tomllib.loads(text)
-    try:  # text copied from a web page
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = f"\n  {text.split(chr(10))[int(place[1]) - 1].strip()[:200]}" if place else ""
-        raise InputError(f"not valid TOML: {error}{line}") from None
 
 
 def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
