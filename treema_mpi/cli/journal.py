@@ -1,7 +1,6 @@
 """treema journal"""
 
 import csv
-import os
 import sys
 from argparse import Namespace
 
@@ -24,13 +23,9 @@ def execute(args: Namespace) -> int:
     after = [f"constraint_value{j}" for j in range(values.shape[1])]
     variables = [_heading(name, taken=columns + after) for name in names]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    try:
-        writer.writerow([*columns, *variables, *after])
-        for head, x, own in zip(journal[columns], journal["x"], values, strict=True):
-            writer.writerow([*head.item(), *x.tolist(), *own.tolist()])
-        sys.stdout.flush()
-    except BrokenPipeError:  # as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    writer.writerow([*columns, *variables, *after])
+    for head, x, own in zip(journal[columns], journal["x"], values, strict=True):
+        writer.writerow([*head.item(), *x.tolist(), *own.tolist()])
     return 0
 
 

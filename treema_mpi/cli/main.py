@@ -9,8 +9,10 @@ from ..errors import InputError
 from ..parallel import launcher
 from ..parallel.failure import is_echo
 from .parser import build_parser
+from .streams import OutputClosed, outlive_readers
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
+ONLY_PRINT = ("journal", "list")  # the other commands have work to finish without a reader
 
 # The 6-atom Lennard-Jones cluster, kept on all ranks to show them at work.
 DEMO = ["run", "cec2019/3", "--max-evals", "2e6", "--set", "placement=spread"]
@@ -22,6 +24,17 @@ That was the 6-atom Lennard-Jones cluster (its minimum is 1). For a function of 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    outlive_readers(raises=bool(arguments) and arguments[0] in ONLY_PRINT)
+    try:
+        try:
+            return _execute(arguments)
+        finally:
+            sys.stdout.flush()
+    except OutputClosed:
+        return 0
+
+
+def _execute(arguments: Sequence[str]) -> int:
     try:
         args = build_parser().parse_args(arguments or DEMO)
     except InputError as error:
