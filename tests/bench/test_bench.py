@@ -77,7 +77,7 @@ def test_another_optimizer_is_held_to_the_budget_and_its_hits_are_exact():
     assert (row["nfev"], row["score"]) == (300, len(levels) / 51)
 
 
-def test_a_resume_makes_only_what_is_missing_or_damaged(tmp_path, no_plots):
+def test_a_resume_makes_only_what_is_missing_or_damaged(tmp_path, no_plots, capsys):
     made = []
 
     @contextmanager
@@ -91,6 +91,7 @@ def test_a_resume_makes_only_what_is_missing_or_damaged(tmp_path, no_plots):
     damaged.write_text(damaged.read_text().replace('"nfev": 900', '"nfev": 901'))
     assert run_cases(cases, output=tmp_path, resume=True) == run_cases(CASES)
     assert len(made) == 3 + 2
+    assert capsys.readouterr().err.count("is damaged") == 1
 
 
 def test_a_folder_is_never_overwritten_shared_or_mixed(tmp_path, no_plots):

@@ -227,10 +227,11 @@ def test_a_damaged_folder_gets_a_report_of_what_is_left(finished, tmp_path, lost
     assert absent not in page.plots
 
 
-def test_a_long_journal_is_left_unread(monkeypatch):
+def test_a_long_journal_is_left_unread_with_a_warning(monkeypatch, capsys):
     assert len(_run.read_run(FORMAT_1 / "classic").journal) == 450
     monkeypatch.setattr(_run, "MAX_JOURNAL_BYTES", 10_000)
     assert _run.read_run(FORMAT_1 / "classic").journal is None
+    assert capsys.readouterr().err.count("treema: warning: The journal is too long") == 1
 
 
 @pytest.mark.parametrize(

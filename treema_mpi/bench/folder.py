@@ -1,5 +1,6 @@
 """A bench's folder: one small file for each finished run, named after its case."""
 
+import sys
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ class BenchFolder:
         if not isinstance(output, str | PathLike) or output == "":
             raise InputError(f"output must name a folder, not {output!r}")
         self.path = path = Path(output).expanduser().absolute()
+        self._has_warned = False
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._check(resume)
@@ -51,8 +53,11 @@ class BenchFolder:
         self._lock.close()
 
     def find(self, case: Case) -> Row | None:
-        """The case's finished run. One that is damaged is simply made again."""
-        saved = self._read(self._file(case))
+        """The case's finished run. One that is damaged is made again."""
+        saved = self._read(file := self._file(case))
+        if saved is None and not self._has_warned and file.exists():
+            self._has_warned = True
+            print(f"treema: warning: {file} is damaged; such runs are made again", file=sys.stderr)
         return saved["row"] if saved and saved["case"] == case.key() else None
 
     def keep(self, case: Case, row: Row) -> None:

@@ -1,6 +1,7 @@
 """All that a report shows, gathered from a folder that may be in use, old or partly damaged."""
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -127,7 +128,9 @@ def read_run(folder: str | PathLike[str]) -> Run:
         notes.append("No checkpoint can be read, so the bounds and the settings are unknown.")
     trace = _read_trace(path, result, notes)
     name = saved.get("objective", {"name": path.resolve().name})["name"]
-    journal, fold = _read_journal(path), _read_fold(path, notes)
+    journal, fold = _read_journal(path, notes), _read_fold(path, notes)
+    for note in notes:
+        print(f"treema: warning: {note}", file=sys.stderr)
     return Run(path, name, _last_written(path), result, call, trace, journal, fold, notes)
 
 
@@ -146,8 +149,10 @@ def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any
     return trace
 
 
-def _read_journal(folder: Path) -> Any:
+def _read_journal(folder: Path, notes: list[str]) -> Any:
     size = sum(path.stat().st_size for path in (folder / layout.JOURNAL).glob("*.bin"))
+    if size > MAX_JOURNAL_BYTES:
+        notes.append("The journal is too long to read, so the plots show only the trace's points.")
     return read_journal(folder) if 0 < size <= MAX_JOURNAL_BYTES else None
 
 
