@@ -1,0 +1,58 @@
+import errno
+import fcntl
+import subprocess
+import sys
+
+import pytest
+
+from treema_mpi._locks import lock
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "lock"
+
+
+def is_free(path, call):
+    job = f"import fcntl; fcntl.{call}(open({str(path)!r}, 'a'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
+    return not subprocess.run([sys.executable, "-S", "-c", job], capture_output=True).returncode
+
+
+def no_locks(*_):
+    raise OSError(errno.ENOLCK, "No locks available")
+
+
+@pytest.mark.parametrize("call", ["lockf", "flock"])
+def test_a_second_open_is_refused_and_does_not_release_the_first(path, call):
+    with path.open("a") as first:
+        assert lock(first, wait=False)
+        with path.open("a") as second:
+            assert not lock(second, wait=False)
+        assert not is_free(path, call)
+    assert is_free(path, call)
+
+
+@pytest.mark.parametrize("call", [fcntl.lockf, fcntl.flock])
+def test_either_kind_of_lock_is_respected(path, call):
+    with path.open("a") as theirs, path.open("a") as ours:
+        call(theirs, fcntl.LOCK_EX)
+        assert not lock(ours, wait=False)
+        call(theirs, fcntl.LOCK_UN)
+        assert lock(ours, wait=False)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is only one kind")
+@pytest.mark.parametrize("flock", [lambda *_: None, no_locks], ids=["local", "missing"])
+def test_the_lock_holds_where_flock_does_not(path, monkeypatch, capsys, flock):
+    monkeypatch.setattr(fcntl, "flock", flock)
+    with path.open("a") as first, path.open("a") as second:
+        assert (lock(first, wait=False), lock(second, wait=False)) == (True, False)
+    assert capsys.readouterr().err == ""
+
+
+def test_a_file_system_without_locks_is_named(path, monkeypatch, capsys):
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    monkeypatch.setattr(fcntl, "fcntl", no_locks)
+    with path.open("a") as file:
+        assert lock(file, wait=False)
+    assert f"cannot lock {path} (No locks available)" in capsys.readouterr().err
