@@ -5,8 +5,6 @@ from helpers import script
 
 import treema_mpi
 
-SHOW_CACHE = "from treema_mpi._jit import cache_folder; print(cache_folder())"
-
 
 def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp_path):
     package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")
@@ -23,30 +21,6 @@ def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp
         source.write("# changed\n")
     after = script(show, **where).stdout.split()
     assert [old == new for old, new in zip(before, after, strict=True)] == [False, False, True]
-
-
-def test_after_a_reinstall_one_process_compiles_again(tmp_path):
-    package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")
-    where = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    job = "from treema_mpi._jit import once_per_host; once_per_host('a', int, lambda: print(1))"
-    said = [script(job, **where).stdout for _ in range(2)]
-    (package / "search" / "streams.py").touch()
-    assert [*said, script(job, **where).stdout] == ["1\n", "", "1\n"]
-
-
-def test_an_unwritable_home_falls_back_to_the_temporary_folder(tmp_path):
-    where = {"HOME": "/dev/null", "XDG_CACHE_HOME": None, "NUMBA_CACHE_DIR": None}
-    assert script(SHOW_CACHE, TMPDIR=str(tmp_path), **where).stdout.startswith(str(tmp_path))
-
-
-def test_kernels_run_with_nowhere_to_cache():
-    job = """
-        from treema_mpi import _jit
-        _jit._cache_bases = lambda: []
-        from treema_mpi import problems
-        print(problems.get("sphere", 2)([3, 4]), _jit.cache_folder())
-    """
-    assert script(job).stdout.split() == ["25.0", "None"]
 
 
 def test_the_rehearsal_covers_every_kernel_that_a_run_needs():

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,6 +33,16 @@ def test_ranks_are_counted_and_one_of_them_speaks():
     assert (done.returncode, done.stdout.count("all is well")) == (0, 1)
     assert report(done)["ranks"] == "2"
     assert report(done)["hosts"].endswith(" (2)")
+
+
+@needs_mpirun
+def test_a_launcher_that_gives_no_size_is_seen():
+    command = [MPIRUN, "-pmi-port", "-n", "2", sys.executable, "-m", "treema_mpi", "doctor"]
+    if "HYDRA" not in subprocess.check_output([MPIRUN, "--version"], text=True):
+        pytest.skip("needs MPICH's mpirun")
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert (report(done)["launcher"], report(done)["ranks"]) == ("PMI_ID=0", "2")
+    assert done.stdout.count("all is well") == 1
 
 
 def test_a_missing_library_is_a_problem_only_under_a_launcher():

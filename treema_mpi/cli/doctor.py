@@ -1,5 +1,6 @@
 """treema doctor"""
 
+import os
 import platform
 import shutil
 import socket
@@ -10,12 +11,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from .. import __version__
-from .._jit import cache_folder
+from .._cache import files, folders, turns
 from ..errors import InputError
 from ..parallel import launcher, transport
 from ..parallel.collective import joined
 
 BAD_SETUP = 2
+ROOM_BYTES = 10**7  # about what the kernels of one method take
 Finding = tuple[str, str]
 PROBLEM = "PROBLEM"
 
@@ -43,6 +45,11 @@ def _findings() -> Iterator[Finding]:
 
 
 def _mpi() -> Iterator[Finding]:
+    if launcher.in_interactive_shell():
+        yield "shell", "of `srun --pty`: a plain command is one process"
+        # Or MPI_Init would wait for the step's other tasks.
+        for name in [name for name in os.environ if name.startswith(("PMI", "SLURM_STEP"))]:
+            del os.environ[name]
     try:
         library = transport.library_name()
     except InputError as error:
@@ -50,10 +57,8 @@ def _mpi() -> Iterator[Finding]:
         yield PROBLEM if launcher.needs_mpi() else "advice", str(error)
         return
     yield "MPI library", library
-    if variable := launcher.size_variable():
-        yield "launcher", f"{variable}={launcher.size()}"
-    elif launcher.needs_mpi():
-        yield "launcher", "PMIx"
+    if variable := launcher.known_by():
+        yield "launcher", f"{variable}={os.environ[variable]}"
     else:
         yield from _launcher_on_path(library)
     try:
@@ -84,7 +89,14 @@ def _launcher_on_path(library: str) -> Iterator[Finding]:
 
 
 def _cache() -> Finding:
-    folder = cache_folder()
-    if folder is None:
-        return PROBLEM, "no writable cache folder, so every run compiles: set NUMBA_CACHE_DIR"
-    return "cache", f"{folder} ({'warm' if any(folder.glob('*.ready')) else 'cold'})"
+    folder, trouble = folders.chosen()
+    if trouble or folder is None:
+        return PROBLEM, trouble
+    if damaged := files.damaged(folder):
+        return PROBLEM, f"damaged files in {folder}: {len(damaged)}. Runs rebuild those they need."
+    try:
+        if launcher.is_first():
+            folders.try_writing(folder, ROOM_BYTES)
+    except OSError as error:
+        return PROBLEM, f"no room for kernels in {folder} ({error.strerror}). {folders.REMEDY}"
+    return "cache", f"{folder} ({'warm' if turns.is_warm() else 'cold'})"
