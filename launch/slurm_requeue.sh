@@ -12,27 +12,57 @@
 # Near the time limit SLURM warns this script, which tells the ranks to save and stop.
 warned=
 trap 'warned=1' USR1
+export TREEMA_WARNING_SIGNAL=USR1
+
+# In a job array, SLURM_JOB_ID can name every task.
+id=$SLURM_JOB_ID
+[ -z "$SLURM_ARRAY_TASK_ID" ] || id=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+
+field() { SLURM_TIME_FORMAT=%s squeue --noheader --jobs="$id" --Format="$1" 2>/dev/null | xargs; }
+preempted() { [[ $(field PreemptTime) =~ ^[0-9]+$ ]]; }
+requeue() {
+    # A requeue sends this script SIGTERM, and SLURM then holds the job for two minutes,
+    # unless it has a start time that is still ahead when this script ends.
+    trap '' TERM
+    scontrol requeue "$id" && scontrol update JobId="$id" StartTime=now+5
+    exit 75
+}
+# SLURM is ending the job. Before a preemption's grace time is over, that means scancel.
+ended() {
+    preempted || exit 143
+    grace=$(scontrol show partition "$SLURM_JOB_PARTITION" | grep -o 'GraceTime=[0-9]*')
+    (($(field EndTime) < $(field PreemptTime) + ${grace#*=} + 0)) || requeue
+    exit 143
+}
+trap ended TERM
+
+# Each task of a job array gets its own folder, within that of --output.
+if [ -n "$SLURM_ARRAY_TASK_ID" ]; then
+    output= previous= run_file=
+    for word; do
+        [ "$previous" != --output ] || output=$word
+        case $word in --output=*) output=${word#*=} ;; *.toml) run_file=$word ;; esac
+        previous=$word
+    done
+    [ -z "$output$run_file" ] || set -- "$@" --output="${output:?give --output}/$SLURM_ARRAY_TASK_ID"
+fi
 
 # Load modules and activate your environment here.
 
-srun -K --mpi=pmi2 python -m treema_mpi "$@" --resume &
+srun -K --mpi=pmi2 ${SLURM_CPUS_PER_TASK:+--cpus-per-task=$SLURM_CPUS_PER_TASK} python -m treema_mpi "$@" --resume &
 job=$!
 running() { kill -0 $job 2>/dev/null; }
 while running && [ -z "$warned" ]; do sleep 1; done
 if [ -z "$warned" ]; then
-    wait $job
-    exit
+    wait $job && status=0 || status=$?
+    # At the start of a grace time, only the ranks get SIGTERM.
+    [ $status = 75 ] || preempted || exit $status
+else
+    kill -USR1 $job 2>/dev/null
+    # An evaluation may outlast the warning; the finished ones are in the journal either way.
+    deadline=$((SECONDS + 285))  # keep 15 s below the warning in --signal
+    while running && [ $SECONDS -lt $deadline ]; do sleep 1; done
 fi
-kill -USR1 $job 2>/dev/null
-
-# An evaluation may outlast the warning; the finished ones are in the journal either way.
-deadline=$((SECONDS + 285))  # keep 15 s below the warning in --signal
-while running && [ $SECONDS -lt $deadline ]; do sleep 1; done
-
-# A requeue sends this script SIGTERM, and SLURM then holds the job for two minutes,
-# unless it has a start time that is still ahead when this script ends.
-trap '' TERM
-scontrol requeue "$SLURM_JOB_ID" && scontrol update JobId="$SLURM_JOB_ID" StartTime=now+5
-
-# Not the launcher's status: ranks that are still starting die of the signal.
-exit 75
+# scancel can reach the ranks before it reaches this script.
+[ "$(field State)" != COMPLETING ] || ended
+requeue

@@ -8,4 +8,6 @@
 
 # Load modules and activate your environment here. For Open MPI, change pmi2 to pmix.
 
-srun -K --mpi=pmi2 python -m treema_mpi run model.toml "$@"
+# srun may not inherit --cpus-per-task. Each task of a job array gets its own folder.
+srun -K --mpi=pmi2 ${SLURM_CPUS_PER_TASK:+--cpus-per-task=$SLURM_CPUS_PER_TASK} \
+    python -m treema_mpi run model.toml ${SLURM_ARRAY_TASK_ID:+--output=run/$SLURM_ARRAY_TASK_ID} "$@"

@@ -159,6 +159,12 @@ def _add_slurm(slurm: argparse.ArgumentParser) -> None:
         metavar="T",
         help="stop this long before the limit; best longer than an evaluation",
     )
+    add(
+        "--warning-signal",
+        choices=["USR1", "USR2", "TERM"],
+        default="USR1",
+        help="what the ranks are sent then, for an MPI that uses USR1 itself; default: USR1",
+    )
     add("--launcher", choices=["srun", "mpirun"], default="srun", help="default: srun")
     add("--mpi", choices=["pmi2", "pmix"], default="pmi2", help="for srun; Open MPI needs pmix")
     add("--once", action="store_true", help="one job, instead of requeueing until done")
