@@ -5,11 +5,12 @@ from collections.abc import Callable
 from statistics import median
 
 import minionpy
+import numba
 import numpy as np
 import pygmo
 from scipy.optimize import differential_evolution
 
-from treema_mpi import minimize, problems
+from treema_mpi import minimize
 
 DIM, REPEATS = 10, 5
 BOUNDS = [(-5.12, 5.12)] * DIM
@@ -30,8 +31,9 @@ def compare(title: str, runs: dict[str, Run], less: float = 0.0) -> None:
         print(f"  {name:18}{1e6 * median(seconds[1:]):8.3f} us")  # the first turn warms up
 
 
-def ours(method: str, fun: Callable[..., float], budget: float) -> Run:
-    return lambda seed: minimize(fun, BOUNDS, max_evals=budget, seed=seed, method=method).nfev
+def ours(method: str, fun: Callable[..., float], budget: float, *args: object) -> Run:
+    call = {"args": args, "max_evals": budget, "method": method}
+    return lambda seed: minimize(fun, BOUNDS, seed=seed, **call).nfev
 
 
 def sade(problem: object, generations: int) -> Run:
@@ -40,6 +42,23 @@ def sade(problem: object, generations: int) -> Run:
         return algorithm.evolve(pygmo.population(problem, 100, seed=seed)).problem.get_fevals()
 
     return run
+
+
+@numba.njit
+def rastrigin(x: np.ndarray) -> float:
+    total = 10.0 * len(x)
+    for value in x:
+        total += value * value - 10.0 * np.cos(2.0 * np.pi * value)
+    return total
+
+
+@numba.njit
+def shifted_rastrigin(x: np.ndarray, centre: np.ndarray, height: float) -> float:
+    total = height * len(x)
+    for j in range(len(x)):
+        z = x[j] - centre[j]
+        total += z * z - height * np.cos(2.0 * np.pi * z)
+    return total
 
 
 def plain(x: np.ndarray) -> float:
@@ -80,10 +99,13 @@ def lshade(seed: int) -> int:
 
 
 def main() -> None:
-    rastrigin = problems.get("rastrigin", DIM)
-    compiled = {method: ours(method, rastrigin, 3e6) for method in METHODS}
+    compiled = {}
+    for method in METHODS:
+        compiled[method] = ours(method, rastrigin, 3e6)
+        with_args = shifted_rastrigin, 3e6, np.linspace(-2, 2, DIM), 10.0
+        compiled[f"{method}, args"] = ours(method, *with_args)
     compiled["pygmo sade"] = sade(pygmo.rastrigin(DIM), 30_000)
-    compare("compiled 10-D Rastrigin, whole time per evaluation", compiled)
+    compare("a user's numba function, 10-D Rastrigin, whole time per evaluation", compiled)
 
     x = np.linspace(-1, 1, DIM)
     on_arrays = {method: ours(method, plain, 2e5) for method in METHODS}

@@ -1,9 +1,17 @@
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from treema_mpi.parallel import signals
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+# No shrinking: an example may be a whole run, and the search for a smaller one takes minutes.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
 settings.load_profile("seeded")
 
 

@@ -57,6 +57,19 @@ class Recorded:
         return self.fun(x)
 
 
+class Unchanged:
+    """Lets a test's stand-ins pass for one objective, so that resuming checks no stored value."""
+
+    def __init__(self, fun):
+        self._fun = fun
+
+    def __call__(self, x):
+        return self._fun(x)
+
+    def _fingerprint(self):
+        return ""
+
+
 def fingerprint(result):
     arrays = result.x, result.history, result.optima, result.optima_fun
     return (result.fun, result.nfev, result.nit, *(array.tobytes() for array in arrays))

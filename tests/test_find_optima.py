@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, every_finder, every_method, fingerprint, himmelblau
+from helpers import Recorded, Unchanged, bowl, every_finder, every_method, fingerprint, himmelblau
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, rosen
@@ -184,7 +184,7 @@ def test_a_run_resumed_again_and_again_repeats_no_evaluation(tmp_path, monkeypat
     for stop in [*range(700, 8000, 1100), math.inf]:
         with suppress(ZeroDivisionError):
             fragile = lambda x, stop=stop: paid(x) if len(paid.points) < stop else 1 / 0  # noqa: E731
-            result = find_optima(fragile, SQUARE, **call, output=tmp_path, resume=True)
+            result = find_optima(Unchanged(fragile), SQUARE, **call, output=tmp_path, resume=True)
     np.testing.assert_array_equal(paid.points, whole.points)
     assert fingerprint(result) == fingerprint(expected) == fingerprint(load(tmp_path))
     np.testing.assert_array_equal(load(tmp_path).get("links"), expected.get("links"))
@@ -244,3 +244,17 @@ def test_optima_in_integers_are_listed_once(integrality):
     call = {"integrality": integrality, "within": math.inf, "max_evals": 12_000, "seed": 1}
     result = find_optima(lambda x: (x[0] ** 2 - 9) ** 2 + (x[1] ** 2 - 4) ** 2, SQUARE, **call)
     assert_lists(result, [[3, 2], [3, -2], [-3, 2], [-3, -2]])
+
+
+@pytest.mark.parametrize("penalty", [lambda x: 1e6, lambda x: 1e300, lambda x: 1e10 * (1 + x @ x)])
+@pytest.mark.parametrize(("reach", "within"), [(6, np.inf), (12, None), (20, None)])
+@pytest.mark.parametrize("method", ["adaptive", "linkedopt"])
+def test_a_penalty_hides_no_optimum_and_is_none(penalty, reach, within, method):
+    def fun(x):
+        return penalty(x) if abs(x).max() > 5 else himmelblau(x)
+
+    for seed in 1, 2:
+        result = find_optima(
+            fun, [(-reach, reach)] * 2, max_evals=2e4, seed=seed, within=within, method=method
+        )
+        assert result.optima_fun == pytest.approx([0] * 4, abs=1e-8)

@@ -1,4 +1,3 @@
-import re
 import tomllib
 
 import pytest
@@ -17,13 +16,13 @@ from treema_mpi.errors import InputError
         r'templates = { "case\run" = "deck" }',
         r'command = """solver --in C:\\data\first"""',
         r'pattern = "\bcost (.*)"',
-        r"""args = ["it's #1", "a\tb"]""",
+        r"""args = ["it's #1", "data\table.csv"]""",
         r'output = "C:\Users\me"',
         r'output = "D:\data"',
     ],
 )
 def test_a_backslash_in_double_quotes_is_refused_with_the_remedy(line):
-    with pytest.raises(InputError, match=re.compile("line 2.*Write / in a path", re.S)):
+    with pytest.raises(InputError, match="Write / in a path"):
         parsed(f"seed = 1\n{line}\n")
 
 
@@ -34,6 +33,8 @@ def test_a_backslash_in_double_quotes_is_refused_with_the_remedy(line):
         r"""command = '''printf "%s\n" 1'''""",
         r'output = "runs\\fit"  # not "runs\fit"',
         r'args = ["\"quoted\"", "\u0009"]',
+        r"""command = ["awk", "{print $1\n}", "a\tb"]""",
+        r'pattern = "cost\n(.*)"',
         'expression = """a +\n\tb + \\\n  c"""',
     ],
 )
@@ -45,5 +46,5 @@ def test_no_folder_is_made_with_a_control_character_in_its_name(tmp_path, capsys
     file = tmp_path / "model.toml"
     file.write_text('objective.problem = "sphere"\nrun.output = "out\\trial"\n')
     assert main(["run", str(file)]) == 2
-    assert r"reads \t as a tab" in capsys.readouterr().err
+    assert r"read \t as a control character" in capsys.readouterr().err
     assert list(tmp_path.iterdir()) == [file]

@@ -223,3 +223,23 @@ def test_ranks_that_would_idle_are_told_of_the_width_setting(world, capsys, widt
     minimize(bowl, BOX, max_evals=50, options={"width": width})
     advised = f"width={world.size}" in capsys.readouterr().err
     assert advised == (world.rank == 0 and width == 2)
+
+
+def test_only_the_root_looks_for_the_folder_and_the_others_look_again(world, tmp_path, monkeypatch):
+    """An NFS client remembers for a while that a name was missing."""
+    folder, misses = world.bcast(tmp_path) / "run", [1, 1]
+
+    def client(look):
+        def cached(path, *args, **kwargs):
+            if str(path).startswith(str(folder)):
+                assert os.access(folder / "journal", os.F_OK)
+                if misses and misses.pop():
+                    raise FileNotFoundError(2, "cached")
+            return look(path, *args, **kwargs)
+
+        return cached
+
+    for name in ("stat", "listdir", "scandir") if world.rank else ():
+        monkeypatch.setattr(os, name, client(getattr(os, name)))
+    assert minimize(bowl, BOX, max_evals=50, output=folder).nfev == 50
+    assert bool(misses) == (world.rank == 0)

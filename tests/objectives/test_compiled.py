@@ -43,7 +43,7 @@ def through_python(monkeypatch):
 def test_a_numba_function_bypasses_python(through_python, capsys, fun, signature, args):
     compiled = numba.njit(signature)(fun) if signature else numba.njit(fun)
     result = minimize(compiled, BOX, args=args, max_evals=BUDGET, seed=1)
-    assert sum(through_python) < BUDGET / 10
+    assert sum(through_python) < BUDGET / 50
     assert capsys.readouterr().err == ""
     through_python.clear()
     plain = minimize(fun, BOX, args=args, max_evals=BUDGET, seed=1)

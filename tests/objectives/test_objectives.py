@@ -5,8 +5,9 @@ import numba
 import numpy as np
 import pytest
 from helpers import bowl, every_method, fingerprint
+from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import minimize
+from treema_mpi import load, minimize
 
 BOX = [(-5, 5)] * 3
 
@@ -86,3 +87,28 @@ def test_an_objective_may_itself_minimize():
         return minimize(lambda y: bowl(y) + bowl(x), [(0, 1)], max_evals=30, seed=1).fun
 
     assert minimize(outer, [(0, 1)], max_evals=100, seed=1).x[0] == pytest.approx(0.3, abs=0.02)
+
+
+@pytest.mark.parametrize("nothing", [None, 1j, np.array([1j]), "diverged", []])
+def test_skip_takes_what_is_no_real_number_for_a_failed_point(nothing):
+    def partial_(fun, hole):
+        return lambda x: hole if x[0] < 0 else fun(x)
+
+    call = {"max_evals": 300, "seed": 1, "options": {"on_error": "skip"}}
+    expected = minimize(partial_(bowl, np.nan), BOX, **call)
+    assert expected.nfail > 0
+    assert fingerprint(minimize(partial_(bowl, nothing), BOX, **call)) == fingerprint(expected)
+
+    def rows(points):
+        return [partial_(bowl, nothing)(x) for x in points]
+
+    assert fingerprint(minimize(rows, BOX, vectorized=True, **call)) == fingerprint(expected)
+    limit = NonlinearConstraint(partial_(sum, nothing), -np.inf, 99)
+    assert minimize(bowl, BOX, constraints=limit, **call).nfail > 0
+
+
+def test_a_run_that_saw_one_value_says_so(tmp_path):
+    for fun, remarks in (lambda x: 1e10, True), (lambda x: float(x[0] < 4), False):
+        result = minimize(fun, BOX, max_evals=300, seed=1, output=tmp_path / str(remarks))
+        assert ("Every value was the same" in result.message) == remarks
+        assert load(tmp_path / str(remarks)).message == result.message

@@ -8,12 +8,13 @@ import time
 
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, every_method, fingerprint, rugged
+from helpers import Recorded, Unchanged, bowl, every_method, fingerprint, rugged
 from hypothesis import given
 from hypothesis import strategies as st
 
 from treema_mpi import load, load_journal, minimize, problems
-from treema_mpi.storage import files, folder
+from treema_mpi.parallel import signals
+from treema_mpi.storage import files, folder, state, upgrades
 
 BOX = [(-5, 5), (2, 2), (-5, 5), (-5, 5)]
 JOURNAL_ALL = {"journal": 0, "layers": 2, "population": 40}
@@ -36,6 +37,7 @@ def crashing_after(count, fun=rugged):
 
 def run(fun=rugged, output=None, **call):
     call = {"max_evals": 3000, "seed": 1, "options": JOURNAL_ALL, **call}
+    fun = fun if hasattr(fun, "bounds") else Unchanged(fun)
     return minimize(fun, call.pop("bounds", BOX), output=output, resume=bool(output), **call)
 
 
@@ -120,6 +122,7 @@ def test_a_signal_stops_within_one_evaluation_and_the_run_resumes(tmp_path, name
     assert (stopped.reason, stopped.nfev, stopped.success) == ("signal", 55, False)
     assert stopped.fun == min(map(rugged, fun.points)) == load(tmp_path).fun
     assert signal.getsignal(number) is handler
+    signals._job_ending.clear()  # as in the next job
     assert fingerprint(run(fun, tmp_path, **call)) == fingerprint(run(**call))
     assert len(fun.points) == 200
 
@@ -257,12 +260,12 @@ def test_files_saved_again_on_windows_still_read(tmp_path, encoding):
     assert not unused.points
 
 
-def test_a_later_format_is_refused(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(files, "FORMAT", 2)
-        run(output=tmp_path, max_evals=50)
+def test_a_later_format_is_refused(tmp_path):
+    run(output=tmp_path, max_evals=50)
+    for name in "result.json", "checkpoint.json":
+        (tmp_path / name).write_text(files.sealed({}, upgrades=[dict] * 8))
     for read in (load, lambda path: run(output=path)):
-        with pytest.raises(ValueError, match="format 2, which needs a later"):
+        with pytest.raises(ValueError, match="format 9, which needs a later"):
             read(tmp_path)
 
 
@@ -278,3 +281,22 @@ def test_a_full_disk_leaves_the_last_good_state(tmp_path, monkeypatch):
     unused = Recorded()
     assert fingerprint(run(unused, tmp_path)) == fingerprint(run())
     assert not unused.points
+
+
+def test_a_state_that_this_version_does_not_know_is_named(tmp_path, monkeypatch):
+    run(output=tmp_path, max_evals=50)
+    monkeypatch.delitem(state.TAGS, "cycle")
+    with pytest.raises(ValueError, match="holds a 'cycle' with number"):
+        run(output=tmp_path)
+
+
+def test_an_added_upgrade_step_keeps_older_folders_readable(tmp_path):
+    crash(500, tmp_path)
+    seen = []
+    upgrades.CHECKPOINT.append(lambda saved: seen.append(saved["search_version"]) or saved)
+    try:
+        assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [1])
+    finally:
+        upgrades.CHECKPOINT.pop()
+    with pytest.raises(ValueError, match="format 3, which needs a later"):
+        run(output=tmp_path)

@@ -5,11 +5,11 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
+from .._streams import OutputClosed, outlive_readers
 from ..errors import InputError
 from ..parallel import launcher
 from ..parallel.failure import is_echo
 from .parser import build_parser
-from .streams import OutputClosed, outlive_readers
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 ONLY_PRINT = ("journal", "list")  # the other commands have work to finish without a reader

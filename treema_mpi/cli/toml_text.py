@@ -7,17 +7,20 @@ from typing import Any
 
 from ..errors import InputError
 
-# Comments and strings, of which only those in double quotes have escapes.
-_QUOTED = re.compile(
-    r"#[^\n]*|'''.*?'{3,5}|'[^'\n]*'" r'|"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^\\"\n])*"', re.S
-)
-_CONTROLS = {"b": "backspace", "t": "tab", "n": "line break", "f": "form feed"}
-_CONTROLS |= {"r": "carriage return", "e": "terminal escape"}
+_CONTROLS = {"\b": "b", "\t": "t", "\n": "n", "\f": "f", "\r": "r"}
+_PATH_KEYS = {"output", "files", "templates", "value_file", "stdin", "function", "problem"}
+_ANY = re.compile(r"[\b\t\n\f\r]")
+# Elsewhere a tab or a line break may be meant, unless a file's name goes on after it.
+_UNMEANT = re.compile(r"[\b\f]|(?<=[\w.:])[\t\n\r](?=[\w-]*[./\\][A-Za-z])")
 _BACKSLASH_REMEDY = "Write / in a path, or use 'single quotes', which keep a backslash as it is"
 
 
 def parsed(text: str) -> dict[str, Any]:
-    _refuse_control_escapes(text)
+    _refuse_controls(content := _loaded(text), "", _UNMEANT, text)
+    return content
+
+
+def _loaded(text: str) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
     try:  # text copied from a web page
@@ -29,12 +32,19 @@ def parsed(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}{line}{remedy}") from None
 
 
-def _refuse_control_escapes(text: str) -> None:
-    for string in _QUOTED.finditer(text):
-        for escape in re.finditer(r"\\(.)", string[0]) if string[0][0] == '"' else ():
-            if escape[1] in _CONTROLS:
-                line = text.count("\n", 0, string.start() + escape.start()) + 1
+def _refuse_controls(value: Any, key: str, pattern: re.Pattern[str], text: str) -> None:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _refuse_controls(name, key, pattern, text)
+            _refuse_controls(item, name, _ANY if name in _PATH_KEYS else pattern, text)
+    elif isinstance(value, list):
+        for item in value:
+            _refuse_controls(item, key, pattern, text)
+    elif isinstance(value, str):
+        for found in pattern.finditer(value):
+            escape = f"\\{_CONTROLS[found[0]]}"
+            if escape + re.split(r"\W", value[found.end() :])[0] in text:  # not typed as it is
                 raise InputError(
-                    f"line {line}: in {string[0][:200]}, TOML reads {escape[0]} as a "
-                    f"{_CONTROLS[escape[1]]}. {_BACKSLASH_REMEDY}"
+                    f"in {key} = {value[:200]!r}, TOML has read {escape} as a control character. "
+                    f"{_BACKSLASH_REMEDY}"
                 )

@@ -14,8 +14,8 @@ from . import forking, spawning
 _RUNTIMES = "libgomp", "libiomp", "libomp", "libtbb", "libcuda", "jaxlib", "libtensorflow", "polars"
 
 
-def packed_unless_forking(job: Any) -> bytes | None:
-    if forking.is_safe():
+def packed_unless_forking(job: Any, prefers_fork: bool) -> bytes | None:
+    if forking.is_safe() or (prefers_fork and forking.is_possible() and not _threaded_runtime()):
         return None
     try:
         packed = spawning.pack(job)

@@ -71,8 +71,8 @@ def under_way(path: Path) -> str:
 def report_earlier(folder: Path, on_error: str) -> set[int]:
     """Name the points at which the last attempt's ranks died, and return their rounds."""
     folder.mkdir(exist_ok=True)
-    paths = sorted(folder.glob("*.v1.bin"))
-    records = {path.name[:4]: _inflight.read(str(path)) for path in paths}
+    paths = sorted(folder.glob("[0-9]*[0-9].v1.bin"))
+    records = {int(path.name[:-7]): _inflight.read(str(path)) for path in paths}
     records = {rank: record for rank, record in records.items() if record[1]}
     if records:
         lines = [f"  rank {rank}: {_inflight.describe(x)}" for rank, (_, x) in records.items()]

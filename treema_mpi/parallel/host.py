@@ -20,6 +20,7 @@ from .team import Team
 from .transport import Link, Tag
 
 DIRECT_SECONDS = 2e-5  # a compiled objective quicker than this is called with no look at the clock
+QUICK_EVALS = 100  # it must first have been that quick so many times in a row
 TASK_SECONDS = 5e-4  # allowed for a task's own work, when its time is taken for the objective's
 
 
@@ -46,6 +47,7 @@ class Host:
         self._request = request
         self._desk = desk
         self._compiled = desk.objective.compiled
+        self._quick = 0  # evaluations in a row that were under DIRECT_SECONDS
         self._judge: Judge | None = None
         self._team = Team(link, desk)
         self._batch_function = BatchFunction(self._fill)
@@ -58,11 +60,8 @@ class Host:
         if self._request.constraints:  # readings, which the judge turns into the kernels' values
             self._values = np.empty(capacity, object)
         if self._compiled:
-            self._direct = self._watched._replace(
-                point_function=self._compiled.address,
-                constants=self._compiled.constants,
-                x=self._desk.in_flight.rows[0],
-            )
+            x = self._desk.in_flight.rows[0]
+            self._watched = self._watched._replace(constants=self._compiled.constants, x=x)
 
     def carry_out(self, order: Order) -> Delivery:
         if order.capacity != len(self._values):
@@ -103,24 +102,38 @@ class Host:
 
     def _perform(self, task: Task, mail: Mail) -> Report:
         desk, request = self._desk, self._request
-        quick = desk.pace < DIRECT_SECONDS < desk.slow and not self._witness
-        direct = self._compiled and quick and not self._paid and not desk.halting()
-        direct = direct and not (desk.isolation and desk.isolation.applies_to(self._round))
-        if direct:
-            desk.in_flight.begin(self._round, self._points[:0], 1)
+        self._choose_path()
         began = perf_counter()
-        evaluator = self._direct if direct else self._watched
         if request.limits:
             self._judge = Judge(request.limits, request.sign, keeps_all=isinstance(task, Sample))
-        report = task.perform(evaluator, request, mail)
+        report = task.perform(self._watched, request, mail)
         desk.in_flight.end()
         if self._judge:
             self._judge.complete(report)
-        if direct and report.spent and (now := perf_counter()) >= desk.due:
-            desk.rest(max(now - began - TASK_SECONDS, 0.0) / report.spent)
+        if self._watched.point_function[0] and report.spent and (now := perf_counter()) >= desk.due:
+            seconds = max(now - began - TASK_SECONDS, 0.0)
+            self._quick *= seconds < DIRECT_SECONDS * report.spent
+            desk.rest(seconds / report.spent)
         if report.halted and not desk.alarm.stop:
             raise RuntimeError("an evaluation was interrupted, and its error was lost")
         return report
+
+    def _observe(self, count: int, seconds: float) -> None:
+        is_quick = seconds < DIRECT_SECONDS * (count + 1)  # one more for the batch's own work
+        self._quick = self._quick + count if is_quick else 0
+        self._choose_path()
+
+    def _choose_path(self) -> None:
+        """Have the kernels call a compiled objective themselves, unless Python must see to it."""
+        desk = self._desk
+        if not self._compiled:
+            return
+        is_isolated = desk.isolation and desk.isolation.applies_to(self._round)
+        needs_python = self._witness or self._paid or is_isolated or desk.slow <= DIRECT_SECONDS
+        is_direct = self._quick >= QUICK_EVALS and not (needs_python or desk.halting())
+        self._watched.point_function[0] = self._compiled.address if is_direct else 0
+        if is_direct:
+            desk.in_flight.begin(self._round, self._points[:0], 1)
 
     def _fill(self, start: int, stop: int) -> None:
         """The kernels' batch function. No exception can pass back through them."""
@@ -131,8 +144,10 @@ class Host:
             if self._paid or (team.helpers and team.worth_sharing(stop - start)):
                 self._fill_rows(self._unpaid(start, stop))
             elif not (desk.alarm.stop and desk.halting()):
-                desk.rows = self._rows
+                desk.rows, began = self._rows, perf_counter()
                 desk.fill(self._round, self._points, self._values, start, stop)
+                if self._compiled:
+                    self._observe(stop - start, perf_counter() - began)
         except BaseException as error:
             desk.alarm.fail(error)
         try:  # also after an error: the points before it count

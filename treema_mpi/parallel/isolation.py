@@ -54,14 +54,14 @@ class Isolation:
 
     def _evaluate(self, x: Floats) -> Any:
         if not self._child:
-            job = partial(_serve, self._request)
-            self._child = self._cleanup.enter_context(started(2, job, self._signals))
-        child = self._child
+            # A fork also under MPI: native code seldom survives pickling.
+            child = started(2, partial(_serve, self._request), self._signals, prefers_fork=True)
+            self._child = self._cleanup.enter_context(child)
         try:
-            child.post(1, Tag.CALL, x)
-            answer = child.receive(Tag.VALUES)[1]
+            self._child.post(1, Tag.CALL, x)
+            answer = self._child.receive(Tag.VALUES)[1]
         except Interrupted:
-            child.break_was_noticed = True
+            self._child.break_was_noticed = True
             self.close()
             if self._signals.since is not None:
                 raise

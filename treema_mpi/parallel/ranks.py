@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ..errors import InputError
@@ -68,7 +68,7 @@ def take_part(check: Callable[[], Request], link: Link, signals: Signals) -> Res
     failures = Failures(request.output, token, first)
     with (
         Workshop(failures, request.names, lambda: signals.since is not None).in_use(),
-        _launcher_hidden(),
+        nullcontext() if link.is_inner else _launcher_hidden(),
     ):
         result = driver.run(link, request, signals, token=token)
     if link.rank == 0 and (signals.name or result["reason"] == "signal"):

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .._streams import outlive_readers, outlives_readers
 from ..errors import InputError
 
 _BOOT = (
@@ -63,9 +64,11 @@ def unpack(packed: bytes) -> Any:
 
 
 def _package_settings() -> list[tuple[Any, Any]]:
-    """The caller's settings that change numbers, each with the function that makes it."""
+    """The caller's process-wide settings, each with the function that makes it."""
     settings: list[tuple[Any, Any]] = [(_set_errors, np.geterr())]
     settings.append((decimal.setcontext, decimal.getcontext()))
+    if outlives_readers():
+        settings.append((outlive_readers, False))
     if jax := sys.modules.get("jax"):
         names = "enable_x64", "default_matmul_precision", "default_prng_impl", "debug_nans"
         settings.append((_set_jax, {name: getattr(jax.config, f"jax_{name}") for name in names}))

@@ -31,9 +31,9 @@ EXIT_SECONDS = 5.0
 
 
 @contextmanager
-def started(count: int, job: Job, signals: Signals) -> Iterator[Link]:
+def started(count: int, job: Job, signals: Signals, prefers_fork: bool = False) -> Iterator[Link]:
     """Have `count` - 1 workers do `job`. When this ends, in whatever way, none is left."""
-    packed = packed_unless_forking(job)
+    packed = packed_unless_forking(job, prefers_fork)
     with ExitStack() as cleanup:
         inlets, outlets = _pipes(count, cleanup)
         link = PipeLink(0, inlets[0], outlets)

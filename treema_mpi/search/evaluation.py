@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .._jit import inlined, kernel
-from ..problem import Box, Floats
+from ..problem import Box, Floats, Ints
 from .domain import Rules
 from .kinds import centre, user_value
 
@@ -45,7 +45,7 @@ class Evaluator(NamedTuple):
     best_point: Floats
     sign: float  # -1 to maximize
     batch_function: int  # fills values[start:stop] from points; to leave one out halts the task
-    point_function: int = 0  # if not 0, a compiled objective to call in its place
+    point_function: Ints  # one address: while it is not 0, a compiled objective to call instead
     constants: Floats = np.empty(0)
     x: Floats = np.empty(0)  # the point that it is called on
     rules: Rules = Rules()
@@ -62,6 +62,7 @@ def new_evaluator(box: Box, capacity: int, sign: float, batch_function: Any) -> 
         best_point=np.zeros(len(box.lower)),
         sign=sign,
         batch_function=ctypes.cast(batch_function, ctypes.c_void_p).value or 0,
+        point_function=np.zeros(1, np.int64),
     )
 
 
@@ -122,10 +123,10 @@ def evaluate(evaluator: Evaluator, count: int) -> int:
     """Fill `values[:count]` and return how many the quota allowed. The rest, and NaN, are inf."""
     box, trials, values, points = evaluator[:4]
     allowed = min(count, allowance(evaluator))
-    done = 0
-    while evaluator.point_function and done < allowed:
+    done, address = 0, evaluator.point_function[0]
+    while address and done < allowed:
         to_user_units(box, trials[done], evaluator.x)
-        values[done] = _call_point(evaluator.point_function, evaluator.x, evaluator.constants)
+        values[done] = _call_point(address, evaluator.x, evaluator.constants)
         if values[done] == NO_VALUE:
             break
         done += 1

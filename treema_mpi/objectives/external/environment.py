@@ -9,6 +9,10 @@ _SIGNS_OF_A_RANK = (
     "PMIX_RANK",
     "OMPI_COMM_WORLD_RANK",
     "PALS_RANKID",
+    "MV2_COMM_WORLD_RANK",
+    "FLUX_TASK_RANK",
+    "JSM_NAMESPACE_RANK",
+    "ALPS_APP_PE",
     "SLURM_STEP_NUM_TASKS",
 )
 _SIGNS_OF_A_JOB = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_JOB_SPOOL_DIR", "PE_HOSTFILE")
@@ -16,6 +20,7 @@ _SIGNS_OF_A_JOB = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_JOB_SPOOL_DIR"
 # With these, MPI_Init would try to join our job.
 _LAUNCHERS = re.compile(
     r"PMIX?_|OMPI_|OPAL_USER_|PRTE_|ORTE_|HYDRA_|HYDI_|MPI_LOCAL|MPIR_CVAR_CH3_INTERFACE|PALS_"
+    r"|MV2_COMM_WORLD_|MPIRUN_(RANK|NPROCS)|FLUX_(TASK_RANK|JOB_SIZE)|JSM_NAMESPACE_|ALPS_APP_PE"
     r"|SLURM_(STEP|PMI|MPI|SRUN|CPU_BIND|PROCID|LOCALID|GTIDS)"
 )
 # By these, an mpirun finds the scheduler and its hosts, and would start on the job's first one.

@@ -52,7 +52,8 @@ class Program:
     value_file
         The file that has the value, if not standard output.
     label, pattern
-        The value is the number after the last `label`, or the one group of the last match of the
+        The value is the last one that `label` names, in a line or as a table's column, or
+        the one group of the last match of the
         regular expression `pattern`. By default it is the last line that is just a number.
     timeout
         Seconds after which the command and its children are ended.

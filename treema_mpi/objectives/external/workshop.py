@@ -14,6 +14,7 @@ from functools import cached_property
 
 from ..._processes import Reaper, kill_offspring, offspring, signal_group
 from ...errors import InputError, Interrupted
+from ...notices import say_once
 from ..children import SIGNAL_LAG_SECONDS
 from .environment import clean_environment, shielded
 from .failures import STDERR, STDOUT, Failures
@@ -170,6 +171,7 @@ def _wait(process: "subprocess.Popen[bytes]", seconds: float | None) -> int | No
             return process.wait() if ended.poll(1000 * seconds) else None
         finally:
             os.close(handle)
+    say_once("this system has no pidfd_open, so a program's timeout adds up to 50 ms to its runs")
     with suppress(subprocess.TimeoutExpired):
         return process.wait(seconds)
     return None

@@ -34,12 +34,16 @@ class Archive:
     found: int = 0  # optima ever entered that were in no known basin
     penalty: float = math.inf  # values from here up stand for failure
 
-    def gauge(self, values: Floats) -> None:
-        """Take the scale of the values from the first sample that has enough true ones."""
+    def gauge(self, values: Floats, distinct: Floats | None = None) -> None:
+        """Take the scale of the values from the first sample that has enough true ones.
+
+        If it repeats points, the values of `distinct` ones must show what is a penalty.
+        """
         if self.gauged:
             return
-        usable = np.sort(values[np.abs(values) < INFEASIBLE])
-        self.penalty = min(self.penalty, _least_penalty(usable))
+        distinct = values if distinct is None else distinct
+        usable, shown = (np.sort(v[abs(v) < INFEASIBLE]) for v in (values, distinct))
+        self.penalty = min(self.penalty, _least_penalty(shown))
         if len(usable := usable[usable < self.penalty]) > 3:
             self.level = float(usable[len(usable) // 4])
 

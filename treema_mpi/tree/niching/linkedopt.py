@@ -62,11 +62,13 @@ class LinkedOpt(Finder):
         rows = ground.random().choice(nodes.size, settings.samples, p=chances / chances.sum())
         chosen = nodes.take(rows)
         moved, new = expand(ground, chosen, settings.radius, self.archive.slack(best))
-        self.archive.gauge(np.concatenate([chosen.values, new.values]))
+        self.archive.gauge(np.concatenate([chosen.values, new.values]), ground.latest)
         improved = moved.values < chosen.values
         outdone = np.isin(self.network.values, chosen.values[improved])
         network = self.network.take(~outdone).plus(moved.take(improved), new)
-        self.network = network.take(slice(MAX_NETWORK))
+        self.network = network.take(~self.archive.is_penalty(network.values)).take(
+            slice(MAX_NETWORK)
+        )
 
     def _suppress(self, ground: Ground) -> Spots:
         """The nodes with no better one close by, in space or in line distance; notes: how far."""

@@ -26,6 +26,7 @@ class Ground:
     tree: Tree
     request: Request
     run: Runner
+    latest: Floats | None = None  # the values of the last batch
 
     @property
     def box(self) -> Box:
@@ -44,7 +45,8 @@ class Ground:
         """Evaluated on all ranks; inf beyond the budget."""
         if not (len(points) and self.left):
             return np.full(len(points), math.inf)
-        return self.tree.sample(points.clip(self.box.lower, self.box.upper), self.run).values
+        self.latest = self.tree.sample(points.clip(self.box.lower, self.box.upper), self.run).values
+        return self.latest
 
     def sample(self, points: Floats) -> Spots:
         """The points that have a value, best first."""

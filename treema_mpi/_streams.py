@@ -25,6 +25,11 @@ class _Descriptor(io.FileIO):
             return super().write(data)
 
 
+def outlives_readers() -> bool:
+    raw = getattr(sys.stdout, "buffer", None)
+    return isinstance(getattr(raw, "raw", raw), _Descriptor)
+
+
 def outlive_readers(raises: bool) -> None:
     """From now on, drop what nobody reads. With `raises`, stdout's end raises `OutputClosed`."""
     for number, name in enumerate(("stdout", "stderr"), start=1):
