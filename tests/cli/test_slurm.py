@@ -43,7 +43,7 @@ def job(tmp_path):
         "mpirun": 'shift 2; exec "$@"',
         "python": "",
         "scancel": 'echo "$@" > signalled; kill -TERM $(cat rank)',
-        "scontrol": '[ $1 = show ] && echo GraceTime=60 && exit; echo "$1 $2" >> asked',
+        "scontrol": 'echo "$1 $2" >> asked',
         "squeue": 'printenv "${3#*=}"',
         "sleep": f"exec {shutil.which('sleep')} 0.02",
     }
@@ -127,7 +127,7 @@ def test_another_warning_signal_reaches_the_ranks(script, job, tmp_path, name, f
         ("exit 0", {"PreemptTime": "N/A"}, (0, [])),
         ("exit 0", {"PreemptTime": "100"}, (75, REQUEUED)),
         ("exit 143", {"PreemptTime": "100"}, (75, REQUEUED)),
-        ("kill $PPID", {"PreemptTime": "100", "EndTime": "160"}, (75, REQUEUED)),
+        ("kill $PPID", {"PreemptTime": "160", "EndTime": "160"}, (75, REQUEUED)),
         ("kill $PPID", {"PreemptTime": "100", "EndTime": "130"}, (143, [])),
         ("kill $PPID; exit 75", {"PreemptTime": "N/A"}, (143, [])),
         ("exit 75", {"State": "COMPLETING"}, (143, [])),

@@ -65,11 +65,9 @@ requeue() {
     scontrol requeue "$id" && scontrol update JobId="$id" StartTime=now+5
     exit 75
 }
-# SLURM is ending the job. Before a preemption's grace time is over, that means scancel.
+# When preemption ends a job, SLURM sets both times; scancel sets only EndTime.
 ended() {
-    preempted || exit 143
-    grace=$(scontrol show partition "$SLURM_JOB_PARTITION" | grep -o 'GraceTime=[0-9]*')
-    (($(field EndTime) < $(field PreemptTime) + ${grace#*=} + 0)) || requeue
+    preempted && (($(field PreemptTime) >= $(field EndTime))) && requeue
     exit 143
 }
 trap ended TERM
