@@ -44,6 +44,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     monkeypatch.setattr(files, "used", set())
     monkeypatch.setattr(files, "_said", set())
+    monkeypatch.setattr(turns, "_built", set())
     folders.chosen.cache_clear()
     yield folders.chosen()[0]
     folders.chosen.cache_clear()
@@ -87,6 +88,7 @@ def test_damage_is_seen_by_doctor_and_rebuilt_with_one_message(folder, capsys, s
 def test_one_process_takes_a_turn_again_when_a_file_is_lost(folder):
     turns_taken = []
     for lost in False, False, True:
+        turns._built.clear()
         if lost:
             next(folder.glob("*/*.nbc")).unlink()
             assert doctor._cache()[1].endswith("(cold)")

@@ -9,19 +9,23 @@ from .._locks import acquire
 from . import files, folders
 from .keys import package_key
 
+_built: set[str] = set()  # by this process, which need not check their files again
+
 
 def once_per_host(
     name: str, build: Callable[[], object], announce: Callable[[], None] = lambda: None
 ) -> None:
     """Call `build` so that one process of this host compiles, and the others wait and load."""
     folder, _ = folders.chosen()
-    if folder and not _is_complete(ready := folder / package_key() / f"{name}.ready"):
-        with _turn(folder):
-            if not _is_complete(ready):
-                announce()
-                build()
-                _record(ready)
-                return
+    if folder and name not in _built:
+        _built.add(name)
+        if not _is_complete(ready := folder / package_key() / f"{name}.ready"):
+            with _turn(folder):
+                if not _is_complete(ready):
+                    announce()
+                    build()
+                    _record(ready)
+                    return
     build()
 
 
