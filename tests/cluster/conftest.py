@@ -33,8 +33,16 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_Core
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 NodeName=localhost CPUs=48
-PartitionName=all Nodes=ALL Default=YES
+PartitionName=all Nodes=ALL Default=YES PreemptMode=OFF
+PartitionName=cancel Nodes=ALL PreemptMode=CANCEL
+PartitionName=requeue Nodes=ALL PreemptMode=REQUEUE
+PartitionName=grace-cancel Nodes=ALL PreemptMode=CANCEL GraceTime=120
+PartitionName=grace-requeue Nodes=ALL PreemptMode=REQUEUE GraceTime=120
+PartitionName=short-grace Nodes=ALL PreemptMode=CANCEL GraceTime=5
+PartitionName=urgent Nodes=ALL PreemptMode=OFF PriorityTier=2
 """
 
 # Logs its calls, to count them from outside. The file `pause` holds seconds per evaluation.
@@ -77,10 +85,10 @@ class Host:
     def __init__(self, name):
         self.name, self.variables = name, {}
 
-    def start(self, words, **options):
+    def start(self, words, stdin=subprocess.DEVNULL, **options):
         words = ["ip", "netns", "exec", self.name, *map(str, words)]
         variables = environment(**self.variables)
-        return subprocess.Popen(words, env=variables, stdin=subprocess.DEVNULL, **options)
+        return subprocess.Popen(words, env=variables, stdin=stdin, **options)
 
     def run(self, *words, cwd=None):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -118,9 +126,12 @@ def wait_until(condition, explain=lambda: "", seconds=240):
 
 
 class Job:
-    def __init__(self, host, folder, words):
-        self.host, self.folder = host, folder
-        self.id = host.run("sbatch", "--parsable", *words, cwd=folder).strip()
+    def __init__(self, host, folder, id):
+        self.host, self.folder, self.id = host, folder, id
+
+    def task(self, index):
+        """One task of this job array."""
+        return Job(self.host, self.folder, f"{self.id}_{index}")
 
     def __getitem__(self, field):
         words = self.host.run("scontrol", "show", "job", self.id).split()
@@ -180,7 +191,8 @@ def sbatch(slurm, model):
     jobs = []
 
     def submit(*words):
-        jobs.append(Job(slurm, model.folder, words))
+        number = slurm.run("sbatch", "--parsable", *words, cwd=model.folder).strip()
+        jobs.append(Job(slurm, model.folder, number))
         return jobs[-1]
 
     yield submit
