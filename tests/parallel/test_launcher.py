@@ -73,6 +73,7 @@ def test_a_plain_command_is_one_process(given, variables):
 @pytest.mark.parametrize(
     "variables",
     ["SLURM_PROCID=1", f"SLURM_TASK_PID={os.getpid()}", "PMI_SIZE=8 PMI_RANK=0 MPI_LOCALNRANKS=8"],
+    ids=["another task", "the task itself", "under mpirun"],
 )
 def test_ranks_that_inherit_from_an_interactive_shell_are_still_checked(given, variables):
     given(f"{SHELL} {variables}")
