@@ -6,12 +6,12 @@ import numpy as np
 from solvers import span
 
 from treema_mpi import find_optima, problems
+from treema_mpi.kernels.local.cma_state import default_size
 from treema_mpi.problems.cec2013 import FUNCTIONS, score
-from treema_mpi.search.local.chain import default_size
-from treema_mpi.tree.niching import sources
-from treema_mpi.tree.niching.descent import Descent
-from treema_mpi.tree.niching.line import expand
-from treema_mpi.tree.niching.valleys import leaders
+from treema_mpi.searchers.optima import starts as sources
+from treema_mpi.searchers.optima.descent import Descent
+from treema_mpi.searchers.optima.hill_valley import leaders
+from treema_mpi.searchers.optima.line import expand
 
 
 def expansion(ground, archive, count):

@@ -8,7 +8,7 @@ from solvers import case, parse, run
 
 from treema_mpi import minimize
 from treema_mpi.bench import Case, table
-from treema_mpi.parallel import launcher
+from treema_mpi.execution import launcher
 
 PUBLISHED = {
     "lavor": "HHPSO (Cheung and Shen 2014): the minimum up to 100-D, and -1.179 in 200-D",

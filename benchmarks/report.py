@@ -16,7 +16,7 @@ from typing import Any
 from unittest.mock import patch
 
 from treema_mpi import find_optima, load, minimize, problems
-from treema_mpi.parallel.recorder import Recorder
+from treema_mpi.execution.recorder import Recorder
 from treema_mpi.storage import layout
 
 RASTRIGIN_2 = problems.get("rastrigin", 2)

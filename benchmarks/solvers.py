@@ -11,7 +11,7 @@ from peers import PEERS
 
 from treema_mpi.bench import Case, run_cases
 from treema_mpi.cli.bench_flags import method_and_options, span
-from treema_mpi.parallel import launcher
+from treema_mpi.execution import launcher
 
 __all__ = ["case", "method_and_options", "parse", "run", "span", "use_one_blas_thread"]
 

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import Phase, settings
 
-from treema_mpi.parallel import signals
+from treema_mpi.execution import signals
 
 # No shrinking: an example may be a whole run, and the search for a smaller one takes minutes.
 settings.register_profile(

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from treema_mpi.kernels.evaluation import BatchFunction, new_evaluator
+from treema_mpi.kernels.population import new_population, scatter
+from treema_mpi.kernels.streams import new_stream
 from treema_mpi.methods import ALL_OPTIMA_METHODS
-from treema_mpi.problem import make_box
-from treema_mpi.search.evaluation import BatchFunction, new_evaluator
-from treema_mpi.search.population import new_population, scatter
-from treema_mpi.search.streams import new_stream
+from treema_mpi.problem.space import make_space
 
 SHARED = Path(__file__).parents[2] / "shared"
 MPIRUN = shutil.which(
@@ -79,12 +79,12 @@ class Bench:
     """An evaluator and a population around a Python function, to call kernels on."""
 
     def __init__(self, fun, dim=4, size=20, seed=1):
-        self.box, self.stream = make_box([(-0.5, 0.5)] * dim), new_stream(seed)
+        self.space, self.stream = make_space([(-0.5, 0.5)] * dim), new_stream(seed)
         self.fun, self.batches = fun, []
         self._callback = BatchFunction(self._fill)
-        self.evaluator = new_evaluator(self.box, 200, 1.0, self._callback)
+        self.evaluator = new_evaluator(self.space, 200, 1.0, self._callback)
         points = np.empty((size, dim))
-        scatter(points, self.box, self.stream)
+        scatter(points, self.space, self.stream)
         self.population = new_population(points, np.array([fun(x) for x in points]))
 
     def _fill(self, start, stop):

@@ -9,7 +9,7 @@ from proteins import CONTACTS, SEQUENCE, SS
 
 from treema_mpi import Program
 from treema_mpi.bench import Case, run_cases
-from treema_mpi.problem import Problem
+from treema_mpi.problem.builtin import Problem
 from treema_mpi.protein import domain, fold, seeding
 
 

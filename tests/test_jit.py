@@ -28,7 +28,7 @@ def test_the_rehearsal_covers_every_kernel_that_a_run_needs():
         from numba.core.dispatcher import Dispatcher
         from helpers import rugged
         from treema_mpi import find_optima, minimize
-        from treema_mpi.parallel.warmup import load_kernels
+        from treema_mpi.execution.warmup import load_kernels
         from treema_mpi.methods import ALL_OPTIMA_METHODS, METHODS
 
         for settings in [METHODS["adaptive"], METHODS["classic"], *ALL_OPTIMA_METHODS.values()]:

@@ -8,11 +8,15 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
+from .errors import InputError
+from .execution.collective import in_a_run
+from .execution.entry import assembled, is_pool, take_part
+from .execution.signals import catching_signals
+from .execution.transport import Transport
 from .methods import DEFAULT_METHOD
 from .objectives.external.program import Program
-from .parallel.ranks import assembled, take_part
-from .parallel.signals import catching_signals
-from .request import Request, make_request
+from .optimizer import Optimizer as Optimizer
+from .request import make_request
 from .scipy_habits import advising
 from .storage.reading import read_journal, read_result
 
@@ -35,10 +39,11 @@ def minimize(
     constraints: Any = (),
     log_scale: ArrayLike | None = None,
     names: Sequence[str] | None = None,
+    known: Any = None,
     callback: Callable[..., Any] | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
-    workers: int = 1,
+    workers: Any = 1,
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
@@ -74,6 +79,15 @@ def minimize(
         A named set of settings, and single settings to override; see docs/methods.md.
     vectorized
         `fun` takes shape (points, variables), one point per row, and returns one value per row.
+    integrality, log_scale
+        True for each variable that is a whole number, or is searched by its logarithm.
+    constraints
+        SciPy's `NonlinearConstraint`, `LinearConstraint` or `Bounds`, or several.
+    names
+        One per variable, for the result, messages and reports.
+    known
+        Evaluations already paid for: `(points, values)`, a run folder or a journal's CSV file.
+        The search starts from them, never repeats them, and does not count them.
     callback
         `callback(intermediate_result)`, called on rank 0 after each epoch. It stops the run
         by returning True or raising `StopIteration`.
@@ -84,7 +98,8 @@ def minimize(
         Continue the run in `output`, on any number of ranks; start one if there is none.
     workers
         Processes to use on this machine, the caller among them; -1 for one per core. It needs
-        no MPI. Under a launcher, the launcher's ranks are used instead.
+        no MPI. Under a launcher, the launcher's ranks are used instead. Or a
+        `concurrent.futures.Executor`, or a function like `map`, to evaluate the points.
     comm
         An mpi4py communicator to use instead of all ranks; `MPI.COMM_SELF` for a private run.
     progress
@@ -118,10 +133,11 @@ def find_optima(
     constraints: Any = (),
     log_scale: ArrayLike | None = None,
     names: Sequence[str] | None = None,
+    known: Any = None,
     callback: Callable[..., Any] | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
-    workers: int = 1,
+    workers: Any = 1,
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
@@ -148,22 +164,20 @@ def find_optima(
     return _optimize(**locals(), all_optima=True)
 
 
-def _optimize(comm: Any, workers: int, **arguments: Any) -> OptimizeResult:
-    if arguments["names"] is None and isinstance(arguments["fun"], Program):
-        arguments["names"] = arguments["fun"].names
-    return _solve(partial(make_request, **arguments), comm, workers)
-
-
-def _solve(check: Callable[[], Request], comm: Any, workers: int) -> OptimizeResult:
-    """Run the request that `check` makes on each rank."""
-    for_workers = check
-    if isinstance(check, partial) and "callback" in check.keywords:
-        for_workers = partial(check, callback=None)  # it stays here, and need not be picklable
-    with (
-        catching_signals() as signals,
-        assembled(partial(take_part, for_workers), comm, workers, signals) as link,
-    ):
-        return OptimizeResult(take_part(check, link, signals))
+def _optimize(callback: Any, known: Any, comm: Any, workers: Any, **search: Any) -> OptimizeResult:
+    """Run on every rank. The callback and the known points stay here, and need not be picklable."""
+    if search["names"] is None and isinstance(search["fun"], Program):
+        search["names"] = search["fun"].names
+    for_workers = partial(make_request, **search)
+    check = partial(for_workers, callback=callback, known=known)
+    if is_pool(workers) and comm is not None:
+        raise InputError("give comm or an executor as workers, not both")
+    with catching_signals() as signals:
+        if is_pool(workers):  # the run is this process's alone, also under a launcher
+            with in_a_run():
+                return OptimizeResult(take_part(check, Transport(None), signals, workers))
+        with assembled(partial(take_part, for_workers), comm, workers, signals) as transport:
+            return OptimizeResult(take_part(check, transport, signals))
 
 
 def load(folder: str | PathLike[str]) -> OptimizeResult:

@@ -1,11 +1,21 @@
-"""The methods, which are named sets of settings."""
+"""The methods, each a portfolio of searchers and a set of settings."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 from .errors import InputError, unknown
-from .settings import Settings, checked
+from .searchers.ils import IteratedLocalSearch
+from .searchers.islands.adaptive import Adaptive
+from .searchers.islands.classic import Classic
+from .searchers.islands.hopping import Hopping
+from .searchers.optima.basins import Basins
+from .searchers.optima.classic import ClassicArchive
+from .searchers.optima.linkedopt import LinkedOpt
+from .searchers.sqp.multistart import MultistartSqp
+from .settings import Settings, checked, real_number, whole_number
+from .stored import TAGS
 
 DEFAULT_METHOD = "adaptive"
 
@@ -55,11 +65,15 @@ ALL_OPTIMA_METHODS = {
     "linkedopt": METHODS["linkedopt"],
 }
 
-# By control. Raise one whenever that search would evaluate other points than before, so that its
-# unfinished runs are not replayed in vain. It is no part of any file's format.
-SEARCH_VERSIONS = dict.fromkeys(
-    ["adaptive", "classic", "basins", "archive", "linkedopt", "hopping"], 1
-)
+# The searchers of each control, the lead first. Those that do not suit a problem sit it out.
+PORTFOLIOS: dict[str, tuple[Any, ...]] = {
+    "adaptive": (Adaptive, IteratedLocalSearch, MultistartSqp),
+    "classic": (Classic, MultistartSqp),
+    "hopping": (Hopping,),
+    "basins": (Basins, MultistartSqp),
+    "archive": (ClassicArchive, MultistartSqp),
+    "linkedopt": (LinkedOpt, MultistartSqp),
+}
 
 _OF_LINKEDOPT = {"samples", "radius", "line_radius"}
 _OF_CLASSIC = {"verification", "restart_below"}
@@ -75,8 +89,10 @@ _UNUSED = {  # by control
 }
 
 
-def search_version(settings: Settings) -> int:
-    return SEARCH_VERSIONS[settings.control]
+def search_versions(searchers: Iterable[Any] = ()) -> dict[str, int]:
+    """Of these searchers or of all, by key. They are no part of any file's format."""
+    searchers = searchers or [kind for kinds in PORTFOLIOS.values() for kind in kinds]
+    return {TAGS[kind]: kind.version for kind in searchers}
 
 
 def unused_settings(control: str) -> set[str]:
@@ -89,8 +105,11 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
         raise unknown("method for all optima" if all_optima else "method", method, methods)
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a dictionary, as in {{'layers': 2}}, not {options!r}")
-    given = {name: checked(name, value) for name, value in (options or {}).items()}
+    options = dict(options or {})
+    constants = {name: options.pop(name) for name in list(options) if "." in str(name)}
+    given = {name: checked(name, value) for name, value in options.items()}
     settings = replace(methods[method.lower()], **given)
+    settings = replace(settings, tuning=checked_tuning(constants, settings.control))
     if unused := sorted(given.keys() & unused_settings(settings.control)):
         job = " when it finds all optima" * all_optima
         raise InputError(f"method {method!r} has no use for the setting {unused[0]!r}{job}")
@@ -101,3 +120,20 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
     if settings.core == "own" and settings.random != "uniform" and settings.random_for == "all":
         raise InputError("your own core draws from island.rng: set random_for to 'start'")
     return settings
+
+
+def checked_tuning(given: Mapping[str, Any], control: str) -> dict[str, float]:
+    """Options such as "ils.share_ahead", which override a searcher's constants."""
+    tunings = [tuning for kind in PORTFOLIOS[control] for tuning in kind.tunings] if given else []
+    kinds = {f"{each.key}.{field.name}": field.type for each in tunings for field in fields(each)}
+    values: dict[str, float] = {}
+    for name, value in sorted(given.items()):
+        if name not in kinds:
+            raise unknown("constant", name, kinds)
+        if kinds[name] is int:
+            values[name] = whole_number(name, value, 1, 10**9)
+        elif not 0 <= (number := real_number(name, value)) < math.inf:
+            raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
+        else:
+            values[name] = number
+    return values

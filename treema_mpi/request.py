@@ -10,66 +10,46 @@ from typing import Any
 
 import numpy as np
 
-from .constraints import Constraint, describe, make_constraints
+from .engine.spec import Spec
 from .errors import InputError
-from .feasibility import Limits
-from .methods import DEFAULT_METHOD, make_settings
-from .problem import MAX_VARIABLES, Box, Floats, Ints, Problem, make_box, starting_points
+from .methods import DEFAULT_METHOD, PORTFOLIOS, make_settings
+from .problem import Ints
+from .problem.builtin import Problem
+from .problem.constraints import Constraint, describe, make_constraints
+from .problem.ranking import Ranking
+from .problem.space import MAX_VARIABLES, Space, make_space, starting_points
+from .problem.variables import INTEGER, LOG, Names, label, read_bounds, read_names, read_types
 from .result import Result
 from .scipy_habits import stop_test
-from .search.domain import Domain
-from .settings import Settings, real_number, whole_number
-from .variables import INTEGER, LOG, Names, label, read_bounds, read_kinds, read_names
+from .settings import real_number, whole_number
 
 
 @dataclass(frozen=True)
-class Request:
+class Request(Spec):
+    """What the search knows, and besides that the objective and how the run is kept and shown."""
+
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
-    sign: float  # -1 to maximize; the search always minimizes sign x value
-    box: Box
-    x0: Floats  # in search units
-    max_evals: int | None
-    max_time: float
-    target: float | None
-    seed: int | None
-    settings: Settings
+    constraints: tuple[Constraint, ...]
+    types: Ints  # of all variables
+    names: Names
+    known: Any  # as it was given; the root reads it
     callback: Callable[[Result], bool] | None  # true to stop
     output: Path | None
     resume: bool
     progress: bool
-    all_optima: bool
-    within: float | None
-    kinds: Ints  # of all variables
-    names: Names
-    constraints: tuple[Constraint, ...]
-    limits: Limits | None  # of the constraints, if there are any
-    own_core: Callable[..., Any] | None = None
     # The root applies it unless there is a run to resume. No other rank may look that early.
     if_new: Callable[["Request"], "Request"] | None = None
-
-    @property
-    def domain(self) -> Domain | None:
-        return self.fun._domain if isinstance(self.fun, Problem) else None
-
-    @property
-    def dim(self) -> int:
-        """The number of free variables."""
-        return len(self.box.lower)
-
-    @property
-    def signed_target(self) -> float:
-        return -math.inf if self.target is None else self.sign * self.target
 
     def description(self) -> dict[str, Any]:
         """What every rank, and a resumed run, must agree on, as plain values."""
         return {
             "names": list(self.names) if self.names else None,
-            "integrality": _mask(self.kinds & INTEGER),
-            "log_scale": _mask(self.kinds & LOG),
+            "integrality": _mask(self.types & INTEGER),
+            "log_scale": _mask(self.types & LOG),
             "constraints": describe(self.constraints),
-            "bounds": np.column_stack([self.box.user_lower, self.box.user_upper]).tolist(),
+            "bounds": np.column_stack([self.space.user_lower, self.space.user_upper]).tolist(),
             "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
             "maximize": self.sign < 0,
             "all_optima": self.all_optima,
@@ -109,20 +89,21 @@ def make_request(
     constraints: Any = (),
     log_scale: Any = None,
     names: Any = None,
+    known: Any = None,
 ) -> Request:
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
     periodic = fun._periodic if isinstance(fun, Problem) else ()
     bounds = getattr(fun, "bounds", None) if bounds is None else bounds
     pairs = read_bounds(bounds, MAX_VARIABLES, x0)
-    names, kinds = read_names(names, len(pairs)), read_kinds(integrality, log_scale, len(pairs))
-    box = make_box(pairs, periodic, kinds, names)
+    names, types = read_names(names, len(pairs)), read_types(integrality, log_scale, len(pairs))
+    space = make_space(pairs, periodic, types, names)
     constraints = make_constraints(constraints, len(pairs))
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if isinstance(fun, Problem):
-        _check_built_in(fun, box, args)
+        _check_built_in(fun, space, args)
         maximize = maximize or fun.maximize
-    starts, box = starting_points(x0, box, kinds, names)
+    starts, space = starting_points(x0, space, types, names)
     if max_evals is not None:
         max_evals = whole_number("max_evals", max_evals, 1, 10**18)
         if len(starts) > max_evals:
@@ -134,8 +115,10 @@ def make_request(
         fun=fun,
         args=args,
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
-        sign=-1.0 if maximize else 1.0,
-        box=box,
+        ranking=Ranking(-1.0 if maximize else 1.0, [each.limits for each in constraints]),
+        searchers=PORTFOLIOS[settings.control],
+        domain=fun._domain if isinstance(fun, Problem) else None,
+        space=space,
         x0=starts,
         max_evals=max_evals,
         max_time=math.inf if max_time is None else real_number("max_time", max_time, 0),
@@ -149,15 +132,15 @@ def make_request(
         progress=bool(progress),
         all_optima=all_optima,
         within=None if within is None else real_number("within", within, 0),
-        kinds=kinds,
+        types=types,
         names=names,
         constraints=constraints,
-        limits=Limits(each.limits for each in constraints) if constraints else None,
+        known=known,
     )
 
 
-def _check_built_in(problem: Problem, box: Box, args: tuple[Any, ...]) -> None:
-    expected, given = len(problem.bounds), len(box.user_lower)
+def _check_built_in(problem: Problem, space: Space, args: tuple[Any, ...]) -> None:
+    expected, given = len(problem.bounds), len(space.user_lower)
     if expected != given:
         raise InputError(f"{problem.name} has {expected} variables, but bounds has {given}")
     if args:

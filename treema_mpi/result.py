@@ -1,13 +1,15 @@
 """What a run returns, and why it ended."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .feasibility import Limits, is_infeasible
 from .problem import Floats
+from .problem.outcomes import stacked, trimmed
+from .problem.ranking import Ranking, is_infeasible
 
 # `api` makes it an OptimizeResult. The command does without: SciPy is slow to import.
 Result = dict[str, Any]
@@ -37,78 +39,100 @@ ALL_EQUAL = " Every value was the same: if it is a penalty, no usable point was 
 _FINISHED = ("target", "converged", "max_evals", "max_time")
 
 
-def make_result(
-    *,
-    x: Floats,
-    fun: float,
-    nfev: int,
-    nfail: int,
-    nit: int,
-    seed: int,
-    history: Any,
-    reason: str,
-    missed_target: bool,
-    optima: Floats,
-    optima_fun: Floats,
-    extras: dict[str, Any],
-) -> Result:
-    """`extras` are a method's further entries, such as LinkedOpt's `links`."""
-    found = nfev > nfail
-    message = _MESSAGES[reason]
-    if nfev and not found:
-        message = f"All {nfev:,} evaluations failed (NaN or infinite): check the objective."
-    elif nfail:
-        message += f" {nfail:,} of {nfev:,} evaluations failed and counted as worst."
-    if found and missed_target:
-        message += " The target was not reached."
-    return {
-        "x": x,
-        "fun": fun,
-        "nfev": nfev,
-        "nfail": nfail,
-        "nit": nit,
-        "success": found and reason in _FINISHED and not missed_target,
-        "reason": reason,
-        "message": message,
-        "seed": seed,
-        "history": history,
-        "optima": optima,
-        "optima_fun": optima_fun,
-        **extras,
-    }
+@dataclass(frozen=True)
+class Summary:
+    """Where a run stands, in the search's terms: the user's points, but scores for values."""
 
+    ranking: Ranking
+    x: Floats
+    score: float
+    outputs: Floats  # of x, under constraints
+    nfev: int
+    nfail: int
+    nit: int
+    seed: int
+    history: Any
+    reason: str
+    target: float | None
+    optima: Floats
+    optima_scores: Floats
+    all_equal: bool  # every value that did not fail was the same
+    extras: dict[str, Any]  # further entries, such as `names` and LinkedOpt's `links`
 
-def annotated(
-    result: Result, names: Sequence[str] | None, limits: Limits | None, reading: Floats
-) -> Result:
-    """Add the variables' names, and under constraints how far `x`, of this reading, breaks them."""
-    if names:
-        result["names"] = list(names)
-    if not limits:
+    def plus(self, points: Floats, outputs: Floats, paid: bool) -> "Summary":
+        """With evaluations that the search has not seen yet."""
+        if not len(points):
+            return self
+        scores, summary = self.ranking.scores(outputs), self
+        if paid:
+            failed = int(np.sum(scores == math.inf))
+            summary = replace(self, nfev=self.nfev + len(scores), nfail=self.nfail + failed)
+        if (score := float(scores.min())) >= self.score:
+            return summary
+        x, own = points[scores.argmin()].copy(), trimmed(outputs[scores.argmin()])
+        # No valley test has placed it, so it stands in for the best before it.
+        optima, values = np.vstack([x, self.optima[1:]]), np.append(score, self.optima_scores[1:])
+        summary = replace(summary, x=x, score=score, outputs=own, all_equal=False)
+        return replace(summary, optima=optima, optima_scores=values)
+
+    def evaluations(self) -> tuple[Floats, Floats]:
+        """The listed points whose outputs it holds, and those outputs."""
+        if not self.ranking.limits:
+            return self.optima, self.ranking.sign * self.optima_scores[:, None]
+        count = int(self.score < math.inf)
+        return self.x[None][:count], stacked([self.outputs[None]] * count)
+
+    def result(self) -> Result:
+        sign, found = self.ranking.sign, self.score < math.inf
+        missed = self.target is not None and self.score > sign * self.target
+        result = {
+            "x": self.x,
+            "fun": sign * self.score,
+            "nfev": self.nfev,
+            "nfail": self.nfail,
+            "nit": self.nit,
+            "success": found and self.reason in _FINISHED and not missed,
+            "reason": self.reason,
+            "message": self._message(found, missed),
+            "seed": self.seed,
+            "history": self.history.copy(),
+            "optima": self.optima,
+            "optima_fun": sign * self.optima_scores,
+            **self.extras,
+        }
+        return self._under_constraints(result) if self.ranking.limits else result
+
+    def _message(self, found: bool, missed: bool) -> str:
+        if self.nfev and not found:
+            culprit = "objective" + " and the constraints" * bool(self.ranking.limits)
+            return f"All {self.nfev:,} evaluations failed (NaN or infinite): check the {culprit}."
+        failures = f" {self.nfail:,} of {self.nfev:,} evaluations failed and counted as worst."
+        remarks = failures * bool(self.nfail) + " The target was not reached." * (found and missed)
+        return _MESSAGES[self.reason] + remarks + ALL_EQUAL * self.all_equal
+
+    def _under_constraints(self, result: Result) -> Result:
+        """Scores tell only that a point is infeasible, so say how far `x` breaks each limit."""
+        best = result["history"]["fun"]
+        best[:] = np.where(is_infeasible(abs(best)), np.copysign(math.inf, best), best)
+        kept = int(np.sum(~is_infeasible(self.optima_scores)))  # infeasible ones come last
+        result["optima"], result["optima_fun"] = self.optima[:kept], result["optima_fun"][:kept]
+        if "links" in result:
+            result["links"] = result["links"][(result["links"] < kept).all(axis=1)]
+
+        unknown = [np.full(1, math.nan) for _ in self.ranking.limits]
+        constr = self.ranking.violations(self.outputs) if len(self.outputs) else unknown
+        maxcv = float(np.concatenate(constr).max(initial=0.0))
+        result |= {"constr": constr, "constr_violation": maxcv, "maxcv": maxcv}
+        if self.score < math.inf:
+            result["fun"] = float(self.outputs[0])
+        if is_infeasible(self.score):
+            worst = int(np.argmax([part.max(initial=0.0) for part in constr]))
+            result["success"] = False
+            result["message"] += (
+                f" No feasible point was found; x comes closest, and misses constraint {worst} "
+                f"by {maxcv:.3g}."
+            )
         return result
-    scores = result["history"]["fun"]  # the search's, which tell only that a point is infeasible
-    scores[:] = np.where(is_infeasible(abs(scores)), np.copysign(math.inf, scores), scores)
-    kept = int(np.sum(~is_infeasible(abs(result["optima_fun"]))))  # infeasible ones come last
-    result["optima"], result["optima_fun"] = result["optima"][:kept], result["optima_fun"][:kept]
-    if "links" in result:
-        result["links"] = result["links"][(result["links"] < kept).all(axis=1)]
-
-    packed = reading.astype("<f8").tobytes()
-    constr = limits.violations(packed) if packed else [np.full(1, math.nan) for _ in limits.pairs]
-    maxcv = float(np.concatenate(constr).max(initial=0.0))
-    result |= {"constr": constr, "constr_violation": maxcv, "maxcv": maxcv}
-    if result["nfev"] == result["nfail"]:
-        result["message"] = result["message"].replace("objective", "objective and the constraints")
-        return result
-    result["fun"] = float(reading[0])
-    if limits.excess(packed).any():
-        worst = int(np.argmax([part.max(initial=0.0) for part in constr]))
-        result["success"] = False
-        result["message"] += (
-            f" No feasible point was found; x comes closest, and misses constraint {worst} "
-            f"by {maxcv:.3g}."
-        )
-    return result
 
 
 def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:

@@ -1,7 +1,7 @@
 """The settings behind `options=`, and the checks of their values."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
@@ -46,8 +46,10 @@ class Settings:
     samples: int = 10
     radius: float = 0.01
     line_radius: float = 0.01
+    # The searchers' constants that an ablation overrides, by "key.field".
+    tuning: dict[str, float] = field(default_factory=dict)
 
-    def granule(self, nodes: int) -> int:
+    def batch_multiple(self, nodes: int) -> int:
         """What each node's batches should be a multiple of, to keep `width` ranks busy."""
         return max(1, self.width // nodes)
 
@@ -77,7 +79,7 @@ _COUNTS = {
     "samples": (1, 10_000),
 }
 _SHARES = {"radius": 0.5, "line_radius": 0.5, "elite": 1.0, "restart_below": 1.0}  # and their most
-OPTIONS = [field.name for field in fields(Settings) if field.name != "control"]
+OPTIONS = [each.name for each in fields(Settings) if each.name not in ("control", "tuning")]
 
 
 def checked(name: str, value: Any) -> Any:

@@ -4,12 +4,12 @@ import pytest
 from helpers import Recorded, bowl, every_method, fingerprint
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from treema_mpi.kernels.integers import user_value
 
 from treema_mpi import minimize
 from treema_mpi.errors import InputError
-from treema_mpi.problem import user_points
+from treema_mpi.problem.space import user_points
 from treema_mpi.request import make_request
-from treema_mpi.search.kinds import user_value
 
 MIXED = {"integrality": [1, 0, 1, 0], "log_scale": [0, 1, 1, 0]}
 MIXED_BOX = [(-2.5, 3), (1e-9, 1e3), (1, 10**6), (7, 7)]
@@ -73,12 +73,12 @@ def test_x0_is_rounded_as_in_scipy():
 @given(st.floats(1e-300, 1e15), st.floats(1, 1e15), st.booleans(), st.booleans())
 def test_the_result_holds_the_very_point_that_the_kernels_evaluated(low, width, whole, logged):
     call = {"integrality": [whole, True], "log_scale": [logged, False]}
-    box = make_request(bowl, [(low, low + width + 1), (-1, 1)], **call).box
-    points = np.linspace(box.lower, box.upper, 50)
-    by_kernel = [[user_value(box, j, own) for j, own in enumerate(point)] for point in points]
-    x = user_points(points, box)
+    space = make_request(bowl, [(low, low + width + 1), (-1, 1)], **call).space
+    points = np.linspace(space.lower, space.upper, 50)
+    by_kernel = [[user_value(space, j, own) for j, own in enumerate(point)] for point in points]
+    x = user_points(points, space)
     assert x.tobytes() == np.array(by_kernel).tobytes()
-    assert np.array_equal(x[[0, -1]], [box.user_lower, box.user_upper])
+    assert np.array_equal(x[[0, -1]], [space.user_lower, space.user_upper])
 
 
 def test_names_are_in_the_result_and_in_errors():

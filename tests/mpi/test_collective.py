@@ -12,8 +12,8 @@ from helpers import Recorded, bowl, every_method, fingerprint, rugged
 from threadpoolctl import threadpool_info
 
 from treema_mpi import minimize, problems
-from treema_mpi.parallel.collective import joined
-from treema_mpi.parallel.transport import Link, Tag
+from treema_mpi.execution.collective import joined
+from treema_mpi.execution.transport import Tag, Transport
 
 pytestmark = pytest.mark.mpi(min_size=4)
 BOX = [(-5, 5)] * 3
@@ -59,13 +59,13 @@ def test_a_vectorized_function_is_shared_too(world):
 
 
 def test_mates_travel_only_along_the_tree(world, monkeypatch):
-    routes, post = set(), Link.post
+    routes, post = set(), Transport.post
 
-    def spy(link, rank, tag, message):
+    def spy(transport, rank, tag, message):
         routes.update([rank] if tag == Tag.MATES else [])
-        post(link, rank, tag, message)
+        post(transport, rank, tag, message)
 
-    monkeypatch.setattr(Link, "post", spy)
+    monkeypatch.setattr(Transport, "post", spy)
     minimize(rugged, BOX, max_evals=2000, options={"layers": 2, "placement": "spread"})
     assert world.allgather(routes)[:4] == [{1, 2, 3}, {0}, {0}, {0}]
 
@@ -167,19 +167,19 @@ def test_blas_threads_are_shared_out_and_restored(world, monkeypatch):
 
 
 def test_megabyte_messages_cross_without_deadlock(world):
-    with joined() as link:
-        link.post_to_all(Tag.MATES, np.full(200_000, link.rank))
-        link.flush()
-        received = dict(link.receive(Tag.MATES) for _ in range(link.size - 1))
+    with joined() as transport:
+        transport.post_to_all(Tag.MATES, np.full(200_000, transport.rank))
+        transport.flush()
+        received = dict(transport.receive(Tag.MATES) for _ in range(transport.size - 1))
     assert {rank: block.sum() for rank, block in received.items()} == {
         rank: 200_000 * rank for rank in range(world.size) if rank != world.rank
     }
 
 
 def test_a_slow_rank_does_not_mix_up_two_gathers(world):
-    with joined() as link:
-        time.sleep(0.1 * (link.rank == 3))
-        gathered = [link.gather(turn) for turn in "ab"]
+    with joined() as transport:
+        time.sleep(0.1 * (transport.rank == 3))
+        gathered = [transport.gather(turn) for turn in "ab"]
     assert gathered == ([[], []] if world.rank else [["a"] * world.size, ["b"] * world.size])
 
 

@@ -24,9 +24,9 @@ def test_ranks_share_the_constraints_and_give_the_result_of_one(method, tmp_path
     from mpi4py import MPI
 
     def run(values, **more):
-        kinds = {"integrality": [1, 0, 0, 0], "log_scale": [0, 1, 0, 0], "method": method}
+        types = {"integrality": [1, 0, 0, 0], "log_scale": [0, 1, 0, 0], "method": method}
         constraint = NonlinearConstraint(values, 9, 9)
-        return minimize(rugged, BOX, constraints=constraint, max_evals=900, seed=1, **kinds, **more)
+        return minimize(rugged, BOX, constraints=constraint, max_evals=900, seed=1, **types, **more)
 
     world, slow = MPI.COMM_WORLD, Recorded(lambda x: time.sleep(3e-3 * random.random()) or ring(x))
     output = world.bcast(tmp_path)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from proteins import CONTACTS, DATA, SEQUENCE, SS, folding, ideal, needs_data
 
+from treema_mpi.kernels.streams import new_stream
 from treema_mpi.protein import inertia
 from treema_mpi.protein.field import STAGES
 from treema_mpi.protein.geometry import RADIANS, dihedrals, measure_torsions
@@ -13,7 +14,6 @@ from treema_mpi.protein.operators import DEGREES
 from treema_mpi.protein.residues import CA, CB, CLASS_OF, STATES, C, N, O, decode, encode
 from treema_mpi.protein.secondary import read_secondary
 from treema_mpi.protein.structures import read_chains
-from treema_mpi.search.streams import new_stream
 
 
 def atoms_of(torsions, published=False):

@@ -3,13 +3,13 @@ import pytest
 from proteins import SEQUENCE, SS, folding, ideal, target
 from scipy.spatial.distance import squareform
 
+from treema_mpi.kernels.streams import new_stream
 from treema_mpi.protein import angle_lists, metrics, seeding
 from treema_mpi.protein.angle_lists import LISTS, THIN
 from treema_mpi.protein.likeness import Traces
 from treema_mpi.protein.operators import DEGREES, cross, repair
 from treema_mpi.protein.residues import CLASS_OF, HELIX, STRAND
 from treema_mpi.protein.statistics import cells, shipped_statistics
-from treema_mpi.search.streams import new_stream
 
 CLASSES = target().classes
 

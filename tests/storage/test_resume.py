@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from treema_mpi import load, load_journal, minimize, problems
-from treema_mpi.parallel import signals
+from treema_mpi.execution import signals
 from treema_mpi.storage import files, folder, state, upgrades
 
 BOX = [(-5, 5), (2, 2), (-5, 5), (-5, 5)]

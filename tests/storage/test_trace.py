@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from treema_mpi import find_optima, load, load_journal, minimize
-from treema_mpi.parallel import recorder
-from treema_mpi.problem import make_box
+from treema_mpi.execution import recorder
+from treema_mpi.problem.space import make_space
 from treema_mpi.storage import folder, layout, trace
 from treema_mpi.storage.trace import BOOKKEEPING, Landscape, Trace
 from treema_mpi.tree.tree import Tree
@@ -139,7 +139,7 @@ def test_a_series_keeps_its_totals_whenever_it_is_merged(steps, merges):
 
 
 def test_the_file_stops_growing(tmp_path):
-    long, box, sizes = Trace(1), make_box([(0, 1), (0, 1)]), []
+    long, space, sizes = Trace(1), make_space([(0, 1), (0, 1)]), []
     random = np.random.default_rng(1)
     for epoch in range(1, 2049):
         for node in range(40):
@@ -147,17 +147,17 @@ def test_the_file_stops_growing(tmp_path):
             long.work.add([epoch * 0.1, node % 13, node, 0.01])
         long.stages.add([epoch, 1])
         if epoch in (1024, 2048):
-            long.landscape.offer(random.random((400_000, 2)), random.random(400_000), box)
+            long.landscape.offer(random.random((400_000, 2)), random.random(400_000), space)
             long.save(tmp_path)
             sizes.append((tmp_path / layout.TRACE).stat().st_size)
     assert sizes[1] < 1.03 * sizes[0] < 2e6
 
 
 def test_a_cell_of_the_landscape_keeps_its_lowest_point():
-    landscape, box = Landscape(), make_box([(0, 1), (0, 1)])
+    landscape, space = Landscape(), make_space([(0, 1), (0, 1)])
     points = np.array([[0.001, 0.001], [0.002, 0.002], [1.0, 1.0], [0.003, 0.003]])
-    landscape.offer(points[:3], np.array([2.0, 1.0, np.inf]), box)
-    landscape.offer(points[3:], np.array([1.5]), box)
+    landscape.offer(points[:3], np.array([2.0, 1.0, np.inf]), space)
+    landscape.offer(points[3:], np.array([1.5]), space)
     assert landscape.rows()[:, 1:].tolist() == [[1.0, 0.002, 0.002], [np.inf, 1.0, 1.0]]
 
 

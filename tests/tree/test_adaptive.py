@@ -5,9 +5,9 @@ import pytest
 from helpers import Bench, bowl, rugged
 
 from treema_mpi import minimize, problems
+from treema_mpi.engine.search import Search
 from treema_mpi.request import make_request
-from treema_mpi.tree.adaptive import Adaptive
-from treema_mpi.tree.search import Search
+from treema_mpi.searchers.islands.adaptive import Adaptive
 
 
 def running(fun, **call):
@@ -67,10 +67,10 @@ def test_the_best_chains_survive_pruning():
     for _ in range(2):
         search.step(request, run)
     tree = search.tree
-    bests = sorted(node.chains.current.best for node in tree.nodes)
+    bests = sorted(node.restarts.current.best for node in tree.nodes)
     tree.layers -= 1
     search.control.prune(tree, request, run)
-    assert [node.chains.current.best for node in tree.nodes] == bests[:4]
+    assert [node.restarts.current.best for node in tree.nodes] == bests[:4]
 
 
 def test_a_converged_niche_restarts_larger():

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from helpers import Bench, bowl
 
+from treema_mpi.engine.search import Search
+from treema_mpi.engine.tasks import Report
+from treema_mpi.kernels.diversity import Diversity
 from treema_mpi.request import make_request
-from treema_mpi.search.diversity import Diversity
-from treema_mpi.tree.search import Search
-from treema_mpi.tree.tasks import Report
 
 
 class Planted:
@@ -20,7 +20,7 @@ class Planted:
         self.tree, self.control = self.search.tree, self.search.control
         self.evaluator = Bench(bowl)
         self.search.step(self.request, self.run)
-        self.tree.regroup(self.tree.populations(), 12, self.request.box, self.run)
+        self.tree.regroup(self.tree.populations(), 12, self.request.space, self.run)
 
     def run(self, tasks):
         return [task.perform(self.evaluator.evaluator, self.request, {}) for task in tasks]

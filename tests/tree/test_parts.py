@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from helpers import Bench, Recorded, bowl, fingerprint, rugged
+from treema_mpi.tree.convergence import HAS_CONVERGED, Signs
 
 from treema_mpi import minimize, problems
-from treema_mpi.search import crossover
-from treema_mpi.search.diversity import Diversity
-from treema_mpi.tree.convergence import HAS_CONVERGED, Signs
+from treema_mpi.kernels import crossover
+from treema_mpi.kernels.diversity import Diversity
 
 BOX = [(-5, 5)] * 3
 SHARED_PARTS = [

@@ -3,9 +3,9 @@ from helpers import Bench, rugged
 from hypothesis import given
 from hypothesis import strategies as st
 
-from treema_mpi.search.node import Node
+from treema_mpi.engine.history import MAX_ROWS, History
 from treema_mpi.tree.exchange import couples, outgoing_mates
-from treema_mpi.tree.history import MAX_ROWS, History
+from treema_mpi.tree.node import Node
 from treema_mpi.tree.speciation import speciate
 from treema_mpi.tree.topology import children, node_count, parent
 
@@ -21,7 +21,7 @@ def test_speciation_follows_algorithm_2(niches, size, seed):
     bench = Bench(rugged, size=niches * size, seed=seed)
     points, values = bench.population[:2]
     left = list(np.argsort(values))
-    for niche in speciate(bench.population, niches, bench.box):
+    for niche in speciate(bench.population, niches, bench.space):
         nearest = sorted(left, key=lambda i: np.linalg.norm(points[i] - points[left[0]]))[:size]
         np.testing.assert_array_equal(niche.points, points[nearest])
         left = [i for i in left if i not in nearest]

@@ -6,49 +6,49 @@ from helpers import Bench, Recorded, fingerprint, rugged
 from scipy.optimize import rosen
 
 from treema_mpi import minimize, problems
+from treema_mpi.engine.search import Search
+from treema_mpi.kernels.local.ils import SPANS, Batches, advance, move, new_ils
 from treema_mpi.problems.molecular import lavor_minimum
 from treema_mpi.request import make_request
-from treema_mpi.search.local.walk import SPANS, Batches, advance, move, new_walk
+from treema_mpi.searchers.ils import SHARE_BEHIND, Roam
 from treema_mpi.storage.state import decode, encode
-from treema_mpi.tree.search import Search
-from treema_mpi.tree.walks import SHARE_BEHIND, Roam
 
-BATCHES = Batches(line=13, leap=13, step=13)
+BATCHES = Batches(line=13, perturbation=13, step=13)
 
 
 def walked(fun, evals, dim=5, descending=False):
     bench, start = Bench(fun, dim), np.full(dim, -0.3)
-    walk = new_walk(dim, bench.stream)
-    move(walk, start, fun(start))
+    ils = new_ils(dim, bench.stream)
+    move(ils, start, fun(start))
     if descending:
-        walk.state[["lines", "descending"]] = 0, 1
-        walk.slope.point[:], walk.slope.state["value"] = start, walk.value
-    advance(walk, BATCHES, evals, bench.allow(evals))
-    return walk, np.concatenate(bench.batches)
+        ils.state[["lines", "descending"]] = 0, 1
+        ils.descent.point[:], ils.descent.state["value"] = start, ils.value
+    advance(ils, BATCHES, evals, bench.allow(evals))
+    return ils, np.concatenate(bench.batches)
 
 
 def test_two_rounds_of_sweeps_solve_a_separable_function():
-    walk, _ = walked(lambda x: rugged(6 * x), 2 * len(SPANS) * 5 * 91)
-    assert walk.found < 1e-4
+    ils, _ = walked(lambda x: rugged(6 * x), 2 * len(SPANS) * 5 * 91)
+    assert ils.found < 1e-4
 
 
 def test_a_sweep_within_one_basin_is_no_find():
-    walk, _ = walked(lambda x: float(np.sum((x - 0.2) ** 2)), 5 * 91)
-    assert walk.value < 1e-8 and walk.found == math.inf
+    ils, _ = walked(lambda x: float(np.sum((x - 0.2) ** 2)), 5 * 91)
+    assert ils.value < 1e-8 and ils.found == math.inf
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1, 1e100])
 def test_a_descent_follows_a_curved_valley_at_any_scale(scale):
-    walk, _ = walked(lambda x: scale * rosen(4 * x + 0.5), 1200, descending=True)
-    assert walk.value < 1e-8 * scale
+    ils, _ = walked(lambda x: scale * rosen(4 * x + 0.5), 1200, descending=True)
+    assert ils.value < 1e-8 * scale
 
 
 def test_a_descent_slides_along_bounds_and_never_leaves_them():
     def tilted(x):
         return float(x[1] - x[0] + np.sum((x[2:] - x[:3] / 2) ** 2) / 4)
 
-    walk, points = walked(tilted, 3000, descending=True)
-    assert walk.point == pytest.approx([0.5, -0.5, 0.25, -0.25, 0.125], abs=1e-5)
+    ils, points = walked(tilted, 3000, descending=True)
+    assert ils.point == pytest.approx([0.5, -0.5, 0.25, -0.25, 0.125], abs=1e-5)
     assert np.abs(points).max() <= 0.5
 
 

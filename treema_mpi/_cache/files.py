@@ -46,7 +46,7 @@ def own_cache(function: Callable[..., Any]) -> Iterator[bool]:
 
 def warn_once(topic: str, text: str, *, any_rank: bool = False) -> None:
     """By default only the first rank speaks, of a fault that all of them meet."""
-    from ..parallel import launcher  # at the top, it would be part of every kernel's key
+    from ..execution import launcher  # at the top, it would be part of every kernel's key
 
     if topic not in _said and (any_rank or launcher.is_first()):
         _said.add(topic)

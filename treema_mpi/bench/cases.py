@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.search import Search
 from ..errors import InputError
 from ..methods import DEFAULT_METHOD
 from ..request import Request, make_request
 from ..settings import real_number, whole_number
-from ..tree.search import Search
 from .suites import Setup, set_up
 
 MAX_RUNS = 100_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Box
+from ..problem.space import Space
 from ..tree.tree import Tree
 
 EVEN_STEPS = 50  # of the budget
@@ -27,9 +27,9 @@ class Curve:
 
 
 @np.errstate(all="ignore")
-def diversity(tree: Tree, box: Box) -> float | None:
+def diversity(tree: Tree, space: Space) -> float | None:
     """The root of all individuals' moment of inertia (Morrison and De Jong 2001); 1 if uniform."""
     if not tree.node_size:
         return None
     points = np.concatenate([population.points for population in tree.populations()])
-    return math.sqrt(12 * np.mean(np.var(points / box.width, axis=0)))
+    return math.sqrt(12 * np.mean(np.var(points / space.width, axis=0)))

@@ -8,14 +8,14 @@ from typing import Any
 from .. import __version__
 from .._locks import lock
 from ..errors import InputError
-from ..methods import SEARCH_VERSIONS
+from ..methods import search_versions
 from ..notices import say_once
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
 from .cases import Case, Row
 
 VERSION = 1
 MARKER, RUNS, LOCK = "bench.json", "runs", "bench.lock"
-_STAMP = {"bench": VERSION, "treema": __version__, "searches": SEARCH_VERSIONS}
+_STAMP = {"bench": VERSION, "treema": __version__, "searches": search_versions()}
 
 
 class BenchFolder:
@@ -77,7 +77,7 @@ class BenchFolder:
                 f"{saved.get('bench')}), and needs that version or a later one"
             )
         searches = saved.get("searches", {})
-        if any(searches.get(name, 1) != version for name, version in SEARCH_VERSIONS.items()):
+        if any(searches.get(name, 1) != version for name, version in search_versions().items()):
             say_once(
                 f"warning: {self.path} has runs by another version of the search; they are kept"
             )

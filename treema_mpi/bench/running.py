@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.loop import Monitor
+from ..engine.search import Search
 from ..errors import Interrupted
-from ..parallel import driver
-from ..parallel.signals import Signals
-from ..parallel.transport import Link
+from ..execution import driver
+from ..execution.signals import Signals
+from ..execution.transport import Transport
+from ..request import Request
 from ..result import Result
-from ..tree.tree import Tree
 from .cases import Case, Row, plain
 from .curves import Curve, diversity
 from .scores import SCORES
@@ -26,8 +28,8 @@ class Finished(Exception):
     """What the objective raises to another optimizer, at the end of its budget or its target."""
 
 
-class _Alone(Link):
-    """The link of a run in one process. As the run looks for messages, the bench looks for its."""
+class _Alone(Transport):
+    """For a run in one process: whenever it looks for messages, the bench looks for its own."""
 
     def __init__(self, must_stop: Callable[[], bool]) -> None:
         super().__init__(None)
@@ -61,6 +63,16 @@ class _Meter:
         counts, values = np.reshape(self.records, (-1, 2)).T
         firsts = np.searchsorted(-values, -levels)
         return counts[firsts[firsts < len(counts)]].astype(int).tolist()
+
+
+class _Tracker(Monitor):
+    def __init__(self, request: Request, curve: Curve) -> None:
+        self._request, self._curve = request, curve
+
+    def after_epoch(self, search: Search) -> None:
+        request, nfev, score = self._request, search.budget.spent, search.best.score
+        if self._curve.wants(nfev) or score <= request.target_score:
+            self._curve.add(nfev, request.sign * score, diversity(search.tree, request.space))
 
 
 def run_case(case: Case, must_stop: Callable[[], bool]) -> Row:
@@ -99,14 +111,9 @@ def run_case(case: Case, must_stop: Callable[[], bool]) -> Row:
 
 
 def _ours(case: Case, setup: Setup, fun: Any, must_stop: Callable[[], bool]) -> Result:
-    link, request = _Alone(must_stop), case.request(setup, fun)
+    transport, request = _Alone(must_stop), case.request(setup, fun)
     curve = Curve(case.budget)
-
-    def watch(tree: Tree) -> None:
-        if curve.wants(tree.nfev) or tree.best <= request.signed_target:
-            curve.add(tree.nfev, request.sign * tree.best, diversity(tree, request.box))
-
-    result = driver.run(link, request, link.signals, watch)
+    result = driver.run(transport, request, transport.signals, [_Tracker(request, curve)])
     if result["reason"] == "signal":
         raise Interrupted
     return result | {"curve": curve.columns}

@@ -11,11 +11,11 @@ from time import perf_counter
 from typing import Any
 
 from ..errors import InputError
-from ..parallel.collective import together
-from ..parallel.ranks import assembled
-from ..parallel.signals import Signals, catching_signals
-from ..parallel.threads import fair_threads
-from ..parallel.transport import Link
+from ..execution.collective import together
+from ..execution.entry import assembled
+from ..execution.signals import Signals, catching_signals
+from ..execution.threads import fair_threads
+from ..execution.transport import Transport
 from .cases import Case, Row, checked
 from .export import write_up
 from .folder import BenchFolder
@@ -38,17 +38,22 @@ def run_cases(
     those of `minimize`. A signal raises `KeyboardInterrupt`.
     """
     job = partial(take_share, list(cases), output, resume, progress)
-    with catching_signals() as signals, assembled(job, comm, workers, signals) as link:
-        return job(link, signals)
+    with catching_signals() as signals, assembled(job, comm, workers, signals) as transport:
+        return job(transport, signals)
 
 
 def take_share(
-    cases: list[Case], output: Any, resume: bool, progress: bool, link: Link, signals: Signals
+    cases: list[Case],
+    output: Any,
+    resume: bool,
+    progress: bool,
+    transport: Transport,
+    signals: Signals,
 ) -> list[Row]:
     """Collective: each rank's part in `run_cases`."""
-    cases = together(link, lambda: checked(cases))
+    cases = together(transport, lambda: checked(cases))
     digest = sha256("".join(case.key() for case in cases).encode()).hexdigest()
-    calls = link.broadcast(link.gather((socket.gethostname(), digest)))
+    calls = transport.broadcast(transport.gather((socket.gethostname(), digest)))
     hostnames, digests = zip(*calls, strict=True)
     with ExitStack() as cleanup:
         book = _Book(cases, progress)
@@ -61,10 +66,12 @@ def take_share(
             elif resume:
                 raise InputError("resume needs output (--output), the folder of the bench")
 
-        together(link, lambda: None if link.rank else begin())
-        with fair_threads(hostnames.count(hostnames[link.rank])):
-            spread(link, signals, cases, book.waiting(), book.keep)
-        return link.broadcast(together(link, lambda: [] if link.rank else book.finish()))
+        together(transport, lambda: None if transport.rank else begin())
+        with fair_threads(hostnames.count(hostnames[transport.rank])):
+            spread(transport, signals, cases, book.waiting(), book.keep)
+        return transport.broadcast(
+            together(transport, lambda: [] if transport.rank else book.finish())
+        )
 
 
 class _Book:

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..parallel import launcher
-from ..parallel.signals import catching_signals
+from ..execution import launcher
+from ..execution.signals import catching_signals
 from .bench_flags import method_and_options, span
 from .run import STOPPED
 
@@ -20,12 +20,12 @@ def execute(args: Namespace) -> int:
     with catching_signals() as signals:
         from ..bench import table
         from ..bench.spreading import Stopped
-        from ..parallel.ranks import assembled
+        from ..execution.entry import assembled
 
         job = partial(_take_part, args)
         try:
-            with assembled(job, None, args.ranks, signals) as link:
-                rows = job(link, signals)
+            with assembled(job, None, args.ranks, signals) as transport:
+                rows = job(transport, signals)
         except Stopped as stop:
             if launcher.is_first():
                 print(
@@ -33,19 +33,19 @@ def execute(args: Namespace) -> int:
                     file=sys.stderr,
                 )
             return STOPPED
-    if link.rank == 0:
+    if transport.rank == 0:
         print(table(rows), end="")
         if args.output and not args.quiet:
             print(f"The tables, CSV files and plots are in {args.output}", file=sys.stderr)
     return 0
 
 
-def _take_part(args: Namespace, link: Any, signals: Any) -> Any:
+def _take_part(args: Namespace, transport: Any, signals: Any) -> Any:
     from ..bench.session import take_share
-    from ..parallel.collective import together
+    from ..execution.collective import together
 
-    cases = together(link, lambda: _cases(args))
-    return take_share(cases, args.output, args.resume, not args.quiet, link, signals)
+    cases = together(transport, lambda: _cases(args))
+    return take_share(cases, args.output, args.resume, not args.quiet, transport, signals)
 
 
 def _cases(args: Namespace) -> list[Any]:

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from .. import __version__
 from .._cache import files, folders, turns
 from ..errors import InputError
-from ..parallel import launcher, transport
-from ..parallel.collective import joined
+from ..execution import launcher, transport
+from ..execution.collective import joined
 
 BAD_SETUP = 2
 ROOM_BYTES = 10**7  # about what the kernels of one method take

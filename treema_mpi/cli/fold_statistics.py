@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..errors import InputError
-from ..parallel import launcher
+from ..execution import launcher
 
 
 def execute(args: Namespace) -> int:

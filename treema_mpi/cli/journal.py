@@ -6,7 +6,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from ..parallel import launcher
+from ..execution import launcher
 from ..storage.reading import read_journal, read_names
 
 COLUMNS = ["round", "node", "index", "rank", "seconds", "fun"]

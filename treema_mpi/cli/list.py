@@ -3,8 +3,8 @@
 from argparse import Namespace
 from textwrap import fill
 
+from ..execution import launcher
 from ..methods import ALL_OPTIMA_METHODS, DEFAULT_METHOD, METHODS
-from ..parallel import launcher
 from ..problems.catalogue import descriptions
 from ..settings import OPTIONS
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import problems
 from ..errors import InputError, unknown
-from ..problem import MAX_VARIABLES
+from ..problem.space import MAX_VARIABLES
 from ..settings import whole_number
 from .values import names_a_function
 

@@ -7,8 +7,8 @@ from importlib import import_module
 
 from .._streams import OutputClosed, outlive_readers
 from ..errors import InputError
-from ..parallel import launcher
-from ..parallel.failure import is_echo
+from ..execution import launcher
+from ..execution.failure import is_echo
 from .parser import build_parser
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError
-from ..parallel import launcher
+from ..execution import launcher
 from . import bench_flags, fold_flags, values
 
 
@@ -79,6 +79,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="such as 'x0 + 2*x1 <= 10'; repeatable",
     )
     add("--x0", type=values.point, action="append", metavar="A,B,...", help="a point to start from")
+    add("--known", metavar="PATH", help="evaluations already paid for: a run folder or a CSV file")
     add("--maximize", action="store_true", help="search for the highest value")
     add("--vectorized", action="store_true", help="the function takes one point per row")
     add("--all-optima", action="store_true", help="list every global optimum")

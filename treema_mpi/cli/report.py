@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..parallel import launcher
+from ..execution import launcher
 
 
 def execute(args: Namespace) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..parallel.signals import catching_signals
+from ..execution.signals import catching_signals
 from . import values
 from .run_file import merged
 from .summary import summary
@@ -31,25 +31,25 @@ def carry_out(
     """Run a request on all ranks. On the first, `conclude(result, ranks)` gives the summary."""
     # Signals first: a scheduler's warning can arrive while the libraries load.
     with catching_signals() as signals:
-        from ..parallel.ranks import assembled
+        from ..execution.entry import assembled
         from ..result import as_json
 
         job = partial(_take_part, make_request, args.json)
-        with assembled(job, None, 1 if args.ranks is None else args.ranks, signals) as link:
-            result = job(link, signals)
-            if link.rank == 0:
-                text = conclude(result, link.size)
+        with assembled(job, None, 1 if args.ranks is None else args.ranks, signals) as transport:
+            result = job(transport, signals)
+            if transport.rank == 0:
+                text = conclude(result, transport.size)
                 print(json.dumps(as_json(result)) if args.json else text, flush=True)
     if result["reason"] == "signal":
         return STOPPED
     return FAILED if result["nfev"] == result["nfail"] > 0 else 0
 
 
-def _take_part(make_request: Callable[[], Any], as_json: bool, link: Any, signals: Any) -> Any:
-    from ..parallel.ranks import take_part
+def _take_part(make_request: Callable[[], Any], as_json: bool, transport: Any, signals: Any) -> Any:
+    from ..execution.entry import take_part
 
     with _stdout_to_stderr() if as_json else nullcontext():
-        return take_part(make_request, link, signals)
+        return take_part(make_request, transport, signals)
 
 
 def run_options(args: Namespace) -> dict[str, Any]:
@@ -81,6 +81,7 @@ def _request(args: Namespace) -> Any:
     request = make_request(
         **model(args),
         x0=args.x0,
+        known=args.known,
         vectorized=args.vectorized,
         maximize=args.maximize,
         all_optima=args.all_optima or args.within is not None,

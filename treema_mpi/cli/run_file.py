@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
-from ..parallel import launcher
+from ..execution import launcher
 from ..text import read_text
 from . import values
 from .toml_text import parsed
@@ -63,6 +63,7 @@ _RUN = {"max_evals": NUMBER, "max_time": TIME, "target": NUMBER, "seed": NUMBER,
 _RUN |= {
     "all_optima": SWITCH,
     "within": NUMBER,
+    "known": TEXT,
     "output": TEXT,
     "resume": SWITCH,
     "workers": NUMBER,
@@ -109,8 +110,8 @@ def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
     if top.get("format", FORMAT) != FORMAT:
         raise InputError(f"format {top['format']} needs a later treema-mpi")
     run = _checked(top.get("run", {}), _RUN, "[run]")
-    if "output" in run:
-        run["output"] = _beside(base, run["output"])
+    for name in run.keys() & {"output", "known"}:
+        run[name] = _beside(base, run[name])
     return {
         "ranks": run.pop("workers", None),
         **run,

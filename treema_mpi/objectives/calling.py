@@ -11,6 +11,7 @@ import numpy as np
 
 from ..notices import say
 from ..problem import Floats
+from ..problem.outcomes import Outcomes
 from ..request import Request
 
 _BY_ROWS = "With vectorized=True each point is a row of x; SciPy's are its columns, x.T."
@@ -21,9 +22,9 @@ class Watch(Protocol):
     """Looks in between evaluations, no more often than it asks to."""
 
     due: float
-    cursor: Any  # its first item is set to the row under way, counted from `start`
+    cursor: Any  # its first item is set to the row under way
 
-    def look(self, start: int, stop: int, seconds: float) -> bool:
+    def look(self, batch: Outcomes, start: int, stop: int, seconds: float) -> bool:
         """Rows start to stop just took `seconds`. True to leave the rest unevaluated."""
 
 
@@ -33,7 +34,7 @@ class Unwatched:
     def __init__(self) -> None:
         self.cursor = [0]
 
-    def look(self, start: int, stop: int, seconds: float) -> bool:
+    def look(self, batch: Outcomes, start: int, stop: int, seconds: float) -> bool:
         return False
 
 

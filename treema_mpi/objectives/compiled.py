@@ -14,8 +14,10 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic, is_jitted
 
 from .._jit import once_per_host, own_cache
-from ..problem import Floats, Problem
-from ..search.evaluation import NO_VALUE, POINT_SIGNATURE, call_compiled
+from ..kernels.evaluation import POINT_SIGNATURE, call_compiled
+from ..problem import Floats
+from ..problem.builtin import Problem
+from ..problem.outcomes import NO_VALUE
 
 _POINT = POINT_SIGNATURE.args[0]
 

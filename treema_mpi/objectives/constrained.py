@@ -6,50 +6,71 @@ from typing import Any
 
 import numpy as np
 
-from ..constraints import MAX_VALUES, Constraint
 from ..errors import InputError
-from ..feasibility import Reading, pack
 from ..notices import say
 from ..problem import Floats
+from ..problem.constraints import MAX_VALUES, Constraint
+from ..problem.outcomes import Outcomes
+from ..problem.ranking import pack
 from ..request import Request
 from .calling import Caller, Rows, Watch, as_numbers, describe
 
 Values = list[list[float]]  # of one point, by constraint
 
 
-class Constrained:
-    def __init__(self, objective: Caller, request: Request) -> None:
-        assert request.limits
-        self._limits = request.limits
-        self._vectorized = request.vectorized
-        self._objective = objective
-        self._constraints = [
+class Constraints:
+    def __init__(self, request: Request) -> None:
+        self._ranking = request.ranking
+        self._measures = [
             _Measure(constraint, f"constraint {index}", request)
             for index, constraint in enumerate(request.constraints)
         ]
-        self._guarded = any(constraint.guards.any() for constraint in request.constraints)
         self._guards = [constraint.guards for constraint in request.constraints]
+        self.are_guards = any(mask.any() for mask in self._guards)
+
+    def at(self, x: Floats) -> Values:
+        return [measure.at(x) for measure in self._measures]
+
+    def by_row(self, rows: Floats) -> list[Values]:
+        by_constraint = [measure.by_row(rows) for measure in self._measures] if len(rows) else []
+        return list(map(list, zip(*by_constraint, strict=True)))
+
+    def excess(self, values: Values) -> Floats:
+        return self._ranking.excess(np.array(pack(0.0, values)))
+
+    def bar(self, values: Values) -> bool:
+        """Whether `keep_feasible` forbids calling the objective at a point with these values."""
+        if not self.are_guards:
+            return False
+        parts = zip(self._guards, values, strict=True)
+        guards = np.concatenate([np.broadcast_to(mask, len(own)) for mask, own in parts])
+        return bool(self.excess(values)[guards].any())
+
+
+class Constrained:
+    def __init__(self, objective: Caller, request: Request) -> None:
+        self._vectorized = request.vectorized
+        self._objective = objective
+        self._constraints = Constraints(request)
         self._warned = False
 
-    def fill(self, points: Floats, readings: Any, start: int, stop: int, watch: Watch) -> None:
-        read, step = (self._read_all, stop - start) if self._vectorized else (self._read_one, 1)
-        for first in range(start, stop, step):
-            before, end, watch.cursor[0] = perf_counter(), first + step, first - start
-            readings[first:end] = read(points[first:end])
+    def fill(self, batch: Outcomes, watch: Watch) -> None:
+        evaluate, step = (self._all, len(batch)) if self._vectorized else (self._one, 1)
+        for first in range(0, len(batch), step):
+            before, watch.cursor[0] = perf_counter(), first
+            for row, outputs in enumerate(evaluate(batch.points[first : first + step]), first):
+                batch.put(row, outputs)
             now = perf_counter()
-            if now >= watch.due and watch.look(first, end, now - before):
+            if now >= watch.due and watch.look(batch, first, first + step, now - before):
                 return
 
-    def _read_one(self, rows: Floats) -> Reading:
-        x = rows[0]
-        values = [constraint.at(x) for constraint in self._constraints]
-        barred = self._guarded and self._is_barred(values)
-        return pack(math.nan if barred else self._value(x, values), values)
+    def _one(self, rows: Floats) -> list[list[float]]:
+        values = self._constraints.at(x := rows[0])
+        return [pack(math.nan if self._constraints.bar(values) else self._value(x, values), values)]
 
-    def _read_all(self, rows: Floats) -> list[Reading]:
-        by_constraint = [constraint.by_row(rows) for constraint in self._constraints]
-        values = list(map(list, zip(*by_constraint, strict=True)))
-        wanted = [i for i, own in enumerate(values) if not (self._guarded and self._is_barred(own))]
+    def _all(self, rows: Floats) -> list[list[float]]:
+        values = self._constraints.by_row(rows)
+        wanted = [i for i, own in enumerate(values) if not self._constraints.bar(own)]
         fun = np.full(len(rows), math.nan)
         if wanted:
             fun[wanted] = self._values(rows[wanted], [values[i] for i in wanted])
@@ -70,17 +91,12 @@ class Constrained:
             value = self._objective.call(x)
             return value if isinstance(value, float) else self._objective.one_number(value, x)
         except Exception as error:
-            if isinstance(error, InputError) or not self._limits.excess(pack(0, values)).any():
+            if isinstance(error, InputError) or not self._constraints.excess(values).any():
                 raise
             if not self._warned:
                 self._warned = True
                 say(f"ignoring errors at infeasible points: {error!r}")
             return math.nan
-
-    def _is_barred(self, values: Values) -> bool:
-        parts = zip(self._guards, values, strict=True)
-        guards = np.concatenate([np.broadcast_to(mask, len(own)) for mask, own in parts])
-        return bool(self._limits.excess(pack(0, values))[guards].any())
 
 
 class _Measure:

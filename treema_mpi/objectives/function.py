@@ -1,14 +1,11 @@
 """Calling the user's function on a batch, plain or vectorized."""
 
-import math
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
-from ..feasibility import pack
 from ..problem import Floats
+from ..problem.outcomes import Outcomes
 from ..request import Request
 from .calling import Caller, Unwatched, Watch
 from .compiled import Compiled, NotCompilable, compile_objective, is_compiled
@@ -16,9 +13,9 @@ from .constrained import Constrained
 
 
 class Objective:
-    """`fill` writes one value per point, or under constraints one reading."""
+    """`fill` writes the outputs of a batch's points, in order."""
 
-    fill: Callable[[Floats, Any, int, int, Watch], None]
+    fill: Callable[[Outcomes, Watch], None]
 
     def __init__(self, request: Request) -> None:
         fun, args = request.fun, request.args
@@ -31,7 +28,6 @@ class Objective:
                 self.why_python = str(cause)
         with_args = self.compiled or ((lambda x: fun(x, *args)) if args else fun)
         self._caller = Caller(with_args, "the objective", request)
-        self.dtype = object if request.constraints else float
         if request.constraints:
             self.fill = Constrained(self._caller, request).fill
             if self.compiled:
@@ -39,43 +35,34 @@ class Objective:
         else:
             self.fill = self._fill_at_once if request.vectorized else self._fill_one_by_one
 
-    def evaluate(self, points: Floats) -> Any:
-        values = np.empty(len(points), self.dtype)
-        self.fill(points, values, 0, len(points), Unwatched())
-        return values
+    def outputs_at(self, x: Floats) -> Floats:
+        self.fill(batch := Outcomes.of(x[None]), Unwatched())
+        return batch.outputs[0]
 
-    @staticmethod
-    def failed(request: Request) -> Any:
-        nothing = [[math.nan] * each.limits[0].size for each in request.constraints]
-        return pack(math.nan, nothing) if nothing else math.nan
-
-    def _fill_one_by_one(
-        self, points: Floats, values: Floats, start: int, stop: int, watch: Watch
-    ) -> None:
-        fun, number, due, row = self._caller.fun, self._caller.one_number, watch.due, start
-        slots: Any = values.data  # quicker to write to than the array
-        cursor, before = watch.cursor, perf_counter()
+    def _fill_one_by_one(self, batch: Outcomes, watch: Watch) -> None:
+        fun, due, cursor = self._caller.fun, watch.due, watch.cursor
+        slots: Any = batch.outputs.data  # quicker to write to than the array
+        before = perf_counter()
         # A fresh copy: the function may overwrite its argument, or keep it.
-        for x in points[start:stop].copy():
-            cursor[0] = row - start
+        for row, x in enumerate(batch.points.copy()):
+            cursor[0] = row
             try:
                 value = fun(x)
             except (Exception, SystemExit) as error:
-                raise self._caller.at(error, points[row])  # noqa: B904 (the user's own error)
-            slots[row] = value if isinstance(value, float) else number(value, points[row])
-            row += 1
+                raise self._caller.at(error, batch.points[row])  # noqa: B904 (the user's own)
+            if not isinstance(value, float):
+                value = self._caller.one_number(value, batch.points[row])
+            slots[row, 0] = value
             now = perf_counter()
             if now >= due:
-                if watch.look(row - 1, row, now - before):
+                if watch.look(batch, row, row + 1, now - before):
                     return
                 due, now = watch.due, perf_counter()
             before = now
 
-    def _fill_at_once(
-        self, points: Floats, values: Floats, start: int, stop: int, watch: Watch
-    ) -> None:
-        before, rows = perf_counter(), points[start:stop]
-        values[start:stop] = self._caller.one_per_row(self._caller.call(rows), rows)
+    def _fill_at_once(self, batch: Outcomes, watch: Watch) -> None:
+        before, rows = perf_counter(), batch.points
+        batch.outputs[:, 0] = self._caller.one_per_row(self._caller.call(rows), rows)
         now = perf_counter()
         if now >= watch.due:
-            watch.look(start, stop, now - before)
+            watch.look(batch, 0, len(rows), now - before)

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import kernel
-from ..problem import Floats, Problem
+from ..problem import Floats
+from ..problem.builtin import Problem
 from . import composition
 
 _TRAP_CORNERS = np.array([0.0, 2.5, 5.0, 7.5, 12.5, 17.5, 22.5, 27.5, 30.0])

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import allocating, kernel
-from ..problem import Floats, Problem
+from ..problem import Floats
+from ..problem.builtin import Problem
 from . import textbook
 from .constants import folder_in
 

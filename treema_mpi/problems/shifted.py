@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .._jit import inlined, kernel
-from ..problem import Floats, Problem
+from ..problem import Floats
+from ..problem.builtin import Problem
 from . import textbook
 
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0

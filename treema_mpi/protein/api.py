@@ -9,10 +9,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from ..execution.collective import together
+from ..execution.entry import assembled, take_part
+from ..execution.signals import catching_signals
 from ..methods import DEFAULT_METHOD
-from ..parallel.collective import together
-from ..parallel.ranks import assembled, take_part
-from ..parallel.signals import catching_signals
 from .job import Job, entries
 
 Text = str | PathLike[str]
@@ -80,14 +80,16 @@ def fold(
     job = replace(for_workers, run=run | {"callback": callback})  # it need not be picklable
     with (
         catching_signals() as signals,
-        assembled(partial(_take_part, for_workers), comm, workers, signals) as link,
+        assembled(partial(_take_part, for_workers), comm, workers, signals) as transport,
     ):
-        return OptimizeResult(_take_part(job, link, signals))
+        return OptimizeResult(_take_part(job, transport, signals))
 
 
-def _take_part(job: Job, link: Any, signals: Any) -> dict[str, Any]:
+def _take_part(job: Job, transport: Any, signals: Any) -> dict[str, Any]:
     def conclude() -> dict[str, Any]:
         return entries(job.conclude(result, job.run["output"]))
 
-    result = take_part(job.request, link, signals)
-    return result | link.broadcast(together(link, lambda: None if link.rank else conclude()))
+    result = take_part(job.request, transport, signals)
+    return result | transport.broadcast(
+        together(transport, lambda: None if transport.rank else conclude())
+    )

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._jit import inlined, kernel
+from ..kernels.evaluation import call_compiled
 from ..problem import Floats
-from ..search.evaluation import call_compiled
 from .inertia import Metric, factorize, inverse_norm, new_metric, solve
 from .lanes import WIDTH, load, padded, spread, store, total
 from .model import unpack

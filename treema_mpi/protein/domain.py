@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import kernel, once_per_host, own_cache
+from ..kernels.domain import RULE_SIGNATURE, Rules
+from ..kernels.evaluation import call_compiled
+from ..kernels.streams import Stream, new_stream, uniform
 from ..objectives.compiled import compile_objective
-from ..problem import Floats, Ints, Problem
-from ..search.domain import RULE_SIGNATURE, Rules
-from ..search.evaluation import NO_VALUE, call_compiled
-from ..search.streams import Stream, new_stream, uniform
+from ..problem import Floats, Ints
+from ..problem.builtin import Problem
+from ..problem.outcomes import NO_VALUE
 from . import descent, operators, seeding
 from .angle_lists import new_moves
 from .descent import GRADIENT_COST
@@ -31,13 +33,13 @@ from .target import Target
 FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
 FROM_CHILD = (SOFT, 50), (EXACT, 25), (EXACT, 60)
 MOVES = 0.4, 0.8  # the cumulative chances of redrawing and of splicing; the rest are flips
-HOPELESS = 0.5  # per residue: a child this far above its rival skips its last stage
+HOPELESS = 0.5  # per residue: a child this far above the cutoff skips its last stage
 ALIKE = 0.08, 0.35  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
 STIFFNESS = 0.002, 0.002, 0.015  # of phi, psi and omega; see inertia.py
 
 
 class Folding:
-    """A `search.domain.Domain`. `outer` stands in for the built-in base energy."""
+    """A `kernels.domain.Domain`. `outer` stands in for the built-in base energy."""
 
     def __init__(
         self,
@@ -105,14 +107,14 @@ class Folding:
         operators.vary(child, mate, move, stream, self._context)
         return child
 
-    def descend(self, point: Floats, fresh: bool, rival: float, limit: int) -> int | None:
+    def descend(self, point: Floats, fresh: bool, cutoff: float, limit: int) -> int | None:
         if self.outer:
             return None
         torsions, spent, value = point * DEGREES, 0, -np.inf
         plan = FROM_RANDOM if fresh else FROM_CHILD
         haste = min(1.0, limit / GRADIENT_COST / sum(steps for _, steps in plan))
         for number, (stage, steps) in enumerate(plan, start=1):
-            hopeless = number == len(plan) and value > rival + HOPELESS * len(point) / 3
+            hopeless = number == len(plan) and value > cutoff + HOPELESS * len(point) / 3
             if (most := int(haste * steps)) and not hopeless:
                 problem = _energy_address(), self.packed, stage, STAGES[stage].mass
                 value, calls = descent.minimize(*problem, torsions, most, self._workspace)

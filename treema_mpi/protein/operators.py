@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._jit import inlined, kernel
-from ..problem import Floats, make_box
-from ..search.streams import Stream, below, uniform
+from ..kernels.streams import Stream, below, uniform
+from ..problem import Floats
+from ..problem.space import make_space
 from . import model as models
 from .angle_lists import Moves, unpack
 from .energy import assign_states, lay_out
@@ -13,7 +14,7 @@ from .pair_terms import find_close_pairs
 from .residues import CLASS_OF
 
 TURN = -180.0, 180.0
-DEGREES = float(make_box([TURN]).unit[0])  # in one unit of the search
+DEGREES = float(make_space([TURN]).unit[0])  # in one unit of the search
 JITTER = 3.0  # degrees: an entry stands for the cells around it (Eq. 5.16)
 OMEGA_PLAY = 20.0  # degrees from planar, for a mutation
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..kernels.streams import new_stream, uniform
 from ..problem import Floats
-from ..search.streams import new_stream, uniform
 from . import network
 from .model import CELL_DEGREES, CELLS
 from .residues import KINDS, Codes, Singles

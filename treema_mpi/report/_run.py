@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..feasibility import INFEASIBLE, is_infeasible
 from ..problem import Floats
+from ..problem.ranking import INFEASIBLE, is_infeasible
 from ..result import Result
 from ..storage import layout
 from ..storage.files import Damaged

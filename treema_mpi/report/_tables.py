@@ -104,7 +104,7 @@ def settings(run: Run) -> Html:
     rows = [
         tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
         for name, value in entries.items()
-        if name not in hidden and value is not None
+        if name not in hidden and value not in (None, {})
     ]
     return tag("dl", *rows, kind="card settings")
 

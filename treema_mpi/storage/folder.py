@@ -12,20 +12,18 @@ from typing import Any
 
 from .. import __version__
 from .._locks import lock
-from ..constraints import describe
+from ..engine.search import Search
 from ..errors import InputError
-from ..methods import search_version
+from ..methods import search_versions
 from ..notices import warn
-from ..objectives.fingerprint import Fingerprint
-from ..problem import Problem
+from ..problem.builtin import Problem
+from ..problem.constraints import describe
 from ..request import Request, difference
-from ..result import Result, as_json
+from ..result import Summary, as_json
 from ..settings import FREE_ON_RESUME
-from ..tree.search import Search
-from . import journal, layout
-from .changes import ChangeCheck
+from . import layout
 from .files import replace_file, sealed
-from .reading import first_intact, holds_run
+from .reading import first_intact
 from .state import decode, encode
 from .upgrades import CHECKPOINT
 
@@ -38,7 +36,6 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         """Create the folder if need be, and keep other jobs out of it until `close`."""
         self.path = path
-        self.paid: dict[tuple[int, int], journal.Paid] = {}
         self._due = 0.0
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -56,26 +53,8 @@ class RunFolder:
     def close(self) -> None:
         self._lock.close()
 
-    def open(self, request: Request, search: Search) -> tuple[Request, Search]:
-        """Continue the folder's run, with its seed and budget unless given; or start `search`."""
-        if resumed := holds_run(self.path):
-            request, search = self._resume(request)
-        self.changes = ChangeCheck(self.path, Fingerprint(request).digests, resumed)
-        request = replace(request, seed=search.tree.seed)
-        self._sign_lock()
-        self.checkpoint(request, search)
-        (self.path / layout.JOURNAL).mkdir(exist_ok=True)
-        replace_file(self.path / layout.SETTINGS, _settings_text(request))
-        return request, search
-
-    def _sign_lock(self) -> None:
-        job = f", SLURM job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
-        self._lock.truncate(0)
-        os.write(
-            self._lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}{job}\n".encode()
-        )
-
-    def _resume(self, request: Request) -> tuple[Request, Search]:
+    def resume(self, request: Request) -> tuple[Request, Search, bool]:
+        """The call with the stored seed and budget, the search, and whether that is our version."""
         if not request.resume:
             raise InputError(
                 f"{self.path} already holds a run: continue it with resume=True (--resume), "
@@ -88,19 +67,28 @@ class RunFolder:
             seed=before["seed"] if request.seed is None else request.seed,
             max_evals=request.max_evals or before["max_evals"],
         )
-        self._check_same_run(request, saved, planned=search.tree.cycle.end)
+        self._check_same_run(request, saved, planned=search.budget.cycle.end)
         if name != layout.CHECKPOINT:
             warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
-        records = journal.read(
-            self.path / layout.JOURNAL, len(request.box.user_lower), since=search.tree.round
-        )
-        self.paid = journal.by_task(*records)
-        return request, search
+        search.portfolio.keep_suited(request)
+        ours, theirs = search_versions(request.searchers), saved["search_versions"]
+        is_current = all(theirs.get(key, ours[key]) == ours[key] for key in ours)
+        return request, search, is_current
+
+    def begin(self, request: Request, search: Search, summary: Summary) -> None:
+        """Write what a folder has from its first moment on."""
+        job = f", SLURM job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
+        holder = f"process {os.getpid()} on {socket.gethostname()}{job}\n"
+        self._lock.truncate(0)
+        os.write(self._lock.fileno(), holder.encode())
+        self.checkpoint(request, search, summary)
+        (self.path / layout.JOURNAL).mkdir(exist_ok=True)
+        replace_file(self.path / layout.SETTINGS, _settings_text(request))
 
     def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
         call, stored = request.description(), saved["call"]
-        fixed = {name: call[name] for name in stored if name not in FREE_ON_RESUME}
+        fixed = {name: call[name] for name in call if name in stored and name not in FREE_ON_RESUME}
         if found := difference(fixed, stored):
             name, now, before = found
             raise InputError(
@@ -123,37 +111,37 @@ class RunFolder:
     def checkpoint_is_due(self) -> bool:
         return time.perf_counter() >= self._due
 
-    def checkpoint(self, request: Request, search: Search, reason: str = "running") -> None:
+    def checkpoint(self, request: Request, search: Search, summary: Summary) -> None:
         """Save a search that stands between two epochs."""
         began = time.perf_counter()
-        result = search.result(request, reason)
         content = {
             "call": request.description(),
             "objective": _objective(request),
-            "result": _result_entries(request, search, result),
-            "search_version": search_version(request.settings),
+            "result": _result_entries(request, search, summary),
+            "search_versions": search_versions(request.searchers),
             "search": encode(search),
         }
         previous = self.path / layout.PREVIOUS_CHECKPOINT
         replace_file(self.path / layout.CHECKPOINT, sealed(content, CHECKPOINT), keep_as=previous)
-        self.save_result(request, search, result)
+        self.save_result(request, search, summary)
         now = time.perf_counter()
         self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
 
-    def save_result(self, request: Request, search: Search, result: Result) -> None:
-        replace_file(self.path / layout.RESULT, sealed(_result_entries(request, search, result)))
-        rows = [result["history"].dtype.names, *result["history"].tolist()]
+    def save_result(self, request: Request, search: Search, summary: Summary) -> None:
+        replace_file(self.path / layout.RESULT, sealed(_result_entries(request, search, summary)))
+        history = summary.result()["history"]
+        rows = [history.dtype.names, *history.tolist()]
         text = "".join(f"{','.join(map(str, row))}\n" for row in rows)
         replace_file(self.path / layout.HISTORY_CSV, text)
 
 
-def _result_entries(request: Request, search: Search, result: Result) -> dict[str, Any]:
+def _result_entries(request: Request, search: Search, summary: Summary) -> dict[str, Any]:
     context: dict[str, Any]
-    context = {"maximize": request.sign < 0, "target": request.target, "round": search.tree.round}
+    context = {"maximize": request.sign < 0, "target": request.target, "round": search.budget.round}
     if request.constraints:
         context["constraints"] = describe(request.constraints)
-        context["reading"] = as_json(search.tree.best_reading, non_finite=str)
-    return as_json(result, non_finite=str) | context
+        context["reading"] = as_json(summary.outputs, non_finite=str)
+    return as_json(summary.result(), non_finite=str) | context
 
 
 def _objective(request: Request) -> dict[str, Any]:

@@ -14,23 +14,23 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..feasibility import Reading, unpack
 from ..notices import say
 from ..problem import Floats
+from ..problem.outcomes import Outcomes, stacked, trimmed
 from .files import unwritable
 
 NFS_SECONDS = 65  # a little over acdirmax, by default the longest that a look-up is cached
 SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
 
-# Format 2 is that of runs with constraints. Its records end with the rest of a reading, whose
-# length the name gives.
+# Format 2 is that of runs with constraints. Its records end with the rest of a point's outputs,
+# whose length the name gives.
 _NAME = re.compile(r"(\d+)-(\d+)(?:\.(\d+))?\.v(\d+)\.bin")  # attempt, rank, length, format
 _FORMATS = 1, 2
 _HEAD = struct.Struct("<qqqdd")
 _CHECK = struct.Struct("<I")
 _FIELDS = [("round", "<i8"), ("node", "<i8"), ("index", "<i8"), ("seconds", "<f8"), ("fun", "<f8")]
 
-Paid = dict[tuple[int, bytes], float | Reading]  # one task's values, by (index, the point's bytes)
+Journalled = dict[int, dict[bytes, Floats]]  # one task's outputs, by index and the point's bytes
 
 
 class Journal:
@@ -41,19 +41,16 @@ class Journal:
         self._stem = folder / f"{attempt:04}-{rank:04}"
         self._files: dict[int, Any] = {}
 
-    def append(
-        self, round: int, node: int, indices: list[int], x: Floats, values: Any, seconds: float
-    ) -> None:
+    def append(self, outcomes: Outcomes, seconds: float, sync: bool = False) -> None:
+        """`seconds` is what they took together."""
         by_length: dict[int, bytearray] = defaultdict(bytearray)
-        for index, point, value in zip(indices, x, values, strict=True):
-            fun, rest = (
-                (unpack(value)[0], value[8:]) if isinstance(value, Reading) else (value, b"")
-            )
-            record = _HEAD.pack(round, node, index, seconds / len(x), fun)
-            record += point.astype("<f8").tobytes() + rest
-            by_length[len(rest) // 8] += record + _CHECK.pack(zlib.crc32(record))
+        task, each = (outcomes.round, outcomes.node), seconds / len(outcomes)
+        for index, x, row in zip(outcomes.indices, outcomes.points, outcomes.outputs, strict=True):
+            record = _HEAD.pack(*task, index, each, row[0])
+            record += np.append(x, rest := trimmed(row[1:])).astype("<f8").tobytes()
+            by_length[len(rest)] += record + _CHECK.pack(zlib.crc32(record))
         for length, records in by_length.items():
-            self._write(length, records, sync=seconds >= SYNC_SECONDS)
+            self._write(length, records, sync or seconds >= SYNC_SECONDS)
 
     def _write(self, length: int, records: bytearray, sync: bool) -> None:
         ending = f".{length}.v2.bin" if length else ".v1.bin"
@@ -93,10 +90,10 @@ def next_attempt(folder: Path) -> int:
     return 1 + max((attempt for _, attempt, _, _ in _files(folder)), default=0)
 
 
-def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, list[Reading]]:
-    """The intact records from round `since` on, in the search's own order, and their readings."""
+def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, Floats]:
+    """The intact records from round `since` on, in the search's own order, and their outputs."""
     table = np.dtype([*_FIELDS, ("rank", "<i8"), ("x", "<f8", (dim,))])
-    parts, readings = [np.empty(0, table)], []
+    parts, outputs = [np.empty(0, table)], []
     for path, _, rank, length in _files(folder):
         ends = [("x", "<f8", (dim,)), ("rest", "<f8", (length,)), ("check", "<u4")]
         stored = np.dtype([*_FIELDS, *ends])
@@ -104,24 +101,24 @@ def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, list[Reading]]:
         part = np.empty(len(records), table)
         for name in table.names or ():
             part[name] = rank if name == "rank" else records[name]
-        parts.append(part)
-        if length:
-            readings += [row.tobytes() for row in np.c_[records["fun"], records["rest"]]]
-    journal = np.concatenate(parts)
-    if 0 < len(readings) < len(journal):
+        if len(part):
+            parts.append(part)
+            outputs.append(np.c_[records["fun"], records["rest"]])
+    if len({part.shape[1] > 1 for part in outputs}) > 1:
         raise InputError(f"{folder} mixes the files of runs with and without constraints")
+    journal = np.concatenate(parts)
     order = np.lexsort([journal["index"], journal["node"], journal["round"]])
-    return journal[order], [readings[row] for row in order] if readings else []
+    return journal[order], stacked(outputs)[order]
 
 
-def by_task(journal: Any, readings: list[Reading]) -> dict[tuple[int, int], Paid]:
-    """The values or readings by (round, node), to be met again by a resumed search."""
-    paid: dict[tuple[int, int], Paid] = defaultdict(dict)
-    columns = (journal[name].tolist() for name in ("round", "node", "index"))
-    values = readings or journal["fun"].tolist()
-    for round, node, index, value, x in zip(*columns, values, journal["x"], strict=True):
-        paid[round, node][index, x.astype(float).tobytes()] = value
-    return dict(paid)
+def by_round(journal: Any, outputs: Floats) -> dict[int, dict[int, Journalled]]:
+    """By round and node, to be met again by a resumed search."""
+    rounds: dict[int, dict[int, Journalled]] = {}
+    tickets = zip(*(journal[name].tolist() for name in ("round", "node", "index")), strict=True)
+    for (round, node, index), x, row in zip(tickets, journal["x"], outputs, strict=True):
+        task = rounds.setdefault(round, {}).setdefault(node, {})
+        task.setdefault(index, {})[x.astype(float).tobytes()] = row
+    return rounds
 
 
 def _files(folder: Path) -> Iterator[tuple[Path, int, int, int]]:

@@ -10,6 +10,8 @@ REPORT = "report.html"
 JOURNAL = "journal"
 OBJECTIVE = "objective.json"
 IN_FLIGHT = "evaluating"
+KNOWN = "known.v1.npz"
+ASKED = "asked.json"
 LOCK = "lock"
 
 SIGNS_OF_A_RUN = (CHECKPOINT, PREVIOUS_CHECKPOINT, RESULT, HISTORY_CSV, SETTINGS, JOURNAL, TRACE)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..feasibility import Limits, Reading, unpack
-from ..result import ALL_EQUAL, HISTORY, Result, annotated, make_result
+from ..problem import Floats
+from ..problem.ranking import Ranking
+from ..result import ALL_EQUAL, HISTORY, Result, Summary
 from . import journal, layout
 from .files import Damaged, read_sealed
 from .upgrades import CHECKPOINT
@@ -33,74 +34,62 @@ def first_intact(folder: Path, *names: str) -> tuple[str, dict[str, Any]]:
 
 
 def read_result(folder: str | PathLike[str]) -> Result:
-    path = Path(folder).expanduser()
+    return read_summary(Path(folder).expanduser()).result()
+
+
+def read_summary(path: Path) -> Summary:
     stored = _stored_result(path)
-    sign = -1.0 if stored["maximize"] else 1.0
-    x, fun = np.array(stored["x"], float), float(stored["fun"])
-    nfev, nfail = stored["nfev"], stored["nfail"]
-    optima = np.array(stored["optima"], float).reshape(-1, len(x))
-    optima_fun = np.array(stored["optima_fun"], float)
-    limits, reading = _limits(stored), np.array(stored.get("reading", []), "<f8")
-    if limits and len(reading):
-        fun = sign * float(limits.scores([reading.tobytes()], sign)[0])
-    if stored["reason"] == "running":
-        since, readings = journal.read(path / layout.JOURNAL, len(x), stored["round"])
-        values = limits.scores(readings, sign) if limits else sign * since["fun"]
-        values = np.fmin(values, math.inf)
-        nfev, nfail = nfev + len(since), nfail + int(np.sum(values == math.inf))
-        if len(since) and values.min() < sign * fun:
-            x, fun = since["x"][values.argmin()].copy(), sign * float(values.min())
-            reading = unpack(readings[values.argmin()]) if limits else reading
-            # No valley test has placed it, so it stands in for the best before it.
-            optima, optima_fun = np.vstack([x, optima[1:]]), np.append(fun, optima_fun[1:])
+    ranking, x = _ranking(stored), np.array(stored["x"], float)
+    outputs = np.array(stored.get("reading", [stored["fun"]]), float)
     history = np.zeros(len(stored["history"]["nit"]), HISTORY)
     for name, column in stored["history"].items():
         history[name] = np.array(column, HISTORY[name])
-    links = {"links": np.array(stored["links"], int).reshape(-1, 2)} if "links" in stored else {}
-    result = make_result(
+    extras = {"names": stored["names"]} if stored.get("names") else {}
+    if "links" in stored:
+        extras["links"] = np.array(stored["links"], int).reshape(-1, 2)
+    summary = Summary(
+        ranking,
         x=x,
-        fun=fun,
-        nfev=nfev,
-        nfail=nfail,
-        nit=stored["nit"],
-        seed=stored["seed"],
+        score=float(ranking.scores(outputs[None])[0]) if len(outputs) else math.inf,
+        outputs=outputs,
         history=history,
-        reason=stored["reason"],
-        missed_target=stored["target"] is not None and sign * fun > sign * stored["target"],
-        optima=optima,
-        optima_fun=optima_fun,
-        extras=links,
+        optima=np.array(stored["optima"], float).reshape(-1, len(x)),
+        optima_scores=ranking.sign * np.array(stored["optima_fun"], float),
+        all_equal=ALL_EQUAL in stored["message"],
+        extras=extras,
+        **{name: stored[name] for name in ("nfev", "nfail", "nit", "seed", "reason", "target")},
     )
-    if ALL_EQUAL in stored["message"] and fun == stored["fun"]:
-        result["message"] += ALL_EQUAL
-    return annotated(result, stored.get("names"), limits, reading)
+    if summary.reason != "running":
+        return summary
+    since, later = journal.read(path / layout.JOURNAL, len(x), stored["round"])
+    return summary.plus(since["x"], later, paid=True)
 
 
 def read_journal(folder: str | PathLike[str]) -> Any:
     path = Path(folder).expanduser()
     stored = _stored_result(path)
-    records, readings = journal.read(path / layout.JOURNAL, len(stored["x"]))
-    limits = _limits(stored)
-    return _with_constraints(records, readings, limits) if limits else records
+    records, outputs = journal.read(path / layout.JOURNAL, len(stored["x"]))
+    ranking = _ranking(stored)
+    return _with_constraints(records, outputs, ranking) if ranking.limits else records
 
 
 def read_names(folder: str | PathLike[str]) -> list[str] | None:
     return _stored_result(Path(folder).expanduser()).get("names")
 
 
-def _limits(stored: dict[str, Any]) -> Limits | None:
-    constraints = stored.get("constraints")
-    return Limits((each["lb"], each["ub"]) for each in constraints) if constraints else None
+def _ranking(stored: dict[str, Any]) -> Ranking:
+    limits = [(each["lb"], each["ub"]) for each in stored.get("constraints") or ()]
+    return Ranking(-1.0 if stored["maximize"] else 1.0, limits)
 
 
-def _with_constraints(records: Any, readings: list[Reading], limits: Limits) -> Any:
+def _with_constraints(records: Any, outputs: Floats, ranking: Ranking) -> Any:
     """A constraint that failed, and so gave a single NaN, has NaN in each of its columns."""
-    by_point = [limits.values(reading) for reading in readings]
+    by_point = list(map(ranking.values, outputs))
     sizes = [max(map(len, parts)) for parts in zip(*by_point, strict=True)]
     more = [("feasible", "?"), ("constraints", "<f8", (sum(sizes),))]
     table = np.empty(len(records), [*records.dtype.descr, *more])
     table[list(records.dtype.names)] = records
-    table["feasible"] = [not limits.excess(reading).any() for reading in readings]
+    table["feasible"] = [not ranking.excess(row).any() for row in outputs]
     table["constraints"] = math.nan
     starts = list(accumulate(sizes, initial=0))
     for row, parts in zip(table["constraints"], by_point, strict=True):

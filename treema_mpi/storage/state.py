@@ -1,4 +1,4 @@
-"""A search's state as JSON values. Reading builds only the classes listed here."""
+"""A search's state as JSON values. Reading builds only the classes that are marked `stored`."""
 
 import base64
 import math
@@ -8,55 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..search.cores.shade import Memory
-from ..search.diversity import Diversity
-from ..search.local.chain import Chain
-from ..search.local.quasi_newton import Slope
-from ..search.local.restarts import Chains
-from ..search.local.walk import Walk
-from ..search.node import Node
-from ..search.population import Population
-from ..tree.history import History
-from ..tree.niching.archive import Archive
-from ..tree.niching.classic import Archiving
-from ..tree.niching.crew import Crew
-from ..tree.niching.descent import Descent
-from ..tree.search import CONTROLS, Search
-from ..tree.spots import Spots
-from ..tree.squads import Squads
-from ..tree.tree import Cycle, Tree
-from ..tree.walks import Walks
-
-# The tags and the classes' fields are the checkpoint's format. A class may be renamed or moved
-# freely; a change to a tag or to the fields needs a step in upgrades.py.
-TAGS: dict[str, Any] = {
-    "search": Search,
-    "tree": Tree,
-    "cycle": Cycle,
-    "history": History,
-    "node": Node,
-    "population": Population,
-    "diversity": Diversity,
-    "shade-memory": Memory,
-    "cma": Chain,
-    "cma-restarts": Chains,
-    "point-set": Spots,
-    "adaptive": CONTROLS["adaptive"],
-    "classic": CONTROLS["classic"],
-    "hopping": CONTROLS["hopping"],
-    "basins": CONTROLS["basins"],
-    "classic-archive": CONTROLS["archive"],
-    "linkedopt": CONTROLS["linkedopt"],
-    "archive": Archive,
-    "archiving": Archiving,
-    "descent-queue": Crew,
-    "descent": Descent,
-    "iterated-local-search": Walks,
-    "ils": Walk,
-    "bfgs": Slope,
-    "multistart-sqp": Squads,
-}
-_TAG_OF = {kind: tag for tag, kind in TAGS.items()}
+from ..stored import CLASSES, TAGS
 
 
 def encode(value: Any) -> Any:
@@ -71,11 +23,11 @@ def encode(value: Any) -> Any:
         return {"entries": [[name, encode(item)] for name, item in value.items()]}
     if isinstance(value, float) and not math.isfinite(value):
         return {"float": str(value)}
-    if type(value) not in _TAG_OF:
+    if type(value) not in TAGS:
         return value
     members = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
     return {
-        "tag": _TAG_OF[type(value)],
+        "tag": TAGS[type(value)],
         **{name: encode(getattr(value, name)) for name in members},
     }
 
@@ -94,7 +46,7 @@ def decode(value: Any) -> Any:
         return np.frombuffer(base64.b64decode(value["data"]), dtype).reshape(value["shape"]).copy()
     members = {name: decode(item) for name, item in value.items() if name != "tag"}
     try:
-        return TAGS[value["tag"]](**members)
+        return CLASSES[value["tag"]](**members)
     except (KeyError, TypeError):
         raise InputError(
             f"the checkpoint holds a {value.get('tag')!r} with {', '.join(members)}, which this "

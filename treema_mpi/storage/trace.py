@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Box, Floats, user_points
+from ..problem import Floats
+from ..problem.space import Space
 from . import layout
 from .files import Damaged, replace_file
 
@@ -88,11 +89,11 @@ class Landscape(Table):
         super().__init__("cell", "value", "x", "y")
         self._grid = np.full((max(side**dim for dim, side in GRID.items()), 4), math.nan)
 
-    def offer(self, points: Floats, values: Floats, box: Box) -> None:
+    def offer(self, points: Floats, values: Floats, space: Space) -> None:
         """`points` are in search units; their cells keep them in the user's."""
-        side, cells = GRID[len(box.lower)], np.zeros(len(values), int)
+        side, cells = GRID[len(space.lower)], np.zeros(len(values), int)
         with np.errstate(all="ignore"):
-            for column, lower, width in zip(points.T, box.lower, box.width, strict=True):
+            for column, lower, width in zip(points.T, space.lower, space.width, strict=True):
                 cells = cells * side + ((column - lower) * (side / width)).astype(int).clip(
                     0, side - 1
                 )
@@ -102,7 +103,7 @@ class Landscape(Table):
         least[least == before] = math.nan
         ties = np.flatnonzero(values == least[cells])
         lowest = ties[np.unique(cells[ties], return_index=True)[1]]
-        x = user_points(points[lowest], box)[:, box.column[[0, -1]]]
+        x = space.decode(points[lowest])[:, space.column[[0, -1]]]
         self.restore(np.column_stack([cells[lowest], values[lowest], x]))
 
     def rows(self) -> Floats:

@@ -1,63 +1,83 @@
 """The steps that bring an older checkpoint to the present format. A released step never changes."""
 
-from collections.abc import Callable
 from typing import Any
 
 from .files import Upgrade
 
 Entries = dict[str, Any]
 
-_TAGS_OF_1 = {
-    "Search": "search",
-    "Tree": "tree",
-    "Cycle": "cycle",
-    "History": "history",
-    "Node": "node",
-    "Population": "population",
-    "Diversity": "diversity",
-    "Memory": "shade-memory",
-    "Chain": "cma",
-    "Chains": "cma-restarts",
-    "Spots": "point-set",
-    "Adaptive": "adaptive",
-    "Classic": "classic",
-    "Hopping": "hopping",
-    "Basins": "basins",
-    "ClassicArchive": "classic-archive",
-    "LinkedOpt": "linkedopt",
-    "Archive": "archive",
-    "Archiving": "archiving",
-    "Crew": "descent-queue",
-    "Descent": "descent",
-    "Walks": "iterated-local-search",
-    "Walk": "ils",
-    "Slope": "bfgs",
-    "Squads": "multistart-sqp",
+# Format 1 named each class. Here are its tag, and the fields that have other names since.
+_OF_FINDERS = {"crew": "queue"}
+_CLASSES_OF_1: dict[str, tuple[str, dict[str, str]]] = {
+    "Search": ("search", {}),
+    "Tree": ("tree", {}),
+    "Cycle": ("cycle", {}),
+    "History": ("history", {}),
+    "Node": ("node", {"chains": "restarts"}),
+    "Population": ("population", {}),
+    "Diversity": ("diversity", {}),
+    "Memory": ("shade-memory", {}),
+    "Chain": ("cma", {}),
+    "Chains": ("cma-restarts", {"bottoms": "minima"}),
+    "Spots": ("point-set", {}),
+    "Adaptive": ("adaptive", {}),
+    "Classic": ("classic", {}),
+    "Hopping": ("hopping", {}),
+    "Basins": ("basins", _OF_FINDERS | {"looks": "samples"}),
+    "ClassicArchive": ("classic-archive", _OF_FINDERS),
+    "LinkedOpt": ("linkedopt", _OF_FINDERS),
+    "Archive": ("archive", {}),
+    "Archiving": ("archiving", {}),
+    "Crew": ("descent-queue", {}),
+    "Descent": ("descent", {"chain": "es"}),
+    "Walks": ("iterated-local-search", {"walks": "states", "rival": "others_best"}),
+    "Walk": ("ils", {"slope": "descent"}),
+    "Slope": ("bfgs", {}),
+    "Squads": ("multistart-sqp", {}),
 }
 
 
 def _to_format_2(saved: Entries) -> Entries:
-    """Tags take the place of class names, and the search gets a version."""
-
-    def tagged(state: Entries) -> Entries:
-        if name := state.pop("class", None):
-            state["tag"] = _TAGS_OF_1.get(name, name)
-        return state
-
-    search = _rewritten(saved["search"], tagged)
-    search["tree"]["worst"] = {"float": "inf"}  # it was not kept
+    """Tags for class names, a portfolio of searchers with versions, and a bare tree."""
+    old = _tagged(saved["search"])
+    tree, lead = old["tree"], old["control"]
+    if "met" in old and "archive" not in lead:
+        lead["minima"] = old["met"]
+    searchers = [lead, old.get("walks"), old.get("squads")]
+    best = {"point": tree["best_point"], "exists": tree["nfev"] > 0, "score": tree["best"]}
+    best["worst"] = {"float": "inf" if tree["nfev"] else "-inf"}  # it was not kept
+    best |= {"outputs": tree["best_reading"]} if "best_reading" in tree else {}
+    budget = {"spent": tree["nfev"], "failed": tree["nfail"]}
+    budget |= {name: tree[name] for name in ("epoch", "round", "cycle")}
+    search = {
+        "tag": "search",
+        "seed": tree["seed"],
+        "stream": tree["stream"],
+        "best": {"tag": "incumbent", **best},
+        "budget": {"tag": "budget", **budget},
+        "tree": {"tag": "tree", "layers": tree["layers"], "nodes": tree["nodes"]},
+        "portfolio": {"tag": "portfolio", "searchers": list(filter(None, searchers))},
+        "history": old["history"],
+    }
     absent = dict.fromkeys(["names", "integrality", "log_scale", "constraints"])
-    call = absent | {"all_optima": False} | saved["call"]
-    return saved | {"call": call, "search": search, "search_version": 1}
+    call = absent | {"all_optima": False, "tuning": {}} | saved["call"]
+    versions = {searcher["tag"]: 1 for searcher in filter(None, searchers)}
+    return saved | {"call": call, "search": search, "search_versions": versions}
 
 
-def _rewritten(value: Any, rewrite: Callable[[Entries], Entries]) -> Any:
-    """Apply `rewrite` to every JSON object, innermost first."""
+def _tagged(value: Any) -> Any:
     if isinstance(value, list):
-        return [_rewritten(item, rewrite) for item in value]
-    if isinstance(value, dict):
-        return rewrite({name: _rewritten(item, rewrite) for name, item in value.items()})
-    return value
+        return list(map(_tagged, value))
+    if not isinstance(value, dict):
+        return value
+    entries = {name: _tagged(item) for name, item in value.items()}
+    if not (name := entries.pop("class", None)):
+        return entries
+    tag, renamed = _CLASSES_OF_1.get(name, (name, {}))
+    if tag == "ils":
+        columns, layout = {"swept": "searched", "leaps": "perturbations"}, entries["state"]["dtype"]
+        layout["names"] = [columns.get(column, column) for column in layout["names"]]
+    return {"tag": tag} | {renamed.get(field, field): item for field, item in entries.items()}
 
 
 CHECKPOINT: list[Upgrade] = [_to_format_2]

@@ -1,3 +1,3 @@
-"""What the nodes do together. Touches no MPI, file or clock. Private."""
+"""The tree: its shape, its nodes, their clustering and their exchange of mates. Private."""
 
 __all__: list[str] = []

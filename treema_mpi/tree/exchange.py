@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..kernels.crossover import choose_mates
 from ..problem import Floats
-from ..search.crossover import choose_mates
-from ..search.node import Node
+from .node import Node
 from .topology import children, parent
 
 Mail = dict[tuple[int, int], Floats]  # by (sender, receiver)

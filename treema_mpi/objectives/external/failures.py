@@ -31,21 +31,21 @@ class Failures:
             return self._run_folder / FOLDER
         return Path(tempfile.gettempdir(), f"treema-failures-{self._token}")
 
-    def keep(self, workplace: str, reason: str, details: str) -> None:
+    def keep(self, working_folder: str, reason: str, details: str) -> None:
         if self._is_full:
             return
         try:
             if place := self._take_place():
                 (place / REASON).write_text(f"{reason}\n{details}\n", "utf-8", "replace")
                 early = int(place.name) <= EARLY_FAILURES
-                _copy_within(Path(workplace), place, EARLY_BYTES if early else LATER_BYTES)
+                _copy_within(Path(working_folder), place, EARLY_BYTES if early else LATER_BYTES)
                 if int(place.name) == self._first:
-                    announce(workplace, reason, f"The output of failures is in {self._folder}")
+                    announce(working_folder, reason, f"The output of failures is in {self._folder}")
                 return
             if self._first > MAX_FAILURES:
-                announce(workplace, reason, f"{self._folder} is full, so no output is kept")
+                announce(working_folder, reason, f"{self._folder} is full, so no output is kept")
         except OSError as error:
-            announce(workplace, reason, f"Its output could not be kept: {error}")
+            announce(working_folder, reason, f"Its output could not be kept: {error}")
         self._is_full = True
 
     def _take_place(self) -> Path | None:
@@ -66,10 +66,12 @@ def first_free(run_folder: Path | None) -> int:
     return 1
 
 
-def announce(workplace: str, reason: str, whereabouts: str) -> None:
+def announce(working_folder: str, reason: str, whereabouts: str) -> None:
     said = ""
     with suppress(OSError):
-        said = end_of(f"{workplace}/{STDERR}", 2000) or end_of(f"{workplace}/{STDOUT}", 2000)
+        said = end_of(f"{working_folder}/{STDERR}", 2000) or end_of(
+            f"{working_folder}/{STDOUT}", 2000
+        )
     lines = [f"treema: the program failed: {reason}. The point counts as worst."]
     lines += [f"  | {line}" for line in said.strip().splitlines()[-SHOWN_LINES:]]
     print("\n".join([*lines, f"  {whereabouts}\n"]), end="", file=sys.stderr, flush=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,14 @@ from ...errors import InputError
 from ...request import Request
 from ...settings import real_number
 from ..children import own_children
-from . import workshop
 from .command import Command, Wiring, inside
 from .failures import STDOUT, announce
 from .reading import Reading, Unreadable, end_of
+from .runner import current as current_runner
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
+_NO_RUN: tuple[list[float], list[float], bool] = [], [], False
 MAX_TIMEOUT = 2e6  # seconds; poll counts milliseconds in 32 bits
 
 
@@ -83,8 +85,8 @@ class Program:
         self._readings = [Reading(inside(value_file or STDOUT), label, pattern)]
         self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
-        self._last: tuple[list[float], list[float]] = [], []  # a point, and its readings
-        self._value_is_unclaimed = False
+        # By thread: the last point, its values, and whether only a constraint has asked for it.
+        self._last: dict[int, tuple[list[float], list[float], bool]] = {}
         self.__name__ = shlex.join(self._command.typed)  # as the run folder knows the objective
 
     def _fingerprint(self) -> dict[str, Any]:
@@ -102,9 +104,9 @@ class Program:
     def __call__(self, x: ArrayLike, *, folder: _Path | None = None) -> float:
         """The value at `x`. With `folder`, which must be new, work there and keep everything."""
         point = _as_point(x)
-        (known, values), unclaimed = self._last, self._value_is_unclaimed
-        self._value_is_unclaimed = False
+        known, values, unclaimed = self._last.get(get_ident(), _NO_RUN)
         if folder is None and unclaimed and point == known:  # a constraint has just asked for it
+            self._last[get_ident()] = known, values, False
             return values[0]
         return self._evaluate(point, folder)[0]
 
@@ -123,14 +125,14 @@ class Program:
         file = inside(value_file) if value_file else self._readings[0].file
         self._readings.append(Reading(file, label, pattern))
         self._places.append(repr((label, pattern, value_file)))
-        self._last, self._wiring = ([], []), None
+        self._last, self._wiring = {}, None
         return partial(self._further, len(self._readings) - 1)
 
     def _further(self, index: int, x: ArrayLike) -> float:
-        known, values = self._last
+        known, values, _ = self._last.get(get_ident(), _NO_RUN)
         if (point := _as_point(x)) != known:
             values = self._evaluate(point, None)
-            self._value_is_unclaimed = True
+            self._last[get_ident()] = point, values, True
         return values[index]
 
     def _wired(self, count: int, run_names: Sequence[str] | None) -> Wiring:
@@ -145,11 +147,11 @@ class Program:
 
     def _evaluate(self, x: list[float], folder: _Path | None) -> list[float]:
         values = [math.nan] * len(self._readings)
-        with own_children(), workshop.current() as shop:
-            wiring = self._wired(len(x), shop.names)
-            with shop.workplace() if folder is None else nullcontext(_new(folder)) as place:
+        with own_children(), current_runner() as runner:
+            wiring = self._wired(len(x), runner.names)
+            with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
                 words = wiring.prepare(x, place)
-                fault = shop.run(words, place, self._command.stdin, self._timeout)
+                fault = runner.run(words, place, self._command.stdin, self._timeout)
                 try:
                     values = values if fault else self._read(place)
                 except Unreadable as error:
@@ -157,8 +159,8 @@ class Program:
                 if fault and folder is not None:
                     announce(place, fault, f"Its output is in {folder}")
                 elif fault:
-                    shop.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
-        self._last = x, values
+                    runner.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
+        self._last[get_ident()] = x, values, False
         return values
 
     def _read(self, place: str) -> list[float]:
@@ -184,7 +186,7 @@ def check_program(request: Request, warns: bool) -> None:
         )
     if program.names and request.names and program.names != list(request.names):
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
-    unused = program._wired(len(request.box.user_lower), request.names).unused
+    unused = program._wired(len(request.space.user_lower), request.names).unused
     if unused and warns:
         print(f"treema: warning: the program is not given {', '.join(unused)}", file=sys.stderr)
 

@@ -1,0 +1,55 @@
+"""The evaluations spent and planned, and the best point that they have found."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..problem import Floats
+from ..stored import stored
+
+
+@stored("cycle")
+@dataclass
+class Cycle:
+    """A stretch of the budget, over which the tree is pruned from full depth to its root."""
+
+    number: int = 0
+    start: int = 0
+    end: int = 0
+    layers: int = 0  # at the start
+    population: int = 0  # the most individuals in the whole tree
+    best_before: float = math.inf
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+
+@stored("budget")
+@dataclass
+class Budget:
+    spent: int = 0
+    failed: int = 0
+    epoch: int = 0  # turns of the portfolio
+    round: int = 0  # sets of tasks
+    cycle: Cycle = field(default_factory=Cycle)
+
+    @property
+    def left(self) -> int:
+        """In this cycle."""
+        return self.cycle.end - self.spent
+
+
+@stored("incumbent")
+@dataclass
+class Incumbent:
+    point: Floats  # in search units; NaN until a point has been offered
+    exists: bool = False
+    score: float = math.inf
+    outputs: Floats = field(default_factory=lambda: np.empty(0))  # kept under constraints
+    worst: float = -math.inf  # the highest score that was no failure
+
+    def offer(self, point: Floats, score: float, outputs: Floats) -> None:
+        if score < self.score or not self.exists:
+            self.point, self.score, self.outputs, self.exists = point, score, outputs, True

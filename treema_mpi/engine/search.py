@@ -1,0 +1,172 @@
+"""The whole state of a search: its cycles, the booking of rounds, and the rules for stopping."""
+
+import math
+import secrets
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.point_set import PointSet, led_by, no_points, point_set
+from ..kernels.streams import Stream, new_stream
+from ..problem.outcomes import trimmed
+from ..problem.variables import Names
+from ..result import Summary
+from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
+from ..stored import stored
+from ..tree.topology import node_count
+from ..tree.tree import Tree
+from .budget import Budget, Cycle, Incumbent
+from .history import History
+from .known import Known
+from .portfolio import Portfolio
+from .searcher import Context
+from .spec import Spec
+from .tasks import Report, Work
+
+MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
+WIDEST_LOCAL_BATCH = 1000  # a local search's larger generations are evaluated in parts
+_NOTHING = no_points()
+
+
+@stored("search")
+@dataclass
+class Search:
+    """Everything that a run's future depends on, given its spec and its known points."""
+
+    seed: int
+    stream: Stream
+    best: Incumbent
+    budget: Budget = field(default_factory=Budget)
+    tree: Tree = field(default_factory=Tree)
+    portfolio: Portfolio = field(default_factory=Portfolio)
+    history: History = field(default_factory=History)
+    known_seen: int = 0  # rows of the known points that the searchers have been shown
+    reused: int = 0  # points in a row that were known, and cost nothing
+
+    @classmethod
+    def start(cls, spec: Spec) -> "Search":
+        seed = secrets.randbits(32) if spec.seed is None else spec.seed
+        search = cls(seed, new_stream(seed), Incumbent(np.full(spec.dim, math.nan)))
+        search.open_cycle(spec)
+        return search
+
+    def context(self, spec: Spec, known: PointSet = _NOTHING) -> Context:
+        return Context(spec, self.seed, self.stream, self.budget, self.best, self.tree, known)
+
+    @property
+    def widest_batch(self) -> int:
+        return max(self.budget.cycle.population, WIDEST_LOCAL_BATCH)
+
+    def ending(self, spec: Spec) -> str | None:
+        """Why the search is over, or None if it is not."""
+        if self.best.score <= spec.target_score:
+            return "converged" if spec.target is None else "target"
+        if self.best.exists and not spec.dim:
+            return "converged"
+        if spec.max_evals is not None:
+            return "max_evals" if self.budget.spent >= spec.max_evals else None
+        if self.budget.left > 0 or spec.max_time < math.inf:
+            return None
+        hopeful = spec.target is not None or self.portfolio.lead.cycle_gained(self.context(spec))
+        return None if hopeful and self.budget.cycle.number < MAX_OPEN_CYCLES else "converged"
+
+    def open_cycle(self, spec: Spec, length: int | None = None) -> None:
+        """Plan for what is left of the budget; with none, for `length` or twice the last cycle."""
+        budget, lead = self.budget, spec.searchers[0]
+        if spec.max_evals is not None:
+            length = spec.max_evals - budget.spent
+        elif not length:
+            length = 2 * budget.cycle.length or max(lead.first_budget(spec), len(spec.x0), 1)
+        layers, population = lead.shape(spec, length)
+        _check_shape(layers, population, spec.dim)
+        number, start = budget.cycle.number + 1, budget.spent
+        budget.cycle = Cycle(number, start, start + length, layers, population, self.best.score)
+        self.portfolio.renew(self.context(spec))
+
+    def epoch(self, spec: Spec, known: Known) -> Work[None]:
+        """One turn of the portfolio, with the known points that have fallen due."""
+        seen, news = self.known_seen, _NOTHING
+        if seen < len(known):
+            self.known_seen = int(np.searchsorted(known.due, self.budget.round, side="right"))
+            news = self.admit(known, seen, self.known_seen)
+            if self.ending(spec):
+                return
+        context = self.context(spec, news)
+        if spec.dim:
+            yield from self.portfolio.epoch(context)
+        else:
+            self.tree.layers = 1
+            yield from context.sample(np.empty((1, 0)))
+        self.budget.epoch += 1
+        nodes, best = node_count(self.tree.layers), spec.sign * self.best.score
+        row = (self.budget.spent, best, nodes, nodes * self.tree.node_size)
+        self.history.add(self.budget.epoch, *row, self.portfolio.lead.exploration)
+
+    def admit(self, known: Known, start: int, stop: int) -> PointSet:
+        """Let some known points compete for the best. Returns those that did not fail."""
+        table = known.scored(start, stop)
+        usable = table.take(table.values < math.inf)
+        if table.size:
+            outputs = trimmed(known.outputs[int(table.notes[0])])
+            self.best.offer(table.points[0], float(table.values[0]), outputs)
+            self.best.worst = float(usable.values.max(initial=self.best.worst))
+        return usable
+
+    def book(self, reports: list[Report]) -> None:
+        """Count a round, in node order, whichever rank finished first."""
+        budget, best = self.budget, self.best
+        budget.round += 1
+        for report in reports:
+            if report.spent:
+                best.offer(report.best_point, report.best, report.best_outputs)
+                best.worst = max(best.worst, report.worst)
+                budget.spent += report.spent - report.reused
+                budget.failed += report.failed - report.reused_failed
+                self.reused = self.reused + report.reused if report.reused == report.spent else 0
+
+    @np.errstate(all="ignore")
+    def summary(self, spec: Spec, reason: str, known: Known, names: Names) -> Summary:
+        best, budget, lead = self.best, self.budget, self.portfolio.lead
+        first = optima = point_set(best.point[None], np.array([best.score]))
+        if best.score == math.inf:
+            optima = first.take(slice(0))
+        elif spec.dim:
+            optima = led_by(first, lead.optima(spec, best.score), spec.space)
+        x = known.as_given(spec.space.decode(first.points))[0]
+        if not best.exists:
+            x[spec.space.column] = math.nan
+        summary = Summary(
+            spec.ranking,
+            x=x,
+            score=best.score,
+            outputs=best.outputs,
+            nfev=budget.spent,
+            nfail=budget.failed,
+            nit=budget.epoch,
+            seed=self.seed,
+            history=self.history.table(),
+            reason=reason,
+            target=spec.target,
+            optima=known.as_given(spec.space.decode(optima.points)),
+            optima_scores=optima.values,
+            all_equal=bool(spec.dim)
+            and budget.spent > budget.failed + 1
+            and best.worst == best.score,
+            extras=lead.extras(optima, spec) | ({"names": list(names)} if names else {}),
+        )
+        unseen = slice(self.known_seen, None)
+        return summary.plus(known.points[unseen], known.outputs[unseen], paid=False)
+
+
+def _check_shape(layers: int, population: int, dim: int) -> None:
+    nodes = node_count(layers)
+    if population < MIN_NODE_SIZE * nodes:
+        raise InputError(
+            f"population={population} is too small for the {nodes} nodes of {layers} layers: "
+            f"give at least {MIN_NODE_SIZE * nodes}, or fewer layers"
+        )
+    if population * dim > MAX_POPULATION_CELLS:
+        raise InputError(
+            f"population x variables is {population * dim:,}; the limit is {MAX_POPULATION_CELLS:,}"
+        )

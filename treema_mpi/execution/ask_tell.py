@@ -1,0 +1,202 @@
+"""A run whose points are handed to the user: which were asked for, and what a told value is for."""
+
+import math
+from contextlib import ExitStack, suppress
+from decimal import Decimal
+
+import numpy as np
+
+from ..errors import InputError
+from ..notices import say
+from ..objectives.constrained import Constraints, Values
+from ..problem import Floats
+from ..problem.outcomes import stacked
+from ..problem.ranking import pack
+from ..problem.variables import label
+from ..request import Request
+from ..result import Summary
+from ..storage import journal, layout
+from ..storage.files import Damaged, read_sealed, replace_file, sealed
+from ..storage.known import completed
+from .batcher import Batcher, Ticket
+from .session import Session
+from .signals import Signals
+from .stopping import StopFlag
+from .transport import Transport
+from .warmup import get_ready
+
+ROUNDED_DIGITS = 4  # a told point with so many, that matches an asked one in all, is its copy
+
+
+class AskTell:
+    def __init__(self, request: Request, cleanup: ExitStack) -> None:
+        self._session = session = Session(request, cleanup)
+        self._request, self._folder = session.request, request.output
+        get_ready(request, hosts=True)
+        self._constraints = Constraints(request)
+        self._guard_values: dict[Ticket, Values] = {}  # of waiting points that passed the guards
+        self._asked: set[Ticket] = set()
+        self._told: set[bytes] = set()
+        self._recent: list[tuple[int, Floats, Floats]] = []  # round, point, outputs: not yet booked
+        self._batcher = Batcher(request, session.known, self._open_folder(cleanup))
+        cleanup.callback(self._batcher.halt)
+        self._inherited = set(self._asked)  # of an earlier process
+        self._steps = session.run(self._batcher, StopFlag(Transport(None), Signals(), math.inf), [])
+        self._has_begun, self._error = False, ""
+        self._end: Summary | None = None
+        if session.is_resumed:
+            self._advance()
+
+    def _open_folder(self, cleanup: ExitStack) -> journal.Journal | None:
+        if not self._folder:
+            return None
+        path, dim = self._folder / layout.JOURNAL, len(self._request.space.user_lower)
+        records, outputs = journal.read(path, dim)
+        self._told = set(map(_key, records["x"]))
+        self._recent = list(zip(records["round"].tolist(), records["x"], outputs, strict=True))
+        with suppress(Damaged):  # then they are only offered again
+            self._asked = set(map(tuple, read_sealed(self._folder / layout.ASKED)["tickets"]))
+        cleanup.callback((opened := journal.Journal(path, journal.next_attempt(path), 0)).close)
+        return opened
+
+    def ask(self, most: int | None) -> Floats:
+        self._advance()
+        waiting = self._batcher.waiting
+        tickets = sorted(waiting.keys() - self._asked)
+        if not tickets and (tickets := sorted(waiting.keys() & self._inherited)):
+            say(
+                "the search waits for points that an earlier process asked for; offering them again"
+            )
+        tickets = tickets[:most]
+        asked = (self._asked & waiting.keys()) | set(tickets)
+        if self._folder and tickets:
+            replace_file(self._folder / layout.ASKED, sealed({"tickets": sorted(asked)}))
+        self._asked, self._inherited = asked, self._inherited - set(tickets)
+        return self._points(tickets)
+
+    def outstanding(self) -> Floats:
+        return self._points(sorted(self._asked & self._batcher.waiting.keys()))
+
+    def _points(self, tickets: list[Ticket]) -> Floats:
+        points = [self._batcher.waiting[ticket] for ticket in tickets]
+        return np.reshape(points, (len(points), len(self._request.space.user_lower)))
+
+    def tell(self, points: Floats, values: Floats) -> None:
+        tickets = self._match(points)
+        rows = [row for row, ticket in enumerate(tickets) if ticket]
+        others = [row for row, ticket in enumerate(tickets) if not ticket]
+        told = [(tickets[row], points[row], float(values[row, 0])) for row in rows]
+        # The user's constraints may raise, so all of them come before anything is taken.
+        outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
+        extra = completed(points[others], values[others], self._request)
+        self._session.add_known(points[others], extra, is_midway=self._has_begun)
+        for count, ((ticket, _, _), row) in enumerate(zip(told, outputs, strict=True), start=1):
+            assert ticket
+            self._put(ticket, row, sync=count == len(told))
+        if self._end and others:
+            self._end = self._session.checkpoint(self._end.reason)
+        if self._has_begun:
+            self._advance()
+
+    def _values_at(self, ticket: Ticket | None, x: Floats) -> Values:
+        return self._guard_values.get(ticket or (0, 0, 0)) or self._constraints.at(x)
+
+    def _put(self, ticket: Ticket, outputs: list[float], sync: bool = False) -> None:
+        x = self._batcher.waiting[ticket]
+        self._batcher.put(ticket, outputs, 0.0, sync)
+        self._told.add(_key(x))
+        self._recent.append((ticket[0], x, np.array(outputs)))
+        self._guard_values.pop(ticket, None)
+
+    def _match(self, points: Floats) -> list[Ticket | None]:
+        """The ticket that each point answers; None for one that the search has not proposed."""
+        waiting, seen, tickets = self._batcher.waiting, set(), []
+        open_tickets: dict[bytes, list[Ticket]] = {}
+        for ticket in sorted(waiting, key=lambda ticket: (ticket not in self._asked, ticket)):
+            open_tickets.setdefault(_key(waiting[ticket]), []).append(ticket)
+        for x in points:
+            key = _key(x)
+            found = open_tickets[key].pop(0) if open_tickets.get(key) else None
+            has_value = (
+                key in self._told or key in seen or self._session.known.row_of(x) is not None
+            )
+            if has_value and found not in self._asked:
+                raise InputError(f"x = {x.tolist()} has a value already; nothing was taken")
+            if not found:
+                self._check_unasked(x)
+            seen.add(key)
+            tickets.append(found)
+        return tickets
+
+    def _check_unasked(self, x: Floats) -> None:
+        for index in np.flatnonzero(~self._request.space.contains(x[None])[0]):
+            variable = label(int(index), self._request.names)
+            raise InputError(
+                f"{variable} cannot be {x[index]}, as in x = {x.tolist()}; nothing was taken"
+            )
+        asked = self.outstanding()
+        for original in asked[np.isclose(asked, x, 1e-3, 1e-3).all(axis=1)]:
+            if _is_rounded(x, original):
+                raise InputError(
+                    f"x = {x.tolist()} is a rounded copy of the asked point {original.tolist()}: "
+                    "tell points with all their digits. Nothing was taken"
+                )
+
+    def _advance(self) -> None:
+        """Run the search until it needs a value from the user."""
+        if self._error:
+            raise RuntimeError(
+                f"this run has ended with {self._error}; its folder can be picked up"
+            )
+        self._has_begun = True
+        while not self._end:
+            try:
+                next(self._steps)
+            except StopIteration as end:
+                self._end = end.value
+            except BaseException as error:
+                self._error = repr(error)
+                raise
+            if not self._bar_infeasible():
+                break
+        round = self._session.search.budget.round
+        self._recent = [entry for entry in self._recent if entry[0] >= round]
+
+    def _bar_infeasible(self) -> bool:
+        """Settle the points at which `keep_feasible` forbids the objective. True if any was."""
+        waiting, barred = self._batcher.waiting, False
+        for ticket in (
+            sorted(waiting.keys() - self._guard_values.keys())
+            if self._constraints.are_guards
+            else ()
+        ):
+            values = self._guard_values[ticket] = self._constraints.at(waiting[ticket])
+            if self._constraints.bar(values):
+                self._put(ticket, pack(math.nan, values))
+                barred = True
+        return barred
+
+    def is_done(self) -> bool:
+        if not self._has_begun:
+            self._advance()
+        return self._end is not None
+
+    def summary(self) -> Summary:
+        if self._end:
+            return self._end
+        points = np.array([x for _, x, _ in self._recent])
+        outputs = stacked([row[None] for _, _, row in self._recent])
+        return self._session.summary().plus(points, outputs, paid=True)
+
+
+def _key(x: Floats) -> bytes:
+    return (x + 0.0).tobytes()
+
+
+def _is_rounded(x: Floats, original: Floats) -> bool:
+    if np.array_equal(x, original.astype(np.float32)) or np.allclose(x, original, 1e-14, 0):
+        return True
+    written = [Decimal(repr(value)).normalize().as_tuple() for value in x.tolist()]
+    halves = np.array([0.51 * 10.0 ** int(number.exponent) for number in written])
+    has_digits = max(len(number.digits) for number in written) >= ROUNDED_DIGITS
+    return has_digits and bool((abs(x - original) <= halves).all())

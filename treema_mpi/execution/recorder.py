@@ -1,0 +1,124 @@
+"""The root's record of a run, for its report. It only looks on: no result depends on it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.search import Search
+from ..engine.tasks import Report, Task
+from ..notices import warn
+from ..problem import Floats
+from ..request import Request
+from ..storage.files import Damaged
+from ..storage.trace import BOOKKEEPING, GRID, Trace
+from ..tree.topology import node_count
+from .runner import Performed
+
+RECORDED_EVALS = 5000  # a short run's populations alone are too few to show a landscape
+WAITING_ROUNDS = 100  # points go into the landscape many at a time
+THINNING_EVALS = 100_000  # after k times as many, only every k-th round adds points
+
+Batch = tuple[Floats, Floats]  # points in search units, and their values
+
+
+class Round(NamedTuple):
+    """Booked once its epoch is whole, and the control has said which nodes it restarts."""
+
+    start: int  # the evaluations before it
+    nodes: int
+    reports: list[Report]
+    batches: list[Batch]
+
+
+class Recorder:
+    def __init__(self, folder: Path, request: Request, search: Search, ranks: int) -> None:
+        self._folder, self._request, self._search = folder, request, search
+        try:
+            self._trace = Trace.read(folder, search.seed)
+        except Damaged as fault:
+            if search.budget.spent:
+                warn(f"{fault}, so a report will show less of the run so far")
+            self._trace = Trace(search.seed)
+        self._attempt: list[float] = [search.budget.spent, self._trace.seconds, ranks]
+        stages = self._trace.stages.rows()
+        self._nodes = stages[-1, 1] if len(stages) else 0
+        self._maps = request.dim in GRID
+        self._rounds: list[Round] = []
+        self._batches: list[Batch] = []
+        self._warned = False
+        self._round_ended = perf_counter()
+        self._origin = self._round_ended - self._trace.seconds
+
+    def begin_round(self) -> bool:
+        """Whether it wants every point of the round."""
+        self._bookkeeping = perf_counter() - self._round_ended
+        return self._maps and self._search.budget.spent < RECORDED_EVALS
+
+    def book_time(self, busy: Sequence[tuple[int, int, float]]) -> None:
+        self._round_ended = perf_counter()
+        now = self._trace.seconds = self._round_ended - self._origin
+        self._trace.attempts.add(self._attempt)  # once, and only if it does some work
+        self._attempt = []
+        cells = [now, 0, BOOKKEEPING, self._bookkeeping]
+        for rank, node, seconds in busy:
+            cells += now, rank, node, seconds
+        self._trace.work.add(cells)
+
+    def end_round(self, tasks: Sequence[Task], performed: list[Performed]) -> None:
+        budget, reports = self._search.budget, [each.report for each in performed]
+        batches = [batch for each in performed for batch in each.seen]
+        if self._maps and not batches and budget.round % (1 + budget.spent // THINNING_EVALS) == 0:
+            pairs = zip(tasks, reports, strict=True)
+            batches = [task.evaluated(report) for task, report in pairs if report.spent]
+        nodes = node_count(self._search.tree.layers)
+        self._rounds.append(Round(budget.spent, nodes, reports, _joined(batches)))
+
+    def end_epoch(self) -> None:
+        trace, budget = self._trace, self._search.budget
+        rounds, self._rounds = self._rounds, []
+        if budget.epoch <= trace.epoch:  # a kill left the trace ahead of the checkpoint
+            return
+        trace.epoch, nfev = budget.epoch, budget.spent
+        cells: list[float] = []
+        for start, nodes, reports, batches in rounds:
+            if nodes != self._nodes:
+                self._nodes = nodes
+                trace.stages.add([start, nodes])
+            for node, report in enumerate(reports):
+                cells += (
+                    nfev,
+                    node,
+                    report.spent - report.reused,
+                    report.best,
+                    report.restarted,
+                    report.searches,
+                )
+            self._batches += batches
+        trace.nodes.add(cells)
+        if len(self._batches) > WAITING_ROUNDS:
+            self._map_batches()
+
+    def _map_batches(self) -> None:
+        for points, values in _joined(self._batches):
+            self._trace.landscape.offer(points, values, self._request.space)
+        self._batches.clear()
+
+    def save(self) -> None:
+        self._map_batches()
+        try:
+            self._trace.save(self._folder)
+        except OSError as error:
+            if not self._warned:
+                warn(f"{error.strerror}; the run goes on")
+            self._warned = True
+
+
+def _joined(batches: list[Batch]) -> list[Batch]:
+    """One batch at most, which shares no memory with the search."""
+    if not batches:
+        return []
+    points, values = map(np.concatenate, zip(*batches, strict=True))
+    return [(points, values)]

@@ -1,0 +1,64 @@
+"""The executor that every run has around its own: it replays the journal, and keeps the trace."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from ..engine.loop import Halted, Round
+from ..engine.tasks import Report
+from ..storage.journal import Journalled
+from .recorder import Recorder
+from .runner import Assignment, Performed
+
+
+class Results(NamedTuple):
+    performed: list[Performed]  # in the tasks' order; fewer if a rank failed
+    busy: Sequence[tuple[int, int, float]] = ()  # rank, node, seconds
+
+
+class Executor(Protocol):
+    """Where tasks are performed and points evaluated: on ranks, in a pool, or by the user."""
+
+    def submit(self, assignments: list[Assignment]) -> None: ...
+
+    def collect(self) -> Results | None:
+        """None while it waits for the user to tell values."""
+
+
+class Diverged(Halted):
+    """The search no longer asks for the points that its journal holds."""
+
+
+class Rounds:
+    def __init__(
+        self,
+        executor: Executor,
+        journalled: dict[int, dict[int, Journalled]],
+        recorder: Recorder | None,
+    ) -> None:
+        self._executor, self._journalled, self._recorder = executor, journalled, recorder
+
+    def submit(self, round: Round) -> None:
+        self._tasks, by_node = round.tasks, self._journalled.pop(round.number, {})
+        if by_node and max(by_node) >= len(round.tasks):
+            raise Diverged
+        records = bool(self._recorder and self._recorder.begin_round())
+        common = round.number, round.capacity
+        self._executor.submit(
+            [
+                Assignment(task, *common, by_node.get(task.index, {}), records)
+                for task in round.tasks
+            ]
+        )
+
+    def collect(self) -> list[Report] | None:
+        if (results := self._executor.collect()) is None:
+            return None
+        if self._recorder:
+            self._recorder.book_time(results.busy)
+        if len(results.performed) < len(self._tasks):
+            raise Halted
+        if any(each.diverged for each in results.performed):
+            raise Diverged
+        if self._recorder:
+            self._recorder.end_round(self._tasks, results.performed)
+        return [each.report for each in results.performed]

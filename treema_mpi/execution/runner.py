@@ -1,0 +1,135 @@
+"""Performing one task: its kernels' batches are looked up where they can be, and else evaluated."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.known import Known
+from ..engine.spec import Spec
+from ..engine.tasks import Report, Task
+from ..kernels.evaluation import BatchFunction, new_evaluator
+from ..problem import Floats
+from ..problem.outcomes import NO_VALUE, Outcomes, stacked, trimmed
+from ..storage.journal import Journalled
+from ..tree.exchange import Mail
+
+MAX_VIEWS = 1000
+Seen = list[tuple[Floats, Floats]]  # batches in search units, and their scores
+
+
+class Assignment(NamedTuple):
+    """A task, with what its rank needs to know besides."""
+
+    task: Task
+    round: int
+    capacity: int  # the widest batch
+    journalled: Journalled  # by an interrupted attempt
+    records_points: bool = False  # hand back every evaluated point, for the trace
+
+
+class Performed(NamedTuple):
+    report: Report
+    diverged: bool  # the task did not ask for the points that the journal has for it
+    seen: Seen
+
+
+class TaskRunner:
+    """`evaluate` fills a batch's outputs; to leave one out halts the task."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        known: Known,
+        evaluate: Callable[[Outcomes], None],
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        self._spec, self._known, self._evaluate, self._fail = spec, known, evaluate, fail
+        self._batch_function = BatchFunction(self._fill)
+        self._allocate(0)
+
+    def _allocate(self, capacity: int) -> None:
+        spec = self._spec
+        self.evaluator = new_evaluator(spec.space, capacity, spec.sign, self._batch_function)
+        self._spent = self.evaluator.ledger["spent"].data
+        self._views: dict[tuple[int, int], Outcomes] = {}  # making one costs as much as a point
+
+    def prepare(self, assignment: Assignment) -> None:
+        if assignment.capacity != len(self.evaluator.values):
+            self._allocate(assignment.capacity)
+        self._task, self._round, _, self._journalled, self._records = assignment
+        self._node, self._diverged = self._task.index, False
+        self._seen: Seen = []
+        self._reused: list[Floats] = []
+        self._outputs: list[Floats] = []
+        self._best, self._best_outputs = math.inf, np.empty(0)
+        self._is_plain = not (self._spec.is_constrained or self.needs_python)
+
+    @property
+    def needs_python(self) -> bool:
+        return bool(self._journalled or len(self._known) or self._records)
+
+    def perform(self, mail: Mail) -> Performed:
+        report = self._task.perform(self.evaluator, self._spec, mail)
+        if self._reused:
+            scores = self._spec.ranking.scores(stacked(self._reused))
+            report.reused, report.reused_failed = len(scores), int(np.sum(scores == math.inf))
+        if self._spec.is_constrained:
+            report.best_outputs, report.outputs = self._best_outputs, stacked(self._outputs)
+        is_over = report.halted or report.best <= self._spec.target_score
+        return Performed(
+            report, self._diverged or bool(self._journalled and not is_over), self._seen
+        )
+
+    def _fill(self, start: int, stop: int) -> None:
+        """The kernels' batch function. No exception can pass back through them."""
+        try:
+            batch = self._views.get((start, stop)) or self._view(start, stop)
+            first = self._spent[0] + start
+            batch.round, batch.node = self._round, self._node
+            batch.indices = range(first, first + stop - start)
+            if self._is_plain:
+                self._evaluate(batch)
+            else:
+                self._fill_with_care(batch.take(range(len(batch))), start)
+        except BaseException as error:
+            self._fail(error)
+
+    def _view(self, start: int, stop: int) -> Outcomes:
+        if len(self._views) > MAX_VIEWS:
+            self._views.clear()
+        points, values = self.evaluator.points[start:stop], self.evaluator.values[start:stop, None]
+        return self._views.setdefault((start, stop), Outcomes(0, 0, (), points, values))
+
+    def _fill_with_care(self, batch: Outcomes, start: int) -> None:
+        missing = self._look_up(batch)
+        if missing and not self._diverged:
+            self._evaluate(rest := batch if len(missing) == len(batch) else batch.take(missing))
+            batch.put(missing, rest.outputs)
+        rows = np.flatnonzero(batch.evaluated)
+        scores = self._spec.ranking.scores(outputs := batch.outputs[rows])
+        if not self._spec.is_constrained:
+            self.evaluator.values[start + rows] = outputs[:, 0]
+        elif len(rows):
+            self.evaluator.values[start + rows] = self._spec.sign * scores
+            if scores.min() < self._best or not len(self._best_outputs):  # as `evaluate` does
+                self._best, self._best_outputs = scores.min(), trimmed(outputs[scores.argmin()])
+            self._outputs += [outputs] * self._task.keeps_outputs
+        if self._records:
+            self._seen.append((self.evaluator.trials[start + rows], scores))
+
+    def _look_up(self, batch: Outcomes) -> list[int]:
+        """Fill in what the journal and the known points have, and return the other rows."""
+        if not (self._journalled or len(self._known)):
+            return list(range(len(batch)))
+        for row, (index, x) in enumerate(zip(batch.indices, batch.points, strict=True)):
+            if records := self._journalled.pop(index, None):
+                if (outputs := records.get(x.tobytes())) is None:
+                    self._diverged = True
+                else:
+                    batch.put(row, outputs)
+            elif (place := self._known.row_of(x)) is not None:
+                batch.put(row, self._known.outputs[place])
+                self._reused.append(self._known.outputs[place : place + 1])
+        return np.flatnonzero(batch.outputs[:, 0] == NO_VALUE).tolist()

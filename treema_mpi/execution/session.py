@@ -1,0 +1,132 @@
+"""The root's side of one attempt at a run: it opens the folder, runs the loop and saves the end."""
+
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from ..engine import loop
+from ..engine.known import Known
+from ..engine.loop import Exhausted, Halted, Monitor
+from ..engine.search import Search
+from ..notices import say
+from ..problem import Floats
+from ..request import Request
+from ..result import Summary
+from ..storage import journal, layout
+from ..storage.continuing import restart_from_records
+from ..storage.folder import RunFolder
+from ..storage.known import load_known, read_known, save_known
+from ..storage.reading import holds_run
+from .recorder import Recorder
+from .rounds import Diverged, Executor, Rounds
+from .stopping import StopFlag
+
+
+class Session(Monitor):
+    def __init__(self, request: Request, cleanup: ExitStack) -> None:
+        """Continue the run in the request's folder, or start one."""
+        self.is_resumed = bool(request.output and holds_run(request.output))
+        if request.if_new and not self.is_resumed:
+            request = request.if_new(request)
+        given = None if request.known is None else read_known(request)
+        self.search, self.known = Search.start(request), Known(request)
+        self.journalled: dict[int, dict[int, journal.Journalled]] = {}
+        self.request, self.folder = request, None
+        if request.output:
+            self.folder = cleanup.enter_context(closing(RunFolder(request.output)))
+            self.is_resumed = holds_run(request.output)  # now that no other job can start one
+        if self.is_resumed:
+            self._resume("was started by another version of the search")
+        self.request = replace(self.request, seed=self.search.seed)
+        if given:
+            self.add_known(*given)
+        if self.folder:
+            self.folder.begin(self.request, self.search, self.summary())
+        self._recorder: Recorder | None = None
+
+    def _resume(self, cause: str, is_replayable: bool = True) -> None:
+        assert self.folder
+        path = self.folder.path
+        self.request, self.search, is_current = self.folder.resume(self.request)
+        request, search = self.request, self.search
+        load_known(path, self.known, search.known_seen)
+        self.journalled.clear()
+        if is_current and is_replayable:
+            dim = len(request.space.user_lower)
+            records = journal.read(path / layout.JOURNAL, dim, since=search.budget.round)
+            self.journalled |= journal.by_round(*records)
+        elif not search.ending(request):
+            restart_from_records(path, request, search, self.known)
+            save_known(path, self.known)
+            say(
+                f"{path} {cause}, so it is not replayed. The run continues from its "
+                f"{len(self.known):,} stored points, after {search.budget.spent:,} evaluations; "
+                "the result may differ from that of an uninterrupted run"
+            )
+
+    def add_known(self, points: Floats, outputs: Floats, is_midway: bool = False) -> None:
+        """The searchers see them from the first epoch that is not yet begun in any attempt."""
+        rounds = [self.search.budget.round - (not is_midway), *self.journalled]
+        due = max(1 + max(rounds), self.known.due.max(initial=0))
+        if self.known.add(points, outputs, due) and self.folder:
+            save_known(self.folder.path, self.known)
+
+    def summary(self, reason: str = "running") -> Summary:
+        return self.search.summary(self.request, reason, self.known, self.request.names)
+
+    def run(
+        self, executor: Executor, stop_flag: StopFlag, monitors: Sequence[Monitor], ranks: int = 1
+    ) -> Generator[None, None, Summary]:
+        """It pauses only while the executor waits for values to be told."""
+        self._stop_flag, self._cycle = stop_flag, self.search.budget.cycle.number
+        while True:
+            if self.folder:
+                self._recorder = Recorder(self.folder.path, self.request, self.search, ranks)
+            rounds = Rounds(executor, self.journalled, self._recorder)
+            try:
+                watching = [self, *monitors]
+                reason = yield from loop.run(
+                    self.search, self.request, self.known, rounds, watching
+                )
+            except Diverged:
+                self._resume(_DIVERGED, is_replayable=False)
+                self.checkpoint()
+            except Halted as halt:  # inside an epoch: the checkpoint and the journal hold the state
+                assert isinstance(halt, Exhausted) or stop_flag.stop
+                return self._halted(stop_flag.stop.reason if stop_flag.stop else "converged")
+            else:
+                return self.checkpoint(reason)
+
+    def before_epoch(self, search: Search) -> str | None:
+        if self._stop_flag.stop and not self.journalled:  # replaying the rest costs nothing
+            return self._stop_flag.stop.reason
+        is_new, self._cycle = search.budget.cycle.number != self._cycle, search.budget.cycle.number
+        if self.folder and (is_new or self.folder.checkpoint_is_due()):
+            self.checkpoint()
+        return None
+
+    def after_epoch(self, search: Search) -> None:
+        if self._recorder:
+            self._recorder.end_epoch()
+        self._stop_flag.check()
+
+    def checkpoint(self, reason: str = "running") -> Summary:
+        summary = self.summary(reason)
+        if self.folder:
+            if self._recorder:
+                self._recorder.save()  # first, so that a kill never leaves the trace behind
+            self.folder.checkpoint(self.request, self.search, summary)
+        return summary
+
+    def _halted(self, reason: str) -> Summary:
+        summary = self.summary(reason)
+        if self.folder and self._recorder:
+            self._recorder.save()
+            self.folder.save_result(self.request, self.search, summary)
+        return summary
+
+
+_DIVERGED = (
+    "holds other points than the search now asks for, as after a change of processor, of a "
+    "library or of the objective's values"
+)

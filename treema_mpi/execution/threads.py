@@ -1,0 +1,85 @@
+"""A fair share of BLAS threads for each of the ranks on one host."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from . import launcher
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+
+
+@contextmanager
+def fair_threads(ranks_on_host: int) -> Iterator[None]:
+    """Keep the ranks on a host from starting more BLAS threads than their job has cores."""
+    allowed = _allowed_cores(0)
+    threads = max(1, min(allowed, job_cores(ranks_on_host) // ranks_on_host))
+    has_all = ranks_on_host == 1 and threads == allowed
+    if has_all or any(name in os.environ for name in _THREAD_VARIABLES):
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    # The variables reach libraries that the objective loads later, and programs that it starts.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+    try:
+        with threadpool_limits(threads):
+            yield
+    finally:
+        for name in _THREAD_VARIABLES:
+            os.environ.pop(name, None)
+
+
+def job_cores(ranks: int) -> int:
+    """The cores that the ranks on this host have among them."""
+    on_node, per_task = _count("SLURM_CPUS_ON_NODE"), _count("SLURM_CPUS_PER_TASK")
+    if launcher.needs_mpi():  # each rank may be bound to a part of them
+        cores = on_node or per_task * ranks or _launchers_cores()
+    else:
+        allowed = _allowed_cores(0)
+        cores = min(allowed, on_node or per_task or allowed)
+    return min([cores, *_quotas()])
+
+
+def _count(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _allowed_cores(pid: int) -> int:
+    """The size of a process's affinity mask, which a cgroup's cpuset narrows too."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(pid))
+    return os.cpu_count() or 1
+
+
+def _launchers_cores() -> int:
+    """A launcher is not bound itself, and gives a rank, with any wrapper, a process group."""
+    with suppress(OSError, AttributeError):
+        status = (_PROC / str(os.getpgrp()) / "stat").read_bytes()
+        parent = int(status.rpartition(b")")[2].split()[1])
+        return max(_allowed_cores(parent), _allowed_cores(0))
+    return _allowed_cores(0)
+
+
+def _quotas() -> Iterator[int]:
+    """The CPU quotas, in cores, of this process's cgroup and of those above it."""
+    with suppress(OSError):
+        for line in (_PROC / "self" / "cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers:  # version 2
+                root, names = _CGROUPS, ["cpu.max"]
+            elif "cpu" in controllers.split(","):
+                root, names = _CGROUPS / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            else:
+                continue
+            group = Path(path.lstrip("/"))
+            for folder in (group, *group.parents):
+                with suppress(OSError, ValueError):  # no such file, or "max"
+                    text = " ".join((root / folder / name).read_text() for name in names)
+                    quota, period = map(int, text.split())
+                    if quota > 0:
+                        yield math.ceil(quota / period)

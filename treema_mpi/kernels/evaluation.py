@@ -1,0 +1,155 @@
+"""The kernels' one way to the objective: write points into `trials`, then call `evaluate`."""
+
+import ctypes
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .._jit import inlined, kernel
+from ..problem import Floats, Ints
+from ..problem.outcomes import NO_VALUE
+from ..problem.space import Space
+from ..problem.transform import centre, decode_point
+from .domain import Rules
+
+POINT_SIGNATURE = types.float64(types.float64[::1], types.float64[::1])  # (x, constants)
+_BATCH_SIGNATURE = types.void(types.int64, types.int64)  # (start, stop)
+BatchFunction = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
+
+LEDGER = np.dtype(
+    [
+        ("quota", np.int64),
+        ("spent", np.int64),
+        ("failed", np.int64),  # NaN and +inf
+        ("best", np.float64),
+        ("target", np.float64),
+        ("halted", np.int64),
+        ("worst", np.float64),  # of the values that did not fail
+    ]
+)
+
+
+class Evaluator(NamedTuple):
+    """One rank's buffers and function pointers, and the account of the task it is working on."""
+
+    space: Space
+    trials: Floats  # (capacity, free variables), in search units
+    values: Floats  # (capacity,)
+    points: Floats  # (capacity, all variables): the trials in the user's units
+    ledger: Any  # one LEDGER record
+    best_point: Floats
+    sign: float  # -1 to maximize
+    batch_function: int  # fills values[start:stop] from points; to leave one out halts the task
+    point_function: Ints  # one address: while it is not 0, a compiled objective to call instead
+    constants: Floats = np.empty(0)
+    x: Floats = np.empty(0)  # the point that it is called on
+    rules: Rules = Rules()
+
+
+def new_evaluator(space: Space, capacity: int, sign: float, batch_function: Any) -> Evaluator:
+    """The caller keeps `batch_function`, a `BatchFunction`, alive."""
+    return Evaluator(
+        space,
+        trials=np.zeros((capacity, len(space.lower))),
+        values=np.zeros(capacity),
+        points=np.zeros((capacity, len(space.user_lower))),
+        ledger=np.zeros(1, LEDGER),
+        best_point=np.zeros(len(space.lower)),
+        sign=sign,
+        batch_function=ctypes.cast(batch_function, ctypes.c_void_p).value or 0,
+        point_function=np.zeros(1, np.int64),
+    )
+
+
+def _caller_of(signature: Any) -> Any:
+    """Build `call(address, a, b)` for a C function; an address keeps kernels cacheable."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        parameters = [context.get_value_type(kind) for kind in signature.args]
+        void = signature.return_type == types.void
+        returned = ir.VoidType() if void else context.get_value_type(signature.return_type)
+        pointer = builder.inttoptr(arguments[0], ir.FunctionType(returned, parameters).as_pointer())
+        value = builder.call(pointer, arguments[1:])
+        return context.get_dummy_value() if void else value
+
+    def call(typing_context: Any, address: Any, a: Any, b: Any) -> Any:
+        return signature.return_type(types.int64, *signature.args), generate
+
+    return intrinsic(call)
+
+
+_call_point = _caller_of(POINT_SIGNATURE)
+_call_batch = _caller_of(_BATCH_SIGNATURE)
+
+
+@kernel
+def call_compiled(address: int, x: Floats, constants: Floats) -> float:
+    return _call_point(address, x, constants) if address else NO_VALUE
+
+
+@inlined
+def copy(source: Floats, destination: Floats) -> None:
+    for j in range(len(source)):
+        destination[j] = source[j]
+
+
+@inlined
+def allowance(evaluator: Evaluator) -> int:
+    """How many more points the task may evaluate. Kernels return once it is 0."""
+    ledger = evaluator.ledger[0]
+    return 0 if ledger.halted or ledger.best <= ledger.target else ledger.quota - ledger.spent
+
+
+@inlined
+def evaluate(evaluator: Evaluator, count: int) -> int:
+    """Fill `values[:count]` and return how many the quota allowed. The rest, and NaN, are inf."""
+    space, trials, values, points = evaluator[:4]
+    allowed = min(count, allowance(evaluator))
+    done, address = 0, evaluator.point_function[0]
+    while address and done < allowed:
+        decode_point(space, trials[done], evaluator.x)
+        values[done] = _call_point(address, evaluator.x, evaluator.constants)
+        if values[done] == NO_VALUE:
+            break
+        done += 1
+    ledger = evaluator.ledger[0]
+    if done < allowed:
+        for i in range(done, allowed):
+            decode_point(space, trials[i], points[i])
+            values[i] = NO_VALUE
+        _call_batch(evaluator.batch_function, done, allowed)
+
+    for i in range(count):
+        if i >= allowed or values[i] == NO_VALUE:
+            ledger.halted |= i < allowed
+            values[i] = math.inf
+            continue
+        values[i] *= evaluator.sign
+        if not values[i] < math.inf:
+            values[i] = math.inf
+            ledger.failed += 1
+        elif values[i] > ledger.worst:
+            ledger.worst = values[i]
+        if values[i] < ledger.best or ledger.spent == 0:
+            ledger.best = values[i]
+            copy(trials[i], evaluator.best_point)
+            if len(space.types):
+                centre(space, evaluator.best_point)
+        ledger.spent += 1
+    return allowed
+
+
+@kernel
+def evaluate_points(evaluator: Evaluator, points: Floats, values: Floats) -> None:
+    """Evaluate any number of points, as many at a time as the buffers hold."""
+    capacity = len(evaluator.values)
+    for start in range(0, len(points), capacity):
+        count = min(capacity, len(points) - start)
+        for i in range(count):
+            copy(points[start + i], evaluator.trials[i])
+        evaluate(evaluator, count)
+        copy(evaluator.values[:count], values[start:])

@@ -1,0 +1,153 @@
+"""Ask and tell, for users who run the evaluations themselves."""
+
+import weakref
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from .errors import InputError
+from .execution.ask_tell import AskTell
+from .methods import DEFAULT_METHOD
+from .problem import Floats
+from .request import make_request
+from .scipy_habits import advising
+from .settings import whole_number
+from .storage.known import checked_pair
+
+_holders: "weakref.WeakValueDictionary[Path, Optimizer]" = weakref.WeakValueDictionary()
+
+
+class Optimizer:
+    """The search of `minimize` or `find_optima`, with the evaluations left to the caller.
+
+    Driven to its end, it gives their result for the same seed, in whatever order values are told.
+
+    Parameters
+    ----------
+    all_optima, within
+        Search as `find_optima` does; `within` implies `all_optima`.
+    constraints
+        As for `minimize`. Their functions are called here, as a value is told; with
+        `keep_feasible`, before a point is asked for.
+    output
+        A run folder. Every value is on disk once `tell` returns, and an `Optimizer` with the same
+        arguments picks the run up, in any process, unless `resume` is false.
+
+    The other parameters are those of `minimize`.
+
+    Examples
+    --------
+    >>> optimizer = Optimizer([(-5, 5)] * 2, max_evals=300, seed=1)
+    >>> while not optimizer.done:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell(points, [((x - 1) ** 2).sum() for x in points])
+    >>> optimizer.result().x.round(2)
+    array([1., 1.])
+    """
+
+    @advising
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: float | None = None,
+        seed: int | None = None,
+        x0: ArrayLike | None = None,
+        target: float | None = None,
+        method: str = DEFAULT_METHOD,
+        options: Mapping[str, Any] | None = None,
+        integrality: ArrayLike | None = None,
+        constraints: Any = (),
+        log_scale: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        known: Any = None,
+        all_optima: bool = False,
+        within: float | None = None,
+        output: str | PathLike[str] | None = None,
+        resume: bool = True,
+    ) -> None:
+        request = make_request(
+            told_values,
+            bounds,
+            max_evals=max_evals,
+            seed=seed,
+            x0=x0,
+            target=target,
+            method=method,
+            options=options,
+            integrality=integrality,
+            constraints=constraints,
+            log_scale=log_scale,
+            names=names,
+            known=known,
+            all_optima=bool(all_optima) or within is not None,
+            within=within,
+            output=output,
+            resume=resume and output is not None,
+        )
+        # As when a notebook's cell is run again, while its variable still holds the last one.
+        if request.output and request.resume and (holder := _holders.get(request.output)):
+            holder.close()
+        with ExitStack() as cleanup:
+            self._run = AskTell(request, cleanup)
+            self._closing = weakref.finalize(self, cleanup.pop_all().close)
+        self._dim = len(request.space.user_lower)
+        if request.output:
+            _holders[request.output] = self
+
+    def ask(self, n: int | None = None) -> Floats:
+        """The next points to evaluate, one per row: the whole batch, or at most `n` of it.
+
+        There are none while the search waits for the values of `outstanding`, or once it is done.
+        """
+        return self._open().ask(None if n is None else whole_number("n", n, 1, 10**18))
+
+    def tell(self, points: ArrayLike, values: ArrayLike) -> None:
+        """Give the values of some points, in any order; NaN or None for a failed one.
+
+        A point that was not asked for joins the `known` ones. After an error nothing of the call
+        has been taken, and it can be made again.
+        """
+        self._open().tell(*checked_pair(points, values, self._dim, "the points and values told"))
+
+    @property
+    def outstanding(self) -> Floats:
+        """The points that have been asked for and not yet told."""
+        return self._open().outstanding()
+
+    @property
+    def done(self) -> bool:
+        """Whether the search has ended."""
+        return self._open().is_done()
+
+    def result(self) -> OptimizeResult:
+        """As from `minimize`; before the end, the best so far."""
+        return OptimizeResult(self._run.summary().result())
+
+    def close(self) -> None:
+        """Let go of the run folder, as also happens when the object or its process ends."""
+        self._closing()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> Any:
+        raise TypeError("an Optimizer cannot be pickled or copied: give it output= to keep its run")
+
+    def _open(self) -> AskTell:
+        if not self._closing.alive:
+            raise InputError("this Optimizer is closed, or a newer one has taken over its folder")
+        return self._run
+
+
+def told_values(x: Floats) -> float:
+    """Stands for the objective in the request and the run folder."""
+    raise NotImplementedError

@@ -1,0 +1,119 @@
+"""From a point's outputs to its score, the one number that the search minimizes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import Floats
+
+EQUALITY_TOLERANCE = 1e-6
+RELATIVE_TOLERANCE = 1e-12  # where that is more: large numbers have no digit at 1e-6
+
+# Scores from here up to infinity stand for violations.
+INFEASIBLE = 2.0**700
+_LEAST_VIOLATION, _MOST_VIOLATION = 2.0**-130, 2.0**160
+
+
+class Ranking:
+    """Feasible points by value, then the rest by violation (Deb 2000); failed ones score inf.
+
+    `limits` are (lower, upper) for each constraint: one for all its values, or one for each.
+    The methods take outputs as `Outcomes` holds them.
+    """
+
+    def __init__(self, sign: float, limits: Iterable[Sequence[ArrayLike]] = ()) -> None:
+        self.sign = sign  # -1 to maximize
+        self.limits = [np.array(pair, float) for pair in limits]
+        self._first = 1 + len(self.limits)  # where the constraints' values start
+        self._accepted: dict[bytes, Floats] = {}
+
+    @np.errstate(all="ignore")
+    def scores(self, outputs: Floats) -> Floats:
+        if not (self.limits and len(outputs)):
+            return np.fmin(self.sign * outputs[:, 0], math.inf)
+        scores, rows = np.empty(len(outputs)), np.arange(len(outputs))
+        while len(rows):
+            alike = self.alike(outputs[rows], outputs[rows[0]])
+            table, limits = self.table(outputs[rows[alike]]), self.accepted(outputs[rows[0]])
+            scores[rows[alike]] = _scores(table[:, 0], table[:, 1:], limits)
+            rows = rows[~alike]
+        return scores
+
+    def failed(self) -> list[float]:
+        """The outputs of a point that gave nothing."""
+        return pack(math.nan, [[math.nan] * pair[0].size for pair in self.limits])
+
+    def alike(self, outputs: Floats, example: Floats) -> Any:
+        """Which rows have as many values from each constraint as the example."""
+        return (outputs[:, 1 : self._first] == example[1 : self._first]).all(axis=1)
+
+    def table(self, outputs: Floats) -> Floats:
+        """The signed value and the constraints' values, for rows that are alike."""
+        table = outputs[:, self._first - 1 : self._end(outputs[0])].copy()
+        table[:, 0] = self.sign * outputs[:, 0]
+        return table
+
+    @np.errstate(all="ignore")
+    def accepted(self, row: Floats) -> Floats:
+        """The lower and the upper limits of a row's constraint values, with equalities widened."""
+        sizes = row[1 : self._first].tobytes()
+        if sizes not in self._accepted:
+            lower, upper = np.hstack([np.empty((2, 0)), *self._stated(row)])
+            slack = np.maximum(EQUALITY_TOLERANCE, RELATIVE_TOLERANCE * abs(lower))
+            band = np.nextafter([lower - slack, upper + slack], lower)  # rounded inwards
+            self._accepted[sizes] = np.where(lower == upper, band, [lower, upper])
+        return self._accepted[sizes]
+
+    @np.errstate(all="ignore")
+    def excess(self, row: Floats) -> Floats:
+        """How far each value is from being accepted."""
+        return excess(row[self._first : self._end(row)], self.accepted(row))
+
+    def values(self, row: Floats) -> list[Floats]:
+        """By constraint."""
+        starts = row[1 : self._first - 1].cumsum().astype(int)
+        return np.split(row[self._first : self._end(row)], starts) if self.limits else []
+
+    @np.errstate(all="ignore")
+    def violations(self, row: Floats) -> list[Floats]:
+        """By constraint, how far each value is outside the limits as they were given."""
+        return list(map(excess, self.values(row), self._stated(row)))
+
+    def _end(self, row: Floats) -> int:
+        return self._first + int(sum(row[1 : self._first].tolist()))
+
+    def _stated(self, row: Floats) -> list[Floats]:
+        return [
+            np.broadcast_to(pair.reshape(2, -1), (2, int(size)))
+            for pair, size in zip(self.limits, row[1 : self._first], strict=True)
+        ]
+
+
+def pack(fun: float, values: Sequence[Sequence[float]]) -> list[float]:
+    """The outputs of a point, from its value and each constraint's values."""
+    outputs = [fun, *map(len, values)]
+    for part in values:
+        outputs += part
+    return outputs
+
+
+def excess(values: Floats, limits: Floats) -> Floats:
+    """The distance to the limits: 0 between them, NaN for NaN."""
+    nearest = np.minimum(np.maximum(values, limits[0]), limits[1])
+    return np.where(values == nearest, 0.0, abs(values - nearest))
+
+
+def _scores(fun: Floats, values: Floats, limits: Floats) -> Floats:
+    violation = np.hypot.reduce(excess(values, limits), axis=1, initial=0.0)
+    violation[np.isnan(values).any(axis=1)] = math.nan  # hypot(inf, nan) is inf
+    level = np.minimum(np.maximum(violation, _LEAST_VIOLATION), _MOST_VIOLATION)
+    feasible = np.where(np.isfinite(fun), fun.clip(-INFEASIBLE / 2, INFEASIBLE / 2), fun)
+    scores = np.where(violation == 0, feasible, level * (INFEASIBLE / _LEAST_VIOLATION))
+    return np.fmin(scores, math.inf)
+
+
+def is_infeasible(score: Any) -> Any:
+    return (score >= INFEASIBLE) & (score < math.inf)

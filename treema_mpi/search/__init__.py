@@ -1,3 +1,0 @@
-"""What one node does. Touches no MPI, file or clock. Private."""
-
-__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The ways of searching, one file or folder each. Private."""
+
+__all__: list[str] = []

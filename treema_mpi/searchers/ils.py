@@ -1,0 +1,139 @@
+"""Iterated local search: one for each node, with a share of the evaluations that they earn."""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from ..engine.searcher import Context, Searcher
+from ..engine.spec import Spec
+from ..engine.tasks import Report, Task, Work, close_ledger, open_ledger
+from ..kernels.evaluation import Evaluator
+from ..kernels.local.bfgs import Steps
+from ..kernels.local.cma_restarts import round_up
+from ..kernels.local.ils import IlsState, Moves, advance, move, new_ils
+from ..kernels.streams import new_stream
+from ..problem.variables import INTEGER
+from ..stored import stored
+from ..tree.exchange import Mail
+from ..tree.topology import deal
+from .islands.adaptive import epoch_evals
+
+MAX_BATCH = 300  # three of them must fit the evaluator
+_STREAM_KEY = 1  # sets these streams apart from their nodes'
+
+
+@dataclass(frozen=True)
+class IlsTuning:
+    """Tuned on the molecular problems and BBOB with seeds 1 to 100. Lengths are in widths."""
+
+    key: ClassVar = "ils"
+
+    share_behind: float = 0.08
+    share_ahead: float = 0.75
+    lead_span: float = 3.0  # a lead lasts until the cycle is this many times as old as at its find
+    fewest_variables: int = 5
+    # The moves; see kernels/local/ils.py.
+    line_points: int = 13
+    zooms: int = 4
+    middle_span: float = 0.25
+    short_span: float = 0.06
+    perturbed: int = 3  # variables
+    patience: int = 5  # fruitless perturbations per variable, after which it starts anew
+    same_basin: float = 0.01
+    # The descent; see kernels/local/bfgs.py.
+    difference: float = 2e-9
+    first_step: float = 0.02
+    longest_step: float = 0.2
+    rung: float = 1.7
+    rungs: int = 18
+    slow_gain: float = 2e-3
+
+    def moves(self, dim: int, multiple: int) -> Moves:
+        wanted = self.line_points, 2 * dim
+        line, candidates = (min(round_up(size, multiple), MAX_BATCH) for size in wanted)
+        steps = Steps(
+            min(max(multiple, 4), 13), *(getattr(self, name) for name in Steps._fields[1:])
+        )
+        spans = 1.0, self.middle_span, self.short_span
+        return Moves(
+            line,
+            self.zooms,
+            spans,
+            candidates,
+            self.perturbed,
+            self.patience,
+            self.same_basin,
+            steps,
+        )
+
+
+@dataclass
+class Iterate(Task):
+    """One node's search, for about `evals` evaluations and never more than `quota`."""
+
+    ils: IlsState
+    moves: Moves
+    evals: int
+    quota: int
+
+    def perform(self, evaluator: Evaluator, spec: Spec, mail: Mail) -> Report:
+        open_ledger(evaluator, self.quota, spec.target_score)
+        advance(self.ils, self.moves, self.evals, evaluator)
+        return close_ledger(evaluator, self.ils)
+
+
+@stored("iterated-local-search")
+@dataclass
+class IteratedLocalSearch(Searcher):
+    tunings = (IlsTuning,)
+
+    states: list[IlsState] = field(default_factory=list)  # by node
+    credit: float = 0.0  # evaluations owed to them
+    counted: int = 0  # the cycle's evaluations, as far as they have earned credit
+    lead_end: float = 0.0  # in the same count
+    best: float = math.inf  # the incumbent's score, after their last round
+    others_best: float = math.inf  # the last best that was not theirs
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        """A gradient is a batch of one point per variable, which must not leave most ranks idle."""
+        settings, fewest = spec.settings, spec.tuning(IlsTuning).fewest_variables
+        plain = not (spec.is_constrained or spec.domain or len(spec.space.columns(INTEGER)))
+        wanted = settings.walks and settings.local_search == "cma"
+        return plain and wanted and spec.dim >= max(fewest, settings.width / 3)
+
+    def step(self, context: Context) -> Work[None]:
+        """Spend what is due, once that fills an epoch."""
+        spec, budget, nodes = context.spec, context.budget, len(context.tree.nodes)
+        tuning, overtaken = spec.tuning(IlsTuning), _is_below(context.best.score, self.best)
+        age = budget.spent - budget.cycle.start
+        share = tuning.share_ahead if age < self.lead_end and not overtaken else tuning.share_behind
+        self.credit += (age - self.counted) * share / (1 - share)
+        self.counted = age
+        if self.credit < nodes * epoch_evals(context) or context.left <= 0:
+            return
+        moves = tuning.moves(spec.dim, spec.settings.batch_multiple(nodes))
+        self._assign(context, overtaken, moves)
+        before = min(self.others_best, *(ils.found for ils in self.states))
+        evals, quotas = int(self.credit / nodes), enumerate(deal(budget.left, nodes))
+        reports = yield [Iterate(k, self.states[k], moves, evals, quota) for k, quota in quotas]
+        self.states = [report.result for report in reports]
+        self.counted, self.best = budget.spent - budget.cycle.start, context.best.score
+        self.credit -= self.counted - age
+        if _is_below(min(ils.found for ils in self.states), before):
+            self.lead_end = tuning.lead_span * self.counted
+
+    def _assign(self, context: Context, overtaken: bool, moves: Moves) -> None:
+        """The lowest survive a pruning, and the last of them takes up the others' best point."""
+        nodes, cycle, best = len(context.tree.nodes), context.budget.cycle.number, context.best
+        for k in range(len(self.states), nodes):
+            stream = new_stream(context.seed, cycle, k, _STREAM_KEY)
+            self.states.append(new_ils(context.spec.dim, stream))
+        self.states = sorted(self.states, key=lambda ils: ils.value)[:nodes]
+        if overtaken:
+            move(self.states[-1], best.point, best.score, moves)
+            self.lead_end, self.others_best = 0.0, best.score
+
+
+def _is_below(value: float, other: float) -> bool:
+    return other - value > 1e-9 * abs(value)

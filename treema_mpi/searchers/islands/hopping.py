@@ -1,0 +1,72 @@
+"""The default control for a domain: many independent descents, then hops among the best.
+
+After each epoch the best distinct individuals of the whole tree survive, and ever closer ones count
+as distinct, as in conformational space annealing (Lee, Scheraga and Rackovsky 1997). A descent
+cannot be shared by a team, so the tree keeps all its nodes to keep ranks busy.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.searcher import Context
+from ...engine.spec import Spec
+from ...engine.tasks import Report, Work
+from ...kernels.population import fittest, merge, take
+from ...settings import MIN_NODE_SIZE
+from ...stored import stored
+from ...tree.topology import node_count
+from . import niches
+from .base import Islands
+from .evolve import Share
+from .offspring import HOPS, SEEDS, STARTS, HoppingTuning
+
+
+@stored("hopping")
+@dataclass
+class Hopping(Islands):
+    tunings = (HoppingTuning,)
+
+    spread: float = 0.0  # of the first populations
+    seeded: bool = True  # the members have not descended yet
+
+    @classmethod
+    def first_budget(cls, spec: Spec) -> int:
+        return 1_000_000
+
+    @classmethod
+    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
+        settings, tuning = spec.settings, spec.tuning(HoppingTuning)
+        most = (settings.population or math.inf) / MIN_NODE_SIZE
+        depths = (2, tuning.two_layers), (3, tuning.three_layers)
+        deeper = [budget >= least and node_count(layers) <= most for layers, least in depths]
+        layers = settings.layers or 1 + sum(deeper)
+        return layers, settings.population or MIN_NODE_SIZE * node_count(layers)
+
+    def shares(self, context: Context) -> list[Share]:
+        tree, tuning = context.tree, context.spec.tuning(HoppingTuning)
+        if self.seeded:
+            return [Share(SEEDS, 2 * tuning.epoch, 0)] * len(tree.nodes)
+        phase = STARTS if _progress(context) < tuning.starts_share else HOPS
+        worst = max(float(part.values.max()) for part in tree.populations())
+        return [Share(phase, tuning.epoch, 0, worst)] * len(tree.nodes)
+
+    def review(self, context: Context, reports: list[Report]) -> Work[None]:
+        tree, spec = context.tree, context.spec
+        assert spec.domain
+        spread = sum(report.result.diversity.around_mean for report in reports)
+        self.spread, self.seeded = self.spread or spread, False
+        self.exploration = spread / self.spread if self.spread else 0.0
+
+        size, everyone = niches.largest_size(context), merge(tree.populations())
+        everyone, places = fittest(everyone, len(everyone.values)), size * len(tree.nodes)
+        hopping = 1 - spec.tuning(HoppingTuning).starts_share
+        strictness = min(1.0, (1 - _progress(context)) / hopping)
+        chosen = spec.domain.distinct(everyone.points, places, strictness)
+        others = np.setdiff1d(np.arange(len(everyone.values)), chosen)
+        yield from niches.regroup(context, [take(everyone, np.r_[chosen, others][:places])], size)
+
+
+def _progress(context: Context) -> float:
+    return (context.budget.spent - context.budget.cycle.start) / context.budget.cycle.length

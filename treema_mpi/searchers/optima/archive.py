@@ -1,0 +1,176 @@
+"""The optima found so far, each once, and the basins that proved too shallow."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...engine.searcher import Context
+from ...engine.tasks import Work
+from ...kernels.point_set import PointSet, nearest, no_points
+from ...problem import Floats
+from ...problem.ranking import INFEASIBLE
+from ...stored import stored
+from .descent import RESOLUTION, LocalMinimum
+from .hill_valley import Stages, hill_between
+
+MAX_OPTIMA = 10_000
+MAX_DEAD_ENDS = 1000
+TIE = 1e-7  # of the relief: values this close are equal
+NOISE = 1e-5  # of the relief: the most scatter that a refined optimum's values may have
+SAME_PLACE = 1e-6
+SAME_PLACE_CONSTRAINED = 1e-4  # a straight line between twins may leave a curved constraint
+NEIGHBOURS = 3
+PENALTY_GAP = 1000  # times the size of all lower values
+
+# From the worse end. Places close to it see a low rim above a steep slope.
+_CAREFUL: Stages = (0.38,), (0.004, 0.03, 0.15, 0.56, 0.83)
+
+
+@stored("archive")
+@dataclass
+class Archive:
+    optima: PointSet = field(default_factory=no_points)  # notes: how much each value is uncertain
+    dead_ends: PointSet = field(default_factory=no_points)  # notes: the descents each has had
+    level: float = math.inf  # the lower quartile of the first sample
+    span: float | None = None  # stands in for the relief where too few points are feasible
+    found: int = 0  # optima ever entered that were in no known basin
+    penalty: float = math.inf  # values from here up stand for failure
+
+    def gauge(self, values: Floats, distinct: Floats | None = None) -> None:
+        """Take the scale of the values from the first sample that has enough true ones.
+
+        If it repeats points, the values of `distinct` ones must show what is a penalty.
+        """
+        if self.gauged:
+            return
+        distinct = values if distinct is None else distinct
+        usable, shown = (np.sort(v[abs(v) < INFEASIBLE]) for v in (values, distinct))
+        self.penalty = min(self.penalty, _least_penalty(shown))
+        if len(usable := usable[usable < self.penalty]) > 3:
+            self.level = float(usable[len(usable) // 4])
+
+    def is_penalty(self, values: Floats) -> np.ndarray:
+        return (values >= self.penalty) & (values < INFEASIBLE)
+
+    @property
+    def gauged(self) -> bool:
+        return self.level < math.inf or self.span is not None
+
+    def relief(self, best: float) -> float:
+        """The scale of the values, which every tolerance is a share of."""
+        return max(self.level - best, 0.0) if self.level < math.inf else self.span or 0.0
+
+    def slack(self, best: float) -> float:
+        return TIE * self.relief(best) + _rounding(best)
+
+    def cutoff(self, best: float, within: float | None) -> float:
+        """The value that a basin must reach to be of interest."""
+        return best + (within or 0.0) + self.slack(best) if best < math.inf else best
+
+    def wanted(self, table: PointSet, best: float, within: float | None) -> np.ndarray:
+        doubt = table.notes + (table.notes[0] if table.size else 0.0)
+        return table.values <= best + (within or 0.0) + doubt
+
+    def enter(self, minima: Sequence[LocalMinimum], context: Context) -> Work[list[bool]]:
+        """File the ends of descents. True for each that is a new optimum."""
+        best, within = context.best.score, context.spec.within
+        points = np.array([minimum.point for minimum in minima])
+        values = np.array([minimum.value for minimum in minima])
+        doubts = np.array([self._doubt(minimum, best) for minimum in minima])
+        depths = np.array([minimum.depth + 1.0 for minimum in minima])
+        elsewhere = np.array([not minimum.returned for minimum in minima]) & (values < math.inf)
+        elsewhere &= ~self.is_penalty(values)
+        good = elsewhere & (values <= best + (within or 0.0) + 2 * doubts)
+
+        # An untested pair would pass for one basin, and could take a known optimum with it.
+        good &= np.cumsum(good) <= context.left // (NEIGHBOURS * sum(map(len, _CAREFUL)))
+        news = np.zeros(len(minima), bool)
+        if good.any():
+            news[good] = yield from self._admit(
+                PointSet(points, values, doubts).take(good), context
+            )
+        self.found += int(news.sum())
+        wanted = self.wanted(self.optima, best, within)
+        outdone = self.optima._replace(notes=np.ones(self.optima.size)).take(~wanted)
+        self.optima = self.optima.take(wanted).take(slice(MAX_OPTIMA))
+        shallow = PointSet(points, values, depths).take(elsewhere & ~good)
+        self.dead_ends = self.dead_ends.plus(outdone, shallow).take(slice(MAX_DEAD_ENDS))
+        return news.tolist()
+
+    def _doubt(self, minimum: LocalMinimum, best: float) -> float:
+        """How far above another a refined value may be and still tie; NaN if it is not refined."""
+        relief, floor = self.relief(best), _rounding(minimum.value)
+        if minimum.value >= INFEASIBLE:
+            return math.nan
+        if minimum.exact:  # as far as the constraints' tolerance lets it be
+            return 0.5 * TIE * relief + floor
+        if minimum.spread > NOISE * relief + floor and minimum.deviation > RESOLUTION:
+            return math.nan
+        # Steep walls elsewhere inflate the relief, so the basin's own scale caps the tie.
+        tie = min(TIE * relief, max(minimum.spread, 0.01 * floor) / RESOLUTION)
+        return 0.5 * max(tie, floor, min(3 * minimum.spread, NOISE * relief))
+
+    def _admit(self, fresh: PointSet, context: Context) -> Work[np.ndarray]:
+        """Test each against its nearest optima; of two in one basin, keep the better."""
+        old = self.optima.size
+        parts = zip(self.optima, fresh, strict=True)
+        both = PointSet(*map(np.concatenate, parts)) if old else fresh
+        places = old + np.arange(fresh.size)
+        rows, distances = nearest(fresh.points, both.points, context.spec.space, NEIGHBOURS, places)
+        close = SAME_PLACE_CONSTRAINED if context.spec.is_constrained else SAME_PLACE
+        twin = distances[:, :1] < close  # needs no test, and has had its others
+        pairs = (rows >= 0) & (~twin | (distances < close))
+        new, other = places[np.nonzero(pairs)[0]], rows[pairs]
+        worse = np.where(both.values[new] < both.values[other], other, new)
+        better = new + other - worse
+
+        joined = distances[pairs] < close
+        a, b = both.take(worse[~joined]), both.take(better[~joined])
+        ceilings = a.values + a.notes + b.notes
+        joined[~joined] = ~(
+            yield from hill_between(context, a.points, b.points, ceilings, _CAREFUL)
+        )
+        # Equals that are joined through a third are one. A slope may lead down to two optima.
+        level = both.values[worse] - both.values[better] <= both.notes[worse] + both.notes[better]
+        same = joined & (level | (distances[pairs] < close))
+        kept = _heads(both.values, worse[same].tolist(), better[same].tolist())
+        kept[worse[joined & ~same]] = False
+        self.optima = both.take(kept).plus()
+        return ~np.isin(places, new[joined])
+
+    def known(self) -> PointSet:
+        return self.optima.plus(self.dead_ends)
+
+
+def _least_penalty(values: Floats) -> float:
+    """Of sorted values: a plateau that most lie on, or the first of several far above the rest."""
+    sizes = np.maximum(abs(values[:1]), abs(values[:-1]))
+    gaps = 1 + np.flatnonzero(values[1:] > PENALTY_GAP * sizes)
+    for first in gaps[gaps <= len(values) - 3].tolist():
+        is_level = values[-1] - values[first] < 0.5 * values[first]
+        if is_level or (first > 3 and values[0] < values[first - 1]):
+            return float(values[first])
+    is_plateau = len(values) > 3 and values[len(values) // 4] == values[-1]
+    return float(values[-1]) if is_plateau else math.inf
+
+
+def _heads(values: Floats, rows: list[int], others: list[int]) -> np.ndarray:
+    """Which rows are the best of their groups, once each row is grouped with its other."""
+    above: dict[int, int] = {}
+
+    def head(row: int) -> int:
+        while row in above:
+            row = above[row]
+        return row
+
+    for pair in zip(rows, others, strict=True):
+        first, second = sorted(map(head, pair), key=lambda row: (values[row], row))
+        if first != second:
+            above[second] = first
+    return ~np.isin(np.arange(len(values)), list(above))
+
+
+def _rounding(value: float) -> float:
+    return 2e-14 * abs(value) if abs(value) < math.inf else 0.0

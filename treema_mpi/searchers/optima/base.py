@@ -1,0 +1,89 @@
+"""What the searchers that map optima have in common."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ...engine.searcher import Context, Lead
+from ...engine.spec import Spec
+from ...engine.tasks import Sample, Work
+from ...kernels.local.cma_state import default_size
+from ...kernels.point_set import PointSet, nearest, no_points
+from .archive import Archive
+from .descent import Descent, LocalMinimum
+from .hill_valley import leaders
+from .queue import DescentQueue
+from .tuning import OptimaTuning, descent_cost
+
+GAUGING_POINTS = 26  # under constraints, a sample may have no feasible point to take a scale from
+MAX_KNOWN = 5000  # to seek leaders among; of more, an even sample
+
+
+@dataclass
+class OptimaFinder(Lead):
+    """One serves a whole run, as its archive outlasts the cycles."""
+
+    tunings: ClassVar[tuple[Any, ...]] = (OptimaTuning,)
+
+    archive: Archive = field(default_factory=Archive)
+    queue: DescentQueue = field(default_factory=DescentQueue)
+    found_before: int = 0  # this cycle
+    known: PointSet = field(default_factory=no_points)  # waiting until the archive has its scale
+
+    def find(self, context: Context) -> Work[None]:
+        """One epoch, which spends at least one evaluation."""
+        raise NotImplementedError
+
+    def renewed(self, context: Context) -> Self:
+        context.tree.layers, self.found_before = context.budget.cycle.layers, self.archive.found
+        return self
+
+    def step(self, context: Context) -> Work[None]:
+        archive = self.archive
+        if context.known.size:
+            self.known = self.known.plus(context.known)
+        if self.known.size and archive.gauged:
+            known, self.known = self.known.take(~archive.is_penalty(self.known.values)), no_points()
+            yield from self.start_from(context, known)
+        if context.left > 0:
+            yield from self.find(context)
+        if context.spec.is_constrained and not archive.gauged and context.left > GAUGING_POINTS:
+            archive.span = yield from _span(context)
+
+    def start_from(self, context: Context, known: PointSet) -> Work[None]:
+        """Queue a descent from the best known point of each basin, at the scale of those nearby."""
+        spec, archive, tuning = context.spec, self.archive, context.spec.tuning(OptimaTuning)
+        known = known.take(slice(0, None, 1 + known.size // MAX_KNOWN))
+        most = min(
+            math.ceil(tuning.tested * known.size), 1 + context.left // descent_cost(spec.dim)
+        )
+        slack = archive.slack(context.best.score)
+        found = yield from leaders(context, known, archive.known(), most, tuning.neighbours, slack)
+        found = found.plus()
+        nearby = nearest(found.points, known.points, spec.space, 2 + spec.dim)[1][:, -1]
+        sigmas = np.minimum(nearby, tuning.step * found.notes).clip(tuning.known_step).tolist()
+        starts = zip(found.points, sigmas, strict=True)
+        self.queue.waiting[:0] = [Descent(*start, default_size(spec.dim)) for start in starts]
+
+    def collect(self, context: Context) -> Work[None]:
+        if context.spec.is_constrained:
+            minima = [LocalMinimum(*minimum, exact=True) for minimum in context.minima]
+            yield from self.archive.enter(minima, context)
+
+    def cycle_gained(self, context: Context) -> bool:
+        found = self.archive.found
+        return found > self.found_before or (not found and context.best.score < math.inf)
+
+    def optima(self, spec: Spec, best: float) -> PointSet:
+        optima = self.archive.optima
+        return optima.take(self.archive.wanted(optima, best, spec.within))
+
+
+def _span(context: Context) -> Work[float]:
+    """The gap from the lowest to the median value at some random points, feasible or not."""
+    (report,) = yield [Sample(0, context.random_points(GAUGING_POINTS))]
+    values = context.spec.sign * report.outputs[:, 0]
+    values = values[np.isfinite(values)]
+    return float(np.median(values) - values.min()) if len(values) else 0.0

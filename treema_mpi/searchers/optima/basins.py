@@ -1,0 +1,74 @@
+"""The default way to map optima: descents from several sources, fed by what each has found."""
+
+from dataclasses import dataclass, field
+
+from ...engine.searcher import Context
+from ...engine.spec import Spec
+from ...engine.tasks import Work
+from ...settings import MIN_NODE_SIZE
+from ...stored import stored
+from ...tree.topology import node_count
+from .base import OptimaFinder
+from .descent import Descent
+from .queue import layers_for
+from .starts import SOURCES, BasinsTuning
+from .tuning import OptimaTuning, descent_cost
+
+MAX_SAMPLE_CELLS = 2_000_000
+
+
+@stored("basins")
+@dataclass
+class Basins(OptimaFinder):
+    tunings = BasinsTuning, OptimaTuning
+
+    # By source. A descent that finds a new optimum is free; a larger reward starves the others.
+    spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))
+    samples: list[int] = field(default_factory=lambda: [0] * len(SOURCES))
+    backlog: list[list[Descent]] = field(default_factory=lambda: [[] for _ in SOURCES])
+
+    @classmethod
+    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
+        tuning, descents = spec.tuning(BasinsTuning), spec.tuning(OptimaTuning).descents_per_node
+        layers = spec.settings.layers or layers_for(spec, budget, descents)
+        sample = min(tuning.first_sample * spec.dim, tuning.first_sample_most)
+        return layers, spec.settings.population or max(sample, MIN_NODE_SIZE * node_count(layers))
+
+    def find(self, context: Context) -> Work[None]:
+        tree, spec = context.tree, context.spec
+        if spec.settings.resize:  # towards the end, the nodes that are left finish the best
+            tree.layers = min(tree.layers, layers_for(spec, context.left, 0.5))
+        nodes = node_count(tree.layers)
+        for _ in range(self.queue.vacancies(context, nodes)):
+            yield from self._propose(context)
+        if self.queue.busy and context.left:
+            for minimum, new in (yield from self.queue.work(self.archive, context, nodes)):
+                self.spent[minimum.source] += (not new) * minimum.spent - descent_cost(spec.dim)
+
+    def _propose(self, context: Context) -> Work[None]:
+        """Queue one descent, from the source that has had least of its share."""
+        weights = [getattr(context.spec.tuning(BasinsTuning), each.__name__) for each in SOURCES]
+        for _ in range(2 * len(SOURCES)):
+            source = min(range(len(SOURCES)), key=lambda row: self.spent[row] / weights[row])
+            if not self.backlog[source]:
+                yield from self._refill(source, context)
+            if self.backlog[source]:
+                descent = self.backlog[source].pop(0)
+                descent.source = source
+                self.spent[source] += descent_cost(context.spec.dim)  # put right when it ends
+                self.queue.waiting.append(descent)
+                return
+
+    def _refill(self, source: int, context: Context) -> Work[None]:
+        budget, before, dim = context.budget, context.budget.spent, context.spec.dim
+        tuning = context.spec.tuning(BasinsTuning)
+        wanted = budget.cycle.population * tuning.growth ** min(self.samples[source], 50)
+        count = int(
+            max(min(wanted, tuning.sample_most, MAX_SAMPLE_CELLS / dim, context.left / 8), 1)
+        )
+        if context.left:
+            self.backlog[source] = yield from SOURCES[source](context, self.archive, count)
+        self.samples[source] += budget.spent > before
+        # A source with nothing to offer waits its turn like one that has tried.
+        idle = 0 if self.backlog[source] else descent_cost(dim)
+        self.spent[source] += max(budget.spent - before, idle)

@@ -1,0 +1,104 @@
+"""A node's task when optima are mapped: CMA-ES down one basin after another."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.spec import Spec
+from ...engine.tasks import Report, Task, close_ledger, open_ledger
+from ...kernels.evaluation import Evaluator, allowance
+from ...kernels.local import cma
+from ...kernels.local.cma_restarts import round_up
+from ...kernels.local.cma_state import CmaState, new_cma, patience, resized, strategy
+from ...kernels.point_set import PointSet
+from ...kernels.streams import Stream
+from ...problem import Floats
+from ...stored import stored
+from ...tree.exchange import Mail
+from .tuning import OptimaTuning
+
+RESOLUTION = 1e-7  # a descent is done once it has shrunk to this, and its values to FLAT
+FLAT = 1e-11  # of the landscape's relief
+
+
+@stored("descent")
+@dataclass
+class Descent:
+    """One local search, waiting to start or under way."""
+
+    point: Floats
+    sigma: float
+    size: int
+    source: int = 0  # who proposed it
+    depth: int = 0  # descents that the same funnel has had before
+    es: CmaState | None = None
+
+
+class LocalMinimum(NamedTuple):
+    """Where a descent ended."""
+
+    point: Floats
+    value: float
+    spread: float = 0.0  # of its last values
+    deviation: float = 0.0
+    returned: bool = False  # to a known optimum
+    spent: int = 0
+    source: int = 0
+    depth: int = 0
+    exact: bool = False  # a constrained descent converged there
+
+
+@dataclass
+class Descend(Task):
+    """The result is the minima reached, and the descents that are left."""
+
+    descents: list[Descent]
+    homes: PointSet  # the known optima near them
+    cutoff: float  # basins that will not get below this are given up
+    relief: float
+    batch_multiple: int
+    quota: int
+    stream: Stream
+
+    def perform(self, evaluator: Evaluator, spec: Spec, mail: Mail) -> Report:
+        open_ledger(evaluator, self.quota, spec.target_score)
+        minima: list[LocalMinimum] = []
+        for descent in self.descents:
+            if not (minimum := self._follow(descent, spec.tuning(OptimaTuning), evaluator)):
+                break
+            minima.append(minimum)
+        report = close_ledger(evaluator, (minima, self.descents[len(minima) :]))
+        report.searches = len(minima)
+        return report
+
+    def _follow(
+        self, descent: Descent, tuning: OptimaTuning, evaluator: Evaluator
+    ) -> LocalMinimum | None:
+        ledger, dim = evaluator.ledger[0], len(descent.point)
+        size = round_up(descent.size, self.batch_multiple)
+        while True:
+            ledger["quota"] = min(int(ledger["spent"]) + tuning.stride * size, self.quota)
+            if not allowance(evaluator):
+                return None
+            es = descent.es or new_cma(descent.point, descent.sigma, size, evaluator.space)
+            es = descent.es = resized(es, size)
+            limits = cma.Limits(self.cutoff, tuning.hopeless, patience(dim, size), es.mean, 0.0)
+            cma.advance(es, strategy(dim, size), limits, self.stream, evaluator)
+            state, deviation = es.state[0], es.extent(evaluator.space)
+            spread = float(state["spread"])
+            returned = self._is_home(es, tuning.home * descent.sigma, deviation)
+            done = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * self.relief
+            if done or returned or state["verdict"]:
+                ending = es.best, spread, deviation, returned, int(state["spent"])
+                return LocalMinimum(es.best_point, *ending, descent.source, descent.depth)
+
+    @np.errstate(under="ignore")
+    def _is_home(self, es: CmaState, radius: float, deviation: float) -> bool:
+        if not self.homes.size or deviation > 2 * radius:
+            return False
+        squares = np.square(self.homes.points - es.best_point).sum(axis=1)
+        home = squares.argmin()
+        near = math.sqrt(squares[home] / len(es.mean)) < radius
+        return bool(near and self.homes.values[home] <= es.best)

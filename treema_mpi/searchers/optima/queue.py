@@ -1,0 +1,97 @@
+"""Dealing descents to the nodes, a round at a time."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...engine.searcher import Context
+from ...engine.spec import Spec
+from ...engine.tasks import Work
+from ...kernels.local.cma_restarts import round_up
+from ...kernels.point_set import nearest
+from ...kernels.streams import new_stream
+from ...stored import stored
+from ...tree.topology import deal, node_count
+from ..sqp.batched import Start, descend, descends
+from ..sqp.descent import SqpTuning
+from .archive import Archive
+from .descent import Descend, Descent, LocalMinimum
+from .tuning import OptimaTuning, descent_cost
+
+
+def layers_for(spec: Spec, budget: float, descents_per_node: float) -> int:
+    """The most layers, up to a node per rank, at which each node can afford so many descents."""
+    layers, cost = 1, descents_per_node * descent_cost(spec.dim)
+    while node_count(layers + 1) <= min(spec.settings.width, budget / max(cost, 1)):
+        layers += 1
+    return layers
+
+
+@stored("descent-queue")
+@dataclass
+class DescentQueue:
+    running: list[Descent] = field(default_factory=list)
+    waiting: list[Descent] = field(default_factory=list)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.running or self.waiting)
+
+    def vacancies(self, context: Context, nodes: int) -> int:
+        """How many more descents it takes to keep every node at work for a round."""
+        brief = context.spec.tuning(OptimaTuning).brief * descent_cost(context.spec.dim)
+        each = 1 + math.ceil(_quota(context, nodes) / brief)
+        return each * nodes - len(self.running) - len(self.waiting)
+
+    def work(
+        self, archive: Archive, context: Context, nodes: int
+    ) -> Work[list[tuple[LocalMinimum, bool]]]:
+        """One round. Returns the descents that ended, and whether each found a new optimum."""
+        spec, best, queue = context.spec, context.best.score, self.running + self.waiting
+        dealt = len(queue) + min(self.vacancies(context, nodes), 0)
+        multiple, quota = spec.settings.batch_multiple(nodes), _quota(context, nodes)
+        nodes = min(nodes, len(queue))
+        aim = archive.cutoff(best, spec.within), archive.relief(best), multiple
+        # Half of what is left at most, so that the valley tests can always be paid for.
+        quotas = deal(min(quota * nodes, math.ceil(context.left / 2)), nodes)
+        places = np.array([each.es.mean if each.es else each.point for each in queue[:dealt]])
+        near = nearest(places, archive.optima.points, spec.space, spec.tuning(OptimaTuning).homes)[
+            0
+        ]
+        tasks = []
+        for node, quota in enumerate(quotas):
+            homes = archive.optima.take(np.array(sorted({*near[node::nodes].flat} - {-1}), int))
+            stream = new_stream(context.seed, 0, context.budget.round, node)
+            tasks.append(Descend(node, queue[node:dealt:nodes], homes, *aim, quota, stream))
+        results = [report.result for report in (yield tasks)]
+
+        left = [descent for _, descents in results for descent in descents] + queue[dealt:]
+        self.running = [descent for descent in left if descent.es]
+        self.running.sort(key=lambda descent: descent.es.best if descent.es else 0.0)
+        self.waiting = [descent for descent in left if not descent.es]
+        if not (minima := [minimum for ended, _ in results for minimum in ended]):
+            return []
+        if spec.is_constrained and descends(spec) and context.best.score < math.inf:
+            yield from _settle(minima, context)
+        return list(zip(minima, (yield from archive.enter(minima, context)), strict=True))
+
+
+def _quota(context: Context, nodes: int) -> int:
+    """Of each node in a round. Short rounds spread results sooner, and cost more messages."""
+    tuning, multiple = (
+        context.spec.tuning(OptimaTuning),
+        context.spec.settings.batch_multiple(nodes),
+    )
+    quota = min(tuning.round * math.sqrt(context.budget.cycle.length / nodes), tuning.round_most)
+    return round_up(quota, multiple)
+
+
+def _settle(minima: list[LocalMinimum], context: Context) -> Work[None]:
+    """Ranking by feasibility stops short on a constraint, so a constrained descent goes on."""
+    rows = [row for row, minimum in enumerate(minima) if not minimum.returned]
+    reach = context.spec.tuning(SqpTuning).settling_reach
+    ends = yield from descend(context, [Start(minima[row].point, reach) for row in rows])
+    for row, end in zip(rows, ends, strict=True):
+        if end:
+            minima[row] = minima[row]._replace(point=end[0], value=end[1], exact=True)

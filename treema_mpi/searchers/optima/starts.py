@@ -1,0 +1,128 @@
+"""Where new descents start. Each source looks at the landscape in its own way."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...engine.searcher import Context
+from ...engine.tasks import Work
+from ...kernels.local.cma_state import default_size
+from ...kernels.point_set import nearest, nearest_better
+from ...problem import Floats
+from .archive import Archive
+from .descent import Descent
+from .hill_valley import leaders, sample_at
+from .tuning import OptimaTuning, descent_cost
+
+
+@dataclass(frozen=True)
+class BasinsTuning:
+    """Tuned on the CEC 2013 niching suite with seeds 1 to 100. Lengths are in widths."""
+
+    key: ClassVar = "basins"
+
+    first_sample: int = 64  # per variable
+    first_sample_most: int = 1000
+    growth: float = 1.5  # of a source's sample, with each that it takes
+    sample_most: int = 10_000
+    # Each source's weight in the evaluations.
+    survey: float = 1.0
+    funnels: float = 0.8
+    recombination: float = 0.3
+    neighbourhood: float = 0.1
+
+    mutants: float = 0.3  # the share of children that get one variable at random
+    fewest_parents: int = 6
+    nearest: float = 0.01  # the reach of a neighbourhood
+    farthest: float = 0.2
+    funnel_short: float = 0.02  # a first step, as a share of the distance to a better point
+    funnel_long: float = 0.3
+    funnel_decay: float = 0.7  # of a dead end's claim, with each search from it
+    doublings: int = 5  # of a funnel's sample size, at most
+
+
+def survey(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+    """The leaders of an even sample of the space."""
+    points = context.random_points(count)
+    if not context.budget.spent:
+        points = np.concatenate([context.spec.x0, points])
+    return (yield from _from_sample(context, archive, points))
+
+
+def recombination(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+    """Children of the best known basins, which finds optima that share coordinates."""
+    tuning, random = context.spec.tuning(BasinsTuning), context.generator()
+    parents = _parents(archive, tuning)
+    if len(parents) < 2 or parents.shape[1] < 2:
+        return []
+    mothers, fathers = parents[random.integers(len(parents), size=(2, count))]
+    children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
+    rows = np.arange(int(tuning.mutants * count))
+    columns = random.integers(parents.shape[1], size=len(rows))
+    children[rows, columns] = context.random_points(len(rows))[rows, columns]
+    children = np.unique(children, axis=0)
+    new = nearest(children, archive.known().points, context.spec.space)[1][:, 0] > 1e-4
+    return (yield from _from_sample(context, archive, random.permutation(children[new]), 0.25))
+
+
+def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+    """A sample around the best known basins, at all distances, for optima that lie in clusters."""
+    tuning, random = context.spec.tuning(BasinsTuning), context.generator()
+    if not len(parents := _parents(archive, tuning)):
+        return []
+    centres = parents[random.integers(len(parents), size=count)]
+    reach = np.exp(random.uniform(math.log(tuning.nearest), math.log(tuning.farthest), (count, 1)))
+    points = centres + reach * context.spec.space.width * random.standard_normal(centres.shape)
+    return (yield from _from_sample(context, archive, points))
+
+
+def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+    """Wider, larger searches from the dead ends that lie farthest from anything better.
+
+    Such a dead end is the lowest ripple seen of a funnel, whose floor may be an optimum.
+    """
+    yield from ()  # it evaluates nothing itself
+    spec, ends, random = context.spec, archive.dead_ends, context.generator()
+    if not ends.size:
+        return []
+    tuning, descents = spec.tuning(BasinsTuning), []
+    reach = np.minimum(nearest_better(ends, archive.optima, spec.space)[2][:, 0], 0.5)
+    claims, steps = (
+        reach * tuning.funnel_decay**ends.notes,
+        [tuning.funnel_short, tuning.funnel_long],
+    )
+    for row in np.argsort(-claims, kind="stable")[: 2 + ends.size // 50]:
+        depth = int(ends.notes[row])
+        ends.notes[row] += 1
+        sigma = reach[row] * math.exp(random.uniform(*np.log(steps)))
+        size = default_size(spec.dim) * 2 ** min(depth, tuning.doublings)
+        descents.append(Descent(ends.points[row].copy(), max(sigma, 1e-6), size, depth=depth))
+    return descents
+
+
+def _parents(archive: Archive, tuning: BasinsTuning) -> Floats:
+    return archive.known().points[: max(archive.optima.size, tuning.fewest_parents)]
+
+
+def _from_sample(
+    context: Context, archive: Archive, points: Floats, shortening: float = 1.0
+) -> Work[list[Descent]]:
+    sample = yield from sample_at(context, points)
+    spec, best, tuning = context.spec, context.best.score, context.spec.tuning(OptimaTuning)
+    archive.gauge(sample.values)
+    sample = sample.take(~archive.is_penalty(sample.values))
+    good = int(np.sum(sample.values <= archive.cutoff(best, spec.within)))
+    selected = sample.take(slice(max(math.ceil(tuning.selected * sample.size), good)))
+    tested, slack = math.ceil(tuning.tested * selected.size), archive.slack(best)
+    found = yield from leaders(context, selected, archive.known(), tested, tuning.neighbours, slack)
+    found = found.take(
+        slice(math.ceil(tuning.effort * len(points) / descent_cost(spec.dim)))
+    ).plus()
+    starts = zip(found.points, (shortening * tuning.step * found.notes).tolist(), strict=True)
+    return [Descent(*start, default_size(spec.dim)) for start in starts]
+
+
+# Each gets a count of points that it may sample, and has a weight of its name in `BasinsTuning`.
+SOURCES = [survey, funnels, recombination, neighbourhood]

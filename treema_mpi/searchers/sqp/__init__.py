@@ -1,0 +1,3 @@
+"""Descents under constraints, or among integers. Private."""
+
+__all__: list[str] = []

@@ -1,0 +1,83 @@
+"""SQP descents that the root moves in step, so that their points make batches for all ranks."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.searcher import Context, Minimum
+from ...engine.spec import Spec
+from ...engine.tasks import Work
+from ...problem import Floats, Ints
+from ...problem.outcomes import stacked
+from ...problem.variables import INTEGER
+from .descent import Sqp, SqpTuning
+
+MAX_VARIABLES = 500  # continuous ones; a step takes time in their cube
+
+
+class Start(NamedTuple):
+    point: Floats
+    reach: float  # the length of the first step
+
+
+def continuous(spec: Spec) -> Ints:
+    """The variables that a descent moves. Integers keep the values they start with."""
+    return np.delete(np.arange(spec.dim), spec.space.columns(INTEGER))
+
+
+def descends(spec: Spec) -> bool:
+    """Whether SQP has work here: constraints to follow, or variables to fit to some integers."""
+    count = len(continuous(spec))
+    return 0 < count <= MAX_VARIABLES and (spec.is_constrained or count < spec.dim)
+
+
+def descend(
+    context: Context, starts: Sequence[Start], incumbent: float = math.inf
+) -> Work[list[Minimum | None]]:
+    """The feasible minimum that each converged to, within the budget, or None.
+
+    It needs a best point, whose outputs tell the constraints' sizes.
+    """
+    spec, free, example = context.spec, continuous(context.spec), context.best.outputs
+    bounds = np.array([spec.space.lower, spec.space.upper])[:, free]
+    limits, tuning = spec.ranking.accepted(example), spec.tuning(SqpTuning)
+    descents = [Sqp(point[free], bounds, limits, reach, tuning) for point, reach in starts]
+    runs = [descent.run(incumbent) for descent in descents]
+
+    def whole(parts: Floats, index: int) -> Floats:
+        points = np.repeat(starts[index].point[None], len(parts), axis=0)
+        points[:, free] = parts
+        return points
+
+    asked = dict(enumerate(map(next, runs)))
+    while asked and context.left > 0:
+        points = np.concatenate([whole(parts, index) for index, parts in asked.items()])
+        table = yield from _table(context, points, example)
+        if context.left <= 0:  # so the table may be incomplete
+            break
+        for index in list(asked):
+            count = len(asked.pop(index))
+            with suppress(StopIteration):
+                asked[index] = runs[index].send(table[:count])
+            table = table[count:]
+    return [
+        (whole(each.x[None], index)[0], float(each.y[0]))
+        if each.converged and each.feasible
+        else None
+        for index, each in enumerate(descents)
+    ]
+
+
+def _table(context: Context, points: Floats, example: Floats) -> Work[Floats]:
+    """Each point's value and constraint values; NaN if a constraint gave an unusual number."""
+    if not context.spec.is_constrained:
+        return (yield from context.scores(points))[:, None]
+    ranking = context.spec.ranking
+    outputs = stacked([report.outputs for report in (yield from context.sample(points))])
+    table = np.full((len(points), 1 + ranking.accepted(example).shape[1]), math.nan)
+    if len(outputs) and len(usable := np.flatnonzero(ranking.alike(outputs, example))):
+        table[usable] = ranking.table(outputs[usable])
+    return table

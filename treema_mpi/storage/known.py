@@ -1,0 +1,142 @@
+"""Known evaluations: reading them from where the user has them, and keeping them with a run."""
+
+import io
+import zipfile
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.known import MAX_CELLS, MAX_POINTS, Known
+from ..errors import InputError
+from ..notices import say
+from ..objectives.constrained import Constraints
+from ..problem import Floats
+from ..problem.outcomes import stacked
+from ..problem.ranking import pack
+from ..request import Request
+from . import journal, layout
+from .files import replace_file
+from .reading import read_summary
+from .table import read_table
+
+
+def read_known(request: Request) -> tuple[Floats, Floats]:
+    """The points of `request.known` that lie in the space, and their outputs."""
+    source, dim = request.known, len(request.space.user_lower)
+    if not isinstance(source, str | PathLike):
+        points, outputs = _from_arrays(source, dim)
+    elif (path := Path(source).expanduser()).is_dir():
+        points, outputs = _from_folder(path, request)
+    else:
+        points, values, constraints = read_table(path, dim, request.names)
+        outputs = _with_sizes(values, constraints, request)
+    if len(points) > MAX_POINTS or points.size > MAX_CELLS:
+        raise InputError(
+            f"known has {len(points):,} points; the limits are {MAX_POINTS:,}, "
+            f"and {MAX_CELLS:,} for points x variables"
+        )
+    if not (inside := request.space.contains(points).all(axis=1)).all():
+        cause = "lie outside the bounds" + " or between integers" * bool(len(request.space.types))
+        say(f"{np.sum(~inside):,} of the {len(points):,} known points {cause}, and are left out")
+    return points[inside], completed(points[inside], outputs[inside], request)
+
+
+def completed(points: Floats, outputs: Floats, request: Request) -> Floats:
+    """The outputs as this run needs them: constraint values that are missing are computed."""
+    if not request.constraints:
+        return outputs[:, :1]
+    if outputs.shape[1] > 1:
+        return outputs
+    if any(constraint.runs_program for constraint in request.constraints):
+        raise InputError(
+            "known has no constraint values, and to get them would run the program again: "
+            "give a run folder or a journal's CSV that has them"
+        )
+    values = Constraints(request).by_row(points)
+    return stacked([np.array([pack(*each)]) for each in zip(outputs[:, 0], values, strict=True)])
+
+
+def checked_pair(points: Any, values: Any, dim: int, what: str) -> tuple[Floats, Floats]:
+    """One point and its value, or one point per row and their values. None is a failed point."""
+    try:
+        if np.iscomplexobj(points) or np.iscomplexobj(values):
+            raise TypeError
+        points, values = np.array(points, float), np.ma.filled(np.ma.array(values, float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be arrays of real numbers, one point per row") from None
+    if not points.size or (points.ndim == 1 and (dim == 1 or len(points) == dim)):
+        points = points.reshape(-1, dim)
+    if points.ndim != 2 or points.shape[1] != dim:
+        raise InputError(f"{what} have shape {points.shape}, but bounds has {dim} variables")
+    if values.size != len(points) or values.shape[1:] not in ((), (1,)):
+        raise InputError(f"{what} differ: {len(points)} points, but values of shape {values.shape}")
+    if not np.isfinite(points).all():
+        raise InputError(f"{what} have a coordinate that is not finite")
+    return points, values.reshape(-1, 1)
+
+
+def _from_arrays(source: Any, dim: int) -> tuple[Floats, Floats]:
+    if not (isinstance(source, tuple | list) and len(source) == 2):
+        raise InputError("known must be (points, values), a run folder or a CSV file")
+    return checked_pair(source[0], source[1], dim, "the known points and values")
+
+
+def _from_folder(path: Path, request: Request) -> tuple[Floats, Floats]:
+    summary, dim = read_summary(path), len(request.space.user_lower)
+    if len(summary.x) != dim:
+        raise InputError(f"the run in {path} has {len(summary.x)} variables, but bounds has {dim}")
+    theirs = summary.extras.get("names") if request.names else None
+    if theirs and sorted(theirs) != sorted(request.names or ()):
+        raise InputError(f"the run in {path} has the variables {theirs}, not {request.names}")
+    order = [theirs.index(name) for name in request.names or ()] if theirs else slice(None)
+    points, outputs = summary.evaluations()
+    records, journalled = journal.read(path / layout.JOURNAL, dim)
+    if len(records) < summary.nfev / 2:
+        say(f"{path} has journalled only {len(records):,} of its {summary.nfev:,} evaluations")
+    outputs = stacked([outputs, journalled])
+    if not _fit(outputs, len(summary.ranking.limits), request):
+        outputs = outputs[:, :1]
+    return np.concatenate([points, records["x"]])[:, order], outputs
+
+
+def _fit(outputs: Floats, count: int, request: Request) -> bool:
+    """Whether stored constraint values can be those of this run's constraints."""
+    wanted = [pair[0].size for pair in request.ranking.limits]
+    if count != len(wanted) or outputs.shape[1] == 1:
+        return False
+    sizes = outputs[:, 1 : 1 + count].max(axis=0)
+    return all(size in (1, found) for size, found in zip(wanted, sizes, strict=True))
+
+
+def _with_sizes(values: Floats, constraints: Floats, request: Request) -> Floats:
+    """Outputs from a table, which does not say where one constraint's columns end."""
+    sizes = [pair[0].size for pair in request.ranking.limits]
+    spare = constraints.shape[1] - sum(sizes)
+    if spare > 0 and sizes.count(1) == 1:  # the one constraint whose limits allow any size
+        sizes[sizes.index(1)] += spare
+    if not sizes or constraints.shape[1] != sum(sizes):
+        return values[:, None]
+    return np.c_[values, np.tile(sizes, (len(values), 1)), constraints]
+
+
+def save_known(folder: Path, known: Known) -> None:
+    content = io.BytesIO()
+    np.savez(content, x=known.points, outputs=known.outputs, due=known.due)
+    replace_file(folder / layout.KNOWN, content.getvalue())
+
+
+def load_known(folder: Path, known: Known, expected: int) -> None:
+    """Add the folder's own, of which its checkpoint has seen `expected`."""
+    path = folder / layout.KNOWN
+    if not (expected or path.exists()):
+        return
+    try:
+        with zipfile.ZipFile(path) as archive:  # it tests each member's checksum
+            members = [io.BytesIO(archive.read(f"{name}.npy")) for name in ("x", "outputs", "due")]
+        known.add(*(np.load(member, allow_pickle=False) for member in members))
+    except Exception:  # zipfile has a dozen kinds of error for one wrong bit
+        raise InputError(
+            f"{path} is missing or damaged. Restore it, or give {folder} as known= to a new run"
+        ) from None
