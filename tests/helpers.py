@@ -10,11 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from treema_mpi.engine.known import Known
+from treema_mpi.engine.search import Search
 from treema_mpi.kernels.evaluation import BatchFunction, new_evaluator
 from treema_mpi.kernels.population import new_population, scatter
 from treema_mpi.kernels.streams import new_stream
 from treema_mpi.methods import ALL_OPTIMA_METHODS
 from treema_mpi.problem.space import make_space
+from treema_mpi.request import make_request
 
 SHARED = Path(__file__).parents[2] / "shared"
 MPIRUN = shutil.which(
@@ -94,6 +97,28 @@ class Bench:
     def allow(self, quota):
         self.evaluator.ledger[0] = (quota, 0, 0, np.inf, -np.inf, 0, -np.inf)
         return self.evaluator
+
+
+class Stepped:
+    """A search whose steps a test makes itself, with no executor."""
+
+    def __init__(self, fun, **call):
+        self.spec = make_request(fun, [(-0.5, 0.5)] * 4, seed=1, **call)
+        self.search, self._bench = Search.start(self.spec), Bench(fun)
+        self.context = self.search.context(self.spec)
+        self.tree, self.lead = self.search.tree, self.search.portfolio.lead
+
+    def epoch(self):
+        self.do(self.search.epoch(self.spec, Known(self.spec)))
+
+    def do(self, work):
+        reports = None
+        with suppress(StopIteration):
+            while True:
+                tasks = work.send(reports)
+                mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}
+                reports = [task.perform(self._bench.evaluator, self.spec, mail) for task in tasks]
+                self.search.book(reports)
 
 
 @contextmanager

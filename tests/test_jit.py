@@ -10,14 +10,14 @@ def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp
     package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")
     where = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     show = """
-        from treema_mpi.search import streams
-        from treema_mpi.search.local import algebra
+        from treema_mpi.kernels import streams
+        from treema_mpi.kernels.local import algebra
         from treema_mpi.tree import speciation
         for kernel in streams.normal, speciation._cluster, algebra.solve:
             print(kernel.stats.cache_path)
     """
     before = script(show, **where).stdout.split()
-    with (package / "search" / "streams.py").open("a") as source:
+    with (package / "kernels" / "streams.py").open("a") as source:
         source.write("# changed\n")
     after = script(show, **where).stdout.split()
     assert [old == new for old, new in zip(before, after, strict=True)] == [False, False, True]

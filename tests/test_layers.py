@@ -6,18 +6,9 @@ from pathlib import Path
 import treema_mpi
 
 PACKAGE = Path(treema_mpi.__file__).parent
-TOP_DOWN = [
-    "cli",
-    "bench",
-    "report",
-    "protein",
-    "problems",
-    "api",
-    "parallel",
-    "storage",
-    "objectives",
-]
-TOP_DOWN += ["tree", "search"]
+SEARCH = ["searchers", "engine", "tree", "kernels", "problem"]
+TOP_DOWN = ["cli", "bench", "report", "protein", "problems", "api", "optimizer", "execution"]
+TOP_DOWN += ["storage", "objectives", "request", "methods", *SEARCH]
 
 
 def imports():
@@ -33,14 +24,14 @@ def imports():
 
 def test_no_layer_imports_one_above_it():
     between = [(place[0], name) for place, name in imports() if {place[0], name} <= {*TOP_DOWN}]
-    assert ("tree", "search") in between
+    assert ("tree", "kernels") in between
     assert [pair for pair in between if TOP_DOWN.index(pair[0]) > TOP_DOWN.index(pair[1])] == []
 
 
 def test_only_the_transport_imports_mpi4py():
-    assert {place for place, name in imports() if name == "mpi4py"} == {("parallel", "transport")}
+    assert {place for place, name in imports() if name == "mpi4py"} == {("execution", "transport")}
 
 
 def test_the_search_touches_no_file_or_clock():
-    used = {name for place, name in imports() if place[0] in ("search", "tree")}
+    used = {name for place, name in imports() if place[0] in SEARCH}
     assert not used & {"os", "pathlib", "time", "threading"}

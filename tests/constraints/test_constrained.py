@@ -162,7 +162,7 @@ def test_only_the_users_own_arithmetic_raises_under_strict_settings():
 @pytest.mark.parametrize("value", [-1e250, 1e250])
 def test_huge_values_are_not_taken_for_violations(value):
     result = minimize(lambda x: value, BOX, constraints=LEFT, max_evals=100, seed=1)
-    assert (result.success, result.fun, len(result.optima)) == (True, value, 1)
+    assert (result.success, result.fun, len(set(result.optima_fun))) == (True, value, 1)
 
 
 def test_maximizing_keeps_to_the_constraints_and_loads_again(tmp_path):

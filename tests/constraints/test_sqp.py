@@ -11,12 +11,12 @@ from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import find_optima, minimize
 from treema_mpi.kernels.local import cma
-from treema_mpi.kernels.local.cma_state import new_chain, strategy
+from treema_mpi.kernels.local.cma_state import new_cma, strategy
 from treema_mpi.kernels.local.quadratic import solve_program
 from treema_mpi.problem.ranking import INFEASIBLE
-from treema_mpi.problem.space import make_space, user_points
+from treema_mpi.problem.space import make_space
 from treema_mpi.problem.variables import INTEGER
-from treema_mpi.searchers.sqp.descent import Sqp
+from treema_mpi.searchers.sqp.descent import Sqp, SqpTuning
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -47,7 +47,8 @@ def test_a_descent_solves_hock_and_schittkowskis_problem_71():
         return [x[0] * x[3] * x[:3].sum() + x[2], x.prod(), x @ x]
 
     limits = np.array([[25, 40 - 1e-9], [np.inf, 40 + 1e-9]])
-    descent = Sqp(np.array([1, 5, 5, 1]) / 4, np.tile([[0.25], [1.25]], 4), limits, reach=0.2)
+    start, bounds = np.array([1, 5, 5, 1]) / 4, np.tile([[0.25], [1.25]], 4)
+    descent = Sqp(start, bounds, limits, 0.2, SqpTuning())
     steps, spent = descent.run(incumbent=np.inf), 0
     points = next(steps)
     with suppress(StopIteration):
@@ -92,24 +93,24 @@ def test_all_optima_on_a_constraint_are_found(inner):
     assert sorted((optima * 2**0.5).round(3).tolist()) == corners
 
 
-def test_a_chain_that_has_shrunk_still_corrects_its_integers():
+def test_cma_es_that_has_shrunk_still_corrects_its_integers():
     bench = Bench(lambda x: float(np.sum((x - [2, -1, 0.3]) ** 2)), dim=3)
     space = make_space([(-5, 5)] * 3, types=[INTEGER, INTEGER, 0])
     evaluator = bench.allow(2000)._replace(space=space)
-    chain = new_chain(np.zeros(3), 0.1, 10, space)
-    chain.scales[:2] = 1e-12
+    es = new_cma(np.zeros(3), 0.1, 10, space)
+    es.scales[:2] = 1e-12
     limits = cma.Limits(np.inf, 0.03, 200.0, np.zeros(3), 0.0)
-    cma.advance(chain, strategy(3, 10), limits, bench.stream, evaluator)
-    assert user_points(chain.best_point[None], space)[0] == pytest.approx([2, -1, 0.3], abs=1e-6)
+    cma.advance(es, strategy(3, 10), limits, bench.stream, evaluator)
+    assert space.decode(es.best_point[None])[0] == pytest.approx([2, -1, 0.3], abs=1e-6)
 
 
-def test_a_chain_converges_after_it_has_met_infeasible_points():
+def test_cma_es_converges_after_it_has_met_infeasible_points():
     bench = Bench(lambda x: INFEASIBLE * (2 - x[0]) if x[0] < 0.2 else 1 + np.sum((x - 0.3) ** 2))
-    chain = new_chain(np.full(4, -0.3), 0.05, 10, bench.space)
+    es = new_cma(np.full(4, -0.3), 0.05, 10, bench.space)
     limits = cma.Limits(0.0, 0.03, 1000.0, np.zeros(4), 0.0)
-    cma.advance(chain, strategy(4, 10), limits, bench.stream, bench.allow(1000))
-    assert chain.state["verdict"] == cma.ENDED  # as hopeless, which it can tell only by values
-    assert chain.best < 1.05
+    cma.advance(es, strategy(4, 10), limits, bench.stream, bench.allow(1000))
+    assert es.state["verdict"] == cma.ENDED  # as hopeless, which it can tell only by values
+    assert es.best < 1.05
 
 
 def test_the_example_finds_the_best_known_pressure_vessel(capsys):

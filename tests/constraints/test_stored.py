@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import Recorded, fingerprint, rugged
+from helpers import Recorded, Unchanged, fingerprint, rugged
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from treema_mpi import load, load_journal, minimize
@@ -25,10 +25,13 @@ def pair(x):
 
 
 def run(fun=rugged, output=None, ub=2, slope=1, values=pair, **changes):
-    constraints = [NonlinearConstraint(values, 1, ub), LinearConstraint([0, slope, 1], 2.5, 2.5)]
+    constraints = [
+        NonlinearConstraint(Unchanged(values), 1, ub),
+        LinearConstraint([0, slope, 1], 2.5, 2.5),
+    ]
     call = {"integrality": [1, 0, 0], "log_scale": [0, 1, 0], "names": NAMES, "seed": 1}
     call |= {"constraints": constraints, "max_evals": 900, "options": {"journal": 0}}
-    return minimize(fun, BOX, output=output, resume=bool(output), **call | changes)
+    return minimize(Unchanged(fun), BOX, output=output, resume=bool(output), **call | changes)
 
 
 def crash(count, output, **changes):

@@ -4,11 +4,9 @@ import pytest
 from helpers import Recorded, bowl, every_method, fingerprint
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from treema_mpi.kernels.integers import user_value
 
 from treema_mpi import minimize
 from treema_mpi.errors import InputError
-from treema_mpi.problem.space import user_points
 from treema_mpi.request import make_request
 
 MIXED = {"integrality": [1, 0, 1, 0], "log_scale": [0, 1, 1, 0]}
@@ -73,12 +71,12 @@ def test_x0_is_rounded_as_in_scipy():
 @given(st.floats(1e-300, 1e15), st.floats(1, 1e15), st.booleans(), st.booleans())
 def test_the_result_holds_the_very_point_that_the_kernels_evaluated(low, width, whole, logged):
     call = {"integrality": [whole, True], "log_scale": [logged, False]}
-    space = make_request(bowl, [(low, low + width + 1), (-1, 1)], **call).space
-    points = np.linspace(space.lower, space.upper, 50)
-    by_kernel = [[user_value(space, j, own) for j, own in enumerate(point)] for point in points]
-    x = user_points(points, space)
-    assert x.tobytes() == np.array(by_kernel).tobytes()
-    assert np.array_equal(x[[0, -1]], [space.user_lower, space.user_upper])
+    bounds, fun = [(low, low + width + 1), (-1, 1)], Recorded(lambda x: abs(x[0] / 3 - low))
+    result = minimize(fun, bounds, max_evals=60, seed=1, **call)
+    assert result.x.tobytes() in {x.tobytes() for x in fun.points}
+    space = make_request(bowl, bounds, **call).space
+    ends = space.decode(np.array([space.lower, space.upper]))
+    assert np.array_equal(ends, [space.user_lower, space.user_upper])
 
 
 def test_names_are_in_the_result_and_in_errors():

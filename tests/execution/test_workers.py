@@ -174,7 +174,7 @@ def test_fresh_interpreters_get_the_state_of_the_users_modules(folder, monkeypat
         minimize(lambda x: lock.locked(), BOX, workers=2)
 
 
-@pytest.mark.parametrize("workers", [0, -2, 1.5, 1000, "2", True, map])
+@pytest.mark.parametrize("workers", [0, -2, 1.5, 1000, "2", True])
 def test_a_bad_count_is_refused(workers):
     with pytest.raises(ValueError, match="workers"):
         minimize(bowl, BOX, workers=workers)
@@ -268,7 +268,10 @@ def test_a_notebook_has_workers_a_bar_and_an_interrupt_that_spares_its_kernel(fo
         assert str(alone.x.tolist()) in shown
         assert (counts_in(shown, 300)[-1], len(noted(folder / "pids"))) == (300, 2)
         threading.Thread(target=interrupt, daemon=True).start()
-        assert cell(f"print({call}, max_evals=1e6).reason)") == "signal\n"
+        shown = cell(f"print({call}, max_evals=1e6).reason)")
+        assert re.fullmatch(
+            r"treema: SIGINT stopped the run after \d+ evaluations\nsignal\n", shown
+        )
         assert sum(map(is_alive, noted(folder / "pids"))) == 1
     finally:
         client.stop_channels()

@@ -12,8 +12,9 @@ from treema_mpi.kernels.diversity import diversity
 from treema_mpi.kernels.local import solis_wets
 from treema_mpi.kernels.population import replace
 from treema_mpi.kernels.selection import rank
-from treema_mpi.methods import METHODS
-from treema_mpi.tree.node import CORES, CoreContext, Node
+from treema_mpi.request import make_request
+from treema_mpi.searchers.islands.parts import CORES, CoreContext
+from treema_mpi.tree.node import Node
 
 
 @given(st.lists(st.floats(allow_nan=False), max_size=300))
@@ -40,8 +41,9 @@ def test_diversity_matches_the_formulas(size):
 @pytest.mark.parametrize("core", ["abc", "gabc", "shade", "jde"])
 def test_a_core_converges_and_keeps_values_true(core):
     bench = Bench(bowl)
-    turn = CoreContext(bench.stream, BudgetProgress(0, 1), METHODS["classic"], None)
-    CORES[core].evolve(Node(bench.population, bench.stream), turn, bench.allow(4001))
+    spec = make_request(bowl, [(-0.5, 0.5)] * 4, method="classic")
+    context = CoreContext(bench.stream, BudgetProgress(0, 1), spec)
+    CORES[core].evolve(Node(bench.population, bench.stream), context, bench.allow(4001))
     points, values = bench.population[:2]
     assert sum(map(len, bench.batches)) == 4001
     assert values.tolist() == [bowl(x) for x in points]

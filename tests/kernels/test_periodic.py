@@ -27,7 +27,9 @@ def test_diversity_does_not_depend_on_where_the_seam_is():
     "operator",
     [
         lambda people, *rest: bee_colony.evolve(people, True, *rest),
-        lambda people, *rest: shade.evolve(people, shade.new_memory(20, 4), *rest),
+        lambda people, *rest: shade.evolve(
+            people, shade.new_memory(20, 4, shade.ShadeTuning()), 0.15, *rest
+        ),
         lambda people, *rest: solis_wets.refine(people, 0.25, *rest),
     ],
     ids=["abc", "shade", "solis-wets"],

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, every_method, fingerprint, rugged
+from helpers import Recorded, Unchanged, bowl, every_method, fingerprint, rugged
 from threadpoolctl import threadpool_info
 
 from treema_mpi import minimize, problems
@@ -198,10 +198,10 @@ def test_a_failed_run_resumes_on_fewer_ranks_and_pays_nothing_twice(
     call = {"max_evals": 500, "seed": 1, "method": method, "options": {"layers": layers}}
     folder = {"output": world.bcast(tmp_path), "resume": True}
     with pytest.raises(OSError):
-        minimize(first, BOX, **call, **folder)
+        minimize(Unchanged(first), BOX, **call, **folder)
     some = world.Split(world.rank < 3)
     if world.rank < 3:
-        result = minimize(rest, BOX, **call, **folder, comm=some)
+        result = minimize(Unchanged(rest), BOX, **call, **folder, comm=some)
         assert fingerprint(result) == fingerprint(alone(rugged, BOX, **call))
     assert world.allreduce(len(first.points) + len(rest.points)) == 500
 

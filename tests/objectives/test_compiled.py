@@ -22,9 +22,9 @@ def through_python(monkeypatch):
     """The sizes of the batches that the kernels hand to Python, whatever is called there."""
     sizes, fill = [], Objective._fill_one_by_one
 
-    def counting(self, points, values, start, stop, watch):
-        sizes.append(stop - start)
-        fill(self, points, values, start, stop, watch)
+    def counting(self, batch, watch):
+        sizes.append(len(batch))
+        fill(self, batch, watch)
 
     monkeypatch.setattr(Objective, "_fill_one_by_one", counting)
     return sizes

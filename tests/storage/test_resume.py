@@ -12,9 +12,9 @@ from helpers import Recorded, Unchanged, bowl, every_method, fingerprint, rugged
 from hypothesis import given
 from hypothesis import strategies as st
 
-from treema_mpi import load, load_journal, minimize, problems
+from treema_mpi import load, load_journal, minimize, problems, stored
 from treema_mpi.execution import signals
-from treema_mpi.storage import files, folder, state, upgrades
+from treema_mpi.storage import files, folder, upgrades
 
 BOX = [(-5, 5), (2, 2), (-5, 5), (-5, 5)]
 JOURNAL_ALL = {"journal": 0, "layers": 2, "population": 40}
@@ -285,7 +285,7 @@ def test_a_full_disk_leaves_the_last_good_state(tmp_path, monkeypatch):
 
 def test_a_state_that_this_version_does_not_know_is_named(tmp_path, monkeypatch):
     run(output=tmp_path, max_evals=50)
-    monkeypatch.delitem(state.TAGS, "cycle")
+    monkeypatch.delitem(stored.CLASSES, "cycle")
     with pytest.raises(ValueError, match="holds a 'cycle' with number"):
         run(output=tmp_path)
 
@@ -293,7 +293,9 @@ def test_a_state_that_this_version_does_not_know_is_named(tmp_path, monkeypatch)
 def test_an_added_upgrade_step_keeps_older_folders_readable(tmp_path):
     crash(500, tmp_path)
     seen = []
-    upgrades.CHECKPOINT.append(lambda saved: seen.append(saved["search_version"]) or saved)
+    upgrades.CHECKPOINT.append(
+        lambda saved: seen.append(saved["search_versions"]["adaptive"]) or saved
+    )
     try:
         assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [1])
     finally:

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from treema_mpi import find_optima, load, load_journal, minimize
 from treema_mpi.execution import recorder
 from treema_mpi.problem.space import make_space
+from treema_mpi.searchers.islands import niches
 from treema_mpi.storage import folder, layout, trace
 from treema_mpi.storage.trace import BOOKKEEPING, Landscape, Trace
-from treema_mpi.tree.tree import Tree
 
 BOX = [(-5, 5), (2, 2), (-50, 50)]
 SEARCH_TABLES = ("nodes", "stages", "landscape")
@@ -55,14 +55,14 @@ def test_the_trace_agrees_with_the_journal_and_changes_no_result(tmp_path, metho
 
 @every_method
 def test_restarts_are_those_that_the_control_made(tmp_path, monkeypatch, method):
-    emptied, regroup = Counter(), Tree.regroup
+    emptied, regroup = Counter(), niches.regroup
 
-    def spy(tree, survivors, *more):
-        if len(survivors) == len(tree.nodes):
+    def spy(context, survivors, *more):
+        if len(survivors) == len(context.tree.nodes):
             emptied.update(node for node, part in enumerate(survivors) if len(part.values) < 2)
-        regroup(tree, survivors, *more)
+        return regroup(context, survivors, *more)
 
-    monkeypatch.setattr(Tree, "regroup", spy)
+    monkeypatch.setattr(niches, "regroup", spy)
     run(tmp_path, lambda x: max(x[0] ** 2 + x[2] ** 2, 0.01), method=method, max_evals=60_000)
     rows = tables(tmp_path)["nodes"]
     counts = np.bincount(rows["node"].astype(int), rows["restarts"])
@@ -112,7 +112,7 @@ def test_a_trace_that_cannot_be_written_costs_one_warning(tmp_path, monkeypatch,
 
 @pytest.mark.parametrize("method", ["adaptive", "classic", "linkedopt"])
 def test_every_kind_of_task_leaves_true_points(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(recorder, "WITNESSED_EVALS", 0)
+    monkeypatch.setattr(recorder, "RECORDED_EVALS", 0)
     fun = Recorded(lambda x: np.nan if x[0] > 4 else bowl(x))
     find_optima(fun, [(-5, 5)], method=method, max_evals=4000, seed=1, output=tmp_path)
     traced, evaluated = tables(tmp_path), {x[0]: np.fmin(fun.fun(x), np.inf) for x in fun.points}

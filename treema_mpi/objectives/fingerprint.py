@@ -49,7 +49,8 @@ class Fingerprint:
         for index, constraint in enumerate(request.constraints):
             self._add(f"constraint {index}", constraint.fun)
         self._hash("the number of args", len(request.args))
-        self._hash("the code", getattr(request.fun, "__name__", type(request.fun).__name__))
+        own_name = getattr(request.fun, "__name__", type(request.fun).__name__)
+        self._hash("the code of the objective", own_name)
         for _ in range(MAX_OBJECTS):
             if not self._queue:
                 break
@@ -107,7 +108,7 @@ class Fingerprint:
                 named = is_own and isinstance(key, str | int) and len(value) <= 100
                 yield f"{name}[{key!r}]" if named else name, item, is_own
         elif isinstance(value, FunctionType):
-            yield from self._of_function(value)
+            yield from self._of_function(name, value)
         elif isinstance(value, MethodType):
             yield name, (value.__func__, value.__self__), is_own
         elif isinstance(value, partial):
@@ -139,7 +140,7 @@ class Fingerprint:
         for key, member in members.items():
             yield f"{name}.{key}" if is_own else name, member, is_own
 
-    def _of_function(self, function: FunctionType) -> Iterator[Any]:
+    def _of_function(self, reached_as: str, function: FunctionType) -> Iterator[Any]:
         code, names = function.__code__, function.__globals__
         is_own = not _is_installed(code.co_filename)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -153,7 +154,8 @@ class Fingerprint:
         for part in _with_inner(code):
             constants = [c for c in part.co_consts if not isinstance(c, CodeType | frozenset)]
             constants = [c for c in constants if c is None or c is not function.__doc__]
-            self._hash("the code", part.co_code + repr((part.co_names, constants)).encode())
+            content = part.co_code + repr((part.co_names, constants)).encode()
+            self._hash(f"the code of {reached_as}", content)
             for constant in constants:
                 if isinstance(constant, str):
                     self._visit_file(constant)

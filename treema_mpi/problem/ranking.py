@@ -110,9 +110,13 @@ def _scores(fun: Floats, values: Floats, limits: Floats) -> Floats:
     violation = np.hypot.reduce(excess(values, limits), axis=1, initial=0.0)
     violation[np.isnan(values).any(axis=1)] = math.nan  # hypot(inf, nan) is inf
     level = np.minimum(np.maximum(violation, _LEAST_VIOLATION), _MOST_VIOLATION)
-    feasible = np.where(np.isfinite(fun), fun.clip(-INFEASIBLE / 2, INFEASIBLE / 2), fun)
-    scores = np.where(violation == 0, feasible, level * (INFEASIBLE / _LEAST_VIOLATION))
+    scores = np.where(violation == 0, feasible_score(fun), level * (INFEASIBLE / _LEAST_VIOLATION))
     return np.fmin(scores, math.inf)
+
+
+def feasible_score(fun: Any) -> Any:
+    """Under constraints, a signed value is kept clear of the scores of violations."""
+    return np.where(np.isfinite(fun), np.clip(fun, -INFEASIBLE / 2, INFEASIBLE / 2), fun)
 
 
 def is_infeasible(score: Any) -> Any:

@@ -12,6 +12,7 @@ from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...problem import Floats, Ints
 from ...problem.outcomes import stacked
+from ...problem.ranking import feasible_score
 from ...problem.variables import INTEGER
 from .descent import Sqp, SqpTuning
 
@@ -63,8 +64,9 @@ def descend(
             with suppress(StopIteration):
                 asked[index] = runs[index].send(table[:count])
             table = table[count:]
+    score = feasible_score if spec.is_constrained else float
     return [
-        (whole(each.x[None], index)[0], float(each.y[0]))
+        (whole(each.x[None], index)[0], float(score(each.y[0])))
         if each.converged and each.feasible
         else None
         for index, each in enumerate(descents)

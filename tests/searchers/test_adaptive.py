@@ -2,24 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from helpers import Bench, bowl, rugged
+from helpers import Stepped, bowl, rugged
 
 from treema_mpi import minimize, problems
-from treema_mpi.engine.search import Search
 from treema_mpi.request import make_request
 from treema_mpi.searchers.islands.adaptive import Adaptive
-
-
-def running(fun, **call):
-    """A new search, its request, and a runner for its tasks."""
-    request, bench = make_request(fun, [(-0.5, 0.5)] * 4, seed=1, **call), Bench(fun)
-    search = Search.start(request)
-
-    def run(tasks):
-        mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}
-        return [task.perform(bench.evaluator, request, mail) for task in tasks]
-
-    return search, request, run
 
 
 @pytest.mark.parametrize(
@@ -56,21 +43,19 @@ def test_every_batch_but_the_last_fills_the_width(width):
     minimize(rows, **call, options={"width": width, "walks": False})
     assert {size % width for size in sizes[:-1]} == {0}
 
-    sizes = []  # a walk's gradient has one point per variable, and is the one exception
+    sizes = []  # the one exception: a gradient has one point per variable
     minimize(rows, **call, options={"width": width})
     assert {size % width for size in sizes[:-1]} <= {0, 8}
     assert sum(sizes) / sum(math.ceil(size / width) * width for size in sizes) > 0.9
 
 
-def test_the_best_chains_survive_pruning():
-    search, request, run = running(rugged, max_evals=1e4, options={"layers": 3})
-    for _ in range(2):
-        search.step(request, run)
-    tree = search.tree
-    bests = sorted(node.restarts.current.best for node in tree.nodes)
-    tree.layers -= 1
-    search.control.prune(tree, request, run)
-    assert [node.restarts.current.best for node in tree.nodes] == bests[:4]
+def test_the_best_cma_es_runs_survive_pruning():
+    run = Stepped(rugged, max_evals=1e4, options={"layers": 3})
+    run.epoch(), run.epoch()
+    bests = sorted(node.restarts.current.best for node in run.tree.nodes)
+    run.tree.layers -= 1
+    run.do(run.lead.prune(run.context))
+    assert [node.restarts.current.best for node in run.tree.nodes] == bests[:4]
 
 
 def test_a_converged_niche_restarts_larger():
@@ -84,24 +69,21 @@ def test_a_converged_niche_restarts_larger():
 
 
 def test_evaluations_go_to_the_part_that_improves_the_best():
-    search, request, run = running(rugged, max_evals=1e5, options={"layers": 2})
-    search.step(request, run)
+    run = Stepped(rugged, max_evals=1e5, options={"layers": 2})
+    run.epoch()
     shares = []
     for core_leads in (True, False):
-        search.control.core_lead, search.control.local_lead = core_leads, not core_leads
-        core, local = np.sum(
-            [search.control.shares(search.tree, request)[0][1:3] for _ in range(50)], 0
-        )
+        run.lead.core_lead, run.lead.local_lead = core_leads, not core_leads
+        core, local = np.sum([run.lead.shares(run.context)[0][1:3] for _ in range(50)], 0)
         shares.append(core / (core + local))
     assert math.isclose(shares[0], 0.8, abs_tol=0.02)
     assert math.isclose(shares[1], 0.1, abs_tol=0.02)
 
 
 def test_a_full_tree_mixes_the_cores_and_the_root_inherits_the_better():
-    search, request, run = running(rugged, max_evals=1e4, options={"layers": 3})
-    search.step(request, run)
-    tree, control = search.tree, search.control
-    assert [share.core for share in control.shares(tree, request)[:3]] == ["shade", "abc", "shade"]
-    tree.layers, control.best_core = 1, "abc"
-    control.prune(tree, request, run)
-    assert [share.core for share in control.shares(tree, request)] == ["abc"]
+    run = Stepped(rugged, max_evals=1e4, options={"layers": 3})
+    run.epoch()
+    assert [share.core for share in run.lead.shares(run.context)[:3]] == ["shade", "abc", "shade"]
+    run.tree.layers, run.lead.best_core = 1, "abc"
+    run.do(run.lead.prune(run.context))
+    assert [share.core for share in run.lead.shares(run.context)] == ["abc"]

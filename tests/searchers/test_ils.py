@@ -6,40 +6,37 @@ from helpers import Bench, Recorded, fingerprint, rugged
 from scipy.optimize import rosen
 
 from treema_mpi import minimize, problems
-from treema_mpi.engine.search import Search
-from treema_mpi.kernels.local.ils import SPANS, Batches, advance, move, new_ils
+from treema_mpi.kernels.local.ils import advance, move, new_ils
 from treema_mpi.problems.molecular import lavor_minimum
-from treema_mpi.request import make_request
-from treema_mpi.searchers.ils import SHARE_BEHIND, Roam
-from treema_mpi.storage.state import decode, encode
+from treema_mpi.searchers.ils import IlsTuning, Iterate
 
-BATCHES = Batches(line=13, perturbation=13, step=13)
+MOVES = IlsTuning().moves(dim=5, multiple=13)
 
 
-def walked(fun, evals, dim=5, descending=False):
+def searched(fun, evals, dim=5, descending=False):
     bench, start = Bench(fun, dim), np.full(dim, -0.3)
     ils = new_ils(dim, bench.stream)
-    move(ils, start, fun(start))
+    move(ils, start, fun(start), MOVES)
     if descending:
         ils.state[["lines", "descending"]] = 0, 1
         ils.descent.point[:], ils.descent.state["value"] = start, ils.value
-    advance(ils, BATCHES, evals, bench.allow(evals))
+    advance(ils, MOVES, evals, bench.allow(evals))
     return ils, np.concatenate(bench.batches)
 
 
-def test_two_rounds_of_sweeps_solve_a_separable_function():
-    ils, _ = walked(lambda x: rugged(6 * x), 2 * len(SPANS) * 5 * 91)
+def test_two_rounds_of_line_searches_solve_a_separable_function():
+    ils, _ = searched(lambda x: rugged(6 * x), 2 * len(MOVES.spans) * 5 * 91)
     assert ils.found < 1e-4
 
 
-def test_a_sweep_within_one_basin_is_no_find():
-    ils, _ = walked(lambda x: float(np.sum((x - 0.2) ** 2)), 5 * 91)
+def test_a_line_search_within_one_basin_is_no_find():
+    ils, _ = searched(lambda x: float(np.sum((x - 0.2) ** 2)), 5 * 91)
     assert ils.value < 1e-8 and ils.found == math.inf
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1, 1e100])
 def test_a_descent_follows_a_curved_valley_at_any_scale(scale):
-    ils, _ = walked(lambda x: scale * rosen(4 * x + 0.5), 1200, descending=True)
+    ils, _ = searched(lambda x: scale * rosen(4 * x + 0.5), 1200, descending=True)
     assert ils.value < 1e-8 * scale
 
 
@@ -47,7 +44,7 @@ def test_a_descent_slides_along_bounds_and_never_leaves_them():
     def tilted(x):
         return float(x[1] - x[0] + np.sum((x[2:] - x[:3] / 2) ** 2) / 4)
 
-    ils, points = walked(tilted, 3000, descending=True)
+    ils, points = searched(tilted, 3000, descending=True)
     assert ils.point == pytest.approx([0.5, -0.5, 0.25, -0.25, 0.125], abs=1e-5)
     assert np.abs(points).max() <= 0.5
 
@@ -55,32 +52,32 @@ def test_a_descent_slides_along_bounds_and_never_leaves_them():
 @pytest.mark.parametrize(
     "fun", [lambda x: 1.0, lambda x: math.nan, lambda x: x[0] if x[0] > 0 else math.inf]
 )
-def test_a_walk_spends_its_quota_on_any_ground(fun):
-    _, points = walked(fun, 2000)
+def test_it_spends_its_quota_on_any_ground(fun):
+    _, points = searched(fun, 2000)
     assert len(points) == 2000 and np.abs(points).max() <= 0.5
 
 
-def test_walks_solve_a_long_chain_that_the_rest_does_not():
+def test_it_solves_a_long_chain_that_the_rest_does_not():
     problem, goal = problems.get("lavor", 160), lavor_minimum(160) + 1e-3
     call = {"max_evals": 4e4, "target": goal, "seed": 1}
     assert minimize(problem, **call).success
     assert minimize(problem, **call, options={"walks": False}).fun > 0
 
 
-def test_walks_that_find_nothing_keep_to_their_small_share(monkeypatch):
-    spent, perform = [], Roam.perform
+def test_while_it_finds_nothing_it_keeps_to_a_small_share(monkeypatch):
+    spent, perform = [], Iterate.perform
 
     def counted(*arguments):
         report = perform(*arguments)
         spent.append(report.spent)
         return report
 
-    monkeypatch.setattr(Roam, "perform", counted)
+    monkeypatch.setattr(Iterate, "perform", counted)
     assert minimize(problems.get("shifted/sphere", 8), max_evals=2e5, seed=1).nfev == 2e5
-    assert sum(spent) / 2e5 == pytest.approx(SHARE_BEHIND, abs=0.01)
+    assert sum(spent) / 2e5 == pytest.approx(IlsTuning.share_behind, abs=0.01)
 
 
-def test_walks_resume_and_give_the_same_result_on_two_ranks(tmp_path):
+def test_it_resumes_and_gives_the_same_result_on_two_ranks(tmp_path):
     problem = problems.get("ab/13")
     call = {"max_evals": 60_001, "seed": 1, "options": {"layers": 2, "placement": "spread"}}
     minimize(problem, **call, output=tmp_path, callback=lambda result: result.nfev > 25_000)
@@ -88,13 +85,6 @@ def test_walks_resume_and_give_the_same_result_on_two_ranks(tmp_path):
     assert fingerprint(resumed) == fingerprint(minimize(problem, **call))
 
 
-def test_every_evaluation_of_a_walk_counts():
+def test_every_evaluation_counts():
     fun = Recorded(rugged)
     assert minimize(fun, [(-5, 5)] * 5, max_evals=9001, seed=1).nfev == len(fun.points) == 9001
-
-
-def test_a_checkpoint_from_before_the_walks_goes_on_without_them():
-    """Or it would not meet the points of its journal again."""
-    saved = encode(Search.start(make_request(rugged, [(0, 1)] * 5)))
-    assert saved.pop("walks")
-    assert decode(saved).walks is None

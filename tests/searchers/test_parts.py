@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from helpers import Bench, Recorded, bowl, fingerprint, rugged
-from treema_mpi.tree.convergence import HAS_CONVERGED, Signs
 
 from treema_mpi import minimize, problems
 from treema_mpi.kernels import crossover
 from treema_mpi.kernels.diversity import Diversity
+from treema_mpi.searchers.islands.convergence import HAS_CONVERGED, Signs
 
 BOX = [(-5, 5)] * 3
 SHARED_PARTS = [

@@ -1,46 +1,38 @@
 """The root's decisions, on reports made up for the purpose."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from helpers import Bench, bowl
+from helpers import Stepped, bowl
 
-from treema_mpi.engine.search import Search
 from treema_mpi.engine.tasks import Report
 from treema_mpi.kernels.diversity import Diversity
-from treema_mpi.request import make_request
+from treema_mpi.searchers.islands import niches
+from treema_mpi.searchers.islands.evolve import Evolved
 
 
-class Planted:
+class Planted(Stepped):
     def __init__(self):
-        options = {"layers": 2, "population": 80}
-        self.request = make_request(bowl, [(-0.5, 0.5)] * 4, method="classic", options=options)
-        self.search = Search.start(replace(self.request, seed=1))
-        self.tree, self.control = self.search.tree, self.search.control
-        self.evaluator = Bench(bowl)
-        self.search.step(self.request, self.run)
-        self.tree.regroup(self.tree.populations(), 12, self.request.space, self.run)
-
-    def run(self, tasks):
-        return [task.perform(self.evaluator.evaluator, self.request, {}) for task in tasks]
+        super().__init__(bowl, method="classic", options={"layers": 2, "population": 80})
+        self.epoch()
+        self.do(niches.regroup(self.context, self.tree.populations(), 12))
 
     def review(self, exploration, stalled=(), improved=True):
         """Returns the number of new individuals."""
-        reports = [Report(0, 0, 0.0, None, False, stalled=i in stalled) for i in range(4)]
-        levels = np.broadcast_to(exploration, 4)
-        for report, initial, level in zip(reports, self.control.initial, levels, strict=True):
-            report.diversity = Diversity(*(level * measure for measure in initial))
-        self.tree.best -= improved
-        before = self.tree.nfev
-        self.control.review(self.tree, self.request, reports, self.run)
-        self.tree.epoch += 1
-        return self.tree.nfev - before
+        reports, budget = [], self.search.budget
+        for index, level in enumerate(np.broadcast_to(exploration, 4)):
+            diversity = Diversity(*(level * measure for measure in self.lead.initial[index]))
+            evolved = Evolved(self.tree.nodes[index], diversity, stalled=index in stalled)
+            reports.append(Report(0, 0, 0.0, False, 0.0, None, evolved))
+        self.search.best.score -= improved
+        before = budget.spent
+        self.do(self.lead.review(self.context, reports))
+        budget.epoch += 1
+        return budget.spent - before
 
 
 def test_local_search_gets_half_of_the_evaluations():
     planted = Planted()
-    quotas = [planted.control.shares(planted.tree, planted.request)[0][1:3] for _ in range(8)]
+    quotas = [planted.lead.shares(planted.context)[0][1:3] for _ in range(8)]
     assert quotas == ([(260, 0)] * 3 + [(260, 1000)]) * 2
 
 

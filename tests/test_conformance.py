@@ -1,0 +1,124 @@
+"""What every method owes its users. A new one is tested here as soon as methods.py names it."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from conformance import BOX, CASES, PROBLEMS, digest, driven, solve
+from helpers import Recorded, Unchanged, needs_mpirun, rugged, script
+
+from treema_mpi import load, methods, stored
+from treema_mpi.engine.searcher import Searcher
+from treema_mpi.storage.folder import RunFolder
+
+every_case = pytest.mark.parametrize("case", CASES, ids=" ".join)
+
+
+def check_budget_and_bounds(case):
+    integers = np.array(PROBLEMS[case[2]].get("integrality", [0] * len(BOX)), bool)
+    for budget in 1, 14, 313, 2001:
+        result = solve(case, fun := Recorded(rugged), max_evals=budget)
+        points = np.array(fun.points)
+        assert len(points) == result.nfev == budget
+        assert np.all((BOX[:, 0] <= points) & (points <= BOX[:, 1]))
+        assert np.all(points[:, integers] % 1 == 0)
+        assert result.x.tobytes() in {x.tobytes() for x in points}
+        assert result.fun == rugged(result.x)
+
+
+def check_resume(case, folder, monkeypatch):
+    """It fails twice, once after a checkpoint of every epoch."""
+
+    def fragile(x):
+        if len(paid) in failures:
+            failures.remove(len(paid))
+            raise ZeroDivisionError
+        paid.append(x)
+        return rugged(x)
+
+    paid, failures, whole = [], {700, 1900}, Recorded(rugged)
+    monkeypatch.setattr("os.fsync", lambda _: None)
+    monkeypatch.setattr(RunFolder, "checkpoint_is_due", lambda _: len(paid) > 700)
+    call = {"output": folder, "resume": True, "journal": 0}
+    for _ in range(2):
+        with pytest.raises(ZeroDivisionError):
+            solve(case, Unchanged(fragile), **call)
+    result = solve(case, Unchanged(fragile), **call)
+    assert digest(result) == digest(load(folder)) == digest(solve(case, whole))
+    np.testing.assert_array_equal(paid, whole.points)
+
+
+def check_executors(case):
+    with ThreadPoolExecutor(3) as threads:
+        results = solve(case, workers=threads), solve(case, workers=map), driven(case)
+    assert set(map(digest, results)) == {digest(solve(case))}
+
+
+@every_case
+def test_the_budget_is_exact_and_the_bounds_hold(case):
+    check_budget_and_bounds(case)
+
+
+@every_case
+def test_a_resumed_run_pays_for_nothing_twice_and_gives_the_same_bits(case, tmp_path, monkeypatch):
+    check_resume(case, tmp_path, monkeypatch)
+
+
+@every_case
+def test_executors_and_ask_and_tell_give_the_same_bits(case):
+    check_executors(case)
+
+
+@every_case
+def test_known_points_are_free_and_never_evaluated(case):
+    """The same seed proposes them again."""
+    first = solve(case, before := Recorded(rugged), max_evals=400)
+    known = np.array(before.points), list(map(rugged, before.points))
+    result = solve(case, fun := Recorded(rugged), max_evals=400, known=known)
+    assert len(fun.points) == result.nfev == 400
+    assert not {x.tobytes() for x in fun.points} & {x.tobytes() for x in before.points}
+    assert result.fun <= first.fun or first.get("maxcv")
+
+
+@needs_mpirun
+@pytest.mark.parametrize("ranks", [2, 5])
+def test_any_rank_count_gives_the_same_bits(ranks):
+    job = """
+        import json
+        from mpi4py import MPI
+        from conformance import CASES, digest, solve
+        digests = [digest(solve(case, placement="spread")) for case in CASES]
+        if MPI.COMM_WORLD.rank == 1:
+            print(json.dumps(digests))
+    """
+    done = script(job, ranks)
+    assert done.returncode == 0, done.stderr
+    pairs = zip(CASES, json.loads(done.stdout), strict=True)
+    assert [case for case, theirs in pairs if theirs != digest(solve(case))] == []
+
+
+@stored.stored("jitter")
+@dataclass
+class Jitter(Searcher):
+    """The example of docs/architecture.md."""
+
+    radius: float = 0.1
+
+    def step(self, context):
+        space, before = context.spec.space, context.best.score
+        steps = context.generator().normal(size=(context.spec.settings.width, context.spec.dim))
+        points = context.best.point + self.radius * space.width * steps
+        scores = yield from context.scores(points.clip(space.lower, space.upper))
+        self.radius *= 2.0 if scores.min() < before else 0.7
+
+
+def test_a_new_searcher_is_one_class_and_one_line(tmp_path, monkeypatch):
+    case, portfolios = ("minimize", "adaptive", "plain"), methods.PORTFOLIOS
+    without = digest(solve(case))
+    monkeypatch.setitem(portfolios, "adaptive", (*portfolios["adaptive"], Jitter))
+    assert digest(solve(case)) != without
+    check_budget_and_bounds(case)
+    check_executors(case)
+    check_resume(case, tmp_path, monkeypatch)

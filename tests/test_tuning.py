@@ -1,0 +1,85 @@
+"""The searchers' constants, overridden by options such as "ils.share_ahead"."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from helpers import Recorded, fingerprint, rugged
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import NonlinearConstraint
+
+from treema_mpi import find_optima, minimize
+from treema_mpi.methods import PORTFOLIOS
+
+BOX, LIMIT = [(-5, 5)] * 5, NonlinearConstraint(lambda x: x[0] + x[1], 1, 9)
+CALLS = {  # by control
+    "adaptive": (minimize, {}),
+    "classic": (minimize, {"method": "classic", "constraints": LIMIT}),
+    "basins": (find_optima, {}),
+    "archive": (find_optima, {"method": "classic"}),
+    "linkedopt": (find_optima, {"method": "linkedopt"}),
+}
+CONSTANTS = [
+    (control, f"{tuning.key}.{field.name}", field.default)
+    for control in CALLS
+    for kind in PORTFOLIOS[control]
+    for tuning in kind.tunings
+    for field in fields(tuning)
+]
+
+
+def run(control, options, fun=rugged, **more):
+    search, call = CALLS[control]
+    return search(fun, BOX, max_evals=6000, seed=1, options=options, **call, **more)
+
+
+@pytest.mark.parametrize(
+    ("control", "name", "value"),
+    [
+        ("adaptive", "adaptive.epoch", 2),
+        ("adaptive", "cma.wide_sigma", 0.4),
+        ("adaptive", "ils.share_behind", 0.3),
+        ("classic", "classic.node_size", 12),
+        ("classic", "sqp.near_reach", 0.2),
+        ("basins", "basins.first_sample", 20),
+        ("archive", "archive.layers", 2),
+        ("linkedopt", "linkedopt.sections", 4),
+    ],
+)
+def test_a_constant_changes_the_search_and_its_default_does_not(control, name, value):
+    defaults = {name: default for own, name, default in CONSTANTS if own == control}
+    usual = fingerprint(run(control, None))
+    assert fingerprint(run(control, defaults)) == usual != fingerprint(run(control, {name: value}))
+
+
+@given(st.sampled_from(CONSTANTS), st.sampled_from([1e-9, 0.1, 10, 1000]))
+def test_any_constant_keeps_to_budget_and_bounds_or_is_refused(constant, factor):
+    (control, name, default), fun = constant, Recorded(rugged)
+    value = max(type(default)(default * factor), type(default) is int)
+    try:
+        assert run(control, {name: value}, fun).nfev == len(fun.points) == 6000
+        assert np.abs(fun.points).max() <= 5
+    except ValueError as error:
+        assert name in str(error) and not fun.points
+
+
+def test_a_folder_keeps_its_constants(tmp_path):
+    run("adaptive", {"ils.zooms": 2}, output=tmp_path, callback=lambda _: True)
+    with pytest.raises(ValueError, match=r"ils\.zooms"):
+        run("adaptive", None, output=tmp_path, resume=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ils.zoom": 2}, "Did you mean 'ils.zooms'"),
+        ({"classic.layers": 2}, "unknown constant"),
+        ({"ils.zooms": 2.5}, "whole number"),
+        ({"cma.wide": 0}, "above 0"),
+        ({"ils.share_ahead": 1}, "below 1"),
+    ],
+)
+def test_bad_constants_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        run("adaptive", options)
