@@ -22,7 +22,7 @@ VARIANTS = {
     "one node": "layers=1",
     "no pruning": "resize=false",
     "no crossover": "crossover=false",
-    "no shrinking": "adaptive.smallest_node=1000000",
+    "no shrinking": "adaptive.smallest_node=800",
     "no core": core_share(NEVER),
     "bee colony alone": "core=abc",
     "SHADE alone": "core=shade",

@@ -16,6 +16,10 @@ from treema_mpi.storage.folder import RunFolder
 every_case = pytest.mark.parametrize("case", CASES, ids=" ".join)
 
 
+class Abort(BaseException):
+    """An ordinary error would be excused at an infeasible point."""
+
+
 def check_budget_and_bounds(case):
     integers = np.array(PROBLEMS[case[2]].get("integrality", [0] * len(BOX)), bool)
     for budget in 1, 14, 313, 2001:
@@ -34,7 +38,7 @@ def check_resume(case, folder, monkeypatch):
     def fragile(x):
         if len(paid) in failures:
             failures.remove(len(paid))
-            raise ZeroDivisionError
+            raise Abort
         paid.append(x)
         return rugged(x)
 
@@ -43,7 +47,7 @@ def check_resume(case, folder, monkeypatch):
     monkeypatch.setattr(RunFolder, "checkpoint_is_due", lambda _: len(paid) > 700)
     call = {"output": folder, "resume": True, "journal": 0}
     for _ in range(2):
-        with pytest.raises(ZeroDivisionError):
+        with pytest.raises(Abort):
             solve(case, Unchanged(fragile), **call)
     result = solve(case, Unchanged(fragile), **call)
     assert digest(result) == digest(load(folder)) == digest(solve(case, whole))

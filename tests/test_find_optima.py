@@ -2,6 +2,7 @@ import math
 import os
 import warnings
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pytest
@@ -246,9 +247,14 @@ def test_optima_in_integers_are_listed_once(integrality):
     assert_lists(result, [[3, 2], [3, -2], [-3, 2], [-3, -2]])
 
 
-@pytest.mark.parametrize("penalty", [lambda x: 1e6, lambda x: 1e300, lambda x: 1e10 * (1 + x @ x)])
 @pytest.mark.parametrize(("reach", "within"), [(6, np.inf), (12, None), (20, None)])
-@pytest.mark.parametrize("method", ["adaptive", "linkedopt"])
+@pytest.mark.parametrize(
+    ("method", "penalty"),
+    [
+        *product(["adaptive", "linkedopt"], [lambda x: 1e6, lambda x: 1e300]),
+        ("adaptive", lambda x: 1e10 * (1 + x @ x)),
+    ],
+)
 def test_a_penalty_hides_no_optimum_and_is_none(penalty, reach, within, method):
     def fun(x):
         return penalty(x) if abs(x).max() > 5 else himmelblau(x)

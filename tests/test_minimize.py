@@ -233,7 +233,7 @@ def test_history_follows_the_pruning():
         ({"options": {"resize": "no"}}, "true or false"),
         ({"options": {"layers": 3, "population": 20}}, "too small"),
         ({"options": {"population": 1e6}, "bounds": [(0, 1)] * 100}, "the limit is"),
-        ({"callback": lambda x, convergence: None}, "one argument"),
+        ({"callback": lambda x, value: None}, "one argument"),
         ({"comm": "world"}, "communicator"),
     ],
 )

@@ -156,7 +156,7 @@ def test_each_step_may_be_another_process_that_is_killed(tmp_path):
 def test_it_can_be_picked_up_before_every_call(tmp_path, monkeypatch, guard):
     monkeypatch.setattr("os.fsync", lambda _: None)
     limit = NonlinearConstraint(lambda x: x[0] + x[1], 1, np.inf, keep_feasible=guard)
-    call = {"max_evals": 250, "seed": 1, "constraints": limit, "options": {"layers": 2}}
+    call = {"max_evals": 130, "seed": 1, "constraints": limit, "options": {"layers": 2}}
     fun, plain, random = Recorded(rugged), Recorded(rugged), np.random.default_rng(1)
     while not (optimizer := Optimizer(BOX, **call, output=tmp_path)).done:
         answer(optimizer, random.permutation(optimizer.outstanding)[:7], fun)

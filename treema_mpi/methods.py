@@ -1,6 +1,5 @@
 """The methods, each a portfolio of searchers and a set of settings."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -18,6 +17,7 @@ from .settings import Settings, checked, real_number, whole_number
 from .stored import TAGS
 
 DEFAULT_METHOD = "adaptive"
+MAX_TUNING_FACTOR = 100  # times a constant's default; many of them size an array
 
 _CLASSIC = Settings("classic", core="abc", local_search="solis-wets")
 
@@ -125,15 +125,18 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
 def checked_tuning(given: Mapping[str, Any], control: str) -> dict[str, float]:
     """Options such as "ils.share_ahead", which override a searcher's constants."""
     tunings = [tuning for kind in PORTFOLIOS[control] for tuning in kind.tunings] if given else []
-    kinds = {f"{each.key}.{field.name}": field.type for each in tunings for field in fields(each)}
+    defaults = {f"{kind.key}.{each.name}": each for kind in tunings for each in fields(kind)}
     values: dict[str, float] = {}
     for name, value in sorted(given.items()):
-        if name not in kinds:
-            raise unknown("constant", name, kinds)
-        if kinds[name] is int:
-            values[name] = whole_number(name, value, 1, 10**9)
-        elif not 0 <= (number := real_number(name, value)) < math.inf:
-            raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
-        else:
-            values[name] = number
+        if name not in defaults:
+            raise unknown("constant", name, defaults)
+        default: Any = defaults[name].default
+        most = MAX_TUNING_FACTOR * default
+        if isinstance(default, int):
+            values[name] = whole_number(name, value, 1, most)
+            continue
+        values[name] = real_number(name, value)
+        if not 0 < values[name] <= most or default < 1 <= values[name]:
+            limit = "below 1" if default < 1 <= most else f"at most {most:g}"
+            raise InputError(f"{name} must be above 0 and {limit}, not {value!r}")
     return values

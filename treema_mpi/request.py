@@ -172,6 +172,9 @@ def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str,
         other = theirs.get(name)
         if mine == other:
             continue
+        if name == "tuning" and other is not None:
+            keys = sorted(mine | other)
+            return difference({key: mine.get(key) for key in keys}, other)
         if name not in _LISTS or mine is None or other is None:
             return name, mine, other
         if len(mine) != len(other):

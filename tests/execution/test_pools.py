@@ -24,7 +24,7 @@ from scipy.optimize import NonlinearConstraint
 from helpers import fingerprint, rugged
 from treema_mpi import find_optima, minimize
 
-def check(workers, here=os.getpid()):
+def check(workers, comm=None, here=os.getpid()):
     def cost(x, shift):
         assert (os.getpid() == here) == (not shift.flags.writeable)
         return rugged(x - shift)
@@ -33,7 +33,7 @@ def check(workers, here=os.getpid()):
     limit = NonlinearConstraint(lambda x: x[0] + x[1], 2, 9)
     for search, more in (minimize, {"constraints": limit}), (find_optima, {}):
         call = {"max_evals": 200, "seed": 1, "options": {"layers": 2}, **more}
-        plain = search(cost, [(-5, 5)] * 3, args=(fixed,), **call)
+        plain = search(cost, [(-5, 5)] * 3, args=(fixed,), comm=comm, **call)
         pooled = search(cost, [(-5, 5)] * 3, args=(fixed.copy(),), workers=workers, **call)
         assert fingerprint(pooled) == fingerprint(plain)
     print("same")
@@ -54,9 +54,9 @@ POOLS = {
     with Client(n_workers=2, threads_per_worker=2, dashboard_address=None) as client:
         check(client.get_executor())""",
     "mpi4py.futures": """
-    from mpi4py.futures import MPIPoolExecutor
-    with MPIPoolExecutor() as pool:
-        check(pool)""",
+    from mpi4py import MPI, futures
+    with futures.MPIPoolExecutor() as pool:
+        check(pool, MPI.COMM_SELF)""",
 }
 
 
@@ -121,7 +121,7 @@ def test_the_objectives_error_is_raised_and_the_finished_points_are_kept(tmp_pat
     assert len(fun.points) == 300
 
 
-@pytest.mark.parametrize("on_error", ["raise", "skip"])
+@pytest.mark.parametrize("on_error", ["stop", "skip"])
 def test_a_broken_pool_ends_the_run_and_fails_no_point(tmp_path, on_error):
     def dying(x):
         return os._exit(1) if np.abs(x).sum() < 1.5 else float(np.abs(x).sum())

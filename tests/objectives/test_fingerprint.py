@@ -46,7 +46,7 @@ def compiled(source):
     [
         ("2.0]", "2.5]", ["DATA"]),
         ("= 3", "= 4", ["model.rate"]),
-        ("x - 4", "x + 4", ["the code of helper"]),
+        ("x - 4", "x + 4", ["the code of Model.value"]),
         ("power=5", "power=6", ["a default of helper"]),
         ("]), 1", "]), 2", []),
         ("Six.", "Other words.", []),

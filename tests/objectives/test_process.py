@@ -106,7 +106,7 @@ MODEL = """
     server = subprocess.Popen(["cat"], stdin=-1, stdout=-1, bufsize=0)
 
     def nap(seconds):
-        pathlib.Path("waiting").touch() if seconds else None
+        pathlib.Path("waiting").touch() if seconds > 0.1 else None
         time.sleep(seconds)
 
     def cost(x):

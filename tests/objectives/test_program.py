@@ -16,6 +16,7 @@ from processes import assert_all_end, is_alive, noted, wait_until
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, minimize
+from treema_mpi.execution import signals
 from treema_mpi.objectives.external import failures
 from treema_mpi.objectives.external.environment import clean_environment
 from treema_mpi.objectives.external.placeholders import written
@@ -201,6 +202,7 @@ def test_a_program_killed_with_the_job_is_evaluated_again_on_resuming(tmp_path):
     call = {"max_evals": 20, "seed": 1, "options": {"journal": 0}}
     stopped = minimize(program, BOX, **call, output="fit")
     assert (stopped.reason, stopped.nfev, stopped.nfail) == ("signal", 4, 0)
+    signals._job_ending.clear()  # as in a new job
     resumed = minimize(program, BOX, **call, output="fit", resume=True)
     assert fingerprint(resumed) == fingerprint(minimize(lambda x: x[0], BOX, **call))
     assert len(calls.read_text()) == 21

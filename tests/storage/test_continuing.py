@@ -11,7 +11,7 @@ from treema_mpi import Optimizer, find_optima, load, load_journal, minimize, rep
 from treema_mpi.engine.searcher import Searcher
 from treema_mpi.searchers.islands.classic import Classic
 
-BOX, CALL = [(-5, 5)] * 4, {"max_evals": 2000, "seed": 1, "options": {"journal": 0}}
+BOX, CALL = [(0, 5)] * 4, {"max_evals": 2000, "seed": 1, "options": {"journal": 0}}
 RUNS = released.manifest()["runs"]
 NOTICE = "was started by another version of the search"
 
@@ -43,7 +43,7 @@ def test_a_released_run_spends_what_is_left_and_nothing_on_its_journal(
     added = load_journal(folder)[len(journal) :]
     assert (NOTICE in capsys.readouterr().err) == (name != "finished")
     assert released.count_among(list(added["x"]), journal["x"]) == 0
-    assert result.nfev == entry["call"].get("max_evals", result.nfev)
+    assert result.nfev == (entry["call"].get("max_evals") or result.nfev)
     if not name.startswith("fold"):  # whose descents are not journalled
         assert len(added) == result.nfev - before.nfev
         assert result.fun <= before.fun or before.get("maxcv")
@@ -62,7 +62,7 @@ def test_it_goes_on_from_the_best_and_says_so_once(tmp_path, new_version, capsys
 
 
 def test_the_optima_found_so_far_stay(tmp_path, new_version):
-    call = {"search": find_optima, "bounds": BOX[:2], "max_evals": 6000, "options": None}
+    call = {"search": find_optima, "bounds": [(-5, 5)] * 2, "max_evals": 6000, "options": None}
     stopped = run(himmelblau, tmp_path, **call, callback=lambda result: len(result.optima) == 4)
     new_version()
     result = run(himmelblau, tmp_path, **call)

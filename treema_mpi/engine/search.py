@@ -152,7 +152,7 @@ class Search:
             optima_scores=optima.values,
             all_equal=bool(spec.dim)
             and budget.spent > budget.failed + 1
-            and best.worst == best.score,
+            and -math.inf < best.worst == best.score,
             extras=lead.extras(optima, spec) | ({"names": list(names)} if names else {}),
         )
         unseen = slice(self.known_seen, None)

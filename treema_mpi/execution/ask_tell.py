@@ -95,6 +95,8 @@ class AskTell:
             self._put(ticket, row, sync=count == len(told))
         if self._end and others:
             self._end = self._session.checkpoint(self._end.reason)
+        elif others:
+            self._session.save_result()
         if self._has_begun:
             self._advance()
 

@@ -46,10 +46,16 @@ def assembled(
 
 
 def is_pool(workers: Any) -> bool:
-    return isinstance(workers, Executor) or callable(workers)
+    return isinstance(workers, Executor) or (callable(workers) and not _is_pool_class(workers))
+
+
+def _is_pool_class(workers: Any) -> bool:
+    return isinstance(workers, type) and hasattr(workers, "map")
 
 
 def _count(workers: Any) -> int:
+    if _is_pool_class(workers):
+        raise InputError(f"workers must be an instance, as in {workers.__name__}(4), not the class")
     if is_pool(workers):
         raise InputError("workers must be a number of processes here, not an executor or a map")
     if hasattr(workers, "get_executor"):

@@ -93,7 +93,7 @@ class Session(Monitor):
                 self.checkpoint()
             except Halted as halt:  # inside an epoch: the checkpoint and the journal hold the state
                 assert isinstance(halt, Exhausted) or stop_flag.stop
-                return self._halted(stop_flag.stop.reason if stop_flag.stop else "converged")
+                return self.save_result(stop_flag.stop.reason if stop_flag.stop else "converged")
             else:
                 return self.checkpoint(reason)
 
@@ -118,10 +118,12 @@ class Session(Monitor):
             self.folder.checkpoint(self.request, self.search, summary)
         return summary
 
-    def _halted(self, reason: str) -> Summary:
+    def save_result(self, reason: str = "running") -> Summary:
+        """Inside an epoch, where the search cannot be checkpointed."""
         summary = self.summary(reason)
-        if self.folder and self._recorder:
-            self._recorder.save()
+        if self.folder:
+            if self._recorder:
+                self._recorder.save()
             self.folder.save_result(self.request, self.search, summary)
         return summary
 

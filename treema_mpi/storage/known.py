@@ -13,11 +13,11 @@ from ..errors import InputError
 from ..notices import say
 from ..objectives.constrained import Constraints
 from ..problem import Floats
-from ..problem.outcomes import stacked
+from ..problem.outcomes import stacked, trimmed
 from ..problem.ranking import pack
 from ..request import Request
 from . import journal, layout
-from .files import replace_file
+from .files import Damaged, replace_file
 from .reading import read_summary
 from .table import read_table
 
@@ -47,15 +47,31 @@ def completed(points: Floats, outputs: Floats, request: Request) -> Floats:
     """The outputs as this run needs them: constraint values that are missing are computed."""
     if not request.constraints:
         return outputs[:, :1]
-    if outputs.shape[1] > 1:
-        return outputs
+    has_values = outputs.shape[1] > 1
     if any(constraint.runs_program for constraint in request.constraints):
+        if has_values or not len(points):
+            return outputs
         raise InputError(
             "known has no constraint values, and to get them would run the program again: "
             "give a run folder or a journal's CSV that has them"
         )
-    values = Constraints(request).by_row(points)
-    return stacked([np.array([pack(*each)]) for each in zip(outputs[:, 0], values, strict=True)])
+    constraints = Constraints(request)
+
+    def computed(rows: Any) -> Floats:
+        pairs = zip(outputs[rows, 0], constraints.by_row(points[rows]), strict=True)
+        return stacked([np.array([pack(*pair)]) for pair in pairs])
+
+    if has_values and len(points):
+        pairs = zip(computed([0, -1]), outputs[[0, -1]], strict=True)
+        if all(_agree(trimmed(ours), trimmed(theirs)) for ours, theirs in pairs):
+            return outputs
+        say("the known constraint values are not those of these constraints; computing them anew")
+    return computed(slice(None))
+
+
+def _agree(ours: Floats, theirs: Floats) -> bool:
+    """As far as a table that was written with six digits can show."""
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-5, 0, equal_nan=True)
 
 
 def checked_pair(points: Any, values: Any, dim: int, what: str) -> tuple[Floats, Floats]:
@@ -91,14 +107,20 @@ def _from_folder(path: Path, request: Request) -> tuple[Floats, Floats]:
     if theirs and sorted(theirs) != sorted(request.names or ()):
         raise InputError(f"the run in {path} has the variables {theirs}, not {request.names}")
     order = [theirs.index(name) for name in request.names or ()] if theirs else slice(None)
-    points, outputs = summary.evaluations()
     records, journalled = journal.read(path / layout.JOURNAL, dim)
+    parts = [summary.evaluations(), (records["x"], journalled)]
+    if (path / layout.KNOWN).exists():
+        try:
+            parts.append(_stored(path)[:2])
+        except Damaged:
+            say(f"{path / layout.KNOWN} is damaged, so that run's own known points are left out")
     if len(records) < summary.nfev / 2:
         say(f"{path} has journalled only {len(records):,} of its {summary.nfev:,} evaluations")
-    outputs = stacked([outputs, journalled])
+    points, outputs = np.concatenate([x for x, _ in parts]), stacked([y for _, y in parts])
     if not _fit(outputs, len(summary.ranking.limits), request):
         outputs = outputs[:, :1]
-    return np.concatenate([points, records["x"]])[:, order], outputs
+    distinct = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    return points[distinct][:, order], outputs[distinct]
 
 
 def _fit(outputs: Floats, count: int, request: Request) -> bool:
@@ -133,10 +155,17 @@ def load_known(folder: Path, known: Known, expected: int) -> None:
     if not (expected or path.exists()):
         return
     try:
-        with zipfile.ZipFile(path) as archive:  # it tests each member's checksum
-            members = [io.BytesIO(archive.read(f"{name}.npy")) for name in ("x", "outputs", "due")]
-        known.add(*(np.load(member, allow_pickle=False) for member in members))
-    except Exception:  # zipfile has a dozen kinds of error for one wrong bit
+        known.add(*_stored(folder))
+    except Damaged:
         raise InputError(
             f"{path} is missing or damaged. Restore it, or give {folder} as known= to a new run"
         ) from None
+
+
+def _stored(folder: Path) -> tuple[Any, ...]:
+    try:
+        with zipfile.ZipFile(folder / layout.KNOWN) as archive:  # it tests each member's checksum
+            members = [io.BytesIO(archive.read(f"{name}.npy")) for name in ("x", "outputs", "due")]
+        return tuple(np.load(member, allow_pickle=False) for member in members)
+    except Exception:  # zipfile has a dozen kinds of error for one wrong bit
+        raise Damaged from None

@@ -10,7 +10,7 @@ from ...engine.searcher import Context, Lead
 from ...engine.spec import Spec
 from ...engine.tasks import Sample, Work
 from ...kernels.local.cma_state import default_size
-from ...kernels.point_set import PointSet, nearest, no_points
+from ...kernels.point_set import PointSet, no_points
 from .archive import Archive
 from .descent import Descent, LocalMinimum
 from .hill_valley import leaders
@@ -18,6 +18,7 @@ from .queue import DescentQueue
 from .tuning import OptimaTuning, descent_cost
 
 GAUGING_POINTS = 26  # under constraints, a sample may have no feasible point to take a scale from
+FEW_KNOWN = 100  # so many may well be a list of optima, and are all tested
 MAX_KNOWN = 5000  # to seek leaders among; of more, an even sample
 
 
@@ -53,19 +54,15 @@ class OptimaFinder(Lead):
             archive.span = yield from _span(context)
 
     def start_from(self, context: Context, known: PointSet) -> Work[None]:
-        """Queue a descent from the best known point of each basin, at the scale of those nearby."""
+        """Queue a descent from the best known point of each basin, too short to leave it."""
         spec, archive, tuning = context.spec, self.archive, context.spec.tuning(OptimaTuning)
         known = known.take(slice(0, None, 1 + known.size // MAX_KNOWN))
-        most = min(
-            math.ceil(tuning.tested * known.size), 1 + context.left // descent_cost(spec.dim)
-        )
+        most = max(math.ceil(tuning.tested * known.size), FEW_KNOWN)
+        most = min(most, 1 + context.left // descent_cost(spec.dim))
         slack = archive.slack(context.best.score)
         found = yield from leaders(context, known, archive.known(), most, tuning.neighbours, slack)
-        found = found.plus()
-        nearby = nearest(found.points, known.points, spec.space, 2 + spec.dim)[1][:, -1]
-        sigmas = np.minimum(nearby, tuning.step * found.notes).clip(tuning.known_step).tolist()
-        starts = zip(found.points, sigmas, strict=True)
-        self.queue.waiting[:0] = [Descent(*start, default_size(spec.dim)) for start in starts]
+        size = default_size(spec.dim)
+        self.queue.waiting[:0] = [Descent(x, tuning.known_step, size) for x in found.plus().points]
 
     def collect(self, context: Context) -> Work[None]:
         if context.spec.is_constrained:

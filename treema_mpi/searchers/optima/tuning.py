@@ -25,7 +25,7 @@ class OptimaTuning:
     neighbours: int = 3
     effort: float = 30.0  # full descents from its leaders may cost this many times the sample
     step: float = 0.2  # a first step, as a share of the distance to the nearest better point
-    known_step: float = 1e-4  # the least from a known point: too short to leave its basin
+    known_step: float = 1e-4  # the first step from a known point
 
 
 def descent_cost(dim: int) -> int:
