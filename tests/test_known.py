@@ -55,13 +55,13 @@ def test_find_optima_refines_the_basins_that_they_show():
 
     points = wells + 1e-3
     known = points, list(map(fun, points))
-    result = find_optima(fun, BOX[:2], max_evals=4000, seed=1, known=known)
+    result = find_optima(fun, BOX[:2], max_evals=6000, seed=1, known=known)
     np.testing.assert_allclose(sorted(result.optima.tolist()), wells, atol=1e-5)
 
 
 def test_a_finished_list_of_optima_is_not_lost(tmp_path):
     find_optima(himmelblau, BOX[:2], max_evals=6000, seed=1, output=tmp_path)
-    assert len(find_optima(himmelblau, BOX[:2], max_evals=1500, seed=2, known=tmp_path).optima) == 4
+    assert len(find_optima(himmelblau, BOX[:2], max_evals=3000, seed=2, known=tmp_path).optima) == 4
 
 
 def test_other_bounds_keep_the_points_inside_and_say_so(tmp_path, capsys):

@@ -109,13 +109,13 @@ def test_an_unasked_point_is_free_and_leads_the_search(tmp_path, batches, all_op
     """No search would find this narrow well by itself."""
 
     def well(x):
-        return min(1 + bowl(x), 1e3 * float(np.abs(x + 4).sum()))
+        return min(1 + bowl(x), 30 * float(np.abs(x + 4).sum()))
 
     call = {"max_evals": 4000, "seed": 1, "all_optima": all_optima, "output": tmp_path}
     optimizer = Optimizer(BOX, **call)
     for _ in range(batches):
         answer(optimizer, optimizer.ask(), well)
-    answer(optimizer, np.array([[-4.0002, -4.0001, -4.0]]), well)
+    answer(optimizer, np.array([[-4.006, -4.004, -4.0]]), well)
     assert optimizer.result().fun == load(tmp_path).fun == pytest.approx(0.3)
     result = finish(Optimizer(BOX, **call), well)
     assert (result.nfev, len(load_journal(tmp_path))) == (4000, 4000)

@@ -22,6 +22,7 @@ from .cma_state import CmaState, default_size, new_cma, patience, strategy
 
 WIDE, NARROW, HOP = range(3)
 FIRST_HOP = 0.05
+LONE_SIGMA = 1e-3
 MAX_SAMPLE_CELLS = 500_000  # samples x variables in a generation
 
 
@@ -111,15 +112,16 @@ def refine(
 def warm_start(restarts: RestartState, points: Floats, batch_multiple: int, space: Space) -> None:
     """Run from the first of some sorted points, at the scales of their best tenth.
 
-    After Nomura et al. (2021). Too few points show no scale, and leave the usual first run.
+    After Nomura et al. (2021). Too few points show no scale, and get a short step.
     """
     dim = points.shape[1]
     best = points[: min(max(len(points) // 10, 3), 20 * dim)]
     deviations = np.sqrt(np.mean(((best - best[0]) / space.width) ** 2, axis=0))
-    if len(best) >= 3 and (sigma := float(deviations.max())) > 0:
-        size = round_up(default_size(dim), batch_multiple)
-        restarts.current, restarts.kind = new_cma(best[0], sigma, size, space), NARROW
-        restarts.current.scales[:] *= np.maximum(deviations / sigma, 0.01)
+    if len(best) < 3 or not deviations.any():
+        deviations[:] = LONE_SIGMA
+    sigma, size = float(deviations.max()), round_up(default_size(dim), batch_multiple)
+    restarts.current, restarts.kind = new_cma(best[0], sigma, size, space), NARROW
+    restarts.current.scales[:] *= np.maximum(deviations / sigma, 0.01)
 
 
 def _finish(
