@@ -114,3 +114,15 @@ def test_a_function_from_a_file_bypasses_python_on_every_rank(tmp_path, ranks, f
     assert done.returncode == 0, done.stderr
     assert "from Python" not in done.stderr
     assert 0 < (tmp_path / "python").stat().st_size < 2e5
+
+
+def test_a_compiled_function_may_keep_its_point():
+    @numba.njit
+    def keeping(x, seen):
+        seen.append(x)
+        return np.sum((x - 0.3) ** 2)
+
+    seen = numba.typed.List.empty_list(numba.float64[::1])
+    result = minimize(keeping, [(-5, 5)] * 3, args=(seen,), max_evals=3000, seed=1)
+    assert len({x.tobytes() for x in seen}) > 1000
+    assert min(np.sum((x - 0.3) ** 2) for x in seen) == pytest.approx(result.fun)

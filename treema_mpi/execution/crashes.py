@@ -39,12 +39,15 @@ class InFlight:
         """With no path, or one that cannot be mapped, the record dies with the process."""
         self.path, self._dim = path, dim
         self._reserve(16)
+        self._count, self._used = 0, self.rows[:0]
 
     def begin(self, round: int, points: Floats, all_at_once: bool) -> Any:
         """Returns `head`, for the caller to move on from row to row."""
-        if (count := len(points)) > len(self.rows):
-            self._reserve(2 * count)
-        self.rows[:count] = points
+        if (count := len(points)) != self._count:
+            if count > len(self.rows):
+                self._reserve(2 * count)
+            self._count, self._used = count, self.rows[:count]
+        self._used[...] = points
         head = self.head
         head[FIRST], head[COUNT], head[ROUND] = 0, count if all_at_once else 1, round
         return head

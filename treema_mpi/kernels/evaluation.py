@@ -72,14 +72,24 @@ def _caller_of(signature: Any) -> Any:
         parameters = [context.get_value_type(kind) for kind in signature.args]
         void = signature.return_type == types.void
         returned = ir.VoidType() if void else context.get_value_type(signature.return_type)
+        given = zip(signature.args, arguments[1:], strict=True)
         pointer = builder.inttoptr(arguments[0], ir.FunctionType(returned, parameters).as_pointer())
-        value = builder.call(pointer, arguments[1:])
+        value = builder.call(pointer, [_borrowed(context, builder, *each) for each in given])
         return context.get_dummy_value() if void else value
 
     def call(typing_context: Any, address: Any, a: Any, b: Any) -> Any:
         return signature.return_type(types.int64, *signature.args), generate
 
     return intrinsic(call)
+
+
+def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """An array without its owner, so that the callee counts no references to it."""
+    if not isinstance(kind, types.Array):
+        return value
+    array = context.make_array(kind)(context, builder, value)
+    array.meminfo = array.meminfo.type(None)
+    return array._getvalue()
 
 
 _call_point = _caller_of(POINT_SIGNATURE)

@@ -6,6 +6,8 @@ from .._jit import inlined, kernel
 from ..problem import Floats, Ints
 from .streams import Stream, below, uniform
 
+MOST_COUNTED = 128  # values; counting has no branch to mispredict, and beats a sort up to here
+
 
 @inlined
 def best_of(values: Floats) -> int:
@@ -37,7 +39,18 @@ def finite_range(values: Floats) -> tuple[float, float]:
 @kernel
 def rank(values: Floats, order: Ints) -> None:
     """Fill `order` with the indices of `values`, lowest first."""
-    for i in range(len(values)):
+    size = len(values)
+    if size <= MOST_COUNTED:
+        total = 0
+        for i in range(size):
+            place = 0
+            for k in range(size):
+                place += values[k] < values[i]
+            order[place] = i
+            total += place
+        if 2 * total == size * (size - 1):  # no ties
+            return
+    for i in range(size):
         order[i] = i
     rerank(values, order)
 

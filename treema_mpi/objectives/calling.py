@@ -14,6 +14,7 @@ from ..problem import Floats
 from ..problem.outcomes import Outcomes
 from ..request import Request
 
+_FLOAT = np.dtype(float)
 _BY_ROWS = "With vectorized=True each point is a row of x; SciPy's are its columns, x.T."
 _MPI_PROGRAM = "A program that uses MPI itself starts cleanly through treema_mpi.Program."
 
@@ -81,7 +82,10 @@ class Caller:
         return float(numbers[0])
 
     def one_per_row(self, returned: Any, rows: Floats) -> Floats:
-        if isinstance(returned, Rows):
+        if type(returned) is np.ndarray and returned.shape == (len(rows),):
+            if returned.dtype is _FLOAT:  # the usual case, which is worth the shortcut
+                return returned
+        elif isinstance(returned, Rows):
             returned = np.concatenate(list(map(np.ravel, returned)))
         numbers = as_numbers(returned)
         if numbers is None or numbers.size != len(rows):

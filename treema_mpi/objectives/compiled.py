@@ -77,10 +77,12 @@ def _type_of(args: tuple[Any, ...]) -> Any:
 
 @lru_cache(maxsize=16)
 def _entry_point(fun: Any, kind: Any) -> Any:
+    may_keep = bool(re.search("ListType|DictType|jitclass", str(kind)))  # and x is reused
+
     # A function of its own: numba allows no `*args` inside `try`, and the result's conversion
     # to a float can raise too.
     def call(x: Floats, constants: Floats) -> float:
-        return fun(x, *_load(constants, kind))
+        return fun(x.copy() if may_keep else x, *_load(constants, kind))
 
     try:
         value = numba.njit(POINT_SIGNATURE)(call)

@@ -20,6 +20,7 @@ class Objective:
     def __init__(self, request: Request) -> None:
         fun, args = request.fun, request.args
         self.compiled: Compiled | None = None
+        self._slots: tuple[Any, Any] = None, None  # the last outputs, and a quicker way into them
         self.why_python = ""  # a compiled function cannot be called from the kernels
         if is_compiled(fun) and not request.vectorized:
             try:
@@ -41,10 +42,12 @@ class Objective:
 
     def _fill_one_by_one(self, batch: Outcomes, watch: Watch) -> None:
         fun, due, cursor = self._caller.fun, watch.due, watch.cursor
-        slots: Any = batch.outputs.data  # quicker to write to than the array
+        outputs, slots = self._slots
+        if outputs is not batch.outputs:
+            outputs, slots = self._slots = batch.outputs, batch.outputs[:, 0].data
         before = perf_counter()
         # A fresh copy: the function may overwrite its argument, or keep it.
-        for row, x in enumerate(batch.points.copy()):
+        for row, x in zip(range(len(outputs)), batch.points.copy()):  # noqa: B905 (an array's end is slow)
             cursor[0] = row
             try:
                 value = fun(x)
@@ -52,7 +55,7 @@ class Objective:
                 raise self._caller.at(error, batch.points[row])  # noqa: B904 (the user's own)
             if not isinstance(value, float):
                 value = self._caller.one_number(value, batch.points[row])
-            slots[row, 0] = value
+            slots[row] = value
             now = perf_counter()
             if now >= due:
                 if watch.look(batch, row, row + 1, now - before):
