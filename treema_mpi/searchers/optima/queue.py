@@ -41,7 +41,7 @@ class DescentQueue:
     def vacancies(self, context: Context, nodes: int) -> int:
         """How many more descents it takes to keep every node at work for a round."""
         brief = context.spec.tuning(OptimaTuning).brief * descent_cost(context.spec.dim)
-        each = 1 + math.ceil(_quota(context, nodes) / brief)
+        each = 1 + math.ceil(_quota(context, nodes) / max(brief, 1))
         return each * nodes - len(self.running) - len(self.waiting)
 
     def work(

@@ -89,10 +89,8 @@ def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent
         return []
     tuning, descents = spec.tuning(BasinsTuning), []
     reach = np.minimum(nearest_better(ends, archive.optima, spec.space)[2][:, 0], 0.5)
-    claims, steps = (
-        reach * tuning.funnel_decay**ends.notes,
-        [tuning.funnel_short, tuning.funnel_long],
-    )
+    claims = reach * tuning.funnel_decay**ends.notes
+    steps = sorted([tuning.funnel_short, tuning.funnel_long])
     for row in np.argsort(-claims, kind="stable")[: 2 + ends.size // 50]:
         depth = int(ends.notes[row])
         ends.notes[row] += 1
