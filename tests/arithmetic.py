@@ -21,6 +21,7 @@ RECORDED = {
     "numba": "5800be5c8578cc5f",
     "generator": "6550abe37868ea66",
     "l-bfgs-b": "SciPy 1.17, 2e837660429d97a2",
+    "lapack": "deb6ba611accffd0",
     "vectors": "LLVM 22 for host: avx2 fma",
 }
 
@@ -84,6 +85,18 @@ def _lbfgsb():
     return f"SciPy {'.'.join(scipy.__version__.split('.')[:2])}, {_digest(end.x)}"
 
 
+def _lapack():
+    """The models and Hessians of small budgets pass through these, on one thread."""
+    from scipy.linalg import cho_factor, cho_solve
+    from threadpoolctl import threadpool_limits
+
+    table = _NUMBERS.reshape(100, 40)
+    with threadpool_limits(1):
+        gram = table.T @ table + np.eye(40)
+        fits = np.linalg.lstsq(table, _NUMBERS[:100])[0], cho_solve(cho_factor(gram), table[0])
+        return _digest(*np.linalg.eigh(gram), np.linalg.inv(gram), gram @ table[1], *fits)
+
+
 def _vectors():
     """The folding energy lets LLVM fuse products with sums, where the processor can."""
     features = llvm.get_host_cpu_features()
@@ -93,7 +106,7 @@ def _vectors():
 
 
 _ALWAYS = {"libm": _libm, "numpy": _numpy, "numba": _numba, "generator": _generator}
-_PROBES = _ALWAYS | {"l-bfgs-b": _lbfgsb, "vectors": _vectors}
+_PROBES = _ALWAYS | {"l-bfgs-b": _lbfgsb, "lapack": _lapack, "vectors": _vectors}
 
 
 @cache
@@ -102,7 +115,7 @@ def probe(name):
 
 
 def difference(*also):
-    """How this platform differs, or "". `also` may name "l-bfgs-b" and "vectors"."""
+    """How this platform differs, or "". `also` may name "l-bfgs-b", "lapack" and "vectors"."""
     return "; ".join(
         f"{name} gives {probe(name)!r}, not {RECORDED[name]!r}"
         for name in (*_ALWAYS, *also)

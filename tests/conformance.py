@@ -28,7 +28,9 @@ CASES = [
 
 def _arguments(case, max_evals=2500, known=None, **options):
     call = {"method": case[1], "max_evals": max_evals, "seed": 1, "known": known}
-    return {**call, **PROBLEMS[case[2]], "options": {"layers": 2, **options}}
+    # With "expensive", the islands take over from the searchers that come first.
+    own = {"expensive": 1300} if case[1] == "adaptive" else {}
+    return {**call, **PROBLEMS[case[2]], "options": {"layers": 2, **own, **options}}
 
 
 def solve(case, fun=rugged, workers=1, output=None, resume=False, **more):

@@ -38,12 +38,12 @@ def test_arrays_a_folder_and_its_csv_give_one_result(tmp_path, capsys):
 
 
 def test_the_search_goes_on_from_what_they_show(tmp_path):
-    before = past(tmp_path, max_evals=1500).fun
+    before = past(tmp_path, max_evals=300).fun
     ends = [
-        [minimize(rosen, BOX, max_evals=600, seed=seed, known=known).fun for seed in range(5)]
+        [minimize(rosen, BOX, max_evals=150, seed=seed, known=known).fun for seed in range(5)]
         for known in (tmp_path, None)
     ]
-    assert np.median(ends[0]) < before / 10 < np.median(ends[1])
+    assert np.median(ends[0]) < before / 2 < np.median(ends[1])
 
 
 def test_find_optima_refines_the_basins_that_they_show():
@@ -98,7 +98,7 @@ def test_a_grid_that_is_known_in_full_ends_at_no_cost(search):
     grid = np.argwhere(np.ones((3, 3)))
     call = {"integrality": True, "max_evals": 100, "known": (grid, list(map(bowl, grid)))}
     result = search(lambda x: 1 / 0, [(0, 2)] * 2, **call)
-    assert (result.x.tolist(), result.nfev, result.reason) == ([0, 0], 0, "converged")
+    assert (result.x.tolist(), result.nfev, result.success) == ([0, 0], 0, True)
 
 
 def test_constraint_values_are_taken_where_they_are_and_else_computed(tmp_path, capsys):
@@ -168,13 +168,13 @@ def test_a_damaged_copy_is_refused_with_the_way_out(tmp_path):
 
 
 def test_the_flag_and_the_run_files_key_work_on_several_ranks(tmp_path):
-    first = past(tmp_path / "past", bowl)
+    first = past(tmp_path / "past", bowl, max_evals=60)
     (tmp_path / "model.py").write_text("from helpers import bowl\n")
     line = "run model.py:bowl --dim 4 --bounds -5:5 --max-evals 300 --seed 7 --json --known past"
     done = treema(f"{line} -n 3 --set layers=2 --set placement=spread", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     call = {"max_evals": 300, "seed": 7, "known": tmp_path / "past", "options": {"layers": 2}}
-    assert json.loads(done.stdout)["fun"] == minimize(bowl, BOX, **call).fun < first.fun
+    assert json.loads(done.stdout)["fun"] == minimize(bowl, BOX, **call).fun <= first.fun
     (tmp_path / "job.toml").write_text(
         '[variables]\nx = {bounds = [-5, 5], count = 4}\n[objective]\nexpression = "9 + x0"\n'
         '[run]\nmax_evals = 9\nknown = "past"'

@@ -1,4 +1,4 @@
-"""The searchers' constants, overridden by options such as "ils.share_ahead"."""
+"""The searchers' constants, overridden by options such as "ils.share"."""
 
 from dataclasses import fields
 
@@ -31,7 +31,8 @@ CONSTANTS = [
 
 def run(control, options, fun=rugged, **more):
     search, call = CALLS[control]
-    return search(fun, BOX, max_evals=6000, seed=1, options=options, **call, **more)
+    early = {"expensive": 1000} if control in ("adaptive", "basins") else {}
+    return search(fun, BOX, max_evals=6000, seed=1, options=early | (options or {}), **call, **more)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +40,9 @@ def run(control, options, fun=rugged, **more):
     [
         ("adaptive", "adaptive.epoch", 2),
         ("adaptive", "cma.wide_sigma", 0.4),
-        ("adaptive", "ils.share_behind", 0.3),
+        ("adaptive", "ils.share", 0.3),
+        ("adaptive", "bfgs.ratio", 2),
+        ("adaptive", "surrogate.sigma", 0.3),
         ("classic", "classic.node_size", 12),
         ("classic", "sqp.near_reach", 0.2),
         ("basins", "basins.first_sample", 20),
@@ -77,7 +80,7 @@ def test_a_folder_keeps_its_constants(tmp_path):
         ({"classic.layers": 2}, "unknown constant"),
         ({"ils.zooms": 2.5}, "whole number"),
         ({"cma.wide": 0}, "above 0"),
-        ({"ils.share_ahead": 1}, "below 1"),
+        ({"ils.share": 1}, "below 1"),
     ],
 )
 def test_bad_constants_are_refused(options, cause):

@@ -60,12 +60,12 @@ def minimize(
         A numba-compiled function is called without passing through Python. For an external
         command, see `Program`.
     bounds
-        One finite (min, max) pair per variable, or a `scipy.optimize.Bounds`. A built-in
-        problem brings its own.
+        One (min, max) pair per variable, or a `scipy.optimize.Bounds`. A built-in problem
+        brings its own. With `x0`, any of them or all may be None or infinite.
     args
         Further arguments of `fun`.
     x0
-        A point, or one per row, to evaluate first. The result is never worse.
+        A point, or one per row, to evaluate and refine first. The result is never worse.
     max_evals
         The most points to evaluate. The search is planned around it, so give it if you can.
         Without it, rounds of doubling length run until one brings no improvement.

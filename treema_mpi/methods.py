@@ -4,15 +4,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from .engine.scheduler import SchedulerTuning
 from .errors import InputError, unknown
+from .searchers.coordinate import CoordinateSearch
 from .searchers.ils import IteratedLocalSearch
 from .searchers.islands.adaptive import Adaptive
 from .searchers.islands.classic import Classic
 from .searchers.islands.hopping import Hopping
+from .searchers.multistart import Multistart
 from .searchers.optima.basins import Basins
 from .searchers.optima.classic import ClassicArchive
 from .searchers.optima.linkedopt import LinkedOpt
 from .searchers.sqp.multistart import MultistartSqp
+from .searchers.surrogate.restarts import SurrogateCma
 from .settings import Settings, checked, real_number, whole_number
 from .stored import TAGS
 
@@ -67,7 +71,14 @@ ALL_OPTIMA_METHODS = {
 
 # The searchers of each control, the lead first. Those that do not suit a problem sit it out.
 PORTFOLIOS: dict[str, tuple[Any, ...]] = {
-    "adaptive": (Adaptive, IteratedLocalSearch, MultistartSqp),
+    "adaptive": (
+        Adaptive,
+        Multistart,
+        SurrogateCma,
+        CoordinateSearch,
+        IteratedLocalSearch,
+        MultistartSqp,
+    ),
     "classic": (Classic, MultistartSqp),
     "hopping": (Hopping,),
     "basins": (Basins, MultistartSqp),
@@ -81,11 +92,12 @@ _OF_POPULATIONS = {
     *("core", "local_search", "crossover", "top_down", "replacement", "inner", "elite"),
     *("speciation", "restart", "niche_size", "walks", "random", "random_for", *_OF_CLASSIC),
 }
+_OF_ISLANDS = _OF_POPULATIONS - {"walks"} | {"layers", "population", "resize"}
 _UNUSED = {  # by control
     "adaptive": _OF_LINKEDOPT | _OF_CLASSIC,
     "basins": _OF_LINKEDOPT | _OF_POPULATIONS,
-    "archive": _OF_LINKEDOPT | {"resize", "walks"},
-    "linkedopt": _OF_POPULATIONS | {"population", "resize"},
+    "archive": _OF_LINKEDOPT | {"resize", "walks", "expensive"},
+    "linkedopt": _OF_POPULATIONS | {"population", "resize", "expensive"},
 }
 
 
@@ -96,7 +108,7 @@ def search_versions(searchers: Iterable[Any] = ()) -> dict[str, int]:
 
 
 def unused_settings(control: str) -> set[str]:
-    return _UNUSED.get(control, _OF_LINKEDOPT | {"walks"})
+    return _UNUSED.get(control, _OF_LINKEDOPT | {"walks", "expensive"})
 
 
 def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bool) -> Settings:
@@ -109,6 +121,8 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
     constants = {name: options.pop(name) for name in list(options) if "." in str(name)}
     given = {name: checked(name, value) for name, value in options.items()}
     settings = replace(methods[method.lower()], **given)
+    if settings.control == "adaptive" and given.keys() & _OF_ISLANDS and "expensive" not in given:
+        settings = replace(settings, expensive=0)  # or the setting might never come into play
     settings = replace(settings, tuning=checked_tuning(constants, settings.control))
     if unused := sorted(given.keys() & unused_settings(settings.control)):
         job = " when it finds all optima" * all_optima
@@ -123,8 +137,9 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
 
 
 def checked_tuning(given: Mapping[str, Any], control: str) -> dict[str, float]:
-    """Options such as "ils.share_ahead", which override a searcher's constants."""
+    """Options such as "ils.share", which override a searcher's constants."""
     tunings = [tuning for kind in PORTFOLIOS[control] for tuning in kind.tunings] if given else []
+    tunings += [SchedulerTuning] * (control == "adaptive")
     defaults = {f"{kind.key}.{each.name}": each for kind in tunings for each in fields(kind)}
     values: dict[str, float] = {}
     for name, value in sorted(given.items()):
@@ -136,7 +151,7 @@ def checked_tuning(given: Mapping[str, Any], control: str) -> dict[str, float]:
             values[name] = whole_number(name, value, 1, most)
             continue
         values[name] = real_number(name, value)
-        if not 0 < values[name] <= most or default < 1 <= values[name]:
+        if not 0 < values[name] <= most * (1 + 1e-9) or default < 1 <= values[name]:
             limit = "below 1" if default < 1 <= most else f"at most {most:g}"
             raise InputError(f"{name} must be above 0 and {limit}, not {value!r}")
     return values

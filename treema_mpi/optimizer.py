@@ -53,7 +53,7 @@ class Optimizer:
     @advising
     def __init__(
         self,
-        bounds: Any,
+        bounds: Any = None,
         *,
         max_evals: float | None = None,
         seed: int | None = None,

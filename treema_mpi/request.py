@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .engine.searcher import MAX_MODELLED_DIM
 from .engine.spec import Spec
 from .errors import InputError
 from .methods import DEFAULT_METHOD, PORTFOLIOS, make_settings
@@ -17,11 +18,12 @@ from .problem import Ints
 from .problem.builtin import Problem
 from .problem.constraints import Constraint, describe, make_constraints
 from .problem.ranking import Ranking
-from .problem.space import MAX_VARIABLES, Space, make_space, starting_points
+from .problem.scales import closed, open_sides
+from .problem.space import MAX_VARIABLES, Space, make_space, read_x0, starting_points
 from .problem.variables import INTEGER, LOG, Names, label, read_bounds, read_names, read_types
 from .result import Result
 from .scipy_habits import stop_test
-from .settings import real_number, whole_number
+from .settings import Settings, real_number, whole_number
 
 
 @dataclass(frozen=True)
@@ -95,9 +97,11 @@ def make_request(
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
     periodic = fun._periodic if isinstance(fun, Problem) else ()
     bounds = getattr(fun, "bounds", None) if bounds is None else bounds
+    if bounds is None and x0 is not None:
+        bounds = [(None, None)] * read_x0(x0).shape[1]
     pairs = read_bounds(bounds, MAX_VARIABLES, x0)
     names, types = read_names(names, len(pairs)), read_types(integrality, log_scale, len(pairs))
-    space = make_space(pairs, periodic, types, names)
+    space = make_space(closed(pairs, x0, types, names), periodic, types, names)
     constraints = make_constraints(constraints, len(pairs))
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if isinstance(fun, Problem):
@@ -111,6 +115,8 @@ def make_request(
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**32)
     settings = make_settings(method, options, all_optima)
+    for index, _ in np.argwhere(open_sides(pairs))[:1]:
+        _check_open(settings, len(space.column), label(index, names))
     return Request(
         fun=fun,
         args=args,
@@ -120,6 +126,7 @@ def make_request(
         domain=fun._domain if isinstance(fun, Problem) else None,
         space=space,
         x0=starts,
+        open_sides=open_sides(pairs)[space.column],
         max_evals=max_evals,
         max_time=math.inf if max_time is None else real_number("max_time", max_time, 0),
         target=None if target is None else _finite_target(target),
@@ -137,6 +144,19 @@ def make_request(
         constraints=constraints,
         known=known,
     )
+
+
+def _check_open(settings: Settings, dim: int, variable: str) -> None:
+    """Populations and samples are spread over the box, so only the proposers do without one."""
+    if settings.control != "adaptive":
+        cause = "only minimize with method 'adaptive' can search without them"
+    elif settings.expensive is not None:
+        cause = "the islands need them, and the options that you have set ask for the islands"
+    elif dim > MAX_MODELLED_DIM:
+        cause = f"the limit for a search without them is {MAX_MODELLED_DIM} variables"
+    else:
+        return
+    raise InputError(f"the bounds of {variable} must be finite: {cause}")
 
 
 def _check_built_in(problem: Problem, space: Space, args: tuple[Any, ...]) -> None:

@@ -28,6 +28,7 @@ HISTORY = np.dtype(
 _MESSAGES = {
     "target": "The target was reached.",
     "converged": "Further search brought no improvement.",
+    "exhausted": "Every possible point has been evaluated.",
     "max_evals": "The evaluation budget is spent.",
     "max_time": "The time limit was reached.",
     "callback": "The callback asked to stop.",
@@ -36,7 +37,8 @@ _MESSAGES = {
     "running": "The run has not finished.",
 }
 ALL_EQUAL = " Every value was the same: if it is a penalty, no usable point was found."
-_FINISHED = ("target", "converged", "max_evals", "max_time")
+_RUNAWAY = " x has run off to 1e12 times x0 where it has no bound: there may be no minimum."
+_FINISHED = ("target", "converged", "exhausted", "max_evals", "max_time")
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Summary:
     optima_scores: Floats
     all_equal: bool  # every value that did not fail was the same
     extras: dict[str, Any]  # further entries, such as `names` and LinkedOpt's `links`
+    is_runaway: bool = False  # x is as far out as an open bound lets it be
 
     def plus(self, points: Floats, outputs: Floats, paid: bool) -> "Summary":
         """With evaluations that the search has not seen yet."""
@@ -91,7 +94,7 @@ class Summary:
             "nfev": self.nfev,
             "nfail": self.nfail,
             "nit": self.nit,
-            "success": found and self.reason in _FINISHED and not missed,
+            "success": found and self.reason in _FINISHED and not (missed or self.is_runaway),
             "reason": self.reason,
             "message": self._message(found, missed),
             "seed": self.seed,
@@ -108,7 +111,12 @@ class Summary:
             return f"All {self.nfev:,} evaluations failed (NaN or infinite): check the {culprit}."
         failures = f" {self.nfail:,} of {self.nfev:,} evaluations failed and counted as worst."
         remarks = failures * bool(self.nfail) + " The target was not reached." * (found and missed)
-        return _MESSAGES[self.reason] + remarks + ALL_EQUAL * self.all_equal
+        return (
+            _MESSAGES[self.reason]
+            + remarks
+            + ALL_EQUAL * self.all_equal
+            + _RUNAWAY * self.is_runaway
+        )
 
     def _under_constraints(self, result: Result) -> Result:
         """Scores tell only that a point is infeasible, so say how far `x` breaks each limit."""

@@ -26,6 +26,7 @@ class Settings:
     crossover: bool = True
     resize: bool = True
     width: int = 13
+    expensive: int | None = None
     placement: str = "auto"
     on_error: str = "stop"
     journal: float = 1e-3
@@ -77,6 +78,7 @@ _COUNTS = {
     "population": (MIN_NODE_SIZE, 1_000_000),
     "width": (1, 10_000),
     "samples": (1, 10_000),
+    "expensive": (0, 10**18),
 }
 _SHARES = {"radius": 0.5, "line_radius": 0.5, "elite": 1.0, "restart_below": 1.0}  # and their most
 OPTIONS = [each.name for each in fields(Settings) if each.name not in ("control", "tuning")]
@@ -88,7 +90,7 @@ def checked(name: str, value: Any) -> Any:
         raise InputError(f"there is no setting {name!r}; in its place write {INSTEAD[name]}")
     if name not in OPTIONS:
         raise unknown("setting", name, OPTIONS)
-    if value is None and name in ("layers", "population"):
+    if value is None and name in ("layers", "population", "expensive"):
         return None
     if name == "core" and callable(value):
         return "own"

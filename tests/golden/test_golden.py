@@ -40,6 +40,7 @@ CIRCLE = NonlinearConstraint(exact.radius_squared, 3, 3)
 SIDES = NonlinearConstraint(exact.two_sides, [0.5, -np.inf], [np.inf, 2])
 PLANE = LinearConstraint([[1, 2, -1]], 1.5, np.inf)
 SMALL = {"layers": 2, "population": 32}
+ISLANDS = {"expensive": 0}
 
 CASES = {}
 
@@ -61,7 +62,8 @@ def case(name, fun, dim, max_evals, run=minimize, **call):
 
     assert name not in CASES
     call = {"max_evals": max_evals, "seed": 1} | call
-    CASES[name] = trajectory, ["l-bfgs-b"] if call.get("method") == "linkedopt" else []
+    probes = {"linkedopt": ["l-bfgs-b"], "adaptive": ["lapack"]}
+    CASES[name] = trajectory, probes.get(call.get("method", "adaptive"), [])
 
 
 def fold_case(method, max_evals, **options):
@@ -79,13 +81,16 @@ for method in METHODS:
 
 for layers in 1, 2, 3:
     case(f"adaptive-layers-{layers}", dimpled, 3, 30_000, options={"layers": layers})
-case("adaptive-branches-by-budget", dimpled, 2, 40_000, seed=2)
-case("adaptive-walks", dimpled, 6, 20_000)
-case("adaptive-walks-valley", valley, 8, 15_000, seed=2)
+case("adaptive-branches-by-budget", dimpled, 2, 40_000, seed=2, options=ISLANDS)
+case("adaptive-walks", dimpled, 6, 20_000, options=ISLANDS)
+case("adaptive-walks-valley", valley, 8, 15_000, seed=2, options=ISLANDS)
 case("adaptive-walks-pruned", dimpled, 5, 25_000, options={"layers": 3})
-case("adaptive-walks-failing", exact.holed, 5, 8000)
+case("adaptive-walks-failing", exact.holed, 5, 8000, options=ISLANDS)
 case("adaptive-walks-off", dimpled, 6, 4000, options={"walks": False})
-case("adaptive-many-variables", ellipsoid, 120, 5000)
+case("adaptive-many-variables", ellipsoid, 120, 5000, options=ISLANDS)
+case("adaptive-diagonal-model", ellipsoid, 50, 2500)
+case("adaptive-both-stages", dimpled, 5, 6000, options={"expensive": 2000})
+case("adaptive-open-bounds", valley, 4, 1500, bounds=None, x0=[30, 0, -0.01, 2])
 case("adaptive-one-variable", dimpled, 1, 1500)
 case("adaptive-tiny-budget", dimpled, 4, 7)
 case("adaptive-solis-wets", dimpled, 3, 4000, options={"local_search": "solis-wets", "layers": 2})
@@ -98,6 +103,7 @@ case("classic-local-only", dimpled, 3, 2000, method="classic", options={"core": 
 case("adaptive-small-population", dimpled, 1, 16_000, options={"population": 25})
 for width in 1, 4, 40:
     case(f"adaptive-width-{width}", dimpled, 5, 6000, options={"width": width, "layers": 2})
+    case(f"adaptive-expensive-{width}", dimpled, 5, 1500, options={"width": width})
 for method in "classic", "classic-v1", "classic-v2", "classic-v3", "classic-v4", "classic-v5":
     case(f"{method}-restarts", ellipsoid, 2, 12_000, method=method, options=SMALL)
 

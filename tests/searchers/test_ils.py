@@ -74,7 +74,7 @@ def test_while_it_finds_nothing_it_keeps_to_a_small_share(monkeypatch):
 
     monkeypatch.setattr(Iterate, "perform", counted)
     assert minimize(problems.get("shifted/sphere", 8), max_evals=2e5, seed=1).nfev == 2e5
-    assert sum(spent) / 2e5 == pytest.approx(IlsTuning.share_behind, abs=0.01)
+    assert sum(spent) / 2e5 == pytest.approx(IlsTuning.share / (1 + IlsTuning.share), abs=0.01)
 
 
 def test_it_resumes_and_gives_the_same_result_on_two_ranks(tmp_path):

@@ -10,6 +10,7 @@ from scipy.optimize import rosen
 from treema_mpi import Optimizer, find_optima, load, load_journal, minimize, report
 from treema_mpi.engine.searcher import Searcher
 from treema_mpi.searchers.islands.classic import Classic
+from treema_mpi.searchers.optima.basins import Basins
 
 BOX, CALL = [(0, 5)] * 4, {"max_evals": 2000, "seed": 1, "options": {"journal": 0}}
 RUNS = released.manifest()["runs"]
@@ -18,7 +19,11 @@ NOTICE = "was started by another version of the search"
 
 @pytest.fixture
 def new_version(monkeypatch):
-    return lambda: monkeypatch.setattr(Searcher, "version", Searcher.version + 1)
+    def upgrade():
+        for kind in (Searcher, Basins):
+            monkeypatch.setattr(kind, "version", kind.version + 1)
+
+    return upgrade
 
 
 def run(fun, output, search=minimize, bounds=BOX, **call):

@@ -35,6 +35,8 @@ MANIFEST = released.manifest()
 RUNS = MANIFEST["runs"] | {"run-file": MANIFEST["run-file"]}
 FOLDS = [name for name in MANIFEST["runs"] if name.startswith("fold-")]
 SEARCHES = [name for name in MANIFEST["runs"] if name not in FOLDS]
+# Their searchers have a new version, so they continue from their records and end elsewhere.
+CONTINUED = "walks", "optima-adaptive", "optima-constrained"
 
 MODEL = """
 import exact
@@ -92,6 +94,9 @@ def check_resumed(entry, result, points, journal, *probes):
     if entry["result"]["reason"] == "max_evals":
         assert result.nfev == entry["result"]["nfev"]
     assert result.reason == entry["result"]["reason"]
+    if any(entry is RUNS[name] for name in CONTINUED):
+        assert released.count_among(points, journal["x"]) == 0
+        return
     arithmetic.skip_unless_as_recorded(*probes)
     assert len(points) == entry["calls"]
     assert released.count_among(points, journal["x"]) == entry["repeats"]

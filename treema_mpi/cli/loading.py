@@ -19,13 +19,18 @@ Pairs = list[tuple[float, float]]
 _modules: dict[tuple[Path, bytes], ModuleType] = {}
 
 
-def load_problem(spec: str, dim: Any, bounds: Pairs | None, base: Path) -> tuple[Any, Any]:
+def load_problem(
+    spec: str, dim: Any, bounds: Pairs | None, base: Path, unbounded: Pairs | None = None
+) -> tuple[Any, Any]:
+    """`unbounded` is for a function that has a start, and no bounds from anywhere."""
     dim = _dimension(dim, bounds)
     is_own = names_a_function(spec)
     if not is_own and spec.startswith((".", "/")):
         raise InputError(f"PROBLEM is no .toml or .py file; for a program, use --program {spec}")
     fun = load_function(spec, base) if is_own else problems.get(spec, dim)
-    return _with_bounds(spec, fun, dim, bounds)
+    if not bounds and getattr(fun, "bounds", None) is None:
+        bounds = unbounded
+    return _with_bounds(spec, fun, _dimension(dim, bounds), bounds)
 
 
 def spread(bounds: Pairs, dim: Any) -> Pairs:

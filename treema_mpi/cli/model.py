@@ -42,11 +42,12 @@ def _objective(args: Namespace) -> tuple[Any, Any]:
     dim = args.dim
     if dim is None and args.names and len(args.bounds or ()) <= 1:
         dim = len(args.names)
+    unbounded = [(-math.inf, math.inf)] * len(args.x0[0]) if args.x0 else []
     if args.problem is not None:
-        return load_problem(args.problem, dim, args.bounds, args.base)
-    if not args.bounds:
-        raise InputError("the objective needs --bounds, or [variables] in a run file")
-    bounds = spread(args.bounds, dim)
+        return load_problem(args.problem, dim, args.bounds, args.base, unbounded)
+    if not (args.bounds or unbounded):
+        raise InputError("the objective needs --bounds or --x0, or [variables] in a run file")
+    bounds = spread(args.bounds or unbounded, dim)
     if args.expression is not None:
         return expressions.formula(args.expression, _names(args, len(bounds))), bounds
     from ..objectives.external.program import Program

@@ -65,7 +65,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="LO:HI",
-        help="one per variable, or one for all with --dim",
+        help="one per variable, or one for all with --dim; with --x0, inf or none at all",
     )
     listed: Any = {"type": values.words, "action": "extend", "metavar": "A,B,..."}
     add("--names", **listed, help="the variables' names")

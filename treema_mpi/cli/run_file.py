@@ -1,6 +1,7 @@
 """A TOML run file, read as the flags that it stands for."""
 
 import datetime
+import math
 import os
 import re
 import sys
@@ -166,7 +167,7 @@ def _variables(table: Mapping[str, Any]) -> dict[str, Any]:
                 hint = "belongs in [run]" if key in _RUN else "is given for each variable"
                 raise InputError(f"{name!r} in [variables] would be a fixed variable; it {hint}")
         entry = _checked(entry, _VARIABLE, f"variable {name!r}")
-        pair = entry.get("bounds", ())
+        pair = entry.setdefault("bounds", (-math.inf, math.inf) if "start" in entry else ())
         if len(pair) != 2 or not all(type(end) in NUMBER.types for end in pair):
             raise InputError(f"variable {name!r} needs bounds of two numbers, such as [0, 5]")
         if pair[0] == pair[1]:

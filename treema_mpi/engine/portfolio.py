@@ -1,10 +1,16 @@
 """The searchers of a run, and whose turn it is."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from ..stored import stored
-from .searcher import Context, Lead, Searcher
+from ..tree.topology import layers_within
+from .batches import first_batch, most_searches, next_batch
+from .cache import Cache
+from .context import Context
+from .scheduler import Scheduler, goal
+from .searcher import Lead, Proposer, Searcher
 from .spec import Spec
 from .tasks import Work
 
@@ -13,24 +19,89 @@ from .tasks import Work
 @dataclass
 class Portfolio:
     searchers: list[Any] = field(default_factory=list)  # the lead first
+    scheduler: Scheduler = field(default_factory=Scheduler)
+    cache: Cache | None = None  # while evaluations are expensive
+    idle: int = 0  # batches in a row that held no new point
 
     @property
     def lead(self) -> Lead:
         return self.searchers[0]
 
+    @property
+    def proposes(self) -> bool:
+        return any(isinstance(each, Proposer) for each in self.searchers)
+
     def renew(self, context: Context) -> None:
         """Start a cycle, with those of the method's searchers that suit the problem."""
         earlier: dict[type, Searcher] = {type(each): each for each in self.searchers}
         suited = [kind for kind in context.spec.searchers if kind.suits(context.spec)]
+        suited = [kind for kind in suited if context.is_expensive or not issubclass(kind, Proposer)]
         self.searchers = [(earlier.get(kind) or kind()).renewed(context) for kind in suited]
+        if not self.cache:
+            self.scheduler = Scheduler()
 
     def keep_suited(self, spec: Spec) -> None:
         """After loading: an older checkpoint may hold searchers that have nothing to do."""
         self.searchers = [each for each in self.searchers if each.suits(spec)]
 
     def epoch(self, context: Context) -> Work[None]:
-        """Each in turn spends the share that it has earned."""
-        for searcher in self.searchers:
-            yield from searcher.step(context)
+        proposers = [each for each in self.searchers if isinstance(each, Proposer)]
+        if proposers and context.is_expensive:
+            yield from _on_one_thread(self._propose(context, proposers))
+        else:
+            if self.cache:
+                self.cache, self.scheduler, context.tree.layers = None, Scheduler(), 0
+            self.searchers = [each for each in self.searchers if not isinstance(each, Proposer)]
+            yield from self._step(context)
         if context.minima:
             yield from self.lead.collect(context)
+
+    def _propose(self, context: Context, proposers: list[Proposer]) -> Work[None]:
+        """One batch, as a rule."""
+        before, is_first = context.budget.spent, not self.cache
+        context.cache = self.cache = self.cache or Cache()
+        if not context.tree.layers:
+            context.tree.layers, context.tree.nodes = layers_within(most_searches(context.spec)), []
+        if is_first:
+            self.scheduler.open(context, proposers)
+            self.scheduler.accounts[0].progress = 1.0
+            yield from first_batch(context)
+        if context.known.size:
+            for proposer in proposers:
+                proposer.admit(context)
+        if context.budget.spent == before and context.left > 0:
+            size = self.cache.size
+            yield from next_batch(context, self.scheduler, proposers)
+            self.idle = self.idle + 1 if self.cache.size == size else 0
+
+    def _step(self, context: Context) -> Work[None]:
+        """The lead takes a step, and each of the others once it has earned one."""
+        if not self.scheduler.accounts:
+            self.scheduler.open(context, self.searchers)
+        for index, searcher in enumerate(self.searchers):
+            before, wanted = context.budget.spent, goal(context)
+            context.allowance = self.scheduler.allowance(context, index, searcher)
+            counts = yield from searcher.step(context)
+            if cost := context.budget.spent - before:
+                gained = context.best.score < wanted if counts is None else counts
+                self.scheduler.book(context, index, searcher, [cost], gained)
+
+
+def _on_one_thread(work: Work[None]) -> Work[None]:
+    """The last bits of a BLAS product depend on its threads. The objective keeps its own."""
+    reports: Any = None
+    while True:
+        with _blas().limit(limits=1):
+            try:
+                tasks = work.send(reports)
+            except StopIteration:
+                return
+        reports = yield tasks
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.point_set import PointSet, led_by, no_points, point_set
 from ..kernels.streams import Stream, new_stream
+from ..problem import Floats
 from ..problem.outcomes import trimmed
 from ..problem.variables import Names
 from ..result import Summary
@@ -17,14 +18,15 @@ from ..stored import stored
 from ..tree.topology import node_count
 from ..tree.tree import Tree
 from .budget import Budget, Cycle, Incumbent
+from .context import Context
 from .history import History
 from .known import Known
 from .portfolio import Portfolio
-from .searcher import Context
 from .spec import Spec
 from .tasks import Report, Work
 
 MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
+MAX_IDLE_BATCHES = 20  # without a new point, as in a box that holds only a few floats
 WIDEST_LOCAL_BATCH = 1000  # a local search's larger generations are evaluated in parts
 _NOTHING = no_points()
 
@@ -63,6 +65,10 @@ class Search:
         if self.best.score <= spec.target_score:
             return "converged" if spec.target is None else "target"
         if self.best.exists and not spec.dim:
+            return "converged"
+        if (cache := self.portfolio.cache) and cache.size >= spec.cells:
+            return "exhausted"
+        if self.portfolio.idle >= MAX_IDLE_BATCHES:
             return "converged"
         if spec.max_evals is not None:
             return "max_evals" if self.budget.spent >= spec.max_evals else None
@@ -153,10 +159,17 @@ class Search:
             all_equal=bool(spec.dim)
             and budget.spent > budget.failed + 1
             and -math.inf < best.worst == best.score,
+            is_runaway=_is_runaway(best.point, spec),
             extras=lead.extras(optima, spec) | ({"names": list(names)} if names else {}),
         )
         unseen = slice(self.known_seen, None)
         return summary.plus(known.points[unseen], known.outputs[unseen], paid=False)
+
+
+def _is_runaway(point: Floats, spec: Spec) -> bool:
+    """Whether it lies at the distant limit that stands in for an open bound."""
+    limits = np.column_stack(spec.space[:2])
+    return bool((spec.open_sides & (abs(point[:, None] - limits) <= 1e-6 * abs(limits))).any())
 
 
 def _check_shape(layers: int, population: int, dim: int) -> None:

@@ -1,68 +1,19 @@
-"""The interface of a searcher, and what it sees of the search."""
+"""The interface of a searcher."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Generator
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from ..kernels.point_set import PointSet, no_points
-from ..kernels.population import scatter
-from ..kernels.streams import Stream, below, sourced
 from ..problem import Floats
-from ..tree.topology import deal, node_count
-from ..tree.tree import Tree
-from .budget import Budget, Incumbent
+from .context import Context
 from .spec import Spec
-from .tasks import Report, Sample, Work
+from .tasks import Work
 
-Minimum = tuple[Floats, float]  # a point and its score
-
-
-@dataclass
-class Context:
-    """The search, as a searcher sees it during one epoch. The engine books every round in it."""
-
-    spec: Spec
-    seed: int
-    stream: Stream  # the root's own, for its decisions and for new points
-    budget: Budget
-    best: Incumbent
-    tree: Tree
-    known: PointSet  # evaluated elsewhere and new in this epoch, best first
-    minima: list[Minimum] = field(default_factory=list)  # found in this epoch, for the lead
-
-    @property
-    def left(self) -> int:
-        """The evaluations that the cycle still allows: none once the target is met."""
-        return 0 if self.best.score <= self.spec.target_score else self.budget.left
-
-    def draw(self, lowest: int, highest: int) -> int:
-        """A whole number between two limits, both included."""
-        return lowest + below(self.stream, highest - lowest + 1)
-
-    def generator(self) -> np.random.Generator:
-        """For draws in bulk, seeded from the stream."""
-        return np.random.default_rng(self.draw(0, 2**52))
-
-    def random_points(self, count: int) -> Floats:
-        if self.spec.domain:
-            return self.spec.domain.draw(max(count, 0), self.stream)
-        points = np.empty((max(count, 0), self.spec.dim))
-        scatter(points, self.spec.space, sourced(self.stream, self.spec.settings.random))
-        return points
-
-    def sample(self, points: Floats) -> Work[list[Report]]:
-        """One round, in which the nodes share as many of the points as the cycle allows."""
-        affordable = min(len(points), self.budget.left)
-        shares = np.cumsum(deal(affordable, node_count(self.tree.layers)))
-        parts = np.split(points[:affordable], shares[:-1])
-        return (yield [Sample(*task) for task in enumerate(parts)])
-
-    def scores(self, points: Floats) -> Work[Floats]:
-        """Evaluate points in search units. Any beyond the budget score inf."""
-        scores = np.concatenate([report.result for report in (yield from self.sample(points))])
-        return np.append(scores, np.full(len(points) - len(scores), math.inf))
+# It yields points and is sent their scores. It returns False if a gain is no sign of more to come.
+Turn = Generator[Floats, Floats, bool]
+MAX_MODELLED_DIM = 150
 
 
 @dataclass
@@ -76,18 +27,57 @@ class Searcher:
     # Unfinished runs are then continued from their records, not replayed.
     version: ClassVar[int] = 1
     tunings: ClassVar[tuple[Any, ...]] = ()  # the frozen dataclasses of its constants
+    leaders: ClassVar[float] = math.inf  # how many searches in one batch its progress speaks for
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
         return True
 
-    def step(self, context: Context) -> Work[None]:
-        """Its part of one epoch."""
+    def share(self, spec: Spec) -> float:
+        """Its weight with the scheduler while it makes no progress."""
+        return 1.0
+
+    def delay(self, spec: Spec) -> float:
+        """It first gets a turn when the others have had so many evaluations, over their weights."""
+        return 0.0
+
+    def half_life(self, context: Context) -> float:
+        """The evaluations in which its progress halves; 0 if progress earns it nothing."""
+        return 0.0
+
+    def step(self, context: Context) -> Work[Any]:
+        """Its part of one epoch. It may return whether it has gained, if it knows best."""
         raise NotImplementedError
 
     def renewed(self, context: Context) -> Self:
         """Its state at the start of a cycle."""
         return type(self)()
+
+
+@dataclass
+class Proposer(Searcher):
+    """A searcher for expensive evaluations. It proposes points, and the scheduler batches them."""
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        return 0 < spec.dim <= MAX_MODELLED_DIM and not spec.domain
+
+    def need(self, context: Context, held: int) -> int:
+        """The places in the next batch that its next search asks for, after `held` others."""
+        raise NotImplementedError
+
+    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
+        """Fill the places that it has been dealt, for each `need` in turn."""
+        raise NotImplementedError
+
+    def review(self, context: Context) -> None:
+        """After its turns have been sent their scores."""
+
+    def admit(self, context: Context) -> None:
+        """Take up `context.known`."""
+
+    def renewed(self, context: Context) -> Self:
+        return self
 
 
 @dataclass

@@ -6,13 +6,24 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..kernels.domain import Domain
 from ..problem import Floats
 from ..problem.ranking import Ranking
+from ..problem.scales import scales
 from ..problem.space import Space
 from ..settings import Settings
 
 Tuning = TypeVar("Tuning")
+
+# The result must not depend on a clock, so the budget stands for the price of an evaluation:
+# whoever can afford a million would rather not wait for a model after each batch.
+EXPENSIVE_BUDGET = 50_000  # up to here, all evaluations are worth a model
+CHEAP_BUDGET = 200_000  # from here on, none are but those that refine x0
+FIRST_EXPENSIVE = 10_000  # in between
+REFINING_ROUNDS = 200  # of a point and its gradient
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,7 @@ class Spec:
     within: float | None
     domain: Domain | None
     own_core: Callable[..., Any] | None
+    open_sides: NDArray[np.bool_]  # (free variables, 2): the bounds that were None or infinite
 
     @property
     def dim(self) -> int:
@@ -47,6 +59,30 @@ class Spec:
     @cached_property
     def target_score(self) -> float:
         return -math.inf if self.target is None else self.sign * self.target
+
+    @cached_property
+    def is_open(self) -> NDArray[np.bool_]:
+        return self.open_sides[:, 0] | self.open_sides[:, 1]
+
+    @cached_property
+    def cells(self) -> float:
+        return self.space.cells()
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Each variable's typical length, in search units."""
+        return scales(self.space, self.x0)
+
+    def expensive_evals(self, planned: int) -> float:
+        """How many of the first evaluations are worth a model, in a run planned for so many."""
+        budget = planned if self.max_evals else CHEAP_BUDGET - 1
+        if self.settings.expensive is not None:
+            return self.settings.expensive
+        if self.is_open.any() or min(budget, self.cells) <= EXPENSIVE_BUDGET:
+            return math.inf
+        if budget < CHEAP_BUDGET:
+            return FIRST_EXPENSIVE
+        return min(REFINING_ROUNDS * (self.dim + 2), FIRST_EXPENSIVE) if len(self.x0) else 0
 
     def tuning(self, kind: type[Tuning]) -> Tuning:
         """A searcher's constants, with any that the call overrides."""

@@ -54,6 +54,8 @@ class AskTell:
         records, outputs = journal.read(path, dim)
         self._told = set(map(_key, records["x"]))
         self._recent = list(zip(records["round"].tolist(), records["x"], outputs, strict=True))
+        if not self._session.is_replayed:
+            replace_file(self._folder / layout.ASKED, sealed({"tickets": []}))
         with suppress(Damaged):  # then they are only offered again
             self._asked = set(map(tuple, read_sealed(self._folder / layout.ASKED)["tickets"]))
         cleanup.callback((opened := journal.Journal(path, journal.next_attempt(path), 0)).close)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
+from ..engine.batches import most_searches
 from ..engine.known import Known
 from ..engine.loop import Monitor
 from ..notices import say
@@ -122,7 +123,9 @@ def _begin(
         attempt = next_attempt(request.output / JOURNAL)
         fatal = crashes.report_earlier(request.output / IN_FLIGHT, request.settings.on_error)
     cycle = session.search.budget.cycle
-    nodes = node_count(cycle.layers) if cycle.end == session.request.max_evals else math.inf
+    searches = most_searches(request) if session.search.portfolio.proposes else 0
+    is_last = cycle.end == session.request.max_evals
+    nodes = max(node_count(cycle.layers), searches) if is_last else math.inf
     return session, RunInfo([name for name, _ in calls], nodes, attempt, fatal)
 
 

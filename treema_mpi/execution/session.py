@@ -32,6 +32,7 @@ class Session(Monitor):
         self.search, self.known = Search.start(request), Known(request)
         self.journalled: dict[int, dict[int, journal.Journalled]] = {}
         self.request, self.folder = request, None
+        self.is_replayed = True  # or its tickets name other points than in the last attempt
         if request.output:
             self.folder = cleanup.enter_context(closing(RunFolder(request.output)))
             self.is_resumed = holds_run(request.output)  # now that no other job can start one
@@ -58,6 +59,7 @@ class Session(Monitor):
         elif not search.ending(request):
             restart_from_records(path, request, search, self.known)
             save_known(path, self.known)
+            self.is_replayed = False
             say(
                 f"{path} {cause}, so it is not replayed. The run continues from its "
                 f"{len(self.known):,} stored points, after {search.budget.spent:,} evaluations; "

@@ -10,8 +10,9 @@ from .._jit import once_per_host
 from ..engine.tasks import Sample, Task
 from ..kernels.cores.budget import BudgetProgress
 from ..kernels.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
-from ..kernels.local import quadratic
+from ..kernels.local import cma, quadratic
 from ..kernels.local.cma_restarts import NodeContext
+from ..kernels.local.cma_state import new_cma, strategy
 from ..kernels.local.ils import new_ils
 from ..kernels.point_set import nearest, no_points
 from ..kernels.population import new_population, scatter
@@ -80,6 +81,10 @@ def _rehearse(settings: Settings) -> None:
         run(Descend(0, [Descent(space.lower, 0.1, 4)], no_points(), 0.0, 1.0, 1, 20, stream))
     if settings.control == "adaptive" and settings.local_search == "cma":
         run(Iterate(0, new_ils(1, stream), IlsTuning().moves(1, 1), 0, 0))
+    if settings.control == "adaptive":
+        es = new_cma(space.lower, 1.0, 4, space)
+        es.steps[:] = 1.0
+        cma.learn(es, strategy(1, 4), np.arange(4))
     local = 0 if settings.local_search == "none" else 20
     outside = NodeContext(0.0, space.lower, 100, 1), BudgetProgress(0, 1)
     for core in MIXED_CORES if settings.core == "auto" else [settings.core]:

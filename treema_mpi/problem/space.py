@@ -58,6 +58,26 @@ class Space(NamedTuple):
         inside[:, integer] &= x[:, integer] == np.rint(x[:, integer])
         return inside
 
+    def snapped(self, points: Floats) -> Floats:
+        """Rows moved into the box, and onto whole numbers."""
+        points, integers = points.clip(self.lower, self.upper), self.columns(INTEGER)
+        if len(integers):
+            points[:, integers] = self.encode(self.decode(points))[:, integers]
+        return points
+
+    def cells(self) -> float:
+        """How many points there are: finitely many if all variables are integers."""
+        if len(self.columns(INTEGER)) < len(self.lower):
+            return math.inf
+        return math.prod((self.user_upper - self.user_lower + 1).tolist())
+
+    def grid(self) -> Floats:
+        """All those points."""
+        counts = (self.user_upper - self.user_lower + 1).astype(int)[self.column]
+        x = np.tile(self.user_lower, (counts.prod(), 1))
+        x[:, self.column] += np.indices(counts.tolist()).reshape(len(counts), -1).T
+        return self.encode(x)
+
     def integer_steps(self, point: Floats) -> Floats:
         """How far it is from each integer to the next, in search units; 0 for other variables."""
         if not len(self.types):
@@ -102,17 +122,22 @@ def _pins(*values: Floats) -> Floats:
     return np.column_stack([_log(exact), exact])
 
 
+def read_x0(x0: ArrayLike | None, dim: int | None = None) -> Floats:
+    """One point per row."""
+    try:
+        points = np.empty((0, dim or 0)) if x0 is None else np.atleast_2d(np.array(x0, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError("x0 must be an array of numbers: one point, or one per row") from None
+    if points.ndim != 2 or dim not in (None, points.shape[1]):
+        raise InputError(f"x0 has shape {points.shape}, but bounds has {dim} variables")
+    return points
+
+
 def starting_points(
     x0: ArrayLike | None, space: Space, types: Ints, names: Names
 ) -> tuple[Floats, Space]:
     """Check `x0`, one point or one per row. Returns its rows in search units, and their space."""
-    dim = len(space.user_lower)
-    try:
-        points = np.empty((0, dim)) if x0 is None else np.atleast_2d(np.array(x0, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError("x0 must be an array of numbers: one point, or one per row") from None
-    if points.ndim != 2 or points.shape[1] != dim:
-        raise InputError(f"x0 has shape {points.shape}, but bounds has {dim} variables")
+    points = read_x0(x0, len(space.user_lower))
     rounded = np.where(types & INTEGER, np.rint(points), points)
     for row, index in np.argwhere(~space.contains(rounded)):
         raise InputError(

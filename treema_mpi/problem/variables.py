@@ -23,12 +23,12 @@ def label(index: int, names: Sequence[str] | None) -> str:
 
 
 def read_bounds(bounds: Any, most: int, x0: Any = None) -> NDArray[np.float64]:
-    """One row per variable, from (min, max) pairs or a `scipy.optimize.Bounds`."""
+    """A row per variable, from (min, max) pairs or SciPy's `Bounds`. None is infinite."""
     try:
         if hasattr(bounds, "lb"):
             like = np.empty(np.shape(x0)[-1:] if np.size(bounds.lb) == 1 else ())
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, like)[:2])
-        pairs = np.array(list(bounds), dtype=float)
+        pairs = np.array(given := list(bounds), dtype=float)
     except (TypeError, ValueError, OverflowError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
@@ -38,7 +38,7 @@ def read_bounds(bounds: Any, most: int, x0: Any = None) -> NDArray[np.float64]:
         )
     if len(pairs) > most:
         raise InputError(f"bounds has {len(pairs):,} variables; the limit is {most:,}")
-    return pairs
+    return np.where(np.equal(np.array(given, object), np.array(None)), [-math.inf, math.inf], pairs)
 
 
 def read_names(given: Any, dim: int) -> Names:
@@ -83,8 +83,7 @@ def checked_range(pair: list[float], kind: int, variable: str) -> tuple[float, f
     """The least and the greatest value that a variable can take."""
     low, high = pair
     if not (math.isfinite(low) and math.isfinite(high)):
-        given = f"({low}, {high})".replace("nan", "None or nan")
-        raise InputError(f"the bounds of {variable} must be finite, not {given}")
+        raise InputError(f"the bounds of {variable} must be finite, not ({low}, {high})")
     if low > high:
         raise InputError(f"the bounds of {variable} are reversed: {low} > {high}")
     if kind & LOG and low <= 0:

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from ..engine.searcher import Context, Searcher
+from ..engine.context import Context
+from ..engine.searcher import Searcher
 from ..engine.spec import Spec
 from ..engine.tasks import Report, Task, Work, close_ledger, open_ledger
 from ..kernels.evaluation import Evaluator
@@ -28,9 +29,8 @@ class IlsTuning:
 
     key: ClassVar = "ils"
 
-    share_behind: float = 0.08
-    share_ahead: float = 0.75
-    lead_span: float = 3.0  # a lead lasts until the cycle is this many times as old as at its find
+    share: float = 0.087
+    half_life: float = 0.3  # of the cycle's evaluations so far
     fewest_variables: int = 5
     # The moves; see kernels/local/ils.py.
     line_points: int = 13
@@ -85,12 +85,10 @@ class Iterate(Task):
 @stored("iterated-local-search")
 @dataclass
 class IteratedLocalSearch(Searcher):
+    version = 2
     tunings = (IlsTuning,)
 
     states: list[IlsState] = field(default_factory=list)  # by node
-    credit: float = 0.0  # evaluations owed to them
-    counted: int = 0  # the cycle's evaluations, as far as they have earned credit
-    lead_end: float = 0.0  # in the same count
     best: float = math.inf  # the incumbent's score, after their last round
     others_best: float = math.inf  # the last best that was not theirs
 
@@ -102,26 +100,27 @@ class IteratedLocalSearch(Searcher):
         wanted = settings.walks and settings.local_search == "cma"
         return plain and wanted and spec.dim >= max(fewest, settings.width / 3)
 
-    def step(self, context: Context) -> Work[None]:
+    def share(self, spec: Spec) -> float:
+        return spec.tuning(IlsTuning).share
+
+    def half_life(self, context: Context) -> float:
+        age = context.budget.spent - context.budget.cycle.start
+        return context.spec.tuning(IlsTuning).half_life * age
+
+    def step(self, context: Context) -> Work[bool]:
         """Spend what is due, once that fills an epoch."""
         spec, budget, nodes = context.spec, context.budget, len(context.tree.nodes)
         tuning, overtaken = spec.tuning(IlsTuning), _is_below(context.best.score, self.best)
-        age = budget.spent - budget.cycle.start
-        share = tuning.share_ahead if age < self.lead_end and not overtaken else tuning.share_behind
-        self.credit += (age - self.counted) * share / (1 - share)
-        self.counted = age
-        if self.credit < nodes * epoch_evals(context) or context.left <= 0:
-            return
+        if context.allowance < nodes * epoch_evals(context) or context.left <= 0:
+            return False
         moves = tuning.moves(spec.dim, spec.settings.batch_multiple(nodes))
         self._assign(context, overtaken, moves)
         before = min(self.others_best, *(ils.found for ils in self.states))
-        evals, quotas = int(self.credit / nodes), enumerate(deal(budget.left, nodes))
+        evals, quotas = int(context.allowance / nodes), enumerate(deal(budget.left, nodes))
         reports = yield [Iterate(k, self.states[k], moves, evals, quota) for k, quota in quotas]
         self.states = [report.result for report in reports]
-        self.counted, self.best = budget.spent - budget.cycle.start, context.best.score
-        self.credit -= self.counted - age
-        if _is_below(min(ils.found for ils in self.states), before):
-            self.lead_end = tuning.lead_span * self.counted
+        self.best = context.best.score
+        return _is_below(min(ils.found for ils in self.states), before)
 
     def _assign(self, context: Context, overtaken: bool, moves: Moves) -> None:
         """The lowest survive a pruning, and the last of them takes up the others' best point."""
@@ -132,7 +131,7 @@ class IteratedLocalSearch(Searcher):
         self.states = sorted(self.states, key=lambda ils: ils.value)[:nodes]
         if overtaken:
             move(self.states[-1], best.point, best.score, moves)
-            self.lead_end, self.others_best = 0.0, best.score
+            self.others_best = best.score
 
 
 def _is_below(value: float, other: float) -> bool:

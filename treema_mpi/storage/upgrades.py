@@ -44,6 +44,8 @@ def _to_format_2(saved: Entries) -> Entries:
     if "met" in old and "archive" not in lead:
         lead["minima"] = old["met"]
     searchers = [lead, old.get("walks"), old.get("squads")]
+    for name in ("credit", "counted", "lead_end"):  # the scheduler keeps such accounts
+        (old.get("walks") or {}).pop(name, None)
     best = {"point": tree["best_point"], "exists": tree["nfev"] > 0, "score": tree["best"]}
     best["worst"] = {"float": "inf" if tree["nfev"] else "-inf"}  # it was not kept
     best |= {"outputs": tree["best_reading"]} if "best_reading" in tree else {}

@@ -52,16 +52,34 @@ def advance(
     es: CmaState, strategy: Strategy, limits: Limits, stream: Stream, evaluator: Evaluator
 ) -> None:
     """Run until the run ends or the quota does; a generation may span two calls."""
+    scratch = _scratch(es, np.empty(len(es.values), np.int64))
+    _generations(es, strategy, limits, stream, evaluator, scratch)
+
+
+@allocating
+def learn(es: CmaState, strategy: Strategy, order: Ints) -> None:
+    """One update, from `steps` that the caller has drawn and ranked."""
+    scratch = _scratch(es, order)
+    for k in range(len(order)):
+        for j in range(len(es.mean)):
+            scratch.vector[j] = es.steps[j, k]
+        solve(es.factor, scratch.vector)
+        for j in range(len(es.mean)):
+            es.normals[j, k] = scratch.vector[j]
+    _update(es, strategy, scratch)
+
+
+@allocating
+def _scratch(es: CmaState, order: Ints) -> Scratch:
     dim, size = es.normals.shape
-    scratch = Scratch(
-        np.empty(size, np.int64),
+    return Scratch(
+        order,
         np.empty(size),
         np.empty(size),
         np.empty(size),
         np.empty(dim),
         np.empty(es.factor.shape),
     )
-    _generations(es, strategy, limits, stream, evaluator, scratch)
 
 
 @kernel

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...engine.searcher import Context, Lead
+from ...engine.context import Context
+from ...engine.searcher import Lead
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
 from ...kernels.cores.budget import BudgetProgress

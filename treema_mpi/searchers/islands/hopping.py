@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
 from ...kernels.population import fittest, merge, take

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.local.cma_restarts import warm_start
 from ...kernels.point_set import nearest_better, no_points

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.point_set import PointSet, nearest, no_points
 from ...problem import Floats

@@ -2,30 +2,35 @@
 
 from dataclasses import dataclass, field
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
+from ..quasi_newton.bfgs import BfgsTuning
+from . import quick
 from .base import OptimaFinder
-from .descent import Descent
+from .descent import Descent, LocalMinimum
 from .queue import layers_for
 from .starts import SOURCES, BasinsTuning
 from .tuning import OptimaTuning, descent_cost
 
 MAX_SAMPLE_CELLS = 2_000_000
+SAMPLED_SHARE = 0.2  # of what is left, in one epoch, while evaluations are expensive
 
 
 @stored("basins")
 @dataclass
 class Basins(OptimaFinder):
-    tunings = BasinsTuning, OptimaTuning
+    version = 2
+    tunings = BasinsTuning, OptimaTuning, BfgsTuning
 
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.
     spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))
     samples: list[int] = field(default_factory=lambda: [0] * len(SOURCES))
     backlog: list[list[Descent]] = field(default_factory=lambda: [[] for _ in SOURCES])
+    quick_debt: float = 0.0  # evaluations that BFGS descents have had beyond their share
 
     @classmethod
     def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
@@ -39,11 +44,47 @@ class Basins(OptimaFinder):
         if spec.settings.resize:  # towards the end, the nodes that are left finish the best
             tree.layers = min(tree.layers, layers_for(spec, context.left, 0.5))
         nodes = node_count(tree.layers)
-        for _ in range(self.queue.vacancies(context, nodes)):
-            yield from self._propose(context)
-        if self.queue.busy and context.left:
+        yield from self._fill_queue(context, nodes)
+        before = context.budget.spent
+        if self._is_quick(context):
+            yield from self._descend_quickly(context)
+        elif self.queue.busy and context.left:
             for minimum, new in (yield from self.queue.work(self.archive, context, nodes)):
-                self.spent[minimum.source] += (not new) * minimum.spent - descent_cost(spec.dim)
+                self._book(minimum, new, spec)
+            earned = spec.tuning(BasinsTuning).quick_share * (context.budget.spent - before)
+            self.quick_debt -= earned * (self.quick_debt > 0)
+
+    def _fill_queue(self, context: Context, nodes: int) -> Work[None]:
+        """While evaluations are expensive, samples must not crowd out the descents they found."""
+        is_thrifty = quick.suits(context)
+        if is_thrifty and self.queue.waiting:
+            return
+        enough = context.left * (1 - SAMPLED_SHARE)
+        for _ in range(self.queue.vacancies(context, nodes)):
+            if is_thrifty and self.queue.busy and context.left <= enough:
+                return
+            yield from self._propose(context)
+
+    def _is_quick(self, context: Context) -> bool:
+        is_due = self.quick_debt <= 0 and quick.suits(context)
+        return is_due and any(each.is_raw for each in self.queue.waiting)
+
+    def _descend_quickly(self, context: Context) -> Work[None]:
+        """A descent that finds a new optimum earns the others what CMA-ES would have cost."""
+        spec, waiting, size = context.spec, self.queue.waiting, quick.group_size(context.spec)
+        rows = [row for row, each in enumerate(waiting) if each.is_raw][:size]
+        starts, before = [waiting.pop(row) for row in reversed(rows)], context.budget.spent
+        outcomes = yield from quick.descend(context, self.archive, starts)
+        cost = context.budget.spent - before
+        waiting[:0] = [each for each in outcomes if isinstance(each, Descent)]
+        ends = [each for each in outcomes if isinstance(each, LocalMinimum)]
+        news = (yield from self.archive.enter(ends, context)) if ends else []
+        for end, is_new in zip(ends, news, strict=True):
+            self._book(end._replace(spent=cost // len(starts)), is_new, spec)
+        self.quick_debt += cost - sum(news) * descent_cost(spec.dim)
+
+    def _book(self, minimum: LocalMinimum, is_new: bool, spec: Spec) -> None:
+        self.spent[minimum.source] += (not is_new) * minimum.spent - descent_cost(spec.dim)
 
     def _propose(self, context: Context) -> Work[None]:
         """Queue one descent, from the source that has had least of its share."""

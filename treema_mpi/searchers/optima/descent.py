@@ -34,6 +34,7 @@ class Descent:
     source: int = 0  # who proposed it
     depth: int = 0  # descents that the same funnel has had before
     es: CmaState | None = None
+    is_raw: bool = False  # from a sample, so that a BFGS descent may go first
 
 
 class LocalMinimum(NamedTuple):

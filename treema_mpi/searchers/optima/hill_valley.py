@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.point_set import PointSet, nearest_better, point_set
 from ...problem import Floats

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.point_set import PointSet, point_set
 from ...problem import Floats

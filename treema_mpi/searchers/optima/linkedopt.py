@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Task, Work, close_ledger, open_ledger
 from ...kernels.evaluation import Evaluator, allowance, evaluate_points

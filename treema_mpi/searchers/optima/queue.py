@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.local.cma_restarts import round_up

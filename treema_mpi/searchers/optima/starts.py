@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...engine.searcher import Context
+from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import nearest, nearest_better
@@ -33,6 +33,7 @@ class BasinsTuning:
     recombination: float = 0.3
     neighbourhood: float = 0.1
 
+    quick_share: float = 0.25  # for BFGS descents that find nothing, of what CMA-ES spends
     mutants: float = 0.3  # the share of children that get one variable at random
     fewest_parents: int = 6
     nearest: float = 0.01  # the reach of a neighbourhood
@@ -119,7 +120,7 @@ def _from_sample(
         slice(math.ceil(tuning.effort * len(points) / descent_cost(spec.dim)))
     ).plus()
     starts = zip(found.points, (shortening * tuning.step * found.notes).tolist(), strict=True)
-    return [Descent(*start, default_size(spec.dim)) for start in starts]
+    return [Descent(*start, default_size(spec.dim), is_raw=True) for start in starts]
 
 
 # Each gets a count of points that it may sample, and has a weight of its name in `BasinsTuning`.

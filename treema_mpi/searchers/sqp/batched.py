@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.searcher import Context, Minimum
+from ...engine.context import Context, Minimum
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...problem import Floats, Ints
@@ -77,9 +77,13 @@ def _table(context: Context, points: Floats, example: Floats) -> Work[Floats]:
     """Each point's value and constraint values; NaN if a constraint gave an unusual number."""
     if not context.spec.is_constrained:
         return (yield from context.scores(points))[:, None]
-    ranking = context.spec.ranking
     outputs = stacked([report.outputs for report in (yield from context.sample(points))])
-    table = np.full((len(points), 1 + ranking.accepted(example).shape[1]), math.nan)
+    return tabled(outputs, len(points), example, context.spec)
+
+
+def tabled(outputs: Floats, count: int, example: Floats, spec: Spec) -> Floats:
+    ranking = spec.ranking
+    table = np.full((count, 1 + ranking.accepted(example).shape[1]), math.nan)
     if len(outputs) and len(usable := np.flatnonzero(ranking.alike(outputs, example))):
         table[usable] = ranking.table(outputs[usable])
     return table

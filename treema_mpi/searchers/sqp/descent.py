@@ -59,9 +59,11 @@ class Sqp:
         self.x = x
         self.y = np.empty(0)  # the values at x
         self.converged = False
+        self.is_hopeful = False  # that it will move to the next point that it asks for
         self._bounds = bounds
         self._limits = limits
         self._reach = reach  # the length of the first step
+        self._difference = tuning.fine_difference
         self._identity = np.eye(len(x))
         self._slopes = np.empty((0, len(x)))  # a row for each of y
         self._prices = self._weights = np.zeros(limits.shape[1])
@@ -121,16 +123,20 @@ class Sqp:
             self._learn(self.x - before, change[0] + _dot(change[1:].T, self._prices), iteration)
         return True
 
+    def probes(self, x: Floats, side: float = 1.0) -> Floats:
+        """The points whose values give the slopes at `x`."""
+        lengths = np.maximum(self._difference * abs(x).clip(1e-2, 1.0), 16 * np.spacing(abs(x)))
+        lengths[x + lengths > self._bounds[1]] *= -1
+        return (x + side * lengths * self._identity).clip(*self._bounds)
+
     def _measure(self, difference: float) -> Steps[None]:
         """Forward differences; backward ones at a bound, or where a forward one has no value."""
-        x, (lower, upper) = self.x, self._bounds
-        lengths = np.maximum(difference * abs(x).clip(1e-2, 1.0), 16 * np.spacing(abs(x)))
-        lengths[x + lengths > upper] *= -1
+        x, self._difference = self.x, difference
         slopes, missing = np.zeros((len(x), len(self.y))), np.arange(len(x))
         wanted = np.isfinite(self.y)
         for side in (1.0, -1.0):
             if len(missing):
-                points = (x + side * lengths * self._identity[missing]).clip(lower, upper)
+                points = self.probes(x, side)[missing]
                 rise = (yield points) - self.y
                 slopes[missing] = rise / (points - x).sum(axis=1)[:, None]
                 missing = missing[~np.isfinite(slopes[missing][:, wanted]).all(axis=1)]
@@ -169,6 +175,7 @@ class Sqp:
         length = 1.0
         for attempt in range(2 if self.converged else 10):
             x = (self.x + length * step).clip(*self._bounds)
+            self.is_hopeful = attempt == 0 and not self.converged
             y = (yield x[None])[0]
             goal, undefined = merit - 0.1 * length * gain, not math.isfinite(y[0])
             # A good step along a curved constraint leaves it (Maratos), so try its way back too.

@@ -11,7 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from ...engine.searcher import Context, Searcher
+from ...engine.context import Context
+from ...engine.searcher import Searcher
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.streams import normal, uniform
@@ -88,7 +89,7 @@ class MultistartSqp(Searcher):
         if spec.all_optima or (spec.is_constrained and self.started % 2):
             point, reach = context.random_points(1)[0], tuning.far_reach
         elif steps.any() and (self.started % 8 or not spec.is_constrained):
-            point, reach = _neighbour(context, steps), tuning.near_reach
+            point, reach = neighbour(context, steps), tuning.near_reach
         else:
             reach = tuning.longest_hop * tuning.hop_range ** uniform(context.stream)
             hop = [reach * width * normal(context.stream) for width in space.width.tolist()]
@@ -98,7 +99,7 @@ class MultistartSqp(Searcher):
         return Start(point, reach)
 
 
-def _neighbour(context: Context, steps: Floats) -> Floats:
+def neighbour(context: Context, steps: Floats) -> Floats:
     """The best point with one integer a step away, or half as often two, and so on."""
     point, integers, space = context.best.point.copy(), np.flatnonzero(steps), context.spec.space
     while True:

@@ -1,0 +1,55 @@
+"""The outputs of the points evaluated so far, so that none is paid for twice."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..problem import Floats, Ints
+from ..problem.outcomes import NO_VALUE, padded
+from ..problem.space import Space
+from ..stored import stored
+
+
+def keys_of(points: Floats, space: Space) -> list[int]:
+    """Of rows in search units: 64 bits of a hash of what the objective would be given."""
+    digests = (hashlib.blake2b(x, digest_size=8).digest() for x in space.decode(points) + 0.0)
+    return np.frombuffer(b"".join(digests), "<i8").tolist()
+
+
+@stored("cache")
+@dataclass
+class Cache:
+    size: int = 0  # rows in use
+    keys: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    outputs: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+
+    @cached_property
+    def _rows(self) -> dict[int, int]:
+        return {key: row for row, key in enumerate(self.keys[: self.size].tolist())}
+
+    def missing(self, keys: list[int]) -> list[int]:
+        """The places of the new keys; of equal ones, the first."""
+        first: dict[int, int] = {}
+        for place, key in enumerate(keys):
+            if key not in self._rows:
+                first.setdefault(key, place)
+        return list(first.values())
+
+    def add(self, keys: list[int], outputs: Floats) -> None:
+        start, stop = self.size, self.size + len(keys)
+        self._rows.update(zip(keys, range(start, stop), strict=True))
+        if stop > len(self.keys):
+            more = (0, stop + start // 2 - len(self.keys))
+            self.keys = np.pad(self.keys, more)
+            self.outputs = np.pad(self.outputs, (more, (0, 0)), constant_values=NO_VALUE)
+        if outputs.shape[1] > self.outputs.shape[1]:
+            self.outputs = padded(self.outputs, outputs.shape[1])
+        self.keys[start:stop], self.size = keys, stop
+        self.outputs[start:stop, : outputs.shape[1]] = outputs
+
+    def outputs_of(self, keys: list[int]) -> Floats | None:
+        """None unless all are there."""
+        rows = [self._rows.get(key, -1) for key in keys]
+        return None if -1 in rows else self.outputs[rows]

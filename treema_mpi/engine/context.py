@@ -1,0 +1,138 @@
+"""What a searcher sees of the search, and how it has points evaluated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..kernels.point_set import PointSet, point_set
+from ..kernels.population import scatter
+from ..kernels.streams import Stream, below, sourced
+from ..problem import Floats
+from ..problem.outcomes import stacked
+from ..tree.topology import deal, node_count
+from ..tree.tree import Tree
+from .budget import Budget, Incumbent
+from .cache import Cache, keys_of
+from .spec import Spec
+from .tasks import Report, Sample, Work
+
+Minimum = tuple[Floats, float]  # a point and its score
+Filler = Callable[[int], Floats]  # so many points that are worth a spare place in a batch
+
+
+@dataclass
+class Context:
+    """The search, as a searcher sees it during one epoch. The engine books every round in it."""
+
+    spec: Spec
+    seed: int
+    stream: Stream  # the root's own, for its decisions and for new points
+    budget: Budget
+    best: Incumbent
+    tree: Tree
+    known: PointSet  # evaluated elsewhere and new in this epoch, best first
+    minima: list[Minimum] = field(default_factory=list)  # found in this epoch, for the lead
+    cache: Cache | None = None  # while evaluations are expensive
+    is_sampled: bool = False  # `known` is the run's own first batch
+    allowance: float = 0.0  # the evaluations that the scheduler owes the searcher whose step it is
+
+    @property
+    def left(self) -> int:
+        """The evaluations that the cycle still allows: none once the target is met."""
+        return 0 if self.best.score <= self.spec.target_score else self.budget.left
+
+    @property
+    def is_expensive(self) -> bool:
+        """Whether an evaluation is worth a model."""
+        return self.budget.spent < self.spec.expensive_evals(self.budget.cycle.end)
+
+    def draw(self, lowest: int, highest: int) -> int:
+        """A whole number between two limits, both included."""
+        return lowest + below(self.stream, highest - lowest + 1)
+
+    def generator(self) -> np.random.Generator:
+        """For draws in bulk, seeded from the stream."""
+        return np.random.default_rng(self.draw(0, 2**52))
+
+    def random_points(self, count: int) -> Floats:
+        if self.spec.domain:
+            return self.spec.domain.draw(max(count, 0), self.stream)
+        points = np.empty((max(count, 0), self.spec.dim))
+        scatter(points, self.spec.space, sourced(self.stream, self.spec.settings.random))
+        return points
+
+    @property
+    def scale(self) -> Floats:
+        """Each variable's typical length near the best point. It grows if that leaves `x0` far."""
+        spec = self.spec
+        if spec.scale is spec.space.width or not self.best.exists:
+            return spec.scale
+        return np.clip(abs(self.best.point - spec.x0[0]), spec.scale, spec.space.width)
+
+    @property
+    def extent(self) -> Floats:
+        """The widths of the region in which searches start."""
+        return np.where(self.spec.is_open, self.scale, self.spec.space.width)
+
+    def starts(self, count: int) -> Floats:
+        """Random points in the box; in a variable that has none, around the best point."""
+        spec, points = self.spec, self.random_points(count)
+        if spec.is_open.any():
+            lower, upper, width = spec.space[:3]
+            centre = self.best.point if self.best.exists else spec.x0[0]
+            reach = self.scale / 2 * 10 ** np.tan(self.generator().uniform(0, 1, (count, 1)) ** 4)
+            low, high = np.maximum(centre - reach, lower), np.minimum(centre + reach, upper)
+            points = np.where(spec.is_open, low + (points - lower) / width * (high - low), points)
+        return points
+
+    def around_best(self, reaches: Floats, random: np.random.Generator) -> Floats:
+        """A normal draw for each row of `reaches`, which are in scales. Integers can change."""
+        space, centre = self.spec.space, self.best.point
+        deviations = np.maximum(reaches * self.scale, 0.5 * space.integer_steps(centre))
+        return random.normal(centre, deviations).clip(space.lower, space.upper)
+
+    def offer_known(self, points: Floats, scores: Floats) -> None:
+        """Show the proposers some points that none of them asked for."""
+        self.is_sampled, own = (
+            not self.known.size,
+            point_set(points, scores).take(scores < math.inf),
+        )
+        self.known = own.plus(self.known) if self.known.size else own.plus()
+
+    def sample(self, points: Floats) -> Work[list[Report]]:
+        """One round, in which the nodes share as many of the points as the cycle allows."""
+        affordable = min(len(points), self.budget.left)
+        shares = np.cumsum(deal(affordable, node_count(self.tree.layers)))
+        parts = np.split(points[:affordable], shares[:-1])
+        return (yield [Sample(*task) for task in enumerate(parts)])
+
+    def scores(self, points: Floats, filler: Filler | None = None) -> Work[Floats]:
+        """Evaluate points in search units. Any beyond the budget score inf."""
+        if self.cache:
+            return (yield from self._cached_scores(self.cache, points, filler))
+        scores = np.concatenate([report.result for report in (yield from self.sample(points))])
+        return np.append(scores, np.full(len(points) - len(scores), math.inf))
+
+    def _cached_scores(self, cache: Cache, points: Floats, filler: Filler | None) -> Work[Floats]:
+        """Evaluate what the cache lacks, and as many of the filler's points as fill the batch."""
+        spec, keys = self.spec, keys_of(points, self.spec.space)
+        rows, asked = cache.missing(keys), len(keys)
+        if filler and (spare := spec.settings.width - len(rows)):
+            points = np.concatenate([points, more := filler(spare)])
+            rows = cache.missing(keys := keys + keys_of(more, spec.space))
+        while rows and self.left > 0:  # again if known points have left some of the budget unused
+            reports = yield from self.sample(points[rows])
+            if self.best.score <= spec.target_score:  # nodes have stopped at different places
+                break
+            outputs = stacked([_outputs(report, spec) for report in reports])
+            cache.add([keys[row] for row in rows[: len(outputs)]], outputs)
+            del rows[: len(outputs)]
+        found = cache.outputs_of(keys[:asked])
+        return np.full(asked, math.inf) if found is None else spec.ranking.scores(found)
+
+
+def _outputs(report: Report, spec: Spec) -> Floats:
+    """Of a `Sample`."""
+    return report.outputs if spec.is_constrained else spec.sign * report.result[:, None]

@@ -1,0 +1,64 @@
+"""What `x0` says about the variables: how large they are, and how far an open bound lies."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from . import Floats, Ints
+from .space import Space, read_x0
+from .variables import INTEGER, LOG, MAX_INTEGER, Names, label
+
+OPEN_REACH = 1e12  # times the size of a variable's x0
+SCALE = 10.0  # likewise
+WIDE = 10.0  # times that scale: a variable in a narrower box takes the box's
+
+
+def closed(pairs: Floats, x0: ArrayLike | None, types: Ints, names: Names) -> Floats:
+    """The bounds, with a distant one for each that is None or infinite."""
+    if not (is_open := open_sides(pairs)).any():
+        return pairs
+    if x0 is None:
+        index = int(np.argwhere(is_open)[0, 0])
+        given = f"({pairs[index, 0]}, {pairs[index, 1]})"
+        raise InputError(
+            f"the bounds of {label(index, names)} must be finite, not {given}; None and inf need x0"
+        )
+    points = read_x0(x0, len(pairs))
+    for row, index in np.argwhere(~np.isfinite(points) | ((types & LOG > 0) & (points <= 0))):
+        kind = "above 0, for it is log-scaled" if math.isfinite(points[row, index]) else "finite"
+        raise InputError(f"{label(index, names)} of x0 is {points[row, index]}, and must be {kind}")
+    with np.errstate(all="ignore"):
+        reach = np.minimum(OPEN_REACH * _sizes(points, types), 1e300)
+        reach = np.where(types & INTEGER, np.minimum(reach, MAX_INTEGER), reach)
+        least = np.where(types & LOG, np.maximum(points.min(axis=0) / OPEN_REACH, 5e-324), -reach)
+        least[types == INTEGER + LOG] = 1.0
+    # Beyond the other bound, so that an x0 outside that is what gets reported.
+    distant = np.column_stack([np.fmin(least, pairs[:, 1]), np.fmax(reach, pairs[:, 0])])
+    return np.where(is_open, distant, pairs)
+
+
+def open_sides(pairs: Floats) -> NDArray[np.bool_]:
+    return pairs == [-math.inf, math.inf]
+
+
+def scales(space: Space, x0: Floats) -> Floats:
+    """Each free variable's typical length: its width, unless that is far beyond its `x0`.
+
+    Both are in search units.
+    """
+    if not len(x0):
+        return space.width
+    types = space.types if len(space.types) else np.zeros(len(space.width), int)
+    sizes = np.where(types & LOG, 1.0, _sizes(x0 * space.unit, types))
+    with np.errstate(over="ignore"):
+        own = np.maximum(SCALE * (sizes / space.unit), 1e-305)
+    is_wide = WIDE * own < space.width
+    return np.where(is_wide, own, space.width) if is_wide.any() else space.width
+
+
+def _sizes(points: Floats, types: Ints) -> Floats:
+    """A variable that starts at 0 is taken to be of the order of 1."""
+    sizes = abs(points).max(axis=0)
+    return np.where((sizes == 0) | ((types & INTEGER > 0) & (sizes < 1)), 1.0, sizes)

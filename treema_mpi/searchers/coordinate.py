@@ -1,0 +1,133 @@
+"""Line searches through the best point, along one variable after another.
+
+They solve what is rugged but nearly separable, as in HCMA (Loshchilov, Schoenauer and Sebag 2013).
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..engine.context import Context
+from ..engine.searcher import Proposer, Turn
+from ..engine.spec import Spec
+from ..problem import Floats
+from ..stored import stored
+
+
+@dataclass(frozen=True)
+class CoordinateTuning:
+    """Tuned on BBOB's instances 1 to 20."""
+
+    key: ClassVar = "coordinate"
+
+    share: float = 0.25
+    delay: float = 100.0  # per variable
+    half_life: float = 10.0  # in gradients
+    grid: int = 39  # points across a line
+    zooms: int = 2
+    zoom: int = 13  # points in each, around its lowest dips
+    dips: int = 4  # in the first, and half as many in each next
+    spans: int = 3  # the passes take turns with so many lengths of line
+    short_span: float = 0.25  # each as a share of the one before
+
+
+@stored("line")
+@dataclass
+class Line:
+    variable: int
+    base: Floats
+    waiting: Floats  # the places that are still to be tried
+    places: Floats  # those that have been, the base's first
+    values: Floats
+    zooms: int = 0
+
+    @property
+    def crosses_a_hill(self) -> bool:
+        """From its base to its lowest place. Any other gain, a descent would make sooner."""
+        low, high = sorted(self.places[[0, self.values.argmin()]])
+        between = (low < self.places) & (self.places < high)
+        return bool((self.values[between] > self.values[0]).any())
+
+
+@stored("coordinate-search")
+@dataclass
+class CoordinateSearch(Proposer):
+    tunings = (CoordinateTuning,)
+
+    lines: list[Line] = field(default_factory=list)
+    started: int = 0
+    finds: list[list[float]] = field(default_factory=list)  # variable and place, not yet combined
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        return super().suits(spec) and spec.settings.walks and not spec.is_constrained
+
+    def share(self, spec: Spec) -> float:
+        return spec.tuning(CoordinateTuning).share
+
+    def delay(self, spec: Spec) -> float:
+        return spec.tuning(CoordinateTuning).delay * spec.dim
+
+    def half_life(self, context: Context) -> float:
+        return context.spec.tuning(CoordinateTuning).half_life * (context.spec.dim + 2)
+
+    def need(self, context: Context, held: int) -> int:
+        if held == len(self.lines):
+            self.lines.append(self._start(context))
+        return len(self.lines[held].waiting)
+
+    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
+        return [self._turn(context, *pair) for pair in zip(self.lines, rooms, strict=False)]
+
+    def _start(self, context: Context) -> Line:
+        spec, best, tuning = context.spec, context.best, context.spec.tuning(CoordinateTuning)
+        sweep, j = divmod(self.started, spec.dim)
+        self.started += 1
+        level, count = sweep % tuning.spans, tuning.grid
+        span = context.scale[j] * tuning.short_span**level if level else context.extent[j]
+        low = max(min(best.point[j] - span / 2, spec.space.upper[j] - span), spec.space.lower[j])
+        grid = low + span * (np.arange(count) + context.generator().random()) / count
+        return Line(j, best.point.copy(), grid, best.point[[j]], np.array([best.score]))
+
+    def _turn(self, context: Context, line: Line, room: int) -> Turn:
+        tuning, space = context.spec.tuning(CoordinateTuning), context.spec.space
+        places = line.waiting[:room]
+        points = np.repeat(line.base[None], room, axis=0)
+        points[:, line.variable] = places
+        if self.finds:  # what lines side by side have found may add up
+            points[-1] = context.best.point
+            for variable, place in self.finds:
+                points[-1, int(variable)] = place
+            places, self.finds = places[:-1], []
+        scores = yield points.clip(space.lower, space.upper)
+        line.waiting, line.places = line.waiting[room:], np.append(line.places, places)
+        line.values = np.append(line.values, scores[: len(places)])
+        if not len(line.waiting) and line.zooms < tuning.zooms:
+            line.waiting = _around_dips(line, tuning.zoom, max(tuning.dips >> line.zooms, 1))
+            line.zooms += 1
+        if not len(line.waiting):
+            self.lines = [other for other in self.lines if other is not line]
+            place = float(line.places[line.values.argmin()])
+            if line.values.argmin() and place != context.best.point[line.variable]:
+                self.finds.append([line.variable, place])
+        return line.crosses_a_hill
+
+
+def _around_dips(line: Line, count: int, most: int) -> Floats:
+    """Places between the neighbours of the lowest local minima."""
+    order = np.argsort(line.places, kind="stable")
+    places, values = line.places[order], np.r_[math.inf, line.values[order], math.inf]
+    dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]))
+    dips = dips[np.argsort(values[1 + dips], kind="stable")[:most]]
+    found = []
+    for rank, dip in enumerate(dips.tolist()):
+        share = len(range(rank, count, len(dips)))
+        low, high = places[max(dip - 1, 0)], places[min(dip + 1, len(places) - 1)]
+        left = (share + (places[dip] - low > high - places[dip])) // 2
+        found += [
+            np.linspace(low, places[dip], left + 2)[1:-1],
+            np.linspace(places[dip], high, share - left + 2)[1:-1],
+        ]
+    return np.concatenate(found)

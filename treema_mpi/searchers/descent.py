@@ -1,0 +1,117 @@
+"""One local descent among the searches that share the batches: BFGS, or SQP under constraints."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.cache import keys_of
+from ..engine.context import Context, Minimum
+from ..engine.spec import Spec
+from ..problem import Floats
+from ..problem.ranking import feasible_score
+from ..stored import stored
+from .quasi_newton.bfgs import Bfgs, BfgsTuning
+from .sqp.batched import continuous, tabled
+from .sqp.descent import Sqp, SqpTuning
+
+Run = Generator[Floats, Floats, None]  # yields points in search units, and is sent their outputs
+
+
+@stored("local-descent")
+@dataclass
+class Descent:
+    """Only its start is stored. After a resume it runs through the cache to where it stood."""
+
+    candidates: Floats  # it starts from the best of these
+    reach: float  # the first step, in scales
+    scale: Floats
+    incumbent: float  # the best score at its start
+    width: int  # the points that it may ask for at a time without waste
+
+    def __post_init__(self) -> None:
+        self.point, self.score = self.candidates[0], math.inf  # the lowest that it has met
+        self.gains: list[float] = []  # by iteration
+        self.minimum: Minimum | None = None
+        self.curvature = math.nan  # the least at that minimum, if it is a smooth one
+        self._run: Run | None = None
+
+    def wanted(self, context: Context) -> Floats:
+        """Go on as far as the cache allows. Returns the points that it lacks; none at its end."""
+        spec, cache = context.spec, context.cache
+        assert cache
+        try:
+            if not self._run:
+                self._run = self._descend(spec)
+                self._ask(next(self._run), spec)
+            while (outputs := cache.outputs_of(self._keys)) is not None:
+                if (scores := spec.ranking.scores(outputs)).min() < self.score:
+                    self.point, self.score = self._points[scores.argmin()], float(scores.min())
+                self._ask(self._run.send(outputs), spec)
+        except StopIteration:
+            return self.candidates[:0]
+        return self._points[cache.missing(self._keys)]
+
+    def is_hopeless(self, goal: float, tuning: BfgsTuning) -> bool:
+        """Whether its last gains are all below a share of what it lacks, and are not picking up."""
+        gains = self.gains[-tuning.slow :]
+        is_steady = len(gains) == tuning.slow and gains[-1] <= 2 * max(gains[:-1], default=math.inf)
+        lag, tie = self.score - goal, tuning.tie * abs(self.score)
+        if len(self.candidates) > 1 and self.score > self.incumbent - tie:
+            lag = max(lag, tie)  # it is only finding the best point again
+        return is_steady and max(gains) < tuning.hopeless * lag
+
+    def _ask(self, points: Floats, spec: Spec) -> None:
+        self._points, self._keys = points, keys_of(points, spec.space)
+
+    def _descend(self, spec: Spec) -> Run:
+        outputs = yield self.candidates
+        row = int((scores := spec.ranking.scores(outputs)).argmin())
+        if scores[row] == math.inf:
+            return
+        self._start, self._free = self.candidates[row], continuous(spec)
+        self._unit = np.ldexp(1.0, np.frexp(self.scale[self._free])[1] - 1)  # loses no digit
+        x, *box = np.array([self._start, *spec.space[:2]])[:, self._free] / self._unit
+        if spec.is_constrained:
+            yield from self._by_sqp(spec, x, np.array(box), outputs[row])
+        else:
+            yield from self._by_bfgs(spec, x, np.array(box), float(scores[row]))
+
+    def _by_bfgs(self, spec: Spec, x: Floats, box: Floats, score: float) -> Run:
+        bfgs = Bfgs(x, score, box, self.reach, self.width, spec.tuning(BfgsTuning))
+        self.gains, steps, scores = bfgs.gains, bfgs.run(), None
+        while (asked := _next(steps, scores)) is not None:
+            scores = spec.ranking.scores((yield self._whole(asked)))
+        if bfgs.converged:
+            self.minimum = self._whole(bfgs.x[None])[0], bfgs.value
+            if bfgs.is_smooth:
+                self.curvature = bfgs.least_curvature
+
+    def _by_sqp(self, spec: Spec, x: Floats, box: Floats, example: Floats) -> Run:
+        sqp = Sqp(x, box, spec.ranking.accepted(example), self.reach, spec.tuning(SqpTuning))
+        steps, table = sqp.run(self.incumbent), None
+        while (asked := _next(steps, table)) is not None:
+            count = len(asked)
+            if (
+                count == 1
+                and sqp.is_hopeful
+                and spec.tuning(BfgsTuning).speculates(len(x), self.width)
+            ):
+                asked = np.vstack([asked, sqp.probes(asked[0])])  # the cache keeps them for it
+            table = tabled((yield self._whole(asked))[:count], count, example, spec)
+        if sqp.converged and sqp.feasible:
+            self.minimum = self._whole(sqp.x[None])[0], float(feasible_score(sqp.y[0]))
+
+    def _whole(self, parts: Floats) -> Floats:
+        """Integers keep the values that they start with."""
+        points = np.repeat(self._start[None], len(parts), axis=0)
+        points[:, self._free] = parts * self._unit
+        return points
+
+
+def _next(steps: Run, answer: Floats | None) -> Floats | None:
+    try:
+        return next(steps) if answer is None else steps.send(answer)
+    except StopIteration:
+        return None

@@ -1,0 +1,126 @@
+"""Descents while evaluations are expensive: where they start, and which of them go on."""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..engine.context import Context
+from ..engine.searcher import Proposer, Turn
+from ..engine.spec import Spec
+from ..problem import Floats
+from ..stored import stored
+from .descent import Descent
+from .quasi_newton.bfgs import BfgsTuning
+from .sqp.batched import continuous
+from .sqp.descent import SqpTuning
+from .sqp.multistart import neighbour
+
+
+@dataclass(frozen=True)
+class MultistartTuning:
+    """Tuned on BBOB's instances 1 to 20. Lengths are in the variables' scales."""
+
+    key: ClassVar = "multistart"
+
+    share: float = 0.7
+    constrained_share: float = 15.0  # an SQP descent shows no gain until it is back in the limits
+    half_life: float = 2.0  # in gradients
+    far_reach: float = 0.1  # the first step from a random point
+    near_reach: float = 0.01  # from the best point
+    longest_hop: float = 0.3
+    neighbour_reach: float = 0.05  # from the best point with other integers
+    neighbours: float = 0.6  # the share of starts that are such, if there are integers
+    hops: float = 0.33  # the share of the other starts that are hops
+    sample: float = 0.3  # candidates for a start, per variable
+
+
+@stored("multistart")
+@dataclass
+class Multistart(Proposer):
+    tunings = MultistartTuning, BfgsTuning, SqpTuning
+    leaders = 1
+
+    descents: list[Descent] = field(default_factory=list)  # the lowest first
+    started: int = 0
+    polished: float = math.inf  # the best score that a descent has started from or reached
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        return super().suits(spec) and len(continuous(spec)) > 0
+
+    def share(self, spec: Spec) -> float:
+        tuning = spec.tuning(MultistartTuning)
+        return tuning.constrained_share if spec.is_constrained else tuning.share
+
+    def half_life(self, context: Context) -> float:
+        return context.spec.tuning(MultistartTuning).half_life * (context.spec.dim + 2)
+
+    def admit(self, context: Context) -> None:
+        """A point that the user has given is refined with care, and a random one boldly."""
+        spec, known, older = context.spec, context.known, len(self.descents)
+        tuning = spec.tuning(MultistartTuning)
+        is_x0 = (spec.x0 == known.points[0]).all(axis=1).any()
+        if len(spec.x0) and not self.started:
+            self._add(context, spec.x0, tuning.near_reach, context.scale)
+        if known.values[0] <= context.best.score and not is_x0:
+            if context.is_sampled:
+                self._add(context, known.points[:1], tuning.far_reach, context.extent)
+            else:
+                self._add(context, known.points[:1], tuning.near_reach, context.scale)
+        self.descents = self.descents[older:] + self.descents[:older]
+
+    def need(self, context: Context, held: int) -> int:
+        """The lowest descents come first, and others start if there is room."""
+        while held >= len(self.descents) or not len(wanted := self.descents[held].wanted(context)):
+            del self.descents[held : held + 1]
+            if held >= len(self.descents):
+                self._start(context)
+                return max(len(self.descents[held].wanted(context)), 1)
+        return len(wanted)
+
+    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
+        pairs = zip(self.descents, rooms, strict=False)
+        return [self._turn(context, descent, room) for descent, room in pairs]
+
+    def review(self, context: Context) -> None:
+        """Prune the descents that have ended, or will not catch up with the best."""
+        tuning, kept = context.spec.tuning(BfgsTuning), []
+        for descent in self.descents:
+            goes_on = len(descent.wanted(context))
+            if goes_on and not descent.is_hopeless(context.best.score, tuning):
+                kept.append(descent)
+            elif descent.minimum and len(continuous(context.spec)) == context.spec.dim:
+                context.minima.append(descent.minimum)  # with integers it may be none
+        if not context.spec.is_constrained:  # or its score says little until it has ended
+            kept.sort(key=lambda descent: descent.score)
+        self.descents = kept
+
+    def _turn(self, context: Context, descent: Descent, room: int) -> Turn:
+        scores = yield descent.wanted(context)[:room]
+        self.polished = float(scores.min(initial=self.polished))
+        return True
+
+    def _start(self, context: Context) -> None:
+        """At the best point if it is new; else from a sample, anywhere or a hop away."""
+        spec, best, tuning = context.spec, context.best, context.spec.tuning(MultistartTuning)
+        count, random = 1 + math.ceil(tuning.sample * spec.dim), context.generator()
+        if self.started % 2 and self.polished - best.score > 1e-9 * abs(best.score):
+            self._add(context, best.point[None], tuning.near_reach, context.scale)
+            self.polished = best.score
+        elif len(continuous(spec)) < spec.dim and random.random() < tuning.neighbours:
+            point = neighbour(context, spec.space.integer_steps(best.point))
+            points = spec.space.snapped(point[None])
+            self._add(context, points, tuning.neighbour_reach, context.scale)
+        elif random.random() < tuning.hops and best.score < math.inf:
+            reach = tuning.longest_hop * 0.1 ** random.random()
+            points = context.around_best(np.full((count, 1), reach), random)
+            self._add(context, points, reach, context.scale)
+        else:
+            self._add(context, context.starts(count), tuning.far_reach, context.extent)
+
+    def _add(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> None:
+        best, width = context.best.score, context.spec.settings.width
+        self.descents.append(Descent(candidates.copy(), reach, scale, best, width))
+        self.started += 1

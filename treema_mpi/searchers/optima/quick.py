@@ -1,0 +1,91 @@
+"""While evaluations are expensive, BFGS descents go ahead of the CMA-ES runs.
+
+In a smooth basin they reach the optimum at a fraction of the cost. Where a ripple or a kink has
+stopped them, CMA-ES starts as if they had never run.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...engine.cache import Cache
+from ...engine.context import Context
+from ...engine.searcher import MAX_MODELLED_DIM
+from ...engine.spec import Spec
+from ...engine.tasks import Work
+from ...kernels.point_set import nearest
+from ...problem import Floats
+from ..descent import Descent as BfgsDescent
+from ..quasi_newton.bfgs import BfgsTuning
+from ..sqp.batched import continuous
+from .archive import Archive
+from .descent import RESOLUTION, Descent, LocalMinimum
+from .tuning import OptimaTuning
+
+
+def suits(context: Context) -> bool:
+    spec = context.spec
+    is_plain = not spec.is_constrained and len(continuous(spec)) == spec.dim <= MAX_MODELLED_DIM
+    return is_plain and context.is_expensive
+
+
+def group_size(spec: Spec) -> int:
+    """So many descents fill a batch, with half of them in a line search."""
+    return math.ceil(2 * spec.settings.width / (spec.dim + 2))
+
+
+def descend(
+    context: Context, archive: Archive, starts: list[Descent]
+) -> Work[list[LocalMinimum | Descent]]:
+    """In step. Returns each one's end, or its start for CMA-ES."""
+    spec, reserve = context.spec, context.left // 5  # for the valley tests
+    context, width = replace(context, cache=Cache()), max(spec.settings.width // len(starts), 1)
+    runs = []
+    for start in starts:
+        bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width)
+        runs.append(_Run(start, bfgs, archive, context))
+    while len(points := np.concatenate([run.wanted() for run in runs])) and context.left > reserve:
+        yield from context.scores(points)
+    return [run.outcome() for run in runs]
+
+
+@dataclass
+class _Run:
+    start: Descent
+    bfgs: BfgsDescent
+    archive: Archive
+    context: Context
+    is_over: bool = False
+
+    def wanted(self) -> Floats:
+        if not self.is_over:
+            points = self.bfgs.wanted(self.context)
+            self.is_over = not len(points) or self._is_home or self._is_hopeless
+        return self.bfgs.candidates[:0] if self.is_over else points
+
+    def outcome(self) -> LocalMinimum | Descent:
+        start, bfgs = self.start, self.bfgs
+        # The archive's ties follow from how the values spread at the resolution of a place.
+        spread, is_home = bfgs.curvature * RESOLUTION**2, self._is_home
+        if is_home or (spread >= 0 and bfgs.score <= self._cutoff):
+            return LocalMinimum(bfgs.point, bfgs.score, spread, 0.0, is_home, source=start.source)
+        return replace(start, is_raw=False)
+
+    @property
+    def _cutoff(self) -> float:
+        return self.archive.cutoff(self.context.best.score, self.context.spec.within)
+
+    @property
+    def _is_hopeless(self) -> bool:
+        return self.bfgs.is_hopeless(self._cutoff, self.context.spec.tuning(BfgsTuning))
+
+    @property
+    def _is_home(self) -> bool:
+        """Whether it has come close to a known optimum, and is no lower."""
+        spec, optima = self.context.spec, self.archive.optima
+        if not optima.size:
+            return False
+        rows, distances = nearest(self.bfgs.point[None], optima.points, spec.space)
+        is_near = distances[0, 0] < spec.tuning(OptimaTuning).home * self.start.sigma
+        return bool(is_near and optima.values[rows[0, 0]] <= self.bfgs.score)

@@ -1,0 +1,104 @@
+"""A quadratic fitted to evaluated points by weighted least squares (after Hansen 2019)."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...problem import Floats, Ints
+from ..newton import spectrum
+
+MAX_FULL_DIM = 40  # a full fit takes time in the sixth power of the variables
+
+
+class Quadratic(NamedTuple):
+    constant: float
+    gradient: Floats
+    hessian: Floats
+    tau: float  # Kendall's, between the latest values and what a fit without each one predicts
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.constant + ((points @ self.hessian / 2 + self.gradient) * points).sum(axis=1)
+
+    def minimum(self) -> Floats:
+        """If there is none, a far point downhill."""
+        curvatures, axes = spectrum(self.hessian)
+        return axes @ (self.gradient @ axes / -(curvatures + 1e-9 * abs(self.gradient).max()))
+
+
+def terms(dim: int) -> list[int]:
+    """How many coefficients a linear, a diagonal and a full model have."""
+    return [dim + 1, 2 * dim + 1, *[(dim + 1) * (dim + 2) // 2] * (dim <= MAX_FULL_DIM)]
+
+
+def fit(
+    points: Floats, values: Floats, latest: int, kept: float, surplus: float
+) -> Quadratic | None:
+    """The richest model that the `kept` share of the lowest values allows. The rows are in order
+    of time, and the `latest` are those that test it."""
+    from scipy.linalg import lapack
+
+    dim, order = points.shape[1], np.argsort(values, kind="stable")
+    order = order[: _usable(values[order])]
+    sizes = terms(dim)
+    size = max((size for size in sizes if surplus * size <= kept * len(order)), default=sizes[0])
+    rows = order[: max(int(kept * len(order)), int(surplus * size) + 1)]
+    if len(rows) <= size or not 0 < (span := values[rows[-1]] - values[rows[0]]) < np.inf:
+        return None
+    weights = np.linspace(20.0, 1.0, len(rows))
+    design = _design(points[rows], size) * weights[:, None]
+    norms = np.sqrt(np.einsum("ij,ij->j", design, design)) + 1e-300
+    design /= norms
+    gram = design.T @ design
+    gram.flat[:: size + 1] += 1e-13
+    factor, failed = lapack.dpotrf(gram, lower=True)
+    wanted = (values[rows] - values[rows[0]]) * (weights / span)
+    solution = lapack.dpotrs(factor, wanted @ design, lower=True)[0]
+    if failed or not np.isfinite(coefficients := solution * (span / norms)).all():
+        return None
+    model = _unpacked(coefficients, values[rows[0]], dim)
+
+    tested = order[order >= len(values) - latest]
+    errors = np.zeros(len(values))
+    errors[tested] = model(points[tested]) - values[tested]
+    if len(inside := np.flatnonzero(rows >= len(values) - latest)):
+        leverage = np.square(lapack.dtrtrs(factor, design[inside].T, lower=True)[0]).sum(axis=0)
+        errors[rows[inside]] /= np.maximum(1 - leverage, 1e-6)
+    return model._replace(tau=_kendall(values[tested], (values + errors)[tested]))
+
+
+def _usable(values: Floats) -> int:
+    """How many of some sorted values come before the first failure or penalty."""
+    count = int(np.searchsorted(values, np.inf))
+    heights = values[:count] - values[0]
+    jumps = np.flatnonzero((heights[4:] > 1e3 * heights[3:-1]) & (heights[3:-1] > 0))
+    return int(jumps[0]) + 4 if len(jumps) else count
+
+
+@lru_cache(maxsize=4)
+def _pairs(dim: int) -> tuple[Ints, ...]:
+    return np.triu_indices(dim, 1)
+
+
+def _design(points: Floats, size: int) -> Floats:
+    dim = points.shape[1]
+    columns = [np.ones((len(points), 1)), points, points * points][: 2 + (size > dim + 1)]
+    if size > 2 * dim + 1:
+        first, second = _pairs(dim)
+        columns.append(points[:, first] * points[:, second])
+    return np.hstack(columns)
+
+
+def _unpacked(coefficients: Floats, offset: float, dim: int) -> Quadratic:
+    hessian = np.zeros((dim, dim))
+    if len(coefficients) > dim + 1:
+        np.fill_diagonal(hessian, coefficients[dim + 1 : 2 * dim + 1])
+    if len(coefficients) > 2 * dim + 1:
+        hessian[_pairs(dim)] = coefficients[2 * dim + 1 :]
+    return Quadratic(coefficients[0] + offset, coefficients[1 : dim + 1], hessian + hessian.T, 0.0)
+
+
+def _kendall(a: Floats, b: Floats) -> float:
+    agreements = np.nan_to_num(np.sign(a[:, None] - a) * np.sign(b[:, None] - b))
+    pairs = np.count_nonzero(agreements)
+    return float(agreements.sum() / pairs) if len(a) > 4 and pairs else 0.0

@@ -1,0 +1,80 @@
+"""One surrogate run after another, each with a larger sample (IPOP: Auger and Hansen 2005)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.context import Context
+from ...engine.searcher import Proposer, Turn
+from ...engine.spec import Spec
+from ...kernels.local.cma_state import default_size, new_cma
+from ...problem import Floats
+from ...stored import stored
+from .run import Run, SurrogateTuning
+
+MAX_SIZE = 1000
+
+
+@stored("surrogate-cma")
+@dataclass
+class SurrogateCma(Proposer):
+    tunings = (SurrogateTuning,)
+
+    run: Run | None = None
+    started: int = 0
+
+    def share(self, spec: Spec) -> float:
+        return spec.tuning(SurrogateTuning).share
+
+    def delay(self, spec: Spec) -> float:
+        return spec.tuning(SurrogateTuning).delay * spec.dim
+
+    def half_life(self, context: Context) -> float:
+        return context.spec.tuning(SurrogateTuning).half_life * (context.spec.dim + 2)
+
+    def admit(self, context: Context) -> None:
+        """Enough known points give the first run its spread and its model."""
+        spec, known, size = context.spec, context.known, default_size(context.spec.dim)
+        if self.started or context.is_sampled or known.size < 2 * (spec.dim + 2):
+            return
+        tuning = spec.tuning(SurrogateTuning)
+        known = known.take(slice(tuning.most_points(spec.dim)))
+        spread = known.points[: max(known.size // 4, size)].std(axis=0)
+        deviations = spread.clip(tuning.least_sigma * context.scale, tuning.sigma * context.scale)
+        self.run, self.started = _new_run(known.points[0], deviations, size, spec), 1
+        self.run.points, self.run.values = known.points[::-1].copy(), known.values[::-1].copy()
+
+    def need(self, context: Context, held: int) -> int:
+        return max(context.spec.dim + 2, context.spec.tuning(SurrogateTuning).piece)
+
+    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
+        return [self._turn(context, sum(rooms))]
+
+    def _turn(self, context: Context, room: int) -> Turn:
+        spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
+        run = self.run = self.run or self._start(context, room)
+        yield from run.turn(spec.space, room, context.best.score, context.generator(), tuning)
+        if run.has_ended:
+            self.run = None
+        return True
+
+    def _start(self, context: Context, room: int) -> Run:
+        """By turns at the best point, and anywhere."""
+        spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
+        if self.started % 2 or context.best.score == math.inf:
+            mean, scale = context.starts(1)[0], context.extent
+        else:
+            mean, scale = context.best.point, context.scale
+        size, deviations = default_size(spec.dim), tuning.sigma * scale
+        if self.started:
+            size = int(max(size, spec.settings.width) * tuning.growth ** min(self.started, 20))
+            size, deviations = min(size, max(MAX_SIZE, room)), tuning.later_sigma * scale
+        self.started += 1
+        return _new_run(mean, deviations, size, spec)
+
+
+def _new_run(mean: Floats, deviations: Floats, size: int, spec: Spec) -> Run:
+    es = new_cma(mean, 1.0, size, spec.space)
+    es.scales[:] = deviations
+    return Run(es, size, np.empty((0, spec.dim)), np.empty(0))

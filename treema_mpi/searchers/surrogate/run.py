@@ -1,0 +1,198 @@
+"""One CMA-ES run that evaluates only as much of each generation as its model needs.
+
+As in lq-CMA-ES (Hansen 2019), the samples that the model likes best are evaluated until it ranks
+the latest points well, and its minimum is one of them. A batch may hold a whole generation, so
+while the model is good, further generations run on it alone (Loshchilov, Schoenauer and Sebag
+2012).
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ...kernels.local import cma
+from ...kernels.local.cma_state import STALLED, CmaState, patience, resized, strategy
+from ...problem import Floats
+from ...problem.ranking import INFEASIBLE
+from ...problem.space import Space
+from ...stored import stored
+from .model import Quadratic, fit, terms
+
+
+@dataclass(frozen=True)
+class SurrogateTuning:
+    """Tuned on BBOB's instances 1 to 20. Lengths are in the variables' scales."""
+
+    key: ClassVar = "surrogate"
+
+    share: float = 1.0
+    delay: float = 6.0  # per variable
+    half_life: float = 2.0  # in gradients
+    piece: int = 13  # the places in a batch that it is dealt at a time, at least
+    sigma: float = 0.15  # of the first run
+    least_sigma: float = 0.01  # of one that starts from known points
+    later_sigma: float = 0.2
+    growth: float = 2.0  # of the sample size, from one run to the next
+    memory: float = 2.5  # points kept, per coefficient of the richest model
+    kept: float = 0.75  # the best share of those, to which it is fitted
+    surplus: float = 1.1  # points per coefficient, at least
+    tested: int = 15  # the latest points, on which its ranking is tested
+    good_tau: float = 0.85  # from here on, the model ranks the samples that are left
+    fair_tau: float = 0.5  # from here on, generations run on the model alone
+    generations: float = 7.0  # so many, if it ranks without fault
+    hopeless: float = 0.03  # a run ends once its values spread over this share of their gap
+
+    def most_points(self, dim: int) -> int:
+        return int(self.memory * terms(dim)[-1])
+
+
+@stored("surrogate-run")
+@dataclass
+class Run:
+    es: CmaState
+    size: int  # of a generation, at least
+    points: Floats  # the latest evaluated ones
+    values: Floats
+    samples: Floats = field(default_factory=lambda: np.empty((0, 0)))  # the open generation's
+    scores: Floats = field(default_factory=lambda: np.empty(0))  # of those, NaN if not evaluated
+    guesses: Floats = field(default_factory=lambda: np.empty(0))  # the model's, of those
+    fit_at: int = 0  # so many of them are evaluated before the model is fitted again
+    best: float = math.inf
+    best_median: float = math.inf
+    spread: float = math.inf  # of its values, smoothed
+    peak_spread: float = 0.0
+    stale: int = 0  # generations since the best or the best median fell
+    has_ended: bool = False
+
+    def turn(
+        self,
+        space: Space,
+        room: int,
+        best: float,
+        random: np.random.Generator,
+        tuning: SurrogateTuning,
+    ) -> Generator[Floats, Floats, None]:
+        self._space, self._random, self._tuning = space, random, tuning
+        if not len(self.scores):
+            self._open(None)
+        waiting = np.flatnonzero(np.isnan(self.scores))
+        done = len(self.scores) - len(waiting) + room
+        if (more := room - len(waiting)) > 0:
+            self.samples = np.vstack([self.samples, self._draw(more)])
+            self.scores = np.append(self.scores, np.full(more, math.nan))
+            self.guesses = np.append(self.guesses, np.full(more, math.inf))
+            waiting = np.flatnonzero(np.isnan(self.scores))
+        rows = waiting[np.argsort(self.guesses[waiting], kind="stable")[:room]]
+        points = space.snapped(self.samples[rows])
+        self.scores[rows] = scores = yield points
+
+        self._remember(points, scores)
+        is_whole = room == len(waiting)
+        if not is_whole and done < self.fit_at:
+            return
+        model, self.fit_at = self._fit(), 3 * done // 2
+        if model and not is_whole:
+            self.guesses = self._guess(model, self.samples)
+        if not (is_whole or (model and model.tau >= tuning.good_tau)):
+            return
+        self._judge(best)
+        self._update(self.samples, self.scores if is_whole else self.guesses)
+        if model:
+            trust = (model.tau - tuning.fair_tau) / (1 - tuning.fair_tau)
+            for _ in range(round(tuning.generations * trust * done / len(self.scores))):
+                if self.has_ended:
+                    return
+                samples = self._generation(model, len(self.scores))
+                self._update(samples, self._guess(model, samples))
+        if not self.has_ended:
+            self._open(model)
+
+    def _open(self, model: Quadratic | None) -> None:
+        self.samples = self._generation(model, self.size)
+        self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
+        self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
+
+    def _axes(self) -> Floats:
+        """The matrix that turns standard normal columns into steps."""
+        return (self.es.state["sigma"][0] * self.es.scales)[:, None] * self.es.factor
+
+    def _whitening(self) -> Floats:
+        """The matrix that turns rows of steps into standard normal ones."""
+        from scipy.linalg import lapack
+
+        inverse = lapack.dtrtri(self.es.factor, lower=True)[0]
+        return inverse.T / (self.es.state["sigma"][0] * self.es.scales)[:, None]
+
+    def _draw(self, count: int) -> Floats:
+        return self.es.mean + self._random.normal(size=(count, len(self.es.mean))) @ self._axes().T
+
+    def _generation(self, model: Quadratic | None, size: int) -> Floats:
+        """The model's minimum is injected, but no further out than a sample (Hansen 2011)."""
+        samples, dim = self._draw(size), len(self.es.mean)
+        if model:
+            step = self._minimum - self.es.mean
+            length = np.linalg.norm(step @ self._whitening())
+            samples[0] = self.es.mean + step * min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
+        return samples
+
+    def _remember(self, points: Floats, scores: Floats) -> None:
+        most = max(self._tuning.most_points(points.shape[1]), len(self.scores))
+        self.points = np.concatenate([self.points, points])[-most:]
+        self.values = np.concatenate([self.values, scores])[-most:]
+
+    def _fit(self) -> Quadratic | None:
+        """In the coordinates in which the samples are standard normal."""
+        tuning, axes = self._tuning, self._axes()
+        self._centre, self._whiten = self.es.mean.copy(), self._whitening()
+        points = (self.points - self._centre) @ self._whiten
+        latest = max(tuning.tested, min(int(1.2 * np.sum(~np.isnan(self.scores))), 100))
+        model = fit(points, self.values, latest, tuning.kept, tuning.surplus)
+        if model:
+            self._minimum = (self._centre + axes @ model.minimum()).clip(*self._space[:2])
+        return model if model and np.isfinite(self._minimum).all() else None
+
+    def _guess(self, model: Quadratic, samples: Floats) -> Floats:
+        return model((self._space.snapped(samples) - self._centre) @ self._whiten)
+
+    def _update(self, samples: Floats, values: Floats) -> None:
+        """Samples outside the box are ranked with a penalty, as in the kernels."""
+        if self.has_ended:
+            return
+        es = self.es = resized(self.es, len(values))
+        space, deviations = self._space, es.state["sigma"][0] * es.scales
+        if (beyond := (samples - samples.clip(space.lower, space.upper)) / deviations).any():
+            ordered = np.sort(values)
+            weight = ordered[len(values) // 2] - ordered[len(values) // 4]
+            values = values + (weight if weight < math.inf else 0.0) * (beyond**2).mean(axis=1)
+        es.steps[:] = ((samples - es.mean) / deviations).T
+        cma.learn(es, strategy(*es.steps.shape), np.argsort(values, kind="stable"))
+        sigma = es.state["sigma"][0]
+        if len(space.types):  # or an integer would never change again
+            floors = min(STALLED, 2 / len(es.mean)) * space.integer_steps(es.mean)
+            es.scales[:] = np.maximum(es.scales, floors / sigma)
+        deviations = sigma * es.scales
+        is_moving = (deviations > 1e-15 * abs(es.mean)).any() and deviations.min() > 1e-150
+        self.has_ended = not (
+            is_moving and deviations.max() < 1e3 and es.state["damping"][0] < 1e14
+        )
+
+    def _judge(self, best: float) -> None:
+        """By evaluated values alone, whether the run is over."""
+        values = np.sort(self.values[-max(self.size, len(self.scores)) :])
+        if values[0] < INFEASIBLE:
+            values = values[values < INFEASIBLE]
+            if self.best >= INFEASIBLE:
+                self.spread, self.peak_spread = math.inf, 0.0
+        lowest, median = float(values[0]), float(values[len(values) // 2])
+        self.stale = 0 if lowest < self.best or median < self.best_median else self.stale + 1
+        self.best, self.best_median = min(self.best, lowest), min(self.best_median, median)
+        if len(values) > 2 and (spread := float(values[3 * len(values) // 4]) - lowest) < math.inf:
+            self.spread = spread if self.spread == math.inf else (self.spread + spread) / 2
+            self.peak_spread = max(self.peak_spread, self.spread)
+        is_flat = self.spread <= 1e-13 * abs(self.best) < math.inf
+        limit = min(self._tuning.hopeless * (self.best - best), 0.5 * self.peak_spread)
+        is_stale = self.stale > patience(len(self.es.mean), len(self.scores))
+        self.has_ended = is_flat or is_stale or self.spread < limit
