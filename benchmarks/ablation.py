@@ -1,4 +1,4 @@
-"""What each part of `adaptive` earns: the score without it, on problems that tell them apart."""
+"""What each part of the islands earns: the score without it, on problems that tell them apart."""
 
 import argparse
 from itertools import islice, product
@@ -38,7 +38,7 @@ SUITES = {"2-D": BBOB_FUNCTIONS, "10-D": BBOB_FUNCTIONS, "cec": [3, 4, 7]}
 
 
 def variant_case(variant: str, suite: str, function: int, seed: int) -> Case:
-    solver = f"adaptive,walks=false,{VARIANTS[variant]}".rstrip(",")
+    solver = f"adaptive,expensive=0,walks=false,{VARIANTS[variant]}".rstrip(",")
     if suite == "cec":
         problem = f"cec2019/{function}"
         return case(solver, problem, budget=2e6, seed=seed, target="goal", label=variant)

@@ -40,9 +40,9 @@ def cases() -> dict[str, Callable[[int], Any]]:
         "a user's numba function": case(numba.njit(python), 1e6),
         "Python": case(python, 4e5),
         "Python, classic": case(python, 3e5, method="classic"),
-        "Python, all optima": case(python, 1e5, find_optima),
+        "Python, all optima": case(python, 2e5, find_optima),
         "Python, vectorized": case(rows, 4e5, vectorized=True),
-        "Python, constrained": case(python, 3e4, constraints=limit),
+        "Python, constrained": case(python, 2e5, constraints=limit),
     }
 
 

@@ -32,6 +32,39 @@ def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int, boxed: b
         )
 
 
+def _pycma_in_unit_box(name: str) -> Callable[[Objective, Bounds, int, int], None]:
+    """Restarts double the population."""
+
+    def solve(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+        import cma
+
+        rng, (lower, upper) = np.random.default_rng(seed), np.transpose(bounds)
+        while True:
+            getattr(cma, name)(
+                _finite(lambda unit: fun(lower + unit * (upper - lower))),
+                lambda: rng.uniform(0.1, 0.9, len(bounds)),
+                0.2,
+                {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9},
+                restarts=9,
+            )
+
+    return solve
+
+
+def scipy_slsqp(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+    from scipy.optimize import minimize
+
+    rng, options = np.random.default_rng(seed), {"maxiter": budget, "ftol": 1e-11}
+    while True:
+        start = rng.uniform(*np.transpose(bounds))
+        minimize(_finite(fun), start, method="SLSQP", bounds=bounds, options=options)
+
+
+def _finite(fun: Objective) -> Objective:
+    """These solvers know no failed points, so they get the penalty that a user would give."""
+    return lambda x: value if (value := fun(x)) < 1e30 else 1e30
+
+
 def scipy_de(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
     from scipy.optimize import differential_evolution
 
@@ -68,7 +101,10 @@ PEERS = {
     "pycma-bipop": pycma_bipop,
     # BBOB is defined outside its box too, and pycma runs much faster without one.
     "pycma-bipop-unboxed": partial(pycma_bipop, boxed=False),
+    "pycma-ipop": _pycma_in_unit_box("fmin2"),
+    "pycma-lq": _pycma_in_unit_box("fmin_lq_surr2"),
     "minionpy-lshade": _minion("LSHADE"),
     "minionpy-arrde": _minion("ARRDE"),
     "scipy-de": scipy_de,
+    "scipy-slsqp": scipy_slsqp,
 }

@@ -9,16 +9,27 @@ from typing import Any
 
 from peers import PEERS
 
+from treema_mpi import minimize
 from treema_mpi.bench import Case, run_cases
 from treema_mpi.cli.bench_flags import method_and_options, span
 from treema_mpi.execution import launcher
 
-__all__ = ["case", "method_and_options", "parse", "run", "span", "use_one_blas_thread"]
+__all__ = ["case", "method_and_options", "parse", "run", "solve", "span", "use_one_blas_thread"]
 
 
 def case(solver: str, problem: str, **more: Any) -> Case:
     choices = {"method": PEERS[solver]} if solver in PEERS else method_and_options(solver)
     return Case(**{"label": solver, "problem": problem, **choices, **more})
+
+
+def solve(solver: str, fun: Any, bounds: Any, budget: int, seed: int, **options: Any) -> None:
+    """The options are for our methods alone."""
+    if solver in PEERS:
+        PEERS[solver](fun, bounds, budget, seed)
+        return
+    call = method_and_options(solver)
+    call["options"] = options | call["options"]
+    minimize(fun, bounds, max_evals=budget, seed=seed, **call)
 
 
 def parse(parser: ArgumentParser) -> Namespace:
