@@ -46,7 +46,7 @@ class Line:
     @property
     def crosses_a_hill(self) -> bool:
         """From its base to its lowest place. Any other gain, a descent would make sooner."""
-        low, high = sorted(self.places[[0, self.values.argmin()]])
+        low, high = sorted([self.places[0], self.places[self.values.argmin()]])
         between = (low < self.places) & (self.places < high)
         return bool((self.values[between] > self.values[0]).any())
 
