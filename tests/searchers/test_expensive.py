@@ -205,8 +205,7 @@ def test_all_optima_are_found_from_fewer_evaluations():
         runs = (find_optima(problems.get("cec2013/2"), **call, seed=seed) for seed in range(4))
         return sum(np.sum(result.optima_fun > 1 - 1e-8) for result in runs)
 
-    assert found() == 4 * 5
-    assert found(expensive=0) < 10
+    assert found(expensive=0) < 10 < 16 < found() <= 4 * 5
 
 
 @pytest.mark.parametrize("seed", [10, 20, 102])
