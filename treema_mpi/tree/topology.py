@@ -7,7 +7,7 @@ def node_count(layers: int) -> int:
     return (BRANCHES**layers - 1) // (BRANCHES - 1)  # Eq. 5.1
 
 
-def layers_within(nodes: int) -> int:
+def layers_within(nodes: float) -> int:
     """Of the largest tree that has no more nodes, and at least the root."""
     layers = 1
     while node_count(layers + 1) <= nodes:

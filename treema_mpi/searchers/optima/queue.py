@@ -12,7 +12,7 @@ from ...kernels.local.cma_restarts import round_up
 from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
 from ...stored import stored
-from ...tree.topology import deal, node_count
+from ...tree.topology import deal, layers_within
 from ..sqp.batched import Start, descend, descends
 from ..sqp.descent import SqpTuning
 from .archive import Archive
@@ -22,10 +22,8 @@ from .tuning import OptimaTuning, descent_cost
 
 def layers_for(spec: Spec, budget: float, descents_per_node: float) -> int:
     """The most layers, up to a node per rank, at which each node can afford so many descents."""
-    layers, cost = 1, descents_per_node * descent_cost(spec.dim)
-    while node_count(layers + 1) <= min(spec.settings.width, budget / max(cost, 1)):
-        layers += 1
-    return layers
+    cost = descents_per_node * descent_cost(spec.dim)
+    return layers_within(min(spec.settings.width, budget / max(cost, 1)))
 
 
 @stored("descent-queue")

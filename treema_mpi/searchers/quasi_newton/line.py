@@ -46,8 +46,7 @@ class Line:
 
     def minimum(self, count: int, ratio: float, exact: float) -> Steps[float]:
         """The length to go to, which need not have been tried; 0 if none gains."""
-        if len(self.values) == 1:
-            yield from self.sample(self.around(1.0, count, ratio))
+        yield from self.sample(self.around(1.0, count, ratio))
         for _ in range(MAX_TRIALS - 1 if count == 1 else MAX_TRIALS // 2 - 1):
             best, vertex = self.best, self.vertex()
             if best and abs(math.log(vertex / best)) < exact:
