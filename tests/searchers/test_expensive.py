@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import pytest
+import threadpoolctl
 from helpers import Recorded, Unchanged, bowl, fingerprint, rugged, script
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from treema_mpi import find_optima, minimize, problems
 from treema_mpi.request import make_request
+from treema_mpi.searchers.newton import newton_step
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 BOX = [(-5, 5)] * 6
@@ -211,6 +213,18 @@ def test_all_optima_are_found_from_fewer_evaluations():
 @pytest.mark.parametrize("seed", [10, 20, 102])
 def test_samples_leave_budget_for_the_descents_that_wait(seed):
     assert len(find_optima(problems.get("cec2013/4"), max_evals=50_000, seed=seed).optima) == 4
+
+
+def test_the_descents_for_all_optima_run_on_one_blas_thread(monkeypatch):
+    def spied(*arguments):
+        seen.update(each["num_threads"] for each in blas.info())
+        return newton_step(*arguments)
+
+    seen, blas = set(), threadpoolctl.ThreadpoolController().select(user_api="blas")
+    monkeypatch.setattr("treema_mpi.searchers.quasi_newton.bfgs.newton_step", spied)
+    with blas.limit(limits=2):
+        find_optima(bowl, BOX, max_evals=500, seed=1)
+    assert seen == {1}
 
 
 def test_the_blas_threads_change_no_bit_and_stay_the_objectives():

@@ -1,12 +1,12 @@
 """The searchers of a run, and whose turn it is."""
 
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 from ..stored import stored
 from ..tree.topology import layers_within
 from .batches import first_batch, most_searches, next_batch
+from .blas import on_one_thread
 from .cache import Cache
 from .context import Context
 from .scheduler import Scheduler, goal
@@ -47,7 +47,7 @@ class Portfolio:
     def epoch(self, context: Context) -> Work[None]:
         proposers = [each for each in self.searchers if isinstance(each, Proposer)]
         if proposers and context.is_expensive:
-            yield from _on_one_thread(self._propose(context, proposers))
+            yield from on_one_thread(self._propose(context, proposers))
         else:
             if self.cache:
                 self.cache, self.scheduler, context.tree.layers = None, Scheduler(), 0
@@ -85,23 +85,3 @@ class Portfolio:
             if cost := context.budget.spent - before:
                 gained = context.best.score < wanted if counts is None else counts
                 self.scheduler.book(context, index, searcher, [cost], gained)
-
-
-def _on_one_thread(work: Work[None]) -> Work[None]:
-    """The last bits of a BLAS product depend on its threads. The objective keeps its own."""
-    reports: Any = None
-    while True:
-        with _blas().limit(limits=1):
-            try:
-                tasks = work.send(reports)
-            except StopIteration:
-                return
-        reports = yield tasks
-
-
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")

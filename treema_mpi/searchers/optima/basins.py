@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ...engine.blas import on_one_thread
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
@@ -74,7 +75,7 @@ class Basins(OptimaFinder):
         spec, waiting, size = context.spec, self.queue.waiting, quick.group_size(context.spec)
         rows = [row for row, each in enumerate(waiting) if each.is_raw][:size]
         starts, before = [waiting.pop(row) for row in reversed(rows)], context.budget.spent
-        outcomes = yield from quick.descend(context, self.archive, starts)
+        outcomes = yield from on_one_thread(quick.descend(context, self.archive, starts))
         cost = context.budget.spent - before
         waiting[:0] = [each for each in outcomes if isinstance(each, Descent)]
         ends = [each for each in outcomes if isinstance(each, LocalMinimum)]
