@@ -9,8 +9,9 @@ import pytest
 from conformance import BOX, CASES, PROBLEMS, digest, driven, solve
 from helpers import Recorded, Unchanged, needs_mpirun, rugged, script
 
-from treema_mpi import load, methods, stored
+from treema_mpi import load, stored
 from treema_mpi.engine.searcher import Searcher
+from treema_mpi.portfolios import PORTFOLIOS
 from treema_mpi.storage.folder import RunFolder
 
 every_case = pytest.mark.parametrize("case", CASES, ids=" ".join)
@@ -119,7 +120,7 @@ class Jitter(Searcher):
 
 
 def test_a_new_searcher_is_one_class_and_one_line(tmp_path, monkeypatch):
-    case, portfolios = ("minimize", "adaptive", "plain"), methods.PORTFOLIOS
+    case, portfolios = ("minimize", "adaptive", "plain"), PORTFOLIOS
     without = digest(solve(case))
     monkeypatch.setitem(portfolios, "adaptive", (*portfolios["adaptive"], Jitter))
     assert digest(solve(case)) != without

@@ -8,7 +8,7 @@ import treema_mpi
 PACKAGE = Path(treema_mpi.__file__).parent
 SEARCH = ["searchers", "engine", "tree", "kernels", "problem"]
 TOP_DOWN = ["cli", "bench", "report", "protein", "problems", "api", "optimizer", "execution"]
-TOP_DOWN += ["storage", "objectives", "request", "methods", *SEARCH]
+TOP_DOWN += ["storage", "objectives", "request", "methods", "portfolios", *SEARCH]
 
 
 def imports():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import find_optima, minimize
-from treema_mpi.methods import PORTFOLIOS
+from treema_mpi.portfolios import PORTFOLIOS
 
 BOX, LIMIT = [(-5, 5)] * 5, NonlinearConstraint(lambda x: x[0] + x[1], 1, 9)
 CALLS = {  # by control

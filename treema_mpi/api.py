@@ -1,12 +1,13 @@
 """The public functions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import OptimizeResult
 
 from .errors import InputError
 from .execution.collective import in_a_run
@@ -17,8 +18,12 @@ from .methods import DEFAULT_METHOD
 from .objectives.external.program import Program
 from .optimizer import Optimizer as Optimizer
 from .request import make_request
+from .result import for_caller
 from .scipy_habits import advising
 from .storage.reading import read_journal, read_result
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 
 @advising
@@ -43,6 +48,9 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
+    timeout: float | None = None,
+    asynchronous: bool = False,
+    ranks_per_evaluation: int = 1,
     workers: Any = 1,
     comm: Any = None,
     progress: bool = False,
@@ -96,6 +104,15 @@ def minimize(
         already holds a run is refused, unless `resume` is set.
     resume
         Continue the run in `output`, on any number of ranks; start one if there is none.
+    timeout
+        Seconds for one evaluation, which then runs in a process of its own. One that overruns,
+        crashes or exits is a failed point, and `max_time` ends those under way.
+    asynchronous
+        Give a free rank its next point at once, for evaluations of uneven length. The result then
+        depends on their times, and not on the seed alone.
+    ranks_per_evaluation
+        So many MPI ranks call `fun(x, *args, comm=their_communicator)` together, and the first
+        one's value counts.
     workers
         Processes to use on this machine, the caller among them; -1 for one per core. It needs
         no MPI. Under a launcher, the launcher's ranks are used instead. Or a
@@ -137,6 +154,9 @@ def find_optima(
     callback: Callable[..., Any] | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
+    timeout: float | None = None,
+    asynchronous: bool = False,
+    ranks_per_evaluation: int = 1,
     workers: Any = 1,
     comm: Any = None,
     progress: bool = False,
@@ -175,14 +195,14 @@ def _optimize(callback: Any, known: Any, comm: Any, workers: Any, **search: Any)
     with catching_signals() as signals:
         if is_pool(workers):  # the run is this process's alone, also under a launcher
             with in_a_run():
-                return OptimizeResult(take_part(check, Transport(None), signals, workers))
+                return for_caller(take_part(check, Transport(None), signals, workers))
         with assembled(partial(take_part, for_workers), comm, workers, signals) as transport:
-            return OptimizeResult(take_part(check, transport, signals))
+            return for_caller(take_part(check, transport, signals), is_light=transport.rank > 0)
 
 
 def load(folder: str | PathLike[str]) -> OptimizeResult:
     """The result in a run folder; for a run that is going on or was killed, the best so far."""
-    return OptimizeResult(read_result(folder))
+    return for_caller(read_result(folder))
 
 
 def load_journal(folder: str | PathLike[str]) -> NDArray[Any]:

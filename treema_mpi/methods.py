@@ -1,27 +1,13 @@
-"""The methods, each a portfolio of searchers and a set of settings."""
+"""The methods, each a set of settings. Its `control` names one of the `portfolios`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from .engine.scheduler import SchedulerTuning
 from .errors import InputError, unknown
-from .searchers.coordinate import CoordinateSearch
-from .searchers.ils import IteratedLocalSearch
-from .searchers.islands.adaptive import Adaptive
-from .searchers.islands.classic import Classic
-from .searchers.islands.hopping import Hopping
-from .searchers.multistart import Multistart
-from .searchers.optima.basins import Basins
-from .searchers.optima.classic import ClassicArchive
-from .searchers.optima.linkedopt import LinkedOpt
-from .searchers.sqp.multistart import MultistartSqp
-from .searchers.surrogate.restarts import SurrogateCma
-from .settings import Settings, checked, real_number, whole_number
-from .stored import TAGS
+from .settings import Settings, checked
 
 DEFAULT_METHOD = "adaptive"
-MAX_TUNING_FACTOR = 100  # times a constant's default; many of them size an array
 
 _CLASSIC = Settings("classic", core="abc", local_search="solis-wets")
 
@@ -69,23 +55,6 @@ ALL_OPTIMA_METHODS = {
     "linkedopt": METHODS["linkedopt"],
 }
 
-# The searchers of each control, the lead first. Those that do not suit a problem sit it out.
-PORTFOLIOS: dict[str, tuple[Any, ...]] = {
-    "adaptive": (
-        Adaptive,
-        Multistart,
-        SurrogateCma,
-        CoordinateSearch,
-        IteratedLocalSearch,
-        MultistartSqp,
-    ),
-    "classic": (Classic, MultistartSqp),
-    "hopping": (Hopping,),
-    "basins": (Basins, MultistartSqp),
-    "archive": (ClassicArchive, MultistartSqp),
-    "linkedopt": (LinkedOpt, MultistartSqp),
-}
-
 _OF_LINKEDOPT = {"samples", "radius", "line_radius"}
 _OF_CLASSIC = {"verification", "restart_below"}
 _OF_POPULATIONS = {
@@ -99,12 +68,6 @@ _UNUSED = {  # by control
     "archive": _OF_LINKEDOPT | {"resize", "walks", "expensive"},
     "linkedopt": _OF_POPULATIONS | {"population", "resize", "expensive"},
 }
-
-
-def search_versions(searchers: Iterable[Any] = ()) -> dict[str, int]:
-    """Of these searchers or of all, by key. They are no part of any file's format."""
-    searchers = searchers or [kind for kinds in PORTFOLIOS.values() for kind in kinds]
-    return {TAGS[kind]: kind.version for kind in searchers}
 
 
 def unused_settings(control: str) -> set[str]:
@@ -123,7 +86,10 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
     settings = replace(methods[method.lower()], **given)
     if settings.control == "adaptive" and given.keys() & _OF_ISLANDS and "expensive" not in given:
         settings = replace(settings, expensive=0)  # or the setting might never come into play
-    settings = replace(settings, tuning=checked_tuning(constants, settings.control))
+    if constants:
+        from .portfolios import checked_tuning
+
+        settings = replace(settings, tuning=checked_tuning(constants, settings.control))
     if unused := sorted(given.keys() & unused_settings(settings.control)):
         job = " when it finds all optima" * all_optima
         raise InputError(f"method {method!r} has no use for the setting {unused[0]!r}{job}")
@@ -134,24 +100,3 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
     if settings.core == "own" and settings.random != "uniform" and settings.random_for == "all":
         raise InputError("your own core draws from island.rng: set random_for to 'start'")
     return settings
-
-
-def checked_tuning(given: Mapping[str, Any], control: str) -> dict[str, float]:
-    """Options such as "ils.share", which override a searcher's constants."""
-    tunings = [tuning for kind in PORTFOLIOS[control] for tuning in kind.tunings] if given else []
-    tunings += [SchedulerTuning] * (control == "adaptive")
-    defaults = {f"{kind.key}.{each.name}": each for kind in tunings for each in fields(kind)}
-    values: dict[str, float] = {}
-    for name, value in sorted(given.items()):
-        if name not in defaults:
-            raise unknown("constant", name, defaults)
-        default: Any = defaults[name].default
-        most = MAX_TUNING_FACTOR * default
-        if isinstance(default, int):
-            values[name] = whole_number(name, value, 1, most)
-            continue
-        values[name] = real_number(name, value)
-        if not 0 < values[name] <= most * (1 + 1e-9) or default < 1 <= values[name]:
-            limit = "below 1" if default < 1 <= most else f"at most {most:g}"
-            raise InputError(f"{name} must be above 0 and {limit}, not {value!r}")
-    return values

@@ -1,25 +1,30 @@
 """Ask and tell, for users who run the evaluations themselves."""
 
+from __future__ import annotations
+
 import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
 from .errors import InputError
-from .execution.ask_tell import AskTell
 from .methods import DEFAULT_METHOD
 from .problem import Floats
 from .request import make_request
+from .result import for_caller
 from .scipy_habits import advising
 from .settings import whole_number
-from .storage.known import checked_pair
 
-_holders: "weakref.WeakValueDictionary[Path, Optimizer]" = weakref.WeakValueDictionary()
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+    from .execution.ask_tell import AskTell
+
+_holders: weakref.WeakValueDictionary[Path, Optimizer] = weakref.WeakValueDictionary()
 
 
 class Optimizer:
@@ -31,6 +36,8 @@ class Optimizer:
     ----------
     all_optima, within
         Search as `find_optima` does; `within` implies `all_optima`.
+    asynchronous
+        Take each value as it is told, so that `ask` never has to wait for one.
     constraints
         As for `minimize`. Their functions are called here, as a value is told; with
         `keep_feasible`, before a point is asked for.
@@ -68,9 +75,12 @@ class Optimizer:
         known: Any = None,
         all_optima: bool = False,
         within: float | None = None,
+        asynchronous: bool = False,
         output: str | PathLike[str] | None = None,
         resume: bool = True,
     ) -> None:
+        from .execution.ask_tell import AskTell  # it loads the search
+
         request = make_request(
             told_values,
             bounds,
@@ -87,6 +97,7 @@ class Optimizer:
             known=known,
             all_optima=bool(all_optima) or within is not None,
             within=within,
+            asynchronous=asynchronous,
             output=output,
             resume=resume and output is not None,
         )
@@ -96,7 +107,6 @@ class Optimizer:
         with ExitStack() as cleanup:
             self._run = AskTell(request, cleanup)
             self._closing = weakref.finalize(self, cleanup.pop_all().close)
-        self._dim = len(request.space.user_lower)
         if request.output:
             _holders[request.output] = self
 
@@ -104,6 +114,7 @@ class Optimizer:
         """The next points to evaluate, one per row: the whole batch, or at most `n` of it.
 
         There are none while the search waits for the values of `outstanding`, or once it is done.
+        An asynchronous search gives `n` while its budget lasts; by default, what fills `width`.
         """
         return self._open().ask(None if n is None else whole_number("n", n, 1, 10**18))
 
@@ -113,7 +124,7 @@ class Optimizer:
         A point that was not asked for joins the `known` ones. After an error nothing of the call
         has been taken, and it can be made again.
         """
-        self._open().tell(*checked_pair(points, values, self._dim, "the points and values told"))
+        self._open().tell(points, values)
 
     @property
     def outstanding(self) -> Floats:
@@ -127,7 +138,7 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """As from `minimize`; before the end, the best so far."""
-        return OptimizeResult(self._run.summary().result())
+        return for_caller(self._run.summary().result())
 
     def close(self) -> None:
         """Let go of the run folder, as also happens when the object or its process ends."""

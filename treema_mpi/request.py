@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -10,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .engine.searcher import MAX_MODELLED_DIM
-from .engine.spec import Spec
+from .engine.spec import MAX_MODELLED_DIM, Spec
 from .errors import InputError
-from .methods import DEFAULT_METHOD, PORTFOLIOS, make_settings
+from .methods import DEFAULT_METHOD, make_settings
 from .problem import Ints
 from .problem.builtin import Problem
 from .problem.constraints import Constraint, describe, make_constraints
@@ -23,7 +24,7 @@ from .problem.space import MAX_VARIABLES, Space, make_space, read_x0, starting_p
 from .problem.variables import INTEGER, LOG, Names, label, read_bounds, read_names, read_types
 from .result import Result
 from .scipy_habits import stop_test
-from .settings import Settings, real_number, whole_number
+from .settings import Settings, checked_timeout, real_number, whole_number
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Request(Spec):
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
+    timeout: float | None
+    ranks_per_evaluation: int
+    given_width: int | None  # the setting, if it is not left at its default
     constraints: tuple[Constraint, ...]
     types: Ints  # of all variables
     names: Names
@@ -43,6 +47,39 @@ class Request(Spec):
     progress: bool
     # The root applies it unless there is a run to resume. No other rank may look that early.
     if_new: Callable[["Request"], "Request"] | None = None
+
+    @property
+    def searchers(self) -> tuple[Any, ...]:
+        from .portfolios import ASYNCHRONOUS, PORTFOLIOS
+
+        return (ASYNCHRONOUS if self.asynchronous else PORTFOLIOS)[self.settings.control]
+
+    @property
+    def is_compiled(self) -> bool:
+        extending = sys.modules.get("numba.extending")  # whoever has compiled has loaded it
+        return isinstance(self.fun, Problem) or bool(extending and extending.is_jitted(self.fun))
+
+    @property
+    def needs_kernels(self) -> bool:
+        """On every rank, from the start."""
+        return self.is_compiled or self.settings.placement == "spread"
+
+    @property
+    def survives_crashes(self) -> bool:
+        """Whether a resumed run may evaluate in child processes, to get past them."""
+        return self.settings.on_error == "skip" and self.ranks_per_evaluation == 1
+
+    @property
+    def why_synchronous(self) -> str:
+        """What keeps this call from being asynchronous, if anything does."""
+        settings = self.settings
+        if settings.control not in ("adaptive", "basins") or self.domain:
+            return "only the method 'adaptive' can take results as they come"
+        if settings.expensive is not None:
+            return "the options that you have set ask for the islands, which work in generations"
+        if self.dim > MAX_MODELLED_DIM:
+            return f"its limit is {MAX_MODELLED_DIM} variables"
+        return ""
 
     def description(self) -> dict[str, Any]:
         """What every rank, and a resumed run, must agree on, as plain values."""
@@ -59,6 +96,9 @@ class Request(Spec):
             "max_evals": self.max_evals,
             "target": self.target,
             "seed": self.seed,
+            "asynchronous": self.asynchronous,
+            "timeout": self.timeout,
+            "ranks_per_evaluation": self.ranks_per_evaluation,
             **asdict(self.settings),
         }
 
@@ -92,6 +132,9 @@ def make_request(
     log_scale: Any = None,
     names: Any = None,
     known: Any = None,
+    asynchronous: bool = False,
+    timeout: Any = None,
+    ranks_per_evaluation: Any = 1,
 ) -> Request:
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
@@ -117,12 +160,11 @@ def make_request(
     settings = make_settings(method, options, all_optima)
     for index, _ in np.argwhere(open_sides(pairs))[:1]:
         _check_open(settings, len(space.column), label(index, names))
-    return Request(
+    request = Request(
         fun=fun,
         args=args,
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
         ranking=Ranking(-1.0 if maximize else 1.0, [each.limits for each in constraints]),
-        searchers=PORTFOLIOS[settings.control],
         domain=fun._domain if isinstance(fun, Problem) else None,
         space=space,
         x0=starts,
@@ -143,7 +185,25 @@ def make_request(
         names=names,
         constraints=constraints,
         known=known,
+        asynchronous=bool(asynchronous) and len(space.column) > 0,
+        timeout=checked_timeout(timeout),
+        ranks_per_evaluation=whole_number("ranks_per_evaluation", ranks_per_evaluation, 1, 10**6),
+        given_width=settings.width if "width" in (options or ()) else None,
     )
+    _check_evaluation(request)
+    return request
+
+
+def _check_evaluation(request: Request) -> None:
+    if request.asynchronous and request.why_synchronous:
+        raise InputError(f"this run cannot be asynchronous: {request.why_synchronous}")
+    if request.timeout and os.name != "posix":
+        raise InputError("timeout needs Linux or macOS; on Windows, use WSL")
+    if request.timeout and request.ranks_per_evaluation > 1:
+        raise InputError(
+            "timeout cannot go with ranks_per_evaluation: MPI ranks cannot be ended without their "
+            "job. For a time limit, run the solver as a Program, with mpirun in its command"
+        )
 
 
 def _check_open(settings: Settings, dim: int, variable: str) -> None:

@@ -1,9 +1,10 @@
 """What a run returns, and why it ended."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from .problem import Floats
 from .problem.outcomes import stacked, trimmed
 from .problem.ranking import Ranking, is_infeasible
 
-# `api` makes it an OptimizeResult. The command does without: SciPy is slow to import.
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+# Until `for_caller`. The command does without SciPy, which is slow to import.
 Result = dict[str, Any]
 
 HISTORY = np.dtype(
@@ -141,6 +145,43 @@ class Summary:
                 f"by {maxcv:.3g}."
             )
         return result
+
+
+def for_caller(result: Result, is_light: bool = False) -> "OptimizeResult":
+    """On a light rank, SciPy's optimizers would be half of the memory and of the files read."""
+    if is_light and "scipy.optimize" not in sys.modules:
+        return StandIn(result)
+    from scipy.optimize import OptimizeResult
+
+    return OptimizeResult(result)
+
+
+class StandIn(dict[str, Any]):
+    """An `OptimizeResult` that imports SciPy only to be printed, pickled or asked for its class."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+    def __delattr__(self, name: str) -> None:
+        del self[name]
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(for_caller(self))
+
+    def __repr__(self) -> str:
+        return repr(for_caller(self))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self.__class__, (dict(self),)
 
 
 def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:

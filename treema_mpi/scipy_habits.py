@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from .errors import InputError, unknown
-from .result import Result
+from .result import Result, StandIn, for_caller
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,8 +52,6 @@ def advising(function: Function) -> Function:
 
 def stop_test(callback: Any, budget: int | None) -> Callable[[Result], bool]:
     """Call back as SciPy does, and stop on True or `StopIteration`."""
-    from scipy.optimize import OptimizeResult
-
     if not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     try:
@@ -70,7 +68,7 @@ def stop_test(callback: Any, budget: int | None) -> Callable[[Result], bool]:
         return [result.x if names[:1] == ["xk"] else result], {}
 
     try:
-        given, named = arguments(OptimizeResult(x=None, nfev=0))
+        given, named = arguments(StandIn(x=None, nfev=0))
         signature.bind(*given, **named)
     except TypeError:
         raise InputError(
@@ -78,7 +76,7 @@ def stop_test(callback: Any, budget: int | None) -> Callable[[Result], bool]:
         ) from None
 
     def stops(entries: Result) -> bool:
-        given, named = arguments(result := OptimizeResult(entries))
+        given, named = arguments(result := for_caller(entries))
         try:
             return bool(callback(*given, **named))
         except StopIteration:

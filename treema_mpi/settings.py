@@ -29,6 +29,7 @@ class Settings:
     expensive: int | None = None
     placement: str = "auto"
     on_error: str = "stop"
+    retries: int = 0
     journal: float = 1e-3
     random: str = "uniform"
     random_for: str = "all"
@@ -55,8 +56,11 @@ class Settings:
         return max(1, self.width // nodes)
 
 
-# These do not change which points are evaluated, only how many and how.
-FREE_ON_RESUME = ("max_evals", "target", "placement", "on_error", "journal")
+FREE_ON_RESUME = (
+    # These do not change which points are evaluated, only how many and how.
+    *("max_evals", "target", "placement", "on_error", "journal", "timeout", "ranks_per_evaluation"),
+    *("asynchronous", "retries"),  # the run then continues from its records
+)
 
 _CHOICES = {
     "core": ("auto", "shade", "abc", "gabc", "jde", "sca", "sca-crowding", "hhpso", "none"),
@@ -77,6 +81,7 @@ _COUNTS = {
     "layers": (1, 8),
     "population": (MIN_NODE_SIZE, 1_000_000),
     "width": (1, 10_000),
+    "retries": (0, 100),
     "samples": (1, 10_000),
     "expensive": (0, 10**18),
 }
@@ -126,6 +131,12 @@ def real_number(name: str, value: Any, lowest: float = -math.inf) -> float:
         limit = f" of at least {lowest:g}" if lowest > -math.inf else ""
         raise InputError(f"{name} must be a number{limit}, not {value!r}")
     return float(value)
+
+
+def checked_timeout(timeout: Any) -> float | None:
+    if timeout is not None and not real_number("timeout (in seconds)", timeout, 0):
+        raise InputError("timeout must be more than 0 seconds; leave it out for no limit")
+    return None if timeout is None else min(float(timeout), 1e300)  # JSON has no infinity
 
 
 def _is_number(value: Any) -> bool:

@@ -8,7 +8,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .. import problems
 from ..errors import InputError, unknown
 from ..problem.space import MAX_VARIABLES
 from ..settings import whole_number
@@ -27,10 +26,16 @@ def load_problem(
     is_own = names_a_function(spec)
     if not is_own and spec.startswith((".", "/")):
         raise InputError(f"PROBLEM is no .toml or .py file; for a program, use --program {spec}")
-    fun = load_function(spec, base) if is_own else problems.get(spec, dim)
+    fun = load_function(spec, base) if is_own else _built_in(spec, dim)
     if not bounds and getattr(fun, "bounds", None) is None:
         bounds = unbounded
     return _with_bounds(spec, fun, _dimension(dim, bounds), bounds)
+
+
+def _built_in(name: str, dim: int | None) -> Any:
+    from .. import problems  # and with them numba
+
+    return problems.get(name, dim)
 
 
 def spread(bounds: Pairs, dim: Any) -> Pairs:

@@ -10,7 +10,7 @@ from ..errors import InputError, unknown
 from . import expressions
 from .loading import load_function, load_problem, spread
 
-_PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern", "timeout")
+_PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern")
 
 
 def model(args: Namespace) -> dict[str, Any]:

@@ -89,6 +89,14 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         metavar="V",
         help="list every optimum this close in value to the best; inf for all local ones",
     )
+    add("--timeout", type=values.duration, metavar="T", help="the limit of one evaluation")
+    add("--asynchronous", action="store_true", help="never wait for a batch: for uneven times")
+    add(
+        "--ranks-per-evaluation",
+        type=values.number,
+        metavar="K",
+        help="so many ranks call the function together, with their comm",
+    )
     _add_run_flags(run)
     _add_program(run.add_argument_group("an external program, in place of PROBLEM"))
 
@@ -110,7 +118,6 @@ def _add_program(group: Any) -> None:
     add("--value-file", metavar="NAME", help="read the value from this file, not from stdout")
     add("--label", metavar="TEXT", help="the value follows this; default: alone on its line")
     add("--pattern", metavar="REGEX", help="the value is this regular expression's one group")
-    add("--timeout", type=values.duration, metavar="T", help="the limit of one evaluation")
 
 
 def _add_run_flags(command: argparse.ArgumentParser) -> None:

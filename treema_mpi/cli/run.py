@@ -86,6 +86,9 @@ def _request(args: Namespace) -> Any:
         maximize=args.maximize,
         all_optima=args.all_optima or args.within is not None,
         within=args.within,
+        timeout=args.timeout,
+        asynchronous=args.asynchronous,
+        ranks_per_evaluation=1 if args.ranks_per_evaluation is None else args.ranks_per_evaluation,
         **run_options(args),
     )
     args.maximize = request.sign < 0  # for the summary: some built-in problems are maximized

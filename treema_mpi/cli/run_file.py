@@ -53,11 +53,12 @@ _VARIABLE = {
 }
 _READING = {"label": TEXT, "pattern": TEXT, "value_file": TEXT}
 _PROGRAM = {"templates": PATHS, "stdin": Kind((bool, str), "true or a path"), "files": PATHS}
-_PROGRAM |= {"timeout": TIME, **_READING}
+_PROGRAM |= _READING
+_EVALUATION = {"timeout": TIME, "ranks_per_evaluation": NUMBER}  # in [objective] or in [run]
 _SOURCES = {"function": TEXT, "command": Kind((str, list), "text or a list of words")}
 _SOURCES |= {"expression": TEXT, "problem": TEXT}
 _OBJECTIVE = {**_SOURCES, **_PROGRAM, "maximize": SWITCH, "vectorized": SWITCH, "args": LIST}
-_OBJECTIVE |= {"dim": NUMBER}
+_OBJECTIVE |= {"dim": NUMBER, **_EVALUATION}
 _CONSTRAINT = {"expression": TEXT, "function": TEXT, **_READING, "keep_feasible": SWITCH}
 _CONSTRAINT |= {"min": NUMBER, "max": NUMBER, "equals": NUMBER}
 _RUN = {"max_evals": NUMBER, "max_time": TIME, "target": NUMBER, "seed": NUMBER, "method": TEXT}
@@ -68,6 +69,8 @@ _RUN |= {
     "output": TEXT,
     "resume": SWITCH,
     "workers": NUMBER,
+    "asynchronous": SWITCH,
+    **_EVALUATION,
 }
 
 _HOMES = {"[objective]": _OBJECTIVE, "[run]": _RUN, "a variable": _VARIABLE}
@@ -113,11 +116,14 @@ def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
     run = _checked(top.get("run", {}), _RUN, "[run]")
     for name in run.keys() & {"output", "known"}:
         run[name] = _beside(base, run[name])
+    objective = _objective(_checked(top.get("objective", {}), _OBJECTIVE, "[objective]"), base)
+    for name in run.keys() & objective.keys():
+        raise InputError(f"{name} is given in both [objective] and [run]")
     return {
         "ranks": run.pop("workers", None),
         **run,
         **_variables(top.get("variables", {})),
-        **_objective(_checked(top.get("objective", {}), _OBJECTIVE, "[objective]"), base),
+        **objective,
         "constraints": [_constraint(entry, base) for entry in top.get("constraints", ())],
         "set": [
             (_plain(name), _function(value, base) if values.names_a_function(value) else value)

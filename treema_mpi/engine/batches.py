@@ -50,7 +50,7 @@ def next_batch(context: Context, scheduler: Scheduler, proposers: Sequence[Propo
     gainers = set()
     for index, turn, own in turns:
         part, scores = scores[: len(own)], scores[len(own) :]
-        if _finish(turn, part) and (part < wanted).any():
+        if finish(turn, part) and (part < wanted).any():
             gainers.add(index)
     for index, rooms in enumerate(dealt):
         if rooms:
@@ -58,7 +58,7 @@ def next_batch(context: Context, scheduler: Scheduler, proposers: Sequence[Propo
             scheduler.book(context, index, proposers[index], rooms, index in gainers)
 
 
-def _finish(turn: Turn, scores: Floats) -> bool:
+def finish(turn: Turn, scores: Floats) -> bool:
     """Whether a gain in this turn counts as progress."""
     try:
         turn.send(scores)

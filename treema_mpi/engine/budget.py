@@ -34,6 +34,8 @@ class Budget:
     epoch: int = 0  # turns of the portfolio
     round: int = 0  # sets of tasks
     cycle: Cycle = field(default_factory=Cycle)
+    arrived: int = 0  # of `spent`, in an asynchronous round that is still open
+    arrived_failed: int = 0
 
     @property
     def left(self) -> int:

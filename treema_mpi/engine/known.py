@@ -28,14 +28,22 @@ class Known:
         return self._rows.get((x + 0.0).tobytes())
 
     def add(self, points: Floats, outputs: Floats, due: int | Ints) -> int:
-        """Returns how many were new. Of a point that comes twice, the first row counts."""
+        """Returns how many were new. Of a point that comes twice, the first row counts.
+
+        But a failure gives way to a success among the same rows, as after a retry.
+        """
         fresh: list[int] = []
+        failed = (self._spec.ranking.scores(outputs) == np.inf).tolist()
         # A log scale may bring a point back from search units with other last bits.
         for row, twins in enumerate(zip(points + 0.0, self._echoes(points), strict=True)):
             if twins[0].tobytes() not in self._rows:
                 for x in twins:
                     self._rows.setdefault(x.tobytes(), len(self) + len(fresh))
                 fresh.append(row)
+            elif (place := self._rows[twins[0].tobytes()] - len(self)) >= 0 and failed[
+                fresh[place]
+            ]:
+                fresh[place] = row
         self.outputs = stacked([self.outputs, outputs[fresh]])
         self.due = np.append(self.due, np.broadcast_to(due, len(points))[fresh])
         self.points = np.concatenate([self.points, points[fresh]])

@@ -1,6 +1,6 @@
 """The one loop, which every run goes through, and the interfaces that it calls."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from .known import Known
 from .search import Search
 from .spec import Spec
-from .tasks import Report, Task, Work
+from .tasks import Report, Returned, Task, Work
 
 MAX_REUSED = 10_000  # points in a row beyond the known ones' count: a small grid is exhausted
 
@@ -17,6 +17,7 @@ class Round(NamedTuple):
     number: int
     tasks: Sequence[Task]
     capacity: int  # the widest batch
+    spare: int  # evaluations that the budget has left for retries
 
 
 class Rounds(Protocol):
@@ -46,32 +47,39 @@ class Exhausted(Halted):
     """The searchers propose nothing but known points."""
 
 
+Pauses = Generator[None, None, Returned]  # it pauses only while it waits for values to be told
+
+
 def run(
-    search: Search, spec: Spec, known: Known, rounds: Rounds, monitors: Sequence[Monitor]
-) -> Generator[None, None, str]:
-    """Returns why the run ended. It pauses only while the executor waits for values to be told."""
+    search: Search, spec: Spec, epoch: Callable[[], Pauses[None]], monitors: Sequence[Monitor]
+) -> Pauses[str]:
+    """Returns why the run ended."""
     while not (reason := search.ending(spec)):
         if search.budget.left <= 0:
             search.open_cycle(spec)
         for monitor in monitors:
             if reason := monitor.before_epoch(search):
                 return reason
-
-        epoch, reports = search.epoch(spec, known), None
-        while (tasks := _next_tasks(epoch, reports)) is not None:
-            rounds.submit(Round(search.budget.round, tasks, search.widest_batch))
-            while (reports := rounds.collect()) is None:
-                yield
-            search.book(reports)
-            if any(report.halted for report in reports):
-                raise Halted
-            if search.reused > MAX_REUSED + len(known):
-                raise Exhausted
-
+        yield from epoch()
         for monitor in monitors:
             if reason := monitor.after_epoch(search):
                 return search.ending(spec) or reason
     return reason
+
+
+def in_rounds(search: Search, spec: Spec, known: Known, rounds: Rounds) -> Pauses[None]:
+    """One epoch of a run that is not asynchronous."""
+    epoch, reports, budget = search.epoch(spec, known), None, search.budget
+    while (tasks := _next_tasks(epoch, reports)) is not None:
+        spare = budget.left - sum(task.most for task in tasks) if spec.settings.retries else 0
+        rounds.submit(Round(budget.round, tasks, search.widest_batch, max(spare, 0)))
+        while (reports := rounds.collect()) is None:
+            yield
+        search.book(reports)
+        if any(report.halted for report in reports):
+            raise Halted
+        if search.reused > MAX_REUSED + len(known):
+            raise Exhausted
 
 
 @np.errstate(all="ignore")  # infinite scores are routine; the objective keeps the user's settings

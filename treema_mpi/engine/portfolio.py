@@ -37,8 +37,8 @@ class Portfolio:
         suited = [kind for kind in context.spec.searchers if kind.suits(context.spec)]
         suited = [kind for kind in suited if context.is_expensive or not issubclass(kind, Proposer)]
         self.searchers = [(earlier.get(kind) or kind()).renewed(context) for kind in suited]
-        if not self.cache:
-            self.scheduler = Scheduler()
+        if not self.proposes or list(earlier) != suited:  # as when it turns asynchronous
+            self.cache, self.scheduler = None, Scheduler()
 
     def keep_suited(self, spec: Spec) -> None:
         """After loading: an older checkpoint may hold searchers that have nothing to do."""

@@ -69,15 +69,29 @@ class Scheduler:
             room -= places
         return dealt
 
+    def pick(self, context: Context, proposers: Sequence[Proposer]) -> tuple[int, bool]:
+        """Who gets the next point of an asynchronous run, and whether for a leading search."""
+        usual = min(context.spec.dim + 2, context.spec.settings.width)
+        held = [each.held(context) for each in proposers]
+        weights = [self._weight(context, k, each, held[k]) for k, each in enumerate(proposers)]
+        index = min(range(len(held)), key=lambda k: self.accounts[k].used + usual / weights[k])
+        self.accounts[index].used += 1 / weights[index]
+        return index, held[index] < proposers[index].leaders
+
     def book(
         self, context: Context, index: int, searcher: Searcher, costs: Sequence[int], gained: bool
     ) -> None:
         """After a searcher's turns, of which there are several side by side in a wide batch."""
-        account, rise = self.accounts[index], context.spec.tuning(SchedulerTuning).rise
         for held, cost in enumerate(costs):
-            account.used += cost / self._weight(context, index, searcher, held)
+            self.accounts[index].used += cost / self._weight(context, index, searcher, held)
+        self.note(context, index, searcher, sum(costs) / len(costs), gained)
+
+    def note(
+        self, context: Context, index: int, searcher: Searcher, cost: float, gained: bool
+    ) -> None:
+        account, rise = self.accounts[index], context.spec.tuning(SchedulerTuning).rise
         if half_life := searcher.half_life(context):
-            account.progress *= 0.5 ** (sum(costs) / len(costs) / half_life)
+            account.progress *= 0.5 ** (cost / half_life)
             account.progress += gained * rise * (1 - account.progress)
 
 

@@ -104,6 +104,9 @@ class Search:
         else:
             self.tree.layers = 1
             yield from context.sample(np.empty((1, 0)))
+        self.end_epoch(spec)
+
+    def end_epoch(self, spec: Spec) -> None:
         self.budget.epoch += 1
         nodes, best = node_count(self.tree.layers), spec.sign * self.best.score
         row = (self.budget.spent, best, nodes, nodes * self.tree.node_size)
@@ -121,15 +124,18 @@ class Search:
 
     def book(self, reports: list[Report]) -> None:
         """Count a round, in node order, whichever rank finished first."""
-        budget, best = self.budget, self.best
-        budget.round += 1
+        self.budget.round += 1
         for report in reports:
             if report.spent:
-                best.offer(report.best_point, report.best, report.best_outputs)
-                best.worst = max(best.worst, report.worst)
-                budget.spent += report.spent - report.reused
-                budget.failed += report.failed - report.reused_failed
-                self.reused = self.reused + report.reused if report.reused == report.spent else 0
+                self.count(report)
+
+    def count(self, report: Report) -> None:
+        budget, best = self.budget, self.best
+        best.offer(report.best_point, report.best, report.best_outputs)
+        best.worst = max(best.worst, report.worst)
+        budget.spent += report.spent - report.reused + report.retries
+        budget.failed += report.failed - report.reused_failed + report.retries
+        self.reused = self.reused + report.reused if report.reused == report.spent else 0
 
     @np.errstate(all="ignore")
     def summary(self, spec: Spec, reason: str, known: Known, names: Names) -> Summary:

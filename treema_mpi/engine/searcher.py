@@ -8,12 +8,11 @@ from typing import Any, ClassVar, Self
 from ..kernels.point_set import PointSet, no_points
 from ..problem import Floats
 from .context import Context
-from .spec import Spec
+from .spec import MAX_MODELLED_DIM, Spec
 from .tasks import Work
 
 # It yields points and is sent their scores. It returns False if a gain is no sign of more to come.
 Turn = Generator[Floats, Floats, bool]
-MAX_MODELLED_DIM = 150
 
 
 @dataclass
@@ -72,6 +71,14 @@ class Proposer(Searcher):
 
     def review(self, context: Context) -> None:
         """After its turns have been sent their scores."""
+
+    def next_turn(self, context: Context) -> Turn:
+        """In an asynchronous run: one point, while its other turns may still wait for theirs."""
+        raise NotImplementedError
+
+    def held(self, context: Context) -> int:
+        """How many of its searches wait for results, ahead of the one whose turn would be next."""
+        return 0
 
     def admit(self, context: Context) -> None:
         """Take up `context.known`."""

@@ -4,17 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.domain import Domain
 from ..problem import Floats
 from ..problem.ranking import Ranking
 from ..problem.scales import scales
 from ..problem.space import Space
 from ..settings import Settings
+
+if TYPE_CHECKING:
+    from ..kernels.domain import Domain
 
 Tuning = TypeVar("Tuning")
 
@@ -24,6 +26,7 @@ EXPENSIVE_BUDGET = 50_000  # up to here, all evaluations are worth a model
 CHEAP_BUDGET = 200_000  # from here on, none are but those that refine x0
 FIRST_EXPENSIVE = 10_000  # in between
 REFINING_ROUNDS = 200  # of a point and its gradient
+MAX_MODELLED_DIM = 150
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,6 @@ class Spec:
     space: Space
     ranking: Ranking
     settings: Settings
-    searchers: tuple[Any, ...]  # their classes, the lead first
     x0: Floats  # in search units
     seed: int | None
     max_evals: int | None
@@ -39,9 +41,15 @@ class Spec:
     target: float | None
     all_optima: bool
     within: float | None
-    domain: Domain | None
+    asynchronous: bool
+    domain: "Domain | None"
     own_core: Callable[..., Any] | None
     open_sides: NDArray[np.bool_]  # (free variables, 2): the bounds that were None or infinite
+
+    @property
+    def searchers(self) -> tuple[Any, ...]:
+        """Their classes, the lead first."""
+        raise NotImplementedError
 
     @property
     def dim(self) -> int:
@@ -76,6 +84,8 @@ class Spec:
     def expensive_evals(self, planned: int) -> float:
         """How many of the first evaluations are worth a model, in a run planned for so many."""
         budget = planned if self.max_evals else CHEAP_BUDGET - 1
+        if self.asynchronous:
+            return math.inf
         if self.settings.expensive is not None:
             return self.settings.expensive
         if self.is_open.any() or min(budget, self.cells) <= EXPENSIVE_BUDGET:

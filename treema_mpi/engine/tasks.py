@@ -35,6 +35,7 @@ class Report:
     # Added by the rank that ran the task.
     reused: int = 0  # of `spent`, points whose outputs were known before the run
     reused_failed: int = 0
+    retries: int = 0  # further evaluations, each of which followed a failure
     best_outputs: Floats = field(default_factory=lambda: _NONE)  # under constraints
     outputs: Floats = field(default_factory=lambda: _NONE)  # likewise, if the task keeps them
 
@@ -48,6 +49,11 @@ class Task:
     def perform(self, evaluator: Evaluator, spec: Spec, mail: Mail) -> Report:
         """Runs on the node's host. It evaluates through the kernels' `evaluate` alone."""
         raise NotImplementedError
+
+    @property
+    def most(self) -> int:
+        """The evaluations that it can spend."""
+        return int(vars(self)["quota"])
 
     def senders(self) -> list[int]:
         """The nodes whose mail it waits for."""
@@ -68,6 +74,10 @@ class Sample(Task):
     keeps_outputs = True
 
     points: Floats
+
+    @property
+    def most(self) -> int:
+        return len(self.points)
 
     def perform(self, evaluator: Evaluator, spec: Spec, mail: Mail) -> Report:
         scores = np.empty(len(self.points))

@@ -1,8 +1,11 @@
 """A run whose points are handed to the user: which were asked for, and what a told value is for."""
 
 import math
+from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -10,38 +13,48 @@ from ..errors import InputError
 from ..notices import say
 from ..objectives.constrained import Constraints, Values
 from ..problem import Floats
-from ..problem.outcomes import stacked
+from ..problem.outcomes import Outcomes, stacked
 from ..problem.ranking import pack
 from ..problem.variables import label
 from ..request import Request
 from ..result import Summary
 from ..storage import journal, layout
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
-from ..storage.known import completed
-from .batcher import Batcher, Ticket
+from ..storage.known import checked_pair, completed
+from .batcher import Batcher
+from .queues import Queue
+from .rounds import Results
+from .runner import Assignment
 from .session import Session
 from .signals import Signals
 from .stopping import StopFlag
 from .transport import Transport
 from .warmup import get_ready
 
+Ticket = tuple[int, int, int]  # round, node, index
 ROUNDED_DIGITS = 4  # a told point with so many, that matches an asked one in all, is its copy
 
 
 class AskTell:
+    """It is the run's `Executor` too: the loop pauses, and the user evaluates."""
+
     def __init__(self, request: Request, cleanup: ExitStack) -> None:
         self._session = session = Session(request, cleanup)
         self._request, self._folder = session.request, request.output
-        get_ready(request, hosts=True)
+        get_ready(request)
         self._constraints = Constraints(request)
         self._guard_values: dict[Ticket, Values] = {}  # of waiting points that passed the guards
-        self._asked: set[Ticket] = set()
+        self._waiting: dict[Ticket, Outcomes] = {}  # the points without outputs
+        self._tickets: dict[bytes, list[Ticket]] = {}  # of those, by point
+        self._unasked: set[Ticket] = set()  # likewise, not yet handed out
+        self._inherited: set[Ticket] = set()  # handed out by an earlier process
         self._told: set[bytes] = set()
         self._recent: list[tuple[int, Floats, Floats]] = []  # round, point, outputs: not yet booked
-        self._batcher = Batcher(request, session.known, self._open_folder(cleanup))
-        cleanup.callback(self._batcher.halt)
-        self._inherited = set(self._asked)  # of an earlier process
-        self._steps = session.run(self._batcher, StopFlag(Transport(None), Signals(), math.inf), [])
+        self._journal = self._open_folder(cleanup)
+        self._queue: Queue = (batcher := Batcher(request, session.known))
+        self._batcher = batcher
+        cleanup.callback(batcher.finish)
+        self._steps = session.run(self, StopFlag(Transport(None), Signals(), math.inf), [])
         self._has_begun, self._error = False, ""
         self._end: Summary | None = None
         if session.is_resumed:
@@ -53,49 +66,84 @@ class AskTell:
         path, dim = self._folder / layout.JOURNAL, len(self._request.space.user_lower)
         records, outputs = journal.read(path, dim)
         self._told = set(map(_key, records["x"]))
-        self._recent = list(zip(records["round"].tolist(), records["x"], outputs, strict=True))
+        if not self._request.asynchronous:
+            self._recent = list(zip(records["round"].tolist(), records["x"], outputs, strict=True))
         if not self._session.is_replayed:
             replace_file(self._folder / layout.ASKED, sealed({"tickets": []}))
         with suppress(Damaged):  # then they are only offered again
-            self._asked = set(map(tuple, read_sealed(self._folder / layout.ASKED)["tickets"]))
+            self._inherited = set(map(tuple, read_sealed(self._folder / layout.ASKED)["tickets"]))
         cleanup.callback((opened := journal.Journal(path, journal.next_attempt(path), 0)).close)
         return opened
 
+    def submit(self, assignments: list[Assignment]) -> None:
+        self._batcher.submit(assignments)
+
+    def collect(self) -> Results | None:
+        return None if self._batcher.is_waiting else Results(self._batcher.finish())
+
+    def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
+        self._queue = queue
+
     def ask(self, most: int | None) -> Floats:
         self._advance()
-        waiting = self._batcher.waiting
-        tickets = sorted(waiting.keys() - self._asked)
-        if not tickets and (tickets := sorted(waiting.keys() & self._inherited)):
+        if self._request.asynchronous:
+            most = most or max(self._request.settings.width - len(self._waiting), 1)
+            while len(self._unasked) < most and self._draw():
+                self._advance()
+        tickets = sorted(self._unasked)[:most]
+        if not tickets and (tickets := sorted(self._waiting.keys() & self._inherited)[:most]):
             say(
                 "the search waits for points that an earlier process asked for; offering them again"
             )
-        tickets = tickets[:most]
-        asked = (self._asked & waiting.keys()) | set(tickets)
-        if self._folder and tickets:
+        if self._session.arrivals:  # whose order of events holds the points
+            self._session.arrivals.sync()
+        elif self._folder and tickets:
+            asked = self._waiting.keys() - self._unasked | set(tickets)
             replace_file(self._folder / layout.ASKED, sealed({"tickets": sorted(asked)}))
-        self._asked, self._inherited = asked, self._inherited - set(tickets)
+        self._unasked.difference_update(tickets)
+        self._inherited.difference_update(tickets)
         return self._points(tickets)
 
+    def _draw(self, is_inherited: bool = False) -> bool:
+        """Take a point from the queue. Settle it at once if `keep_feasible` forbids it."""
+        if not (part := self._queue.take(1)):
+            return False
+        ticket, x = (part.round, part.node, part.indices[0]), part.points[0]
+        self._waiting[ticket] = part
+        self._tickets.setdefault(_key(x), []).append(ticket)
+        if is_inherited:
+            self._inherited.add(ticket)
+        elif ticket not in self._inherited:
+            self._unasked.add(ticket)
+        if self._constraints.are_guards:
+            values = self._guard_values[ticket] = self._constraints.at(x)
+            if self._constraints.bar(values):
+                self._put(ticket, pack(math.nan, values))
+        return True
+
     def outstanding(self) -> Floats:
-        return self._points(sorted(self._asked & self._batcher.waiting.keys()))
+        return self._points(sorted(self._waiting.keys() - self._unasked))
 
     def _points(self, tickets: list[Ticket]) -> Floats:
-        points = [self._batcher.waiting[ticket] for ticket in tickets]
+        points = [self._waiting[ticket].points for ticket in tickets]
         return np.reshape(points, (len(points), len(self._request.space.user_lower)))
 
-    def tell(self, points: Floats, values: Floats) -> None:
+    def tell(self, given: Any, answers: Any) -> None:
+        dim = len(self._request.space.user_lower)
+        points, values = checked_pair(given, answers, dim, "the points and values told")
         tickets = self._match(points)
         rows = [row for row, ticket in enumerate(tickets) if ticket]
         others = [row for row, ticket in enumerate(tickets) if not ticket]
         told = [(tickets[row], points[row], float(values[row, 0])) for row in rows]
         # The user's constraints may raise, so all of them come before anything is taken.
         outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
-        extra = completed(points[others], values[others], self._request)
-        self._session.add_known(points[others], extra, is_midway=self._has_begun)
+        if others:
+            extra = completed(points[others], values[others], self._request)
+            self._session.add_known(points[others], extra, is_midway=self._has_begun)
         for count, ((ticket, _, _), row) in enumerate(zip(told, outputs, strict=True), start=1):
             assert ticket
             self._put(ticket, row, sync=count == len(told))
-        if self._end and others:
+        if self._end:
             self._end = self._session.checkpoint(self._end.reason)
         elif others:
             self._session.save_result()
@@ -106,29 +154,34 @@ class AskTell:
         return self._guard_values.get(ticket or (0, 0, 0)) or self._constraints.at(x)
 
     def _put(self, ticket: Ticket, outputs: list[float], sync: bool = False) -> None:
-        x = self._batcher.waiting[ticket]
-        self._batcher.put(ticket, outputs, 0.0, sync)
-        self._told.add(_key(x))
-        self._recent.append((ticket[0], x, np.array(outputs)))
+        (part := self._waiting[ticket]).put(0, outputs)
+        if self._journal:
+            self._journal.append(part, 0.0, sync)
+        del self._waiting[ticket]
+        self._tickets[key := _key(part.points[0])].remove(ticket)
+        if not self._tickets[key]:
+            del self._tickets[key]
+        self._unasked.discard(ticket)
         self._guard_values.pop(ticket, None)
+        self._told.add(key)
+        if not self._request.asynchronous:
+            self._recent.append((ticket[0], part.points[0], np.array(outputs)))
+        self._queue.put(part, 0, 0.0)
 
     def _match(self, points: Floats) -> list[Ticket | None]:
         """The ticket that each point answers; None for one that the search has not proposed."""
-        waiting, seen, tickets = self._batcher.waiting, set(), []
-        open_tickets: dict[bytes, list[Ticket]] = {}
-        for ticket in sorted(waiting, key=lambda ticket: (ticket not in self._asked, ticket)):
-            open_tickets.setdefault(_key(waiting[ticket]), []).append(ticket)
+        seen: Counter[bytes] = Counter()
+        tickets = []
         for x in points:
             key = _key(x)
-            found = open_tickets[key].pop(0) if open_tickets.get(key) else None
-            has_value = (
-                key in self._told or key in seen or self._session.known.row_of(x) is not None
-            )
-            if has_value and found not in self._asked:
+            open_tickets = sorted(self._tickets.get(key, ()), key=lambda t: (t in self._unasked, t))
+            found = next(iter(open_tickets[seen[key] :]), None)
+            has_value = key in self._told or seen[key] or self._session.known.row_of(x) is not None
+            if has_value and (not found or found in self._unasked):
                 raise InputError(f"x = {x.tolist()} has a value already; nothing was taken")
             if not found:
                 self._check_unasked(x)
-            seen.add(key)
+            seen[key] += 1
             tickets.append(found)
         return tickets
 
@@ -161,24 +214,13 @@ class AskTell:
             except BaseException as error:
                 self._error = repr(error)
                 raise
-            if not self._bar_infeasible():
+            if not self._queue.ready:
                 break
-        round = self._session.search.budget.round
-        self._recent = [entry for entry in self._recent if entry[0] >= round]
-
-    def _bar_infeasible(self) -> bool:
-        """Settle the points at which `keep_feasible` forbids the objective. True if any was."""
-        waiting, barred = self._batcher.waiting, False
-        for ticket in (
-            sorted(waiting.keys() - self._guard_values.keys())
-            if self._constraints.are_guards
-            else ()
-        ):
-            values = self._guard_values[ticket] = self._constraints.at(waiting[ticket])
-            if self._constraints.bar(values):
-                self._put(ticket, pack(math.nan, values))
-                barred = True
-        return barred
+            while self._queue.ready and self._draw(is_inherited=self._request.asynchronous):
+                pass
+        if self._recent:
+            round = self._session.search.budget.round
+            self._recent = [entry for entry in self._recent if entry[0] >= round]
 
     def is_done(self) -> bool:
         if not self._has_begun:

@@ -109,20 +109,22 @@ def _under_way(path: Path) -> str:
     return f" at {_inflight.describe(points)}" if points else ""
 
 
-def report_earlier(folder: Path, on_error: str) -> set[int]:
+def report_earlier(request: Request) -> set[int]:
     """Name the points at which the last attempt's ranks died, and return their rounds."""
-    folder.mkdir(exist_ok=True)
+    assert request.output
+    (folder := request.output / IN_FLIGHT).mkdir(exist_ok=True)
     paths = sorted(folder.glob("[0-9]*[0-9].v1.bin"))
     records = {int(path.name[:-7]): _inflight.read(str(path)) for path in paths}
     records = {rank: record for rank, record in records.items() if record[1]}
     if records:
         lines = [f"  rank {rank}: {_inflight.describe(x)}" for rank, (_, x) in records.items()]
-        plan = (
-            "That round is evaluated in child processes, where a crash costs only its point."
-            if on_error == "skip"
-            else "If the objective crashes there, on_error=skip gets past it."
-        )
-        say("\n".join(["the last attempt was killed, or crashed, while evaluating", *lines, plan]))
+        if request.timeout or request.survives_crashes:
+            lines += [
+                "That round is evaluated in child processes, where a crash costs only its point."
+            ]
+        elif request.ranks_per_evaluation == 1:
+            lines += ["If the objective crashes there, on_error=skip gets past it."]
+        say("\n".join(["the last attempt was killed, or crashed, while evaluating", *lines]))
     _remove(paths)
     return {round for round, _ in records.values()}
 

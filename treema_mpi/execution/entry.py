@@ -83,11 +83,9 @@ def take_part(
         None if transport.rank else (new_token(), first_free(request.output))
     )
     failures = Failures(request.output, token, first)
-    with (
-        ProgramRunner(failures, request.names, lambda: signals.since is not None).in_use(),
-        nullcontext() if transport.is_inner else _launcher_hidden(),
-    ):
-        result = driver.run(transport, request, signals, token=token, pool=pool)
+    programs = ProgramRunner(failures, request.names, lambda: signals.since is not None)
+    with programs.in_use(), nullcontext() if transport.is_inner else _launcher_hidden():
+        result = driver.run(transport, request, signals, programs=programs, pool=pool)
     if transport.rank == 0 and (signals.name or result["reason"] == "signal"):
         later = "; later calls in this process stop at once" * (signals.name not in ("", "SIGINT"))
         ending = "stopped the run" if result["reason"] == "signal" else "came as the run ended,"

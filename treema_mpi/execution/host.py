@@ -1,20 +1,25 @@
 """A rank hosting nodes for one round."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
 from ..engine.known import Known
-from ..engine.spec import Spec
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
+from ..request import Request
 from ..tree.exchange import Mail
+from .batcher import Batcher
 from .local import LocalEvaluator
 from .placement import Placement
-from .runner import Assignment, Performed, TaskRunner
+from .queues import BatchQueue
+from .recorder import Busy
+from .runner import Assignment, Performed, TaskRunner, outgoing
 from .stopping import Stop
 from .team import Team
 from .transport import Tag, Transport
+from .warmup import get_ready
 
 DIRECT_SECONDS = 2e-5  # a compiled objective quicker than this is called with no look at the clock
 QUICK_EVALS = 100  # it must first have been that quick so many times in a row
@@ -31,42 +36,69 @@ class TaskResults(NamedTuple):
     performed: list[Performed]
     work_seconds: float  # what the tasks would have taken on one rank
     stop: Stop | None
-    busy: Sequence[tuple[int, int, float]] = ()  # rank, node, seconds
+    busy: Sequence[Busy] = ()
 
 
 class Host:
     def __init__(
-        self, transport: Transport, spec: Spec, known: Known, local: LocalEvaluator
+        self,
+        transport: Transport,
+        request: Request,
+        local: LocalEvaluator,
+        known: Known | None = None,
     ) -> None:
-        self._transport, self._known, self._local = transport, known, local
+        get_ready(request)
+        self._transport, self._local = transport, local
+        self.known = Known(request) if known is None else known
         self._compiled = local.objective.compiled
         self._quick = 0  # evaluations in a row that were under DIRECT_SECONDS
-        self._team = Team(transport, local)
+        self.team, self._batcher = Team(transport, local), Batcher(request, self.known)
         is_simple = transport.size == 1 and not self._compiled
         evaluate = local.evaluate if is_simple else self._evaluate
-        self._runner = TaskRunner(spec, known, evaluate, local.stop_flag.fail)
+        self._runner = TaskRunner(request, self.known, evaluate, local.stop_flag.fail)
 
     def perform(self, batch: TaskBatch) -> TaskResults:
         if batch.known:
-            self._known.add(*batch.known, 0)
-        team, rank = self._team, self._transport.rank
-        team.helpers = batch.placement.helpers(rank)
-        mail = self._exchange(batch)
-        performed, busy, work = [], [], 0.0
-        for assignment in batch.assignments:
-            team.seconds_saved, team.helped, began = 0.0, {}, perf_counter()
-            performed.append(self._perform(assignment, mail))
-            seconds, node = perf_counter() - began + team.seconds_saved, assignment.task.index
-            work += seconds
-            busy += [(helper, node, share) for helper, share in team.helped.items()]
-            busy.append((rank, node, seconds - sum(team.helped.values())))
+            self.known.add(*batch.known, 0)
+        self.team.helpers = batch.placement.helpers(self._transport.rank)
+        mail, work = self._exchange(batch), 0.0
+        performed: list[Performed] = []
+        busy: list[Busy] = []
+        if self.team.helpers and len(batch.assignments) > 1:
+            work = self._timed(partial(self._share, batch.assignments, mail, performed), 0, busy)
+        else:
+            for each in batch.assignments:
+                work += self._timed(
+                    partial(self._perform, each, mail, performed), each.task.index, busy
+                )
         return TaskResults(performed, work, self._local.stop_flag.stop, busy)
+
+    def _timed(self, work: Callable[[], None], node: int, busy: list[Busy]) -> float:
+        """What it would have taken on one rank. The time beside the team's goes to `node`."""
+        team, began = self.team, perf_counter()
+        team.seconds_saved = 0.0
+        team.helped.clear()
+        work()
+        seconds = perf_counter() - began + team.seconds_saved
+        team.helped[self._transport.rank, node] += seconds - sum(team.helped.values())
+        busy += [(*place, share) for place, share in team.helped.items()]
+        return seconds
+
+    def _share(
+        self, assignments: Sequence[Assignment], mail: Mail, performed: list[Performed]
+    ) -> None:
+        """The nodes do not wait for each other, nor a rank for its node."""
+        try:
+            self._batcher.submit(assignments, mail)
+            self.team.serve(self._batcher)
+        finally:
+            performed += self._batcher.finish()
 
     def _exchange(self, batch: TaskBatch) -> Mail:
         """Swap mates with the ranks that host our nodes' parents and children."""
         tasks = [assignment.task for assignment in batch.assignments]
-        mail = {route: mates for task in tasks for route, mates in task.outgoing().items()}
-        if len(batch.placement.hosts) > 1:
+        mail = outgoing(batch.assignments)
+        if batch.placement.hosts > 1:
             host, transport = batch.placement.host, self._transport
             for (sender, receiver), mates in mail.items():
                 if host(receiver) != transport.rank:
@@ -77,7 +109,7 @@ class Host:
             transport.flush()
         return mail
 
-    def _perform(self, assignment: Assignment, mail: Mail) -> Performed:
+    def _perform(self, assignment: Assignment, mail: Mail, results: list[Performed]) -> None:
         local, runner, self._round = self._local, self._runner, assignment.round
         runner.prepare(assignment)
         if self._compiled:
@@ -95,11 +127,11 @@ class Host:
                 local.note(seconds / spent)
         if performed.report.halted and not (local.stop_flag.stop or performed.diverged):
             raise RuntimeError("an evaluation was interrupted, and its error was lost")
-        return performed
+        results.append(performed)
 
     def _evaluate(self, batch: Outcomes) -> None:
-        if self._team.helpers and self._team.worth_sharing(len(batch)):
-            self._team.share(batch)
+        if self.team.helpers and self.team.worth_sharing(len(batch)):
+            self.team.serve(BatchQueue(batch))
             return
         began = perf_counter()
         self._local.evaluate(batch)

@@ -1,7 +1,8 @@
-"""Evaluating in a child process, where a crash costs only its point.
+"""Evaluating in a child process, where a crash or an overrun costs only its point.
 
-A run with `on_error="skip"` does so when it resumes after a death in mid-evaluation: first in the
-round of that death, which may have been a plain kill, and for good once a crash is seen.
+A run with a `timeout` always does. One with `on_error="skip"` does when it resumes after a death in
+mid-evaluation: first in the round of that death, which may have been a plain kill, and for good
+once a crash is seen.
 """
 
 from collections.abc import Collection
@@ -12,109 +13,151 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from .._inflight import describe
+from .._processes import kill_offspring
 from ..errors import Interrupted
-from ..notices import say
 from ..objectives.calling import Watch
 from ..objectives.children import ChildWatch, own_children
+from ..objectives.external.failures import Failures
+from ..objectives.external.program import Program
+from ..objectives.external.runner import ProgramRunner
 from ..objectives.function import Objective
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
 from ..request import Request
 from ..storage.layout import IN_FLIGHT
 from .failure import Failure, as_own
+from .groups import with_own_comm
+from .pipes import PipeTransport
 from .signals import Signals
 from .transport import Tag, Transport
 from .workers import started
 
 
-class Isolation:
-    def __init__(
-        self,
-        request: Request,
-        transport: Transport,
-        signals: Signals,
-        rounds: Collection[int],
-        mark: Path,
-    ) -> None:
-        """`mark` is the file that tells later attempts of a crash."""
-        self._request = replace(request, callback=None, known=None)
-        self._transport, self._signals = transport, signals
-        self._rounds, self._mark = rounds, mark
-        self._has_crashed = mark.exists()
+class Child:
+    """It lives from one point to the next, so that a model loads once."""
+
+    def __init__(self, request: Request, signals: Signals, programs: ProgramRunner) -> None:
+        """`programs` holds the run's limits, and keeps its failures."""
+        self._request = replace(request, callback=None, known=None, own_core=None)
+        self._signals, self._programs = signals, programs
         self._cleanup = ExitStack()
-        self._child: Transport | None = None
+        self._pipe: PipeTransport | None = None
+        self.has_crashed = False
+
+    def outputs_at(self, x: Floats) -> Any:
+        """Raises `Interrupted` if the run's end cuts the evaluation short."""
+        with own_children():
+            answer = self._ask(self._pipe or self._start(), x)
+        if isinstance(answer, Failure):
+            raise as_own(answer.error())
+        if isinstance(answer, str):
+            self.has_crashed = True
+            self._programs.failures.note(answer, x.tolist())
+            return self._request.ranking.failed()
+        return answer
+
+    def _start(self) -> PipeTransport:
+        # A fork also under MPI: native code seldom survives pickling.
+        serve = partial(_serve, self._request, self._programs.failures)
+        pipe = self._cleanup.enter_context(started(2, serve, self._signals, prefers_fork=True))
+        try:
+            pipe.receive(Tag.VALUES)  # its start-up does not count against the limit
+        except Interrupted:
+            raise pipe.broken or Interrupted from None
+        self._pipe = pipe
+        return pipe
+
+    def _ask(self, pipe: PipeTransport, x: Floats) -> Any:
+        """The outputs, a `Failure`, or why there are none."""
+        seconds = self._programs.seconds_allowed()
+        deadline = perf_counter() + seconds
+        try:
+            pipe.post(1, Tag.CALL, x)
+            if pipe.awaits(Tag.VALUES, lambda: perf_counter() > deadline):
+                return pipe.receive(Tag.VALUES)[1]
+            fault = f"it passed its time limit of {seconds:g} s"
+        except Interrupted:
+            fault = f"its process {pipe.fate}"
+        pipe.break_was_noticed, pipe.broken = True, pipe.broken or Interrupted()
+        kill_offspring(pipe.pids, self._programs.mark)
+        self.close()
+        self._programs.check_deadline()
+        if pipe.fate and self._signals.since is not None:  # the signal may have killed it
+            raise Interrupted
+        return fault
+
+    def close(self) -> None:
+        pipe, self._pipe = self._pipe, None
+        if pipe and not pipe.broken:
+            with suppress(Interrupted):
+                pipe.post(1, Tag.CALL, None)
+                pipe.flush()
+        self._cleanup.close()
+
+
+def _serve(request: Request, failures: Failures, pipe: Transport, signals: Signals) -> None:
+    def is_stopping() -> bool:
+        return signals.since is not None
+
+    objective, children = Objective(with_own_comm(request)), ChildWatch(is_stopping)
+    answer: Floats | Failure | str
+    pipe.post(0, Tag.VALUES, None)
+    with ProgramRunner(failures, request.names, is_stopping).in_use():
+        while (x := pipe.receive(Tag.CALL)[1]) is not None:
+            before = perf_counter()
+            try:
+                answer = objective.outputs_at(x)
+                if children.spoilt(perf_counter() - before):
+                    raise Interrupted
+            except BaseException as error:
+                is_exit = isinstance(error.__cause__, SystemExit)
+                answer = f"it called sys.exit({error.__cause__})" if is_exit else Failure(error)
+            pipe.post(0, Tag.VALUES, answer)
+
+
+def needs_child(request: Request) -> bool:
+    """A program is a process of its own already."""
+    return bool(request.timeout) and not isinstance(request.fun, Program)
+
+
+class Isolation:
+    """When a rank uses its child."""
+
+    def __init__(
+        self, child: Child, transport: Transport, rounds: Collection[int], mark: Path | None
+    ) -> None:
+        """`mark` is the file that tells later attempts of a crash. With none, it always does."""
+        self.child, self._transport, self._rounds, self._mark = child, transport, rounds, mark
+        self._is_for_good = not mark or mark.exists()
 
     def applies_to(self, round: int) -> bool:
-        self._has_crashed |= bool(self._transport.arrived(Tag.CRASH))
-        return self._has_crashed or round in self._rounds
+        self._is_for_good |= bool(self._transport.arrived(Tag.CRASH))
+        return self._is_for_good or round in self._rounds
 
     def fill(self, batch: Outcomes, watch: Watch) -> None:
         for row, x in enumerate(batch.points):
             before = perf_counter()
-            with own_children():
-                batch.put(row, self._evaluate(x))
+            batch.put(row, self.child.outputs_at(x))
+            if self.child.has_crashed and self._mark and not self._is_for_good:
+                self._is_for_good = True
+                self._transport.post_to_all(Tag.CRASH, None)
+                self._mark.touch()
             if watch.look(batch, row, row + 1, perf_counter() - before):
                 return
 
-    def _evaluate(self, x: Floats) -> Any:
-        if not self._child:
-            # A fork also under MPI: native code seldom survives pickling.
-            child = started(2, partial(_serve, self._request), self._signals, prefers_fork=True)
-            self._child = self._cleanup.enter_context(child)
-        try:
-            self._child.post(1, Tag.CALL, x)
-            answer = self._child.receive(Tag.VALUES)[1]
-        except Interrupted:
-            self._child.break_was_noticed = True
-            self.close()
-            if self._signals.since is not None:
-                raise
-            self._note_crash(x)
-            return self._request.ranking.failed()
-        if isinstance(answer, Failure):
-            raise as_own(answer.error())
-        return answer
-
-    def _note_crash(self, x: Floats) -> None:
-        if not self._has_crashed:
-            self._has_crashed = True
-            self._transport.post_to_all(Tag.CRASH, None)
-            self._mark.touch()
-        say(f"the objective crashed at {describe([x.tolist()])}; the point counts as failed")
-
-    def close(self) -> None:
-        child, self._child = self._child, None
-        if child and not child.broken:
-            with suppress(Interrupted):
-                child.post(1, Tag.CALL, None)
-                child.flush()
-        self._cleanup.close()
-
 
 def isolation_for(
-    request: Request, transport: Transport, signals: Signals, fatal_rounds: Collection[int]
+    request: Request,
+    transport: Transport,
+    signals: Signals,
+    programs: ProgramRunner,
+    fatal_rounds: Collection[int],
 ) -> Isolation | None:
-    if not request.output or request.settings.on_error != "skip":
-        return None
-    mark = request.output / IN_FLIGHT / "crashed"
-    return (
-        Isolation(request, transport, signals, fatal_rounds, mark)
-        if fatal_rounds or mark.exists()
-        else None
-    )
-
-
-def _serve(request: Request, transport: Transport, signals: Signals) -> None:
-    objective = Objective(request)
-    answer: Floats | Failure
-    children = ChildWatch(lambda: signals.since is not None)
-    while (x := transport.receive(Tag.CALL)[1]) is not None:
-        before = perf_counter()
-        try:
-            answer = objective.outputs_at(x)
-            if children.spoilt(perf_counter() - before):
-                raise Interrupted
-        except BaseException as error:
-            answer = Failure(error)
-        transport.post(0, Tag.VALUES, answer)
+    mark = None
+    if not needs_child(request):
+        if not (request.output and request.survives_crashes):
+            return None
+        mark = request.output / IN_FLIGHT / "crashed"
+        if not (fatal_rounds or mark.exists()):
+            return None
+    return Isolation(Child(request, signals, programs), transport, fatal_rounds, mark)

@@ -1,20 +1,23 @@
 """Evaluating on this rank: it keeps the pace and the journal, and looks at the stop flag."""
 
 import math
-from collections.abc import Callable
 from time import perf_counter, sleep
+from typing import Any
 
 from ..errors import Interrupted
 from ..notices import say
 from ..objectives.children import ChildWatch
 from ..objectives.function import Objective
+from ..problem import Floats
 from ..problem.outcomes import NO_VALUE, Outcomes
 from ..request import Request
 from ..storage.journal import Journal
+from .counter import ProgressCounter
 from .crashes import COUNT, InFlight
 from .isolation import Isolation
 from .signals import Signals
 from .stopping import StopFlag
+from .uneven import Times
 
 LOOK_SECONDS = 1e-3
 ABANDON_SECONDS, LOOK_AGAIN_SECONDS = 2.0, 0.25
@@ -31,6 +34,7 @@ class LocalEvaluator:
         journal: Journal | None,
         in_flight: InFlight,
         isolation: Isolation | None,
+        counter: ProgressCounter,
     ) -> None:
         self.objective, self.stop_flag = objective, stop_flag
         self.in_flight, self.isolation = in_flight, isolation
@@ -38,9 +42,11 @@ class LocalEvaluator:
         self.due = 0.0  # of the next look
         self.cursor = in_flight.head
         self.slow = request.settings.journal if journal else math.inf  # and so journalled
-        self.count: Callable[[int], None] = lambda _: None  # is told of each slow evaluation
-        self._journal, self._vectorized = journal, request.vectorized
-        self._signals, signals.on_stop = signals, self._abandon_if_spoilt
+        if journal and request.asynchronous:  # it has no checkpoints to cover quick ones
+            self.slow = 0.0
+        self.counter, self.times = counter, Times()
+        self.journal, self._vectorized = journal, request.vectorized
+        self.signals, signals.on_stop = signals, self._abandon_if_spoilt
         self._children = ChildWatch(lambda: signals.since is not None)
 
     def halting(self) -> bool:
@@ -66,15 +72,22 @@ class LocalEvaluator:
         finally:
             self.cursor[COUNT] = 0
 
+    def outputs_at(self, x: Floats) -> Any:
+        """Outside the search."""
+        if self.isolation and self.isolation.applies_to(0):
+            return self.isolation.child.outputs_at(x)
+        return self.objective.outputs_at(x)
+
     def look(self, batch: Outcomes, start: int, stop: int, seconds: float) -> bool:
         pace = seconds / (stop - start)
         if self._children.spoilt(seconds):
             batch.outputs[start:stop] = NO_VALUE
             raise _discarded()
-        if self._journal and pace >= self.slow:
-            self._journal.append(batch.take(range(start, stop)), seconds)
+        if self.journal and pace >= self.slow:
+            self.journal.append(batch.take(range(start, stop)), seconds)
         if seconds >= LOOK_SECONDS:
-            self.count(stop - start)
+            self.counter.count(stop - start)
+            self.times.add(pace)
         self.note(pace)
         return self.halting()
 
@@ -91,7 +104,7 @@ class LocalEvaluator:
             looks = looks + 1 if self._children.any_ended() else 0
             if looks > ABANDON_SECONDS / LOOK_AGAIN_SECONDS:
                 _discarded()
-                self._signals.interrupt()
+                self.signals.interrupt()
                 return
             sleep(LOOK_AGAIN_SECONDS)
 

@@ -8,13 +8,12 @@ import numpy as np
 from ..engine.loop import Monitor
 from ..engine.search import Search
 from ..objectives.fingerprint import Fingerprint
-from ..objectives.function import Objective
 from ..problem import Floats
 from ..result import Result, Summary
 from ..storage.changes import ChangeCheck
 from .agreement import Replicas
+from .local import LocalEvaluator
 from .session import Session
-from .stopping import StopFlag
 
 
 class Callback(Monitor):
@@ -28,8 +27,8 @@ class Callback(Monitor):
 class ObjectiveCheck(Monitor):
     """Is the objective the one of the folder's earlier attempts, and does it change as it runs?"""
 
-    def __init__(self, session: Session, stop_flag: StopFlag, replicas: Replicas | None) -> None:
-        self._session, self._stop_flag, self._replicas = session, stop_flag, replicas
+    def __init__(self, session: Session, local: LocalEvaluator, replicas: Replicas | None) -> None:
+        self._session, self._local, self._replicas = session, local, replicas
         self._changes, self._has_looked = None, False
         if folder := session.folder:
             digests = Fingerprint(session.request).digests
@@ -53,7 +52,7 @@ class ObjectiveCheck(Monitor):
 
     def review(self, reason: str = "running") -> None:
         """Raises if the folder's best value proves stale."""
-        if self._changes and self._changes.is_suspect and not self._stop_flag.stop:
+        if self._changes and self._changes.is_suspect and not self._local.stop_flag.stop:
             session = self._session
             budget = session.request.max_evals or session.search.budget.cycle.end
             result = session.summary(reason).result()
@@ -68,5 +67,5 @@ class ObjectiveCheck(Monitor):
 
     def _measure(self, x: Floats) -> tuple[float, float]:
         request = self._session.request
-        outputs = Objective(request).outputs_at(x)
+        outputs = np.array(self._local.outputs_at(x))
         return outputs[0], np.concatenate([[0.0], *request.ranking.violations(outputs)]).max()

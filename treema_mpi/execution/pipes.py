@@ -30,6 +30,8 @@ class PipeTransport(Transport):
         self._unread = bytearray()
         self._begun = [bytearray() for _ in outlets]  # each sender's unfinished message
         self._caller = threading.current_thread()
+        self.pids: list[int] = []  # of the workers, on their caller
+        self.fate = ""  # how the first of them to die did so
 
     def post(self, rank: int, tag: Tag, message: Any) -> None:
         data, room = pickle.dumps(message, pickle.HIGHEST_PROTOCOL), select.PIPE_BUF - _HEAD.size
@@ -83,6 +85,10 @@ class PipeTransport(Transport):
             # A team's thread ends silently on SystemExit.
             raise Interrupted if threading.current_thread() is self._caller else SystemExit
         return False
+
+    def wake(self) -> None:
+        with suppress(BlockingIOError):  # a full pipe wakes it too
+            os.write(self._outlets[self.rank], _HEAD.pack(self.rank, 0, False, 0))
 
     def _pause(self, seconds: float) -> None:
         ready = select.poll()

@@ -1,164 +1,160 @@
 """The executor around a user's own: a `concurrent.futures.Executor`, or a function like `map`."""
 
 import concurrent.futures as futures
-import os
+import math
 import reprlib
-from dataclasses import replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._inflight import describe
-from ..errors import Interrupted
+from ..engine.known import Known
+from ..errors import InputError
+from ..notices import say
 from ..objectives.children import ChildWatch
-from ..objectives.function import Objective
-from ..problem import Floats
+from ..problem.outcomes import Outcomes
 from ..request import Request
-from . import spawning
-from .batcher import Batcher, Ticket
-from .counter import ProgressCounter
+from .batcher import Batcher
 from .failure import Failure, as_own
+from .local import LocalEvaluator
+from .pooled import Answer, Evaluate
+from .queues import Queue
 from .rounds import Results
 from .runner import Assignment
-from .signals import Signals
-from .stopping import StopFlag
+from .uneven import IdleWatch
 
 LOOK_SECONDS = 0.1
 
 
-class _Answer(NamedTuple):
-    ticket: Ticket
-    outputs: Floats | Failure  # an error comes back as a value, so that `map` goes on
-    seconds: float
+def check_pool(workers: Any, request: Request) -> None:
+    if request.asynchronous and not isinstance(workers, futures.Executor):
+        raise InputError(
+            "a map waits for all its points, so asynchronous=True needs a "
+            "concurrent.futures.Executor or a number as workers"
+        )
 
 
-class _Evaluate:
-    """What the pool calls. It is packed once, and unpacked once in each process."""
-
-    def __init__(self, request: Request) -> None:
-        self._request = replace(request, callback=None, known=None, own_core=None)
-
-    def __call__(self, item: tuple[Ticket, Floats]) -> _Answer:
-        objective, began = self._objective, perf_counter()
-        try:
-            return _Answer(item[0], objective.outputs_at(item[1]), perf_counter() - began)
-        except (Exception, Interrupted) as error:
-            return _Answer(item[0], Failure(error), 0.0)
-
-    @cached_property
-    def _objective(self) -> Objective:
-        return Objective(self._request)
-
-    @cached_property
-    def _packed(self) -> bytes:
-        # The token keeps another run from meeting this one's copy, and what it has changed.
-        return spawning.pack((os.urandom(8), self._request))
-
-    def __reduce__(self) -> Any:
-        return _unpacked, (self._packed,)
-
-
-@lru_cache(maxsize=2)
-def _unpacked(packed: bytes) -> _Evaluate:
-    return _Evaluate(spawning.unpack(packed)[1])
+def _size(workers: Any) -> int | None:
+    """How many evaluations it runs at once. The interface does not say, but the usual ones do."""
+    if client := getattr(workers, "_client", None):  # Dask
+        return sum(client.nthreads().values()) or None
+    return getattr(workers, "num_workers", None) or getattr(workers, "_max_workers", None)
 
 
 class Pool:
-    def __init__(
-        self,
-        workers: Any,
-        request: Request,
-        batcher: Batcher,
-        stop_flag: StopFlag,
-        signals: Signals,
-        counter: ProgressCounter,
-    ) -> None:
-        self._workers, self._evaluate, self._batcher = workers, _Evaluate(request), batcher
-        self._stop_flag, self._signals, self._counter = stop_flag, signals, counter
-        self._running: dict[futures.Future[_Answer], Ticket] = {}
-        self._children = ChildWatch(lambda: signals.since is not None)
+    def __init__(self, workers: Any, request: Request, known: Known, local: LocalEvaluator) -> None:
+        self._workers, self._local, self._stop_flag = workers, local, local.stop_flag
+        self._evaluate = Evaluate(request, self._stop_flag.deadline)
+        self._batcher = Batcher(request, known)
+        self._running: dict[futures.Future[Answer], Outcomes] = {}
+        self._ended: SimpleQueue[futures.Future[Answer]] = SimpleQueue()
+        self._children = ChildWatch(lambda: local.signals.since is not None)
+        size, self._most, self._work = _size(workers), math.inf, 0.0
+        self._idle = IdleWatch(local.times, size or 1, not request.why_synchronous)
+        if request.asynchronous:
+            self._most = request.given_width or size or request.settings.width
+            if not (request.given_width or size):
+                say(f"keeping {self._most} evaluations under way; the setting width changes that")
 
     def submit(self, assignments: list[Assignment]) -> None:
         self._batcher.submit(assignments)
 
     def collect(self) -> Results:
-        while (results := self._batcher.collect()) is None:
+        began, self._work = perf_counter(), 0.0
+        self.serve(self._batcher, lambda: False)
+        self._idle.observe(perf_counter() - began, self._work)
+        return Results(self._batcher.finish())
+
+    def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
+        """Evaluations that have begun are paid for, so after a stop it still waits for them."""
+        self._queue = queue
+        while not pause():
             self._stop_flag.check()
             if self._stop_flag.stop:
-                self._finish_running()
-                self._batcher.halt()
+                self._running = {f: part for f, part in self._running.items() if not f.cancel()}
             elif isinstance(self._workers, futures.Executor):
-                self._submit_and_wait()
-            else:
-                self._map()
-        return results
-
-    def _submit_and_wait(self) -> None:
-        """A node's next batch starts as soon as its last is complete."""
-        waiting = self._batcher.waiting
-        try:
-            for ticket in sorted(waiting.keys() - self._running.values()):
-                item = ticket, waiting[ticket]
-                self._running[self._workers.submit(self._evaluate, item)] = ticket
-        except Exception as error:
-            self._fail(error, list(self._running.values()))
-        self._wait()
-
-    def _wait(self) -> None:
-        done = futures.wait(self._running, LOOK_SECONDS, futures.FIRST_COMPLETED).done
-        lost: list[tuple[Ticket, BaseException]] = []
-        for future in done:
-            ticket = self._running.pop(future)
-            if future.cancelled():
-                lost.append((ticket, futures.CancelledError("the executor cancelled it")))
-            elif error := future.exception():
-                lost.append((ticket, error))
-            else:
-                self._keep(future.result())
-        if lost:
-            self._fail(lost[0][1], sorted(ticket for ticket, _ in lost))
-
-    def _finish_running(self) -> None:
-        """Evaluations that have begun are paid for, so wait for them."""
-        self._running = {
-            future: ticket for future, ticket in self._running.items() if not future.cancel()
-        }
-        while self._running:
+                self._submit()
+            elif parts := list(iter(lambda: queue.take(1), None)):
+                self._map(parts)
+                continue
+            if not self._running:
+                return
             self._wait()
 
-    def _map(self) -> None:
-        items = sorted(self._batcher.waiting.items(), key=lambda item: item[0])
+    def _submit(self) -> None:
+        while len(self._running) < self._most and (part := self._queue.take(1)):
+            try:
+                future = self._workers.submit(self._evaluate, (0, part.points[0]))
+            except Exception as error:
+                self._fail(error, list(self._running.values()))
+                return
+            self._running[future] = part
+            future.add_done_callback(self._ended.put)
+
+    def _wait(self) -> None:
+        ended: list[futures.Future[Answer]] = []
+        with suppress(Empty):
+            while True:
+                ended.append(self._ended.get(block=not ended, timeout=LOOK_SECONDS))
+        lost: list[tuple[Outcomes, BaseException]] = []
+        for future in ended:
+            if (part := self._running.pop(future, None)) is None:
+                continue
+            if future.cancelled():
+                lost.append((part, futures.CancelledError("the executor cancelled it")))
+            elif error := future.exception():
+                lost.append((part, error))
+            else:
+                self._keep(part, future.result())
+        if lost:
+            self._fail(lost[0][1], [part for part, _ in lost])
+
+    def _map(self, parts: list[Outcomes]) -> None:
+        out = dict(enumerate(parts))
         try:
+            items = [(number, part.points[0]) for number, part in out.items()]
             for answer in self._workers(self._evaluate, items):
-                if not isinstance(answer, _Answer):
+                if not isinstance(answer, Answer):
                     given = reprlib.repr(answer)
                     raise TypeError(f"workers must give results as map does, not {given}")
-                self._keep(answer)
+                self._keep(out.pop(answer.number), answer)
                 self._stop_flag.check()
                 if self._stop_flag.stop and self._workers is map:  # which has begun no other
                     return
-            if self._batcher.waiting and not self._stop_flag.stop:
+            if out and not self._stop_flag.stop:
                 raise RuntimeError("workers gave fewer results than it was given points")
         except Exception as error:
-            self._fail(error, list(self._batcher.waiting))
+            self._fail(error, list(out.values()))
 
-    def _keep(self, answer: _Answer) -> None:
-        if self._signals.since is not None and self._children.any_ended():
+    def _keep(self, part: Outcomes, answer: Answer) -> None:
+        local = self._local
+        if local.signals.since is not None and self._children.any_ended():
             return  # the signal may have spoilt it
         if isinstance(answer.outputs, Failure):
             self._stop_flag.fail(as_own(answer.outputs.error()))
             return
-        self._batcher.put(answer.ticket, answer.outputs, answer.seconds)
-        self._counter.count(1)
+        part.put(0, list(answer.outputs))
+        if local.journal:
+            local.journal.append(part, answer.seconds)
+        self._work += answer.seconds
+        local.times.add(answer.seconds)
+        local.counter.count(1)
+        self._queue.put(part, 0, answer.seconds)
 
-    def _fail(self, error: BaseException, tickets: list[Ticket]) -> None:
+    def _fail(self, error: BaseException, parts: list[Outcomes]) -> None:
         """The pool's own fault says nothing about a point, so no setting skips it."""
-        if self._signals.since is not None:  # which has ended its workers
+        if self._local.signals.since is not None:  # which has ended its workers
             self._stop_flag.check()
             return
-        points = [self._batcher.waiting[ticket].tolist() for ticket in tickets]
+        points = [part.points[0].tolist() for part in parts]
         error.add_note(
             f"The workers failed{f' at {describe(points)}' if points else ''}. "
             "Finished evaluations are in the run folder, if there is one."
         )
         self._stop_flag.fail(error)
+
+    def close(self) -> None:
+        self._batcher.finish()
+        self._evaluate.close()

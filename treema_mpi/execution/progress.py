@@ -80,7 +80,8 @@ class Progress(Monitor):
         if self._inherited:
             self.say(f"resuming after {self._inherited:,} evaluations")
         width = max(self._request.settings.width, node_count(budget.cycle.layers))
-        if self._ranks > width and self._request.settings.control == "adaptive":
+        is_sized = self._request.settings.control == "adaptive" and not self._request.asynchronous
+        if self._ranks > width and is_sized:
             say(  # with progress off too: idle ranks are paid for
                 f"batches are sized for {width} ranks, so some of the {self._ranks} will "
                 f"idle. Set width={self._ranks} (options= or --set) to use them all."
@@ -101,11 +102,13 @@ class Progress(Monitor):
             return " on rank 0 alone, while evaluations are quicker than messages"
         if placement.ranks == 1:
             return " in one process"
-        if placement.ranks <= placement.nodes:
+        if placement.hosts == 1 < placement.nodes:
+            return f" on rank 0; all {placement.ranks} ranks take their points from one queue"
+        if placement.ranks == placement.hosts:
             return f" on {placement.ranks} ranks"
         teams = (
             f"node {host} has ranks {_listed([host, *placement.helpers(host)])}"
-            for host in placement.hosts
+            for host in range(placement.hosts)
             if placement.helpers(host)
         )
         return f"; the other ranks join teams: {'; '.join(teams)}"

@@ -2,82 +2,76 @@
 
 from collections.abc import Callable
 from time import perf_counter
-from typing import NamedTuple
 
-from ..engine.known import Known
-from ..problem.outcomes import Outcomes
-from ..result import Result
-from .host import Host, TaskBatch, TaskResults
+from ..engine.tasks import Sample
+from ..notices import say
+from ..request import Request
+from .host import Host, TaskBatch
 from .local import LocalEvaluator
 from .placement import Placement, Planner
+from .queues import Queue
 from .rounds import Results
 from .runner import Assignment
-from .stopping import Stop, StopFlag
-from .team import help_with
 from .transport import Tag, Transport
+from .uneven import IdleWatch
 
-
-class Finish(NamedTuple):
-    result: Result  # empty after a failure
-    stop: Stop | None
+FEWEST_HELPERS = 3  # for a root that cannot do both to leave the evaluating to them
 
 
 class Ranks:
-    """The root's side. It hosts nodes itself."""
+    """The root's side. It hosts nodes and evaluates too."""
 
     def __init__(
         self,
         transport: Transport,
+        request: Request,
         host: Host,
-        known: Known,
-        stop_flag: StopFlag,
-        planner: Planner,
+        local: LocalEvaluator,
         on_placement: Callable[[Placement], None],
     ) -> None:
-        self._transport, self._host, self._known = transport, host, known
-        self._stop_flag, self._planner, self._on_placement = stop_flag, planner, on_placement
+        self._transport, self._host, self._local = transport, host, local
+        self._on_placement = on_placement
+        is_spread = request.settings.placement == "spread"
+        self._planner = Planner(transport.size, is_spread, request.needs_kernels)
+        self._idle = IdleWatch(local.times, transport.size, not request.why_synchronous)
         self._rows_sent = [0] * transport.size  # of the known points
 
     def submit(self, assignments: list[Assignment]) -> None:
-        self._began, placement = perf_counter(), self._planner.place(len(assignments))
+        self._began, is_sample = perf_counter(), isinstance(assignments[0].task, Sample)
+        placement = self._planner.place(
+            len(assignments), self._local.pace, is_sample, self._host.team.is_blocked
+        )
         self._on_placement(placement)
-        for rank in placement.hosts[1:]:
-            start, known = self._rows_sent[rank], self._known
+        for rank in range(1, placement.hosts):
+            start, known = self._rows_sent[rank], self._host.known
             rows = (known.points[start:], known.outputs[start:]) if start < len(known) else None
             self._rows_sent[rank] = len(known)
-            batch = TaskBatch(assignments[rank :: placement.ranks], placement, rows)
+            batch = TaskBatch(assignments[rank :: placement.hosts], placement, rows)
             self._transport.post(rank, Tag.CALL, batch)
         self._transport.flush()
-        self._own = TaskBatch(assignments[:: placement.ranks], placement)
+        self._own = TaskBatch(assignments[:: placement.hosts], placement)
 
     def collect(self) -> Results:
         placement = self._own.placement
         by_rank = {0: self._host.perform(self._own)}
-        by_rank.update(self._transport.receive(Tag.REPORTS) for _ in placement.hosts[1:])
-        for results in by_rank.values():
-            self._stop_flag.merge(results.stop)
-        work = sum(results.work_seconds for results in by_rank.values())
-        self._planner.observe(perf_counter() - self._began, work)
-        busy = [cell for results in by_rank.values() for cell in results.busy]
-        if not all(results.performed for results in by_rank.values()):
+        by_rank.update(self._transport.receive(Tag.REPORTS) for _ in range(1, placement.hosts))
+        answers = list(filter(None, by_rank.values()))  # a rank that failed has said so
+        for results in answers:
+            self._local.stop_flag.merge(results.stop)
+        wall, work = perf_counter() - self._began, sum(each.work_seconds for each in answers)
+        self._planner.observe(wall, work)
+        self._idle.observe(wall, work)
+        busy = [cell for results in answers for cell in results.busy]
+        if len(answers) < placement.hosts:
             return Results([], busy)
-        places = (divmod(node, placement.ranks) for node in range(placement.nodes))
+        places = (divmod(node, placement.hosts) for node in range(placement.nodes))
         return Results([by_rank[rank].performed[turn] for turn, rank in places], busy)
 
-
-def serve(transport: Transport, host: Host, local: LocalEvaluator) -> Finish:
-    """Every other rank's side: host nodes and help other hosts, until the root ends the run."""
-    while True:
-        message = None
-        try:
-            sender, message = transport.receive(Tag.CALL)
-            if isinstance(message, Finish):
-                return message
-            if isinstance(message, Outcomes):
-                help_with(message, sender, transport, local)
-            else:
-                transport.post(0, Tag.REPORTS, host.perform(message))
-        except BaseException as error:
-            local.stop_flag.fail(error)
-            if isinstance(message, TaskBatch):
-                transport.post(0, Tag.REPORTS, TaskResults([], 0.0, local.stop_flag.stop))
+    def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
+        team = self._host.team
+        team.helpers = range(1, self._transport.size)
+        if team.is_blocked and team.host_evaluates and len(team.helpers) >= FEWEST_HELPERS:
+            team.host_evaluates = False
+            cause = "the objective holds the GIL" if self._transport.allows_threads else "of MPI"
+            say(f"rank 0 cannot hand out points while it evaluates ({cause}), so it only does that")
+        team.serve(queue, pause)

@@ -1,6 +1,7 @@
 """The root's record of a run, for its report. It only looks on: no result depends on it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
@@ -22,6 +23,7 @@ WAITING_ROUNDS = 100  # points go into the landscape many at a time
 THINNING_EVALS = 100_000  # after k times as many, only every k-th round adds points
 
 Batch = tuple[Floats, Floats]  # points in search units, and their values
+Busy = tuple[int, int, float]  # rank, node, seconds
 
 
 class Round(NamedTuple):
@@ -57,7 +59,7 @@ class Recorder:
         self._bookkeeping = perf_counter() - self._round_ended
         return self._maps and self._search.budget.spent < RECORDED_EVALS
 
-    def book_time(self, busy: Sequence[tuple[int, int, float]]) -> None:
+    def book_time(self, busy: Sequence[Busy]) -> None:
         self._round_ended = perf_counter()
         now = self._trace.seconds = self._round_ended - self._origin
         self._trace.attempts.add(self._attempt)  # once, and only if it does some work
@@ -76,6 +78,17 @@ class Recorder:
         nodes = node_count(self._search.tree.layers)
         self._rounds.append(Round(budget.spent, nodes, reports, _joined(batches)))
 
+    def add_arrivals(self, each: list[Report], busy: Sequence[Busy], own_seconds: float) -> None:
+        """An epoch of an asynchronous run, with a report for each point."""
+        if busy:  # or it is replayed
+            self._bookkeeping = own_seconds
+            self.book_time(busy)
+        points, scores = np.array([r.best_point for r in each]), np.array([r.best for r in each])
+        report = replace(each[scores.argmin()], spent=len(each))
+        start = self._search.budget.spent - len(each)
+        self._rounds.append(Round(start, 1, [report], [(points, scores)] * self._maps))
+        self.end_epoch()
+
     def end_epoch(self) -> None:
         trace, budget = self._trace, self._search.budget
         rounds, self._rounds = self._rounds, []
@@ -91,7 +104,7 @@ class Recorder:
                 cells += (
                     nfev,
                     node,
-                    report.spent - report.reused,
+                    report.spent - report.reused + report.retries,
                     report.best,
                     report.restarted,
                     report.searches,

@@ -1,18 +1,20 @@
 """The executor that every run has around its own: it replays the journal, and keeps the trace."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from ..engine.loop import Halted, Round
 from ..engine.tasks import Report
 from ..storage.journal import Journalled
-from .recorder import Recorder
+from ..tree.topology import deal
+from .queues import Queue
+from .recorder import Busy, Recorder
 from .runner import Assignment, Performed
 
 
 class Results(NamedTuple):
     performed: list[Performed]  # in the tasks' order; fewer if a rank failed
-    busy: Sequence[tuple[int, int, float]] = ()  # rank, node, seconds
+    busy: Sequence[Busy] = ()
 
 
 class Executor(Protocol):
@@ -22,6 +24,9 @@ class Executor(Protocol):
 
     def collect(self) -> Results | None:
         """None while it waits for the user to tell values."""
+
+    def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
+        """Evaluate from the queue until nothing is under way or can be taken, or until `pause`."""
 
 
 class Diverged(Halted):
@@ -42,10 +47,10 @@ class Rounds:
         if by_node and max(by_node) >= len(round.tasks):
             raise Diverged
         records = bool(self._recorder and self._recorder.begin_round())
-        common = round.number, round.capacity
+        common, spares = (round.number, round.capacity), deal(round.spare, len(round.tasks))
         self._executor.submit(
             [
-                Assignment(task, *common, by_node.get(task.index, {}), records)
+                Assignment(task, *common, by_node.get(task.index, {}), records, spares[task.index])
                 for task in round.tasks
             ]
         )

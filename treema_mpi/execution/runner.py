@@ -1,7 +1,7 @@
 """Performing one task: its kernels' batches are looked up where they can be, and else evaluated."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..storage.journal import Journalled
 from ..tree.exchange import Mail
 
 MAX_VIEWS = 1000
+RETRY_INDEX = 10**9  # added to a ticket's index with each retry
 Seen = list[tuple[Floats, Floats]]  # batches in search units, and their scores
 
 
@@ -27,6 +28,11 @@ class Assignment(NamedTuple):
     capacity: int  # the widest batch
     journalled: Journalled  # by an interrupted attempt
     records_points: bool = False  # hand back every evaluated point, for the trace
+    spare: int = 0  # the evaluations that it may spend on retries
+
+
+def outgoing(assignments: Sequence[Assignment]) -> Mail:
+    return {route: mates for each in assignments for route, mates in each.task.outgoing().items()}
 
 
 class Performed(NamedTuple):
@@ -58,9 +64,10 @@ class TaskRunner:
     def prepare(self, assignment: Assignment) -> None:
         if assignment.capacity != len(self.evaluator.values):
             self._allocate(assignment.capacity)
-        self._task, self._round, _, self._journalled, self._records = assignment
+        self._task, self._round, _, self._journalled, self._records, self._spare = assignment
         self._node, self._diverged = self._task.index, False
         self._seen: Seen = []
+        self._retries = 0
         self._reused: list[Floats] = []
         self._outputs: list[Floats] = []
         self._best, self._best_outputs = math.inf, np.empty(0)
@@ -68,10 +75,11 @@ class TaskRunner:
 
     @property
     def needs_python(self) -> bool:
-        return bool(self._journalled or len(self._known) or self._records)
+        return bool(self._journalled or len(self._known) or self._records or self._spare)
 
     def perform(self, mail: Mail) -> Performed:
         report = self._task.perform(self.evaluator, self._spec, mail)
+        report.retries = self._retries
         if self._reused:
             scores = self._spec.ranking.scores(stacked(self._reused))
             report.reused, report.reused_failed = len(scores), int(np.sum(scores == math.inf))
@@ -103,10 +111,9 @@ class TaskRunner:
         return self._views.setdefault((start, stop), Outcomes(0, 0, (), points, values))
 
     def _fill_with_care(self, batch: Outcomes, start: int) -> None:
-        missing = self._look_up(batch)
-        if missing and not self._diverged:
-            self._evaluate(rest := batch if len(missing) == len(batch) else batch.take(missing))
-            batch.put(missing, rest.outputs)
+        self._obtain(batch)
+        if self._spare:
+            self._retry(batch)
         rows = np.flatnonzero(batch.evaluated)
         scores = self._spec.ranking.scores(outputs := batch.outputs[rows])
         if not self._spec.is_constrained:
@@ -118,6 +125,28 @@ class TaskRunner:
             self._outputs += [outputs] * self._task.keeps_outputs
         if self._records:
             self._seen.append((self.evaluator.trials[start + rows], scores))
+
+    def _obtain(self, batch: Outcomes) -> None:
+        missing = self._look_up(batch)
+        if missing and not self._diverged:
+            self._evaluate(rest := batch if len(missing) == len(batch) else batch.take(missing))
+            batch.put(missing, rest.outputs)
+
+    def _retry(self, batch: Outcomes) -> None:
+        """Each retry has a ticket of its own, and counts in the budget."""
+        for attempt in range(1, 1 + self._spec.settings.retries):
+            if not batch.evaluated.all():
+                return
+            failed = np.flatnonzero(self._spec.ranking.scores(batch.outputs) == math.inf).tolist()
+            rows = [row for row in failed if self._known.row_of(batch.points[row]) is None]
+            if not (rows := rows[: self._spare - self._retries]):
+                return
+            again = batch.take(rows)
+            again.indices = [index + attempt * RETRY_INDEX for index in again.indices]
+            again.outputs[:] = NO_VALUE
+            self._obtain(again)
+            self._retries += int(again.evaluated.sum())
+            batch.put(rows, again.outputs)
 
     def _look_up(self, batch: Outcomes) -> list[int]:
         """Fill in what the journal and the known points have, and return the other rows."""

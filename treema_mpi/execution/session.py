@@ -1,12 +1,13 @@
 """The root's side of one attempt at a run: it opens the folder, runs the loop and saves the end."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 
 from ..engine import loop
 from ..engine.known import Known
-from ..engine.loop import Exhausted, Halted, Monitor
+from ..engine.loop import Exhausted, Halted, Monitor, Pauses
 from ..engine.search import Search
 from ..notices import say
 from ..problem import Floats
@@ -17,6 +18,7 @@ from ..storage.continuing import restart_from_records
 from ..storage.folder import RunFolder
 from ..storage.known import load_known, read_known, save_known
 from ..storage.reading import holds_run
+from .arrivals import Arrivals
 from .recorder import Recorder
 from .rounds import Diverged, Executor, Rounds
 from .stopping import StopFlag
@@ -32,12 +34,14 @@ class Session(Monitor):
         self.search, self.known = Search.start(request), Known(request)
         self.journalled: dict[int, dict[int, journal.Journalled]] = {}
         self.request, self.folder = request, None
+        self.arrivals: Arrivals | None = None  # of an asynchronous run's present cycle
+        self._cleanup = cleanup
         self.is_replayed = True  # or its tickets name other points than in the last attempt
         if request.output:
             self.folder = cleanup.enter_context(closing(RunFolder(request.output)))
             self.is_resumed = holds_run(request.output)  # now that no other job can start one
         if self.is_resumed:
-            self._resume("was started by another version of the search")
+            self._resume()
         self.request = replace(self.request, seed=self.search.seed)
         if given:
             self.add_known(*given)
@@ -45,14 +49,15 @@ class Session(Monitor):
             self.folder.begin(self.request, self.search, self.summary())
         self._recorder: Recorder | None = None
 
-    def _resume(self, cause: str, is_replayable: bool = True) -> None:
+    def _resume(self, cause: str = "") -> None:
+        """`cause` is why the run cannot be replayed, if that is known already."""
         assert self.folder
         path = self.folder.path
-        self.request, self.search, is_current = self.folder.resume(self.request)
-        request, search = self.request, self.search
+        self.request, self.search, change = self.folder.resume(self.request)
+        request, search, cause, self.arrivals = self.request, self.search, cause or change, None
         load_known(path, self.known, search.known_seen)
         self.journalled.clear()
-        if is_current and is_replayable:
+        if not cause:
             dim = len(request.space.user_lower)
             records = journal.read(path / layout.JOURNAL, dim, since=search.budget.round)
             self.journalled |= journal.by_round(*records)
@@ -78,26 +83,48 @@ class Session(Monitor):
 
     def run(
         self, executor: Executor, stop_flag: StopFlag, monitors: Sequence[Monitor], ranks: int = 1
-    ) -> Generator[None, None, Summary]:
+    ) -> Pauses[Summary]:
         """It pauses only while the executor waits for values to be told."""
         self._stop_flag, self._cycle = stop_flag, self.search.budget.cycle.number
         while True:
             if self.folder:
                 self._recorder = Recorder(self.folder.path, self.request, self.search, ranks)
-            rounds = Rounds(executor, self.journalled, self._recorder)
             try:
-                watching = [self, *monitors]
-                reason = yield from loop.run(
-                    self.search, self.request, self.known, rounds, watching
-                )
+                reason = yield from self._loop(executor, [self, *monitors])
             except Diverged:
-                self._resume(_DIVERGED, is_replayable=False)
+                self._resume(_DIVERGED)
                 self.checkpoint()
             except Halted as halt:  # inside an epoch: the checkpoint and the journal hold the state
                 assert isinstance(halt, Exhausted) or stop_flag.stop
                 return self.save_result(stop_flag.stop.reason if stop_flag.stop else "converged")
             else:
                 return self.checkpoint(reason)
+
+    def _loop(self, executor: Executor, monitors: Sequence[Monitor]) -> Pauses[str]:
+        search, request = self.search, self.request
+        if not request.asynchronous:
+            rounds = Rounds(executor, self.journalled, self._recorder)
+            epoch = partial(loop.in_rounds, search, request, self.known, rounds)
+            return (yield from loop.run(search, request, epoch, monitors))
+        try:
+            reason = yield from loop.run(search, request, partial(self._arrive, executor), monitors)
+        except Diverged:
+            raise
+        except Exception as error:  # a pool's running evaluations must still be kept
+            self._stop_flag.fail(error)
+            if self.arrivals:
+                self.arrivals.drain(executor)
+            raise
+        if self.arrivals:
+            self.arrivals.drain(executor)
+        return search.ending(request) or reason
+
+    def _arrive(self, executor: Executor) -> Pauses[None]:
+        if not (self.arrivals and self.arrivals.is_midway):
+            self.arrivals = Arrivals(self.search, self.request, self.known, self._recorder)
+            self._cleanup.callback(self.arrivals.close)
+            self.arrivals.replay(self.journalled.pop(self.search.budget.round, {}).get(0, {}))
+        return self.arrivals.epoch(executor, self._stop_flag)
 
     def before_epoch(self, search: Search) -> str | None:
         if self._stop_flag.stop and not self.journalled:  # replaying the rest costs nothing
@@ -113,6 +140,8 @@ class Session(Monitor):
         self._stop_flag.check()
 
     def checkpoint(self, reason: str = "running") -> Summary:
+        if self.arrivals and self.arrivals.is_midway:
+            return self.save_result(reason)
         summary = self.summary(reason)
         if self.folder:
             if self._recorder:

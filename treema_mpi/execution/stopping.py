@@ -5,6 +5,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from ..errors import Interrupted
+from ..result import Result
 from .failure import Failure
 from .signals import Signals
 from .transport import Tag, Transport
@@ -18,11 +19,16 @@ class Stop(NamedTuple):
     failure: Failure | None = None
 
 
+class Finish(NamedTuple):
+    result: Result  # empty after a failure
+    stop: Stop | None
+
+
 class StopFlag:
     def __init__(self, transport: Transport, signals: Signals, max_time: float) -> None:
         self._transport = transport
         self._signals = signals
-        self._deadline = perf_counter() + max_time
+        self.deadline = perf_counter() + max_time
         self._own_failure: Failure | None = None
         self._abort_timer: threading.Timer | None = None
         self.stop: Stop | None = None
@@ -44,7 +50,7 @@ class StopFlag:
         """Poll, and look at the clock."""
         self._transport.pump()
         self.poll()
-        if self.stop is None and perf_counter() >= self._deadline:
+        if self.stop is None and perf_counter() >= self.deadline:
             self.set("max_time")
 
     def merge(self, stop: Stop | None) -> bool:
@@ -61,7 +67,7 @@ class StopFlag:
     def fail(self, error: BaseException) -> None:
         """End the run with `error`, by force if other ranks are deep in long evaluations."""
         if isinstance(error, Interrupted):
-            self.poll()
+            self.check()
             return
         if self.stop and self.stop.failure:
             return

@@ -1,15 +1,38 @@
-"""A fair share of BLAS threads for each of the ranks on one host."""
+"""The ranks on one host: each one's place among them, and its share of BLAS threads."""
 
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from . import launcher
+from .transport import Transport
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
+
+
+@contextmanager
+def sharing_a_host(hostnames: list[str], transport: Transport) -> Iterator[None]:
+    """A run inside another's objective keeps the outer one's place."""
+    own = hostnames[transport.rank]
+    place, count = hostnames[: transport.rank].count(own), hostnames.count(own)
+    variables = {"TREEMA_LOCAL_RANK": str(place), "TREEMA_LOCAL_SIZE": str(count)}
+    with nullcontext() if transport.is_inner else _exported(variables), fair_threads(count):
+        yield
+
+
+@contextmanager
+def _exported(variables: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 @contextmanager
@@ -24,13 +47,8 @@ def fair_threads(ranks_on_host: int) -> Iterator[None]:
     from threadpoolctl import threadpool_limits
 
     # The variables reach libraries that the objective loads later, and programs that it starts.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
-    try:
-        with threadpool_limits(threads):
-            yield
-    finally:
-        for name in _THREAD_VARIABLES:
-            os.environ.pop(name, None)
+    with _exported(dict.fromkeys(_THREAD_VARIABLES, str(threads))), threadpool_limits(threads):
+        yield
 
 
 def job_cores(ranks: int) -> int:

@@ -10,8 +10,9 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from enum import IntEnum
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,8 @@ class Transport:
 
     broken: BaseException | None = None  # why local workers are gone; MPI would end the whole job
     break_was_noticed = False
-    allows_threads = True
+    allows_threads = True  # our own, while the objective runs
+    allows_threads_beside_objective = True  # also if that calls MPI itself
     is_local = False  # the other ranks are workers that this process has started
     is_forked = False
     is_inner = False  # of a run inside another's objective
@@ -114,10 +116,12 @@ class Transport:
         self._sending: list[Any] = []
         self._balance = 0  # messages sent, less messages received
         self._lock = threading.Lock()  # a team's dispatcher is a thread
-        self._comm = None
+        self._woken: SimpleQueue[None] = SimpleQueue()
+        self._comm: Any = None
         if comm:
             MPI = load_mpi()
             self.allows_threads = MPI.Query_thread() >= MPI.THREAD_SERIALIZED
+            self.allows_threads_beside_objective = MPI.Query_thread() >= MPI.THREAD_MULTIPLE
             self._status = MPI.Status()
             end_job_on_uncaught_errors(_abort_at_exit)
             try:
@@ -127,6 +131,17 @@ class Transport:
                 _abort_at_exit()
                 raise
             self._comm = private
+
+    def split(self, colour: int) -> "Transport":
+        """Collective: a channel among the ranks of one colour."""
+        comm = self._comm.Split(colour, self.rank)
+        part = Transport(comm if comm.size > 1 else None)
+        comm.Free()
+        return part
+
+    def duplicate(self) -> Any:
+        """Collective: a communicator of these ranks, for the objective."""
+        return self._comm.Dup()
 
     def _await_others(self, done: Callable[[], Any]) -> None:
         deadline = time.monotonic() + LONG_SECONDS
@@ -154,6 +169,16 @@ class Transport:
         """The next message with this tag, and its sender."""
         self._wait(lambda: self._inbox[tag])
         return self._inbox[tag].popleft()
+
+    def awaits(self, tag: Tag, gives_up: Callable[[], bool]) -> bool:
+        """Whether a message with this tag is there, or comes before it `gives_up`."""
+        self.pump()
+        self._wait(lambda: self._inbox[tag] or gives_up())
+        return bool(self._inbox[tag])
+
+    def wake(self) -> None:
+        """Have a wait in another thread look at once."""
+        self._woken.put(None)
 
     def arrived(self, tag: Tag) -> list[Any]:
         """The messages with this tag that the last `pump` found."""
@@ -202,7 +227,8 @@ class Transport:
             self._pause(min(max(waited / 8, 2e-5), max(waited / 100, 1e-3), 0.02))
 
     def _pause(self, seconds: float) -> None:
-        time.sleep(seconds)
+        with suppress(Empty):
+            self._woken.get(timeout=seconds)
 
     def drain(self) -> None:
         """Wait for every rank, and until no message is in flight."""
@@ -226,9 +252,12 @@ class Transport:
         """End all ranks, which are slow to hear of `error`."""
         if self._comm:
             traceback.print_exception(error)
-            print("treema: other ranks are still evaluating; ending the job.", file=sys.stderr)
-            sys.stderr.flush()
-            self._comm.Abort(1)
+            say("other ranks are still evaluating; ending the job.")
+            self.end_job()
+
+    def end_job(self) -> None:
+        sys.stderr.flush()
+        self._comm.Abort(1)
 
     def abort_at_exit(self) -> None:
         if self._comm:

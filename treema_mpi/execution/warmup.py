@@ -17,8 +17,6 @@ from ..kernels.local.ils import new_ils
 from ..kernels.point_set import nearest, no_points
 from ..kernels.population import new_population, scatter
 from ..kernels.streams import below, new_stream, normal, sourced
-from ..objectives.compiled import is_compiled
-from ..objectives.function import Objective
 from ..request import Request, make_request
 from ..searchers.ils import IlsTuning, Iterate
 from ..searchers.islands.adaptive import MIXED_CORES
@@ -33,20 +31,16 @@ _COMPILED_PARTS = "control", "core", "local_search", "inner", "replacement", "ra
 _loaded: set[str] = set()
 
 
-def get_ready(request: Request, hosts: bool) -> Objective:
-    """A rank that `hosts` no node needs the kernels only for a compiled objective."""
-
+def get_ready(request: Request) -> None:
     def announce() -> None:
         if request.progress:
             print("compiling the search kernels; later runs start at once", file=sys.stderr)
 
-    if hosts or is_compiled(request.fun):
-        load_kernels(request.settings, announce)
-    if hosts and descends(request):
+    load_kernels(request.settings, announce)
+    if descends(request):
         quadratic.load()
     if request.domain:
         request.domain.load()
-    return Objective(request)
 
 
 def load_kernels(settings: Settings, announce: Callable[[], None]) -> None:

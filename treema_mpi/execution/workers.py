@@ -33,7 +33,7 @@ EXIT_SECONDS = 5.0
 @contextmanager
 def started(
     count: int, work: Work, signals: Signals, prefers_fork: bool = False
-) -> Iterator[Transport]:
+) -> Iterator[PipeTransport]:
     """Have `count` - 1 workers do `work`. When this ends, in whatever way, none is left."""
     packed = packed_unless_forking(work, prefers_fork)
     with ExitStack() as cleanup:
@@ -126,7 +126,8 @@ class _Workers:
 
     def add(self, worker: Any) -> None:
         self._workers.append(worker)
-        self._reaper.watch([worker.pid for worker in self._workers])
+        self._transport.pids.append(worker.pid)
+        self._reaper.watch(self._transport.pids)
 
     def watch(self) -> None:
         self._watcher.start()
@@ -142,9 +143,12 @@ class _Workers:
             if self._signals.is_urgent:
                 transport.broken = KeyboardInterrupt()
             for rank, worker in enumerate(self._workers, 1):
-                if (status := worker.poll()) not in (None, DONE):
-                    transport.broken = transport.broken or RuntimeError(
-                        self._obituary(rank, status)
+                if (status := worker.poll()) not in (None, DONE) and not transport.broken:
+                    transport.fate = _fate(status)
+                    transport.broken = RuntimeError(
+                        f"the worker of rank {rank} {transport.fate}{transport.doing(rank)}: the "
+                        "objective crashed or ended its process, or memory ran out. A run with a "
+                        "run folder can be resumed; with a timeout, a crash costs only its point."
                     )
         self._kill()
         if not self._closing.wait(NOTICE_SECONDS) and not transport.break_was_noticed:
@@ -176,10 +180,6 @@ class _Workers:
             while worker.poll() is None and time.monotonic() < deadline:
                 time.sleep(0.002)
 
-    def _obituary(self, rank: int, status: int) -> str:
-        how = f"was killed ({signal.strsignal(-status)})" if status < 0 else f"exited with {status}"
-        return (
-            f"the worker of rank {rank} {how}{self._transport.doing(rank)}: the objective "
-            "crashed or ended its process, or memory ran out. "
-            "A run with a run folder can be resumed."
-        )
+
+def _fate(status: int) -> str:
+    return f"was killed ({signal.strsignal(-status)})" if status < 0 else f"exited with {status}"

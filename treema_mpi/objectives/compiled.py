@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 
 from .._jit import once_per_host, own_cache
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled
@@ -40,10 +40,6 @@ class Compiled:
         value = call_compiled(self.address, x.copy(), self.constants)
         # Machine code cannot hand over an exception; Python meets it by trying again.
         return self._original(x) if value == NO_VALUE else value
-
-
-def is_compiled(fun: Any) -> bool:
-    return isinstance(fun, Problem) or is_jitted(fun)
 
 
 def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
 from ..request import Request
 from .calling import Caller, Unwatched, Watch
-from .compiled import Compiled, NotCompilable, compile_objective, is_compiled
 from .constrained import Constrained
+
+if TYPE_CHECKING:
+    from .compiled import Compiled
 
 
 class Objective:
@@ -22,7 +24,9 @@ class Objective:
         self.compiled: Compiled | None = None
         self._slots: tuple[Any, Any] = None, None  # the last outputs, and a quicker way into them
         self.why_python = ""  # a compiled function cannot be called from the kernels
-        if is_compiled(fun) and not request.vectorized:
+        if request.is_compiled and not request.vectorized:
+            from .compiled import NotCompilable, compile_objective
+
             try:
                 self.compiled = compile_objective(fun, args)
             except NotCompilable as cause:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from . import Floats, Ints
-from .transform import decode_rows
 from .variables import INTEGER, LOG, Names, checked_range, label
 
 MAX_VARIABLES = 10_000
@@ -40,6 +39,8 @@ class Space(NamedTuple):
 
     def decode(self, points: Floats) -> Floats:
         """Rows in search units, as the objective sees them."""
+        from .transform import decode_rows  # a rank that only evaluates does without numba
+
         x = np.empty((len(points), len(self.user_lower)))
         decode_rows(self, np.array(points, order="C"), x)
         return x

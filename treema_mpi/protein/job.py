@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
-from ..methods import PORTFOLIOS
 from ..problem import Floats
 from ..request import Request, make_request
 from ..result import Result
@@ -92,10 +91,7 @@ class Job:
         request = make_request(folding.problem(name), **run)
         callback = self._saving(request) if request.output else request.callback
         settings = self._suited(request.settings)
-        searchers = PORTFOLIOS[settings.control]
-        return replace(
-            request, searchers=searchers, settings=settings, callback=callback, if_new=_as_new
-        )
+        return replace(request, settings=settings, callback=callback, if_new=_as_new)
 
     def _suited(self, settings: Settings) -> Settings:
         for name in self.run["options"] or ():

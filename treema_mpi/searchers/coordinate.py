@@ -4,8 +4,8 @@ They solve what is rugged but nearly separable, as in HCMA (Loshchilov, Schoenau
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -43,6 +43,9 @@ class Line:
     values: Floats
     zooms: int = 0
 
+    def __post_init__(self) -> None:
+        self.under_way = 0  # turns
+
     @property
     def crosses_a_hill(self) -> bool:
         """From its base to its lowest place. Any other gain, a descent would make sooner."""
@@ -73,6 +76,11 @@ class CoordinateSearch(Proposer):
     def half_life(self, context: Context) -> float:
         return context.spec.tuning(CoordinateTuning).half_life * (context.spec.dim + 2)
 
+    def renewed(self, context: Context) -> Self:
+        """The end of a budget may have cut a line's last turn off."""
+        self.lines = [replace(line) for line in self.lines if len(line.waiting)]
+        return self
+
     def need(self, context: Context, held: int) -> int:
         if held == len(self.lines):
             self.lines.append(self._start(context))
@@ -80,6 +88,11 @@ class CoordinateSearch(Proposer):
 
     def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
         return [self._turn(context, *pair) for pair in zip(self.lines, rooms, strict=False)]
+
+    def next_turn(self, context: Context) -> Turn:
+        if not (line := next((line for line in self.lines if len(line.waiting)), None)):
+            self.lines.append(line := self._start(context))
+        return self._turn(context, line, 1)
 
     def _start(self, context: Context) -> Line:
         spec, best, tuning = context.spec, context.best, context.spec.tuning(CoordinateTuning)
@@ -93,7 +106,7 @@ class CoordinateSearch(Proposer):
 
     def _turn(self, context: Context, line: Line, room: int) -> Turn:
         tuning, space = context.spec.tuning(CoordinateTuning), context.spec.space
-        places = line.waiting[:room]
+        places, line.waiting = line.waiting[:room], line.waiting[room:]
         points = np.repeat(line.base[None], room, axis=0)
         points[:, line.variable] = places
         if self.finds:  # what lines side by side have found may add up
@@ -101,10 +114,14 @@ class CoordinateSearch(Proposer):
             for variable, place in self.finds:
                 points[-1, int(variable)] = place
             places, self.finds = places[:-1], []
+        line.under_way += 1
         scores = yield points.clip(space.lower, space.upper)
-        line.waiting, line.places = line.waiting[room:], np.append(line.places, places)
+        line.under_way -= 1
+        line.places = np.append(line.places, places)
         line.values = np.append(line.values, scores[: len(places)])
-        if not len(line.waiting) and line.zooms < tuning.zooms:
+        if len(line.waiting) or line.under_way:
+            return line.crosses_a_hill
+        if line.zooms < tuning.zooms:
             line.waiting = _around_dips(line, tuning.zoom, max(tuning.dips >> line.zooms, 1))
             line.zooms += 1
         if not len(line.waiting):

@@ -116,7 +116,9 @@ class IteratedLocalSearch(Searcher):
         moves = tuning.moves(spec.dim, spec.settings.batch_multiple(nodes))
         self._assign(context, overtaken, moves)
         before = min(self.others_best, *(ils.found for ils in self.states))
-        evals, quotas = int(context.allowance / nodes), enumerate(deal(budget.left, nodes))
+        evals = int(context.allowance / nodes)
+        most = nodes * (evals + 3 * max(spec.dim, MAX_BATCH))  # a move that has begun is finished
+        quotas = enumerate(deal(min(budget.left, most), nodes))
         reports = yield [Iterate(k, self.states[k], moves, evals, quota) for k, quota in quotas]
         self.states = [report.result for report in reports]
         self.best = context.best.score

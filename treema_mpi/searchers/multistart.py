@@ -1,8 +1,8 @@
 """Descents while evaluations are expensive: where they start, and which of them go on."""
 
 import math
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -71,6 +71,10 @@ class Multistart(Proposer):
                 self._add(context, known.points[:1], tuning.near_reach, context.scale)
         self.descents = self.descents[older:] + self.descents[:older]
 
+    def renewed(self, context: Context) -> Self:
+        self.descents = list(map(replace, self.descents))  # as they would come from a checkpoint
+        return self
+
     def need(self, context: Context, held: int) -> int:
         """The lowest descents come first, and others start if there is room."""
         while held >= len(self.descents) or not len(wanted := self.descents[held].wanted(context)):
@@ -97,6 +101,26 @@ class Multistart(Proposer):
             kept.sort(key=lambda descent: descent.score)
         self.descents = kept
 
+    def held(self, context: Context) -> int:
+        for place, descent in enumerate(self.descents):
+            if descent.unsent is None:
+                descent.wanted(context)
+            if descent.unsent or (descent.spares and not place):
+                return place
+        return len(self.descents)
+
+    def next_turn(self, context: Context) -> Turn:
+        if (place := self.held(context)) == len(self.descents):
+            self._start(context)
+            self.descents[place].wanted(context)
+        descent = self.descents[place]
+        steps = descent.steps
+        scores = yield (descent.unsent or descent.spares or [descent.point]).pop(0)[None]
+        self.polished = min(self.polished, float(scores[0]))
+        if not len(descent.wanted(context)) or descent.steps > steps:
+            self.review(context)
+        return True
+
     def _turn(self, context: Context, descent: Descent, room: int) -> Turn:
         scores = yield descent.wanted(context)[:room]
         self.polished = float(scores.min(initial=self.polished))
@@ -122,5 +146,6 @@ class Multistart(Proposer):
 
     def _add(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> None:
         best, width = context.best.score, context.spec.settings.width
-        self.descents.append(Descent(candidates.copy(), reach, scale, best, width))
+        is_hurried = context.spec.asynchronous and width > 1
+        self.descents.append(Descent(candidates.copy(), reach, scale, best, width, is_hurried))
         self.started += 1

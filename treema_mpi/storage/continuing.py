@@ -21,7 +21,8 @@ def restart_from_records(folder: Path, request: Request, search: Search, known: 
     later = records["round"] >= budget.round
     budget.spent += int(later.sum())
     budget.failed += int(np.sum(request.ranking.scores(outputs[later]) == np.inf))
-    budget.round = max(budget.round, int(records["round"].max(initial=-1)) + 1)
+    # Past an asynchronous round too, whose order of events may have no record yet.
+    budget.round = max(budget.round, int(records["round"].max(initial=-1))) + 1
     known.due[:] = 0
     known.add(records["x"], outputs, 0)
     if search.tree.nodes and not request.is_constrained:  # they keep no constraint values

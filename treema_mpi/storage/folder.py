@@ -14,8 +14,8 @@ from .. import __version__
 from .._locks import lock
 from ..engine.search import Search
 from ..errors import InputError
-from ..methods import search_versions
 from ..notices import warn
+from ..portfolios import search_versions
 from ..problem.builtin import Problem
 from ..problem.constraints import describe
 from ..request import Request, difference
@@ -53,8 +53,8 @@ class RunFolder:
     def close(self) -> None:
         self._lock.close()
 
-    def resume(self, request: Request) -> tuple[Request, Search, bool]:
-        """The call with the stored seed and budget, the search, and whether that is our version."""
+    def resume(self, request: Request) -> tuple[Request, Search, str]:
+        """The call with the stored seed and budget, the search, and any bar to replaying it."""
         if not request.resume:
             raise InputError(
                 f"{self.path} already holds a run: continue it with resume=True (--resume), "
@@ -73,8 +73,10 @@ class RunFolder:
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
         search.portfolio.keep_suited(request)
         ours, theirs = search_versions(request.searchers), saved["search_versions"]
+        if before.get("asynchronous", False) != request.asynchronous:
+            return request, search, f"was started with asynchronous={not request.asynchronous}"
         is_current = all(theirs.get(key, ours[key]) == ours[key] for key in ours)
-        return request, search, is_current
+        return request, search, "" if is_current else "was started by another version of the search"
 
     def begin(self, request: Request, search: Search, summary: Summary) -> None:
         """Write what a folder has from its first moment on."""
@@ -88,7 +90,8 @@ class RunFolder:
 
     def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
         call, stored = request.description(), saved["call"]
-        fixed = {name: call[name] for name in call if name in stored and name not in FREE_ON_RESUME}
+        free = FREE_ON_RESUME + ("width",) * (call["asynchronous"] or stored.get("asynchronous", 0))
+        fixed = {name: call[name] for name in call if name in stored and name not in free}
         if found := difference(fixed, stored):
             name, now, before = found
             raise InputError(
@@ -123,21 +126,26 @@ class RunFolder:
         }
         previous = self.path / layout.PREVIOUS_CHECKPOINT
         replace_file(self.path / layout.CHECKPOINT, sealed(content, CHECKPOINT), keep_as=previous)
-        self.save_result(request, search, summary)
-        now = time.perf_counter()
-        self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
+        self.save_result(request, search, summary, began)
 
-    def save_result(self, request: Request, search: Search, summary: Summary) -> None:
+    def save_result(
+        self, request: Request, search: Search, summary: Summary, began: float | None = None
+    ) -> None:
+        began = began or time.perf_counter()
         replace_file(self.path / layout.RESULT, sealed(_result_entries(request, search, summary)))
         history = summary.result()["history"]
         rows = [history.dtype.names, *history.tolist()]
         text = "".join(f"{','.join(map(str, row))}\n" for row in rows)
         replace_file(self.path / layout.HISTORY_CSV, text)
+        now = time.perf_counter()
+        self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
 
 
 def _result_entries(request: Request, search: Search, summary: Summary) -> dict[str, Any]:
     context: dict[str, Any]
     context = {"maximize": request.sign < 0, "target": request.target, "round": search.budget.round}
+    if search.budget.arrived:
+        context["arrived"] = [search.budget.arrived, search.budget.arrived_failed]
     if request.constraints:
         context["constraints"] = describe(request.constraints)
         context["reading"] = as_json(summary.outputs, non_finite=str)

@@ -1,6 +1,7 @@
 """Reading a run folder, which may be unfinished, in use or partly damaged."""
 
 import math
+from dataclasses import replace
 from itertools import accumulate
 from os import PathLike
 from pathlib import Path
@@ -62,6 +63,10 @@ def read_summary(path: Path) -> Summary:
     if summary.reason != "running":
         return summary
     since, later = journal.read(path / layout.JOURNAL, len(x), stored["round"])
+    counted, failed = stored.get("arrived", (0, 0))  # of those, in an asynchronous round
+    if counted > len(since):  # a damaged journal
+        return summary
+    summary = replace(summary, nfev=summary.nfev - counted, nfail=summary.nfail - failed)
     return summary.plus(since["x"], later, paid=True)
 
 

@@ -1,4 +1,4 @@
-"""What failed evaluations wrote, kept within a bound on disk."""
+"""Failed evaluations and what they wrote, kept within a bound on disk."""
 
 import os
 import sys
@@ -21,7 +21,7 @@ class Failures:
 
     def __init__(self, run_folder: Path | None, token: str, first: int = 1) -> None:
         """With no run folder, they go to a temporary one that is named after `token`."""
-        self._run_folder, self._token = run_folder, token
+        self._run_folder, self.token = run_folder, token
         self._next = self._first = first  # of this job; whoever takes it tells the user
         self._is_full = False
 
@@ -29,7 +29,11 @@ class Failures:
     def _folder(self) -> Path:
         if self._run_folder:
             return self._run_folder / FOLDER
-        return Path(tempfile.gettempdir(), f"treema-failures-{self._token}")
+        return Path(tempfile.gettempdir(), f"treema-failures-{self.token}")
+
+    def note(self, reason: str, x: list[float]) -> None:
+        """Of a function, which has no working folder."""
+        self.keep("", reason, f"x = {x}")
 
     def keep(self, working_folder: str, reason: str, details: str) -> None:
         if self._is_full:
@@ -38,9 +42,11 @@ class Failures:
             if place := self._take_place():
                 (place / REASON).write_text(f"{reason}\n{details}\n", "utf-8", "replace")
                 early = int(place.name) <= EARLY_FAILURES
-                _copy_within(Path(working_folder), place, EARLY_BYTES if early else LATER_BYTES)
+                if working_folder:
+                    _copy_within(Path(working_folder), place, EARLY_BYTES if early else LATER_BYTES)
                 if int(place.name) == self._first:
-                    announce(working_folder, reason, f"The output of failures is in {self._folder}")
+                    what = "The output of failures is" if working_folder else f"{details}; all are"
+                    announce(working_folder, reason, f"{what} in {self._folder}")
                 return
             if self._first > MAX_FAILURES:
                 announce(working_folder, reason, f"{self._folder} is full, so no output is kept")
@@ -67,12 +73,11 @@ def first_free(run_folder: Path | None) -> int:
 
 
 def announce(working_folder: str, reason: str, whereabouts: str) -> None:
-    said = ""
-    with suppress(OSError):
-        said = end_of(f"{working_folder}/{STDERR}", 2000) or end_of(
-            f"{working_folder}/{STDOUT}", 2000
-        )
-    lines = [f"treema: the program failed: {reason}. The point counts as worst."]
+    said, culprit = "", "program" if working_folder else "objective"
+    for name in (STDERR, STDOUT) if working_folder else ():
+        with suppress(OSError):
+            said = said or end_of(f"{working_folder}/{name}", 2000)
+    lines = [f"treema: the {culprit} failed: {reason}. The point counts as worst."]
     lines += [f"  | {line}" for line in said.strip().splitlines()[-SHOWN_LINES:]]
     print("\n".join([*lines, f"  {whereabouts}\n"]), end="", file=sys.stderr, flush=True)
 

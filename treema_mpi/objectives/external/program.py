@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...request import Request
-from ...settings import real_number
+from ...settings import checked_timeout
 from ..children import own_children
 from .command import Command, Wiring, inside
 from .failures import STDOUT, announce
@@ -26,7 +26,6 @@ from .runner import current as current_runner
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
 _NO_RUN: tuple[list[float], list[float], bool] = [], [], False
-MAX_TIMEOUT = 2e6  # seconds; poll counts milliseconds in 32 bits
 
 
 class Program:
@@ -81,7 +80,7 @@ class Program:
         self._command = Command(
             command, templates, stdin, files, Path(base).expanduser().absolute()
         )
-        self._timeout = None if timeout is None else _checked_timeout(timeout)
+        self._timeout = checked_timeout(timeout) or math.inf
         self._readings = [Reading(inside(value_file or STDOUT), label, pattern)]
         self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
@@ -184,6 +183,11 @@ def check_program(request: Request, warns: bool) -> None:
         raise InputError(
             "a program takes one point at a time and no args: put those in its command"
         )
+    if request.ranks_per_evaluation > 1:
+        raise InputError(
+            "ranks_per_evaluation is for functions; start a parallel program with mpirun or srun "
+            "in its command"
+        )
     if program.names and request.names and program.names != list(request.names):
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
     unused = program._wired(len(request.space.user_lower), request.names).unused
@@ -203,12 +207,6 @@ def _checked_names(names: Any) -> list[str]:
     if not listed or not all(isinstance(n, str) for n in listed) or len({*listed}) < len(listed):
         raise InputError(f"names must be a list of different strings, not {names!r}")
     return listed
-
-
-def _checked_timeout(timeout: Any) -> float | None:
-    if not (seconds := real_number("timeout (in seconds)", timeout, 0)):
-        raise InputError("timeout must be more than 0 seconds; leave it out for no limit")
-    return None if seconds > MAX_TIMEOUT else seconds
 
 
 def _new(folder: _Path) -> str:

@@ -1,5 +1,6 @@
 """Where one rank runs programs during one run: their folders, environment and processes."""
 
+import math
 import os
 import select
 import shutil
@@ -20,6 +21,8 @@ from .environment import clean_environment, shielded
 from .failures import STDERR, STDOUT, Failures
 
 GRACE_SECONDS = 1.0  # from SIGTERM to SIGKILL, for an mpirun or srun to end its remote ranks
+OVERTIME_SECONDS = 0.25  # after max_time, in which a quick evaluation can still end
+MAX_TIMEOUT = 2e6  # seconds; poll counts milliseconds in 32 bits
 
 # A program finds the run through this, also when it is called from inside the user's function.
 _current: ContextVar["ProgramRunner | None"] = ContextVar("runner", default=None)
@@ -46,11 +49,26 @@ class ProgramRunner:
         self.failures = failures
         self.names = names
         self._is_stopping = is_stopping
-        self._mark = f"TREEMA_STARTED_{new_token()}"
+        self.mark = f"TREEMA_STARTED_{new_token()}"
         self._reaper: Reaper | None = None
         self._scratch = ""
         self._count = 0
         self._pid = os.getpid()
+        self._timeout = self._deadline = math.inf
+
+    def limit(self, timeout: float | None, deadline: float) -> None:
+        """The run's `timeout`. With one, its `max_time` ends evaluations too, at `deadline`."""
+        if timeout:
+            self._timeout, self._deadline = timeout, deadline + OVERTIME_SECONDS
+
+    def seconds_allowed(self) -> float:
+        """For an evaluation that begins now."""
+        return max(min(self._timeout, self._deadline - time.perf_counter()), 0.0)
+
+    def check_deadline(self) -> None:
+        """An evaluation that the run's own end has cut short says nothing about its point."""
+        if time.perf_counter() >= self._deadline:
+            raise Interrupted
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -73,7 +91,7 @@ class ProgramRunner:
         if not self._scratch:
             self._scratch = tempfile.mkdtemp(prefix="treema-work-")
             if self._is_stopping:
-                self._reaper = Reaper(self._mark, self._scratch)
+                self._reaper = Reaper(self.mark, self._scratch)
         self._count += 1
         os.mkdir(folder := f"{self._scratch}/{self._count}")
         try:
@@ -83,14 +101,12 @@ class ProgramRunner:
 
     @cached_property
     def _environment(self) -> dict[str, str]:
-        return clean_environment() | {self._mark: "1"}
+        return clean_environment() | {self.mark: "1"}
 
-    def run(
-        self, words: list[str], folder: str, stdin: str | None, timeout: float | None
-    ) -> str | None:
+    def run(self, words: list[str], folder: str, stdin: str | None, timeout: float) -> str | None:
         """Run a command to its end, and leave none of its children. Returns why it failed."""
         process = self._start(words, folder, stdin)
-        status = None
+        status, timeout = None, min(timeout, self.seconds_allowed())
         try:
             if self._reaper:
                 self._reaper.watch([process.pid])
@@ -102,6 +118,7 @@ class ProgramRunner:
             if self._reaper:
                 self._reaper.watch([])
         if status is None:
+            self.check_deadline()
             return f"it passed its time limit of {timeout:g} s"
         if status:
             self._abandon_if_stopping(status)
@@ -131,12 +148,12 @@ class ProgramRunner:
                 raise
 
     def _end(self, process: "subprocess.Popen[bytes]") -> None:
-        family = [process.pid, *offspring([process.pid], self._mark)]  # before any is orphaned
+        family = [process.pid, *offspring([process.pid], self.mark)]  # before any is orphaned
         signal_group(process.pid, signal.SIGTERM)
         try:
             _wait(process, GRACE_SECONDS)
         finally:
-            kill_offspring(family, self._mark)
+            kill_offspring(family, self.mark)
             process.wait()
 
     def _abandon_if_stopping(self, status: int) -> None:
@@ -160,9 +177,9 @@ def current() -> Iterator[ProgramRunner]:
             yield runner
 
 
-def _wait(process: "subprocess.Popen[bytes]", seconds: float | None) -> int | None:
+def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int | None:
     """The exit status, or None if time ran out."""
-    if seconds is None:
+    if seconds > MAX_TIMEOUT:
         return process.wait()
     with suppress(OSError, AttributeError):  # Popen's own timed wait polls, and would add 1 ms
         ended, handle = select.poll(), os.pidfd_open(process.pid)

@@ -43,14 +43,21 @@ class OptimaFinder(Lead):
         return self
 
     def step(self, context: Context) -> Work[None]:
-        archive = self.archive
         if context.known.size:
             self.known = self.known.plus(context.known)
+        yield from self.take_up_known(context)
+        if context.left > 0:
+            yield from self.find(context)
+        yield from self.gauge(context)
+
+    def take_up_known(self, context: Context) -> Work[None]:
+        archive = self.archive
         if self.known.size and archive.gauged:
             known, self.known = self.known.take(~archive.is_penalty(self.known.values)), no_points()
             yield from self.start_from(context, known)
-        if context.left > 0:
-            yield from self.find(context)
+
+    def gauge(self, context: Context) -> Work[None]:
+        archive = self.archive
         if context.spec.is_constrained and not archive.gauged and context.left > GAUGING_POINTS:
             archive.span = yield from _span(context)
 

@@ -109,8 +109,11 @@ class Basins(OptimaFinder):
             max(min(wanted, tuning.sample_most, MAX_SAMPLE_CELLS / dim, context.left / 8), 1)
         )
         if context.left:
-            self.backlog[source] = yield from SOURCES[source](context, self.archive, count)
+            self.backlog[source] = yield from self._starts(source, context, count)
         self.samples[source] += budget.spent > before
         # A source with nothing to offer waits its turn like one that has tried.
         idle = 0 if self.backlog[source] else descent_cost(dim)
         self.spent[source] += max(budget.spent - before, idle)
+
+    def _starts(self, source: int, context: Context, count: int) -> Work[list[Descent]]:
+        return SOURCES[source](context, self.archive, count)

@@ -71,7 +71,7 @@ class DescentQueue:
         if not (minima := [minimum for ended, _ in results for minimum in ended]):
             return []
         if spec.is_constrained and descends(spec) and context.best.score < math.inf:
-            yield from _settle(minima, context)
+            yield from settle(minima, context)
         return list(zip(minima, (yield from archive.enter(minima, context)), strict=True))
 
 
@@ -85,7 +85,7 @@ def _quota(context: Context, nodes: int) -> int:
     return round_up(quota, multiple)
 
 
-def _settle(minima: list[LocalMinimum], context: Context) -> Work[None]:
+def settle(minima: list[LocalMinimum], context: Context) -> Work[None]:
     """Ranking by feasibility stops short on a constraint, so a constrained descent goes on."""
     rows = [row for row, minimum in enumerate(minima) if not minimum.returned]
     reach = context.spec.tuning(SqpTuning).settling_reach

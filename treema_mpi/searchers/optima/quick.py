@@ -11,8 +11,7 @@ import numpy as np
 
 from ...engine.cache import Cache
 from ...engine.context import Context
-from ...engine.searcher import MAX_MODELLED_DIM
-from ...engine.spec import Spec
+from ...engine.spec import MAX_MODELLED_DIM, Spec
 from ...engine.tasks import Work
 from ...kernels.point_set import nearest
 from ...problem import Floats

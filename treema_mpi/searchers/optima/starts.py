@@ -49,7 +49,7 @@ def survey(context: Context, archive: Archive, count: int) -> Work[list[Descent]
     points = context.random_points(count)
     if not context.budget.spent:
         points = np.concatenate([context.spec.x0, points])
-    return (yield from _from_sample(context, archive, points))
+    return (yield from from_sample(context, archive, points))
 
 
 def recombination(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
@@ -65,7 +65,7 @@ def recombination(context: Context, archive: Archive, count: int) -> Work[list[D
     children[rows, columns] = context.random_points(len(rows))[rows, columns]
     children = np.unique(children, axis=0)
     new = nearest(children, archive.known().points, context.spec.space)[1][:, 0] > 1e-4
-    return (yield from _from_sample(context, archive, random.permutation(children[new]), 0.25))
+    return (yield from from_sample(context, archive, random.permutation(children[new]), 0.25))
 
 
 def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
@@ -76,7 +76,7 @@ def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[D
     centres = parents[random.integers(len(parents), size=count)]
     reach = np.exp(random.uniform(math.log(tuning.nearest), math.log(tuning.farthest), (count, 1)))
     points = centres + reach * context.spec.space.width * random.standard_normal(centres.shape)
-    return (yield from _from_sample(context, archive, points))
+    return (yield from from_sample(context, archive, points))
 
 
 def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
@@ -105,7 +105,7 @@ def _parents(archive: Archive, tuning: BasinsTuning) -> Floats:
     return archive.known().points[: max(archive.optima.size, tuning.fewest_parents)]
 
 
-def _from_sample(
+def from_sample(
     context: Context, archive: Archive, points: Floats, shortening: float = 1.0
 ) -> Work[list[Descent]]:
     sample = yield from sample_at(context, points)

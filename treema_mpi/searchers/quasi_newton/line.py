@@ -41,7 +41,8 @@ class Line:
         """Evaluate some lengths. Returns the scores of other points that go along."""
         points = np.array([self.at(length) for length in lengths])
         scores = yield points if others is None else np.vstack([points, others])
-        self.values.update(zip(lengths, scores.tolist(), strict=False))
+        pairs = zip(lengths, scores.tolist(), strict=False)
+        self.values.update(pair for pair in pairs if not math.isnan(pair[1]))  # NaN is late
         return scores[len(lengths) :]
 
     def minimum(self, count: int, ratio: float, exact: float) -> Steps[float]:

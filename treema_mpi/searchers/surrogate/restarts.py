@@ -1,7 +1,8 @@
 """One surrogate run after another, each with a larger sample (IPOP: Auger and Hansen 2005)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -45,11 +46,23 @@ class SurrogateCma(Proposer):
         self.run, self.started = _new_run(known.points[0], deviations, size, spec), 1
         self.run.points, self.run.values = known.points[::-1].copy(), known.values[::-1].copy()
 
+    def renewed(self, context: Context) -> Self:
+        self.run = self.run and replace(self.run)  # as it would come from a checkpoint
+        return self
+
     def need(self, context: Context, held: int) -> int:
         return max(context.spec.dim + 2, context.spec.tuning(SurrogateTuning).piece)
 
     def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
         return [self._turn(context, sum(rooms))]
+
+    def next_turn(self, context: Context) -> Turn:
+        spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
+        run = self.run = self.run or self._start(context, 1)
+        yield from run.single_turn(spec.space, context.best, context.generator, tuning)
+        if run.has_ended and run is self.run:
+            self.run = None
+        return True
 
     def _turn(self, context: Context, room: int) -> Turn:
         spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)

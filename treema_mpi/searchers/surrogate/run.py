@@ -7,12 +7,13 @@ while the model is good, further generations run on it alone (Loshchilov, Schoen
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
+from ...engine.budget import Incumbent
 from ...kernels.local import cma
 from ...kernels.local.cma_state import STALLED, CmaState, patience, resized, strategy
 from ...problem import Floats
@@ -44,6 +45,10 @@ class SurrogateTuning:
     fair_tau: float = 0.5  # from here on, generations run on the model alone
     generations: float = 7.0  # so many, if it ranks without fault
     hopeless: float = 0.03  # a run ends once its values spread over this share of their gap
+    # In an asynchronous run.
+    stale: int = 1  # generations, after which a late sample serves the model alone
+    whole: float = 1.0  # a generation, at least, per sample under way
+    least: float = 0.5  # of it before the model may rank the rest, likewise
 
     def most_points(self, dim: int) -> int:
         return int(self.memory * terms(dim)[-1])
@@ -67,6 +72,11 @@ class Run:
     stale: int = 0  # generations since the best or the best median fell
     has_ended: bool = False
 
+    def __post_init__(self) -> None:
+        self._random: np.random.Generator | None = None
+        self._sent: set[int] = set()  # of the open generation's rows, by single turns
+        self._under_way = 0
+
     def turn(
         self,
         space: Space,
@@ -81,16 +91,59 @@ class Run:
         waiting = np.flatnonzero(np.isnan(self.scores))
         done = len(self.scores) - len(waiting) + room
         if (more := room - len(waiting)) > 0:
-            self.samples = np.vstack([self.samples, self._draw(more)])
-            self.scores = np.append(self.scores, np.full(more, math.nan))
-            self.guesses = np.append(self.guesses, np.full(more, math.inf))
+            self._extend(self._draw(more))
             waiting = np.flatnonzero(np.isnan(self.scores))
         rows = waiting[np.argsort(self.guesses[waiting], kind="stable")[:room]]
         points = space.snapped(self.samples[rows])
         self.scores[rows] = scores = yield points
 
         self._remember(points, scores)
-        is_whole = room == len(waiting)
+        self._learn(done, room == len(waiting), best)
+
+    def single_turn(
+        self,
+        space: Space,
+        best: Incumbent,
+        generator: Callable[[], np.random.Generator],
+        tuning: SurrogateTuning,
+    ) -> Generator[Floats, Floats, None]:
+        """One sample, while others may be under way. A generation is whichever come back first."""
+        self._space, self._random, self._tuning = space, self._random or generator(), tuning
+        if not len(self.scores):
+            self._open(None)
+        order = np.argsort(self.guesses, kind="stable")
+        unsent = (row for row in order[np.isnan(self.scores[order])] if row not in self._sent)
+        if (row := next(unsent, len(order))) == len(order):
+            self._extend(self._draw(1))
+        sample, sent, age = self.samples[row], self._sent, int(self.es.state["generation"][0])
+        sent.add(row)
+        self._under_way += 1
+        scores = yield (points := space.snapped(sample[None]))
+
+        self._under_way -= 1
+        if self.has_ended:
+            return
+        self._remember(points, scores)
+        if sent is not self._sent:  # its generation has closed
+            if self.es.state["generation"][0] - age > tuning.stale:
+                return
+            self._extend(self._shortened(sample)[None])
+            row = len(self.scores) - 1
+        self.scores[row] = scores[0]
+        done = int(np.sum(has_come := ~np.isnan(self.scores)))
+        if is_whole := done >= max(self.size, tuning.whole * self._under_way):
+            self.samples, self.scores = self.samples[has_come], self.scores[has_come]
+        if is_whole or done >= tuning.least * self._under_way:
+            self._learn(done, is_whole, best.score)
+
+    def _extend(self, samples: Floats) -> None:
+        self.samples = np.vstack([self.samples, samples])
+        self.scores = np.append(self.scores, np.full(len(samples), math.nan))
+        self.guesses = np.append(self.guesses, np.full(len(samples), math.inf))
+
+    def _learn(self, done: int, is_whole: bool, best: float) -> None:
+        """Close the generation if `done` of its samples are all, or enough for the model."""
+        tuning = self._tuning
         if not is_whole and done < self.fit_at:
             return
         model, self.fit_at = self._fit(), 3 * done // 2
@@ -111,7 +164,7 @@ class Run:
             self._open(model)
 
     def _open(self, model: Quadratic | None) -> None:
-        self.samples = self._generation(model, self.size)
+        self.samples, self._sent = self._generation(model, self.size), set()
         self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
         self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
 
@@ -127,16 +180,20 @@ class Run:
         return inverse.T / (self.es.state["sigma"][0] * self.es.scales)[:, None]
 
     def _draw(self, count: int) -> Floats:
+        assert self._random
         return self.es.mean + self._random.normal(size=(count, len(self.es.mean))) @ self._axes().T
 
     def _generation(self, model: Quadratic | None, size: int) -> Floats:
-        """The model's minimum is injected, but no further out than a sample (Hansen 2011)."""
-        samples, dim = self._draw(size), len(self.es.mean)
+        samples = self._draw(size)
         if model:
-            step = self._minimum - self.es.mean
-            length = np.linalg.norm(step @ self._whitening())
-            samples[0] = self.es.mean + step * min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
+            samples[0] = self._shortened(self._minimum)
         return samples
+
+    def _shortened(self, point: Floats) -> Floats:
+        """A point that is injected may lie no further out than a sample (Hansen 2011)."""
+        step, dim = point - self.es.mean, len(point)
+        length = np.linalg.norm(step @ self._whitening())
+        return self.es.mean + step * min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
 
     def _remember(self, points: Floats, scores: Floats) -> None:
         most = max(self._tuning.most_points(points.shape[1]), len(self.scores))

@@ -1,0 +1,157 @@
+"""Ranks that evaluate together, on a communicator of their own.
+
+To the rest of the run a group is its first rank, the leader. The others follow it from one point
+to the next.
+"""
+
+import hashlib
+import inspect
+import math
+import traceback
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._inflight import describe
+from ..errors import InputError
+from ..notices import say
+from ..problem import Floats
+from ..request import Request
+from ..storage.layout import IN_FLIGHT
+from .crashes import InFlight
+from .failure import Failure, as_own
+from .stopping import FAILURE_GRACE_SECONDS, Finish
+from .transport import Tag, Transport, load_mpi
+
+PATIENCE = 2.0  # times the longest evaluation: how long a skipped error waits for the others
+
+
+def check_groups(request: Request, world: Transport) -> None:
+    if (size := request.ranks_per_evaluation) == 1:
+        return
+    if world.is_local or world.size == 1:
+        raise InputError(
+            f"ranks_per_evaluation={size} needs MPI ranks, and not workers or a lone process: "
+            f"start the script with mpirun or srun, on a multiple of {size} ranks"
+        )
+    if world.size % size:
+        raise InputError(
+            f"the {world.size} ranks do not divide into groups of ranks_per_evaluation={size}"
+        )
+    if not _binds(request, comm=None):
+        raise InputError("with ranks_per_evaluation, the objective must take the argument comm")
+
+
+def _binds(request: Request, **named: Any) -> bool:
+    try:
+        inspect.signature(request.fun).bind(None, *request.args, **named)
+    except TypeError:
+        return False
+    except ValueError:  # some built-ins have no signature
+        pass
+    return True
+
+
+def with_own_comm(request: Request) -> Request:
+    """For a lone rank: an objective that cannot be called without `comm` gets that rank's."""
+    if _binds(request) or not _binds(request, comm=None):
+        return request
+    fun = request.fun
+    return replace(request, fun=lambda *given: fun(*given, comm=load_mpi().COMM_SELF))
+
+
+class Group:
+    """To make one is collective."""
+
+    def __init__(self, world: Transport, request: Request, in_flight: InFlight) -> None:
+        self.leaders: Transport | None = world  # None on a follower
+        self.request = with_own_comm(request)  # as the leader evaluates it
+        self._members = Transport(None)
+        if (size := request.ranks_per_evaluation) == 1:
+            return
+        self._world, self._request, self._in_flight = world, request, in_flight
+        self._members = world.split(world.rank // size)
+        self._comm = self._members.duplicate()
+        self._longest = 0.0
+        self.leaders = world.split(world.rank % size)
+        self.leaders.allows_threads = world.allows_threads_beside_objective
+        if self._members.rank:
+            self.leaders.close()
+            self.leaders = None
+        self.request = replace(request, fun=self._lead, args=())
+
+    def _lead(self, x: Floats) -> Any:
+        if (mark := self._mark(x)) and mark.exists():
+            return np.full(x.shape[:-1], math.nan)
+        self._members.post_to_all(Tag.CALL, x)
+        self._members.flush()
+        value, failure = self._evaluate(x)
+        if failure:
+            raise as_own(failure.error())
+        return value
+
+    def follow(self) -> Finish:
+        while not isinstance(message := self._members.receive(Tag.CALL)[1], Finish):
+            self._in_flight.begin(0, np.atleast_2d(message), all_at_once=True)
+            self._evaluate(message)
+            self._in_flight.end()
+        return message
+
+    def dismiss(self, finish: Finish) -> None:
+        self._members.post_to_all(Tag.CALL, finish)
+
+    def _evaluate(self, x: Floats) -> tuple[Any, Failure | None]:
+        """This member's value; and on the leader, the first member's failure."""
+        members, began, value, failure = self._members, perf_counter(), None, None
+        try:
+            value = self._request.fun(x.copy(), *self._request.args, comm=self._comm)
+        except (Exception, SystemExit) as error:
+            error.add_note(f"It was raised on rank {self._world.rank}.")
+            failure = Failure(error)
+            self._await_others_briefly(error, x)
+        failure = next(filter(None, members.gather(failure)), None)
+        members.while_waiting = lambda: None
+        self._longest = max(self._longest, perf_counter() - began)
+        if members.broadcast(bool(failure)):  # its messages must not reach the next evaluation
+            self._comm = members.duplicate()
+        return value, failure
+
+    def _await_others_briefly(self, error: BaseException, x: Floats) -> None:
+        """They may be waiting for this rank inside MPI, from where nothing can call them back."""
+        mark = self._mark(x)
+        skips = self._request.settings.on_error == "skip"
+        deadline = perf_counter() + FAILURE_GRACE_SECONDS + skips * PATIENCE * self._longest
+        deadline += 0.05 * min(self._world.rank, 40)  # so that one rank speaks
+
+        def end_job_when_due() -> None:
+            if perf_counter() < deadline:
+                return
+            if mark:
+                with suppress(OSError):
+                    mark.touch()
+            traceback.print_exception(error)
+            point = describe(np.atleast_2d(x).tolist())
+            later = " A resumed run counts that point as failed." * bool(mark)
+            say(f"rank {self._world.rank} failed at {point}, and its group still waits.{later}")
+            self._world.end_job()
+
+        self._members.while_waiting = end_job_when_due
+
+    def _mark(self, x: Floats) -> Path | None:
+        """The file that tells later attempts to skip a point."""
+        if not self._request.output or self._request.settings.on_error != "skip":
+            return None
+        digest = hashlib.sha256(x.tobytes()).hexdigest()[:16]
+        return self._request.output / IN_FLIGHT / f"skip-{digest}"
+
+    def close(self) -> None:
+        """After an orderly end; else the job is about to be aborted."""
+        if self._members.size > 1:
+            self._comm.Free()
+            self._members.close()
+            if self.leaders:
+                self.leaders.close()

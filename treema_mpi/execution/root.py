@@ -1,0 +1,97 @@
+"""The root's side of a run: it opens the session, picks the executor and leads the others."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from ..engine.loop import Monitor
+from ..notices import say
+from ..objectives.fingerprint import Fingerprint
+from ..objectives.function import Objective
+from ..request import Request
+from ..result import Result
+from ..searchers.sqp.batched import MAX_VARIABLES, continuous
+from .agreement import Replicas, check_calls
+from .copying import check_forkable
+from .counter import ProgressCounter
+from .host import Host
+from .local import LocalEvaluator
+from .monitors import Callback, ObjectiveCheck
+from .pool import Pool, check_pool
+from .progress import Progress
+from .ranks import Ranks
+from .session import Session
+from .stopping import Finish
+from .transport import Tag, Transport
+
+
+class Root:
+    def __init__(
+        self,
+        transport: Transport,
+        request: Request,
+        calls: list[dict[str, Any]],
+        pool: Any,
+        cleanup: ExitStack,
+    ) -> None:
+        check_calls(calls)
+        if transport.is_forked:
+            check_forkable(Fingerprint(request))
+        if pool:
+            check_pool(pool, request)
+        self._session, self._pool, self._cleanup = Session(request, cleanup), pool, cleanup
+
+    def lead(
+        self,
+        transport: Transport,
+        local: LocalEvaluator,
+        counter: ProgressCounter,
+        replicas: Replicas | None,
+        monitors: Sequence[Monitor],
+    ) -> Finish:
+        session, request, stop_flag = self._session, self._session.request, local.stop_flag
+        _say_what_is_weaker(transport, request, local.objective)
+        result: Result = {}
+        with Progress(session, transport.size).ticking(counter, local.signals) as progress:
+            try:
+                check = ObjectiveCheck(session, local, replicas)
+                callback = [Callback(session, request.callback)] if request.callback else []
+                watching = [check, progress, *monitors, *callback]
+                executor = self._executor(transport, local, progress)
+                try:
+                    next(session.run(executor, stop_flag, watching, transport.size))
+                except StopIteration as end:  # at once, for these executors never pause the loop
+                    check.review(end.value.reason)
+                    result = check.qualified(end.value)
+                finally:
+                    check.look()
+            except BaseException as error:
+                stop_flag.fail(error)
+            finish = Finish(result, stop_flag.stop)
+            transport.post_to_all(Tag.CALL, finish)
+        return finish
+
+    def _executor(
+        self, transport: Transport, local: LocalEvaluator, progress: Progress
+    ) -> Pool | Ranks:
+        request, known = self._session.request, self._session.known
+        if self._pool:
+            self._cleanup.callback((pool := Pool(self._pool, request, known, local)).close)
+            return pool
+        host = Host(transport, request, local, known)
+        return Ranks(transport, request, host, local, progress.placed)
+
+
+def _say_what_is_weaker(transport: Transport, request: Request, objective: Objective) -> None:
+    cause = objective.why_python
+    if objective.compiled and request.known is not None:
+        cause = "each point is looked up among the known ones"
+    if objective.compiled and (request.timeout or request.settings.retries):
+        cause = "each evaluation is watched for its timeout or its retries"
+    if cause:
+        say(f"the compiled objective is called from Python, which is slower: {cause}")
+    if not transport.allows_threads:
+        level = "MULTIPLE" if request.ranks_per_evaluation > 1 else "SERIALIZED"
+        say(f"MPI was started with a thread level below {level}, so teams evaluate in waves")
+    if request.constraints and len(continuous(request)) > MAX_VARIABLES:
+        say(f"with over {MAX_VARIABLES} continuous variables, no descent follows the constraints")
