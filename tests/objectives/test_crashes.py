@@ -75,7 +75,8 @@ def test_skip_gets_past_crashes_on_resuming(folder, ranks):
     result, journal = load(folder / "fit"), load_journal(folder / "fit")
     whole = minimize(lambda x: np.nan if x[0] < -4 else x @ x, [(-5, 5)] * 2, seed=1, max_evals=60)
     assert (result.fun, result.nfail, len(journal)) == (whole.fun, whole.nfail, 60)
-    assert result.nfail == done.stderr.count("counts as failed") > 1
+    assert result.nfail == len(list(folder.glob("fit/failures/*/failure.txt"))) > 1
+    assert done.stderr.count("the objective failed: its process was killed") == 1
 
 
 def test_a_point_at_which_the_job_was_only_killed_does_not_fail(folder):

@@ -32,6 +32,7 @@ class MultistartTuning:
     longest_hop: float = 0.3
     neighbour_reach: float = 0.05  # from the best point with other integers
     neighbours: float = 0.6  # the share of starts that are such, if there are integers
+    hurry: float = 2.0
     hops: float = 0.33  # the share of the other starts that are hops
     sample: float = 0.3  # candidates for a start, per variable
 
@@ -146,6 +147,6 @@ class Multistart(Proposer):
 
     def _add(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> None:
         best, width = context.best.score, context.spec.settings.width
-        is_hurried = context.spec.asynchronous and width > 1
+        is_hurried = context.spec.asynchronous and width > 1 and context.spec.tuning(MultistartTuning).hurry > 1
         self.descents.append(Descent(candidates.copy(), reach, scale, best, width, is_hurried))
         self.started += 1

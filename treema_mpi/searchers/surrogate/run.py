@@ -44,11 +44,8 @@ class SurrogateTuning:
     good_tau: float = 0.85  # from here on, the model ranks the samples that are left
     fair_tau: float = 0.5  # from here on, generations run on the model alone
     generations: float = 7.0  # so many, if it ranks without fault
+    early_generations: float = 4.5  # in their place, while samples are still under way
     hopeless: float = 0.03  # a run ends once its values spread over this share of their gap
-    # In an asynchronous run.
-    stale: int = 1  # generations, after which a late sample serves the model alone
-    whole: float = 1.0  # a generation, at least, per sample under way
-    least: float = 0.5  # of it before the model may rank the rest, likewise
 
     def most_points(self, dim: int) -> int:
         return int(self.memory * terms(dim)[-1])
@@ -75,7 +72,7 @@ class Run:
     def __post_init__(self) -> None:
         self._random: np.random.Generator | None = None
         self._sent: set[int] = set()  # of the open generation's rows, by single turns
-        self._under_way = 0
+        self._under_way = self._arrived = 0  # the latter since the generation opened
 
     def turn(
         self,
@@ -98,7 +95,7 @@ class Run:
         self.scores[rows] = scores = yield points
 
         self._remember(points, scores)
-        self._learn(done, room == len(waiting), best)
+        self._learn(done, room == len(waiting), best, len(self.scores))
 
     def single_turn(
         self,
@@ -115,7 +112,7 @@ class Run:
         unsent = (row for row in order[np.isnan(self.scores[order])] if row not in self._sent)
         if (row := next(unsent, len(order))) == len(order):
             self._extend(self._draw(1))
-        sample, sent, age = self.samples[row], self._sent, int(self.es.state["generation"][0])
+        sample, sent = self.samples[row], self._sent
         sent.add(row)
         self._under_way += 1
         scores = yield (points := space.snapped(sample[None]))
@@ -124,24 +121,24 @@ class Run:
         if self.has_ended:
             return
         self._remember(points, scores)
-        if sent is not self._sent:  # its generation has closed
-            if self.es.state["generation"][0] - age > tuning.stale:
-                return
+        self._arrived += 1
+        if sent is self._sent:
+            self.scores[row] = scores[0]
+        else:  # its own generation has closed
             self._extend(self._shortened(sample)[None])
-            row = len(self.scores) - 1
-        self.scores[row] = scores[0]
-        done = int(np.sum(has_come := ~np.isnan(self.scores)))
-        if is_whole := done >= max(self.size, tuning.whole * self._under_way):
+            self.scores[-1] = scores[0]
+        has_come, size = ~np.isnan(self.scores), max(self.size, self._under_way)
+        if is_whole := bool(has_come.sum() >= size):
             self.samples, self.scores = self.samples[has_come], self.scores[has_come]
-        if is_whole or done >= tuning.least * self._under_way:
-            self._learn(done, is_whole, best.score)
+        if is_whole or self._arrived >= self._under_way / 2:
+            self._learn(self._arrived, is_whole, best.score, size)
 
     def _extend(self, samples: Floats) -> None:
         self.samples = np.vstack([self.samples, samples])
         self.scores = np.append(self.scores, np.full(len(samples), math.nan))
         self.guesses = np.append(self.guesses, np.full(len(samples), math.inf))
 
-    def _learn(self, done: int, is_whole: bool, best: float) -> None:
+    def _learn(self, done: int, is_whole: bool, best: float, size: int) -> None:
         """Close the generation if `done` of its samples are all, or enough for the model."""
         tuning = self._tuning
         if not is_whole and done < self.fit_at:
@@ -155,16 +152,18 @@ class Run:
         self._update(self.samples, self.scores if is_whole else self.guesses)
         if model:
             trust = (model.tau - tuning.fair_tau) / (1 - tuning.fair_tau)
-            for _ in range(round(tuning.generations * trust * done / len(self.scores))):
+            most = tuning.early_generations if self._under_way else tuning.generations
+            for _ in range(round(most * trust * min(done, size) / size)):
                 if self.has_ended:
                     return
-                samples = self._generation(model, len(self.scores))
+                samples = self._generation(model, size)
                 self._update(samples, self._guess(model, samples))
         if not self.has_ended:
             self._open(model)
 
     def _open(self, model: Quadratic | None) -> None:
         self.samples, self._sent = self._generation(model, self.size), set()
+        self._arrived = 0
         self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
         self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
 
