@@ -31,7 +31,14 @@ class Case(NamedTuple):
     options: Any = None
     all_optima: bool = False
     dim: int = 10
+    asynchronous: bool = False
 
+
+def log_normal(mean: float) -> Callable[[], None]:
+    return sleep(lambda: mean * random.lognormvariate(-0.5, 1))
+
+
+STRAGGLERS = sleep(lambda: 1.5 if random.random() < 0.02 else 0.05)
 
 NO_LOCAL = {"local_search": "none"}
 CASES = {
@@ -44,6 +51,14 @@ CASES = {
     "log-uniform-13": Case(13, sleep(lambda: 0.01 * 20 ** random.random()), 5000),
     "optima-13": Case(13, sleep(lambda: 0.05), 5000, all_optima=True, dim=2),
     "optima-13-tree": Case(13, sleep(lambda: 0.05), 10_000, "adaptive", {"layers": 3}, True, 2),
+    "log-normal-13": Case(13, log_normal(0.05), 2000),
+    "log-normal-13-tree": Case(13, log_normal(0.05), 5000, options={"layers": 3}),
+    "stragglers-13": Case(13, STRAGGLERS, 1000),
+    "async-log-normal-13": Case(13, log_normal(0.05), 5000, asynchronous=True),
+    "async-stragglers-13": Case(13, STRAGGLERS, 5000, asynchronous=True),
+    "async-optima-13": Case(13, log_normal(0.05), 5000, all_optima=True, dim=2, asynchronous=True),
+    "async-128": Case(128, sleep(lambda: 1.0), 5000, asynchronous=True),
+    "async-log-normal-128": Case(128, log_normal(1.0), 20_000, asynchronous=True),
 }
 
 
@@ -65,6 +80,7 @@ def measure(name: str, seed: int) -> None:
     def run(budget: int) -> float:
         began, bounds = time.perf_counter(), [(-5, 5)] * case.dim
         call = {"seed": seed, "method": case.method, "options": case.options}
+        call["asynchronous"] = case.asynchronous
         (find_optima if case.all_optima else minimize)(objective, bounds, max_evals=budget, **call)
         return time.perf_counter() - began
 
@@ -73,7 +89,7 @@ def measure(name: str, seed: int) -> None:
     wall = run(case.max_evals)
     total = MPI.COMM_WORLD.reduce(busy)
     if total:
-        print(f"{name:18}seed {seed}  {total:6.1f} s of work in {wall:5.1f} s: {total / wall:.2f}x")
+        print(f"{name:21}seed {seed}  {total:6.1f} s of work in {wall:5.1f} s: {total / wall:.2f}x")
 
 
 def main() -> None:

@@ -13,8 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, rosen
 
-from treema_mpi import Optimizer, find_optima, load, load_journal, minimize, report
-from treema_mpi.searchers.quasi_newton.simplex import Simplex
+from treema_mpi import Optimizer, find_optima, load, load_journal, minimize
 
 BOX = [(-5, 4)] * 3
 DISC = NonlinearConstraint(lambda x: x[0] ** 2 + x[1] ** 2, 1, np.inf)
@@ -105,7 +104,9 @@ def test_a_small_grid_is_exhausted():
 
 @pytest.mark.parametrize("evaluators", [1, 13])
 def test_all_optima_are_found(evaluators):
-    result = Clock(himmelblau, evaluators).drive(new([(-6, 6)] * 2, all_optima=True, max_evals=2000))
+    result = Clock(himmelblau, evaluators).drive(
+        new([(-6, 6)] * 2, all_optima=True, max_evals=2000)
+    )
     assert len(result.optima) == 4
     assert result.optima_fun.max() < 1e-8
 
@@ -136,7 +137,9 @@ def test_so_does_one_whose_budget_grew_midway(tmp_path, all_optima):
     for folder, stops in (("one", [100, math.inf]), ("other", [100, 260, math.inf])):
         clock = Clock(rugged)
         for budget, stop in zip([200, 400, 400], stops, strict=False):
-            with new(max_evals=budget, all_optima=all_optima, output=tmp_path / folder) as optimizer:
+            with new(
+                max_evals=budget, all_optima=all_optima, output=tmp_path / folder
+            ) as optimizer:
                 result = clock.drive(optimizer, stop)
         results.append(fingerprint(result))
         assert result.nfev == distinct(clock.fun.points) == 400
@@ -244,18 +247,3 @@ def test_after_a_kill_other_workers_finish_the_budget(tmp_path):
     assert load(tmp_path / "fit").nfev == len(journal) == distinct(journal["x"]) == 400
     assert set(journal["rank"]) == set(range(7))
     assert treema("report fit", cwd=tmp_path).returncode == 0
-
-
-@given(st.integers(1, 12), st.integers(0, 99))
-def test_spare_points_stand_in_for_late_ones_despite_curvature(dim, seed):
-    random = np.random.default_rng(seed)
-    centre, axes, slope = random.normal(size=dim), random.normal(size=(dim, dim)), random.random(dim)
-    box = np.array([[-np.inf] * dim, [np.inf] * dim])
-    simplex = Simplex(np.vstack([centre, centre + axes]), 8, box, leverage=1e3)
-    steps = (simplex.points - centre) @ np.linalg.inv(axes)
-    values = 7 + steps @ slope + np.square(steps).sum(axis=1)
-    given = values.copy()
-    given[random.choice(dim + 1, min(dim, 3), replace=False)] = np.nan
-    assert simplex.completed(given) == pytest.approx(values[: dim + 1], rel=1e-6)
-    given[dim + 1 :] = np.nan
-    assert simplex.completed(given) is None

@@ -12,14 +12,30 @@ from helpers import ENVIRONMENT, MPIRUN, needs_mpirun, python
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def printed_by(name, folder):
-    done = python([EXAMPLES / name], cwd=folder)
+def printed_by(name, folder, ranks=None):
+    done = python([EXAMPLES / name], ranks, folder)
     assert done.returncode == 0, done.stderr
     return [line.split() for line in done.stdout.splitlines()]
 
 
+def values_from(*run):
+    return {name: float(value) for name, _, value in printed_by(*run)}
+
+
+@needs_mpirun
+def test_the_parallel_solver_finds_the_heater(tmp_path):
+    found = values_from("parallel_solver.py", tmp_path, 2)
+    assert found == pytest.approx({"x": 0.4, "y": 0.65, "power": 2}, rel=0.01)
+
+
+def test_the_flaky_simulator_is_optimized_and_its_failures_are_kept(tmp_path):
+    found = values_from("flaky_simulator.py", tmp_path)
+    assert found.pop("failed") == len(list(tmp_path.glob("flaky-run/failures/*")))
+    assert found == pytest.approx({"length": 2.5, "angle": 12}, rel=0.01)
+
+
 def test_the_ode_fit_recovers_the_parameters_of_its_data(tmp_path):
-    found = {name: float(value) for name, _, value in printed_by("fit_ode.py", tmp_path)}
+    found = values_from("fit_ode.py", tmp_path)
     truth = {"infection_rate": 0.5, "recovery_rate": 0.2, "first_cases": 10}
     assert found == pytest.approx(truth, rel=0.05)
 

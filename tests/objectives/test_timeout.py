@@ -12,6 +12,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 from helpers import Recorded, Unchanged, bowl, fingerprint, rugged, script, treema
+from processes import assert_all_end, noted
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, find_optima, load_journal, minimize
@@ -38,11 +39,6 @@ def failing(x):
 
 def reasons(folder):
     return [path.read_text() for path in sorted(folder.glob("failures/*/failure.txt"))]
-
-
-def is_alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
-    return state.stdout.strip()[:1] not in ("", "Z")
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -86,9 +82,9 @@ def test_one_process_serves_all_points_and_leaves_nothing_behind(tmp_path):
         return bowl(x)
 
     minimize(fun, BOX, x0=STARTS[:2], max_evals=50, timeout=0.5)
-    pids = set((tmp_path / "pids").read_text().split())
-    assert len(pids) == 3 and str(os.getpid()) not in pids
-    assert not any(map(is_alive, pids))
+    pids = noted(tmp_path / "pids")
+    assert len(pids) == 3 and os.getpid() not in pids
+    assert_all_end(pids)
 
 
 def test_an_error_is_still_an_error():
@@ -116,7 +112,9 @@ def test_a_program_is_limited_itself_and_keeps_its_output(tmp_path):
 @pytest.mark.parametrize("table", ["objective", "run"])
 def test_a_run_file_has_the_keys(tmp_path, table):
     (tmp_path / "model.py").write_text("def cost(x):\n    while x[0] == 1: pass\n    return x[0]\n")
-    text = "[variables]\na = {bounds = [0, 2], start = 1}\n[objective]\nfunction = 'model.py:cost'\n"
+    text = (
+        "[variables]\na = {bounds = [0, 2], start = 1}\n[objective]\nfunction = 'model.py:cost'\n"
+    )
     text += "[run]\nmax_evals = 9\nasynchronous = true\n"
     (tmp_path / "run.toml").write_text(text.replace(f"[{table}]", f"[{table}]\ntimeout = 0.3"))
     assert "1 of 9 evaluations failed" in treema("run run.toml", cwd=tmp_path).stdout
@@ -158,7 +156,9 @@ class Flaky(Recorded):
 )
 def test_a_failed_point_is_tried_again_within_the_budget(tmp_path, search, call):
     options = {"retries": 2, "journal": 0}
-    result = search(fun := Flaky(rugged), BOX, max_evals=700, options=options, output=tmp_path, **call)
+    result = search(
+        fun := Flaky(rugged), BOX, max_evals=700, options=options, output=tmp_path, **call
+    )
     journal = load_journal(tmp_path)
     assert result.nfev == len(fun.points) == len(journal) == 700
     failed = np.isnan(journal["fun"])
@@ -176,7 +176,10 @@ def test_retries_are_replayed_and_the_known_value_is_the_good_one(tmp_path):
     def broken(x):
         return 1 // 0 if len(flaky.points) == 150 else flaky(x)
 
-    flaky, call = Flaky(rugged), {"max_evals": 300, "seed": 1, "options": {"retries": 1, "journal": 0}}
+    flaky, call = (
+        Flaky(rugged),
+        {"max_evals": 300, "seed": 1, "options": {"retries": 1, "journal": 0}},
+    )
     with pytest.raises(ZeroDivisionError):
         minimize(Unchanged(broken), BOX, output=tmp_path, **call)
     result = minimize(Unchanged(flaky), BOX, output=tmp_path, resume=True, **call)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..problem import Floats, Ints
 from ..problem.outcomes import NO_VALUE, padded
-from ..problem.ranking import Ranking
 from ..problem.space import Space
 from ..stored import stored
 
@@ -49,11 +48,6 @@ class Cache:
             self.outputs = padded(self.outputs, outputs.shape[1])
         self.keys[start:stop], self.size = keys, stop
         self.outputs[start:stop, : outputs.shape[1]] = outputs
-
-    def scores_of(self, keys: list[int], ranking: Ranking) -> Floats:
-        """Their scores, with NaN for those that it lacks."""
-        rows = np.array([self._rows.get(key, -1) for key in keys])
-        return np.where(rows < 0, np.nan, ranking.scores(self.outputs[rows]))
 
     def outputs_of(self, keys: list[int]) -> Floats | None:
         """None unless all are there."""

@@ -46,7 +46,7 @@ class Steady:
         self._proposers = [each for each in portfolio.searchers if isinstance(each, Proposer)]
         if not portfolio.cache:
             portfolio.scheduler.open(context, self._proposers)
-            portfolio.scheduler.accounts[0].progress = 1.0
+            min(portfolio.scheduler.accounts, key=lambda account: account.used).progress = 1.0
         self._cache = context.cache = portfolio.cache = portfolio.cache or Cache()
         self._scheduler, search.tree.layers, search.tree.nodes = portfolio.scheduler, 1, []
         self.under_way: dict[int, Asked] = {}

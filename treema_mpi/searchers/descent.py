@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.cache import Cache, keys_of
+from ..engine.cache import keys_of
 from ..engine.context import Context, Minimum
 from ..engine.spec import Spec
 from ..problem import Floats
 from ..problem.ranking import feasible_score
 from ..stored import stored
 from .quasi_newton.bfgs import Bfgs, BfgsTuning
-from .quasi_newton.simplex import Simplex
 from .sqp.batched import continuous, tabled
 from .sqp.descent import Sqp, SqpTuning
 
@@ -30,7 +29,6 @@ class Descent:
     scale: Floats
     incumbent: float  # the best score at its start
     width: int  # the points that it may ask for at a time without waste
-    is_hurried: bool = False  # it does not wait for the last of them
 
     def __post_init__(self) -> None:
         self.point, self.score = self.candidates[0], math.inf  # the lowest that it has met
@@ -39,8 +37,6 @@ class Descent:
         self.minimum: Minimum | None = None
         self.curvature = math.nan  # the least at that minimum, if it is a smooth one
         self.unsent: list[Floats] | None = None  # asynchronously; None until it has looked
-        self.spares: list[Floats] = []  # likewise, points that can stand in for late ones
-        self._simplex: Simplex | None = None
         self._run: Run | None = None
 
     def wanted(self, context: Context) -> Floats:
@@ -51,30 +47,17 @@ class Descent:
             if not self._run:
                 self._run = self._descend(spec)
                 self._ask(next(self._run), spec)
-            while (outputs := self._outputs(cache, spec)) is not None:
+            while (outputs := cache.outputs_of(self._keys)) is not None:
                 if (scores := spec.ranking.scores(outputs)).min() < self.score:
                     self.point, self.score = self._points[scores.argmin()], float(scores.min())
                 self._ask(self._run.send(outputs), spec)
         except StopIteration:
-            self.unsent, self.spares = [], []
+            self.unsent = []
             return self.candidates[:0]
         lacking = self._points[cache.missing(self._keys)]
         if self.unsent is None:
             self.unsent, self.steps = list(lacking), self.steps + 1
         return lacking
-
-    def _outputs(self, cache: Cache, spec: Spec) -> Floats | None:
-        """Of the points that it asks for; or of enough of them, if the rest are `_late`."""
-        if (outputs := cache.outputs_of(self._keys)) is not None or not self._simplex:
-            return outputs
-        corners = self._simplex.completed(cache.scores_of(self._simplex_keys, spec.ranking))
-        if corners is None:
-            return None
-        stand_ins = dict(zip(self._simplex_keys, corners.tolist(), strict=False))
-        scores = cache.scores_of(self._keys, spec.ranking).tolist()
-        scores = [stand_ins.get(*pair) for pair in zip(self._keys, scores, strict=True)]
-        self._late = np.isnan(scores)
-        return spec.sign * np.array(scores)[:, None]
 
     def is_hopeless(self, goal: float, tuning: BfgsTuning) -> bool:
         """Whether its last gains are all below a share of what it lacks, and are not picking up."""
@@ -86,14 +69,7 @@ class Descent:
         return is_steady and max(gains) < tuning.hopeless * lag
 
     def _ask(self, points: Floats, spec: Spec) -> None:
-        self._points, self._keys = points, keys_of(points, spec.space)
-        self.unsent, self.spares, self._late = None, [], np.zeros(len(points), bool)
-        if self._simplex:
-            whole = self._whole(self._simplex.points)
-            self._simplex_keys, self.spares = (
-                keys_of(whole, spec.space),
-                list(whole[len(self._free) + 1 :]),
-            )
+        self._points, self._keys, self.unsent = points, keys_of(points, spec.space), None
 
     def _descend(self, spec: Spec) -> Run:
         outputs = yield self.candidates
@@ -112,9 +88,7 @@ class Descent:
         bfgs = Bfgs(x, score, box, self.reach, self.width, spec.tuning(BfgsTuning))
         self.gains, steps, scores = bfgs.gains, bfgs.run(), None
         while (asked := _next(steps, scores)) is not None:
-            self._simplex = bfgs.simplex() if self.is_hurried else None
             scores = spec.ranking.scores((yield self._whole(asked)))
-            scores[self._late] = math.nan
         if bfgs.converged:
             self.minimum = self._whole(bfgs.x[None])[0], bfgs.value
             if bfgs.is_smooth:

@@ -26,13 +26,13 @@ class MultistartTuning:
 
     share: float = 0.7
     constrained_share: float = 15.0  # an SQP descent shows no gain until it is back in the limits
+    asynchronous_delay: float = 12.0  # per variable
     half_life: float = 2.0  # in gradients
     far_reach: float = 0.1  # the first step from a random point
     near_reach: float = 0.01  # from the best point
     longest_hop: float = 0.3
     neighbour_reach: float = 0.05  # from the best point with other integers
     neighbours: float = 0.6  # the share of starts that are such, if there are integers
-    hurry: float = 2.0
     hops: float = 0.33  # the share of the other starts that are hops
     sample: float = 0.3  # candidates for a start, per variable
 
@@ -54,6 +54,11 @@ class Multistart(Proposer):
     def share(self, spec: Spec) -> float:
         tuning = spec.tuning(MultistartTuning)
         return tuning.constrained_share if spec.is_constrained else tuning.share
+
+    def delay(self, spec: Spec) -> float:
+        """A gradient waits for its slowest point, so with uneven times the model goes first."""
+        is_late = spec.asynchronous and not (len(spec.x0) or spec.is_constrained)
+        return is_late * spec.tuning(MultistartTuning).asynchronous_delay * spec.dim
 
     def half_life(self, context: Context) -> float:
         return context.spec.tuning(MultistartTuning).half_life * (context.spec.dim + 2)
@@ -106,7 +111,7 @@ class Multistart(Proposer):
         for place, descent in enumerate(self.descents):
             if descent.unsent is None:
                 descent.wanted(context)
-            if descent.unsent or (descent.spares and not place):
+            if descent.unsent:
                 return place
         return len(self.descents)
 
@@ -116,7 +121,7 @@ class Multistart(Proposer):
             self.descents[place].wanted(context)
         descent = self.descents[place]
         steps = descent.steps
-        scores = yield (descent.unsent or descent.spares or [descent.point]).pop(0)[None]
+        scores = yield (descent.unsent or [descent.point]).pop(0)[None]
         self.polished = min(self.polished, float(scores[0]))
         if not len(descent.wanted(context)) or descent.steps > steps:
             self.review(context)
@@ -147,6 +152,5 @@ class Multistart(Proposer):
 
     def _add(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> None:
         best, width = context.best.score, context.spec.settings.width
-        is_hurried = context.spec.asynchronous and width > 1 and context.spec.tuning(MultistartTuning).hurry > 1
-        self.descents.append(Descent(candidates.copy(), reach, scale, best, width, is_hurried))
+        self.descents.append(Descent(candidates.copy(), reach, scale, best, width))
         self.started += 1

@@ -15,7 +15,6 @@ from ...problem import Floats
 from ..newton import newton_step, spectrum
 from .differences import ROUNDING, Differences, DifferenceTuning, Steps
 from .line import Line
-from .simplex import Simplex
 
 SIGNIFICANT = 1e-6  # a gain, relative to the value
 
@@ -44,9 +43,6 @@ class BfgsTuning(DifferenceTuning):
     soft_below: float = 0.3
     softest: float = 1e-5
     softness: float = 0.75  # the power of the slope
-    # In an asynchronous run; see simplex.py.
-    spare_share: float = 0.8  # spare points, per variable
-    leverage: float = 8.0
 
     def speculates(self, dim: int, width: int) -> bool:
         """Whether a trial point should bring its gradient along."""
@@ -70,14 +66,6 @@ class Bfgs:
     @property
     def least_curvature(self) -> float:
         return float(spectrum(self._hessian)[0].min())
-
-    def simplex(self) -> Simplex | None:
-        """Once for each set of points that it has asked for: the part that it cannot do without."""
-        corners, self._differences.corners, tuning = self._differences.corners, None, self._tuning
-        if corners is None:
-            return None
-        spares = 1 + math.ceil(tuning.spare_share * min(len(self.x), self._width))
-        return Simplex(corners, spares, self._bounds, tuning.leverage)
 
     def run(self) -> Steps[None]:
         """After a stall it starts afresh, for as long as that helps."""

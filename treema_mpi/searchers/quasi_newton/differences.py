@@ -49,7 +49,6 @@ class Differences:
         self._pause = 0  # gradients until the noise may be measured again
         self._wary = 0  # gradients for which spare differences are taken
         self._gauges = False  # whether the last probes end in two that show the noise
-        self.corners: Floats | None = None  # the last point and its probes, if those are all
 
     @property
     def is_noisy(self) -> bool:
@@ -87,9 +86,7 @@ class Differences:
         self._gauges = False
         if is_stuck or (least > size and self.is_noisy and self._pause <= 0):
             return self._gauged(x, rows)
-        probes = (x + rows).clip(*self._bounds)
-        self.corners = None if is_central else np.vstack([x, probes[: len(x)]])
-        return probes
+        return (x + rows).clip(*self._bounds)
 
     def gradient(self, points: Floats, scores: Floats, expected: Floats) -> Steps[Floats]:
         """From a point and its probes. One that has failed is tried on the other side."""

@@ -41,8 +41,7 @@ class Line:
         """Evaluate some lengths. Returns the scores of other points that go along."""
         points = np.array([self.at(length) for length in lengths])
         scores = yield points if others is None else np.vstack([points, others])
-        pairs = zip(lengths, scores.tolist(), strict=False)
-        self.values.update(pair for pair in pairs if not math.isnan(pair[1]))  # NaN is late
+        self.values.update(zip(lengths, scores.tolist(), strict=False))
         return scores[len(lengths) :]
 
     def minimum(self, count: int, ratio: float, exact: float) -> Steps[float]:

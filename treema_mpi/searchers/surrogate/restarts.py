@@ -29,7 +29,7 @@ class SurrogateCma(Proposer):
         return spec.tuning(SurrogateTuning).share
 
     def delay(self, spec: Spec) -> float:
-        return spec.tuning(SurrogateTuning).delay * spec.dim
+        return 0.0 if spec.asynchronous else spec.tuning(SurrogateTuning).delay * spec.dim
 
     def half_life(self, context: Context) -> float:
         return context.spec.tuning(SurrogateTuning).half_life * (context.spec.dim + 2)
