@@ -9,6 +9,7 @@ import heapq
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import count, product
 from multiprocessing import get_context
 from typing import Any
@@ -18,7 +19,8 @@ import numpy as np
 from few_evaluations import TARGETS
 from solvers import method_and_options, span, use_one_blas_thread
 
-from treema_mpi import Optimizer
+from treema_mpi import Optimizer, problems
+from treema_mpi.problems import cec2013
 
 DIM, WALL_TIMES = 10, (100, 400)
 BOX = [(-5.0, 5.0)] * DIM
@@ -66,20 +68,34 @@ def results(optimizer: Any, fun: Any, ranks: int, duration: Callable[[], float])
         yield now, value
 
 
+def start(solver: str, times: str, ranks: int, wall: int, seed: int, **call: Any) -> Any:
+    """The optimizer, and the evaluations' times."""
+    mode, _, options = solver.partition(",")
+    duration = partial(TIMES["even" if mode == "even" else times], np.random.default_rng(seed + 1))
+    if mode == "cma":
+        return ArrivalCma(ranks, seed), duration
+    options = {"width": ranks} | method_and_options(f"adaptive,{options}".strip(","))["options"]
+    call |= {"max_evals": ranks * wall, "asynchronous": mode == "asynchronous"}
+    return Optimizer(**call, seed=seed, options=options), duration
+
+
+def peaks(solver: str, times: str, ranks: int, walls: Any, function: int, seed: int) -> Any:
+    problem, ratios = problems.get(name := f"cec2013/{function}"), []
+    for wall in walls:
+        call = {"bounds": problem.bounds, "all_optima": True}
+        optimizer, duration = start(solver, times, ranks, wall, seed, **call)
+        for now, _ in results(optimizer, lambda x: -problem(x), ranks, duration):
+            if now > wall:
+                break
+        ratios.append(cec2013.score(name, [optimizer.result().optima], 1e-3)[0])
+    return ratios
+
+
 def scores(solver: str, times: str, ranks: int, walls: Any, function: int, instance: int) -> Any:
     problem, seed = ioh.get_problem(function, instance, DIM), 1000 * instance + function
-    mode, _, options = solver.partition(",")
-    if mode == "cma":
-        optimizer: Any = ArrivalCma(ranks, seed)
-    else:
-        options = {"width": ranks} | method_and_options(f"adaptive,{options}".strip(","))["options"]
-        budget, is_async = ranks * (max(walls) + 20), mode == "asynchronous"
-        optimizer = Optimizer(
-            BOX, max_evals=budget, seed=seed, asynchronous=is_async, options=options
-        )
-    random, least = np.random.default_rng(seed + 1), np.full(len(walls), math.inf)
-    draw = TIMES["even" if mode == "even" else times]
-    for now, value in results(optimizer, problem, ranks, lambda: draw(random)):
+    optimizer, duration = start(solver, times, ranks, max(walls) + 20, seed, bounds=BOX)
+    least = np.full(len(walls), math.inf)
+    for now, value in results(optimizer, problem, ranks, duration):
         error = value - problem.optimum.y
         least = np.where(now <= np.array(walls), np.minimum(least, error), least)
         if now > max(walls) or error <= TARGETS[-1]:
@@ -105,6 +121,7 @@ def main() -> None:
     parser.add_argument("--walls", type=int, nargs="+", default=WALL_TIMES, help="in mean times")
     parser.add_argument("--instances", type=span, default="101-105", help="1-20 are for tuning")
     parser.add_argument("--own-time", action="store_true", help="the root's, with --ranks")
+    parser.add_argument("--all-optima", action="store_true", help="CEC 2013's problems 1 to 13")
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     use_one_blas_thread()
@@ -114,12 +131,15 @@ def main() -> None:
         for function in (1, 8, 10, 15, 21):
             print(f"f{function}: {1e3 * own_time(args.ranks, function):.2f} ms per result")
         return
+    measure, functions = (peaks, range(1, 14)) if args.all_optima else (scores, range(1, 25))
     with get_context("spawn").Pool(args.jobs) as pool:
         for solver in args.solvers:
             plan = product(
-                [solver], [args.times], [args.ranks], [args.walls], range(1, 25), args.instances
+                [solver], [args.times], [args.ranks], [args.walls], functions, args.instances
             )
-            table = np.reshape(pool.starmap(scores, plan, 1), (24, -1, len(args.walls)))
+            table = np.reshape(
+                pool.starmap(measure, plan, 1), (len(functions), -1, len(args.walls))
+            )
             for wall, shares in zip(args.walls, table.transpose(2, 0, 1), strict=True):
                 error = math.sqrt(shares.var(axis=1, ddof=1).mean() / shares.size)
                 each = " ".join(f"{100 * share:.0f}" for share in shares.mean(axis=1))

@@ -61,6 +61,12 @@ def test_the_units_of_values_and_variables_do_not_matter(method, shift, scale):
     assert_lists(result, FOUR[1:], tolerance=1e-4)
 
 
+@pytest.mark.parametrize("offset", [0, 200])
+def test_minima_of_value_zero_are_found_as_soon_as_others(offset):
+    result = find_optima(lambda x: himmelblau(x) + offset, [(-6, 6)] * 2, max_evals=1500, seed=1)
+    assert result.optima_fun == pytest.approx([offset] * 4, abs=1e-9)
+
+
 def test_steep_walls_do_not_blur_two_depths_into_a_tie():
     def walled(x):
         return 1e8 * x[1] ** 2 + (x[0] ** 2 - 1) ** 2 + 1e-3 * x[0]

@@ -75,7 +75,7 @@ def test_the_nodes_of_a_tree_share_all_ranks(world, tmp_path):
 def test_a_hang_or_a_crash_under_a_time_limit_is_a_failed_point(world, tmp_path):
     def faulty(x):
         if x[0] < -4:
-            ctypes.PyDLL(None).sleep(600) if x[1] < 0 else os.kill(os.getpid(), 11)
+            ctypes.PyDLL(None).sleep(600) if x[1] < 0 else os.kill(os.getpid(), 9)
         return bowl(x)
 
     starts = [[-4.5, -1, 0, 0], [-4.5, 1, 0, 0], [-4.6, -1, 0, 0], [1, 1, 1, 1]]

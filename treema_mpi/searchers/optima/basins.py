@@ -24,7 +24,7 @@ SAMPLED_SHARE = 0.2  # of what is left, in one epoch, while evaluations are expe
 @stored("basins")
 @dataclass
 class Basins(OptimaFinder):
-    version = 2
+    version = 3
     tunings = BasinsTuning, OptimaTuning, BfgsTuning
 
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.

@@ -40,9 +40,11 @@ def descend(
     """In step. Returns each one's end, or its start for CMA-ES."""
     spec, reserve = context.spec, context.left // 5  # for the valley tests
     context, width = replace(context, cache=Cache()), max(spec.settings.width // len(starts), 1)
-    runs = []
+    runs, relief = [], archive.relief(context.best.score)
     for start in starts:
-        bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width)
+        bfgs = BfgsDescent(
+            start.point[None], start.sigma, spec.space.width, math.inf, width, relief
+        )
         runs.append(_Run(start, bfgs, archive, context))
     while len(points := np.concatenate([run.wanted() for run in runs])) and context.left > reserve:
         yield from context.scores(points)
