@@ -14,7 +14,8 @@ RANK = """
 import resource, sys, time
 from treema_mpi import Program, minimize
 kind, folder = sys.argv[1:]
-fun = Program("echo {x0}") if kind == "program" else lambda x: time.sleep(0.02) or x @ x
+first = Program("sh -c 'echo $0' {x}")
+fun = first if kind == "program" else lambda x: time.sleep(0.02) or x @ x
 call = {"asynchronous": kind == "asynchronous", "output": folder, "max_evals": 1000}
 minimize(fun, [(-5, 4)] * 10, seed=101, **call)
 from mpi4py import MPI
