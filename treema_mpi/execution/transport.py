@@ -10,9 +10,8 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from enum import IntEnum
-from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -116,7 +115,7 @@ class Transport:
         self._sending: list[Any] = []
         self._balance = 0  # messages sent, less messages received
         self._lock = threading.Lock()  # a team's dispatcher is a thread
-        self._woken: SimpleQueue[None] = SimpleQueue()
+        self._woken = threading.Event()  # a SimpleQueue can miss a short timeout, and hang
         self._comm: Any = None
         if comm:
             MPI = load_mpi()
@@ -178,7 +177,7 @@ class Transport:
 
     def wake(self) -> None:
         """Have a wait in another thread look at once."""
-        self._woken.put(None)
+        self._woken.set()
 
     def arrived(self, tag: Tag) -> list[Any]:
         """The messages with this tag that the last `pump` found."""
@@ -227,8 +226,8 @@ class Transport:
             self._pause(min(max(waited / 8, 2e-5), max(waited / 100, 1e-3), 0.02))
 
     def _pause(self, seconds: float) -> None:
-        with suppress(Empty):
-            self._woken.get(timeout=seconds)
+        self._woken.wait(seconds)
+        self._woken.clear()
 
     def drain(self) -> None:
         """Wait for every rank, and until no message is in flight."""
