@@ -84,13 +84,15 @@ class Command:
 class Wiring:
     """A command, for variables of known names."""
 
-    def __init__(self, command: Command, names: Sequence[str], outputs: Sequence[str]) -> None:
-        self.names = list(names)
+    def __init__(
+        self, command: Command, names: Sequence[str], outputs: Sequence[str], seeded: bool
+    ) -> None:
+        self.names, self.seeded = list(names), seeded
         self._command = command
         arguments = [command.located(word, outputs) for word in command.words[1:]]
-        self._arguments = [Text(word, names, "the command") for word in arguments]
+        self._arguments = [Text(word, names, "the command", seeded) for word in arguments]
         self._files = {
-            name: Text(text, names, f"the template of {name}")
+            name: Text(text, names, f"the template of {name}", seeded)
             for name, (text, _) in command.templates.items()
         }
         texts = [*self._arguments, *self._files.values()]
@@ -101,8 +103,9 @@ class Wiring:
             self._arguments += [Text(f"{{x{j}}}", [""] * len(names), "") for j in range(len(names))]
             self.unused = []
 
-    def prepare(self, x: Sequence[float], folder: str) -> list[str]:
+    def prepare(self, point: Sequence[float], seed: int, folder: str) -> list[str]:
         """Write the input files, and return the words to run."""
+        x = [*point, float(seed)]
         for name, source in self._command.copies.items():
             copy = shutil.copytree if source.is_dir() else shutil.copy
             copy(source, _place(folder, name))

@@ -1,6 +1,7 @@
 """Finding the value that a label names: beside it, or in the column under it."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from ...errors import InputError
@@ -29,6 +30,7 @@ _WORDED = re.compile(
 )
 _ONLY_A_UNIT = re.compile(rf"[.,]?\s*(?:{BRACKETS}|[^\W\d]{{1,3}}(?:[/^]\S+)?)?\s*")
 _CSV_FIELD = re.compile(r"[^,]*\.[^,]*(?=,)|[^,]*(?=,[-+]?\d*\.\d)")  # no decimal comma
+_NO_VALUE = "has no value for the last"
 
 
 class Label:
@@ -43,15 +45,19 @@ class Label:
         self._alone = re.compile(rf"(?<!\w[-/(])(?<!</){self._anywhere.pattern}(?!-[^\W\d])")
 
     def last_value(self, text: str) -> Value:
+        places = self._places(text)
+        return places[-1] if places else f"has no number after {self._text!r}"
+
+    def all_values(self, text: str) -> list[Value]:
+        """A heading is a place with no value. So is a lost one, which the count then shows."""
+        return [value for value in self._places(text) if not str(value).startswith(_NO_VALUE)]
+
+    def _places(self, text: str) -> list[Value]:
         lines = re.sub(r"[\u00a0\u2009\u202f]", " ", text).split("\n")
         # The label as part of lift/drag or val/loss counts only if it gives no value by itself.
-        for label in (self._alone, self._anywhere):
-            if (value := self._last_value(label, lines)) is not None:
-                return value
-        return f"has no number after {self._text!r}"
+        return [*self._values(self._alone, lines)] or [*self._values(self._anywhere, lines)]
 
-    def _last_value(self, label: re.Pattern[str], lines: list[str]) -> Value | None:
-        last: Value | None = None
+    def _values(self, label: re.Pattern[str], lines: list[str]) -> Iterator[Value]:
         column: Column | None = None
         last_lead = ""  # what stood before the label at the last place
         for index, line in enumerate(lines):
@@ -71,8 +77,7 @@ class Label:
                 ):
                     value = self._missing(line)
             if value is not None:
-                last = value
-        return last
+                yield value
 
     def _beside(self, mention: re.Match[str], below: list[str]) -> Value | None:
         """What this mention gives. None if it is a remark or a heading."""
@@ -109,7 +114,7 @@ class Label:
         )
 
     def _missing(self, line: str) -> str:
-        return f"has no value for the last {self._text!r}, in {line.strip()[-60:]!r}"
+        return f"{_NO_VALUE} {self._text!r}, in {line.strip()[-60:]!r}"
 
     def _unclear(self, line: str, mention: re.Match[str]) -> str:
         text = line[mention.start() : mention.end() + 50].strip()

@@ -34,7 +34,13 @@ class Pattern:
         match = matches[0]
         if self._any_value and (later := self._any_value.search(text, match.end())):
             return f"has {later[0].strip()[:60]!r} after the pattern's last match"
-        group = match[1] or ""
+        return self._value(match)
+
+    def all_values(self, text: str) -> list[Value]:
+        return [*map(self._value, self._pattern.finditer(text))]
+
+    def _value(self, match: re.Match[str]) -> Value:
+        text, group = match.string, match[1] or ""
         start = match.end(1) - len(group.lstrip())
         if (number := group.strip()) and self._is_part(text, start, start + len(number)):
             around = text[max(0, start - 12) : start + len(number) + 12]

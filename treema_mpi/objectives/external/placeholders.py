@@ -6,15 +6,18 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 
-WHOLE_POINT = "x"
+WHOLE_POINT, SEED = "x", "seed"
 # Other braces are the text's own, as in JSON, awk, C or a shell's ${HOME}.
 _BRACED = re.compile(r"(?<!\$)\{ *([^\s{}:](?:[^{}:\n]*[^\s{}:])?) *(?::([^{}\n]*))?\}")
 
 
 class Text:
-    def __init__(self, text: str, names: Sequence[str], where: str) -> None:
-        """`names` has one entry per variable. `where` names the text in messages."""
-        columns = {WHOLE_POINT: list(range(len(names)))}
+    def __init__(self, text: str, names: Sequence[str], where: str, seeded: bool = False) -> None:
+        """`names` has one entry per variable. `where` names the text in messages.
+
+        If it is `seeded`, {seed} stands for one more number, which follows the point.
+        """
+        columns = {WHOLE_POINT: list(range(len(names)))} | ({SEED: [len(names)]} if seeded else {})
         columns |= {f"x{j}": [j] for j in range(len(names))}
         columns |= {name: [j] for j, name in enumerate(names)}
         self.where = where
@@ -78,5 +81,7 @@ def refuse_misspellings(texts: Sequence[Text], names: Sequence[str]) -> list[str
                     if close
                     else f"The variables are {listed}; names= (--names) names them."
                 )
+                if stranger == SEED:
+                    hint += " It stands for a random seed only with noisy=True (--noisy)."
                 raise InputError(f"{{{stranger}}} in {text.where} is not a variable. {hint}")
     return unused

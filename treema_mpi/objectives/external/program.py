@@ -2,6 +2,7 @@
 
 import math
 import os
+import secrets
 import shlex
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -15,9 +16,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
+from ...problem.loss import MAX_RESIDUALS
 from ...request import Request
-from ...settings import checked_timeout
+from ...settings import checked_timeout, whole_number
 from ..children import own_children
+from ..draws import current_seed
 from .command import Command, Wiring, inside
 from .failures import STDOUT, announce
 from .reading import Reading, Unreadable, end_of
@@ -25,11 +28,12 @@ from .runner import current as current_runner
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
-_NO_RUN: tuple[list[float], list[float], bool] = [], [], False
+_Call = tuple[list[float], int | None]  # a point, and its seed in a noisy run
+_NO_RUN: tuple[_Call, list[Any], bool] = ([], None), [], False
 
 
 class Program:
-    """An external command as a function of a point, for `minimize` and `find_optima`.
+    """An external command as a function of a point, for `minimize`, `find_optima` and `fit`.
 
     Each call runs the command, with no shell, in a new working folder. If it exits with an error,
     passes its time limit or gives no value, the call returns NaN and its output is kept. See
@@ -40,7 +44,7 @@ class Program:
     command
         A list of words, or a string to split into words. `{name}` or `{x0}` stands for a variable
         and `{x}` for all; `{name:.4f}` gives a format. With no such place here or in a template,
-        the point is appended as arguments.
+        the point is appended as arguments. In a noisy run, `{seed}` is the evaluation's own seed.
     names
         The variables' names. By default, those given to `minimize`.
     templates
@@ -56,6 +60,9 @@ class Program:
         The value is the last one that `label` names, in a line or as a table's column, or
         the one group of the last match of the
         regular expression `pattern`. By default it is the last line that is just a number.
+    count
+        Return an array of so many values, as a model in a fit does: all that `label` or `pattern`
+        finds, or by default the numbers of all lines that hold nothing else.
     timeout
         Seconds after which the command and its children are ended.
     base
@@ -73,6 +80,7 @@ class Program:
         value_file: _Path | None = None,
         label: str | None = None,
         pattern: str | None = None,
+        count: int | None = None,
         timeout: float | None = None,
         base: _Path = ".",
     ) -> None:
@@ -81,11 +89,12 @@ class Program:
             command, templates, stdin, files, Path(base).expanduser().absolute()
         )
         self._timeout = checked_timeout(timeout) or math.inf
-        self._readings = [Reading(inside(value_file or STDOUT), label, pattern)]
+        self.count = None if count is None else whole_number("count", count, 1, MAX_RESIDUALS)
+        self._readings = [Reading(inside(value_file or STDOUT), label, pattern, self.count)]
         self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
-        # By thread: the last point, its values, and whether only a constraint has asked for it.
-        self._last: dict[int, tuple[list[float], list[float], bool]] = {}
+        # By thread: the last call, its values, and whether only a constraint has asked for it.
+        self._last: dict[int, tuple[_Call, list[Any], bool]] = {}
         self.__name__ = shlex.join(self._command.typed)  # as the run folder knows the objective
 
     def _fingerprint(self) -> dict[str, Any]:
@@ -100,14 +109,14 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({self.__name__!r})"
 
-    def __call__(self, x: ArrayLike, *, folder: _Path | None = None) -> float:
+    def __call__(self, x: ArrayLike, *, folder: _Path | None = None) -> Any:
         """The value at `x`. With `folder`, which must be new, work there and keep everything."""
-        point = _as_point(x)
+        call = _as_point(x), current_seed()
         known, values, unclaimed = self._last.get(get_ident(), _NO_RUN)
-        if folder is None and unclaimed and point == known:  # a constraint has just asked for it
+        if folder is None and unclaimed and call == known:  # a constraint has just asked for it
             self._last[get_ident()] = known, values, False
             return values[0]
-        return self._evaluate(point, folder)[0]
+        return self._evaluate(call, folder)[0]
 
     def output(
         self,
@@ -129,27 +138,30 @@ class Program:
 
     def _further(self, index: int, x: ArrayLike) -> float:
         known, values, _ = self._last.get(get_ident(), _NO_RUN)
-        if (point := _as_point(x)) != known:
-            values = self._evaluate(point, None)
-            self._last[get_ident()] = point, values, True
+        if (call := (_as_point(x), current_seed())) != known:
+            values = self._evaluate(call, None)
+            self._last[get_ident()] = call, values, True
         return values[index]
 
-    def _wired(self, count: int, run_names: Sequence[str] | None) -> Wiring:
-        """Outside a run, a program remembers the names that the last run gave it."""
+    def _wired(self, count: int, run_names: Sequence[str] | None, seeded: bool | None) -> Wiring:
+        """Outside a run, a program remembers the last run's names, and whether it had seeds."""
+        seeded = bool(self._wiring and self._wiring.seeded) if seeded is None else seeded
         before = self._wiring.names if self._wiring and len(self._wiring.names) == count else None
         names = list(self.names or run_names or before or (f"x{j}" for j in range(count)))
         if len(names) != count:
             raise InputError(f"the program has {len(names)} names, but the point {count} variables")
-        if self._wiring is None or names != before:
-            self._wiring = Wiring(self._command, names, [entry.file for entry in self._readings])
+        if self._wiring is None or (names, seeded) != (before, self._wiring.seeded):
+            outputs = [entry.file for entry in self._readings]
+            self._wiring = Wiring(self._command, names, outputs, seeded)
         return self._wiring
 
-    def _evaluate(self, x: list[float], folder: _Path | None) -> list[float]:
-        values = [math.nan] * len(self._readings)
+    def _evaluate(self, call: _Call, folder: _Path | None) -> list[Any]:
+        x, seed = call
+        values = [np.full(r.count, math.nan) if r.count else math.nan for r in self._readings]
         with own_children(), current_runner() as runner:
-            wiring = self._wired(len(x), runner.names)
+            wiring = self._wired(len(x), runner.names, True if seed else None)
             with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
-                words = wiring.prepare(x, place)
+                words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
                 fault = runner.run(words, place, self._command.stdin, self._timeout)
                 try:
                     values = values if fault else self._read(place)
@@ -159,10 +171,10 @@ class Program:
                     announce(place, fault, f"Its output is in {folder}")
                 elif fault:
                     runner.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
-        self._last[get_ident()] = x, values, False
+        self._last[get_ident()] = call, values, False
         return values
 
-    def _read(self, place: str) -> list[float]:
+    def _read(self, place: str) -> list[Any]:
         texts = {}
         for name in dict.fromkeys(reading.file for reading in self._readings):
             try:
@@ -170,7 +182,7 @@ class Program:
             except OSError:
                 raise Unreadable(f"it wrote no file {name}") from None
         values = [reading.value_in(texts[reading.file]) for reading in self._readings]
-        if any(map(math.isnan, values)):
+        if np.isnan(np.hstack(values)).any():
             raise Unreadable("it gave NaN")
         return values
 
@@ -179,6 +191,11 @@ def check_program(request: Request, warns: bool) -> None:
     """Meet a misspelt variable before the run folder is made."""
     if not isinstance(program := request.fun, Program):
         return
+    if request.ranking.loss is not None and not program.count:
+        raise InputError(
+            "a fit needs one value per observation: give the program their count, as in "
+            "model = Program(..., count=len(y)), and fit lambda x: model(x) - y"
+        )
     if request.args or request.vectorized:
         raise InputError(
             "a program takes one point at a time and no args: put those in its command"
@@ -190,7 +207,7 @@ def check_program(request: Request, warns: bool) -> None:
         )
     if program.names and request.names and program.names != list(request.names):
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
-    unused = program._wired(len(request.space.user_lower), request.names).unused
+    unused = program._wired(len(request.space.user_lower), request.names, request.noisy).unused
     if unused and warns:
         print(f"treema: warning: the program is not given {', '.join(unused)}", file=sys.stderr)
 

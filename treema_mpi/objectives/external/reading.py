@@ -1,8 +1,10 @@
-"""Reading a value from what a program wrote: that of the last place that gives it, or none."""
+"""Reading what a program wrote: the value of the last place that gives one, or those of all."""
 
 import os
 import re
 from typing import Any
+
+import numpy as np
 
 from ...errors import InputError
 from ...text import decode
@@ -21,33 +23,43 @@ class Unreadable(Exception):
 
 
 class Reading:
-    """Where one value is: in `file`, at `label`, or in the group of `pattern`."""
+    """Where a value is, or `count` values: in `file`, at `label`, or in the group of `pattern`."""
 
-    def __init__(self, file: str, label: Any, pattern: Any) -> None:
+    def __init__(self, file: str, label: Any, pattern: Any, count: int | None = None) -> None:
         if label is not None and pattern is not None:
             raise InputError("give a label or a pattern, not both")
-        self.file = file
-        self._last_value, self._keeps_codes = _last_alone, False
-        if label is not None:
-            self._last_value = Label(label).last_value
-        elif pattern is not None:
-            finder = Pattern(pattern)
-            self._last_value, self._keeps_codes = finder.last_value, finder.names_escapes
+        self.file, self.count = file, count
+        self._finder: _Bare | Label | Pattern = _Bare() if label is None else Label(label)
+        self._keeps_codes = False
+        if pattern is not None:
+            self._finder = Pattern(pattern)
+            self._keeps_codes = self._finder.names_escapes
 
-    def value_in(self, text: str) -> float:
-        """The last one, for a program may print a value at each of its steps."""
+    def value_in(self, text: str) -> Any:
+        """The last one, for a program may print a value at each of its steps; or all `count`."""
         text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
-        value = self._last_value(text if self._keeps_codes else _TERMINAL_CODES.sub("", text))
-        if isinstance(value, str):
-            raise Unreadable(f"{self.file} {value}")
-        return value
+        text = text if self._keeps_codes else _TERMINAL_CODES.sub("", text)
+        values = self._finder.all_values(text) if self.count else [self._finder.last_value(text)]
+        if fault := next((value for value in values if isinstance(value, str)), None):
+            raise Unreadable(f"{self.file} {fault}")
+        if self.count and len(values) != self.count:
+            hint = " (a label or a pattern picks them out)" * isinstance(self._finder, _Bare)
+            raise Unreadable(f"{self.file} has {len(values):,} values, not {self.count:,}{hint}")
+        return np.array(values) if self.count else values[0]
 
 
-def _last_alone(text: str) -> Value:
-    for line in map(str.strip, reversed(text.split("\n"))):
-        if _ALONE.fullmatch(line):
-            return value_of(line)
-    return "has no line that holds just a number (a label or a pattern finds one in text)"
+class _Bare:
+    """Finds numbers on lines that hold nothing else."""
+
+    def last_value(self, text: str) -> Value:
+        for line in map(str.strip, reversed(text.split("\n"))):
+            if _ALONE.fullmatch(line):
+                return value_of(line)
+        return "has no line that holds just a number (a label or a pattern finds one in text)"
+
+    def all_values(self, text: str) -> list[Value]:
+        rows = (re.findall(r"[^\s,;\[\]]+", line) for line in text.split("\n"))
+        return [value_of(cell) for row in rows if all(map(_ALONE.fullmatch, row)) for cell in row]
 
 
 def end_of(path: str, most: int = SEARCHED_BYTES) -> str:
