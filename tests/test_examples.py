@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from helpers import ENVIRONMENT, MPIRUN, needs_mpirun, python
 
+from treema_mpi.cli.main import main
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -38,6 +40,12 @@ def test_the_ode_fit_recovers_the_parameters_of_its_data(tmp_path):
     found = values_from("fit_ode.py", tmp_path)
     truth = {"infection_rate": 0.5, "recovery_rate": 0.2, "first_cases": 10}
     assert found == pytest.approx(truth, rel=0.05)
+
+
+def test_the_decay_is_fitted_to_within_its_error_bars(capsys):
+    assert main(["fit", str(EXAMPLES / "fit_csv" / "decay.toml"), "--json", "--quiet"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (abs(np.array(found["x"]) - [8, 0.07, 0.5]) < 3 * np.array(found["stderr"])).all()
 
 
 def test_all_six_minima_of_the_camel_are_listed(tmp_path):

@@ -183,7 +183,7 @@ def test_a_batch_script_takes_the_run_folder_from_the_file(run):
         ("depth = 2", "depth = { bounds = [0, 1], count = 1e9 }", "count of 'depth'"),
         (", start = 3", "", "'teeth' needs a start"),
         ("args = [3]", 'command = "sim"', "exactly one of"),
-        ("args = [3]", "timeout = 3", "goes with a command"),
+        ("args = [3]", "stdin = true", "goes with a command"),
         ("design.py:cost", "lost.py:cost", "no file"),
         ("min = 2", "", "needs min, max or equals"),
         ('function = "design.py:area"', 'label = "area"', "needs a command"),

@@ -5,18 +5,22 @@ import math
 import operator
 import re
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 from unicodedata import normalize
+
+import numpy as np
 
 from ..errors import InputError, unknown
 
 MAX_CHARACTERS = 10_000
 
-_Term = Callable[[list[float]], float]
+_Term = Callable[[list[Any]], Any]
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _MATH = "sqrt exp log log10 log2 sin cos tan asin acos atan sinh cosh tanh floor ceil"
 _OF_ONE = {"abs": abs} | {name: getattr(math, name) for name in _MATH.split()}
+_OF_ONE |= {"arcsin": math.asin, "arccos": math.acos, "arctan": math.atan}
 _OF_SEVERAL: dict[str, Any] = {"min": min, "max": max, "hypot": math.hypot}
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
@@ -28,6 +32,9 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "pow": "power"}
+_NUMPY_NAMES |= {"min": "minimum", "max": "maximum", "sub": "subtract", "mul": "multiply"}
+_NUMPY_NAMES |= {"truediv": "divide", "neg": "negative", "pos": "positive"}
 
 
 class Formula:
@@ -50,6 +57,24 @@ class Formula:
 def formula(text: str, names: Sequence[str]) -> Formula:
     reader = _Reader(text, names)
     return Formula(text, reader.term(reader.tree))
+
+
+def over_arrays(text: str, names: Sequence[str]) -> _Term:
+    """A function of a list with a number or an array for each name."""
+    reader = _ArrayReader(text, names)
+    return reader.term(reader.tree)
+
+
+def symbols(text: str) -> list[str]:
+    """The names in a formula, less those of functions, in the order in which they first appear."""
+    nodes = list(ast.walk(_Reader(text, ()).tree))
+    called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    names = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
+    return list(dict.fromkeys(node.id[1:] for node in sorted(names, key=lambda n: n.col_offset)))
+
+
+def spelt(name: str) -> str:
+    return normalize("NFKC", name)  # as ast does
 
 
 def comparisons(text: str, names: Sequence[str]) -> list[tuple[Formula, float, float]]:
@@ -76,7 +101,7 @@ class _Reader:
         self._text = text if len(text) < 200 else f"{text[:200]}..."
         self._names = names
         self._columns = {f"x{j}": j for j in range(len(names))}
-        self._columns |= {normalize("NFKC", name): j for j, name in enumerate(names)}  # as ast does
+        self._columns |= {spelt(name): j for j, name in enumerate(names)}
         # Every word gets a prefix, so that a variable may be called lambda.
         source = re.sub(r"(?<![\w.])(?=[^\W\d])", "_", " ".join(text.split()).replace("^", "**"))
         try:
@@ -104,7 +129,9 @@ class _Reader:
                     f"the formula {self._text!r} may hold only numbers, variables, "
                     "+ - * / % ** and functions such as sqrt"
                 )
-        terms = [self.term(part, depth + 1) for part in parts]
+        return self._applied(function, [self.term(part, depth + 1) for part in parts])
+
+    def _applied(self, function: Any, terms: list[_Term]) -> _Term:
         return lambda x: float(function(*[term(x) for term in terms]))
 
     def _named(self, name: str) -> _Term:
@@ -121,3 +148,11 @@ class _Reader:
             wanted = "one argument" if name in _OF_ONE else "two or more arguments"
             raise InputError(f"{name} takes {wanted}, in the formula {self._text!r}")
         return function
+
+
+class _ArrayReader(_Reader):
+    def _applied(self, function: Any, terms: list[_Term]) -> _Term:
+        function = getattr(np, _NUMPY_NAMES.get(function.__name__, function.__name__))
+        if len(terms) == 1:
+            return lambda x: function(terms[0](x))
+        return lambda x: reduce(function, [term(x) for term in terms])

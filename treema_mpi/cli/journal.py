@@ -21,6 +21,9 @@ def execute(args: Namespace) -> int:
     if "constraints" in journal.dtype.names:
         columns, values = [*COLUMNS, "feasible"], journal["constraints"]
     after = [f"constraint_value{j}" for j in range(values.shape[1])]
+    if "residuals" in journal.dtype.names:
+        after += [f"residual{j}" for j in range(journal["residuals"].shape[1])]
+        values = np.hstack([values, journal["residuals"]])
     variables = [_heading(name, taken=columns + after) for name in names]
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow([*columns, *variables, *after])

@@ -8,14 +8,14 @@ from typing import Any
 
 from ..errors import InputError, unknown
 from . import expressions
-from .loading import load_function, load_problem, spread
+from .loading import Pairs, load_function, load_problem, spread
 
 _PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern")
 
 
-def model(args: Namespace) -> dict[str, Any]:
-    """Keyword arguments for `make_request`."""
-    fun, bounds = _objective(args)
+def model(args: Namespace, residuals: Any = None) -> dict[str, Any]:
+    """Keyword arguments for `make_request`. A fit brings its own objective."""
+    fun, bounds = _objective(args) if residuals is None else (residuals, _bounds(args))
     names = _names(args, len(bounds.lb if hasattr(bounds, "lb") else bounds))
     return {
         "fun": fun,
@@ -35,24 +35,38 @@ def model(args: Namespace) -> dict[str, Any]:
 def _objective(args: Namespace) -> tuple[Any, Any]:
     if (args.problem is None) + (args.program is None) + (args.expression is None) != 2:
         raise InputError("give either PROBLEM or --program COMMAND (see `treema run --help`)")
-    options = {name: getattr(args, name) for name in _PROGRAM_FLAGS}
-    options = {name: value for name, value in options.items() if value is not None}
-    if options and args.program is None:
-        raise InputError(f"the flag for {next(iter(options))} goes with --program")
-    dim = args.dim
-    if dim is None and args.names and len(args.bounds or ()) <= 1:
-        dim = len(args.names)
-    unbounded = [(-math.inf, math.inf)] * len(args.x0[0]) if args.x0 else []
+    options = program_options(args)
     if args.problem is not None:
-        return load_problem(args.problem, dim, args.bounds, args.base, unbounded)
-    if not (args.bounds or unbounded):
-        raise InputError("the objective needs --bounds or --x0, or [variables] in a run file")
-    bounds = spread(args.bounds or unbounded, dim)
+        return load_problem(args.problem, _dim(args), args.bounds, args.base, _unbounded(args))
+    bounds = _bounds(args)
     if args.expression is not None:
         return expressions.formula(args.expression, _names(args, len(bounds))), bounds
     from ..objectives.external.program import Program
 
     return Program(args.program, **options, base=args.base), bounds
+
+
+def program_options(args: Namespace) -> dict[str, Any]:
+    options = {name: getattr(args, name) for name in _PROGRAM_FLAGS}
+    options = {name: value for name, value in options.items() if value is not None}
+    if options and args.program is None:
+        raise InputError(f"the flag for {next(iter(options))} goes with --program")
+    return options
+
+
+def _dim(args: Namespace) -> Any:
+    is_implied = args.dim is None and args.names and len(args.bounds or ()) <= 1
+    return len(args.names) if is_implied else args.dim
+
+
+def _unbounded(args: Namespace) -> Pairs:
+    return [(-math.inf, math.inf)] * len(args.x0[0]) if args.x0 else []
+
+
+def _bounds(args: Namespace) -> Pairs:
+    if not (args.bounds or args.x0):
+        raise InputError("the objective needs --bounds or --x0, or [variables] in a run file")
+    return spread(args.bounds or _unbounded(args), _dim(args))
 
 
 def _names(args: Namespace, count: int) -> list[str]:

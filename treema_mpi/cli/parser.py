@@ -36,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"treema-mpi {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_run(commands.add_parser("run", help="minimize a function"))
+    _add_fit(commands.add_parser("fit", help="fit a model to data, with error bars"))
     fold_flags.add_commands(commands, _add_run_flags)
     report = commands.add_parser("report", help="write a run folder's report as one HTML page")
     report.add_argument("folder", metavar="DIR")
@@ -51,13 +52,47 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_run(run: argparse.ArgumentParser) -> None:
     add = run.add_argument
-    run.set_defaults(title=None, expression=None, args=(), base=Path())  # a run file sets these
+    run.set_defaults(**dict.fromkeys(("y", "sigma", "x", "loss", "f_scale")), absolute_sigma=False)
     add(
         "problem",
         nargs="?",
         metavar="PROBLEM",
         help="a built-in name, file.py:function, module:function or a .toml run file",
     )
+    add("--maximize", action="store_true", help="search for the highest value")
+    add("--vectorized", action="store_true", help="the function takes one point per row")
+    add("--all-optima", action="store_true", help="list every global optimum")
+    add(
+        "--within",
+        type=values.number,
+        metavar="V",
+        help="list every optimum this close in value to the best; inf for all local ones",
+    )
+    _add_search(run, "PROBLEM")
+
+
+def _add_fit(fit: argparse.ArgumentParser) -> None:
+    fit.epilog = "Example: treema fit data.csv --model 'a*exp(-k*t)' --bounds 0:10 0:1"
+    add = fit.add_argument
+    add("problem", metavar="DATA", help="a CSV file of observations, or a .toml run file")
+    add("--model", help="a formula of parameters and columns, or file.py:function")
+    add("--y", metavar="COLUMN", help="the observed values; default: the column that is left")
+    add("--sigma", metavar="COLUMN", help="their uncertainties, or none; default: by its heading")
+    add("--x", metavar="COLUMN", help="the column to plot against, which the model may call x")
+    add("--loss", help="linear (the default), or for outliers soft_l1, huber, cauchy or arctan")
+    add("--f-scale", type=values.number, metavar="V", help="the residual at which outliers begin")
+    add(
+        "--absolute-sigma",
+        action="store_true",
+        help="take the uncertainties as they are, and do not scale errors by the fit's scatter",
+    )
+    _add_search(fit, "--model")
+
+
+def _add_search(command: argparse.ArgumentParser, objective: str) -> None:
+    add = command.add_argument
+    # A run file sets these.
+    command.set_defaults(title=None, expression=None, data=None, args=(), base=Path())
     add("--dim", type=values.number, metavar="N", help="the number of variables")
     add(
         "--bounds",
@@ -80,15 +115,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     )
     add("--x0", type=values.point, action="append", metavar="A,B,...", help="a point to start from")
     add("--known", metavar="PATH", help="evaluations already paid for: a run folder or a CSV file")
-    add("--maximize", action="store_true", help="search for the highest value")
-    add("--vectorized", action="store_true", help="the function takes one point per row")
-    add("--all-optima", action="store_true", help="list every global optimum")
-    add(
-        "--within",
-        type=values.number,
-        metavar="V",
-        help="list every optimum this close in value to the best; inf for all local ones",
-    )
+    add("--noisy", action="store_true", help="values are random: seek the best on average")
     add("--timeout", type=values.duration, metavar="T", help="the limit of one evaluation")
     add("--asynchronous", action="store_true", help="never wait for a batch: for uneven times")
     add(
@@ -97,8 +124,8 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         metavar="K",
         help="so many ranks call the function together, with their comm",
     )
-    _add_run_flags(run)
-    _add_program(run.add_argument_group("an external program, in place of PROBLEM"))
+    _add_run_flags(command)
+    _add_program(command.add_argument_group(f"an external program, in place of {objective}"))
 
 
 def _add_program(group: Any) -> None:

@@ -22,19 +22,29 @@ FAILED, STOPPED = 1, 75
 def execute(args: Namespace) -> int:
     with suppress(InputError):  # `_request` meets it again, when the ranks can fail together
         args = merged(args)
+    if args.data is not None:  # a run file with [fit]
+        from . import fit
+
+        return fit.execute(args)
     return carry_out(args, partial(_request, args), partial(summary, args))
 
 
 def carry_out(
-    args: Namespace, make_request: Callable[[], Any], conclude: Callable[[Any, int], str]
+    args: Namespace,
+    make_request: Callable[[], Any],
+    conclude: Callable[[Any, int], str],
+    introduce: Callable[[Any], None] | None = None,
 ) -> int:
-    """Run a request on all ranks. On the first, `conclude(result, ranks)` gives the summary."""
+    """Run a request on all ranks.
+
+    On the first, `introduce(request)` comes before, and `conclude(result, ranks)` sums up.
+    """
     # Signals first: a scheduler's warning can arrive while the libraries load.
     with catching_signals() as signals:
         from ..execution.entry import assembled
         from ..result import as_json
 
-        job = partial(_take_part, make_request, args.json)
+        job = partial(_take_part, make_request, introduce, args.json)
         with assembled(job, None, 1 if args.ranks is None else args.ranks, signals) as transport:
             result = job(transport, signals)
             if transport.rank == 0:
@@ -45,11 +55,19 @@ def carry_out(
     return FAILED if result["nfev"] == result["nfail"] > 0 else 0
 
 
-def _take_part(make_request: Callable[[], Any], as_json: bool, transport: Any, signals: Any) -> Any:
+def _take_part(
+    make_request: Callable[[], Any], introduce: Any, as_json: bool, transport: Any, signals: Any
+) -> Any:
     from ..execution.entry import take_part
 
+    def introduced() -> Any:
+        request = make_request()
+        if introduce and transport.rank == 0:
+            introduce(request)
+        return request
+
     with _stdout_to_stderr() if as_json else nullcontext():
-        return take_part(make_request, transport, signals)
+        return take_part(introduced, transport, signals)
 
 
 def run_options(args: Namespace) -> dict[str, Any]:
@@ -73,6 +91,19 @@ def run_options(args: Namespace) -> dict[str, Any]:
     }
 
 
+def search_options(args: Namespace) -> dict[str, Any]:
+    """Those, and the flags that `run` and `fit` share."""
+    ranks = args.ranks_per_evaluation
+    return run_options(args) | {
+        "x0": args.x0,
+        "known": args.known,
+        "noisy": args.noisy,
+        "timeout": args.timeout,
+        "asynchronous": args.asynchronous,
+        "ranks_per_evaluation": 1 if ranks is None else ranks,
+    }
+
+
 def _request(args: Namespace) -> Any:
     from ..request import make_request
     from .model import model
@@ -80,16 +111,11 @@ def _request(args: Namespace) -> Any:
     args = merged(args)
     request = make_request(
         **model(args),
-        x0=args.x0,
-        known=args.known,
         vectorized=args.vectorized,
         maximize=args.maximize,
         all_optima=args.all_optima or args.within is not None,
         within=args.within,
-        timeout=args.timeout,
-        asynchronous=args.asynchronous,
-        ranks_per_evaluation=1 if args.ranks_per_evaluation is None else args.ranks_per_evaluation,
-        **run_options(args),
+        **search_options(args),
     )
     args.maximize = request.sign < 0  # for the summary: some built-in problems are maximized
     return request

@@ -41,6 +41,7 @@ _TOP = {
         (dict,), 'a table [objective] with a line such as function = "model.py:cost"'
     ),
     "constraints": Kind((list,), "tables in double brackets, [[constraints]]"),
+    "fit": TABLE,
     "run": TABLE,
     "settings": TABLE,
 }
@@ -54,7 +55,8 @@ _VARIABLE = {
 _READING = {"label": TEXT, "pattern": TEXT, "value_file": TEXT}
 _PROGRAM = {"templates": PATHS, "stdin": Kind((bool, str), "true or a path"), "files": PATHS}
 _PROGRAM |= _READING
-_EVALUATION = {"timeout": TIME, "ranks_per_evaluation": NUMBER}  # in [objective] or in [run]
+# In [objective] or in [run].
+_EVALUATION = {"timeout": TIME, "ranks_per_evaluation": NUMBER, "noisy": SWITCH}
 _SOURCES = {"function": TEXT, "command": Kind((str, list), "text or a list of words")}
 _SOURCES |= {"expression": TEXT, "problem": TEXT}
 _OBJECTIVE = {**_SOURCES, **_PROGRAM, "maximize": SWITCH, "vectorized": SWITCH, "args": LIST}
@@ -72,13 +74,16 @@ _RUN |= {
     "asynchronous": SWITCH,
     **_EVALUATION,
 }
+_FIT = {"data": TEXT, "y": TEXT, "sigma": TEXT, "x": TEXT, "loss": TEXT, "f_scale": NUMBER}
+_FIT |= {"absolute_sigma": SWITCH}
 
-_HOMES = {"[objective]": _OBJECTIVE, "[run]": _RUN, "a variable": _VARIABLE}
+_HOMES = {"[objective]": _OBJECTIVE, "[run]": _RUN, "[fit]": _FIT, "a variable": _VARIABLE}
 _HOMES |= {"[[constraints]]": _CONSTRAINT, "the top of the file, before any table": _TOP}
 # Other words for the same, which no likeness of spelling would find.
 _MEANT = {"budget": "max_evals", "maxfev": "max_evals", "log": "log_scale", "x0": "start"}
 _MEANT |= {"lb": "min", "ub": "max", "lower": "min", "upper": "max", "options": "settings"}
 _MEANT |= {"program": "command", "ranks": "workers", "fun": "function", "parameters": "variables"}
+_MEANT |= {"model": "objective", "formula": "expression", "file": "data"}
 
 
 def merged(args: Namespace) -> Namespace:
@@ -97,8 +102,8 @@ def merged(args: Namespace) -> Namespace:
     given = {name: value for name, value in given.items() if value is not False}
     for name in ("problem", "base", "args"):  # the last two have no flags, only defaults
         del given[name]
-    if "program" in given:
-        raise InputError(f"{args.problem} names the objective, so leave out --program")
+    for name in given.keys() & {"program", "model"}:
+        raise InputError(f"{args.problem} names the objective, so leave out --{name}")
     for name in ("set", "constraints"):
         given[name] = [*entries[name], *given.get(name, ())]
     return Namespace(**vars(args) | {"problem": None, "title": args.problem} | entries | given)
@@ -124,6 +129,7 @@ def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
         **run,
         **_variables(top.get("variables", {})),
         **objective,
+        **(_fit(_checked(top["fit"], _FIT, "[fit]"), base) if "fit" in top else {}),
         "constraints": [_constraint(entry, base) for entry in top.get("constraints", ())],
         "set": [
             (_plain(name), _function(value, base) if values.names_a_function(value) else value)
@@ -210,6 +216,12 @@ def _objective(entries: dict[str, Any], base: Path) -> dict[str, Any]:
         entries["problem"] = _function(entries.pop("function"), base)
     entries["program"] = entries.pop("command", None)
     return entries
+
+
+def _fit(entries: dict[str, Any], base: Path) -> dict[str, Any]:
+    if not entries.get("data"):
+        raise InputError('[fit] needs the observations, as in data = "data.csv"')
+    return entries | {"data": _beside(base, entries["data"])}
 
 
 def _constraint(entry: Any, base: Path) -> Any:

@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 from ..errors import InputError
 from ..settings import whole_number
+from .fit import described
 from .parser import build_parser
 from .run_file import merged
 
@@ -19,6 +20,7 @@ LAUNCHERS = {
 REQUEUE_SECONDS = 15  # kept back from the warning period, to requeue before the time limit
 # SLURM may warn a minute early, and a job that is warned as it starts would requeue for ever.
 WORK_SECONDS = 90
+_RESUMABLE = ("run", "fit", "fold", "bench")
 _OWN_OPTIONS = {"ntasks": "--ranks", "time": "--time", "signal": "--warning"}
 
 _SCRIPT = """\
@@ -152,14 +154,16 @@ def _command(words: list[str], requeues: bool) -> str:
         program, words = words[:1], words[1:]
     elif words[1:3] == ["-m", "treema_mpi"]:
         program, words = words[:3], words[3:]
-    elif words[0] not in ("run", "fold", "bench", "doctor"):
+    elif words[0] not in (*_RESUMABLE, "doctor"):
         return shlex.join(words)
     run = build_parser().parse_args(words)
     if run.command == "run":
         run = merged(run)
         if run.problem is run.program is run.expression is None:
             raise InputError("run needs a PROBLEM or --program")
-    if requeues and run.command in ("run", "fold", "bench"):
+    elif run.command == "fit":
+        run = described(run)
+    if requeues and run.command in _RESUMABLE:
         if run.output is None:
             raise InputError("a job that requeues needs --output DIR; or add --once")
         words = words if run.resume else [run.command, "--resume", *words[1:]]
@@ -170,7 +174,7 @@ def _command(words: list[str], requeues: bool) -> str:
 
 def _own_folder(run: Namespace) -> str:
     """A last --output, which gives each task of a job array a folder within the first."""
-    if run.command not in ("run", "fold", "bench") or run.output is None:
+    if run.command not in _RESUMABLE or run.output is None:
         return ""
     return f"${{SLURM_ARRAY_TASK_ID:+--output={shlex.quote(str(run.output))}/$SLURM_ARRAY_TASK_ID}}"
 

@@ -1,8 +1,11 @@
-"""What `treema run` prints at its end."""
+"""What `treema run` and `treema fit` print at their end."""
 
+import math
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
+
+from ..digits import with_error
 
 SHOWN_VARIABLES = 30
 SHOWN_OPTIMA = 20
@@ -10,24 +13,13 @@ _REST = "... (--json gives all)"
 
 
 def summary(args: Namespace, result: Any, ranks: int) -> str:
-    names = result.get("names")
-    lines = [
-        ("problem", args.title or args.problem or args.program),
-        ("maximum" if args.maximize else "minimum", f"{result['fun']:.12g}"),
-    ]
-    if names:
-        width = max(map(len, names[:SHOWN_VARIABLES]))
-        pairs = zip(names, result["x"], strict=True)
-        rows = _at_most([f"{name:{width}} = {_number(value)}" for name, value in pairs])
-        lines += _under("at", rows)
-    else:
-        lines.append(("at x", _point(result["x"])))
+    lines = _fit(args, result) if "stderr" in result else _optimum(args, result)
     if "maxcv" in result:
         lines.append(("violation", f"{result['maxcv']:.3g}"))
-    if args.all_optima or args.within is not None:
-        optima = zip(result["optima_fun"], result["optima"], strict=True)
-        rows = _at_most([f"{fun:<18.12g} at {_point(x)}" for fun, x in optima], SHOWN_OPTIMA)
-        lines += _under("optima", [str(len(result["optima"])), *rows])
+    if "stderr" in result:
+        lines += _under("as good", _optima(result)[1:])
+    elif args.all_optima or args.within is not None:
+        lines += _under("optima", [str(len(result["optima"])), *_optima(result)])
     lines += [
         ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
         ("seed", result["seed"]),
@@ -37,6 +29,52 @@ def summary(args: Namespace, result: Any, ranks: int) -> str:
         unfinished = result["reason"] in ("signal", "max_time")
         lines.append(("run folder", args.output + " (--resume continues it)" * unfinished))
     return "\n".join(f"{label:13}{text}" for label, text in lines)
+
+
+def _optimum(args: Namespace, result: Any) -> list[tuple[str, Any]]:
+    lines = [
+        ("problem", args.title or args.problem or args.program),
+        ("maximum" if args.maximize else "minimum", _value(result)),
+    ]
+    if not (names := result.get("names")):
+        return [*lines, ("at x", _point(result["x"]))]
+    width = max(map(len, names[:SHOWN_VARIABLES]))
+    pairs = zip(names, result["x"], strict=True)
+    return lines + _under("at", _at_most([f"{name:{width}} = {_number(x)}" for name, x in pairs]))
+
+
+def _fit(args: Namespace, result: Any) -> list[tuple[str, Any]]:
+    lines = [("model", args.title or args.model or args.program)]
+    if not math.isfinite(result["fun"]):
+        return lines
+    names = result.get("names") or [f"x{j}" for j in range(len(result["x"]))]
+    rows: list[tuple[str, ...]] = [("name", "value", "std. error", "")]
+    for name, x, error, status in zip(
+        names, result["x"], result["stderr"], result["status"], strict=True
+    ):
+        value, spread = with_error(x, error)
+        rows.append((name, value, *((spread, "") if status == "ok" else ("-", status))))
+    a, b, c = (max(len(row[j]) for row in rows[: SHOWN_VARIABLES + 1]) for j in range(3))
+    table = [f"{row[0]:{a}}  {row[1]:>{b}}  {row[2]:>{c}}  {row[3]}".rstrip() for row in rows]
+    dof, is_plain = result["dof"], result["loss"] == "linear"
+    total = "sum of squares" if is_plain else f"{result['loss']} loss"
+    fit = f"{total} {_value(result, 7)}"
+    if len(result["residuals"]):  # a known point may have come without them
+        fit += f", with {dof:,} degree{'s' * (dof != 1)} of freedom"
+    fit += f" ({result['fun'] / dof:.4g} each)" if dof > 0 and is_plain else ""
+    source = "the uncertainties as given" if args.absolute_sigma else "the residuals' scatter"
+    lines += _under("parameters", _at_most(table, SHOWN_VARIABLES + 1))
+    return [*lines, ("fit", fit), *[("errors", f"from {source}")] * ("ok" in result["status"])]
+
+
+def _value(result: Any, digits: int = 12) -> str:
+    value, error = with_error(result["fun"], result.get("fun_stderr", math.nan))
+    return f"{value} +/- {error} (standard error)" if error else f"{result['fun']:.{digits}g}"
+
+
+def _optima(result: Any) -> list[str]:
+    optima = zip(result["optima_fun"], result["optima"], strict=True)
+    return _at_most([f"{fun:<18.12g} at {_point(x)}" for fun, x in optima], SHOWN_OPTIMA)
 
 
 def _number(value: float) -> str:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..text import read_text
-from .cells import MAX_HEADING_LINE, Row, number, rows_below, split
+from .cells import MAX_HEADING_LINE, MISSING, Row, number, rows_below, split
 
 MAX_COLUMNS = 1000
 
-_COMMENT = re.compile(r'\s*"?#(?!N/A)')
+_COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # but no spreadsheet's error
+_TOTAL = re.compile(r"(?i)\s*(?:(?:grand |sub-?)?totals?|summe?|mean|average)\s*:?\s*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/%°^].*|-|[fpnuµμmckMG]?(?:[smgAKVWJNLlMCFΩ]|Pa|Hz|eV|mol|bar|rad|[Oo]hm)"
     r"|(?i:sec|seconds|min|minutes|h|hours|days|years|counts|deg|ppm|dB|a\.?u\.?)"
@@ -44,14 +45,15 @@ def _sheet(lines: list[str]) -> Sheet:
     separator = _commonest((mark := _separator(s), _numeric(split(s, mark))) for s in head.values())
     if separator is None:
         raise InputError(f"lines 1 to {MAX_HEADING_LINE:,}: there is no row of numbers")
-    filled = {n: cells for n, line in head.items() if any(cells := split(line, separator))}
+    lines = [line.replace("\t", "  ") for line in lines] if separator == " " else lines
+    filled = {n: cells for n in head if any(cells := split(lines[n], separator))}
     first, width = _first_row(filled)
     if width > MAX_COLUMNS:
         raise InputError(f"line {first + 1}: {width:,} columns; the limit is {MAX_COLUMNS:,}")
     above = [lines[n] for n in filled if n < first]
     if not above:  # numpy.savetxt writes its heading as a comment
-        comments = (_COMMENT.sub("", line, count=1).strip() for line in lines[:first])
-        above = [line for line in comments if len(_heading(line, separator, width)) == width]
+        remarks = (_COMMENT.sub("", line, count=1).strip() for line in lines[:first])
+        above = [line for line in remarks if len(_heading(line, separator, width)) == width]
     candidates = [_heading(line, separator, width) for line in above[-2:]]
     headings, used = _headings(candidates, width)
     notes = [f"passing over the line {line[:60]!r}" for line in above[: len(above) - used][-1:]]
@@ -59,9 +61,21 @@ def _sheet(lines: list[str]) -> Sheet:
         notes[0] += f", and the {len(above) - used - 1} before it"
     if not above:
         notes.append(f"there are no headings, so the columns are {', '.join(headings)}")
-    return Sheet(
-        headings, list(rows_below(lines, first, separator, len(headings))), separator, notes
-    )
+    comments = {n for n in range(first, len(lines)) if _COMMENT.match(lines[n])}
+    if hidden := [n + 1 for n in comments if _numeric(split(lines[n], separator)) >= 0.25]:
+        notes.append(f"left out {len(hidden):,} rows that begin with #, from line {min(hidden)}")
+    lines = ["" if n in comments else line for n, line in enumerate(lines)]
+    rows = list(rows_below(lines, first, separator, len(headings)))
+    _refuse_totals(rows)
+    return Sheet(headings, rows, separator, notes)
+
+
+def _refuse_totals(rows: list[Row]) -> None:
+    """A last row with such a label, unless it is the name of a group that other rows have too."""
+    line, cells = rows[-1]
+    for j, cell in enumerate(cells):
+        if _TOTAL.fullmatch(cell) and sum(row[j : j + 1] == [cell] for _, row in rows) == 1:
+            raise InputError(f"line {line}: {cell!r} is no observation. Delete or rename the row")
 
 
 def _separator(line: str) -> str:
@@ -94,9 +108,10 @@ def _first_row(filled: dict[int, list[str]]) -> tuple[int, int]:
     order = list(filled)
     at = next(k for k, n in enumerate(order) if places[n] == usual)
     width = len(filled[order[at]])
-    while at and places[order[at - 1]] & usual:  # the first rows may have gaps or faults
-        at -= 1
-        width = max(width, len(filled[order[at]]))
+    for n in reversed(order[:at]):  # the first rows may have gaps or faults
+        if not (places[n] & usual or {cell.lower() for cell in filled[n]} <= MISSING):
+            break
+        at, width = at - 1, max(width, len(filled[n]))
     return order[at], width
 
 
@@ -120,4 +135,8 @@ def _headings(above: list[list[str]], width: int) -> tuple[list[str], int]:
     if not (fits and (are_units or len(units) < width - 1)):
         return lower, 1
     pairs = zip_longest(upper, lower, fillvalue="")
-    return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs], 2
+    return [_with_unit(name, unit.strip("()[]-")) for name, unit in pairs], 2
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit and not name.endswith((")", "]")) else name
