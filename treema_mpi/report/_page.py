@@ -82,7 +82,7 @@ def page(run: Run, sections: dict[str, list[Panel]]) -> str:
     if run.fold:
         cards["Result"].append(_fold.models_table(run))
     else:
-        if len(run.names) <= FEW_VARIABLES:
+        if run.is_fit or len(run.names) <= FEW_VARIABLES:
             leads["Result"] = _tables.best_point(run)
         else:
             cards["Result"].insert(1, _tables.best_point(run))

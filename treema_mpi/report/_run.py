@@ -16,6 +16,7 @@ from ..problem.ranking import INFEASIBLE, is_infeasible
 from ..result import Result
 from ..storage import layout
 from ..storage.files import Damaged
+from ..storage.observations import FILE, Observations, kept
 from ..storage.reading import first_intact, read_journal, read_result
 from ..storage.trace import Trace
 
@@ -47,11 +48,16 @@ class Run:
     trace: dict[str, Any]  # tables, empty without a trace
     journal: Any  # or None
     fold: Any  # a protein's models, or None
+    observations: Observations | None  # of a fit by the command, once it has residuals
     notes: list[str]  # on what the folder lacks
 
     @property
     def sign(self) -> float:
         return -1.0 if self.call["maximize"] else 1.0
+
+    @property
+    def is_fit(self) -> bool:
+        return "stderr" in self.result
 
     @property
     def best(self) -> float:
@@ -129,9 +135,10 @@ def read_run(folder: str | PathLike[str]) -> Run:
     trace = _read_trace(path, result, notes)
     name = saved.get("objective", {"name": path.resolve().name})["name"]
     journal, fold = _read_journal(path, notes), _read_fold(path, notes)
+    data = _read_observations(path, result, notes)
     for note in notes:
         print(f"treema: warning: {note}", file=sys.stderr)
-    return Run(path, name, _last_written(path), result, call, trace, journal, fold, notes)
+    return Run(path, name, _last_written(path), result, call, trace, journal, fold, data, notes)
 
 
 def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any]:
@@ -166,6 +173,15 @@ def _read_fold(folder: Path, notes: list[str]) -> Any:
     except InputError as fault:
         notes.append(f"{fault}, so the protein's models are not shown.")
         return None
+
+
+def _read_observations(folder: Path, result: Result, notes: list[str]) -> Observations | None:
+    if not (count := len(result.get("residuals", ()))) or not (folder / FILE).exists():
+        return None
+    if (observations := kept(folder)) and len(observations.y) == count:
+        return observations
+    notes.append(f"{FILE} is damaged or of another fit, so the data are not shown.")
+    return None
 
 
 def _last_written(folder: Path) -> float:

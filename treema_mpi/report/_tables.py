@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from ..digits import with_error
 from ..methods import unused_settings
+from ._fit import estimate
 from ._fold import SCORES
 from ._markup import Html, card, table, tag
 from ._ranks import present_seconds, time_unit
@@ -27,11 +29,13 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
     result, call, work = run.result, run.call, run.trace["work"]
     best = short_number(result["fun"], 10) if result["nfev"] > result["nfail"] else "none"
     aim = "" if call["target"] is None else f"target {short_number(call['target'], 10)}"
-    yield (
-        f"{'Lowest' if run.sign > 0 else 'Highest'} {'energy' if run.fold else 'value'}",
-        best,
-        aim,
-    )
+    remarks = [aim] * bool(aim)
+    mean, error = with_error(result["fun"], result.get("fun_stderr", math.nan))
+    if error:
+        best, remarks = f"{mean} ± {error}", ["mean and standard error of repeats", *remarks]
+    if run.is_fit and len(result["residuals"]):
+        remarks.append(f"{counted(result['dof'], 'degree')} of freedom")
+    yield _value_label(run), best, "; ".join(remarks)
     if "maxcv" in result and result["nfev"]:
         verdict = "feasible" if len(result["optima"]) else "no feasible point yet"
         yield "Largest violation", short_number(result["maxcv"], 3), verdict
@@ -40,7 +44,11 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
             yield SCORES[name], short_number(score, 3), "against the native"
     elif len(result["optima"]) > 1:
         worst = short_number(result["optima_fun"][-1], 6)
-        yield "Optima", f"{len(result['optima']):,}", f"the last has {worst}"
+        yield (
+            "Comparable fits" if run.is_fit else "Optima",
+            f"{len(result['optima']):,}",
+            f"the last has {worst}",
+        )
     remarks = [f"of {call['max_evals']:,}"] if call.get("max_evals") else []
     remarks += [f"{result['nfail']:,} failed"] * bool(result["nfail"])
     yield "Evaluations", f"{result['nfev']:,}", "; ".join(remarks)
@@ -54,12 +62,23 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
         yield "Time", f"{short_number(seconds / size, 3)} {unit}", ", ".join(remarks)
 
 
+def _value_label(run: Run) -> str:
+    if run.is_fit:
+        loss = run.result["loss"]
+        return "Sum of squares" if loss == "linear" else f"Loss ({loss})"
+    return f"{'Lowest' if run.sign > 0 else 'Highest'} {'energy' if run.fold else 'value'}"
+
+
 def best_point(run: Run) -> Html | None:
     x, free = run.result["x"].tolist(), {variable.column: variable for variable in run.free}
     if run.result["nfev"] == run.result["nfail"]:
         return None
     rows = [
-        (printable(name), short_number(value, 10), _gauge(free[j], value) if j in free else "")
+        (
+            printable(name),
+            *(estimate(run, j) if run.is_fit else [short_number(value, 10)]),
+            _gauge(free[j], value) if j in free else "",
+        )
         for j, (name, value) in enumerate(zip(run.names[:MAX_VARIABLES], x, strict=False))
     ]
     caption = "All digits are in result.json."
@@ -67,6 +86,9 @@ def best_point(run: Run) -> Html | None:
         caption = f"The first {len(rows)} of {len(x):,} variables; all are in result.json."
     if edge := sum(_on_a_bound(variable, x[variable.column]) for variable in run.free):
         caption += f" On a bound, in red: {counted(edge, 'variable')}."
+    if run.is_fit:
+        heads = ["parameter", "value", "standard error", "within its bounds"]
+        return card("Parameters", table(heads, rows), caption)
     return card("Best point", table(["variable", "value", "within its bounds"], rows), caption)
 
 
@@ -95,7 +117,8 @@ def optima(run: Run) -> Html | None:
     if len(rows) < len(points) or len(heads) - 2 < len(run.names):
         caption = f"The best {len(rows)} of {len(points):,}, with {len(heads) - 2} of "
         caption += f"{len(run.names):,} variables; all are in result.json."
-    return card("Optima", table(heads, rows), caption, "card wide" if len(heads) > 5 else "card")
+    title = "Comparable fits" if run.is_fit else "Optima"
+    return card(title, table(heads, rows), caption, "card wide" if len(heads) > 5 else "card")
 
 
 def settings(run: Run) -> Html:
