@@ -18,6 +18,7 @@ class Network(NamedTuple):
     fun: Callable[[np.ndarray], float]
     bounds: list[tuple[float, float]]
     best: float  # the value at the rates that made the data
+    residuals: Callable[[np.ndarray], np.ndarray] | None  # unless the noise is fitted too
 
 
 @numba.njit
@@ -60,11 +61,15 @@ def network(number: int) -> Network:
     sigma = 0.03 * model(truth).max(axis=0) + 1e-6
     data = random.normal(model(truth), sigma)
 
+    def residuals(x: np.ndarray) -> np.ndarray:
+        return ((model(x) - data) / sigma).ravel() * 0.5**0.5
+
     def fun(x: np.ndarray) -> float:
-        misfit = 0.5 * float(np.square((model(x) - data) / sigma).sum())
+        misfit = float(np.square(residuals(x)).sum())
         return misfit / 100 ** x[-1] + data.size * x[-1] * math.log(10) if fits_noise else misfit
 
-    return Network(f"network/{number}", fun, [(-5.0, 3.0)] * dim, fun(truth))
+    bounds = [(-5.0, 3.0)] * dim
+    return Network(f"network/{number}", fun, bounds, fun(truth), None if fits_noise else residuals)
 
 
 def networks() -> list[Network]:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from . import problems, protein, report
-    from .api import Optimizer, Program, find_optima, load, load_journal, minimize
+    from .api import Optimizer, Program, find_optima, fit, load, load_journal, minimize
 
 __version__ = "0.1.0"
 __all__ = [
     "Optimizer",
     "Program",
     "find_optima",
+    "fit",
     "load",
     "load_journal",
     "minimize",

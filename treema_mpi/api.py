@@ -45,6 +45,7 @@ def minimize(
     log_scale: ArrayLike | None = None,
     names: Sequence[str] | None = None,
     known: Any = None,
+    noisy: bool = False,
     callback: Callable[..., Any] | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
@@ -96,6 +97,10 @@ def minimize(
     known
         Evaluations already paid for: `(points, values)`, a run folder or a journal's CSV file.
         The search starts from them, never repeats them, and does not count them.
+    noisy
+        `fun` is random. `x` is then the point believed best on average, `fun` the mean of fresh
+        repeats there, and `fun_stderr` its standard error. A parameter of `fun` named `rng` gets
+        a NumPy generator of its own for each evaluation; see docs/noise.md.
     callback
         `callback(intermediate_result)`, called on rank 0 after each epoch. It stops the run
         by returning True or raising `StopIteration`.
@@ -182,6 +187,73 @@ def find_optima(
         With "linkedopt", each row of `links` names two rows of `optima` that are neighbours.
     """
     return _optimize(**locals(), all_optima=True)
+
+
+@advising
+def fit(
+    residuals: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    x0: ArrayLike | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
+    absolute_sigma: bool = False,
+    args: Any = (),
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    method: str = DEFAULT_METHOD,
+    options: Mapping[str, Any] | None = None,
+    vectorized: bool = False,
+    integrality: ArrayLike | None = None,
+    constraints: Any = (),
+    log_scale: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    known: Any = None,
+    noisy: bool = False,
+    callback: Callable[..., Any] | None = None,
+    output: str | PathLike[str] | None = None,
+    resume: bool = False,
+    timeout: float | None = None,
+    asynchronous: bool = False,
+    ranks_per_evaluation: int = 1,
+    workers: Any = 1,
+    comm: Any = None,
+    progress: bool = False,
+) -> OptimizeResult:
+    """Fit a model to data by least squares, globally, and say how well each parameter is known.
+
+    Parameters
+    ----------
+    residuals
+        `residuals(x, *args)` returns a vector: the model less the data, best divided by their
+        uncertainties. NaN, in any place or alone, is a failed point.
+    loss, f_scale
+        "linear" for the sum of squares. "soft_l1", "huber", "cauchy" and "arctan" give less
+        weight to residuals beyond `f_scale`, as in `scipy.optimize.least_squares`.
+    absolute_sigma
+        The residuals are in units of their true uncertainties. By default the error bars are
+        scaled to the scatter about the fit.
+
+    The other parameters are those of `minimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `minimize`, with the sum of squares (or of the loss) as `fun`, and with
+        `residuals`, `jac`, `covariance`, `stderr`, `dof` and each parameter's `status`. `optima`
+        lists the fits that are about as good; see docs/fitting.md.
+
+    Examples
+    --------
+    >>> t, y = np.arange(5.0), np.array([2.02, 1.19, 0.75, 0.44, 0.28])
+    >>> result = fit(lambda p: p[0] * np.exp(-p[1] * t) - y, [(0, 10), (0, 5)], max_evals=500)
+    >>> result.x.round(2), result.stderr.round(3)
+    (array([2.01, 0.5 ]), array([0.016, 0.007]))
+    """
+    call = dict(locals(), loss=str(loss) if loss is None else loss)
+    return _optimize(fun=call.pop("residuals"), **call)
 
 
 def _optimize(callback: Any, known: Any, comm: Any, workers: Any, **search: Any) -> OptimizeResult:

@@ -54,6 +54,7 @@ ALL_OPTIMA_METHODS = {
     "classic": replace(_CLASSIC, control="archive", resize=False),
     "linkedopt": METHODS["linkedopt"],
 }
+PROPOSING = "adaptive", "fit", "noisy"  # the controls that fill batches of `width` points
 
 _OF_LINKEDOPT = {"samples", "radius", "line_radius"}
 _OF_CLASSIC = {"verification", "restart_below"}
@@ -65,6 +66,8 @@ _OF_ISLANDS = _OF_POPULATIONS - {"walks"} | {"layers", "population", "resize"}
 _UNUSED = {  # by control
     "adaptive": _OF_LINKEDOPT | _OF_CLASSIC,
     "basins": _OF_LINKEDOPT | _OF_POPULATIONS,
+    "fit": _OF_LINKEDOPT | _OF_ISLANDS | {"expensive"},
+    "noisy": _OF_LINKEDOPT | _OF_ISLANDS | {"expensive", "walks"},
     "archive": _OF_LINKEDOPT | {"resize", "walks", "expensive"},
     "linkedopt": _OF_POPULATIONS | {"population", "resize", "expensive"},
 }
@@ -74,10 +77,19 @@ def unused_settings(control: str) -> set[str]:
     return _UNUSED.get(control, _OF_LINKEDOPT | {"walks", "expensive"})
 
 
-def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bool) -> Settings:
-    methods = ALL_OPTIMA_METHODS if all_optima else METHODS
+# By job: its methods, and how messages name it.
+_JOBS = {
+    "best": (METHODS, ""),
+    "all": (ALL_OPTIMA_METHODS, " for all optima"),
+    "fit": ({"adaptive": replace(METHODS["adaptive"], control="fit")}, " for a fit"),
+    "noisy": ({"adaptive": replace(METHODS["adaptive"], control="noisy")}, " for a noisy run"),
+}
+
+
+def make_settings(method: str, options: Mapping[str, Any] | None, job: str = "best") -> Settings:
+    methods, purpose = _JOBS[job]
     if not isinstance(method, str) or method.lower() not in methods:
-        raise unknown("method for all optima" if all_optima else "method", method, methods)
+        raise unknown(f"method{purpose}", method, methods)
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a dictionary, as in {{'layers': 2}}, not {options!r}")
     options = dict(options or {})
@@ -91,8 +103,8 @@ def make_settings(method: str, options: Mapping[str, Any] | None, all_optima: bo
 
         settings = replace(settings, tuning=checked_tuning(constants, settings.control))
     if unused := sorted(given.keys() & unused_settings(settings.control)):
-        job = " when it finds all optima" * all_optima
-        raise InputError(f"method {method!r} has no use for the setting {unused[0]!r}{job}")
+        when = " when it finds all optima" if job == "all" else purpose.replace("for", "in")
+        raise InputError(f"method {method!r} has no use for the setting {unused[0]!r}{when}")
     if settings.core == settings.local_search == "none":
         raise InputError("core and local_search cannot both be none: nothing would search")
     if settings.control == "adaptive" and settings.restart not in ("auto", "none"):

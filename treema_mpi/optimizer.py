@@ -38,6 +38,8 @@ class Optimizer:
         Search as `find_optima` does; `within` implies `all_optima`.
     asynchronous
         Take each value as it is told, so that `ask` never has to wait for one.
+    noisy
+        As for `minimize`. The same point may then be asked for several times.
     constraints
         As for `minimize`. Their functions are called here, as a value is told; with
         `keep_feasible`, before a point is asked for.
@@ -75,6 +77,7 @@ class Optimizer:
         known: Any = None,
         all_optima: bool = False,
         within: float | None = None,
+        noisy: bool = False,
         asynchronous: bool = False,
         output: str | PathLike[str] | None = None,
         resume: bool = True,
@@ -97,6 +100,7 @@ class Optimizer:
             known=known,
             all_optima=bool(all_optima) or within is not None,
             within=within,
+            noisy=noisy,
             asynchronous=asynchronous,
             output=output,
             resume=resume and output is not None,

@@ -11,7 +11,9 @@ from .searchers.ils import IteratedLocalSearch
 from .searchers.islands.adaptive import Adaptive
 from .searchers.islands.classic import Classic
 from .searchers.islands.hopping import Hopping
+from .searchers.least_squares.fits import Fits
 from .searchers.multistart import Multistart
+from .searchers.noisy.stages import Noisy, SteadyNoisy
 from .searchers.optima.basins import Basins
 from .searchers.optima.classic import ClassicArchive
 from .searchers.optima.linkedopt import LinkedOpt
@@ -33,6 +35,8 @@ PORTFOLIOS: dict[str, tuple[Any, ...]] = {
         IteratedLocalSearch,
         MultistartSqp,
     ),
+    "fit": (Fits, SurrogateCma, CoordinateSearch),
+    "noisy": (Noisy,),
     "classic": (Classic, MultistartSqp),
     "hopping": (Hopping,),
     "basins": (Basins, MultistartSqp),
@@ -42,6 +46,8 @@ PORTFOLIOS: dict[str, tuple[Any, ...]] = {
 # Only proposers get turns here. `Adaptive` lists their minima.
 ASYNCHRONOUS: dict[str, tuple[Any, ...]] = {
     "adaptive": (Adaptive, Multistart, SurrogateCma, CoordinateSearch),
+    "fit": PORTFOLIOS["fit"],
+    "noisy": (SteadyNoisy,),
     "basins": (SteadyBasins,),
 }
 
@@ -55,7 +61,7 @@ def search_versions(searchers: Iterable[Any] = ()) -> dict[str, int]:
 def checked_tuning(given: Mapping[str, Any], control: str) -> dict[str, float]:
     """Options such as "ils.share", which override a searcher's constants."""
     tunings = [tuning for kind in PORTFOLIOS[control] for tuning in kind.tunings]
-    tunings += [SchedulerTuning] * (control == "adaptive")
+    tunings += [SchedulerTuning] * (control in ("adaptive", "fit"))
     defaults = {f"{kind.key}.{each.name}": each for kind in tunings for each in fields(kind)}
     values: dict[str, float] = {}
     for name, value in sorted(given.items()):

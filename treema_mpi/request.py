@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from .engine.spec import MAX_MODELLED_DIM, Spec
-from .errors import InputError
-from .methods import DEFAULT_METHOD, make_settings
+from .errors import InputError, unknown
+from .methods import DEFAULT_METHOD, PROPOSING, make_settings
 from .problem import Ints
 from .problem.builtin import Problem
 from .problem.constraints import Constraint, describe, make_constraints
+from .problem.loss import LOSSES, Loss
 from .problem.ranking import Ranking
 from .problem.scales import closed, open_sides
 from .problem.space import MAX_VARIABLES, Space, make_space, read_x0, starting_points
@@ -73,7 +74,7 @@ class Request(Spec):
     def why_synchronous(self) -> str:
         """What keeps this call from being asynchronous, if anything does."""
         settings = self.settings
-        if settings.control not in ("adaptive", "basins") or self.domain:
+        if settings.control not in (*PROPOSING, "basins") or self.domain:
             return "only the method 'adaptive' can take results as they come"
         if settings.expensive is not None:
             return "the options that you have set ask for the islands, which work in generations"
@@ -97,6 +98,8 @@ class Request(Spec):
             "target": self.target,
             "seed": self.seed,
             "asynchronous": self.asynchronous,
+            "noisy": self.noisy,
+            "loss": self.ranking.loss and list(self.ranking.loss),
             "timeout": self.timeout,
             "ranks_per_evaluation": self.ranks_per_evaluation,
             **asdict(self.settings),
@@ -135,6 +138,10 @@ def make_request(
     asynchronous: bool = False,
     timeout: Any = None,
     ranks_per_evaluation: Any = 1,
+    noisy: bool = False,
+    loss: Any = None,  # makes it a fit
+    f_scale: Any = 1.0,
+    absolute_sigma: bool = False,
 ) -> Request:
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
@@ -157,14 +164,16 @@ def make_request(
             raise InputError(f"x0 has {len(starts)} points, more than max_evals={max_evals}")
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**32)
-    settings = make_settings(method, options, all_optima)
+    job = "all" if all_optima else "noisy" if noisy else "best" if loss is None else "fit"
+    settings = make_settings(method, options, job)
+    loss = None if loss is None else _checked_loss(loss, f_scale, absolute_sigma)
     for index, _ in np.argwhere(open_sides(pairs))[:1]:
         _check_open(settings, len(space.column), label(index, names))
     request = Request(
         fun=fun,
         args=args,
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
-        ranking=Ranking(-1.0 if maximize else 1.0, [each.limits for each in constraints]),
+        ranking=Ranking(-1.0 if maximize else 1.0, [each.limits for each in constraints], loss),
         domain=fun._domain if isinstance(fun, Problem) else None,
         space=space,
         x0=starts,
@@ -186,12 +195,38 @@ def make_request(
         constraints=constraints,
         known=known,
         asynchronous=bool(asynchronous) and len(space.column) > 0,
+        noisy=bool(noisy),
         timeout=checked_timeout(timeout),
         ranks_per_evaluation=whole_number("ranks_per_evaluation", ranks_per_evaluation, 1, 10**6),
         given_width=settings.width if "width" in (options or ()) else None,
     )
     _check_evaluation(request)
+    _check_job(request)
     return request
+
+
+def _checked_loss(name: Any, scale: Any, is_absolute: bool) -> Loss:
+    if not isinstance(name, str) or name.lower() not in LOSSES:
+        raise unknown("loss", name, LOSSES)
+    if not 1e-100 <= real_number("f_scale", scale) <= 1e100:
+        raise InputError(f"f_scale must be from 1e-100 to 1e100, not {scale!r}")
+    return Loss(name.lower(), float(scale), bool(is_absolute))
+
+
+def _check_job(request: Request) -> None:
+    if not (request.noisy or request.ranking.loss):
+        return
+    job = "a noisy run" if request.noisy else "a fit"
+    if request.all_optima or request.domain:
+        raise InputError(f"{job} cannot look for all optima, nor fold a protein")
+    if not 0 < request.dim <= MAX_MODELLED_DIM:
+        raise InputError(f"{job} needs 1 to {MAX_MODELLED_DIM} free variables, not {request.dim}")
+    if request.noisy and request.target is not None:
+        raise InputError("a noisy run takes no target, for one lucky value would meet it")
+    if request.noisy and any((low == high).any() for low, high in request.ranking.limits):
+        raise InputError(
+            "a noisy run cannot follow an equality constraint: solve it for a variable"
+        )
 
 
 def _check_evaluation(request: Request) -> None:
@@ -208,8 +243,8 @@ def _check_evaluation(request: Request) -> None:
 
 def _check_open(settings: Settings, dim: int, variable: str) -> None:
     """Populations and samples are spread over the box, so only the proposers do without one."""
-    if settings.control != "adaptive":
-        cause = "only minimize with method 'adaptive' can search without them"
+    if settings.control not in PROPOSING:
+        cause = "only minimize and fit with method 'adaptive' can search without them"
     elif settings.expensive is not None:
         cause = "the islands need them, and the options that you have set ask for the islands"
     elif dim > MAX_MODELLED_DIM:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .fit_result import FIT_ENTRIES, with_fit
 from .problem import Floats
 from .problem.outcomes import stacked, trimmed
 from .problem.ranking import Ranking, is_infeasible
@@ -52,7 +53,7 @@ class Summary:
     ranking: Ranking
     x: Floats
     score: float
-    outputs: Floats  # of x, under constraints
+    outputs: Floats  # of x, under constraints or in a fit
     nfev: int
     nfail: int
     nit: int
@@ -74,17 +75,19 @@ class Summary:
         if paid:
             failed = int(np.sum(scores == math.inf))
             summary = replace(self, nfev=self.nfev + len(scores), nfail=self.nfail + failed)
-        if (score := float(scores.min())) >= self.score:
+        is_noisy = "fun_stderr" in self.extras and self.score < math.inf  # a low draw is no news
+        if (score := float(scores.min())) >= self.score or is_noisy:
             return summary
         x, own = points[scores.argmin()].copy(), trimmed(outputs[scores.argmin()])
         # No valley test has placed it, so it stands in for the best before it.
         optima, values = np.vstack([x, self.optima[1:]]), np.append(score, self.optima_scores[1:])
         summary = replace(summary, x=x, score=score, outputs=own, all_equal=False)
-        return replace(summary, optima=optima, optima_scores=values)
+        extras = {name: entry for name, entry in self.extras.items() if name not in FIT_ENTRIES}
+        return replace(summary, optima=optima, optima_scores=values, extras=extras)
 
     def evaluations(self) -> tuple[Floats, Floats]:
         """The listed points whose outputs it holds, and those outputs."""
-        if not self.ranking.limits:
+        if not self.ranking.has_vectors:
             return self.optima, self.ranking.sign * self.optima_scores[:, None]
         count = int(self.score < math.inf)
         return self.x[None][:count], stacked([self.outputs[None]] * count)
@@ -107,6 +110,9 @@ class Summary:
             "optima_fun": sign * self.optima_scores,
             **self.extras,
         }
+        if loss := self.ranking.loss:
+            residuals = self.ranking.residuals(self.outputs)
+            result = with_fit(result, loss, residuals, found and not is_infeasible(self.score))
         return self._under_constraints(result) if self.ranking.limits else result
 
     def _message(self, found: bool, missed: bool) -> str:

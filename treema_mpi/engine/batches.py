@@ -1,7 +1,8 @@
 """While evaluations are expensive: full batches, from the proposers that the scheduler favours."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..tree.topology import layers_within
 from .cache import keys_of
 from .context import Context
 from .scheduler import Scheduler, goal
-from .searcher import Proposer, Turn
+from .searcher import Proposer
 from .spec import Spec
 from .tasks import Work
 
@@ -58,7 +59,7 @@ def next_batch(context: Context, scheduler: Scheduler, proposers: Sequence[Propo
             scheduler.book(context, index, proposers[index], rooms, index in gainers)
 
 
-def finish(turn: Turn, scores: Floats) -> bool:
+def finish(turn: Generator[Floats, Floats, Any], scores: Floats) -> bool:
     """Whether a gain in this turn counts as progress."""
     try:
         turn.send(scores)

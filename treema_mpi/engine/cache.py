@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..problem import Floats, Ints
-from ..problem.outcomes import NO_VALUE, padded
+from ..problem.outcomes import NO_VALUE, padded, stacked, trimmed
+from ..problem.ranking import Ranking
 from ..problem.space import Space
 from ..stored import stored
 
@@ -24,6 +25,7 @@ class Cache:
     size: int = 0  # rows in use
     keys: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     outputs: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+    whole: dict[int, Floats] = field(default_factory=dict)  # with residuals, which only a few keep
 
     @cached_property
     def _rows(self) -> dict[int, int]:
@@ -37,7 +39,10 @@ class Cache:
                 first.setdefault(key, place)
         return list(first.values())
 
-    def add(self, keys: list[int], outputs: Floats) -> None:
+    def add(self, keys: list[int], outputs: Floats, ranking: Ranking) -> None:
+        if ranking.loss:
+            self.whole.update(zip(keys, map(trimmed, outputs), strict=True))
+            outputs = stacked([ranking.without_residuals(row)[None] for row in outputs])
         start, stop = self.size, self.size + len(keys)
         self._rows.update(zip(keys, range(start, stop), strict=True))
         if stop > len(self.keys):
@@ -52,4 +57,12 @@ class Cache:
     def outputs_of(self, keys: list[int]) -> Floats | None:
         """None unless all are there."""
         rows = [self._rows.get(key, -1) for key in keys]
-        return None if -1 in rows else self.outputs[rows]
+        if -1 in rows:
+            return None
+        if self.whole.keys().isdisjoint(keys):
+            return self.outputs[rows]
+        pairs = zip(keys, self.outputs[rows], strict=True)
+        return stacked([self.whole.get(*pair)[None] for pair in pairs])
+
+    def keep_residuals(self, keys: set[int]) -> None:
+        self.whole = {key: row for key, row in self.whole.items() if key in keys}

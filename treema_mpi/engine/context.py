@@ -37,6 +37,7 @@ class Context:
     cache: Cache | None = None  # while evaluations are expensive
     is_sampled: bool = False  # `known` is the run's own first batch
     allowance: float = 0.0  # the evaluations that the scheduler owes the searcher whose step it is
+    outputs: Floats = field(default_factory=lambda: np.empty(0))  # of the latest arrival
 
     @property
     def left(self) -> int:
@@ -127,7 +128,7 @@ class Context:
             if self.best.score <= spec.target_score:  # nodes have stopped at different places
                 break
             outputs = stacked([_outputs(report, spec) for report in reports])
-            cache.add([keys[row] for row in rows[: len(outputs)]], outputs)
+            cache.add([keys[row] for row in rows[: len(outputs)]], outputs, spec.ranking)
             del rows[: len(outputs)]
         found = cache.outputs_of(keys[:asked])
         return np.full(asked, math.inf) if found is None else spec.ranking.scores(found)
@@ -135,4 +136,4 @@ class Context:
 
 def _outputs(report: Report, spec: Spec) -> Floats:
     """Of a `Sample`."""
-    return report.outputs if spec.is_constrained else spec.sign * report.result[:, None]
+    return report.outputs if spec.has_vectors else spec.sign * report.result[:, None]

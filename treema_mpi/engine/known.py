@@ -25,7 +25,8 @@ class Known:
         return len(self.points)
 
     def row_of(self, x: Floats) -> int | None:
-        return self._rows.get((x + 0.0).tobytes())
+        """None under noise, where a known value is only one draw."""
+        return None if self._spec.noisy else self._rows.get((x + 0.0).tobytes())
 
     def add(self, points: Floats, outputs: Floats, due: int | Ints) -> int:
         """Returns how many were new. Of a point that comes twice, the first row counts.

@@ -108,7 +108,7 @@ class Search:
 
     def end_epoch(self, spec: Spec) -> None:
         self.budget.epoch += 1
-        nodes, best = node_count(self.tree.layers), spec.sign * self.best.score
+        nodes, best = node_count(self.tree.layers), spec.sign * self.answer(spec).score
         row = (self.budget.spent, best, nodes, nodes * self.tree.node_size)
         self.history.add(self.budget.epoch, *row, self.portfolio.lead.exploration)
 
@@ -138,13 +138,17 @@ class Search:
         self.reused = self.reused + report.reused if report.reused == report.spent else 0
 
     @np.errstate(all="ignore")
+    def answer(self, spec: Spec) -> Incumbent:
+        return self.portfolio.lead.answer(self.best, spec)
+
+    @np.errstate(all="ignore")
     def summary(self, spec: Spec, reason: str, known: Known, names: Names) -> Summary:
-        best, budget, lead = self.best, self.budget, self.portfolio.lead
+        best, budget, lead = self.answer(spec), self.budget, self.portfolio.lead
         first = optima = point_set(best.point[None], np.array([best.score]))
         if best.score == math.inf:
             optima = first.take(slice(0))
         elif spec.dim:
-            optima = led_by(first, lead.optima(spec, best.score), spec.space)
+            optima = led_by(first, lead.optima(spec, best), spec.space)
         x = known.as_given(spec.space.decode(first.points))[0]
         if not best.exists:
             x[spec.space.column] = math.nan

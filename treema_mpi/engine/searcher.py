@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from ..kernels.point_set import PointSet, no_points
 from ..problem import Floats
+from .budget import Incumbent
 from .context import Context
 from .spec import MAX_MODELLED_DIM, Spec
 from .tasks import Work
@@ -112,7 +113,11 @@ class Lead(Searcher):
         before, after = context.budget.cycle.best_before, context.best.score
         return before - after > 1e-9 * max(abs(after), 1e-9)
 
-    def optima(self, spec: Spec, best: float) -> PointSet:
+    def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
+        """The point to report, given the one with the lowest score."""
+        return best
+
+    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
         return no_points()
 
     def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:

@@ -42,6 +42,7 @@ class Spec:
     all_optima: bool
     within: float | None
     asynchronous: bool
+    noisy: bool
     domain: "Domain | None"
     own_core: Callable[..., Any] | None
     open_sides: NDArray[np.bool_]  # (free variables, 2): the bounds that were None or infinite
@@ -64,6 +65,10 @@ class Spec:
     def is_constrained(self) -> bool:
         return bool(self.ranking.limits)
 
+    @property
+    def has_vectors(self) -> bool:
+        return self.ranking.has_vectors
+
     @cached_property
     def target_score(self) -> float:
         return -math.inf if self.target is None else self.sign * self.target
@@ -74,7 +79,7 @@ class Spec:
 
     @cached_property
     def cells(self) -> float:
-        return self.space.cells()
+        return math.inf if self.noisy else self.space.cells()
 
     @cached_property
     def scale(self) -> Floats:
@@ -84,7 +89,7 @@ class Spec:
     def expensive_evals(self, planned: int) -> float:
         """How many of the first evaluations are worth a model, in a run planned for so many."""
         budget = planned if self.max_evals else CHEAP_BUDGET - 1
-        if self.asynchronous:
+        if self.asynchronous or self.ranking.loss:
             return math.inf
         if self.settings.expensive is not None:
             return self.settings.expensive

@@ -70,7 +70,9 @@ class Steady:
         rows, search.known_seen = slice(search.known_seen, stop), stop
         keys = keys_of(space.encode(known.points[rows]), space)
         fresh = [row for row in self._cache.missing(keys) if keys[row] not in self._waiting]
-        self._cache.add([keys[row] for row in fresh], known.outputs[rows][fresh])
+        self._cache.add(
+            [keys[row] for row in fresh], known.outputs[rows][fresh], self._spec.ranking
+        )
         context.known, context.is_sampled = search.admit(known, rows.start, stop), False
         self._show_known()
 
@@ -115,7 +117,9 @@ class Steady:
 
     def _described(self, point: Floats) -> Asked:
         space, rows = self._spec.space, point[None]
-        return Asked(0, space.decode(rows)[0], space.snapped(rows)[0], keys_of(rows, space)[0])
+        salt = (self._asked + 1) * self._spec.noisy  # under noise, a repeat is a new point
+        key = keys_of(rows, space)[0] ^ salt
+        return Asked(0, space.decode(rows)[0], space.snapped(rows)[0], key)
 
     def _next_turn(self) -> _Waiting:
         """First `x0` or a sample, until half of that is back."""
@@ -143,14 +147,16 @@ class Steady:
         score, budget, self._is_dry = float(scores[0]), search.budget, False
         failed = score == math.inf
         report = Report(1, failed, score, False, -math.inf if failed else score, asked.point)
-        if self._spec.is_constrained:
+        if self._spec.has_vectors:
             report.best_outputs = trimmed(outputs)
         search.count(report)
         budget.arrived, budget.arrived_failed = budget.arrived + 1, budget.arrived_failed + failed
         if failed and asked.retries < self._spec.settings.retries:
             self._failed.append(asked._replace(retries=asked.retries + 1))
         else:
-            self._cache.add([asked.key], outputs[None])
+            self._context.outputs = outputs
+            if not self._spec.noisy:
+                self._cache.add([asked.key], outputs[None], self._spec.ranking)
             for waiting in self._waiting.pop(asked.key):
                 self._finish(waiting, scores, score < wanted)
         self._arrived += 1

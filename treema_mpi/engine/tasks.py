@@ -36,7 +36,7 @@ class Report:
     reused: int = 0  # of `spent`, points whose outputs were known before the run
     reused_failed: int = 0
     retries: int = 0  # further evaluations, each of which followed a failure
-    best_outputs: Floats = field(default_factory=lambda: _NONE)  # under constraints
+    best_outputs: Floats = field(default_factory=lambda: _NONE)  # if they are vectors
     outputs: Floats = field(default_factory=lambda: _NONE)  # likewise, if the task keeps them
 
 

@@ -103,7 +103,7 @@ class Arrivals:
             return None
         if not (asked := self._unfinished.pop(0) if self._unfinished else self._ask()):
             return None
-        return Outcomes(self._round, 0, [asked.number], asked.x[None], np.full((1, 1), NO_VALUE))
+        return Outcomes.of(asked.x, (self._round, 0, asked.number))
 
     def _ask(self) -> Asked | None:
         with self._searching():

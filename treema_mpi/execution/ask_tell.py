@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..notices import say
 from ..objectives.constrained import Constraints, Values
 from ..problem import Floats
-from ..problem.outcomes import Outcomes, stacked
+from ..problem.outcomes import Outcomes, Ticket, stacked
 from ..problem.ranking import pack
 from ..problem.variables import label
 from ..request import Request
@@ -31,7 +31,6 @@ from .stopping import StopFlag
 from .transport import Transport
 from .warmup import get_ready
 
-Ticket = tuple[int, int, int]  # round, node, index
 ROUNDED_DIGITS = 4  # a told point with so many, that matches an asked one in all, is its copy
 
 
@@ -108,7 +107,7 @@ class AskTell:
         """Take a point from the queue. Settle it at once if `keep_feasible` forbids it."""
         if not (part := self._queue.take(1)):
             return False
-        ticket, x = (part.round, part.node, part.indices[0]), part.points[0]
+        ticket, x = part.ticket(0), part.points[0]
         self._waiting[ticket] = part
         self._tickets.setdefault(_key(x), []).append(ticket)
         if is_inherited:

@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..objectives.external.runner import ProgramRunner
@@ -35,6 +36,7 @@ class RunInfo(NamedTuple):
     """What the root tells the other ranks at the start."""
 
     hostnames: list[str]  # by rank
+    seed: int  # which the root may have drawn, or read from the folder
     attempt: int  # numbers the journal's files
     fatal_rounds: set[int]  # in which a rank of the last attempt died in mid-evaluation
 
@@ -57,13 +59,15 @@ def run(
         )
         root, info = begun or (None, None)
         info = world.broadcast(info)
+        request = replace(request, seed=info.seed)
         cleanup.enter_context(sharing_a_host(info.hostnames, world))
         in_flight = crashes.in_flight(world, request, "" if pool else token, cleanup)
         group = cleanup.enter_context(closing(Group(world, request, in_flight)))
         objective = together(world, lambda: _get_ready(root, group.request))
         journal = None
         if output := request.output:
-            journal = together(world, lambda: Journal(output / JOURNAL, info.attempt, world.rank))
+            where = output / JOURNAL, info.attempt, world.rank
+            journal = together(world, lambda: Journal(*where, is_fit=bool(request.ranking.loss)))
             cleanup.callback(journal.close)
         replicas = Replicas(world, Fingerprint(request)) if world.size > 1 else None
 
@@ -105,7 +109,7 @@ def _begin(
     if request.output:
         attempt = next_attempt(request.output / JOURNAL)
         fatal = crashes.report_earlier(request)
-    return root, RunInfo([name for name, _ in calls], attempt, fatal)
+    return root, RunInfo([name for name, _ in calls], root.seed, attempt, fatal)
 
 
 def _get_ready(root: "Root | None", request: Request) -> Objective:

@@ -19,6 +19,7 @@ import numpy as np
 from .._inflight import describe
 from ..errors import InputError
 from ..notices import say
+from ..objectives import draws
 from ..problem import Floats
 from ..request import Request
 from ..storage.layout import IN_FLIGHT
@@ -47,6 +48,7 @@ def check_groups(request: Request, world: Transport) -> None:
 
 
 def _binds(request: Request, **named: Any) -> bool:
+    named |= {"rng": None} if draws.takes_rng(request) else {}
     try:
         inspect.signature(request.fun).bind(None, *request.args, **named)
     except TypeError:
@@ -60,8 +62,8 @@ def with_own_comm(request: Request) -> Request:
     """For a lone rank: an objective that cannot be called without `comm` gets that rank's."""
     if _binds(request) or not _binds(request, comm=None):
         return request
-    fun = request.fun
-    return replace(request, fun=lambda *given: fun(*given, comm=load_mpi().COMM_SELF))
+    fun = draws.bound(request)
+    return replace(request, fun=lambda x: fun(x, comm=load_mpi().COMM_SELF), args=())
 
 
 class Group:
@@ -76,7 +78,7 @@ class Group:
         self._world, self._request, self._in_flight = world, request, in_flight
         self._members = world.split(world.rank // size)
         self._comm = self._members.duplicate()
-        self._longest = 0.0
+        self._fun, self._longest = draws.bound(request), 0.0
         self.leaders = world.split(world.rank % size)
         self.leaders.allows_threads = world.allows_threads_beside_objective
         if self._members.rank:
@@ -87,7 +89,7 @@ class Group:
     def _lead(self, x: Floats) -> Any:
         if (mark := self._mark(x)) and mark.exists():
             return np.full(x.shape[:-1], math.nan)
-        self._members.post_to_all(Tag.CALL, x)
+        self._members.post_to_all(Tag.CALL, (x, draws.under_way.get()))
         self._members.flush()
         value, failure = self._evaluate(x)
         if failure:
@@ -96,8 +98,11 @@ class Group:
 
     def follow(self) -> Finish:
         while not isinstance(message := self._members.receive(Tag.CALL)[1], Finish):
-            self._in_flight.begin(0, np.atleast_2d(message), all_at_once=True)
-            self._evaluate(message)
+            x, draw = message
+            self._in_flight.begin(0, np.atleast_2d(x), all_at_once=True)
+            token = draws.under_way.set(draw)
+            self._evaluate(x)
+            draws.under_way.reset(token)
             self._in_flight.end()
         return message
 
@@ -108,7 +113,7 @@ class Group:
         """This member's value; and on the leader, the first member's failure."""
         members, began, value, failure = self._members, perf_counter(), None, None
         try:
-            value = self._request.fun(x.copy(), *self._request.args, comm=self._comm)
+            value = self._fun(x.copy(), comm=self._comm)
         except (Exception, SystemExit) as error:
             error.add_note(f"It was raised on rank {self._world.rank}.")
             failure = Failure(error)

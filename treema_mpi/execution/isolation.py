@@ -22,7 +22,7 @@ from ..objectives.external.program import Program
 from ..objectives.external.runner import ProgramRunner
 from ..objectives.function import Objective
 from ..problem import Floats
-from ..problem.outcomes import Outcomes
+from ..problem.outcomes import Outcomes, Ticket
 from ..request import Request
 from ..storage.layout import IN_FLIGHT
 from .failure import Failure, as_own
@@ -44,10 +44,10 @@ class Child:
         self._pipe: PipeTransport | None = None
         self.has_crashed = False
 
-    def outputs_at(self, x: Floats) -> Any:
+    def outputs_at(self, x: Floats, ticket: Ticket) -> Any:
         """Raises `Interrupted` if the run's end cuts the evaluation short."""
         with own_children():
-            answer = self._ask(self._pipe or self._start(), x)
+            answer = self._ask(self._pipe or self._start(), x, ticket)
         if isinstance(answer, Failure):
             raise as_own(answer.error())
         if isinstance(answer, str):
@@ -67,12 +67,12 @@ class Child:
         self._pipe = pipe
         return pipe
 
-    def _ask(self, pipe: PipeTransport, x: Floats) -> Any:
+    def _ask(self, pipe: PipeTransport, x: Floats, ticket: Ticket) -> Any:
         """The outputs, a `Failure`, or why there are none."""
         seconds = self._programs.seconds_allowed()
         deadline = perf_counter() + seconds
         try:
-            pipe.post(1, Tag.CALL, x)
+            pipe.post(1, Tag.CALL, (x, ticket))
             if pipe.awaits(Tag.VALUES, lambda: perf_counter() > deadline):
                 return pipe.receive(Tag.VALUES)[1]
             fault = f"it passed its time limit of {seconds:g} s"
@@ -103,10 +103,10 @@ def _serve(request: Request, failures: Failures, pipe: Transport, signals: Signa
     answer: Floats | Failure | str
     pipe.post(0, Tag.VALUES, None)
     with ProgramRunner(failures, request.names, is_stopping).in_use():
-        while (x := pipe.receive(Tag.CALL)[1]) is not None:
+        while (call := pipe.receive(Tag.CALL)[1]) is not None:
             before = perf_counter()
             try:
-                answer = objective.outputs_at(x)
+                answer = objective.outputs_at(*call)
                 if children.spoilt(perf_counter() - before):
                     raise Interrupted
             except BaseException as error:
@@ -137,7 +137,7 @@ class Isolation:
     def fill(self, batch: Outcomes, watch: Watch) -> None:
         for row, x in enumerate(batch.points):
             before = perf_counter()
-            batch.put(row, self.child.outputs_at(x))
+            batch.put(row, self.child.outputs_at(x, batch.ticket(row)))
             if self.child.has_crashed and self._mark and not self._is_for_good:
                 self._is_for_good = True
                 self._transport.post_to_all(Tag.CRASH, None)

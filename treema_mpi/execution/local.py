@@ -1,6 +1,7 @@
 """Evaluating on this rank: it keeps the pace and the journal, and looks at the stop flag."""
 
 import math
+import secrets
 from time import perf_counter, sleep
 from typing import Any
 
@@ -74,9 +75,10 @@ class LocalEvaluator:
 
     def outputs_at(self, x: Floats) -> Any:
         """Outside the search."""
+        ticket = 0, 0, secrets.randbits(62)  # a noisy objective must draw anew
         if self.isolation and self.isolation.applies_to(0):
-            return self.isolation.child.outputs_at(x)
-        return self.objective.outputs_at(x)
+            return self.isolation.child.outputs_at(x, ticket)
+        return self.objective.outputs_at(x, ticket)
 
     def look(self, batch: Outcomes, start: int, stop: int, seconds: float) -> bool:
         pace = seconds / (stop - start)

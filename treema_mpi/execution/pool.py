@@ -5,7 +5,8 @@ import math
 import reprlib
 from collections.abc import Callable
 from contextlib import suppress
-from queue import Empty, SimpleQueue
+from queue import Empty
+from queue import Queue as Mailbox
 from time import perf_counter
 from typing import Any
 
@@ -49,7 +50,7 @@ class Pool:
         self._evaluate = Evaluate(request, self._stop_flag.deadline)
         self._batcher = Batcher(request, known)
         self._running: dict[futures.Future[Answer], Outcomes] = {}
-        self._ended: SimpleQueue[futures.Future[Answer]] = SimpleQueue()
+        self._ended: Mailbox[futures.Future[Answer]] = Mailbox()
         self._children = ChildWatch(lambda: local.signals.since is not None)
         size, self._most, self._work = _size(workers), math.inf, 0.0
         self._idle = IdleWatch(local.times, size or 1, not request.why_synchronous)
@@ -86,7 +87,7 @@ class Pool:
     def _submit(self) -> None:
         while len(self._running) < self._most and (part := self._queue.take(1)):
             try:
-                future = self._workers.submit(self._evaluate, (0, part.points[0]))
+                future = self._workers.submit(self._evaluate, (0, part.points[0], part.ticket(0)))
             except Exception as error:
                 self._fail(error, list(self._running.values()))
                 return
@@ -114,7 +115,7 @@ class Pool:
     def _map(self, parts: list[Outcomes]) -> None:
         out = dict(enumerate(parts))
         try:
-            items = [(number, part.points[0]) for number, part in out.items()]
+            items = [(number, part.points[0], part.ticket(0)) for number, part in out.items()]
             for answer in self._workers(self._evaluate, items):
                 if not isinstance(answer, Answer):
                     given = reprlib.repr(answer)

@@ -14,6 +14,7 @@ from ..objectives.external.failures import Failures, first_free
 from ..objectives.external.runner import ProgramRunner, new_token
 from ..objectives.function import Objective
 from ..problem import Floats
+from ..problem.outcomes import Ticket
 from ..request import Request
 from . import spawning
 from .failure import Failure
@@ -44,11 +45,11 @@ class Evaluate:
         self._children: dict[int, Child] = {}  # by thread
         self.close = weakref.finalize(self, _close, self._children, os.getpid())
 
-    def __call__(self, item: tuple[int, Floats]) -> Answer:
+    def __call__(self, item: tuple[int, Floats, Ticket]) -> Answer:
         outputs_at, began = self._evaluator(), time.perf_counter()
         try:
             with self._programs().in_use():
-                return Answer(item[0], outputs_at(item[1]), time.perf_counter() - began)
+                return Answer(item[0], outputs_at(*item[1:]), time.perf_counter() - began)
         except (Exception, Interrupted) as error:
             return Answer(item[0], Failure(error), 0.0)
 
@@ -57,7 +58,7 @@ class Evaluate:
         programs.limit(self._request.timeout, self._end - time.time() + time.perf_counter())
         return programs
 
-    def _evaluator(self) -> Callable[[Floats], Any]:
+    def _evaluator(self) -> Callable[[Floats, Ticket], Any]:
         objective, thread = self._objective, threading.get_ident()  # compiled before any fork
         if not needs_child(self._request):
             return objective.outputs_at

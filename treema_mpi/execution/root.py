@@ -40,6 +40,7 @@ class Root:
         if pool:
             check_pool(pool, request)
         self._session, self._pool, self._cleanup = Session(request, cleanup), pool, cleanup
+        self.seed = self._session.search.seed
 
     def lead(
         self,

@@ -71,7 +71,7 @@ class TaskRunner:
         self._reused: list[Floats] = []
         self._outputs: list[Floats] = []
         self._best, self._best_outputs = math.inf, np.empty(0)
-        self._is_plain = not (self._spec.is_constrained or self.needs_python)
+        self._is_plain = not (self._spec.has_vectors or self.needs_python)
 
     @property
     def needs_python(self) -> bool:
@@ -83,7 +83,7 @@ class TaskRunner:
         if self._reused:
             scores = self._spec.ranking.scores(stacked(self._reused))
             report.reused, report.reused_failed = len(scores), int(np.sum(scores == math.inf))
-        if self._spec.is_constrained:
+        if self._spec.has_vectors:
             report.best_outputs, report.outputs = self._best_outputs, stacked(self._outputs)
         is_over = report.halted or report.best <= self._spec.target_score
         return Performed(
@@ -116,7 +116,7 @@ class TaskRunner:
             self._retry(batch)
         rows = np.flatnonzero(batch.evaluated)
         scores = self._spec.ranking.scores(outputs := batch.outputs[rows])
-        if not self._spec.is_constrained:
+        if not self._spec.has_vectors:
             self.evaluator.values[start + rows] = outputs[:, 0]
         elif len(rows):
             self.evaluator.values[start + rows] = self._spec.sign * scores

@@ -17,6 +17,7 @@ from ..kernels.local.ils import new_ils
 from ..kernels.point_set import nearest, no_points
 from ..kernels.population import new_population, scatter
 from ..kernels.streams import below, new_stream, normal, sourced
+from ..methods import PROPOSING
 from ..request import Request, make_request
 from ..searchers.ils import IlsTuning, Iterate
 from ..searchers.islands.adaptive import MIXED_CORES
@@ -75,10 +76,12 @@ def _rehearse(settings: Settings) -> None:
         run(Descend(0, [Descent(space.lower, 0.1, 4)], no_points(), 0.0, 1.0, 1, 20, stream))
     if settings.control == "adaptive" and settings.local_search == "cma":
         run(Iterate(0, new_ils(1, stream), IlsTuning().moves(1, 1), 0, 0))
-    if settings.control == "adaptive":
+    if settings.control in PROPOSING:
         es = new_cma(space.lower, 1.0, 4, space)
         es.steps[:] = 1.0
         cma.learn(es, strategy(1, 4), np.arange(4))
+    if settings.control in ("fit", "noisy"):  # they have no islands
+        return
     local = 0 if settings.local_search == "none" else 20
     outside = NodeContext(0.0, space.lower, 100, 1), BudgetProgress(0, 1)
     for core in MIXED_CORES if settings.core == "auto" else [settings.core]:

@@ -1,19 +1,15 @@
-"""Calling the constraints and the objective on a batch, back to back for each point."""
+"""Calling the constraints, and checking what they return."""
 
 import math
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..notices import say
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
-from ..problem.outcomes import Outcomes
 from ..problem.ranking import pack
 from ..request import Request
-from .calling import Caller, Rows, Watch, as_numbers, describe
+from .calling import Caller, Rows, as_numbers, describe
 
 Values = list[list[float]]  # of one point, by constraint
 
@@ -33,7 +29,7 @@ class Constraints:
 
     def by_row(self, rows: Floats) -> list[Values]:
         by_constraint = [measure.by_row(rows) for measure in self._measures] if len(rows) else []
-        return list(map(list, zip(*by_constraint, strict=True)))
+        return [[values[row] for values in by_constraint] for row in range(len(rows))]
 
     def excess(self, values: Values) -> Floats:
         return self._ranking.excess(np.array(pack(0.0, values)))
@@ -45,58 +41,6 @@ class Constraints:
         parts = zip(self._guards, values, strict=True)
         guards = np.concatenate([np.broadcast_to(mask, len(own)) for mask, own in parts])
         return bool(self.excess(values)[guards].any())
-
-
-class Constrained:
-    def __init__(self, objective: Caller, request: Request) -> None:
-        self._vectorized = request.vectorized
-        self._objective = objective
-        self._constraints = Constraints(request)
-        self._warned = False
-
-    def fill(self, batch: Outcomes, watch: Watch) -> None:
-        evaluate, step = (self._all, len(batch)) if self._vectorized else (self._one, 1)
-        for first in range(0, len(batch), step):
-            before, watch.cursor[0] = perf_counter(), first
-            for row, outputs in enumerate(evaluate(batch.points[first : first + step]), first):
-                batch.put(row, outputs)
-            now = perf_counter()
-            if now >= watch.due and watch.look(batch, first, first + step, now - before):
-                return
-
-    def _one(self, rows: Floats) -> list[list[float]]:
-        values = self._constraints.at(x := rows[0])
-        return [pack(math.nan if self._constraints.bar(values) else self._value(x, values), values)]
-
-    def _all(self, rows: Floats) -> list[list[float]]:
-        values = self._constraints.by_row(rows)
-        wanted = [i for i, own in enumerate(values) if not self._constraints.bar(own)]
-        fun = np.full(len(rows), math.nan)
-        if wanted:
-            fun[wanted] = self._values(rows[wanted], [values[i] for i in wanted])
-        return list(map(pack, fun.tolist(), values))
-
-    def _values(self, rows: Floats, values: list[Values]) -> Any:
-        if len(rows) == 1:
-            return self._value(rows, values[0])
-        try:
-            returned = self._objective.call(rows)
-        except Exception:  # which rows fail must not depend on the batch
-            return list(map(self._value, rows[:, None], values))
-        return self._objective.one_per_row(returned, rows)
-
-    def _value(self, x: Floats, values: Values) -> float:
-        """An error is excused at an infeasible point: a constraint may mark where it is defined."""
-        try:
-            value = self._objective.call(x)
-            return value if isinstance(value, float) else self._objective.one_number(value, x)
-        except Exception as error:
-            if isinstance(error, InputError) or not self._constraints.excess(values).any():
-                raise
-            if not self._warned:
-                self._warned = True
-                say(f"ignoring errors at infeasible points: {error!r}")
-            return math.nan
 
 
 class _Measure:

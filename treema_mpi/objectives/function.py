@@ -5,10 +5,11 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from ..problem import Floats
-from ..problem.outcomes import Outcomes
+from ..problem.outcomes import Outcomes, Ticket
 from ..request import Request
+from . import draws
 from .calling import Caller, Unwatched, Watch
-from .constrained import Constrained
+from .outputs import Outputs
 
 if TYPE_CHECKING:
     from .compiled import Compiled
@@ -24,24 +25,25 @@ class Objective:
         self.compiled: Compiled | None = None
         self._slots: tuple[Any, Any] = None, None  # the last outputs, and a quicker way into them
         self.why_python = ""  # a compiled function cannot be called from the kernels
-        if request.is_compiled and not request.vectorized:
+        if request.is_compiled and not (
+            request.vectorized or request.ranking.loss or request.noisy
+        ):
             from .compiled import NotCompilable, compile_objective
 
             try:
                 self.compiled = compile_objective(fun, args)
             except NotCompilable as cause:
                 self.why_python = str(cause)
-        with_args = self.compiled or ((lambda x: fun(x, *args)) if args else fun)
-        self._caller = Caller(with_args, "the objective", request)
-        if request.constraints:
-            self.fill = Constrained(self._caller, request).fill
+        self._caller = Caller(self.compiled or draws.bound(request), "the objective", request)
+        if request.has_vectors or request.noisy:
+            self.fill = Outputs(self._caller, request).fill
             if self.compiled:
                 self.compiled, self.why_python = None, "the run has constraints"
         else:
             self.fill = self._fill_at_once if request.vectorized else self._fill_one_by_one
 
-    def outputs_at(self, x: Floats) -> Floats:
-        self.fill(batch := Outcomes.of(x[None]), Unwatched())
+    def outputs_at(self, x: Floats, ticket: Ticket) -> Floats:
+        self.fill(batch := Outcomes.of(x, ticket), Unwatched())
         return batch.outputs[0]
 
     def _fill_one_by_one(self, batch: Outcomes, watch: Watch) -> None:

@@ -11,14 +11,16 @@ from . import Floats
 # Fills the outputs of a point that has none: it raised, or the run halted first.
 NO_VALUE = -1.2345678901234567e308
 
+Ticket = tuple[int, int, int]  # round, node, index
+
 
 @dataclass(slots=True)
 class Outcomes:
     """Points of one task. Its round and node, with a point's index, are that point's ticket.
 
     A point's outputs are the objective's value; then, under constraints, the number of values
-    from each constraint, and those values. A constraint's size is known only once it has been
-    called, so each row tells its own, and shorter rows end in NO_VALUE.
+    from each constraint, and those values; then, in a fit, the residuals. A size is known only once
+    its function has been called, so each row tells its own, and shorter rows end in NO_VALUE.
     """
 
     round: int
@@ -28,9 +30,9 @@ class Outcomes:
     outputs: Floats  # (points, at least 1)
 
     @classmethod
-    def of(cls, points: Floats) -> "Outcomes":
-        """For points outside any task."""
-        return cls(0, 0, range(len(points)), points, np.full((len(points), 1), NO_VALUE))
+    def of(cls, x: Floats, ticket: Ticket) -> "Outcomes":
+        """One point, not yet evaluated."""
+        return cls(*ticket[:2], ticket[2:], x[None], np.full((1, 1), NO_VALUE))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -38,6 +40,9 @@ class Outcomes:
     @property
     def evaluated(self) -> NDArray[np.bool_]:
         return self.outputs[:, 0] != NO_VALUE
+
+    def ticket(self, row: int) -> Ticket:
+        return self.round, self.node, self.indices[row]
 
     def take(self, rows: Sequence[int]) -> "Outcomes":
         """A copy of some rows."""

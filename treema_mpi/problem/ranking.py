@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import Floats
+from .loss import Loss
+from .outcomes import trimmed
 
 EQUALITY_TOLERANCE = 1e-6
 RELATIVE_TOLERANCE = 1e-12  # where that is more: large numbers have no digit at 1e-6
@@ -24,11 +26,26 @@ class Ranking:
     The methods take outputs as `Outcomes` holds them.
     """
 
-    def __init__(self, sign: float, limits: Iterable[Sequence[ArrayLike]] = ()) -> None:
+    def __init__(
+        self, sign: float, limits: Iterable[Sequence[ArrayLike]] = (), loss: Loss | None = None
+    ) -> None:
+        self.loss = loss  # in a fit
         self.sign = sign  # -1 to maximize
         self.limits = [np.array(pair, float) for pair in limits]
         self._first = 1 + len(self.limits)  # where the constraints' values start
         self._accepted: dict[bytes, Floats] = {}
+
+    @property
+    def has_vectors(self) -> bool:
+        """Whether there is more to a point's outputs than its value."""
+        return bool(self.limits or self.loss)
+
+    def residuals(self, row: Floats) -> Floats:
+        """There are none if the point has failed, or only its value is known."""
+        return trimmed(row[self._end(row) :]) if len(row) else row
+
+    def without_residuals(self, row: Floats) -> Floats:
+        return row[: self._end(row)]
 
     @np.errstate(all="ignore")
     def scores(self, outputs: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class MultistartTuning:
 @stored("multistart")
 @dataclass
 class Multistart(Proposer):
-    tunings = MultistartTuning, BfgsTuning, SqpTuning
+    tunings: ClassVar[tuple[Any, ...]] = MultistartTuning, BfgsTuning, SqpTuning
     leaders = 1
 
     descents: list[Descent] = field(default_factory=list)  # the lowest first
@@ -96,16 +96,22 @@ class Multistart(Proposer):
 
     def review(self, context: Context) -> None:
         """Prune the descents that have ended, or will not catch up with the best."""
-        tuning, kept = context.spec.tuning(BfgsTuning), []
+        kept = []
         for descent in self.descents:
-            goes_on = len(descent.wanted(context))
-            if goes_on and not descent.is_hopeless(context.best.score, tuning):
-                kept.append(descent)
-            elif descent.minimum and len(continuous(context.spec)) == context.spec.dim:
-                context.minima.append(descent.minimum)  # with integers it may be none
+            goes_on = len(descent.wanted(context)) and not self._is_hopeless(descent, context)
+            kept += [descent] if goes_on else self._successors(descent, context)
         if not context.spec.is_constrained:  # or its score says little until it has ended
             kept.sort(key=lambda descent: descent.score)
         self.descents = kept
+
+    def _is_hopeless(self, descent: Descent, context: Context) -> bool:
+        return descent.is_hopeless(context.best.score, context.spec.tuning(BfgsTuning))
+
+    def _successors(self, descent: Descent, context: Context) -> list[Descent]:
+        """Of one that has ended."""
+        if descent.minimum and len(continuous(context.spec)) == context.spec.dim:
+            context.minima.append(descent.minimum)  # with integers it may be none
+        return []
 
     def held(self, context: Context) -> int:
         for place, descent in enumerate(self.descents):
@@ -151,6 +157,9 @@ class Multistart(Proposer):
             self._add(context, context.starts(count), tuning.far_reach, context.extent)
 
     def _add(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> None:
-        best, width = context.best.score, context.spec.settings.width
-        self.descents.append(Descent(candidates.copy(), reach, scale, best, width))
+        self.descents.append(self._new(context, candidates, reach, scale))
         self.started += 1
+
+    def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
+        best, width = context.best.score, context.spec.settings.width
+        return Descent(candidates.copy(), reach, scale, best, width)

@@ -23,9 +23,9 @@ NFS_SECONDS = 65  # a little over acdirmax, by default the longest that a look-u
 SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
 
 # Format 2 is that of runs with constraints. Its records end with the rest of a point's outputs,
-# whose length the name gives.
+# whose length the name gives. Format 3, of fits, is the same with the residuals at the end.
 _NAME = re.compile(r"(\d+)-(\d+)(?:\.(\d+))?\.v(\d+)\.bin")  # attempt, rank, length, format
-_FORMATS = 1, 2
+_FORMATS = 1, 2, 3
 _HEAD = struct.Struct("<qqqdd")
 _CHECK = struct.Struct("<I")
 _FIELDS = [("round", "<i8"), ("node", "<i8"), ("index", "<i8"), ("seconds", "<f8"), ("fun", "<f8")]
@@ -36,8 +36,9 @@ Journalled = dict[int, dict[bytes, Floats]]  # one task's outputs, by index and 
 class Journal:
     """One rank's file in one attempt, so that no two processes ever append to the same."""
 
-    def __init__(self, folder: Path, attempt: int, rank: int) -> None:
+    def __init__(self, folder: Path, attempt: int, rank: int, is_fit: bool = False) -> None:
         _await_folder(folder, rank)
+        self._is_fit = is_fit
         self._stem = folder / f"{attempt:04}-{rank:04}"
         self._files: dict[int, Any] = {}
 
@@ -53,7 +54,7 @@ class Journal:
             self._write(length, records, sync or seconds >= SYNC_SECONDS)
 
     def _write(self, length: int, records: bytearray, sync: bool) -> None:
-        ending = f".{length}.v2.bin" if length else ".v1.bin"
+        ending = f".{length}.v{2 + self._is_fit}.bin" if length or self._is_fit else ".v1.bin"
         try:
             if length not in self._files:
                 self._files[length] = self._stem.with_suffix(ending).open("ab", buffering=0)
@@ -93,7 +94,7 @@ def next_attempt(folder: Path) -> int:
 def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, Floats]:
     """The intact records from round `since` on, in the search's own order, and their outputs."""
     table = np.dtype([*_FIELDS, ("rank", "<i8"), ("x", "<f8", (dim,))])
-    parts, outputs = [np.empty(0, table)], []
+    parts, outputs, formats = [np.empty(0, table)], [], set()
     for path, _, rank, length in _files(folder):
         ends = [("x", "<f8", (dim,)), ("rest", "<f8", (length,)), ("check", "<u4")]
         stored = np.dtype([*_FIELDS, *ends])
@@ -103,9 +104,12 @@ def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, Floats]:
             part[name] = rank if name == "rank" else records[name]
         if len(part):
             parts.append(part)
+            formats.add(path.suffixes[-2])
             outputs.append(np.c_[records["fun"], records["rest"]])
-    if len({part.shape[1] > 1 for part in outputs}) > 1:
-        raise InputError(f"{folder} mixes the files of runs with and without constraints")
+    if len(formats) > 1:
+        raise InputError(
+            f"{folder} mixes the files of runs with and without constraints or residuals"
+        )
     journal = np.concatenate(parts)
     order = np.lexsort([journal["index"], journal["node"], journal["round"]])
     return journal[order], stacked(outputs)[order]

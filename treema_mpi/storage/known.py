@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ import numpy as np
 from ..engine.known import MAX_CELLS, MAX_POINTS, Known
 from ..errors import InputError
 from ..notices import say
+from ..objectives.calling import as_numbers
 from ..objectives.constrained import Constraints
 from ..problem import Floats
+from ..problem.loss import MAX_RESIDUALS, Loss
 from ..problem.outcomes import stacked, trimmed
 from ..problem.ranking import pack
 from ..request import Request
@@ -25,10 +28,11 @@ from .table import read_table
 def read_known(request: Request) -> tuple[Floats, Floats]:
     """The points of `request.known` that lie in the space, and their outputs."""
     source, dim = request.known, len(request.space.user_lower)
+    residuals: Any = ()  # by point, where they are known
     if not isinstance(source, str | PathLike):
-        points, outputs = _from_arrays(source, dim)
+        points, outputs, residuals = _from_arrays(source, request)
     elif (path := Path(source).expanduser()).is_dir():
-        points, outputs = _from_folder(path, request)
+        points, outputs, residuals = _from_folder(path, request)
     else:
         points, values, constraints = read_table(path, dim, request.names)
         outputs = _with_sizes(values, constraints, request)
@@ -40,7 +44,21 @@ def read_known(request: Request) -> tuple[Floats, Floats]:
     if not (inside := request.space.contains(points).all(axis=1)).all():
         cause = "lie outside the bounds" + " or between integers" * bool(len(request.space.types))
         say(f"{np.sum(~inside):,} of the {len(points):,} known points {cause}, and are left out")
-    return points[inside], completed(points[inside], outputs[inside], request)
+    points, outputs = points[inside], completed(points[inside], outputs[inside], request)
+    if request.ranking.loss and len(residuals):
+        outputs = _with_residuals(
+            outputs, list(compress(residuals, list(inside))), request.ranking.loss
+        )
+    return points, outputs
+
+
+def _with_residuals(outputs: Floats, residuals: list[Floats], loss: Loss) -> Floats:
+    """The values are computed anew, as they may be those of another loss."""
+    rows = []
+    for row, own in zip(map(trimmed, outputs), residuals, strict=True):
+        value = float(loss.total(own)) if len(own) else row[0]
+        rows.append(np.r_[value, row[1:], own] if value < np.inf else np.r_[np.nan, row[1:]])
+    return stacked([row[None] for row in rows])
 
 
 def completed(points: Floats, outputs: Floats, request: Request) -> Floats:
@@ -93,13 +111,22 @@ def checked_pair(points: Any, values: Any, dim: int, what: str) -> tuple[Floats,
     return points, values.reshape(-1, 1)
 
 
-def _from_arrays(source: Any, dim: int) -> tuple[Floats, Floats]:
+def _from_arrays(source: Any, request: Request) -> tuple[Floats, Floats, Any]:
+    """In a fit, a table in place of the values holds the residuals."""
     if not (isinstance(source, tuple | list) and len(source) == 2):
         raise InputError("known must be (points, values), a run folder or a CSV file")
-    return checked_pair(source[0], source[1], dim, "the known points and values")
+    dim, what = len(request.space.user_lower), "the known points and values"
+    given, values = source
+    residuals: Any = ()
+    if request.ranking.loss and np.asarray(values, object).ndim == 2:
+        numbers = as_numbers(values)
+        if numbers is None or np.shape(values)[1] > MAX_RESIDUALS:
+            raise InputError(f"known residuals must be up to {MAX_RESIDUALS:,} real numbers a row")
+        residuals, values = numbers.astype(float).reshape(len(values), -1), np.zeros(len(values))
+    return *checked_pair(given, values, dim, what), residuals
 
 
-def _from_folder(path: Path, request: Request) -> tuple[Floats, Floats]:
+def _from_folder(path: Path, request: Request) -> tuple[Floats, Floats, Any]:
     summary, dim = read_summary(path), len(request.space.user_lower)
     if len(summary.x) != dim:
         raise InputError(f"the run in {path} has {len(summary.x)} variables, but bounds has {dim}")
@@ -117,10 +144,14 @@ def _from_folder(path: Path, request: Request) -> tuple[Floats, Floats]:
     if len(records) < summary.nfev / 2:
         say(f"{path} has journalled only {len(records):,} of its {summary.nfev:,} evaluations")
     points, outputs = np.concatenate([x for x, _ in parts]), stacked([y for _, y in parts])
+    distinct = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    points, outputs, residuals = points[distinct], outputs[distinct], []
+    if summary.ranking.loss:
+        residuals = list(map(summary.ranking.residuals, outputs))
+        outputs = stacked([summary.ranking.without_residuals(row)[None] for row in outputs])
     if not _fit(outputs, len(summary.ranking.limits), request):
         outputs = outputs[:, :1]
-    distinct = np.sort(np.unique(points, axis=0, return_index=True)[1])
-    return points[distinct][:, order], outputs[distinct]
+    return points[:, order], outputs, residuals
 
 
 def _fit(outputs: Floats, count: int, request: Request) -> bool:

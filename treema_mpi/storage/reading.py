@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..fit_result import stored_entries
 from ..problem import Floats
+from ..problem.loss import Loss
 from ..problem.ranking import Ranking
 from ..result import ALL_EQUAL, HISTORY, Result, Summary
 from . import journal, layout
@@ -48,6 +50,10 @@ def read_summary(path: Path) -> Summary:
     extras = {"names": stored["names"]} if stored.get("names") else {}
     if "links" in stored:
         extras["links"] = np.array(stored["links"], int).reshape(-1, 2)
+    if "fun_stderr" in stored:
+        extras["fun_stderr"] = float(stored["fun_stderr"])
+    if ranking.loss:
+        extras |= stored_entries(stored)
     summary = Summary(
         ranking,
         x=x,
@@ -75,7 +81,8 @@ def read_journal(folder: str | PathLike[str]) -> Any:
     stored = _stored_result(path)
     records, outputs = journal.read(path / layout.JOURNAL, len(stored["x"]))
     ranking = _ranking(stored)
-    return _with_constraints(records, outputs, ranking) if ranking.limits else records
+    records = _with_constraints(records, outputs, ranking) if ranking.limits else records
+    return _with_residuals(records, outputs, ranking) if ranking.loss else records
 
 
 def read_names(folder: str | PathLike[str]) -> list[str] | None:
@@ -84,16 +91,30 @@ def read_names(folder: str | PathLike[str]) -> list[str] | None:
 
 def _ranking(stored: dict[str, Any]) -> Ranking:
     limits = [(each["lb"], each["ub"]) for each in stored.get("constraints") or ()]
-    return Ranking(-1.0 if stored["maximize"] else 1.0, limits)
+    loss = Loss(*stored["fit"]) if "fit" in stored else None
+    return Ranking(-1.0 if stored["maximize"] else 1.0, limits, loss)
+
+
+def _with_fields(records: Any, *more: Any) -> Any:
+    table = np.empty(len(records), [*records.dtype.descr, *more])
+    table[list(records.dtype.names)] = records
+    return table
+
+
+def _with_residuals(records: Any, outputs: Floats, ranking: Ranking) -> Any:
+    by_point = list(map(ranking.residuals, outputs))
+    table = _with_fields(records, ("residuals", "<f8", (max(map(len, by_point), default=0),)))
+    table["residuals"] = math.nan
+    for row, residuals in zip(table["residuals"], by_point, strict=True):
+        row[: len(residuals)] = residuals
+    return table
 
 
 def _with_constraints(records: Any, outputs: Floats, ranking: Ranking) -> Any:
     """A constraint that failed, and so gave a single NaN, has NaN in each of its columns."""
     by_point = list(map(ranking.values, outputs))
     sizes = [max(map(len, parts)) for parts in zip(*by_point, strict=True)]
-    more = [("feasible", "?"), ("constraints", "<f8", (sum(sizes),))]
-    table = np.empty(len(records), [*records.dtype.descr, *more])
-    table[list(records.dtype.names)] = records
+    table = _with_fields(records, ("feasible", "?"), ("constraints", "<f8", (sum(sizes),)))
     table["feasible"] = [not ranking.excess(row).any() for row in outputs]
     table["constraints"] = math.nan
     starts = list(accumulate(sizes, initial=0))

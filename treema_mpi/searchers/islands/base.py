@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ...engine.budget import Incumbent
 from ...engine.context import Context
 from ...engine.searcher import Lead
 from ...engine.spec import Spec
@@ -91,5 +92,5 @@ class Islands(Lead):
         self.minima = minima.joined(self.minima, [point_set(points, scores)], context.spec.space)
         yield from ()
 
-    def optima(self, spec: Spec, best: float) -> PointSet:
+    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
         return self.minima

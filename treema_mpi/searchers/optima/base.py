@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ...engine.budget import Incumbent
 from ...engine.context import Context
 from ...engine.searcher import Lead
 from ...engine.spec import Spec
@@ -81,9 +82,9 @@ class OptimaFinder(Lead):
         found = self.archive.found
         return found > self.found_before or (not found and context.best.score < math.inf)
 
-    def optima(self, spec: Spec, best: float) -> PointSet:
+    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
         optima = self.archive.optima
-        return optima.take(self.archive.wanted(optima, best, spec.within))
+        return optima.take(self.archive.wanted(optima, best.score, spec.within))
 
 
 def _span(context: Context) -> Work[float]:

@@ -167,6 +167,11 @@ class Run:
         self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
         self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
 
+    @property
+    def deviations(self) -> Floats:
+        """Of each variable, with the others held."""
+        return 1 / np.linalg.norm(self._whitening(), axis=1)
+
     def _axes(self) -> Floats:
         """The matrix that turns standard normal columns into steps."""
         return (self.es.state["sigma"][0] * self.es.scales)[:, None] * self.es.factor

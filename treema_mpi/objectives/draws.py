@@ -1,0 +1,43 @@
+"""In a noisy run each evaluation has a random stream of its own, which follows from its ticket."""
+
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from ..request import Request
+
+# The run's seed and the ticket, of the evaluation under way.
+under_way: ContextVar[tuple[int, ...] | None] = ContextVar("under_way", default=None)
+
+
+def _sequence() -> np.random.SeedSequence:
+    seed, *ticket = under_way.get() or (None,)
+    return np.random.SeedSequence(seed, spawn_key=ticket)
+
+
+def current_seed() -> int | None:
+    """For a program: positive, and small enough for a signed 32-bit integer."""
+    return 1 + int(_sequence().generate_state(1)[0]) % (2**31 - 1) if under_way.get() else None
+
+
+def takes_rng(request: Request) -> bool:
+    """Whether the objective has a parameter `rng` that its `args` do not fill."""
+    if not request.noisy:
+        return False
+    try:
+        signature = inspect.signature(request.fun)
+        filled = signature.bind_partial(None, *request.args).arguments
+    except (TypeError, ValueError):  # some built-ins have no signature
+        return False
+    return "rng" in signature.parameters.keys() - filled
+
+
+def bound(request: Request) -> Callable[..., Any]:
+    """The objective with its `args`, and with the evaluation's generator if it takes one."""
+    fun, args = request.fun, request.args
+    if takes_rng(request):
+        return lambda x, **named: fun(x, *args, rng=np.random.default_rng(_sequence()), **named)
+    return (lambda x, **named: fun(x, *args, **named)) if args else fun

@@ -1,0 +1,108 @@
+"""A point's whole outputs: the constraints and then the objective, called back to back."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..notices import say
+from ..problem import Floats
+from ..problem.loss import MAX_RESIDUALS
+from ..problem.outcomes import Outcomes
+from ..problem.ranking import pack
+from ..request import Request
+from . import draws
+from .calling import Caller, Rows, Watch, as_numbers, describe
+from .constrained import Constraints, Values
+
+Own = list[float]  # the objective's part: its value, and then any residuals
+
+
+class Outputs:
+    def __init__(self, objective: Caller, request: Request) -> None:
+        self._objective, self._constraints = objective, Constraints(request)
+        self._vectorized, self._loss = request.vectorized, request.ranking.loss
+        self._is_batched = request.vectorized and not draws.takes_rng(request)
+        self._seed = request.seed if request.noisy else None
+        self._count = 0  # of residuals
+        self._warned = False
+
+    def fill(self, batch: Outcomes, watch: Watch) -> None:
+        evaluate = self._all if self._vectorized else self._one
+        step, outer = len(batch) if self._is_batched else 1, draws.under_way.get()
+        try:
+            for first in range(0, len(batch), step):
+                before, watch.cursor[0] = perf_counter(), first
+                if self._seed is not None:
+                    draws.under_way.set((self._seed, *batch.ticket(first)))
+                for row, outputs in enumerate(evaluate(batch.points[first : first + step]), first):
+                    batch.put(row, outputs)
+                now = perf_counter()
+                if now >= watch.due and watch.look(batch, first, first + step, now - before):
+                    return
+        finally:
+            draws.under_way.set(outer)
+
+    def _one(self, rows: Floats) -> list[list[float]]:
+        values = self._constraints.at(x := rows[0])
+        own = [math.nan] if self._constraints.bar(values) else self._own(x, values)
+        return [pack(own[0], values) + own[1:]]
+
+    def _all(self, rows: Floats) -> list[list[float]]:
+        values = self._constraints.by_row(rows)
+        wanted = [i for i, each in enumerate(values) if not self._constraints.bar(each)]
+        found = self._own_by_row(rows[wanted], [values[i] for i in wanted]) if wanted else []
+        by_row = dict(zip(wanted, found, strict=True))
+        owns = (by_row.get(row, [math.nan]) for row in range(len(rows)))
+        return [pack(own[0], each) + own[1:] for own, each in zip(owns, values, strict=True)]
+
+    def _own_by_row(self, rows: Floats, values: list[Values]) -> list[Own]:
+        if len(rows) == 1:
+            return [self._own(rows, values[0])]
+        try:
+            returned = self._objective.call(rows)
+        except Exception:  # which rows fail must not depend on the batch
+            return list(map(self._own, rows[:, None], values))
+        if not self._loss:
+            return self._objective.one_per_row(returned, rows)[:, None].tolist()
+        if not isinstance(returned, Rows) and np.shape(returned)[:-1][:1] != (len(rows),):
+            raise TypeError(
+                f"with vectorized=True, the residuals must be one row per point; given shape "
+                f"{rows.shape}, the function returned {describe(returned)}"
+            )
+        return list(map(self._residuals, returned, rows))
+
+    def _own(self, x: Floats, values: Values) -> Own:
+        """An error is excused at an infeasible point: a constraint may mark where it is defined."""
+        try:
+            value = self._objective.call(x)
+            if self._loss:
+                return self._residuals(value, x)
+            return [value if isinstance(value, float) else self._objective.one_number(value, x)]
+        except Exception as error:
+            if isinstance(error, InputError) or not self._constraints.excess(values).any():
+                raise
+            if not self._warned:
+                self._warned = True
+                say(f"ignoring errors at infeasible points: {error!r}")
+            return [math.nan]
+
+    def _residuals(self, returned: Any, x: Floats) -> Own:
+        assert self._loss
+        if (numbers := as_numbers(returned)) is None or not len(numbers):
+            fault = "must be real numbers"
+        elif (total := float(self._loss.total(numbers := numbers.astype(float)))) == math.inf:
+            return [math.nan]
+        elif not np.ndim(returned):
+            fault = "must be a vector and not their sum (for that, use minimize), or NaN to fail"
+        elif len(numbers) > MAX_RESIDUALS:
+            fault = f"may be at most {MAX_RESIDUALS:,}"
+        elif self._count not in (0, len(numbers)):
+            fault = f"must be as many as before, {self._count}"
+        else:
+            self._count = len(numbers)
+            return [total, *numbers.tolist()]
+        message = f"the residuals {fault}, but the function returned {describe(returned)}"
+        raise self._objective.at(TypeError(message), x)

@@ -1,0 +1,60 @@
+"""From residuals to the value of a fit. The losses are those of SciPy's `least_squares`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import Floats
+
+MAX_RESIDUALS = 100_000
+
+# Of z, a squared residual over the squared scale: rho, and its first two derivatives.
+LOSSES: dict[str, Callable[[Floats], tuple[Any, Any, Any]]] = {
+    "linear": lambda z: (z, np.ones_like(z), 0.0),
+    "soft_l1": lambda z: (2 * z / (1 + (1 + z) ** 0.5), (1 + z) ** -0.5, -0.5 * (1 + z) ** -1.5),
+    "huber": lambda z: (
+        np.where(z <= 1, z, 2 * z**0.5 - 1),
+        np.maximum(z, 1) ** -0.5,
+        -0.5 * (z > 1) * np.maximum(z, 1) ** -1.5,
+    ),
+    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z), -((1 + z) ** -2)),
+    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2),
+}
+
+
+class Loss(NamedTuple):
+    name: str = "linear"
+    scale: float = 1.0  # a residual beyond it counts as an outlier
+    is_absolute: bool = False  # the residuals are in units of their true uncertainties
+
+    @property
+    def is_robust(self) -> bool:
+        return self.name != "linear"
+
+    @np.errstate(all="ignore")
+    def total(self, residuals: Floats) -> Any:
+        """Of one vector, or of each row; inf unless all are finite."""
+        terms = self.scale**2 * self._rho(residuals)[0] if self.is_robust else residuals**2
+        return np.where(np.isfinite(residuals).all(axis=-1), np.fmin(terms.sum(-1), np.inf), np.inf)
+
+    def weights(self, residuals: Floats) -> Floats:
+        """With these, a weighted sum of squares has the loss's gradient."""
+        return self._rho(residuals)[1]
+
+    def variance(self, residuals: Floats, rank: int) -> float:
+        """The factor of inv(J'J) in the covariance: Huber's (1981) first estimate.
+
+        Under the linear loss it is the sum of squares over the degrees of freedom.
+        """
+        if self.is_absolute:
+            return 1.0
+        count, (_, first, second) = len(residuals), self._rho(residuals)
+        slopes = first + 2 * (residuals / self.scale) ** 2 * second
+        if count <= rank or not (slope := slopes.mean()) > 0:
+            return np.nan
+        correction = 1 + rank / count * slopes.var() / slope**2
+        return float((correction / slope) ** 2 * np.sum((first * residuals) ** 2) / (count - rank))
+
+    def _rho(self, residuals: Floats) -> tuple[Any, Any, Any]:
+        return LOSSES[self.name]((residuals / self.scale) ** 2)

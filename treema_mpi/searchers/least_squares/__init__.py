@@ -1,0 +1,1 @@
+"""Fitting: Gauss-Newton descents, and the error bars that their last Jacobian gives."""

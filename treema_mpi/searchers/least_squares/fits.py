@@ -1,0 +1,223 @@
+"""The lead of a fit: it starts and prunes the descents, and keeps the minima that they reach."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...engine.budget import Incumbent
+from ...engine.cache import keys_of
+from ...engine.context import Context
+from ...engine.searcher import Lead
+from ...engine.spec import Spec
+from ...kernels.point_set import PointSet, no_points, point_set
+from ...problem import Floats
+from ...problem.ranking import INFEASIBLE
+from ...settings import MIN_NODE_SIZE
+from ...stored import stored
+from ..descent import Descent
+from ..multistart import Multistart, MultistartTuning
+from ..sqp.batched import continuous
+from .descent import FitDescent
+from .gauss_newton import GaussNewtonTuning
+from .survey import TIE, Survey
+
+MAX_FITS = 20
+
+
+@dataclass(frozen=True)
+class FitsTuning:
+    """Tuned on NIST's problems with seeds 1 to 100, and on random reaction networks."""
+
+    key: ClassVar = "fits"
+
+    share: float = 10.0
+    hopeless: float = 0.02  # a descent is dropped once its gains are below this share of its lag
+    slow: int = 3  # so many of them
+    by_magnitude: float = 0.7  # the share of starts that are spread over orders of magnitude
+    mutants: float = 0.4  # the share that keep some variables of the best point
+    mutated: float = 0.6  # the most of them that are drawn anew
+    idle: float = 0.8  # the chance of that, for one that the data do not hold in place
+    sample: float = 1.0  # candidates for a start, per variable
+
+
+@stored("least-squares")
+@dataclass
+class Fits(Multistart, Lead):
+    tunings = FitsTuning, GaussNewtonTuning, *Multistart.tunings
+
+    survey: Survey | None = None  # of the lowest minimum
+    minima: PointSet = field(default_factory=no_points)  # those that are about as good
+    examined: float = math.inf  # the last best score that a descent was started from, to survey it
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        return True
+
+    @classmethod
+    def first_budget(cls, spec: Spec) -> int:
+        return 200 * (spec.dim + 1)
+
+    @classmethod
+    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
+        return 1, MIN_NODE_SIZE
+
+    def share(self, spec: Spec) -> float:
+        return max(spec.tuning(FitsTuning).share, super().share(spec))
+
+    def delay(self, spec: Spec) -> float:
+        return 0.0
+
+    def review(self, context: Context) -> None:
+        spec, best, own = context.spec, context.best, self._own
+        for descent in own:
+            descent.wanted(context)
+            if descent.survey and descent.survey.score < INFEASIBLE:
+                self._keep(descent.survey, context)
+            descent.survey = None
+        super().review(context)
+        self._collect(context)
+        is_held = any(descent.score <= best.score for descent in self.descents)
+        is_new = self.polished <= best.score < min(self.examined, INFEASIBLE)
+        if is_new and not is_held and not self._holds_for(self.answer(best, spec), spec):
+            self.examined = best.score
+            self.descents.insert(0, descent := self._fit(context, best.point[None]))
+            descent.is_held = spec.is_constrained
+        assert context.cache
+        used = [descent.used for descent in self._own if len(descent.wanted(context))]
+        context.cache.keep_residuals(set(keys_of(best.point[None], spec.space)).union(*used))
+
+    @property
+    def _own(self) -> list[FitDescent]:
+        return [descent for descent in self.descents if isinstance(descent, FitDescent)]
+
+    def _keep(self, survey: Survey, context: Context) -> None:
+        """Of two minima that are as low as each other, the first: it may be that of `x0`."""
+        spec, old = context.spec, self.survey
+        is_stale = not self._holds_for(self.answer(context.best, spec), spec)
+        is_same = old and old.covers(survey.point, spec) and old.ties(survey.score, old.score)
+        if not old or is_stale or is_same or not old.ties(old.score, survey.score):
+            self.survey = survey
+
+    def _holds_for(self, best: Incumbent, spec: Spec) -> bool:
+        return bool(self.survey and self.survey.covers(best.point, spec))
+
+    def _successors(self, descent: Descent, context: Context) -> list[Descent]:
+        """Gauss-Newton knows no constraints, so SQP goes on where it has broken them."""
+        spec = context.spec
+        if not (spec.is_constrained and isinstance(descent, FitDescent) and descent.minimum):
+            return super()._successors(descent, context)
+        assert context.cache
+        outputs = context.cache.outputs_of(keys_of(place := descent.place[None], spec.space))
+        if outputs is not None and spec.ranking.scores(outputs)[0] < INFEASIBLE:
+            return super()._successors(descent, context)
+        reach = spec.tuning(MultistartTuning).near_reach
+        return [super()._new(context, place, reach, context.scale)]
+
+    def _is_hopeless(self, descent: Descent, context: Context) -> bool:
+        """Whether it will not reach a fit that is about as good, or only one that is known."""
+        if not isinstance(descent, FitDescent):
+            return super()._is_hopeless(descent, context)
+        spec, best, tuning = context.spec, context.best.score, context.spec.tuning(FitsTuning)
+        if descent.score <= best or descent.surveys or descent.is_given:
+            return False
+        if (first := self._own[0]) is not descent and first.draws_in(descent):
+            return True
+        if self.survey and descent.value >= self.survey.score and descent.solver:
+            if self.survey.rise(descent.place, spec) < self._margin(spec):
+                return True
+        gains, lag = descent.gains[-tuning.slow :], descent.value - best
+        is_steady = len(gains) == tuning.slow and gains[-1] <= 2 * max(gains[:-1], default=0.0)
+        if not (is_steady and max(gains) < tuning.hopeless * lag):
+            return False
+        if lag < self._margin(spec) and not spec.is_constrained:
+            context.minima.append((descent.place, descent.value))
+        return True
+
+    def _margin(self, spec: Spec) -> float:
+        """By how much a fit may be worse, and still lie in the 95% confidence region."""
+        if not self.survey:
+            return 0.0
+        count = max(spec.dim, 1)  # the quantile of chi-squared, after Wilson and Hilferty (1931)
+        quantile = count * (1 - 2 / (9 * count) + 1.645 * math.sqrt(2 / (9 * count))) ** 3
+        return quantile * self.survey.tolerance(spec)
+
+    def _collect(self, context: Context) -> None:
+        if context.minima:
+            found = point_set(*map(np.array, zip(*context.minima, strict=True)))
+            self.minima = self._distinct(self.minima.plus(found), context.spec)
+            context.minima.clear()
+
+    def _distinct(self, minima: PointSet, spec: Spec) -> PointSet:
+        """Of two that the data cannot tell apart by their parameters, the better."""
+        if not self.survey:
+            return minima.take(slice(MAX_FITS))
+        kept: list[int] = []
+        for row, point in enumerate(minima.points):
+            moved = (self.survey.point + (point - minima.points[other]) for other in kept)
+            rises = (self.survey.rise(each, spec) for each in moved)
+            if len(kept) < MAX_FITS and all(rise > 4 * self._margin(spec) for rise in rises):
+                kept.append(row)
+        return minima.take(np.array(kept, int))
+
+    def _start(self, context: Context) -> None:
+        spec, best, tuning = context.spec, context.best, context.spec.tuning(FitsTuning)
+        random = context.generator()
+        is_unpolished = self.polished - best.score > TIE * abs(best.score)
+        has_integers = len(continuous(spec)) < spec.dim
+        if self.started % 2 and (is_unpolished or has_integers or spec.is_constrained):
+            super()._start(context)
+            return
+        points = context.starts(1 + math.ceil(tuning.sample * spec.dim))
+        if random.random() < tuning.by_magnitude:
+            points = _by_magnitude(points, spec, random)
+        if random.random() < tuning.mutants and best.score < math.inf:
+            chances = np.full(spec.dim, random.uniform(0, tuning.mutated))
+            if self._holds_for(best, spec) and self.survey:
+                chances[self.survey.idle(spec)] = tuning.idle
+            is_new = random.random(spec.dim) < chances
+            is_new[random.integers(spec.dim)] = True
+            points = np.where(is_new, points, best.point)
+        self._add(context, points, spec.tuning(MultistartTuning).far_reach, context.extent)
+
+    def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
+        if context.spec.is_constrained and self.started % 2 and len(continuous(context.spec)):
+            return super()._new(context, candidates, reach, scale)
+        return self._fit(context, candidates)
+
+    def _fit(self, context: Context, candidates: Floats) -> FitDescent:
+        spec = context.spec
+        radius, width = spec.tuning(GaussNewtonTuning).radius, spec.settings.width
+        start = candidates.copy(), radius, context.scale, context.best.score, width
+        return FitDescent(*start, is_given=candidates is spec.x0)
+
+    def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
+        """A twin of the surveyed minimum that is lower only by rounding does not replace it."""
+        survey = self.survey
+        if not survey or survey.covers(best.point, spec):
+            return best
+        is_twin = survey.ties(survey.score, best.score) and best.score > spec.target_score
+        return Incumbent(survey.point, True, survey.score, survey.outputs) if is_twin else best
+
+    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
+        first = point_set(best.point[None], np.array([best.score]))
+        others = self.minima._replace(values=self.minima.values.clip(best.score))  # see `answer`
+        fits = self._distinct(first.plus(others), spec)
+        return fits.take(fits.values <= best.score + self._margin(spec))
+
+    def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
+        if self.survey and optima.size and self.survey.covers(optima.points[0], spec):
+            return self.survey.error_bars(spec)
+        return {}
+
+
+def _by_magnitude(points: Floats, spec: Spec, random: np.random.Generator) -> Floats:
+    """Bounds such as 0.01 and 100 say that the order of magnitude is what is unknown."""
+    space = spec.space
+    near, far = np.sort(abs(np.array(space[:2])), axis=0)
+    applies = (np.sign(space.lower) * np.sign(space.upper) >= 0) & ~spec.is_open
+    applies[np.flatnonzero(space.types)] = False
+    near = np.where(near > 0, near, spec.tuning(GaussNewtonTuning).least_scale * far)
+    sizes = near * (far / near) ** random.random(points.shape)
+    return np.where(applies, np.sign(space.lower + space.upper) * sizes, points).clip(*space[:2])

@@ -1,0 +1,1 @@
+"""Searching a function whose values are random: CMA-ES, races and fresh repeats."""

@@ -1,0 +1,305 @@
+"""The lead of a noisy run. It spends each cycle in stages:
+
+explore   CMA-ES runs with ever larger samples, each until noise stops it
+race      their centres, by repeats
+refine    the winner goes on, with a larger sample whenever it stalls
+survey    in a fit, the Jacobian there: a pilot, and then the measurement
+vet       where points fail or break constraints, a usable one near the centre
+confirm   fresh repeats of the answer, which no choice has depended on
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ...engine.batches import finish
+from ...engine.blas import on_one_thread
+from ...engine.budget import Incumbent
+from ...engine.context import Context
+from ...engine.searcher import Lead, Proposer, Turn
+from ...engine.spec import Spec
+from ...engine.tasks import Work
+from ...kernels.local.cma_state import default_size, new_cma
+from ...kernels.point_set import PointSet
+from ...problem import Floats
+from ...problem.ranking import INFEASIBLE
+from ...settings import MIN_NODE_SIZE
+from ...stored import stored
+from ..sqp.batched import continuous
+from ..surrogate.restarts import MAX_SIZE
+from ..surrogate.run import SurrogateTuning
+from .regression import NoisySurvey
+from .repeats import Repeats, Tally
+from .run import NoisyRun
+
+FEWEST_REPEATS, MOST_REPEATS = 20, 400  # of the answer
+CHECK_REPEATS = 6
+
+
+@dataclass(frozen=True)
+class NoisyTuning:
+    """Tuned on BBOB's instances 1 to 20."""
+
+    key: ClassVar = "noisy"
+
+    # Shares of a cycle.
+    last_start: float = 0.35
+    explore: float = 0.65
+    race: float = 0.02
+    survey: float = 0.25
+    confirm: float = 0.02
+
+    sigma: float = 0.2
+    window: float = 1.0  # generations in which a run must gain, per variable and for the least size
+    restart_growth: float = 4.0  # of the sample
+    growth: float = 2.0  # when the winner stalls
+    widening: float = 1.5  # of its steps, then
+    generations: float = 15.0  # that the budget must still hold
+    slack: float = 3.0
+
+
+@stored("noisy")
+@dataclass
+class Noisy(Lead):
+    tunings = NoisyTuning, SurrogateTuning
+
+    stage: str = "explore"
+    run: NoisyRun | None = None
+    finalists: list[NoisyRun] = field(default_factory=list)
+    repeats: Repeats | None = None  # of this stage; while it searches, a check for an early stop
+    survey: NoisySurvey | None = None
+    believed: Tally | None = None  # the answer so far
+    checked: int = 0  # evaluations at the last check
+
+    def __post_init__(self) -> None:
+        self._under_way = 0
+
+    @classmethod
+    def first_budget(cls, spec: Spec) -> int:
+        return 2000 * spec.dim
+
+    @classmethod
+    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
+        return 1, MIN_NODE_SIZE
+
+    def renewed(self, context: Context) -> Self:
+        self.believed, self.finalists = self._believed(context.spec), self._runs()
+        self.stage, self.run, self.repeats, context.tree.layers = "explore", None, None, 1
+        return self
+
+    def cycle_gained(self, context: Context) -> bool:
+        return False
+
+    def step(self, context: Context) -> Work[None]:
+        if len(context.spec.x0) and not context.budget.spent:
+            yield from context.scores(context.spec.x0)
+        else:
+            yield from on_one_thread(self._batch(context))
+
+    def _batch(self, context: Context) -> Work[None]:
+        spec, room = context.spec, min(context.spec.settings.width, context.left)
+        self._plan(context)
+        tallies = self.repeats.take(room) if self.repeats else []
+        if self.stage not in ("explore", "refine") and tallies:
+            tallies += self._more(room - len(tallies))
+        points, turn = [tally.point for tally in tallies], None
+        if room > len(tallies):
+            assert self.run
+            tuning = spec.tuning(SurrogateTuning)
+            turn = self.run.turn(spec.space, room - len(tallies), 0.0, context.generator(), tuning)
+            points += list(next(turn))
+        (report,) = yield from context.sample(np.array(points))
+        outputs = report.outputs if spec.has_vectors else spec.sign * report.result[:, None]
+        for tally, *outcome in zip(tallies, outputs, report.result, strict=False):
+            tally.add(*outcome)
+        if turn:
+            finish(turn, report.result[len(tallies) :])
+
+    def _more(self, count: int) -> list[Tally]:
+        """Repeats beyond those planned, for evaluators that would be idle."""
+        assert self.repeats
+        self.repeats.total += count
+        return self.repeats.take(count)
+
+    def _plan(self, context: Context) -> None:
+        """Before new points are drawn: go on to the stage that is due."""
+        spec, tuning, cycle = context.spec, context.spec.tuning(NoisyTuning), context.budget.cycle
+        left = context.left - self._under_way
+        if self.repeats and self.repeats.is_done and self.stage != "confirm":
+            self._conclude(context, self.repeats.tallies, left)
+        if self.stage in ("explore", "refine"):
+            self.run = self.run or self._start(context)
+            if left <= self._reserve(context, self._surveys(context)):
+                self._end_search(context, left)
+            elif self.stage == "explore":
+                self._explore(context, 1 - left / cycle.length)
+            elif self.run.has_ended:
+                self.finalists, self.stage, self.run = self._runs(), "explore", self._start(context)
+            elif self.run.is_stalled:
+                size = min(tuning.growth * self.run.size, left / tuning.generations, MAX_SIZE)
+                self.run.enlarge(max(int(size), self.run.size), tuning.widening)
+        elif self.stage != "confirm" and left <= self._confirming(context) / 2:
+            self._confirm(self._centre(spec), left)
+        is_due = context.budget.spent >= max(2 * self.checked, 10 * CHECK_REPEATS)
+        if is_due and not self.repeats:
+            self.checked = context.budget.spent
+            self.repeats = Repeats.of(self._centre(spec)[None], CHECK_REPEATS)
+
+    def _explore(self, context: Context, done: float) -> None:
+        tuning = context.spec.tuning(NoisyTuning)
+        assert self.run
+        is_over = self.run.has_ended or self.run.is_stalled
+        is_settled = all(run.has_ended for run in self._runs())
+        if is_over and (done < tuning.last_start or is_settled):
+            self.finalists = self._runs()
+            self.run = self._start(context)
+        elif is_over or (done > tuning.explore and not any(run.stalls for run in self.finalists)):
+            if not all(run.has_ended for run in self.finalists) or is_over or not self.finalists:
+                self._race(context)
+
+    def _race(self, context: Context) -> None:
+        spec, self.finalists = context.spec, self._runs()
+        share = spec.tuning(NoisyTuning).race * context.budget.cycle.length / len(self.finalists)
+        centres = spec.space.snapped(np.array([run.centre for run in self.finalists]))
+        self.stage, self.repeats = "race", Repeats.of(centres, max(int(share), 2))
+        if len(centres) == 1:
+            self.stage, self.repeats, self.finalists = "refine", None, []
+
+    def _end_search(self, context: Context, left: int) -> None:
+        spec = context.spec
+        if self.finalists and left > self._confirming(context):
+            self._race(context)
+        elif self._surveys(context):
+            assert self.run
+            lengths = 3 * self.run.deviations[continuous(spec)]
+            self.survey = NoisySurvey(self._centre(spec), lengths)
+            self._measure(context, "pilot", (left - self._confirming(context)) // 4)
+        else:
+            self._vet(context, self._centre(spec), left)
+
+    def _conclude(self, context: Context, tallies: list[Tally], left: int) -> None:
+        spec, self.repeats = context.spec, None
+        scores = [tally.score(spec.ranking) for tally in tallies]
+        if self.stage in ("explore", "refine"):
+            before = self.believed.score(spec.ranking) if self.believed else math.inf
+            if scores[0] < (before if self.finalists else max(before, INFEASIBLE)):
+                self.believed = tallies[0]
+        elif self.stage == "race":
+            self.believed, self.run = tallies[row := int(np.argmin(scores))], self.finalists[row]
+            self.stage, self.finalists = "refine", []
+            if left <= self._reserve(context, self._surveys(context)):
+                self._end_search(context, left)
+        elif self.stage == "vet":
+            row = int(np.argmin(np.maximum(scores, INFEASIBLE / 2)))  # the first that is usable
+            self._confirm(tallies[row].point, left)
+        else:
+            assert self.survey
+            self.survey.learn(tallies, spec, 3.0)
+            if self.stage == "pilot":
+                self._measure(context, "survey", left - self._confirming(context))
+            else:
+                self._vet(context, self.survey.point, left)
+
+    def _measure(self, context: Context, stage: str, budget: int) -> None:
+        assert self.survey
+        points = self.survey.points(context.spec)
+        self.stage, self.repeats = stage, Repeats.of(points, max(budget // len(points), 2))
+
+    def _vet(self, context: Context, centre: Floats, left: int) -> None:
+        spec, run = context.spec, self.run
+        if not ((spec.is_constrained or context.budget.failed) and context.best.exists and run):
+            self._confirm(centre, left)
+            return
+        recent = run.points[-run.size :][run.values[-run.size :] < INFEASIBLE]
+        safe = recent[-1] if len(recent) else context.best.point
+        points = np.vstack([centre + np.outer([0, 0.1, 0.3], safe - centre), safe])
+        self.stage, self.repeats = "vet", Repeats.of(spec.space.snapped(points), 1)
+
+    def _confirm(self, point: Floats, left: int) -> None:
+        self.stage, self.repeats = "confirm", Repeats.of(point[None], max(left, 1))
+
+    def _confirming(self, context: Context) -> int:
+        """The evaluations to keep for the last two stages, in whole batches."""
+        spec, length = context.spec, context.budget.cycle.length
+        share = spec.tuning(NoisyTuning).confirm * length
+        batches = 1 + (spec.is_constrained or context.budget.failed > 0)
+        wanted = np.clip(share, FEWEST_REPEATS, MOST_REPEATS) + batches * spec.settings.width
+        return int(min(wanted, length / 3))
+
+    def _surveys(self, context: Context) -> bool:
+        spec, length = context.spec, context.budget.cycle.length
+        fewest = 4 * (4 * len(continuous(spec)) + 1)
+        return bool(spec.ranking.loss) and 4 < fewest <= spec.tuning(NoisyTuning).survey * length
+
+    def _reserve(self, context: Context, surveys: bool) -> float:
+        tuning, length = context.spec.tuning(NoisyTuning), context.budget.cycle.length
+        shares = surveys * tuning.survey + bool(self.finalists) * tuning.race
+        return self._confirming(context) + shares * length + 2 * len(self.finalists)
+
+    def _runs(self) -> list[NoisyRun]:
+        return self.finalists + [run for run in [self.run] if run and self.stage != "race"]
+
+    def _centre(self, spec: Spec) -> Floats:
+        assert self.run
+        return spec.space.snapped(self.run.centre[None])[0]
+
+    def _start(self, context: Context) -> NoisyRun:
+        """The first at the best point that was given, and the others at the best of the runs."""
+        spec, tuning, earlier = context.spec, context.spec.tuning(NoisyTuning), self.finalists
+        least = size = default_size(spec.dim)
+        mean = context.best.point if context.best.score < math.inf else context.starts(1)[0]
+        if earlier:
+            widest = max(spec.settings.width, *(run.size for run in earlier))
+            grown = widest * tuning.restart_growth
+            size = max(int(min(grown, context.left / 4 / tuning.generations, MAX_SIZE)), least)
+        es = new_cma(mean, 1.0, size, spec.space)
+        es.scales[:] = tuning.sigma * context.scale
+        window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))
+        empty = np.empty((0, spec.dim)), np.empty(0)
+        return NoisyRun(es, size, *empty, window=window, slack=tuning.slack)
+
+    def _believed(self, spec: Spec) -> Tally | None:
+        if self.stage == "confirm" and self.repeats:
+            tally, is_done = self.repeats.tallies[0], self.repeats.is_done
+            before = self.believed.score(spec.ranking) if self.believed else math.inf
+            is_enough = is_done or tally.count >= CHECK_REPEATS or not self.believed
+            if is_enough and tally.score(spec.ranking) < max(before, INFEASIBLE):
+                return tally
+        return self.believed
+
+    def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
+        if not (tally := self._believed(spec)):
+            return best
+        return Incumbent(tally.point, True, tally.score(spec.ranking), tally.mean)
+
+    def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
+        tally = self._believed(spec)
+        bars = self.survey.error_bars(tally, spec) if self.survey and tally else {}
+        return bars | {"fun_stderr": float(tally.errors[0]) if tally else math.nan}
+
+
+@stored("steady-noisy")
+@dataclass
+class SteadyNoisy(Noisy, Proposer):
+    def renewed(self, context: Context) -> Self:
+        self.run = self.run and replace(self.run)  # as it would come from a checkpoint
+        self.finalists = list(map(replace, self.finalists))
+        return super().renewed(context)
+
+    def next_turn(self, context: Context) -> Turn:
+        spec = context.spec
+        self._plan(context)
+        tallies = self.repeats.take(1) if self.repeats else []
+        self._under_way += 1
+        if tallies or self.stage == "confirm":
+            (tally,) = tallies or self._more(1)
+            scores = yield tally.point[None]
+            tally.add(context.outputs, float(scores[0]))
+        else:  # also while a stage waits for its last repeats
+            assert self.run
+            tuning = spec.tuning(SurrogateTuning)
+            yield from self.run.single_turn(spec.space, context.best, context.generator, tuning)
+        self._under_way -= 1
+        return True
