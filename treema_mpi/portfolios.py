@@ -36,7 +36,7 @@ PORTFOLIOS: dict[str, tuple[Any, ...]] = {
         MultistartSqp,
     ),
     "fit": (Fits, SurrogateCma, CoordinateSearch),
-    "noisy": (Noisy,),
+    "noisy": (Noisy, Fits),
     "classic": (Classic, MultistartSqp),
     "hopping": (Hopping,),
     "basins": (Basins, MultistartSqp),

@@ -11,7 +11,7 @@ import pytest
 from helpers import Recorded, bowl, fingerprint, himmelblau, rugged
 from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import find_optima, load_journal, minimize
+from treema_mpi import find_optima, fit, load_journal, minimize
 from treema_mpi.errors import InputError
 
 pytestmark = pytest.mark.mpi(min_size=4)
@@ -114,6 +114,23 @@ def test_every_member_evaluates_every_point_of_its_group(world, size):
 
     minimize(fun, BOX, max_evals=100, ranks_per_evaluation=size, asynchronous=True)
     assert world.allreduce(len(seen)) == 100 * size and seen
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_fit_and_its_random_streams_are_those_of_one_rank(noisy, size):
+    from mpi4py import MPI
+
+    def residuals(x, comm, rng=None):
+        time.sleep(1e-3)
+        draws = comm.allgather(rng.normal() if rng else 0.0)
+        return np.append(x**3 - 1, x.sum()) + 0.1 * draws[-1]
+
+    call = {"max_evals": 300, "noisy": noisy}
+    result = fit(residuals, BOX, ranks_per_evaluation=size, **call)
+    expected = fit(residuals, BOX, seed=result.seed, comm=MPI.COMM_SELF, **call)
+    assert fingerprint(result) == fingerprint(expected)
+    assert np.array_equal(result.covariance, expected.covariance, equal_nan=True)
 
 
 def failing_follower(x, comm):

@@ -60,6 +60,10 @@ class Descent:
             self.unsent, self.steps = list(lacking), self.steps + 1
         return lacking
 
+    def has_reached(self, score: float, key: int) -> bool:
+        """Whether a point is its own, also among those that it still waits for the rest of."""
+        return self.score <= score or (self._run is not None and key in self._keys)
+
     def is_hopeless(self, goal: float, tuning: BfgsTuning) -> bool:
         """Whether its last gains are all below a share of what it lacks, and are not picking up."""
         gains = self.gains[-tuning.slow :]

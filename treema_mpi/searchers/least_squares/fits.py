@@ -53,7 +53,7 @@ class Fits(Multistart, Lead):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return True
+        return bool(spec.ranking.loss)
 
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
@@ -70,15 +70,19 @@ class Fits(Multistart, Lead):
         return 0.0
 
     def review(self, context: Context) -> None:
-        spec, best, own = context.spec, context.best, self._own
-        for descent in own:
+        spec, best = context.spec, context.best
+        if not best.exists:
+            return
+        for descent in self._own:
             descent.wanted(context)
             if descent.survey and descent.survey.score < INFEASIBLE:
-                self._keep(descent.survey, context)
+                self._keep(descent.survey, context, descent.is_given)
             descent.survey = None
         super().review(context)
+        self.descents.sort(key=lambda each: not (isinstance(each, FitDescent) and each.is_given))
         self._collect(context)
-        is_held = any(descent.score <= best.score for descent in self.descents)
+        (key,) = keys_of(best.point[None], spec.space)
+        is_held = any(descent.has_reached(best.score, key) for descent in self.descents)
         is_new = self.polished <= best.score < min(self.examined, INFEASIBLE)
         if is_new and not is_held and not self._holds_for(self.answer(best, spec), spec):
             self.examined = best.score
@@ -86,18 +90,17 @@ class Fits(Multistart, Lead):
             descent.is_held = spec.is_constrained
         assert context.cache
         used = [descent.used for descent in self._own if len(descent.wanted(context))]
-        context.cache.keep_residuals(set(keys_of(best.point[None], spec.space)).union(*used))
+        context.cache.keep_residuals({key}.union(*used))
 
     @property
     def _own(self) -> list[FitDescent]:
         return [descent for descent in self.descents if isinstance(descent, FitDescent)]
 
-    def _keep(self, survey: Survey, context: Context) -> None:
-        """Of two minima that are as low as each other, the first: it may be that of `x0`."""
+    def _keep(self, survey: Survey, context: Context, is_given: bool) -> None:
+        """Of two minima that are as low as each other, that of `x0`, or else the first."""
         spec, old = context.spec, self.survey
         is_stale = not self._holds_for(self.answer(context.best, spec), spec)
-        is_same = old and old.covers(survey.point, spec) and old.ties(survey.score, old.score)
-        if not old or is_stale or is_same or not old.ties(old.score, survey.score):
+        if not old or is_stale or not old.ties(old.score, survey.score) or (old.ties(survey.score, old.score) and (is_given or old.covers(survey.point, spec))):
             self.survey = survey
 
     def _holds_for(self, best: Incumbent, spec: Spec) -> bool:
@@ -122,7 +125,9 @@ class Fits(Multistart, Lead):
         spec, best, tuning = context.spec, context.best.score, context.spec.tuning(FitsTuning)
         if descent.score <= best or descent.surveys or descent.is_given:
             return False
-        if (first := self._own[0]) is not descent and first.draws_in(descent):
+        if (first := min(self._own, key=lambda each: each.value)) is not descent and first.draws_in(
+            descent
+        ):
             return True
         if self.survey and descent.value >= self.survey.score and descent.solver:
             if self.survey.rise(descent.place, spec) < self._margin(spec):
@@ -195,7 +200,8 @@ class Fits(Multistart, Lead):
     def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
         """A twin of the surveyed minimum that is lower only by rounding does not replace it."""
         survey = self.survey
-        if not survey or survey.covers(best.point, spec):
+        has_residuals = len(spec.ranking.residuals(best.outputs))  # a known point may lack them
+        if not survey or (has_residuals and survey.covers(best.point, spec)):
             return best
         is_twin = survey.ties(survey.score, best.score) and best.score > spec.target_score
         return Incumbent(survey.point, True, survey.score, survey.outputs) if is_twin else best
@@ -213,11 +219,14 @@ class Fits(Multistart, Lead):
 
 
 def _by_magnitude(points: Floats, spec: Spec, random: np.random.Generator) -> Floats:
-    """Bounds such as 0.01 and 100 say that the order of magnitude is what is unknown."""
-    space = spec.space
+    """Bounds such as 0.01 and 100, or a start with none, leave the order of magnitude open."""
+    space, least = spec.space, spec.tuning(GaussNewtonTuning).least_scale
     near, far = np.sort(abs(np.array(space[:2])), axis=0)
-    applies = (np.sign(space.lower) * np.sign(space.upper) >= 0) & ~spec.is_open
-    applies[np.flatnonzero(space.types)] = False
-    near = np.where(near > 0, near, spec.tuning(GaussNewtonTuning).least_scale * far)
+    signs = np.sign(np.sign(space.lower) + np.sign(space.upper))
+    if spec.is_open.any():
+        signs = np.where(spec.is_open, np.sign(spec.x0[0]), signs)
+        near, far = np.where(spec.is_open, [least / 10 * spec.scale, spec.scale], [near, far])
+    signs[np.flatnonzero(space.types)] = 0
+    near = np.where(near > 0, near, least * far)
     sizes = near * (far / near) ** random.random(points.shape)
-    return np.where(applies, np.sign(space.lower + space.upper) * sizes, points).clip(*space[:2])
+    return np.where(signs, signs * sizes, points).clip(*space[:2])

@@ -25,18 +25,18 @@ class GaussNewtonTuning:
 
     key: ClassVar = "gauss_newton"
 
-    radius: float = 0.3  # of the first step, in scales
+    radius: float = 0.9  # of the first step, in scales
     longest: float = 3.0
-    trials: int = 3  # radii side by side
+    trials: int = 2  # radii side by side
     ratio: float = 3.0  # between them
-    bend: float = 0.5  # the most that a step is bent, over its length
+    bend: float = 0.95  # the most that a step is bent, over its length
     caution: float = 0.3  # the share of a bend's promise that is not believed
     easy: float = 0.75  # of its promise: if a full step gains that, the next is not tried first
     enough: float = 0.25  # and then taken, if it gains this share
     curved_from: float = 0.02  # from this length on, steps of the other kind are tried too
     others: int = 2  # so many
     iterations: int = 40  # per variable
-    crossing: float = 0.25  # the scale of a variable that can change sign, in widths
+    crossing: float = 0.07  # the scale of a variable that can change sign, in widths
     least_scale: float = 1e-3  # of one with a bound at zero
 
 
@@ -86,7 +86,7 @@ class GaussNewton:
         model, tuning, before = self.model(frame), frame.tuning, self.value
         longest = model.step(tuning.longest)
         self.promise = before - float(frame.loss.total(model.at(longest.move)))
-        if not self.promise > self.blur:
+        if not self.promise > self.blur / 30:  # the blur is only an estimate, and a try is cheap
             self.has_ended = True
             return
         reach = self.radius * tuning.ratio

@@ -63,7 +63,8 @@ def slopes_from(
             points[failed] = (x + multiple * (points[failed] - x)).clip(*box)
             found[failed] = yield points[failed]
     slopes = (found - residuals).T / (points - x).diagonal()
-    return np.where(np.isfinite(slopes), slopes, 0.0)
+    # In the order that a checkpoint restores, for the last bits of BLAS depend on it.
+    return np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0.0))
 
 
 def gauged(x: Floats, residuals: Floats, scale: Floats, box: Floats) -> Steps[Jacobian]:

@@ -15,7 +15,8 @@ from ..sqp.batched import continuous, tabled
 from .repeats import Tally
 
 LONGEST = 0.05  # difference, in widths
-GROWTH = 10.0  # of a difference, from one pass to the next
+GROWTH = 3.0  # of a difference, from one pass to the next
+SHARES = 1 / 8, 1 / 7, 1.0  # of what is left: two pilots, and the measurement
 
 
 @stored("noisy-survey")
@@ -23,6 +24,7 @@ GROWTH = 10.0  # of a difference, from one pass to the next
 class NoisySurvey:
     point: Floats
     lengths: Floats  # of the differences
+    passes: int = 0  # that are done
     slopes: Floats = field(default_factory=lambda: np.empty((0, 0)))
     doubts: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -34,8 +36,9 @@ class NoisySurvey:
         points[1:, free] = around
         return points
 
-    def learn(self, tallies: list[Tally], spec: Spec, more: float) -> None:
-        """Move to the linear model's minimum, and suit the differences to `more` times the data."""
+    def learn(self, tallies: list[Tally], spec: Spec) -> None:
+        """Move to the linear model's minimum, and suit the differences to the last pass."""
+        self.passes += 1
         ranking, free, centre = spec.ranking, continuous(spec), tallies[0]
         if not (count := len(residuals := ranking.residuals(centre.mean))):
             return
@@ -50,12 +53,10 @@ class NoisySurvey:
         near, far, bends = parabolas(x, table[0], points, table[1:])
         self.slopes, self.doubts = far, np.hypot.reduce((near - far)[:count], axis=0) / 2
 
-        noise = np.hypot.reduce(centre.errors[-count:]) / np.sqrt(more)
+        noise = np.hypot.reduce(centre.errors[-count:])
         effects, bend = (np.hypot.reduce(each[:count], axis=0) for each in (far, bends))
-        straight = effects / np.maximum(
-            bend - 0.6 * noise * np.sqrt(more) / self.lengths**2, 1e-300
-        )
-        wanted = (noise * straight**2 / effects) ** (1 / 3) / 2
+        straight = effects / np.maximum(bend - 0.7 * noise / self.lengths**2, 1e-300)
+        wanted = (noise / 2.5 * straight**2 / effects) ** (1 / 3) / 2
         if np.isfinite(far).all() and not spec.is_constrained:
             assert ranking.loss
             low, high = (np.array(spec.space[:2])[:, free] - x) / self.lengths
@@ -63,7 +64,7 @@ class NoisySurvey:
             self.point = self.point.copy()
             self.point[free] += model.step(1.0).move * self.lengths
             self.point = spec.space.snapped(self.point[None])[0]
-        self.lengths = np.fmin(wanted, GROWTH * self.lengths).clip(self.lengths / GROWTH)
+        self.lengths = np.fmin(wanted, GROWTH * self.lengths).clip(self.lengths / GROWTH**2)
 
     def error_bars(self, answer: Tally, spec: Spec) -> dict[str, Any]:
         assert spec.ranking.loss

@@ -3,7 +3,7 @@
 explore   CMA-ES runs with ever larger samples, each until noise stops it
 race      their centres, by repeats
 refine    the winner goes on, with a larger sample whenever it stalls
-survey    in a fit, the Jacobian there: a pilot, and then the measurement
+survey    in a fit, the Jacobian there
 vet       where points fail or break constraints, a usable one near the centre
 confirm   fresh repeats of the answer, which no choice has depended on
 """
@@ -30,12 +30,13 @@ from ...stored import stored
 from ..sqp.batched import continuous
 from ..surrogate.restarts import MAX_SIZE
 from ..surrogate.run import SurrogateTuning
-from .regression import NoisySurvey
+from .regression import SHARES, NoisySurvey
 from .repeats import Repeats, Tally
 from .run import NoisyRun
 
 FEWEST_REPEATS, MOST_REPEATS = 20, 400  # of the answer
 CHECK_REPEATS = 6
+PILOT = 0.005  # the shortest first difference, in scales
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class NoisyTuning:
     confirm: float = 0.02
 
     sigma: float = 0.2
+    near_sigma: float = 0.02  # after a fit's descents
     window: float = 1.0  # generations in which a run must gain, per variable and for the least size
     restart_growth: float = 4.0  # of the sample
     growth: float = 2.0  # when the winner stalls
@@ -86,13 +88,14 @@ class Noisy(Lead):
 
     def renewed(self, context: Context) -> Self:
         self.believed, self.finalists = self._believed(context.spec), self._runs()
-        self.stage, self.run, self.repeats, context.tree.layers = "explore", None, None, 1
+        self.stage, self.run, self.repeats = "explore", None, None
         return self
 
     def cycle_gained(self, context: Context) -> bool:
         return False
 
     def step(self, context: Context) -> Work[None]:
+        context.tree.layers = 1
         if len(context.spec.x0) and not context.budget.spent:
             yield from context.scores(context.spec.x0)
         else:
@@ -102,7 +105,9 @@ class Noisy(Lead):
         spec, room = context.spec, min(context.spec.settings.width, context.left)
         self._plan(context)
         tallies = self.repeats.take(room) if self.repeats else []
-        if self.stage not in ("explore", "refine") and tallies:
+        if self.stage in ("explore", "refine"):
+            room = max(min(room, context.left - self._reserve(context)), len(tallies), 1)
+        elif tallies:
             tallies += self._more(room - len(tallies))
         points, turn = [tally.point for tally in tallies], None
         if room > len(tallies):
@@ -131,7 +136,7 @@ class Noisy(Lead):
             self._conclude(context, self.repeats.tallies, left)
         if self.stage in ("explore", "refine"):
             self.run = self.run or self._start(context)
-            if left <= self._reserve(context, self._surveys(context)):
+            if left <= self._reserve(context):
                 self._end_search(context, left)
             elif self.stage == "explore":
                 self._explore(context, 1 - left / cycle.length)
@@ -173,9 +178,9 @@ class Noisy(Lead):
             self._race(context)
         elif self._surveys(context):
             assert self.run
-            lengths = 3 * self.run.deviations[continuous(spec)]
+            lengths = np.maximum(3 * self.run.deviations, PILOT * context.scale)[continuous(spec)]
             self.survey = NoisySurvey(self._centre(spec), lengths)
-            self._measure(context, "pilot", (left - self._confirming(context)) // 4)
+            self._measure(context, left)
         else:
             self._vet(context, self._centre(spec), left)
 
@@ -189,23 +194,24 @@ class Noisy(Lead):
         elif self.stage == "race":
             self.believed, self.run = tallies[row := int(np.argmin(scores))], self.finalists[row]
             self.stage, self.finalists = "refine", []
-            if left <= self._reserve(context, self._surveys(context)):
+            if left <= self._reserve(context):
                 self._end_search(context, left)
         elif self.stage == "vet":
             row = int(np.argmin(np.maximum(scores, INFEASIBLE / 2)))  # the first that is usable
             self._confirm(tallies[row].point, left)
         else:
             assert self.survey
-            self.survey.learn(tallies, spec, 3.0)
-            if self.stage == "pilot":
-                self._measure(context, "survey", left - self._confirming(context))
+            self.survey.learn(tallies, spec)
+            if self.survey.passes < len(SHARES):
+                self._measure(context, left)
             else:
                 self._vet(context, self.survey.point, left)
 
-    def _measure(self, context: Context, stage: str, budget: int) -> None:
+    def _measure(self, context: Context, left: int) -> None:
         assert self.survey
         points = self.survey.points(context.spec)
-        self.stage, self.repeats = stage, Repeats.of(points, max(budget // len(points), 2))
+        each = int(SHARES[self.survey.passes] * (left - self._confirming(context)) / len(points))
+        self.stage, self.repeats = "survey", Repeats.of(points, max(each, 2))
 
     def _vet(self, context: Context, centre: Floats, left: int) -> None:
         spec, run = context.spec, self.run
@@ -230,13 +236,13 @@ class Noisy(Lead):
 
     def _surveys(self, context: Context) -> bool:
         spec, length = context.spec, context.budget.cycle.length
-        fewest = 4 * (4 * len(continuous(spec)) + 1)
-        return bool(spec.ranking.loss) and 4 < fewest <= spec.tuning(NoisyTuning).survey * length
+        fewest = 8 * (4 * len(continuous(spec)) + 1)
+        return bool(spec.ranking.loss) and 8 < fewest <= spec.tuning(NoisyTuning).survey * length
 
-    def _reserve(self, context: Context, surveys: bool) -> float:
+    def _reserve(self, context: Context) -> int:
         tuning, length = context.spec.tuning(NoisyTuning), context.budget.cycle.length
-        shares = surveys * tuning.survey + bool(self.finalists) * tuning.race
-        return self._confirming(context) + shares * length + 2 * len(self.finalists)
+        shares = self._surveys(context) * tuning.survey + bool(self.finalists) * tuning.race
+        return self._confirming(context) + int(shares * length) + 2 * len(self.finalists)
 
     def _runs(self) -> list[NoisyRun]:
         return self.finalists + [run for run in [self.run] if run and self.stage != "race"]
@@ -246,7 +252,7 @@ class Noisy(Lead):
         return spec.space.snapped(self.run.centre[None])[0]
 
     def _start(self, context: Context) -> NoisyRun:
-        """The first at the best point that was given, and the others at the best of the runs."""
+        """At the point with the lowest value so far, if there is one."""
         spec, tuning, earlier = context.spec, context.spec.tuning(NoisyTuning), self.finalists
         least = size = default_size(spec.dim)
         mean = context.best.point if context.best.score < math.inf else context.starts(1)[0]
@@ -255,7 +261,8 @@ class Noisy(Lead):
             grown = widest * tuning.restart_growth
             size = max(int(min(grown, context.left / 4 / tuning.generations, MAX_SIZE)), least)
         es = new_cma(mean, 1.0, size, spec.space)
-        es.scales[:] = tuning.sigma * context.scale
+        is_near = context.budget.spent > spec.settings.width + len(spec.x0) and not earlier
+        es.scales[:] = (tuning.near_sigma if is_near else tuning.sigma) * context.scale
         window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))
         empty = np.empty((0, spec.dim)), np.empty(0)
         return NoisyRun(es, size, *empty, window=window, slack=tuning.slack)
