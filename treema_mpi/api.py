@@ -250,7 +250,7 @@ def fit(
     >>> t, y = np.arange(5.0), np.array([2.02, 1.19, 0.75, 0.44, 0.28])
     >>> result = fit(lambda p: p[0] * np.exp(-p[1] * t) - y, [(0, 10), (0, 5)], max_evals=500)
     >>> result.x.round(2), result.stderr.round(3)
-    (array([2.01, 0.5 ]), array([0.016, 0.007]))
+    (array([2.01, 0.5 ]), array([0.018, 0.009]))
     """
     call = dict(locals(), loss=str(loss) if loss is None else loss)
     return _optimize(fun=call.pop("residuals"), **call)

@@ -47,7 +47,7 @@ def read_known(request: Request) -> tuple[Floats, Floats]:
     points, outputs = points[inside], completed(points[inside], outputs[inside], request)
     if request.ranking.loss and len(residuals):
         outputs = _with_residuals(
-            outputs, list(compress(residuals, list(inside))), request.ranking.loss
+            outputs, list(compress(residuals, np.ravel(inside))), request.ranking.loss
         )
     return points, outputs
 

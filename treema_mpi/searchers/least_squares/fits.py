@@ -100,8 +100,10 @@ class Fits(Multistart, Lead):
         """Of two minima that are as low as each other, that of `x0`, or else the first."""
         spec, old = context.spec, self.survey
         is_stale = not self._holds_for(self.answer(context.best, spec), spec)
-        if not old or is_stale or not old.ties(old.score, survey.score) or (old.ties(survey.score, old.score) and (is_given or old.covers(survey.point, spec))):
-            self.survey = survey
+        if old and not is_stale and old.ties(old.score, survey.score):  # it is no lower
+            is_preferred = is_given or old.covers(survey.point, spec)
+            survey = survey if is_preferred and old.ties(survey.score, old.score) else old
+        self.survey = survey
 
     def _holds_for(self, best: Incumbent, spec: Spec) -> bool:
         return bool(self.survey and self.survey.covers(best.point, spec))
@@ -123,15 +125,14 @@ class Fits(Multistart, Lead):
         if not isinstance(descent, FitDescent):
             return super()._is_hopeless(descent, context)
         spec, best, tuning = context.spec, context.best.score, context.spec.tuning(FitsTuning)
-        if descent.score <= best or descent.surveys or descent.is_given:
+        if descent.score <= best or descent.surveys or descent.is_given or not descent.solver:
             return False
-        if (first := min(self._own, key=lambda each: each.value)) is not descent and first.draws_in(
-            descent
-        ):
+        first, survey = min(self._own, key=lambda each: each.value), self.survey
+        if first is not descent and first.draws_in(descent):
             return True
-        if self.survey and descent.value >= self.survey.score and descent.solver:
-            if self.survey.rise(descent.place, spec) < self._margin(spec):
-                return True
+        rise = survey.rise(descent.place, spec) if survey else math.inf
+        if survey and descent.value >= survey.score and rise < self._margin(spec):
+            return True
         gains, lag = descent.gains[-tuning.slow :], descent.value - best
         is_steady = len(gains) == tuning.slow and gains[-1] <= 2 * max(gains[:-1], default=0.0)
         if not (is_steady and max(gains) < tuning.hopeless * lag):

@@ -83,7 +83,8 @@ class Survey:
 
         Each column is divided by its error, so that a singular value is a signal-to-noise ratio.
         """
-        assert (loss := spec.ranking.loss)
+        loss = spec.ranking.loss
+        assert loss
         residuals, free = spec.ranking.residuals(self.outputs), continuous(spec)
         jacobian, x = self.slopes[: len(residuals)], self.point[free]
         lower, upper = spec.space.lower[free], spec.space.upper[free]

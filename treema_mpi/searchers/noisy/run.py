@@ -20,7 +20,6 @@ class NoisyRun(Run):
     means: list[Floats] = field(default_factory=list)  # by generation
     levels: list[list[float]] = field(default_factory=list)  # their median, its error, their size
     since: int = 0  # generations at this size
-    stalls: int = 0
 
     @property
     def is_stalled(self) -> bool:
@@ -44,7 +43,7 @@ class NoisyRun(Run):
         return np.average(points, axis=0, weights=weights)
 
     def enlarge(self, size: int, widening: float) -> None:
-        self.size, self.since, self.stalls = size, 0, self.stalls + 1
+        self.size, self.since = size, 0
         self.es.state["sigma"][0] *= widening
         self.samples, self.scores, self._sent = self.samples[:0], self.scores[:0], set()
 

@@ -141,7 +141,7 @@ class Noisy(Lead):
             elif self.stage == "explore":
                 self._explore(context, 1 - left / cycle.length)
             elif self.run.has_ended:
-                self.finalists, self.stage, self.run = self._runs(), "explore", self._start(context)
+                self._restart(context)
             elif self.run.is_stalled:
                 size = min(tuning.growth * self.run.size, left / tuning.generations, MAX_SIZE)
                 self.run.enlarge(max(int(size), self.run.size), tuning.widening)
@@ -153,16 +153,20 @@ class Noisy(Lead):
             self.repeats = Repeats.of(self._centre(spec)[None], CHECK_REPEATS)
 
     def _explore(self, context: Context, done: float) -> None:
-        tuning = context.spec.tuning(NoisyTuning)
-        assert self.run
-        is_over = self.run.has_ended or self.run.is_stalled
-        is_settled = all(run.has_ended for run in self._runs())
-        if is_over and (done < tuning.last_start or is_settled):
-            self.finalists = self._runs()
+        """Runs that have converged need no refining, so they leave the budget to new ones."""
+        tuning, run = context.spec.tuning(NoisyTuning), self.run
+        assert run
+        is_over = run.has_ended or run.is_stalled
+        have_ended = [each.has_ended for each in self.finalists]
+        if is_over and (done < tuning.last_start or all([*have_ended, run.has_ended])):
+            self._restart(context)
+        elif is_over or (done > tuning.explore and not (have_ended and all(have_ended))):
+            self._race(context)
+
+    def _restart(self, context: Context) -> None:
+        if context.left > 3 * self._reserve(context):
+            self.finalists, self.stage = self._runs(), "explore"
             self.run = self._start(context)
-        elif is_over or (done > tuning.explore and not any(run.stalls for run in self.finalists)):
-            if not all(run.has_ended for run in self.finalists) or is_over or not self.finalists:
-                self._race(context)
 
     def _race(self, context: Context) -> None:
         spec, self.finalists = context.spec, self._runs()
