@@ -6,7 +6,7 @@
 import numpy as np
 from scipy.integrate import odeint
 
-from treema_mpi import minimize
+from treema_mpi import fit
 
 POPULATION = 100_000
 DAYS = np.arange(0, 61, 2)
@@ -27,20 +27,20 @@ def infected(infection_rate, recovery_rate, first_cases):
 counts = np.random.default_rng(0).poisson(infected(0.5, 0.2, 10))
 
 
-def misfit(x):
+def residuals(x):
     # The square root evens out the noise of counts.
-    return np.sum((np.sqrt(np.maximum(infected(*x), 0)) - np.sqrt(counts)) ** 2)
+    return np.sqrt(np.maximum(infected(*x), 0)) - np.sqrt(counts)
 
 
-result = minimize(
-    misfit,
+result = fit(
+    residuals,
     [(0.01, 10), (0.01, 10), (0.1, 1000)],
     names=["infection_rate", "recovery_rate", "first_cases"],
     log_scale=True,  # each is known only to within orders of magnitude
-    max_evals=1500,
+    max_evals=1000,
     seed=1,
     workers=-1,
     progress=True,
 )
-for name, value in zip(result.names, result.x, strict=True):
-    print(f"{name} = {value:.4g}")
+for name, value, error in zip(result.names, result.x, result.stderr, strict=True):
+    print(f"{name} = {value:.4g} +- {error:.1g}")

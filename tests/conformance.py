@@ -23,6 +23,8 @@ CASES = [
     for job, names in (("minimize", METHODS), ("find_optima", ALL_OPTIMA_METHODS))
     for method in names
     for problem in PROBLEMS
+    # The others are `classic` with parts switched off, and meet constraints as it does.
+    if problem == "plain" or method in ALL_OPTIMA_METHODS
 ]
 
 

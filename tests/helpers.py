@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from treema_mpi import minimize
 from treema_mpi.engine.known import Known
 from treema_mpi.engine.search import Search
 from treema_mpi.kernels.evaluation import BatchFunction, new_evaluator
@@ -71,6 +72,12 @@ class Unchanged:
 
     def _fingerprint(self):
         return ""
+
+
+def alone(*args, **kwargs):
+    from mpi4py import MPI
+
+    return minimize(*args, **kwargs, comm=MPI.COMM_SELF)
 
 
 def fingerprint(result):

@@ -21,7 +21,7 @@ def printed_by(name, folder, ranks=None):
 
 
 def values_from(*run):
-    return {name: float(value) for name, _, value in printed_by(*run)}
+    return {name: float(value) for name, _, value, *_ in printed_by(*run)}
 
 
 @needs_mpirun

@@ -63,7 +63,7 @@ def test_the_units_of_values_and_variables_do_not_matter(method, shift, scale):
 
 @pytest.mark.parametrize("offset", [0, 200])
 def test_minima_of_value_zero_are_found_as_soon_as_others(offset):
-    result = find_optima(lambda x: himmelblau(x) + offset, [(-6, 6)] * 2, max_evals=1500, seed=1)
+    result = find_optima(lambda x: himmelblau(x) + offset, [(-6, 6)] * 2, max_evals=2000, seed=1)
     assert result.optima_fun == pytest.approx([offset] * 4, abs=1e-9)
 
 

@@ -36,7 +36,8 @@ def run(residuals=decay, bounds=BOX, **call):
 
 
 def bits(result):
-    return *fingerprint(result), result.stderr.tobytes(), result.residuals.tobytes(), result.message
+    arrays = result.stderr.tobytes(), result.residuals.tobytes()
+    return repr(fingerprint(result)), arrays, result.message
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,8 @@ def test_a_whole_number_is_fitted_with_the_rest(seed):
     def stepped(x):
         return decay([x[0], x[1], x[2] + 0.2 * x[3]])
 
-    result = run(stepped, [*BOX[:2], (0, 0.1), (0, 9)], integrality=[0, 0, 0, 1], seed=seed)
+    call = {"integrality": [0, 0, 0, 1], "max_evals": 1200, "seed": seed}
+    result = run(stepped, [*BOX[:2], (0, 0.1), (0, 9)], **call)
     assert result.fun == pytest.approx(decay(BEST) @ decay(BEST), rel=1e-6)
 
 
@@ -204,7 +206,7 @@ def test_one_seed_gives_one_result_on_any_workers():
 @pytest.mark.parametrize("constraints", [(), NonlinearConstraint(lambda x: x[::2], 0, [2.9, 9])])
 def test_a_fit_resumes_from_any_batch_and_its_journal_has_the_residuals(tmp_path, constraints):
     def patchy(x):
-        return math.nan if x[0] > 8 else decay(x)
+        return math.nan if x[1] > 3 else decay(x)
 
     call = {"constraints": constraints, "max_evals": 350}
     expected, fun = run(patchy, **call), Recorded(patchy)

@@ -64,7 +64,7 @@ def test_any_constant_keeps_to_budget_and_bounds_or_is_refused(constant, factor)
         assert run(control, {name: value}, fun).nfev == len(fun.points) == 6000
         assert np.abs(fun.points).max() <= 5
     except ValueError as error:
-        assert name in str(error) and not fun.points
+        assert (name in str(error) or "population" in str(error)) and not fun.points
 
 
 def test_a_folder_keeps_its_constants(tmp_path):

@@ -128,7 +128,7 @@ def test_a_run_files_variable_needs_only_a_start(tmp_path):
         ({"bounds": [(2, None)]}, "x0 is 1.0, outside its bounds"),
         ({"x0": [math.inf]}, "x0 is inf, and must be finite"),
         ({"x0": [-1], "log_scale": True}, "must be above 0"),
-        ({"method": "classic"}, "only minimize with method 'adaptive'"),
+        ({"method": "classic"}, "only minimize and fit with method 'adaptive'"),
         ({"options": {"layers": 2}}, "the islands need them"),
         ({"x0": np.ones(151)}, "the limit for a search without them is 150 variables"),
     ],

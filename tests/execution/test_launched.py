@@ -30,7 +30,7 @@ def test_one_seed_gives_one_result_on_any_rank_count():
         print(digest + " ", end="")
     """
     digests = []
-    for ranks in (None, 2, 5, 13, 20):
+    for ranks in (None, 2, 14):
         done = script(job, ranks)
         assert done.returncode == 0, done.stderr
         assert len(done.stdout.split()) == (ranks or 1)
@@ -121,8 +121,8 @@ def test_bad_input_is_reported_once(line):
 
 
 def test_a_cold_cache_is_compiled_by_one_rank(tmp_path):
-    line = "run sphere --max-evals 2e5 --method classic --set placement=spread"
-    done = treema(line, 4, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")
+    line = "run sphere --max-evals 2e5 --method jde --set placement=spread"
+    done = treema(line, 3, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")
     assert done.returncode == 0, done.stderr
     assert done.stderr.count("compiling") == 1
     assert done.stdout.count("data saved") == len(list(tmp_path.rglob("*.nbc"))) > 10

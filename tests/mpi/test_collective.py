@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, bowl, every_method, fingerprint, rugged
+from helpers import Recorded, Unchanged, alone, bowl, every_method, fingerprint, rugged
 from threadpoolctl import threadpool_info
 
 from treema_mpi import minimize, problems
@@ -17,19 +17,6 @@ from treema_mpi.execution.transport import Tag, Transport
 
 pytestmark = pytest.mark.mpi(min_size=4)
 BOX = [(-5, 5)] * 3
-
-
-@pytest.fixture
-def world():
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD
-
-
-def alone(*args, **kwargs):
-    from mpi4py import MPI
-
-    return minimize(*args, **kwargs, comm=MPI.COMM_SELF)
 
 
 def sleeping(seconds, fun=rugged):

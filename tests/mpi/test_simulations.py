@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, fingerprint, himmelblau, rugged
+from helpers import Recorded, alone, bowl, fingerprint, himmelblau, rugged
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import find_optima, fit, load_journal, minimize
@@ -16,19 +16,6 @@ from treema_mpi.errors import InputError
 
 pytestmark = pytest.mark.mpi(min_size=4)
 BOX = [(-5, 5)] * 4
-
-
-@pytest.fixture
-def world():
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD
-
-
-def alone(*args, **kwargs):
-    from mpi4py import MPI
-
-    return minimize(*args, **kwargs, comm=MPI.COMM_SELF)
 
 
 def uneven(fun):

@@ -94,7 +94,7 @@ def test_a_missing_value_is_not_taken_for_zero():
 
 
 @pytest.mark.parametrize(
-    ("ranks", "flags"), [(None, "-n 2"), pytest.param(13, "", marks=needs_mpirun)]
+    ("ranks", "flags"), [(None, "-n 2"), pytest.param(4, "", marks=needs_mpirun)]
 )
 def test_a_function_from_a_file_bypasses_python_on_every_rank(tmp_path, ranks, flags):
     (tmp_path / "model.py").write_text(

@@ -22,7 +22,7 @@ BOX = [(-5, 5)] * 2
 STARTS = [[-4.9, 1.0], [1.0, 1.0], [-4.8, 2.0]]
 FAULTS = {
     "time limit of 0.3 s": lambda: ctypes.PyDLL(None).sleep(600),  # holds the GIL
-    "Segmentation fault": lambda: faulthandler.disable() or os.kill(os.getpid(), 11),
+    "Segmentation fault": lambda: (faulthandler.disable(), os.kill(os.getpid(), 11)),
     "exited with 0": lambda: os._exit(0),
     "called sys.exit(3)": lambda: sys.exit(3),
 }

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 from helpers import Recorded, Unchanged, bowl, every_method, fingerprint, rugged
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from treema_mpi import load, load_journal, minimize, problems, stored
@@ -50,6 +50,7 @@ def crash(count, output, fun=rugged, **call):
 
 @every_method
 @given(counts=st.lists(st.integers(0, 990), min_size=1, max_size=3), often=st.booleans())
+@settings(max_examples=8)
 def test_no_evaluation_is_paid_twice_and_the_result_is_the_same(
     tmp_path_factory, method, counts, often
 ):

@@ -29,7 +29,7 @@ class Descent:
     scale: Floats
     incumbent: float  # the best score at its start
     width: int  # the points that it may ask for at a time without waste
-    relief: float = 0.0  # the scale of the values, where no digit far below it is wanted
+    least_size: float = 0.0  # see `Bfgs`
 
     def __post_init__(self) -> None:
         self.point, self.score = self.candidates[0], math.inf  # the lowest that it has met
@@ -91,7 +91,7 @@ class Descent:
 
     def _by_bfgs(self, spec: Spec, x: Floats, box: Floats, score: float) -> Run:
         bfgs = Bfgs(x, score, box, self.reach, self.width, spec.tuning(BfgsTuning))
-        bfgs.relief = self.relief
+        bfgs.least_size = self.least_size
         self.gains, steps, scores = bfgs.gains, bfgs.run(), None
         while (asked := _next(steps, scores)) is not None:
             scores = spec.ranking.scores((yield self._whole(asked)))

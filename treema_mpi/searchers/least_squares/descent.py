@@ -36,7 +36,7 @@ class FitDescent(Descent):
     start: Floats = field(default_factory=lambda: np.empty(0))  # whose integers it keeps
     values: list[float] = field(default_factory=list)  # by iteration
     surveys: list[float] = field(default_factory=list)  # the value at each
-    is_sharp: bool = False  # the last one's differences were short enough
+    is_sharp: bool = False  # the last one's differences were of a fair length
     is_surveying: bool = False  # in this iteration
     lowest: list[Any] = field(default_factory=list)  # its point and score before this iteration
 
@@ -101,7 +101,7 @@ class FitDescent(Descent):
             is_due = is_settled or solver.has_ended
         else:
             has_moved = self.surveys[-1] - solver.value > 1e-8 * solver.value + 10 * solver.blur
-            is_due = solver.has_ended and (has_moved or not (self.is_sharp or self.surveys[1:]))
+            is_due = (solver.has_ended and has_moved) or not self.is_sharp
         solver.has_ended |= is_settled and not leads
         self.is_surveying = leads and is_due and len(self.surveys) < MAX_SURVEYS
         self.solver, self.lowest, self.used = solver, [self.point, self.score], set()
@@ -144,20 +144,17 @@ class FitDescent(Descent):
         outputs = trimmed((yield (point := self._whole(at.x[None])))[0])
         if not len(ranking.residuals(outputs)):
             outputs = np.append(outputs, at.residuals)
-        lengths = at.differences(2) * at.scale
+        lengths = at.differences(2) * at.scale * 0.99 ** len(self.surveys)  # so no point recurs
         values = np.append(at.residuals, ranking.table(outputs[None])[0, 1:])
         steps = twice(at.x, values, lengths, frame.box)
         slopes, other, bends = yield from self._serve(spec, steps, count, outputs)
         doubts, own = np.hypot.reduce((slopes - other)[:count], axis=0), slopes[:count]
-        bend = np.maximum(np.hypot.reduce(bends[:count], axis=0) - at.noise / lengths**2, 0.0)
-        straight = np.fmin(np.hypot.reduce(own, axis=0) / bend / at.scale, 1.0).clip(1e-6)
-        solver.at = replace(
-            at, slopes=np.where(np.isfinite(own), own, at.slopes), straight=straight
-        )
+        solver.at = at = at.refined(own, doubts, bends[:count], lengths)
         solver.has_ended, solver.failures, solver.is_easy = False, 0, True
         solver.radius = max(solver.radius, 1e-3)
         self.surveys.append(solver.value)
-        self.is_sharp = bool((doubts <= 1e-7 * np.hypot.reduce(own, axis=0)).all())
+        is_suited = abs(np.log(at.differences(2) * at.scale / lengths)) < 1
+        self.is_sharp = bool((is_suited | (doubts <= 1e-7 * np.hypot.reduce(own, axis=0))).all())
         score = float(ranking.scores(outputs[None])[0])
         self.survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
 

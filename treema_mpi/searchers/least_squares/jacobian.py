@@ -3,7 +3,7 @@
 The roughness is the third difference of the residuals along a line (Moré and Wild 2011).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,18 @@ class Jacobian:
         """In scales: those that balance roughness and curvature, for a formula of that order."""
         ratio = self.noise / (self.effects * self.straight + 1e-300)
         return (2 * self.straight * ratio ** (1 / (order + 1))).clip(SHORTEST, LONGEST)
+
+    def refined(self, slopes: Floats, doubts: Floats, bends: Floats, lengths: Floats) -> "Jacobian":
+        """After a stencil with those differences, which shows the roughness and the curvature."""
+        misfits = (doubts * lengths)[doubts > 0]
+        noise = max(float(np.median(misfits)) if len(misfits) else 0.0, ROUNDING * self.size)
+        bend = np.maximum(np.hypot.reduce(bends, axis=0) - noise / lengths**2, 0.0)
+        straight = np.fmin(np.hypot.reduce(slopes, axis=0) / bend / self.scale, 1.0).clip(1e-6)
+        slopes, roughness = (
+            np.where(np.isfinite(slopes), slopes, self.slopes),
+            noise / (self.size or 1),
+        )
+        return replace(self, slopes=slopes, roughness=roughness, straight=straight)
 
 
 def probes(x: Floats, lengths: Floats, box: Floats) -> Floats:

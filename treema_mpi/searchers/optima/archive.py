@@ -109,7 +109,9 @@ class Archive:
         if minimum.spread > NOISE * relief + floor and minimum.deviation > RESOLUTION:
             return math.nan
         # Steep walls elsewhere inflate the relief, so the basin's own scale caps the tie.
+        # Its own walls inflate that, so the sharpest optimum on the list does too.
         tie = min(TIE * relief, max(minimum.spread, 0.01 * floor) / RESOLUTION)
+        tie = min(tie, 10 * self.optima.notes.min(initial=math.inf))
         return 0.5 * max(tie, floor, min(3 * minimum.spread, NOISE * relief))
 
     def _admit(self, fresh: PointSet, context: Context) -> Work[np.ndarray]:

@@ -40,11 +40,10 @@ def descend(
     """In step. Returns each one's end, or its start for CMA-ES."""
     spec, reserve = context.spec, context.left // 5  # for the valley tests
     context, width = replace(context, cache=Cache()), max(spec.settings.width // len(starts), 1)
-    runs, relief = [], archive.relief(context.best.score)
+    # A descent that goes on to the last digit stalls there, and cannot be told from one at a kink.
+    runs, size = [], 1e3 * abs(context.best.score) + 1e-6 * archive.relief(context.best.score)
     for start in starts:
-        bfgs = BfgsDescent(
-            start.point[None], start.sigma, spec.space.width, math.inf, width, relief
-        )
+        bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width, size)
         runs.append(_Run(start, bfgs, archive, context))
     while len(points := np.concatenate([run.wanted() for run in runs])) and context.left > reserve:
         yield from context.scores(points)

@@ -57,7 +57,7 @@ class Bfgs:
     ) -> None:
         self.x, self.value = x, value
         self.gains: list[float] = []  # by iteration
-        self.relief = 0.0  # if given, gains that would be lost in rounding beside it are none
+        self.least_size = 0.0  # once it has converged, gains lost in rounding beside this are none
         self.converged = False
         self.is_smooth = False  # it has ended because its model promised no more
         self._bounds, self._width, self._tuning = bounds, width, tuning
@@ -100,7 +100,7 @@ class Bfgs:
             low, high = self._bounds - self.x
             step = newton_step(self._gradient, self._hessian, low, high, self._radius)
             self.converged = abs(step).max() < 1e-6
-            size = max(abs(self.value), self.converged * self.relief)
+            size = max(abs(self.value), self.converged * self.least_size)
             if -self._gradient @ step <= ROUNDING * size or abs(step).max() < 1e-15:
                 is_abrupt = sum(self.gains[-1:]) > SIGNIFICANT * size
                 self.is_smooth = self.converged and not (is_abrupt and self._differences.is_noisy)
