@@ -139,6 +139,12 @@ def test_the_answer_is_usable_at_the_edge_of_a_hole(kind):
     assert result.success and outside(result.x) >= 1 and bowl(result.x) < 0.8
 
 
+@pytest.mark.parametrize("limit", [lambda x: math.nan, lambda x: 1.0])
+def test_a_run_with_no_usable_point_is_no_success(limit):
+    result = run(constraints=NonlinearConstraint(limit, -1, 0), max_evals=1500)
+    assert (result.success, result.nfev, len(result.optima)) == (False, 1500, 0)
+
+
 def test_whole_numbers_are_evaluated_again_and_again():
     result = run(bounds=[(-3, 3)] * 2, integrality=True)
     assert (result.x.tolist(), result.nfev) == ([0, 0], 1000)

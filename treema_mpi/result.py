@@ -43,7 +43,7 @@ _MESSAGES = {
 }
 ALL_EQUAL = " Every value was the same: if it is a penalty, no usable point was found."
 _RUNAWAY = " x has run off to 1e12 times x0 where it has no bound: there may be no minimum."
-_ONE_DRAW = " There were too few evaluations to repeat x, so fun is one draw, and may be lucky."
+_ONE_DRAW = " No usable point has been repeated, so fun is one draw, and may be lucky."
 _FINISHED = ("target", "converged", "exhausted", "max_evals", "max_time")
 
 

@@ -154,7 +154,7 @@ class FitDescent(Descent):
         solver.radius = max(solver.radius, 1e-3)
         self.surveys.append(solver.value)
         is_suited = abs(np.log(at.differences(2) * at.scale / lengths)) < 1
-        self.is_sharp = bool((is_suited | (doubts <= 1e-7 * np.hypot.reduce(own, axis=0))).all())
+        self.is_sharp = bool((is_suited | (doubts < 1e-7 * np.hypot.reduce(own, axis=0))).all())
         score = float(ranking.scores(outputs[None])[0])
         self.survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
 

@@ -72,7 +72,7 @@ class Noisy(Lead):
     finalists: list[NoisyRun] = field(default_factory=list)
     repeats: Repeats | None = None  # of this stage; while it searches, a check for an early stop
     survey: NoisySurvey | None = None
-    believed: Tally | None = None  # the answer so far
+    believed: Tally | None = None  # the answer so far, which is feasible
     checked: int = 0  # evaluations at the last check
 
     def __post_init__(self) -> None:
@@ -192,11 +192,12 @@ class Noisy(Lead):
         spec, self.repeats = context.spec, None
         scores = [tally.score(spec.ranking) for tally in tallies]
         if self.stage in ("explore", "refine"):
-            before = self.believed.score(spec.ranking) if self.believed else math.inf
-            if scores[0] < (before if self.finalists else max(before, INFEASIBLE)):
+            rival = self.finalists and self.believed  # which may be an earlier run's centre
+            if scores[0] < (rival.score(spec.ranking) if rival else INFEASIBLE):
                 self.believed = tallies[0]
         elif self.stage == "race":
-            self.believed, self.run = tallies[row := int(np.argmin(scores))], self.finalists[row]
+            self.run = self.finalists[row := int(np.argmin(scores))]
+            self.believed = tallies[row] if scores[row] < INFEASIBLE else self.believed
             self.stage, self.finalists = "refine", []
             if left <= self._reserve(context):
                 self._end_search(context, left)
@@ -274,9 +275,8 @@ class Noisy(Lead):
     def _believed(self, spec: Spec) -> Tally | None:
         if self.stage == "confirm" and self.repeats:
             tally, is_done = self.repeats.tallies[0], self.repeats.is_done
-            before = self.believed.score(spec.ranking) if self.believed else math.inf
             is_enough = is_done or tally.count >= CHECK_REPEATS or not self.believed
-            if is_enough and tally.score(spec.ranking) < max(before, INFEASIBLE):
+            if is_enough and tally.score(spec.ranking) < INFEASIBLE:
                 return tally
         return self.believed
 
