@@ -72,6 +72,22 @@ def test_so_it_is_wherever_points_are_evaluated(tmp_path, kind):
     assert (result.nfev, result.nfail, len(reasons(tmp_path))) == (40, 2, 2)
 
 
+def test_threads_do_not_fork_while_one_of_them_starts_a_process(monkeypatch):
+    class Slow(subprocess.Popen):
+        def __init__(self, *given, **named):
+            starting.append(self)
+            counts.append(len(starting))
+            time.sleep(0.05)
+            super().__init__(*given, **named)
+            starting.remove(self)
+
+    starting, counts = [], []
+    monkeypatch.setattr(subprocess, "Popen", Slow)
+    with ThreadPoolExecutor(3) as threads:
+        minimize(bowl, BOX, max_evals=13, timeout=20, workers=threads)
+    assert counts == [1] * 3
+
+
 def test_one_process_serves_all_points_and_leaves_nothing_behind(tmp_path):
     def fun(x):
         with open(tmp_path / "pids", "a") as file:

@@ -5,6 +5,8 @@ mid-evaluation: first in the round of that death, which may have been a plain ki
 once a crash is seen.
 """
 
+import os
+import threading
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -31,6 +33,18 @@ from .pipes import PipeTransport
 from .signals import Signals
 from .transport import Tag, Transport
 from .workers import started
+
+# A fork while another thread is inside `Popen` would hold its pipe open, and so hang it.
+_starting = threading.Lock()
+
+
+def _unlock_in_child() -> None:
+    global _starting
+    _starting = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_in_child)
 
 
 class Child:
@@ -59,7 +73,8 @@ class Child:
     def _start(self) -> PipeTransport:
         # A fork also under MPI: native code seldom survives pickling.
         serve = partial(_serve, self._request, self._programs.failures)
-        pipe = self._cleanup.enter_context(started(2, serve, self._signals, prefers_fork=True))
+        with _starting:
+            pipe = self._cleanup.enter_context(started(2, serve, self._signals, prefers_fork=True))
         try:
             pipe.receive(Tag.VALUES)  # its start-up does not count against the limit
         except Interrupted:
