@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Install into .venv and run every test. Arguments go to pytest.
+# Install into .venv and run the tests; with TREEMA_SLOW_TESTS=1, the longest too.
+# Arguments go to pytest.
 # With TREEMA_MPI=openmpi, use Open MPI and .venv-openmpi.
 set -euo pipefail
 source "$(dirname "$0")/environment.sh"

@@ -34,6 +34,9 @@ ENVIRONMENT = {
 
 every_method = pytest.mark.parametrize("method", ["adaptive", "classic"])
 every_finder = pytest.mark.parametrize("method", ALL_OPTIMA_METHODS)
+slow = pytest.mark.skipif(
+    not os.environ.get("TREEMA_SLOW_TESTS"), reason="set TREEMA_SLOW_TESTS=1 for the longest tests"
+)
 needs_mpirun = pytest.mark.skipif(MPIRUN is None, reason="no mpirun: pip install mpich")
 
 

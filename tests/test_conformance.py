@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from conformance import BOX, CASES, PROBLEMS, digest, driven, solve
-from helpers import Recorded, Unchanged, needs_mpirun, rugged, script
+from helpers import Recorded, Unchanged, needs_mpirun, rugged, script, slow
 
 from treema_mpi import load, stored
 from treema_mpi.engine.searcher import Searcher
@@ -72,6 +72,7 @@ def test_a_resumed_run_pays_for_nothing_twice_and_gives_the_same_bits(case, tmp_
 
 
 @every_case
+@slow
 def test_executors_and_ask_and_tell_give_the_same_bits(case):
     check_executors(case)
 

@@ -6,7 +6,16 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, bowl, every_finder, every_method, fingerprint, himmelblau
+from helpers import (
+    Recorded,
+    Unchanged,
+    bowl,
+    every_finder,
+    every_method,
+    fingerprint,
+    himmelblau,
+    slow,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, rosen
@@ -239,6 +248,7 @@ def test_minimize_lists_one_basin_where_there_is_one(method, fun):
 
 @every_finder
 @pytest.mark.parametrize("lowest", [0, 4])
+@slow
 def test_optima_on_a_constraint_are_listed_once(method, lowest):
     circle = NonlinearConstraint(lambda x: x @ x, lowest, 4)
     call = {"constraints": circle, "max_evals": 12_000, "seed": 1, "method": method}

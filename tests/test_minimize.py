@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, every_method, fingerprint, rugged
+from helpers import Recorded, bowl, every_method, fingerprint, rugged, slow
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, OptimizeResult
@@ -128,6 +128,7 @@ def test_nan_everywhere_is_no_success(method, budget):
         lambda x: np.nan if x[0] > 0 else 1.0,
     ],
 )
+@slow
 def test_raises_nothing_of_its_own_under_strict_numpy(method, fun):
     with np.errstate(all="raise"), warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, bowl, fingerprint, himmelblau, rugged, script
+from helpers import Recorded, Unchanged, bowl, fingerprint, himmelblau, rugged, script, slow
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Optimizer, find_optima, load, load_journal, minimize, report
@@ -153,6 +153,7 @@ def test_each_step_may_be_another_process_that_is_killed(tmp_path):
 
 
 @pytest.mark.parametrize("guard", [False, True])
+@slow
 def test_it_can_be_picked_up_before_every_call(tmp_path, monkeypatch, guard):
     monkeypatch.setattr("os.fsync", lambda _: None)
     limit = NonlinearConstraint(lambda x: x[0] + x[1], 1, np.inf, keep_feasible=guard)

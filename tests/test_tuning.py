@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from helpers import Recorded, fingerprint, rugged
+from helpers import Recorded, fingerprint, rugged, slow
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
@@ -57,6 +57,7 @@ def test_a_constant_changes_the_search_and_its_default_does_not(control, name, v
 
 
 @given(st.sampled_from(CONSTANTS), st.sampled_from([1e-9, 0.1, 10, 1000]))
+@slow
 def test_any_constant_keeps_to_budget_and_bounds_or_is_refused(constant, factor):
     (control, name, default), fun = constant, Recorded(rugged)
     value = max(type(default)(default * factor), type(default) is int)

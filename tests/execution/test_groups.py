@@ -1,6 +1,6 @@
 """Groups whose faults end the job. tests/mpi/test_simulations.py has the rest."""
 
-from helpers import needs_mpirun, script
+from helpers import needs_mpirun, script, slow
 
 from treema_mpi import load
 
@@ -26,6 +26,7 @@ def test_a_member_that_leaves_its_group_waiting_ends_the_job_and_a_resume_gets_p
     assert (load(tmp_path / "run").nfev, load(tmp_path / "run").nfail) == (40, 1)
 
 
+@slow
 def test_no_thread_of_ours_runs_beside_a_solver_unless_mpi_allows_it():
     job = """
         import threading, time, mpi4py

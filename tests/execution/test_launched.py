@@ -4,7 +4,7 @@ import signal
 import time
 
 import pytest
-from helpers import needs_mpirun, script, started, treema
+from helpers import needs_mpirun, script, slow, started, treema
 
 pytestmark = needs_mpirun
 
@@ -120,6 +120,7 @@ def test_bad_input_is_reported_once(line):
     assert (done.returncode, done.stderr.count("treema: error")) == (2, 1)
 
 
+@slow
 def test_a_cold_cache_is_compiled_by_one_rank(tmp_path):
     line = "run sphere --max-evals 2e5 --method jde --set placement=spread"
     done = treema(line, 3, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")

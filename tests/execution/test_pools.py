@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, fingerprint, needs_mpirun, python, rugged, script
+from helpers import Recorded, Unchanged, fingerprint, needs_mpirun, python, rugged, script, slow
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, load_journal, minimize, problems
@@ -63,6 +63,7 @@ POOLS = {
 @pytest.mark.parametrize(
     "name", [*list(POOLS)[:3], pytest.param("mpi4py.futures", marks=needs_mpirun)]
 )
+@slow
 def test_a_real_pool_evaluates_and_gives_the_same_bits(tmp_path, name):
     (tmp_path / "job.py").write_text(SCRIPT + POOLS[name])
     launch = (["-m", name, "job.py"], 3) if name == "mpi4py.futures" else (["job.py"], None)

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from helpers import bowl, fingerprint, needs_mpirun, python, started, treema
+from helpers import bowl, fingerprint, needs_mpirun, python, slow, started, treema
 from processes import assert_all_end, is_alive, noted, wait_until
 
 from treema_mpi import minimize
@@ -80,6 +80,7 @@ def test_a_script_needs_no_main_guard_no_mpi_and_no_picklable_objective(folder):
     assert not any(map(is_alive, pids))
 
 
+@slow
 def test_13_ranks_keep_any_budget_and_sleep_while_one_is_busy(folder):
     run_script(
         folder,
@@ -202,6 +203,7 @@ def test_ctrl_c_stops_the_workers_and_mpirun_resumes_to_the_result_of_one_proces
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGKILL], [signal.SIGINT] * 2])
+@slow
 def test_a_kill_or_a_second_ctrl_c_ends_workers_in_mid_evaluation(folder, signals):
     (folder / "pause").write_text("600")
     with started(["-m", "treema_mpi", *LINE.split(), "-n", "3"], cwd=folder) as job:
@@ -238,6 +240,7 @@ def test_the_bar_moves_in_a_terminal_within_one_epoch(folder):
     assert max(counts[:-2]) > 17  # more than the caller's own share
 
 
+@slow
 def test_a_notebook_has_workers_a_bar_and_an_interrupt_that_spares_its_kernel(folder):
     jupyter = pytest.importorskip("jupyter_client")
     kernel = jupyter.KernelManager(transport="ipc", ip=str(folder / "k"))
