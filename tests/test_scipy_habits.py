@@ -34,7 +34,7 @@ def test_the_error_names_what_to_write(search, call, advice):
 def test_so_it_does_for_arguments_by_position():
     with pytest.raises(TypeError, match="x0= and args="):
         minimize(bowl, [0, 0], bounds=BOX)
-    with pytest.raises(TypeError, match=r"treema_mpi\.minimize\(fun, bounds, x0=x0\)"):
+    with pytest.raises(TypeError, match=r"give treema_mpi\.scipy_method"):
         so.minimize(bowl, [0, 0], bounds=BOX, method=minimize)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .execution.collective import in_a_run
@@ -23,7 +23,7 @@ from .scipy_habits import advising
 from .storage.reading import read_journal, read_result
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+    from .optimize_result import OptimizeResult
 
 
 @advising
@@ -32,7 +32,7 @@ def minimize(
     bounds: Any = None,
     *,
     args: Any = (),
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     max_evals: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
@@ -66,11 +66,14 @@ def minimize(
     ----------
     fun
         `fun(x, *args) -> float`, with `x` of shape (variables,). NaN and +inf count as worst.
+        It may also return `(value, {"name": number, ...})`, to keep further outputs.
         A numba-compiled function is called without passing through Python. For an external
         command, see `Program`.
     bounds
         One (min, max) pair per variable, or a `scipy.optimize.Bounds`. A built-in problem
         brings its own. With `x0`, any of them or all may be None or infinite.
+        Or a mapping from names to pairs, `Real`, `Integer` or `Choice`: points are then
+        dictionaries, and the result has `params`; see docs/variables.md.
     args
         Further arguments of `fun`.
     x0
@@ -143,7 +146,7 @@ def find_optima(
     *,
     within: float | None = None,
     args: Any = (),
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     max_evals: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
@@ -194,7 +197,7 @@ def fit(
     residuals: Callable[..., Any],
     bounds: Any = None,
     *,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     loss: str = "linear",
     f_scale: float = 1.0,
     absolute_sigma: bool = False,
@@ -258,7 +261,8 @@ def fit(
 
 def _optimize(callback: Any, known: Any, comm: Any, workers: Any, **search: Any) -> OptimizeResult:
     """Run on every rank. The callback and the known points stay here, and need not be picklable."""
-    if search["names"] is None and isinstance(search["fun"], Program):
+    is_named = search["names"] is not None or isinstance(search["bounds"], Mapping)
+    if isinstance(search["fun"], Program) and not is_named:
         search["names"] = search["fun"].names
     for_workers = partial(make_request, **search)
     check = partial(for_workers, callback=callback, known=known)
@@ -277,10 +281,13 @@ def load(folder: str | PathLike[str]) -> OptimizeResult:
     return for_caller(read_result(folder))
 
 
-def load_journal(folder: str | PathLike[str]) -> NDArray[Any]:
+def load_journal(folder: str | PathLike[str], *, flat: bool = False) -> Any:
     """A run folder's journal, as a structured array with one row per evaluation.
 
     Its fields are `x`, `fun`, `seconds`, `rank`, and `round`, `node` and `index`, which order
-    the rows. Damaged records are left out.
+    the rows; and if the run has them, `params` and `outputs`. Damaged records are left out.
+
+    With `flat`, it is a dictionary of the columns of `treema journal`, as in
+    `pandas.DataFrame(load_journal(folder, flat=True))`.
     """
-    return read_journal(folder)
+    return read_journal(folder, flat)

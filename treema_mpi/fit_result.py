@@ -11,7 +11,7 @@ FIT_ENTRIES = "jac", "covariance", "stderr", "dof", "status"  # if x is a survey
 _REMARKS = {
     "undetermined": " The data do not determine {}, as far as the model's precision shows.",
     "at bound": " On a bound, with no error bar: {}. The others' errors take that as fixed.",
-    "integer": " Whole numbers have no error bar: {}. The others' errors take them as fixed.",
+    "integer": " Discrete, with no error bar: {}. The others' errors take that as fixed.",
 }
 
 

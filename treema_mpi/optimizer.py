@@ -20,9 +20,8 @@ from .scipy_habits import advising
 from .settings import whole_number
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
     from .execution.ask_tell import AskTell
+    from .optimize_result import OptimizeResult
 
 _holders: weakref.WeakValueDictionary[Path, Optimizer] = weakref.WeakValueDictionary()
 
@@ -66,7 +65,7 @@ class Optimizer:
         *,
         max_evals: float | None = None,
         seed: int | None = None,
-        x0: ArrayLike | None = None,
+        x0: Any = None,
         target: float | None = None,
         method: str = DEFAULT_METHOD,
         options: Mapping[str, Any] | None = None,
@@ -111,29 +110,32 @@ class Optimizer:
         with ExitStack() as cleanup:
             self._run = AskTell(request, cleanup)
             self._closing = weakref.finalize(self, cleanup.pop_all().close)
+        self._params = request.params
         if request.output:
             _holders[request.output] = self
 
-    def ask(self, n: int | None = None) -> Floats:
-        """The next points to evaluate, one per row: the whole batch, or at most `n` of it.
+    def ask(self, n: int | None = None) -> Any:
+        """The next points to evaluate: the whole batch, or at most `n` of it.
 
+        They are the rows of an array, or a list of dictionaries if `bounds` is one.
         There are none while the search waits for the values of `outstanding`, or once it is done.
         An asynchronous search gives `n` while its budget lasts; by default, what fills `width`.
         """
-        return self._open().ask(None if n is None else whole_number("n", n, 1, 10**18))
+        most = None if n is None else whole_number("n", n, 1, 10**18)
+        return self._for_caller(self._open().ask(most))
 
-    def tell(self, points: ArrayLike, values: ArrayLike) -> None:
+    def tell(self, points: Any, values: Any) -> None:
         """Give the values of some points, in any order; NaN or None for a failed one.
 
-        A point that was not asked for joins the `known` ones. After an error nothing of the call
-        has been taken, and it can be made again.
+        A value may be `(value, extra_outputs)`. A point that was not asked for joins the `known`
+        ones. After an error nothing of the call has been taken, and it can be made again.
         """
         self._open().tell(points, values)
 
     @property
-    def outstanding(self) -> Floats:
+    def outstanding(self) -> Any:
         """The points that have been asked for and not yet told."""
-        return self._open().outstanding()
+        return self._for_caller(self._open().outstanding())
 
     @property
     def done(self) -> bool:
@@ -156,6 +158,9 @@ class Optimizer:
 
     def __reduce__(self) -> Any:
         raise TypeError("an Optimizer cannot be pickled or copied: give it output= to keep its run")
+
+    def _for_caller(self, points: Floats) -> Any:
+        return list(map(self._params.of, points)) if self._params else points
 
     def _open(self) -> AskTell:
         if not self._closing.alive:

@@ -6,6 +6,7 @@ from typing import Any
 
 from .engine.scheduler import SchedulerTuning
 from .errors import InputError, unknown
+from .searchers.choices.search import ChoiceSearch
 from .searchers.coordinate import CoordinateSearch
 from .searchers.ils import IteratedLocalSearch
 from .searchers.islands.adaptive import Adaptive
@@ -29,13 +30,14 @@ MAX_TUNING_FACTOR = 100  # times a constant's default; many of them size an arra
 PORTFOLIOS: dict[str, tuple[Any, ...]] = {
     "adaptive": (
         Adaptive,
+        ChoiceSearch,
         Multistart,
         SurrogateCma,
         CoordinateSearch,
         IteratedLocalSearch,
         MultistartSqp,
     ),
-    "fit": (Fits, SurrogateCma, CoordinateSearch),
+    "fit": (Fits, ChoiceSearch, SurrogateCma, CoordinateSearch),
     "noisy": (Noisy, Fits),
     "classic": (Classic, MultistartSqp),
     "hopping": (Hopping,),
@@ -45,7 +47,7 @@ PORTFOLIOS: dict[str, tuple[Any, ...]] = {
 }
 # Only proposers get turns here. `Adaptive` lists their minima.
 ASYNCHRONOUS: dict[str, tuple[Any, ...]] = {
-    "adaptive": (Adaptive, Multistart, SurrogateCma, CoordinateSearch),
+    "adaptive": (Adaptive, ChoiceSearch, Multistart, SurrogateCma, CoordinateSearch),
     "fit": PORTFOLIOS["fit"],
     "noisy": (SteadyNoisy,),
     "basins": (SteadyBasins,),

@@ -19,10 +19,11 @@ from .problem import Ints
 from .problem.builtin import Problem
 from .problem.constraints import Constraint, describe, make_constraints
 from .problem.loss import LOSSES, Loss
+from .problem.params import Params
 from .problem.ranking import Ranking
 from .problem.scales import closed, open_sides
-from .problem.space import MAX_VARIABLES, Space, make_space, read_x0, starting_points
-from .problem.variables import INTEGER, LOG, Names, label, read_bounds, read_names, read_types
+from .problem.space import Space, make_space, read_x0, starting_points
+from .problem.variables import CHOICE, INTEGER, LOG, Names, Variables, label, read_variables
 from .result import Result
 from .scipy_habits import stop_test
 from .settings import Settings, checked_timeout, real_number, whole_number
@@ -39,8 +40,8 @@ class Request(Spec):
     ranks_per_evaluation: int
     given_width: int | None  # the setting, if it is not left at its default
     constraints: tuple[Constraint, ...]
-    types: Ints  # of all variables
-    names: Names
+    variables: Variables
+    takes_params: bool  # the objective takes a dictionary
     known: Any  # as it was given; the root reads it
     callback: Callable[[Result], bool] | None  # true to stop
     output: Path | None
@@ -48,6 +49,14 @@ class Request(Spec):
     progress: bool
     # The root applies it unless there is a run to resume. No other rank may look that early.
     if_new: Callable[["Request"], "Request"] | None = None
+
+    @property
+    def names(self) -> Names:
+        return self.variables.names
+
+    @property
+    def params(self) -> Params | None:
+        return self.variables.params
 
     @property
     def searchers(self) -> tuple[Any, ...]:
@@ -82,12 +91,25 @@ class Request(Spec):
             return f"its limit is {MAX_MODELLED_DIM} variables"
         return ""
 
+    @property
+    def why_ordered(self) -> str:
+        """What makes the search treat choices as integers, if anything does."""
+        settings = self.settings
+        if settings.control not in (*PROPOSING, "basins"):
+            return "only the method 'adaptive' takes them as categories"
+        if settings.control == "adaptive" and settings.expensive is not None:
+            return "the options that you have set ask for the islands"
+        return "" if self.is_modelled else f"there are over {MAX_MODELLED_DIM} variables"
+
     def description(self) -> dict[str, Any]:
         """What every rank, and a resumed run, must agree on, as plain values."""
+        _, types, steps, names, params = self.variables
         return {
-            "names": list(self.names) if self.names else None,
-            "integrality": _mask(self.types & INTEGER),
-            "log_scale": _mask(self.types & LOG),
+            "names": list(names) if names else None,
+            "choices": _by_column(params.choices if params else {}, len(types)),
+            "step": _by_column(steps, len(types)),
+            "integrality": _mask(types & INTEGER),
+            "log_scale": _mask(types & LOG),
             "constraints": describe(self.constraints),
             "bounds": np.column_stack([self.space.user_lower, self.space.user_upper]).tolist(),
             "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
@@ -108,6 +130,10 @@ class Request(Spec):
 
 def _mask(flags: Ints) -> list[bool] | None:
     return (flags > 0).tolist() if flags.any() else None
+
+
+def _by_column(entries: Mapping[int, Any], dim: int) -> list[Any] | None:
+    return list(map(entries.get, range(dim))) if entries else None
 
 
 def make_request(
@@ -149,9 +175,11 @@ def make_request(
     bounds = getattr(fun, "bounds", None) if bounds is None else bounds
     if bounds is None and x0 is not None:
         bounds = [(None, None)] * read_x0(x0).shape[1]
-    pairs = read_bounds(bounds, MAX_VARIABLES, x0)
-    names, types = read_names(names, len(pairs)), read_types(integrality, log_scale, len(pairs))
-    space = make_space(closed(pairs, x0, types, names), periodic, types, names)
+    pairs, types, steps, names, params = variables = read_variables(
+        bounds, x0, names, integrality, log_scale
+    )
+    x0 = params.rows(x0, "x0") if params and x0 is not None else x0
+    space = make_space(closed(variables, x0), periodic, types, names, steps)
     constraints = make_constraints(constraints, len(pairs))
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if isinstance(fun, Problem):
@@ -190,8 +218,8 @@ def make_request(
         progress=bool(progress),
         all_optima=all_optima,
         within=None if within is None else real_number("within", within, 0),
-        types=types,
-        names=names,
+        variables=variables,
+        takes_params=params is not None,
         constraints=constraints,
         known=known,
         asynchronous=bool(asynchronous) and len(space.column) > 0,
@@ -202,6 +230,7 @@ def make_request(
     )
     _check_evaluation(request)
     _check_job(request)
+    _check_params(request)
     return request
 
 
@@ -227,6 +256,21 @@ def _check_job(request: Request) -> None:
         raise InputError(
             "a noisy run cannot follow an equality constraint: solve it for a variable"
         )
+
+
+def _check_params(request: Request) -> None:
+    if request.params and request.is_compiled:
+        raise InputError(
+            "a compiled function or a built-in problem takes an array, not a dictionary: "
+            "give bounds as a list, and names="
+        )
+    for index, constraint in enumerate(request.constraints):
+        for column in () if constraint.columns is None else constraint.columns:
+            if request.variables.types[column] & CHOICE:
+                raise InputError(
+                    f"constraint {index} is linear in {label(column, request.names)}, but a "
+                    "choice is no number: write a NonlinearConstraint"
+                )
 
 
 def _check_evaluation(request: Request) -> None:
@@ -278,7 +322,7 @@ def _finite_target(target: Any) -> float:
     return value
 
 
-_LISTS = "names", "integrality", "log_scale", "constraints", "bounds"
+_LISTS = "names", "choices", "step", "integrality", "log_scale", "constraints", "bounds"
 
 
 def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
@@ -301,5 +345,7 @@ def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str,
         if name == "bounds":
             variable = label(index, ours.get("names"))
             return f"the bounds of {variable}", tuple(mine[index]), tuple(other[index])
+        if name in ("choices", "step"):
+            return f"the {name} of {label(index, ours.get('names'))}", mine[index], other[index]
         return f"{name}[{index}]", mine[index], other[index]
     return None

@@ -4,17 +4,19 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from .fit_result import FIT_ENTRIES, with_fit
 from .problem import Floats
+from .problem.extras import unpacked
 from .problem.outcomes import stacked, trimmed
+from .problem.params import Params
 from .problem.ranking import Ranking, is_infeasible
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+    from .optimize_result import OptimizeResult
 
 # Until `for_caller`. The command does without SciPy, which is slow to import.
 Result = dict[str, Any]
@@ -54,7 +56,7 @@ class Summary:
     ranking: Ranking
     x: Floats
     score: float
-    outputs: Floats  # of x, under constraints or in a fit
+    outputs: Floats  # of x; may be empty if its score tells all
     nfev: int
     nfail: int
     nit: int
@@ -67,6 +69,7 @@ class Summary:
     all_equal: bool  # every value that did not fail was the same
     extras: dict[str, Any]  # further entries, such as `names` and LinkedOpt's `links`
     is_runaway: bool = False  # x is as far out as an open bound lets it be
+    params: Params | None = None
 
     def plus(self, points: Floats, outputs: Floats, paid: bool) -> "Summary":
         """With evaluations that the search has not seen yet."""
@@ -88,10 +91,11 @@ class Summary:
 
     def evaluations(self) -> tuple[Floats, Floats]:
         """The listed points whose outputs it holds, and those outputs."""
-        if not self.ranking.has_vectors:
-            return self.optima, self.ranking.sign * self.optima_scores[:, None]
-        count = int(self.score < math.inf)
-        return self.x[None][:count], stacked([self.outputs[None]] * count)
+        rows = list(self.ranking.sign * self.optima_scores[:, None])
+        if self.score < math.inf and len(self.outputs):
+            rows = [self.outputs, *([] if self.ranking.has_vectors else rows[1:])]
+        points = np.vstack([self.x, self.optima[1:]])[: len(rows)]
+        return points, stacked([row[None] for row in rows])
 
     def result(self) -> Result:
         sign, found = self.ranking.sign, self.score < math.inf
@@ -114,7 +118,12 @@ class Summary:
         if loss := self.ranking.loss:
             residuals = self.ranking.residuals(self.outputs)
             result = with_fit(result, loss, residuals, found and not is_infeasible(self.score))
-        return self._under_constraints(result) if self.ranking.limits else result
+        if self.ranking.limits:
+            result = self._under_constraints(result)
+        if params := self.params:
+            result["params"] = params.of(self.x)
+            result["optima_params"] = list(map(params.of, result["optima"]))
+        return result | ({"outputs": extras} if (extras := unpacked(self.outputs)) else {})
 
     def _message(self, found: bool, missed: bool) -> str:
         if self.nfev and not found:
@@ -158,8 +167,8 @@ class Summary:
 def for_caller(result: Result, is_light: bool = False) -> "OptimizeResult":
     """On a light rank, SciPy's optimizers would be half of the memory and of the files read."""
     if is_light and "scipy.optimize" not in sys.modules:
-        return StandIn(result)
-    from scipy.optimize import OptimizeResult
+        return cast("OptimizeResult", StandIn(result))
+    from .optimize_result import OptimizeResult
 
     return OptimizeResult(result)
 
@@ -168,6 +177,8 @@ class StandIn(dict[str, Any]):
     """An `OptimizeResult` that imports SciPy only to be printed, pickled or asked for its class."""
 
     def __getattr__(self, name: str) -> Any:
+        if name == "to_json":
+            return for_caller(self).to_json
         if name not in self:
             raise AttributeError(name)
         return self[name]

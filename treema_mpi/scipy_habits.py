@@ -26,8 +26,8 @@ _ADVICE = {
         "polish no_local_search minimizer_kwargs"
     ),
     "nothing: the result is the same on any number of workers": "updating",
-    "nothing: no derivative is used. Call treema_mpi.minimize(fun, bounds, x0=x0) yourself, "
-    "not as scipy.optimize.minimize's method": "jac hess hessp",
+    "nothing: no derivative is used. As the method of scipy.optimize.minimize, give "
+    "treema_mpi.scipy_method": "jac hess hessp",
 }
 INSTEAD = {name: advice for advice, names in _ADVICE.items() for name in names.split()}
 

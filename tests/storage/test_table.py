@@ -45,7 +45,7 @@ def read(tmp_path):
     ],
 )
 def test_forms_of_one_table(read, text):
-    points, values, constraints = read(text)
+    points, values, constraints, *_ = read(text)
     assert (points.tolist(), values.tolist()) == ([[0.5, -2]], [3.25])
     assert constraints.shape == (1, 0)
 
@@ -68,7 +68,7 @@ def test_utf16(read):
     ],
 )
 def test_names(read, text, names):
-    points, values, _ = read(text, names=names)
+    points, values, *_ = read(text, names=names)
     assert (points.tolist(), values.tolist()) == ([[1, 2]], [3])
 
 
@@ -87,11 +87,11 @@ def test_constraints(read, capsys):
 
 def test_headings_retyped_as_words(read):
     known = read("Wall Width,Fun,Constraint Value 0\n1,2,3", dim=1, names=["wall_width"])
-    assert np.column_stack(known).tolist() == [[1, 2, 3]]
+    assert np.column_stack(known[:3]).tolist() == [[1, 2, 3]]
 
 
 def test_failed_and_unevaluated_points(read, capsys):
-    points, values, _ = read("x0,fun\n1,nan\n2,NA\n3,\n4,Inf\n5, \n6,-inf", dim=1)
+    points, values, *_ = read("x0,fun\n1,nan\n2,NA\n3,\n4,Inf\n5, \n6,-inf", dim=1)
     assert points.tolist() == [[1], [2], [4], [6]]
     assert_array_equal(values, [np.nan, np.nan, np.inf, -np.inf])
     (message,) = capsys.readouterr().err.splitlines()
@@ -99,7 +99,7 @@ def test_failed_and_unevaluated_points(read, capsys):
 
 
 def test_no_rows(read):
-    assert [part.shape for part in read("x0,x1,fun\n")] == [(0, 2), (0,), (0, 0)]
+    assert [part.shape for part in read("x0,x1,fun\n")[:3]] == [(0, 2), (0,), (0, 0)]
 
 
 def test_one_number_settles_the_decimal_mark(read):
@@ -164,4 +164,4 @@ def test_round_trip_is_bit_for_bit(rows, marks, order):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "known.csv")
         path.write_text(text.replace(".", marks[1]))
-        assert np.column_stack(read_table(path, 2, None)).tobytes() == np.array(rows).tobytes()
+        assert np.column_stack(read_table(path, 2, None)[:3]).tobytes() == np.array(rows).tobytes()

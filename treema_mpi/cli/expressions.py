@@ -49,9 +49,15 @@ class Formula:
 
     def __call__(self, x: Any) -> float:
         try:
-            return self._term([*map(float, x)])
+            return self._term(numbers_of(x))
         except (ArithmeticError, ValueError):
             return math.nan
+
+
+def numbers_of(x: Any) -> list[float]:
+    """Of an array or a dictionary. No formula may use a choice that is text."""
+    values = x.values() if isinstance(x, dict) else x
+    return [math.nan if isinstance(value, str) else float(value) for value in values]
 
 
 def formula(text: str, names: Sequence[str]) -> Formula:

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..objectives.calling import as_numbers, describe
 from ..objectives.external.program import Program
 from ..problem import Floats
+from ..problem.extras import has_extras
 from ..storage.observations import Observations
 from . import expressions
 from .data import Data
@@ -34,11 +35,13 @@ class Residuals:
     def _fingerprint(self) -> dict[str, Any]:
         return {"model": self._model, "data": _numbers(self.observations)}
 
-    def __call__(self, x: Floats, **given: Any) -> Any:
-        observations = self.observations
+    def __call__(self, x: Any, **given: Any) -> Any:
         # Copies, for the function may overwrite its arguments.
-        inputs = {name: column.copy() for name, column in observations.inputs.items()}
-        values = as_numbers(returned := self._model(x, inputs | given))
+        inputs = {name: column.copy() for name, column in self.observations.inputs.items()}
+        return _keeping_extras(self._residuals, self._model(x, inputs | given))
+
+    def _residuals(self, returned: Any) -> Any:
+        values, observations = as_numbers(returned), self.observations
         if values is not None and len(values) == 1 and not math.isfinite(values[0]):
             return math.nan
         if values is not None and len(values) == self._count:
@@ -59,8 +62,15 @@ class ProgramResiduals(Program):
     def _fingerprint(self) -> dict[str, Any]:
         return super()._fingerprint() | {"data": _numbers(self.observations)}
 
-    def __call__(self, x: Any, **where: Any) -> Floats:
-        return self.observations.residuals(super().__call__(x, **where)[self.observations.rows])
+    def __call__(self, x: Any, **where: Any) -> Any:
+        return _keeping_extras(self._residuals, super().__call__(x, **where))
+
+    def _residuals(self, values: Floats) -> Floats:
+        return self.observations.residuals(values[self.observations.rows])
+
+
+def _keeping_extras(residuals: Callable[[Any], Any], returned: Any) -> Any:
+    return (residuals(returned[0]), returned[1]) if has_extras(returned) else residuals(returned)
 
 
 def _numbers(observations: Observations) -> list[Any]:
@@ -104,9 +114,10 @@ class _Formula:
     def _fingerprint(self) -> str:
         return self._text
 
-    def __call__(self, x: Floats, inputs: dict[str, Floats]) -> Floats:
+    def __call__(self, x: Any, inputs: dict[str, Floats]) -> Floats:
+        values = [*np.array(expressions.numbers_of(x)), *inputs.values()]
         with np.errstate(all="ignore"):
-            return np.broadcast_to(self._term([*x, *inputs.values()]), self._count)
+            return np.broadcast_to(self._term(values), self._count)
 
 
 def of_function(args: Namespace, count: int, data: Data) -> tuple[Residuals, list[str] | None]:
@@ -147,9 +158,9 @@ class _Function:
     def _fingerprint(self) -> Any:
         return self._function
 
-    def __call__(self, x: Floats, given: dict[str, Any]) -> Any:
-        takes = self._takes
-        given |= {takes: x} if isinstance(takes, str) else dict(zip(takes, x, strict=True))
+    def __call__(self, x: Any, given: dict[str, Any]) -> Any:
+        takes, values = self._takes, x.values() if isinstance(x, dict) else x
+        given |= {takes: x} if isinstance(takes, str) else dict(zip(takes, values, strict=True))
         return self._function(*[given.pop(a.name, a.default) for a in self._by_place], **given)
 
 

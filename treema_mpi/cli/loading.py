@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, unknown
-from ..problem.space import MAX_VARIABLES
+from ..problem.variables import MAX_VARIABLES
 from ..settings import whole_number
 from .values import names_a_function
 

@@ -9,17 +9,19 @@ from typing import Any
 from ..errors import InputError, unknown
 from . import expressions
 from .loading import Pairs, load_function, load_problem, spread
+from .variables import as_arguments, choices_of
 
-_PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern")
+_PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern", "outputs")
 
 
 def model(args: Namespace, residuals: Any = None) -> dict[str, Any]:
     """Keyword arguments for `make_request`. A fit brings its own objective."""
     fun, bounds = _objective(args) if residuals is None else (residuals, _bounds(args))
     names = _names(args, len(bounds.lb if hasattr(bounds, "lb") else bounds))
+    _check_formulas(args, names)
     return {
         "fun": fun,
-        "bounds": bounds,
+        **as_arguments(args, bounds, names),
         "args": args.args,
         "names": args.names,
         "integrality": _mask("--integer", args.integer, names),
@@ -30,6 +32,17 @@ def model(args: Namespace, residuals: Any = None) -> dict[str, Any]:
             for constraint in _constraints(entry, fun, names, args.base)
         ],
     }
+
+
+def _check_formulas(args: Namespace, names: list[str]) -> None:
+    """A choice counts in a formula by its value, which must be a number."""
+    given = [c if isinstance(c, str) else c.get("expression") for c in args.constraints or ()]
+    for name, values in choices_of(args).items():
+        if name in names and any(isinstance(value, str) for value in values):
+            spellings = {expressions.spelt(name), *{f"x{names.index(name)}"} - {*names}}
+            for text in filter(None, [args.expression, *given]):
+                if spellings & {*expressions.symbols(text)}:
+                    raise InputError(f"the formula {text!r} needs numbers, but {name!r} is text")
 
 
 def _objective(args: Namespace) -> tuple[Any, Any]:

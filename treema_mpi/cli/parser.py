@@ -93,6 +93,17 @@ def _add_search(command: argparse.ArgumentParser, objective: str) -> None:
     add = command.add_argument
     # A run file sets these.
     command.set_defaults(title=None, expression=None, data=None, args=(), base=Path())
+    command.set_defaults(declared={}, dictionary=False)
+    add(
+        "--variable",
+        dest="variables",
+        type=values.variable,
+        nargs="+",
+        action="extend",
+        metavar="NAME=RANGE",
+        help="such as width=0:5, teeth=12:60:integer, rate=1e-3:1:log, gap=0:2:step=0.1 or "
+        "material=steel,oak; a function then gets a dictionary",
+    )
     add("--dim", type=values.number, metavar="N", help="the number of variables")
     add(
         "--bounds",
@@ -145,6 +156,14 @@ def _add_program(group: Any) -> None:
     add("--value-file", metavar="NAME", help="read the value from this file, not from stdout")
     add("--label", metavar="TEXT", help="the value follows this; default: alone on its line")
     add("--pattern", metavar="REGEX", help="the value is this regular expression's one group")
+    add(
+        "--extra-outputs",
+        dest="outputs",
+        type=values.words,
+        action="extend",
+        metavar="LABEL,...",
+        help="further numbers to read and keep",
+    )
 
 
 def _add_run_flags(command: argparse.ArgumentParser) -> None:

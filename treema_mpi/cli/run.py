@@ -95,7 +95,6 @@ def search_options(args: Namespace) -> dict[str, Any]:
     """Those, and the flags that `run` and `fit` share."""
     ranks = args.ranks_per_evaluation
     return run_options(args) | {
-        "x0": args.x0,
         "known": args.known,
         "noisy": args.noisy,
         "timeout": args.timeout,

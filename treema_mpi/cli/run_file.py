@@ -1,7 +1,6 @@
 """A TOML run file, read as the flags that it stands for."""
 
 import datetime
-import math
 import os
 import re
 import sys
@@ -15,10 +14,12 @@ from ..execution import launcher
 from ..text import read_text
 from . import values
 from .toml_text import parsed
+from .variables import as_flags, with_variable_flags
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
 MAX_COUNT = 10_000
+_NUMERAL = re.compile(r" *[-+]?[\d.,]+(e[-+]?\d+)? *", re.I)
 
 
 class Kind(NamedTuple):
@@ -49,18 +50,20 @@ _VARIABLE = {
     "bounds": LIST,
     "integer": SWITCH,
     "log_scale": SWITCH,
-    "start": NUMBER,
+    "step": NUMBER,
+    "choices": LIST,
+    "start": Kind((int, float, str, bool), "a number or a choice"),
     "count": NUMBER,
 }
 _READING = {"label": TEXT, "pattern": TEXT, "value_file": TEXT}
 _PROGRAM = {"templates": PATHS, "stdin": Kind((bool, str), "true or a path"), "files": PATHS}
-_PROGRAM |= _READING
+_PROGRAM |= _READING | {"outputs": Kind((list, dict), "a list of labels, or a table of them")}
 # In [objective] or in [run].
 _EVALUATION = {"timeout": TIME, "ranks_per_evaluation": NUMBER, "noisy": SWITCH}
 _SOURCES = {"function": TEXT, "command": Kind((str, list), "text or a list of words")}
 _SOURCES |= {"expression": TEXT, "problem": TEXT}
 _OBJECTIVE = {**_SOURCES, **_PROGRAM, "maximize": SWITCH, "vectorized": SWITCH, "args": LIST}
-_OBJECTIVE |= {"dim": NUMBER, **_EVALUATION}
+_OBJECTIVE |= {"dim": NUMBER, "dictionary": SWITCH, **_EVALUATION}
 _CONSTRAINT = {"expression": TEXT, "function": TEXT, **_READING, "keep_feasible": SWITCH}
 _CONSTRAINT |= {"min": NUMBER, "max": NUMBER, "equals": NUMBER}
 _RUN = {"max_evals": NUMBER, "max_time": TIME, "target": NUMBER, "seed": NUMBER, "method": TEXT}
@@ -84,12 +87,15 @@ _MEANT = {"budget": "max_evals", "maxfev": "max_evals", "log": "log_scale", "x0"
 _MEANT |= {"lb": "min", "ub": "max", "lower": "min", "upper": "max", "options": "settings"}
 _MEANT |= {"program": "command", "ranks": "workers", "fun": "function", "parameters": "variables"}
 _MEANT |= {"model": "objective", "formula": "expression", "file": "data"}
+_MEANT |= {"values": "choices", "choice": "choices", "categories": "choices"}
 
 
 def merged(args: Namespace) -> Namespace:
     """The flags. If PROBLEM is a run file, with its values wherever they give none."""
     if args.title or not (args.problem or "").lower().endswith(".toml"):
-        return args
+        return with_variable_flags(args)
+    if args.variables:
+        raise InputError(f"give the variables in {args.problem}, and not by --variable")
     path = Path(args.problem).expanduser()
     text = read_text(path, MAX_BYTES)
     try:
@@ -100,10 +106,12 @@ def merged(args: Namespace) -> Namespace:
         print(f"treema: warning: {path} is not UTF-8; reading it as Windows-1252", file=sys.stderr)
     given = {name: value for name, value in vars(args).items() if value is not None}
     given = {name: value for name, value in given.items() if value is not False}
-    for name in ("problem", "base", "args"):  # the last two have no flags, only defaults
+    for name in ("problem", "base", "args", "declared"):  # the last three have no flags
         del given[name]
     for name in given.keys() & {"program", "model"}:
         raise InputError(f"{args.problem} names the objective, so leave out --{name}")
+    if entries.get("declared") and "bounds" in given:
+        raise InputError(f"{args.problem} has steps or choices, so leave out --bounds")
     for name in ("set", "constraints"):
         given[name] = [*entries[name], *given.get(name, ())]
     return Namespace(**vars(args) | {"problem": None, "title": args.problem} | entries | given)
@@ -173,17 +181,16 @@ def _misplaced(written: str, kinds: Mapping[str, Kind], where: str) -> InputErro
 def _variables(table: Mapping[str, Any]) -> dict[str, Any]:
     variables: list[tuple[str, dict[str, Any]]] = []
     for name, entry in table.items():
-        if not isinstance(entry, dict):
+        if isinstance(entry, list) and entry and all(isinstance(each, str) for each in entry):
+            entry = {"choices": entry}
+            if len(table[name]) == 2 and all(map(_NUMERAL.fullmatch, table[name])):
+                raise InputError(f"variable {name!r} needs bounds of two numbers, without quotes")
+        elif not isinstance(entry, dict):
             entry = {"bounds": entry if isinstance(entry, list) else [entry, entry]}
             if not isinstance(table[name], list) and (key := _plain(name)) in (*_RUN, "bounds"):
                 hint = "belongs in [run]" if key in _RUN else "is given for each variable"
                 raise InputError(f"{name!r} in [variables] would be a fixed variable; it {hint}")
         entry = _checked(entry, _VARIABLE, f"variable {name!r}")
-        pair = entry.setdefault("bounds", (-math.inf, math.inf) if "start" in entry else ())
-        if len(pair) != 2 or not all(type(end) in NUMBER.types for end in pair):
-            raise InputError(f"variable {name!r} needs bounds of two numbers, such as [0, 5]")
-        if pair[0] == pair[1]:
-            entry.setdefault("fixed", pair[0])
         count = entry.get("count")
         if count is not None and count not in range(1, MAX_COUNT + 1 - len(variables)):
             raise InputError(
@@ -192,19 +199,7 @@ def _variables(table: Mapping[str, Any]) -> dict[str, Any]:
         variables += (
             [(f"{name}{j}", entry) for j in range(int(count))] if count else [(name, entry)]
         )
-    if not variables:
-        return {}
-    starts = {name: entry.get("start", entry.get("fixed")) for name, entry in variables}
-    has_start = any("start" in entry for _, entry in variables)
-    if has_start and (lacking := [name for name, start in starts.items() if start is None]):
-        raise InputError(f"variable {lacking[0]!r} needs a start too, as other variables have one")
-    return {
-        "names": [name for name, _ in variables],
-        "bounds": [tuple(entry["bounds"]) for _, entry in variables],
-        "integer": [name for name, entry in variables if entry.get("integer")],
-        "log_scale": [name for name, entry in variables if entry.get("log_scale")],
-        "x0": [list(starts.values())] if has_start else None,
-    }
+    return as_flags(variables) if variables else {}
 
 
 def _objective(entries: dict[str, Any], base: Path) -> dict[str, Any]:

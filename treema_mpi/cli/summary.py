@@ -16,6 +16,7 @@ def summary(args: Namespace, result: Any, ranks: int) -> str:
     lines = _fit(args, result) if "stderr" in result else _optimum(args, result)
     if "maxcv" in result:
         lines.append(("violation", f"{result['maxcv']:.3g}"))
+    lines += _under("outputs", _by_name(result.get("outputs", {})))
     if "stderr" in result:
         lines += _under("as good", _optima(result)[1:])
     elif args.all_optima or args.within is not None:
@@ -38,9 +39,16 @@ def _optimum(args: Namespace, result: Any) -> list[tuple[str, Any]]:
     ]
     if not (names := result.get("names")):
         return [*lines, ("at x", _point(result["x"]))]
-    width = max(map(len, names[:SHOWN_VARIABLES]))
-    pairs = zip(names, result["x"], strict=True)
-    return lines + _under("at", _at_most([f"{name:{width}} = {_number(x)}" for name, x in pairs]))
+    return lines + _under("at", _by_name(dict(zip(names, _values(result), strict=True))))
+
+
+def _values(result: Any) -> list[Any]:
+    return list(result["params"].values()) if "params" in result else result["x"].tolist()
+
+
+def _by_name(values: dict[str, Any]) -> list[str]:
+    width = max(map(len, list(values)[:SHOWN_VARIABLES]), default=0)
+    return _at_most([f"{name:{width}} = {_number(x)}" for name, x in values.items()])
 
 
 def _fit(args: Namespace, result: Any) -> list[tuple[str, Any]]:
@@ -50,9 +58,9 @@ def _fit(args: Namespace, result: Any) -> list[tuple[str, Any]]:
     names = result.get("names") or [f"x{j}" for j in range(len(result["x"]))]
     rows: list[tuple[str, ...]] = [("name", "value", "std. error", "")]
     for name, x, error, status in zip(
-        names, result["x"], result["stderr"], result["status"], strict=True
+        names, _values(result), result["stderr"], result["status"], strict=True
     ):
-        value, spread = with_error(x, error)
+        value, spread = with_error(x, error) if isinstance(x, float) else (str(x), "")
         rows.append((name, value, *((spread, "") if status == "ok" else ("-", status))))
     a, b, c = (max(len(row[j]) for row in rows[: SHOWN_VARIABLES + 1]) for j in range(3))
     table = [f"{row[0]:{a}}  {row[1]:>{b}}  {row[2]:>{c}}  {row[3]}".rstrip() for row in rows]
@@ -73,15 +81,18 @@ def _value(result: Any, digits: int = 12) -> str:
 
 
 def _optima(result: Any) -> list[str]:
-    optima = zip(result["optima_fun"], result["optima"], strict=True)
+    named = [list(params.values()) for params in result.get("optima_params", ())]
+    optima = zip(result["optima_fun"], named or result["optima"], strict=True)
     return _at_most([f"{fun:<18.12g} at {_point(x)}" for fun, x in optima], SHOWN_OPTIMA)
 
 
-def _number(value: float) -> str:
+def _number(value: Any) -> str:
+    if not isinstance(value, float):  # an integer or a choice
+        return str(value)
     return f"{value:.16g}" if value.is_integer() and abs(value) < 1e16 else f"{value:.10g}"
 
 
-def _point(x: Sequence[float]) -> str:
+def _point(x: Sequence[Any]) -> str:
     return f"[{', '.join(_at_most([*map(_number, x[: SHOWN_VARIABLES + 1])]))}]"
 
 

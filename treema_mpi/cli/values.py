@@ -25,8 +25,36 @@ def interval(text: str) -> tuple[float, float]:
     return number(low), number(high)
 
 
-def point(text: str) -> list[float]:
-    return [number(part) for part in text.split(",")]
+def point(text: str) -> list[Any]:
+    """Text stands for a choice."""
+    return [_number_or_text(part) for part in text.split(",")]
+
+
+def _number_or_text(text: str) -> Any:
+    try:
+        return number(text)
+    except ArgumentTypeError:
+        return text.strip()
+
+
+def variable(text: str) -> tuple[str, dict[str, Any]]:
+    """NAME=LO:HI with any of :integer, :log and :step=S; or NAME=A,B,C. As in a run file."""
+    name, _, rest = (part.strip() for part in text.partition("="))
+    if "," in rest:  # a number that would be written otherwise, such as 007, stays text
+        given = words(rest.removesuffix(","))
+        found = zip(given, map(_number_or_text, given), strict=True)
+        return name, {"choices": [x if repr(x) == word != "nan" else word for word, x in found]}
+    if len(parts := rest.lower().split(":")) < 2:
+        raise ArgumentTypeError(f"{text!r} is neither NAME=LO:HI nor NAME=A,B,C")
+    entry: dict[str, Any] = {"bounds": interval(":".join(parts[:2]))}
+    for part in map(str.strip, parts[2:]):
+        if part.startswith("step="):
+            entry["step"] = number(part.removeprefix("step="))
+        elif part in ("int", "integer", "log"):
+            entry["log_scale" if part == "log" else "integer"] = True
+        else:
+            raise ArgumentTypeError(f"{part!r} in {text!r} is not integer, log or step=S")
+    return name, entry
 
 
 def words(text: str) -> list[str]:

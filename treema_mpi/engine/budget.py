@@ -49,7 +49,7 @@ class Incumbent:
     point: Floats  # in search units; NaN until a point has been offered
     exists: bool = False
     score: float = math.inf
-    outputs: Floats = field(default_factory=lambda: np.empty(0))  # under constraints, or in a fit
+    outputs: Floats = field(default_factory=lambda: np.empty(0))  # empty if the score tells all
     worst: float = -math.inf  # the highest score that was no failure
 
     def offer(self, point: Floats, score: float, outputs: Floats) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..problem import Floats, Ints
+from ..problem.extras import MARK
 from ..problem.outcomes import NO_VALUE, padded, stacked, trimmed
 from ..problem.ranking import Ranking
 from ..problem.space import Space
@@ -42,7 +43,8 @@ class Cache:
     def add(self, keys: list[int], outputs: Floats, ranking: Ranking) -> None:
         if ranking.loss:
             self.whole.update(zip(keys, map(trimmed, outputs), strict=True))
-            outputs = stacked([ranking.without_residuals(row)[None] for row in outputs])
+        if ranking.loss or (outputs == MARK).any():
+            outputs = stacked([ranking.ranked_part(row)[None] for row in outputs])
         start, stop = self.size, self.size + len(keys)
         self._rows.update(zip(keys, range(start, stop), strict=True))
         if stop > len(self.keys):

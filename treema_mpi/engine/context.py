@@ -11,6 +11,7 @@ from ..kernels.population import scatter
 from ..kernels.streams import Stream, below, sourced
 from ..problem import Floats
 from ..problem.outcomes import stacked
+from ..problem.variables import CHOICE
 from ..tree.topology import deal, node_count
 from ..tree.tree import Tree
 from .budget import Budget, Incumbent
@@ -92,7 +93,19 @@ class Context:
         """A normal draw for each row of `reaches`, which are in scales. Integers can change."""
         space, centre = self.spec.space, self.best.point
         deviations = np.maximum(reaches * self.scale, 0.5 * space.integer_steps(centre))
-        return random.normal(centre, deviations).clip(space.lower, space.upper)
+        deviations[:, space.columns(CHOICE)] = 0.0
+        points = random.normal(centre, deviations).clip(space.lower, space.upper)
+        return self.redrawn(points, reaches, random)
+
+    def redrawn(self, points: Floats, chances: Floats, random: np.random.Generator) -> Floats:
+        """With each choice drawn afresh by its row's chance; at least one in two rows has one."""
+        if not self.spec.has_choices:
+            return points
+        space = self.spec.space
+        old, counts = space.categories(points), space.counts(space.columns(CHOICE))
+        is_new = random.random(old.shape) < np.maximum(chances, 0.7 / len(counts))
+        new = random.integers(counts, size=old.shape)
+        return space.with_categories(points, np.where(is_new, new, old))
 
     def offer_known(self, points: Floats, scores: Floats) -> None:
         """Show the proposers some points that none of them asked for."""
@@ -136,4 +149,4 @@ class Context:
 
 def _outputs(report: Report, spec: Spec) -> Floats:
     """Of a `Sample`."""
-    return report.outputs if spec.has_vectors else spec.sign * report.result[:, None]
+    return report.outputs if spec.keeps_outputs else spec.sign * report.result[:, None]

@@ -46,7 +46,7 @@ class Scheduler:
     def _weight(self, context: Context, index: int, searcher: Searcher, held: int = 0) -> float:
         """For a search that comes after `held` others of the same searcher in one batch."""
         bonus = context.spec.tuning(SchedulerTuning).bonus * (held < searcher.leaders)
-        return searcher.share(context.spec) * (1 + bonus * self.accounts[index].progress ** 2)
+        return searcher.share(context.spec, held) * (1 + bonus * self.accounts[index].progress ** 2)
 
     def allowance(self, context: Context, index: int, searcher: Searcher) -> float:
         """The evaluations that would bring a searcher level with the first."""

@@ -11,7 +11,7 @@ from ..kernels.point_set import PointSet, led_by, no_points, point_set
 from ..kernels.streams import Stream, new_stream
 from ..problem import Floats
 from ..problem.outcomes import trimmed
-from ..problem.variables import Names
+from ..problem.variables import Variables
 from ..result import Summary
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from ..stored import stored
@@ -142,8 +142,9 @@ class Search:
         return self.portfolio.lead.answer(self.best, spec)
 
     @np.errstate(all="ignore")
-    def summary(self, spec: Spec, reason: str, known: Known, names: Names) -> Summary:
+    def summary(self, spec: Spec, reason: str, known: Known, variables: Variables) -> Summary:
         best, budget, lead = self.answer(spec), self.budget, self.portfolio.lead
+        names = variables.names
         first = optima = point_set(best.point[None], np.array([best.score]))
         if best.score == math.inf:
             optima = first.take(slice(0))
@@ -171,6 +172,7 @@ class Search:
             and -math.inf < best.worst == best.score,
             is_runaway=_is_runaway(best.point, spec),
             extras=lead.extras(optima, spec) | ({"names": list(names)} if names else {}),
+            params=variables.params,
         )
         unseen = slice(self.known_seen, None)
         return summary.plus(known.points[unseen], known.outputs[unseen], paid=False)

@@ -9,7 +9,7 @@ from ..kernels.point_set import PointSet, no_points
 from ..problem import Floats
 from .budget import Incumbent
 from .context import Context
-from .spec import MAX_MODELLED_DIM, Spec
+from .spec import Spec
 from .tasks import Work
 
 # It yields points and is sent their scores. It returns False if a gain is no sign of more to come.
@@ -33,8 +33,8 @@ class Searcher:
     def suits(cls, spec: Spec) -> bool:
         return True
 
-    def share(self, spec: Spec) -> float:
-        """Its weight with the scheduler while it makes no progress."""
+    def share(self, spec: Spec, held: int = 0) -> float:
+        """Its weight while it makes no progress; after `held` of its searches in one batch."""
         return 1.0
 
     def delay(self, spec: Spec) -> float:
@@ -60,7 +60,7 @@ class Proposer(Searcher):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return 0 < spec.dim <= MAX_MODELLED_DIM and not spec.domain
+        return spec.is_modelled
 
     def need(self, context: Context, held: int) -> int:
         """The places in the next batch that its next search asks for, after `held` others."""

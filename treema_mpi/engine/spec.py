@@ -13,6 +13,7 @@ from ..problem import Floats
 from ..problem.ranking import Ranking
 from ..problem.scales import scales
 from ..problem.space import Space
+from ..problem.variables import CHOICE
 from ..settings import Settings
 
 if TYPE_CHECKING:
@@ -67,8 +68,18 @@ class Spec:
         return bool(self.ranking.limits)
 
     @property
-    def has_vectors(self) -> bool:
-        return self.ranking.has_vectors
+    def keeps_outputs(self) -> bool:
+        """Whether the searchers need more of a point than its score."""
+        return self.ranking.has_vectors or self.noisy
+
+    @cached_property
+    def has_choices(self) -> bool:
+        return len(self.space.columns(CHOICE)) > 0
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether the proposers can take it on."""
+        return 0 < self.dim <= MAX_MODELLED_DIM and not self.domain
 
     @cached_property
     def target_score(self) -> float:
@@ -96,7 +107,9 @@ class Spec:
             return math.inf
         if self.settings.expensive is not None:
             return self.settings.expensive
-        if self.is_open.any() or min(budget, self.cells) <= EXPENSIVE_BUDGET:
+        if self.is_open.any() or self.has_choices:  # the islands need a box, and an order
+            return math.inf
+        if min(budget, self.cells) <= EXPENSIVE_BUDGET:
             return math.inf
         if budget < CHEAP_BUDGET:
             return FIRST_EXPENSIVE

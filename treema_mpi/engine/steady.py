@@ -147,8 +147,7 @@ class Steady:
         score, budget, self._is_dry = float(scores[0]), search.budget, False
         failed = score == math.inf
         report = Report(1, failed, score, False, -math.inf if failed else score, asked.point)
-        if self._spec.has_vectors:
-            report.best_outputs = trimmed(outputs)
+        report.best_outputs = trimmed(outputs)
         search.count(report)
         budget.arrived, budget.arrived_failed = budget.arrived + 1, budget.arrived_failed + failed
         if failed and asked.retries < self._spec.settings.retries:

@@ -36,8 +36,8 @@ class Report:
     reused: int = 0  # of `spent`, points whose outputs were known before the run
     reused_failed: int = 0
     retries: int = 0  # further evaluations, each of which followed a failure
-    best_outputs: Floats = field(default_factory=lambda: _NONE)  # if they are vectors
-    outputs: Floats = field(default_factory=lambda: _NONE)  # likewise, if the task keeps them
+    best_outputs: Floats = field(default_factory=lambda: _NONE)  # empty if `best` tells all
+    outputs: Floats = field(default_factory=lambda: _NONE)  # if the spec and the task keep them
 
 
 @dataclass

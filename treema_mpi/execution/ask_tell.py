@@ -15,12 +15,13 @@ from ..objectives.constrained import Constraints, Values
 from ..problem import Floats
 from ..problem.outcomes import Outcomes, Ticket, stacked
 from ..problem.ranking import pack
+from ..problem.steps import STEP_TOLERANCE
 from ..problem.variables import label
 from ..request import Request
 from ..result import Summary
 from ..storage import journal, layout
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
-from ..storage.known import checked_pair, completed
+from ..storage.known import checked_pair, whole_outputs
 from .batcher import Batcher
 from .queues import Queue
 from .rounds import Results
@@ -127,21 +128,24 @@ class AskTell:
         points = [self._waiting[ticket].points for ticket in tickets]
         return np.reshape(points, (len(points), len(self._request.space.user_lower)))
 
-    def tell(self, given: Any, answers: Any) -> None:
-        dim = len(self._request.space.user_lower)
-        points, values = checked_pair(given, answers, dim, "the points and values told")
+    def tell(self, told_points: Any, answers: Any) -> None:
+        request = self._request
+        given = checked_pair(told_points, answers, request, "the points and values told", True)
+        points, values = request.space.rounded(given.points, STEP_TOLERANCE), given.outputs
         tickets = self._match(points)
         rows = [row for row, ticket in enumerate(tickets) if ticket]
         others = [row for row, ticket in enumerate(tickets) if not ticket]
         told = [(tickets[row], points[row], float(values[row, 0])) for row in rows]
         # The user's constraints may raise, so all of them come before anything is taken.
         outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
+        for row, own in zip(rows, outputs, strict=True):
+            own += given.extras[row] if given.extras else []
         if others:
-            extra = completed(points[others], values[others], self._request)
-            self._session.add_known(points[others], extra, is_midway=self._has_begun)
-        for count, ((ticket, _, _), row) in enumerate(zip(told, outputs, strict=True), start=1):
+            whole = whole_outputs(given._replace(points=points).take(others), request)
+            self._session.add_known(points[others], whole, is_midway=self._has_begun)
+        for count, ((ticket, _, _), own) in enumerate(zip(told, outputs, strict=True), start=1):
             assert ticket
-            self._put(ticket, row, sync=count == len(told))
+            self._put(ticket, own, sync=count == len(told))
         if self._end:
             self._end = self._session.checkpoint(self._end.reason)
         elif others:
@@ -177,7 +181,7 @@ class AskTell:
             found = next(iter(open_tickets[seen[key] :]), None)
             has_value = key in self._told or seen[key] or self._session.known.row_of(x) is not None
             if has_value and (not found or found in self._unasked):
-                raise InputError(f"x = {x.tolist()} has a value already; nothing was taken")
+                raise InputError(f"{self._shown(x)} has a value already; nothing was taken")
             if not found:
                 self._check_unasked(x)
             seen[key] += 1
@@ -188,15 +192,20 @@ class AskTell:
         for index in np.flatnonzero(~self._request.space.contains(x[None])[0]):
             variable = label(int(index), self._request.names)
             raise InputError(
-                f"{variable} cannot be {x[index]}, as in x = {x.tolist()}; nothing was taken"
+                f"{variable} cannot be {x[index]}, as in {self._shown(x)}; nothing was taken"
             )
         asked = self.outstanding()
         for original in asked[np.isclose(asked, x, 1e-3, 1e-3).all(axis=1)]:
             if _is_rounded(x, original):
                 raise InputError(
-                    f"x = {x.tolist()} is a rounded copy of the asked point {original.tolist()}: "
+                    f"{self._shown(x)} is a rounded copy of the asked point {original.tolist()}: "
                     "tell points with all their digits. Nothing was taken"
                 )
+
+    def _shown(self, x: Floats) -> str:
+        params, space = self._request.params, self._request.space
+        is_named = params and space.contains(x[None]).all()
+        return repr(params.of(x)) if params and is_named else f"x = {x.tolist()}"
 
     def _advance(self) -> None:
         """Run the search until it needs a value from the user."""

@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import math
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -63,7 +64,11 @@ def with_own_comm(request: Request) -> Request:
     if _binds(request) or not _binds(request, comm=None):
         return request
     fun = draws.bound(request)
-    return replace(request, fun=lambda x: fun(x, comm=load_mpi().COMM_SELF), args=())
+    return _calling(request, lambda x: fun(x, comm=load_mpi().COMM_SELF))
+
+
+def _calling(request: Request, bound: Callable[[Floats], Any]) -> Request:
+    return replace(request, fun=bound, args=(), takes_params=False)
 
 
 class Group:
@@ -84,7 +89,7 @@ class Group:
         if self._members.rank:
             self.leaders.close()
             self.leaders = None
-        self.request = replace(request, fun=self._lead, args=())
+        self.request = _calling(request, self._lead)
 
     def _lead(self, x: Floats) -> Any:
         if (mark := self._mark(x)) and mark.exists():

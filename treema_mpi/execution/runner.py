@@ -71,7 +71,7 @@ class TaskRunner:
         self._reused: list[Floats] = []
         self._outputs: list[Floats] = []
         self._best, self._best_outputs = math.inf, np.empty(0)
-        self._is_plain = not (self._spec.has_vectors or self.needs_python)
+        self._is_plain = not (self._spec.keeps_outputs or self.needs_python)
 
     @property
     def needs_python(self) -> bool:
@@ -83,8 +83,10 @@ class TaskRunner:
         if self._reused:
             scores = self._spec.ranking.scores(stacked(self._reused))
             report.reused, report.reused_failed = len(scores), int(np.sum(scores == math.inf))
-        if self._spec.has_vectors:
-            report.best_outputs, report.outputs = self._best_outputs, stacked(self._outputs)
+        if self._best == report.best:  # or a point with nothing but its value has beaten it
+            report.best_outputs = self._best_outputs
+        if self._spec.keeps_outputs:
+            report.outputs = stacked(self._outputs)
         is_over = report.halted or report.best <= self._spec.target_score
         return Performed(
             report, self._diverged or bool(self._journalled and not is_over), self._seen
@@ -97,10 +99,13 @@ class TaskRunner:
             first = self._spent[0] + start
             batch.round, batch.node = self._round, self._node
             batch.indices = range(first, first + stop - start)
-            if self._is_plain:
-                self._evaluate(batch)
-            else:
+            if not self._is_plain:
                 self._fill_with_care(batch.take(range(len(batch))), start)
+                return
+            self._evaluate(batch)
+            if batch.outputs.shape[1] > 1:  # with extras, it is no longer a view
+                del self._views[start, stop]
+                self._hand_back(batch, start)
         except BaseException as error:
             self._fail(error)
 
@@ -114,13 +119,16 @@ class TaskRunner:
         self._obtain(batch)
         if self._spare:
             self._retry(batch)
-        rows = np.flatnonzero(batch.evaluated)
-        scores = self._spec.ranking.scores(outputs := batch.outputs[rows])
-        if not self._spec.has_vectors:
-            self.evaluator.values[start + rows] = outputs[:, 0]
-        elif len(rows):
-            self.evaluator.values[start + rows] = self._spec.sign * scores
-            if scores.min() < self._best or not len(self._best_outputs):  # as `evaluate` does
+        self._hand_back(batch, start)
+
+    def _hand_back(self, batch: Outcomes, start: int) -> None:
+        """Give the kernels their scores, and keep what else the report needs."""
+        spec, rows = self._spec, np.flatnonzero(batch.evaluated)
+        scores = spec.ranking.scores(outputs := batch.outputs[rows])
+        self.evaluator.values[start + rows] = spec.sign * scores
+        if len(rows) and (spec.keeps_outputs or outputs.shape[1] > 1):
+            ledger = self.evaluator.ledger[0]
+            if scores.min() < ledger["best"] or not ledger["spent"]:  # as `evaluate` does
                 self._best, self._best_outputs = scores.min(), trimmed(outputs[scores.argmin()])
             self._outputs += [outputs] * self._task.keeps_outputs
         if self._records:

@@ -16,7 +16,8 @@ from ..result import Summary
 from ..storage import journal, layout
 from ..storage.continuing import restart_from_records
 from ..storage.folder import RunFolder
-from ..storage.known import load_known, read_known, save_known
+from ..storage.known import read_known
+from ..storage.known_file import load_known, save_known
 from ..storage.reading import holds_run
 from .arrivals import Arrivals
 from .recorder import Recorder
@@ -32,6 +33,8 @@ class Session(Monitor):
             request = request.if_new(request)
         given = None if request.known is None else read_known(request)
         self.search, self.known = Search.start(request), Known(request)
+        if request.has_choices and (cause := request.why_ordered):
+            say(f"choices are searched as if their lists had an order, which is weaker: {cause}")
         self.journalled: dict[int, dict[int, journal.Journalled]] = {}
         self.request, self.folder = request, None
         self.arrivals: Arrivals | None = None  # of an asynchronous run's present cycle
@@ -79,7 +82,7 @@ class Session(Monitor):
             save_known(self.folder.path, self.known)
 
     def summary(self, reason: str = "running") -> Summary:
-        return self.search.summary(self.request, reason, self.known, self.request.names)
+        return self.search.summary(self.request, reason, self.known, self.request.variables)
 
     def run(
         self, executor: Executor, stop_flag: StopFlag, monitors: Sequence[Monitor], ranks: int = 1

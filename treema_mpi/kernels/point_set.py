@@ -53,20 +53,20 @@ def nearest(
     squares = np.full(rows.shape, math.inf)
     if len(points) and len(queries):
         limits = np.full(len(queries), len(points)) if among is None else among
-        _fill_nearest(queries / space.width, points / space.width, limits, rows, squares)
+        _fill_nearest(space.shares(queries)[0], *space.shares(points), limits, rows, squares)
     return rows, np.sqrt(squares / len(space.width))
 
 
 @kernel
 def _fill_nearest(
-    queries: Floats, points: Floats, among: Ints, rows: Ints, squares: Floats
+    queries: Floats, points: Floats, caps: Floats, among: Ints, rows: Ints, squares: Floats
 ) -> None:
     last = rows.shape[1] - 1
     for q in range(len(queries)):
         for i in range(among[q]):
             square = 0.0
             for j in range(points.shape[1]):
-                square += (queries[q, j] - points[i, j]) ** 2
+                square += min((queries[q, j] - points[i, j]) ** 2, caps[j])
             if square < squares[q, last]:
                 place = last
                 while place and squares[q, place - 1] > square:
@@ -93,8 +93,9 @@ def led_by(best: PointSet, optima: PointSet, space: Space) -> PointSet:
     """The list with the best point first, in place of its basin's entry if there is one."""
     if not optima.size:
         return best
-    distances = np.sqrt(np.mean(((optima.points - best.points) / space.width) ** 2, axis=1))
+    (shares, caps), own = space.shares(optima.points), space.shares(best.points)[0]
+    distances = np.sqrt(np.mean(np.minimum((shares - own) ** 2, caps), axis=1))
     # On level ground the entry may be far away, but it is no worse.
     same = (distances < APART) | (optima.values <= best.values)
-    own = np.where(same, distances, np.inf).argmin() if same.any() else -1
-    return best.plus(optima.take(np.arange(optima.size) != own))
+    row = np.where(same, distances, np.inf).argmin() if same.any() else -1
+    return best.plus(optima.take(np.arange(optima.size) != row))

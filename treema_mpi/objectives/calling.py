@@ -11,11 +11,13 @@ import numpy as np
 
 from ..notices import say
 from ..problem import Floats
+from ..problem.extras import has_extras, packed
 from ..problem.outcomes import Outcomes
 from ..request import Request
 
 _FLOAT = np.dtype(float)
 _BY_ROWS = "With vectorized=True each point is a row of x; SciPy's are its columns, x.T."
+_BY_NAME = "With vectorized=True the dictionary holds an array for each variable."
 _MPI_PROGRAM = "A program that uses MPI itself starts cleanly through treema_mpi.Program."
 
 
@@ -47,7 +49,7 @@ class Caller:
     def __init__(self, fun: Callable[[Floats], Any], label: str, request: Request) -> None:
         self.fun = _Forgiving(fun) if request.settings.on_error == "skip" else fun
         self.label = label
-        self._names = request.names
+        self._names, self._params = request.names, request.params
 
     def call(self, x: Floats) -> Any:
         try:
@@ -61,18 +63,47 @@ class Caller:
             error.__cause__ = cause
         error.add_note(f"{self.label.capitalize()} was called with {self._exactly(x)}")
         if x.ndim == 2:
-            error.add_note(_BY_ROWS)
+            error.add_note(_BY_NAME if self._params else _BY_ROWS)
         if isinstance(error, subprocess.SubprocessError) and "mpi4py.MPI" in sys.modules:
             error.add_note(_MPI_PROGRAM)
         return error
 
     def _exactly(self, x: Floats) -> str:
+        if self._params and x.size == len(self._params.kinds):
+            return repr(self._params.of(x.ravel()))
         if x.size > 1000:
             return f"x = {np.array2string(x, floatmode='unique')}"
         if self._names and x.size == len(self._names):
             pairs = zip(self._names, x.ravel().tolist(), strict=True)
             return ", ".join(f"{name} = {value}" for name, value in pairs)
         return f"x = {x.tolist()}"
+
+    def split(self, returned: Any, x: Floats) -> tuple[Any, list[float]]:
+        """What it returned for one point, less any extra outputs; and those, packed."""
+        if not has_extras(returned):
+            return returned, []
+        try:
+            return returned[0], packed(returned[1])
+        except TypeError as error:
+            raise self.at(error, x) from None
+
+    def split_rows(self, returned: Any, rows: Floats) -> tuple[Any, list[list[float]]]:
+        """Likewise for a vectorized function. The second list is empty if there are none."""
+        if isinstance(returned, Rows):
+            pairs = list(map(self.split, returned, rows))
+            return Rows(value for value, _ in pairs), [extras for _, extras in pairs]
+        if not has_extras(returned):
+            return returned, []
+        values, columns = returned
+        for name, column in columns.items():
+            if np.shape(column) != (len(rows),):
+                raise TypeError(
+                    f"with vectorized=True, the extra output {name!r} must have one number per "
+                    f"point; given {len(rows)}, it is {describe(column)}"
+                )
+        cells = zip(*columns.values(), strict=True)
+        by_row = ((None, dict(zip(columns, own, strict=True))) for own in cells)
+        return values, [extras for _, extras in map(self.split, by_row, rows)]
 
     def one_number(self, returned: Any, x: Floats) -> float:
         numbers = as_numbers(returned)
@@ -119,7 +150,8 @@ class _Forgiving:
 
 
 def _has_numbers(returned: Any) -> bool:
-    return (numbers := as_numbers(returned)) is not None and numbers.size > 0
+    numbers = as_numbers(returned[0] if has_extras(returned) else returned)
+    return numbers is not None and numbers.size > 0
 
 
 def as_numbers(returned: Any) -> Floats | None:

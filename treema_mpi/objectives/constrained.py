@@ -10,6 +10,7 @@ from ..problem.constraints import MAX_VALUES, Constraint
 from ..problem.ranking import pack
 from ..request import Request
 from .calling import Caller, Rows, as_numbers, describe
+from .draws import of_arrays
 
 Values = list[list[float]]  # of one point, by constraint
 
@@ -47,7 +48,9 @@ class _Measure:
     """One constraint's function, with what it returns checked against its limits."""
 
     def __init__(self, constraint: Constraint, label: str, request: Request) -> None:
-        self._caller = Caller(constraint.fun, label, request)
+        is_linear = constraint.columns is not None
+        fun = constraint.fun if is_linear else of_arrays(constraint.fun, request)
+        self._caller = Caller(fun, label, request)
         self._takes_rows = request.vectorized and constraint.formula is None
         self._size = constraint.limits[0].size  # 1 allows any
 

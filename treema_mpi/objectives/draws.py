@@ -35,9 +35,18 @@ def takes_rng(request: Request) -> bool:
     return "rng" in signature.parameters.keys() - filled
 
 
+def of_arrays(fun: Callable[..., Any], request: Request) -> Callable[..., Any]:
+    """For a function that takes a dictionary, if the call has named its variables in `bounds`."""
+    if not (params := request.params):
+        return fun
+    return lambda x, *args, **named: fun(params.argument(x), *args, **named)
+
+
 def bound(request: Request) -> Callable[..., Any]:
-    """The objective with its `args`, and with the evaluation's generator if it takes one."""
+    """The objective as a function of an array, with its `args` and any generator that it takes."""
     fun, args = request.fun, request.args
+    if request.takes_params:
+        fun = of_arrays(fun, request)
     if takes_rng(request):
         return lambda x, **named: fun(x, *args, rng=np.random.default_rng(_sequence()), **named)
     return (lambda x, **named: fun(x, *args, **named)) if args else fun

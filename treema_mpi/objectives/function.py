@@ -35,7 +35,7 @@ class Objective:
             except NotCompilable as cause:
                 self.why_python = str(cause)
         self._caller = Caller(self.compiled or draws.bound(request), "the objective", request)
-        if request.has_vectors or request.noisy:
+        if request.keeps_outputs:
             self.fill = Outputs(self._caller, request).fill
             if self.compiled:
                 self.compiled, self.why_python = None, "the run has constraints"
@@ -59,9 +59,10 @@ class Objective:
                 value = fun(x)
             except (Exception, SystemExit) as error:
                 raise self._caller.at(error, batch.points[row])  # noqa: B904 (the user's own)
-            if not isinstance(value, float):
-                value = self._caller.one_number(value, batch.points[row])
-            slots[row] = value
+            if isinstance(value, float):
+                slots[row] = value
+            else:
+                slots = self._put(batch, row, value)
             now = perf_counter()
             if now >= due:
                 if watch.look(batch, row, row + 1, now - before):
@@ -69,9 +70,18 @@ class Objective:
                 due, now = watch.due, perf_counter()
             before = now
 
+    def _put(self, batch: Outcomes, row: int, returned: Any) -> Any:
+        """Returns the way into the batch's values, which move if extra outputs need room."""
+        value, extras = self._caller.split(returned, x := batch.points[row])
+        batch.put(row, [self._caller.one_number(value, x), *extras])
+        return batch.outputs[:, 0].data
+
     def _fill_at_once(self, batch: Outcomes, watch: Watch) -> None:
         before, rows = perf_counter(), batch.points
-        batch.outputs[:, 0] = self._caller.one_per_row(self._caller.call(rows), rows)
+        values, extras = self._caller.split_rows(self._caller.call(rows), rows)
+        batch.outputs[:, 0] = self._caller.one_per_row(values, rows)
+        for row, own in enumerate(extras):
+            batch.put(row, [batch.outputs[row, 0], *own])
         now = perf_counter()
         if now >= watch.due:
             watch.look(batch, 0, len(rows), now - before)

@@ -17,7 +17,7 @@ from . import draws
 from .calling import Caller, Rows, Watch, as_numbers, describe
 from .constrained import Constraints, Values
 
-Own = list[float]  # the objective's part: its value, and then any residuals
+Own = list[float]  # the objective's part: its value, and then any residuals and extras
 
 
 class Outputs:
@@ -65,6 +65,11 @@ class Outputs:
             returned = self._objective.call(rows)
         except Exception:  # which rows fail must not depend on the batch
             return list(map(self._own, rows[:, None], values))
+        returned, extras = self._objective.split_rows(returned, rows)
+        owns = self._values_by_row(returned, rows)
+        return [own + more for own, more in zip(owns, extras, strict=True)] if extras else owns
+
+    def _values_by_row(self, returned: Any, rows: Floats) -> list[Own]:
         if not self._loss:
             return self._objective.one_per_row(returned, rows)[:, None].tolist()
         if not isinstance(returned, Rows) and np.shape(returned)[:-1][:1] != (len(rows),):
@@ -77,10 +82,11 @@ class Outputs:
     def _own(self, x: Floats, values: Values) -> Own:
         """An error is excused at an infeasible point: a constraint may mark where it is defined."""
         try:
-            value = self._objective.call(x)
+            value, extras = self._objective.split(self._objective.call(x), x)
             if self._loss:
-                return self._residuals(value, x)
-            return [value if isinstance(value, float) else self._objective.one_number(value, x)]
+                return self._residuals(value, x) + extras
+            value = value if isinstance(value, float) else self._objective.one_number(value, x)
+            return [value, *extras]
         except Exception as error:
             if isinstance(error, InputError) or not self._constraints.excess(values).any():
                 raise

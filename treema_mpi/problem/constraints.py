@@ -19,6 +19,7 @@ class Constraint(NamedTuple):
     limits: Floats  # (2,) for any number of values, or (2, values)
     guards: Any  # which values must be within their limits before the objective is called
     formula: str | None  # a digest of what a linear one computes; None for the user's function
+    columns: Any = None  # that a linear one uses; it takes an array also if others take names
 
     @property
     def runs_program(self) -> bool:
@@ -45,11 +46,15 @@ def _check(item: Any, label: str, dim: int) -> Constraint:
         formula = getattr(item.fun, "_formula_text", None)  # from a run file or --constraint
         return Constraint(item.fun, *_limits(item, label, ()), formula=formula)
     if not hasattr(item, "A"):
-        return Constraint(lambda x: x, *_limits(item, label, (dim,)), formula="x")
+        limits, guards = _limits(item, label, (dim,))
+        return Constraint(
+            lambda x: x, limits, guards, "x", np.flatnonzero(np.isfinite(limits).any(axis=0))
+        )
     matrix = _matrix(item.A, label, dim)
     parts = (np.asarray(part, float) for part in (matrix.data, matrix.indices, matrix.indptr))
     digest = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:16]
-    return Constraint(matrix.__matmul__, *_limits(item, label, matrix.shape[:1]), formula=digest)
+    limits, guards = _limits(item, label, matrix.shape[:1])
+    return Constraint(matrix.__matmul__, limits, guards, digest, matrix.nonzero()[1])
 
 
 def _matrix(given: Any, label: str, dim: int) -> Any:

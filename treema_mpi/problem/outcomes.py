@@ -19,8 +19,9 @@ class Outcomes:
     """Points of one task. Its round and node, with a point's index, are that point's ticket.
 
     A point's outputs are the objective's value; then, under constraints, the number of values
-    from each constraint, and those values; then, in a fit, the residuals. A size is known only once
-    its function has been called, so each row tells its own, and shorter rows end in NO_VALUE.
+    from each constraint, and those values; then, in a fit, the residuals; then any `extras`. A
+    size is known only once its function has been called, so each row tells its own, and shorter
+    rows end in NO_VALUE.
     """
 
     round: int

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import Floats
+from .extras import split
 from .loss import Loss
-from .outcomes import trimmed
 
 EQUALITY_TOLERANCE = 1e-6
 RELATIVE_TOLERANCE = 1e-12  # where that is more: large numbers have no digit at 1e-6
@@ -42,9 +42,10 @@ class Ranking:
 
     def residuals(self, row: Floats) -> Floats:
         """There are none if the point has failed, or only its value is known."""
-        return trimmed(row[self._end(row) :]) if len(row) else row
+        return split(row[self._end(row) :])[0] if len(row) else row
 
-    def without_residuals(self, row: Floats) -> Floats:
+    def ranked_part(self, row: Floats) -> Floats:
+        """Without residuals and extras."""
         return row[: self._end(row)]
 
     @np.errstate(all="ignore")

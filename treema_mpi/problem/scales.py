@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from . import Floats, Ints
 from .space import Space, read_x0
-from .variables import INTEGER, LOG, MAX_INTEGER, Names, label
+from .steps import FINEST
+from .variables import INTEGER, LOG, MAX_INTEGER, Variables, label
 
 OPEN_REACH = 1e12  # times the size of a variable's x0
 SCALE = 10.0  # likewise
 WIDE = 10.0  # times that scale: a variable in a narrower box takes the box's
 
 
-def closed(pairs: Floats, x0: ArrayLike | None, types: Ints, names: Names) -> Floats:
+def closed(variables: Variables, x0: ArrayLike | None) -> Floats:
     """The bounds, with a distant one for each that is None or infinite."""
+    pairs, types, steps, names, _ = variables
     if not (is_open := open_sides(pairs)).any():
         return pairs
     if x0 is None:
@@ -32,6 +34,8 @@ def closed(pairs: Floats, x0: ArrayLike | None, types: Ints, names: Names) -> Fl
     with np.errstate(all="ignore"):
         reach = np.minimum(OPEN_REACH * _sizes(points, types), 1e300)
         reach = np.where(types & INTEGER, np.minimum(reach, MAX_INTEGER), reach)
+        for column, step in steps.items():
+            reach[column] = min(reach[column], 0.5 * step / FINEST)
         least = np.where(types & LOG, np.maximum(points.min(axis=0) / OPEN_REACH, 5e-324), -reach)
         least[types == INTEGER + LOG] = 1.0
     # Beyond the other bound, so that an x0 outside that is what gets reported.

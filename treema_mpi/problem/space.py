@@ -1,7 +1,7 @@
 """The space to search: each variable's bounds, type and scale."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from . import Floats, Ints
-from .variables import INTEGER, LOG, Names, checked_range, label
-
-MAX_VARIABLES = 10_000
+from .steps import Steps, stepped
+from .variables import CHOICE, INTEGER, LOG, MAX_INTEGER, Names, label
 
 
 class Space(NamedTuple):
@@ -32,10 +31,15 @@ class Space(NamedTuple):
     periodic: Ints  # the free variables whose bounds are one and the same place
     types: Ints  # of the free variables; empty if all are plain
     pins: Floats  # sorted rows of (log x, x), for the bounds and x0: exp would miss them by a bit
+    steps: Floats  # a row of `Steps` for each free variable
 
     def columns(self, of_type: int) -> Ints:
-        """The free variables that are INTEGER, or LOG."""
+        """The free variables that are INTEGER, LOG or CHOICE."""
         return np.flatnonzero(self.types & of_type)
+
+    def ordered(self) -> Ints:
+        """Those that are no choices."""
+        return np.delete(np.arange(len(self.lower)), self.columns(CHOICE))
 
     def decode(self, points: Floats) -> Floats:
         """Rows in search units, as the objective sees them."""
@@ -52,12 +56,22 @@ class Space(NamedTuple):
         points[:, logged] = _log(points[:, logged])
         return np.ascontiguousarray(points / self.unit)
 
+    @np.errstate(all="ignore")
+    def rounded(self, x: Floats, within: float = math.inf) -> Floats:
+        """Rows in the user's units, with each integer that is `within` so many steps put there."""
+        x, free = x.copy(), self.columns(INTEGER)
+        origin, stride, denominator = self.steps[free].T
+        column = self.column[free]
+        count = (x[:, column] * denominator - origin) / stride
+        exact = (origin + np.rint(count) * stride) / denominator
+        is_last = abs(exact - self.user_upper[column]) < 0.5 * stride / denominator
+        exact = np.where(is_last, self.user_upper[column], exact)
+        x[:, column] = np.where(abs(count - np.rint(count)) <= within, exact, x[:, column])
+        return x
+
     def contains(self, x: Floats) -> NDArray[np.bool_]:
         """For each number in rows of the user's units, whether its variable can take it."""
-        inside = (self.user_lower <= x) & (x <= self.user_upper)
-        integer = self.column[self.columns(INTEGER)]
-        inside[:, integer] &= x[:, integer] == np.rint(x[:, integer])
-        return inside
+        return (self.user_lower <= x) & (x <= self.user_upper) & (x == self.rounded(x))
 
     def snapped(self, points: Floats) -> Floats:
         """Rows moved into the box, and onto whole numbers."""
@@ -66,39 +80,81 @@ class Space(NamedTuple):
             points[:, integers] = self.encode(self.decode(points))[:, integers]
         return points
 
+    def counts(self, free: Ints) -> list[int]:
+        """How many values each of these integers has."""
+        ranges = (self.user_upper - self.user_lower)[self.column[free]]
+        return [1 + round(count) for count in (ranges / self._strides()[free]).tolist()]
+
     def cells(self) -> float:
         """How many points there are: finitely many if all variables are integers."""
-        if len(self.columns(INTEGER)) < len(self.lower):
+        if len(integers := self.columns(INTEGER)) < len(self.lower):
             return math.inf
-        return math.prod((self.user_upper - self.user_lower + 1).tolist())
+        return math.prod(map(float, self.counts(integers)))
 
     def grid(self) -> Floats:
         """All those points."""
-        counts = (self.user_upper - self.user_lower + 1).astype(int)[self.column]
-        x = np.tile(self.user_lower, (counts.prod(), 1))
-        x[:, self.column] += np.indices(counts.tolist()).reshape(len(counts), -1).T
-        return self.encode(x)
+        counts = self.counts(self.columns(INTEGER))
+        x = np.tile(self.user_lower, (math.prod(counts), 1))
+        x[:, self.column] += np.indices(counts).reshape(len(counts), -1).T * self._strides()
+        return self.encode(self.rounded(x))
 
     def integer_steps(self, point: Floats) -> Floats:
         """How far it is from each integer to the next, in search units; 0 for other variables."""
         if not len(self.types):
             return np.zeros(len(point))
         x = self.decode(point[None])[0, self.column]
-        return (self.types & INTEGER) / self.unit / np.where(self.types == INTEGER + LOG, x, 1.0)
+        steps = (self.types & INTEGER) * self._strides() / self.unit
+        return steps / np.where(self.types == INTEGER + LOG, x, 1.0)
+
+    def categories(self, points: Floats) -> Ints:
+        """For rows in search units, each choice's place in its list."""
+        free = self.columns(CHOICE)
+        places = np.rint(points[:, free] * self.unit[free])
+        return places.clip(0, self.user_upper[self.column[free]]).astype(np.int64)
+
+    def with_categories(self, points: Floats, categories: Ints) -> Floats:
+        """One row of `points` or of `categories` serves for all."""
+        free, count = self.columns(CHOICE), np.broadcast(points[:, :1], categories[:, :1]).size
+        points = np.array(np.broadcast_to(points, (count, len(self.unit))))
+        points[:, free] = categories / self.unit[free]
+        return points
+
+    def shares(self, points: Floats) -> tuple[Floats, Floats]:
+        """Rows in widths, and the most that each variable adds to a squared distance.
+
+        Any two categories are one width apart.
+        """
+        shares, caps = points / self.width, np.full(len(self.width), math.inf)
+        if len(choices := self.columns(CHOICE)):
+            shares[:, choices], caps[choices] = self.categories(points), 1.0
+        return shares, caps
+
+    def _strides(self) -> Floats:
+        return self.steps[:, 1] / self.steps[:, 2]
 
 
 def make_space(
-    pairs: ArrayLike, periodic: Sequence[int] = (), types: Any = 0, names: Names = None
+    pairs: ArrayLike,
+    periodic: Sequence[int] = (),
+    types: Any = 0,
+    names: Names = None,
+    steps: Mapping[int, float] = {},
 ) -> Space:
-    """Check each variable's (min, max)."""
+    """Check each variable's (min, max), and its step if it has one of its own."""
     given = np.array(pairs, float).tolist()
     types = np.broadcast_to(types, len(given))
-    ranges = [checked_range(given[k], kind, label(k, names)) for k, kind in enumerate(types)]
-    lower, upper = np.array(ranges, float).T.copy()
+    ranges = [_range(given[k], kind, steps.get(k), label(k, names)) for k, kind in enumerate(types)]
+    lower, upper, *rest = np.array(ranges, float).T.copy()
     column = np.flatnonzero(lower < upper)
-    types, low, high = types[column], lower[column], upper[column]
-    low[types & INTEGER > 0] -= 0.5
-    high[types & INTEGER > 0] += 0.5
+    types, low, high, table = (
+        types[column],
+        lower[column],
+        upper[column],
+        np.transpose(rest)[column],
+    )
+    margins = 0.5 * (types & INTEGER) * table[:, 1] / table[:, 2]
+    low -= np.where(types & LOG, np.minimum(margins, 0.5 * low), margins)
+    high += margins
     for j in np.flatnonzero(types & LOG):
         if math.log(low[j]) == math.log(high[j]):  # too narrow for the scale to matter
             types[j] -= LOG
@@ -110,8 +166,29 @@ def make_space(
         unit = np.ldexp(1.0, np.frexp(width)[1] - 1)
         low, high = low / unit, high / unit
     wrapped = np.flatnonzero(np.isin(column, periodic))
-    types = types if types.any() else types[:0]
-    return Space(low, high, high - low, unit, column, lower, upper, wrapped, types, pins)
+    types, table = types if types.any() else types[:0], np.ascontiguousarray(table)
+    return Space(low, high, high - low, unit, column, lower, upper, wrapped, types, pins, table)
+
+
+def _range(pair: list[float], kind: int, step: float | None, variable: str) -> list[float]:
+    """The least and the greatest value that a variable can take, and then its `Steps`."""
+    low, high = pair
+    if not (math.isfinite(low) and math.isfinite(high)):
+        raise InputError(f"the bounds of {variable} must be finite, not ({low}, {high})")
+    if low > high:
+        raise InputError(f"the bounds of {variable} are reversed: {low} > {high}")
+    if kind & LOG and low <= 0:
+        raise InputError(f"{variable} is log-scaled, and needs bounds above 0, not ({low}, {high})")
+    if step:
+        steps, last = stepped(low, high, step, variable)
+        return [low, last, *steps]
+    if not kind & INTEGER:
+        return [low, high, *Steps()]
+    if max(-low, high) > MAX_INTEGER:
+        raise InputError(f"{variable} is an integer, and the limit of its bounds is ±2**52")
+    if math.ceil(low) > high:
+        raise InputError(f"no integer lies within the bounds of {variable}: ({low}, {high})")
+    return [math.ceil(low), math.floor(high), *Steps()]
 
 
 # The C library's, which the kernels call too. NumPy's own may differ in the last bit.
@@ -139,7 +216,9 @@ def starting_points(
 ) -> tuple[Floats, Space]:
     """Check `x0`, one point or one per row. Returns its rows in search units, and their space."""
     points = read_x0(x0, len(space.user_lower))
-    rounded = np.where(types & INTEGER, np.rint(points), points)
+    rounded = space.rounded(points)
+    is_fixed = (types & INTEGER > 0) & (space.user_lower == space.user_upper)
+    rounded = np.where(is_fixed & (np.rint(points) == space.user_lower), space.user_lower, rounded)
     for row, index in np.argwhere(~space.contains(rounded)):
         raise InputError(
             f"{label(index, names)} of x0 is {points[row, index]}, outside its bounds "

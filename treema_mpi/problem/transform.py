@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import inlined, kernel
 from . import Floats
-from .variables import INTEGER, LOG
+from .variables import CHOICE, INTEGER, LOG
 
 
 @inlined
@@ -40,7 +40,9 @@ def user_value(space: Any, j: int, coordinate: float) -> float:
     if space.types[j] & LOG:
         value = _exp(value, space.pins)
     if space.types[j] & INTEGER:
-        value = np.rint(value) + 0.0  # never -0.0
+        origin, stride, denominator = space.steps[j, 0], space.steps[j, 1], space.steps[j, 2]
+        count = np.rint((value * denominator - origin) / stride)
+        value = (origin + count * stride) / denominator + 0.0  # never -0.0
     return min(max(value, space.user_lower[k]), space.user_upper[k])
 
 
@@ -56,6 +58,11 @@ def _exp(logarithm: float, pins: Floats) -> float:
 @inlined
 def is_integer(space: Any, j: int) -> bool:
     return len(space.types) > 0 and space.types[j] & INTEGER > 0
+
+
+@inlined
+def is_choice(space: Any, j: int) -> bool:
+    return len(space.types) > 0 and space.types[j] & CHOICE > 0
 
 
 @inlined

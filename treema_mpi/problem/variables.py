@@ -3,42 +3,145 @@
 import math
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Sequence, Set
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence, Set
+from numbers import Real as Number
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from . import Floats, Ints
+from .declared import Choice, Integer, Real
+from .params import Kind, Params, is_storable
 
+MAX_VARIABLES = 10_000
+MAX_CHOICES = 1000  # of one variable
 MAX_INTEGER = 2**52  # beyond it, a float has no room between two integers
 
-INTEGER, LOG = 1, 2  # a variable's kind is the sum of those that apply
+# A variable's type is the sum of those that apply. To the search, whatever goes in steps is an
+# integer, and so is a choice.
+INTEGER, LOG, CHOICE = 1, 2, 4
 
 Names = tuple[str, ...] | None
+
+
+class Variables(NamedTuple):
+    pairs: Floats  # (min, max) by row; an open side is infinite
+    types: Ints
+    steps: dict[int, float]  # by column, where it is not an integer's 1
+    names: Names
+    params: Params | None  # if the user's points are dictionaries
 
 
 def label(index: int, names: Sequence[str] | None) -> str:
     return f"variable {names[index]!r}" if names else f"variable {index}"
 
 
-def read_bounds(bounds: Any, most: int, x0: Any = None) -> NDArray[np.float64]:
-    """A row per variable, from (min, max) pairs or SciPy's `Bounds`. None is infinite."""
+def read_variables(bounds: Any, x0: Any, names: Any, integrality: Any, log_scale: Any) -> Variables:
+    """`bounds` is SciPy's `Bounds`, or a list or mapping of pairs, `Real`, `Integer`, `Choice`."""
+    if is_named := isinstance(bounds, Mapping):
+        if names is not None and list(names) != list(bounds):
+            raise InputError(f"bounds has the names {list(bounds)}, so leave out {names!r}")
+        names, bounds = list(bounds), list(bounds.values())
+    entries = _entries(bounds, x0)
+    names = read_names(names, len(entries))
+    types = INTEGER * _mask("integrality", integrality, len(entries))
+    types += LOG * _mask("log_scale", log_scale, len(entries))
+    pairs, steps = [], dict[int, float]()
+    kinds: list[Kind] = ["integer" if each & INTEGER else "real" for each in types.tolist()]
+    for column, entry in enumerate(entries):
+        if isinstance(entry, Real | Integer | Choice):
+            if types[column]:
+                raise InputError(
+                    f"{label(column, names)} is declared as {type(entry).__name__}, so "
+                    "integrality and log_scale must leave it out"
+                )
+            entry, types[column], step, kinds[column] = _declared(entry, label(column, names))
+            steps |= {column: step} if step else {}
+        if types[column] & CHOICE and not is_named:
+            raise InputError("a Choice needs a name: give bounds as a dictionary")
+        pairs.append(_pair(entry, label(column, names), is_named))
+    params = Params(dict(zip(names, kinds, strict=True))) if names and is_named else None
+    return Variables(np.array(pairs), types, steps, names, params)
+
+
+_NO_PAIRS = "bounds must hold one (min, max) pair per variable, as in [(-5, 5)] * 3"
+
+
+def _entries(bounds: Any, x0: Any) -> list[Any]:
     try:
         if hasattr(bounds, "lb"):
             like = np.empty(np.shape(x0)[-1:] if np.size(bounds.lb) == 1 else ())
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, like)[:2])
-        pairs = np.array(given := list(bounds), dtype=float)
+        entries = list(bounds)
+    except (TypeError, ValueError):
+        entries = []
+    if not entries:
+        raise InputError(_NO_PAIRS)
+    if len(entries) > MAX_VARIABLES:
+        raise InputError(f"bounds has {len(entries):,} variables; the limit is {MAX_VARIABLES:,}")
+    return entries
+
+
+def _pair(entry: Any, variable: str, is_named: bool) -> tuple[float, float]:
+    """None is infinite."""
+    try:
+        low, high = entry
+        has_text = is_named and (isinstance(low, str) or isinstance(high, str))
+        if not (has_text or isinstance(entry, str | bytes | Set | Mapping)):
+            return -math.inf if low is None else float(low), math.inf if high is None else float(
+                high
+            )
     except (TypeError, ValueError, OverflowError):
-        pairs = np.empty(0)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
-        start = "; a starting point is x0=" * (pairs.ndim == 1 and len(pairs) > 0)
+        pass
+    if is_named:
         raise InputError(
-            "bounds must hold one (min, max) pair per variable, as in [(-5, 5)] * 3" + start
+            f"{variable} must be a (min, max) pair of numbers, Real, Integer or Choice, "
+            f"not {reprlib.repr(entry)}"
         )
-    if len(pairs) > most:
-        raise InputError(f"bounds has {len(pairs):,} variables; the limit is {most:,}")
-    return np.where(np.equal(np.array(given, object), np.array(None)), [-math.inf, math.inf], pairs)
+    raise InputError(_NO_PAIRS + "; a starting point is x0=" * isinstance(entry, Number))
+
+
+def _declared(entry: Real | Integer | Choice, variable: str) -> tuple[Any, int, float, Kind]:
+    """Its bounds, type, step (or 0) and kind."""
+    if isinstance(entry, Choice):
+        values = _choices(entry.values, variable)
+        return (0, len(values) - 1), INTEGER + CHOICE, 0.0, values
+    low, high = _pair((entry.low, entry.high), variable, True)
+    step, scale, is_whole = entry.step, LOG * bool(entry.log), isinstance(entry, Integer)
+    if step is None and not is_whole:
+        return (low, high), scale, 0.0, "real"
+    if not (isinstance(step, Number) and 0 < float(step) < math.inf) or (is_whole and step % 1):
+        number = "a whole number" if is_whole else "a number"
+        raise InputError(f"the step of {variable} must be {number} above 0, not {step!r}")
+    if is_whole and step == 1:
+        return (low, high), INTEGER + scale, 0.0, "integer"
+    if not math.isfinite(low) or (is_whole and low % 1):
+        number = "whole number" if is_whole else "number"
+        raise InputError(f"the steps of {variable} start at low, which must be a {number}: {low}")
+    return (low, high), INTEGER + scale, float(step), "integer" if is_whole else "real"
+
+
+def _choices(given: Any, variable: str) -> list[Any]:
+    if not isinstance(given, tuple):
+        raise InputError(f"the choices of {variable} must be a list, not {reprlib.repr(given)}")
+    if not 0 < len(given) <= MAX_CHOICES:
+        raise InputError(f"{variable} needs 1 to {MAX_CHOICES:,} choices, not {len(given):,}")
+    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    seen: dict[Any, Any] = {}
+    for value in values:
+        if not (is_storable(value) and str(value).isprintable()):
+            raise InputError(
+                f"{variable} has the choice {reprlib.repr(value)}, which a run folder cannot "
+                "store. A choice is one line of text, a finite number, True, False or None: "
+                "give others names, and look them up in the objective"
+            )
+        twins = value, str(value).strip()  # as Python sees it, and as a file shows it
+        for twin in seen.keys() & twins:
+            raise InputError(f"{variable} has a repeated choice: {seen[twin]!r} and {value!r}")
+        seen |= dict.fromkeys(twins, value)
+    return values
 
 
 def read_names(given: Any, dim: int) -> Names:
@@ -60,11 +163,6 @@ def read_names(given: Any, dim: int) -> Names:
     return tuple(map(str, names))
 
 
-def read_types(integrality: Any, log_scale: Any, dim: int) -> NDArray[np.int64]:
-    integer, logged = _mask("integrality", integrality, dim), _mask("log_scale", log_scale, dim)
-    return INTEGER * integer + LOG * logged
-
-
 def _mask(name: str, given: Any, dim: int) -> NDArray[np.int64]:
     try:
         mask = np.atleast_1d(False if given is None else given)
@@ -77,21 +175,3 @@ def _mask(name: str, given: Any, dim: int) -> NDArray[np.int64]:
     if len(mask) not in (1, dim):
         raise InputError(f"{name} has {len(mask)} entries, but bounds has {dim} variables")
     return np.broadcast_to(mask, dim).astype(np.int64)
-
-
-def checked_range(pair: list[float], kind: int, variable: str) -> tuple[float, float]:
-    """The least and the greatest value that a variable can take."""
-    low, high = pair
-    if not (math.isfinite(low) and math.isfinite(high)):
-        raise InputError(f"the bounds of {variable} must be finite, not ({low}, {high})")
-    if low > high:
-        raise InputError(f"the bounds of {variable} are reversed: {low} > {high}")
-    if kind & LOG and low <= 0:
-        raise InputError(f"{variable} is log-scaled, and needs bounds above 0, not ({low}, {high})")
-    if not kind & INTEGER:
-        return low, high
-    if max(-low, high) > MAX_INTEGER:
-        raise InputError(f"{variable} is an integer, and the limit of its bounds is ±2**52")
-    if math.ceil(low) > high:
-        raise InputError(f"no integer lies within the bounds of {variable}: ({low}, {high})")
-    return math.ceil(low), math.floor(high)

@@ -12,7 +12,7 @@ from .._jit import allocating, inlined
 from ..errors import InputError
 from ..problem import Floats
 from ..problem.builtin import Problem
-from ..problem.space import MAX_VARIABLES
+from ..problem.variables import MAX_VARIABLES
 
 BEST_KNOWN = {"ab/13": -3.2941, "ab/21": -6.1980, "ab/34": -10.8060, "ab/55": -18.9301}
 

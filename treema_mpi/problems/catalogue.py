@@ -4,7 +4,7 @@ import math
 
 from ..errors import InputError, unknown
 from ..problem.builtin import Problem
-from ..problem.space import MAX_VARIABLES
+from ..problem.variables import MAX_VARIABLES
 from ..settings import whole_number
 from . import ab, cec2013, cec2019, molecular, shifted
 from .textbook import FUNCTIONS, Entry

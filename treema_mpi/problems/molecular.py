@@ -8,7 +8,7 @@ from .._jit import allocating, kernel
 from ..errors import InputError
 from ..problem import Floats
 from ..problem.builtin import Problem
-from ..problem.space import MAX_VARIABLES
+from ..problem.variables import MAX_VARIABLES
 
 ETHANE_MINIMUM = -1.0711145931
 # The lowest energies known (Wales and Doye 1997).

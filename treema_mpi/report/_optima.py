@@ -75,6 +75,8 @@ def profiles(run: Run) -> Panel | None:
     axes.set_ylim(-0.03, 1.03)
     axes.grid(axis="x", color=style.FAINT, linewidth=0.7)
     caption = "Each line is an optimum, and shows where its variables lie between their bounds."
+    if any(variable.choices for variable in variables):
+        caption += " Choices stand in the order of their lists."
     if len(optima) < len(run.result["optima"]) or len(variables) < len(run.free):
         caption += f" Shown are the best {len(optima)}, and {len(variables)} variables."
     return Panel("optima", "Optima by variable", caption, figure)
@@ -125,6 +127,11 @@ def _variable_axis(axes: Axes, which: str, variable: Variable) -> float:
     label = style.printable(variable.name) + (f", in units of {unit:g}" if unit != 1 else "")
     axes.set(**{f"{which}label": label, f"{which}scale": "log" if variable.log else "linear"})
     axes.set(**{f"{which}lim": (variable.lower / unit, variable.upper / unit)})
+    if variable.choices:
+        ticks = range(0, len(variable.choices), len(variable.choices) // 16 + 1)
+        labels = [style.printable(str(variable.choices[tick]), 12) for tick in ticks]
+        getattr(axes, f"{which}axis").set_ticks(ticks, labels)
+        axes.set(**{f"{which}lim": (-0.5, variable.upper + 0.5)})
     if variable.log:  # matplotlib's own labels are mathtext
         axis, plain = getattr(axes, f"{which}axis"), FuncFormatter(lambda x, _: f"{x:g}")
         axis.set_major_formatter(plain)

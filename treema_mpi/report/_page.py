@@ -86,7 +86,7 @@ def page(run: Run, sections: dict[str, list[Panel]]) -> str:
             leads["Result"] = _tables.best_point(run)
         else:
             cards["Result"].insert(1, _tables.best_point(run))
-        cards["Result"].append(_tables.optima(run))
+        cards["Result"] += _tables.outputs(run), _tables.optima(run)
     name = printable(run.name, 120)
     head = tag(
         "head",

@@ -29,6 +29,7 @@ class Variable(NamedTuple):
     lower: float
     upper: float
     log: bool
+    choices: list[Any] | None
 
     def share(self, x: Any) -> Any:
         """How far along its range `x` lies, from 0 to 1."""
@@ -74,11 +75,18 @@ class Run:
         return [f"x{j}" for j in range(len(self.result["x"]))] if given is None else list(given)
 
     @cached_property
+    def optima(self) -> list[list[Any]]:
+        """With each choice as its value."""
+        named = [list(params.values()) for params in self.result.get("optima_params", ())]
+        return named or self.result["optima"].tolist()
+
+    @cached_property
     def free(self) -> list[Variable]:
         """The variables whose bounds are known, and differ."""
         logs = self.call.get("log_scale") or [False] * len(self.names)
+        choices = self.call.get("choices") or [None] * len(self.names)
         return [
-            Variable(column, self.names[column], lower, upper, logs[column])
+            Variable(column, self.names[column], lower, upper, logs[column], choices[column])
             for column, (lower, upper) in enumerate(self.call.get("bounds", ()))
             if lower < upper
         ]

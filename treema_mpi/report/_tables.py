@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from ..digits import with_error
 from ..methods import unused_settings
@@ -14,7 +15,7 @@ from ._style import counted, printable, short_number
 
 MAX_VARIABLES = 500
 MAX_OPTIMA, MAX_OPTIMA_VARIABLES = 200, 20
-_NOT_SETTINGS = ("bounds", "x0", "names", "integrality", "log_scale", "constraints")
+_OF_VARIABLES = ("bounds", "names", "choices", "step", "integrality", "log_scale")
 
 
 def headline(run: Run) -> Html:
@@ -73,14 +74,12 @@ def best_point(run: Run) -> Html | None:
     x, free = run.result["x"].tolist(), {variable.column: variable for variable in run.free}
     if run.result["nfev"] == run.result["nfail"]:
         return None
-    rows = [
-        (
-            printable(name),
-            *(estimate(run, j) if run.is_fit else [short_number(value, 10)]),
-            _gauge(free[j], value) if j in free else "",
-        )
-        for j, (name, value) in enumerate(zip(run.names[:MAX_VARIABLES], x, strict=False))
-    ]
+    values, rows = list(run.result["params"].values()) if "params" in run.result else x, []
+    for j, name in enumerate(run.names[:MAX_VARIABLES]):
+        cells: Any = [_shown(values[j], 10), *["-"] * run.is_fit]
+        if run.is_fit and not (j in free and free[j].choices) and values[j] == x[j]:
+            cells = estimate(run, j)
+        rows.append((printable(name), *cells, _gauge(free[j], x[j]) if j in free else ""))
     caption = "All digits are in result.json."
     if len(rows) < len(x):
         caption = f"The first {len(rows)} of {len(x):,} variables; all are in result.json."
@@ -92,11 +91,25 @@ def best_point(run: Run) -> Html | None:
     return card("Best point", table(["variable", "value", "within its bounds"], rows), caption)
 
 
+def outputs(run: Run) -> Html | None:
+    extras = run.result.get("outputs", {})
+    rows = [(printable(name), short_number(value, 10)) for name, value in extras.items()]
+    where = "The means of repeats at" if "fun_stderr" in run.result else "At"
+    caption = f"{where} the best point. The journal has those of the others."
+    return card("Extra outputs", table(["output", "value"], rows), caption) if rows else None
+
+
+def _shown(value: Any, digits: int) -> str:
+    return short_number(value, digits) if isinstance(value, float) else printable(str(value))
+
+
 def _on_a_bound(variable: Variable, value: float) -> bool:
-    return not 1e-6 < variable.share(value) < 1 - 1e-6
+    return not (variable.choices or 1e-6 < variable.share(value) < 1 - 1e-6)
 
 
 def _gauge(variable: Variable, value: float) -> Html:
+    if variable.choices:
+        return tag("small", printable(f"of {', '.join(map(str, variable.choices))}", 80))
     kind = "edge" if _on_a_bound(variable, value) else ""
     dot = tag("i", style=f"left:{variable.share(value):.1%}", kind=kind)
     lower, upper = (tag("small", short_number(end)) for end in (variable.lower, variable.upper))
@@ -104,12 +117,12 @@ def _gauge(variable: Variable, value: float) -> Html:
 
 
 def optima(run: Run) -> Html | None:
-    points, values = run.result["optima"], run.result["optima_fun"]
+    points, values = run.optima, run.result["optima_fun"]
     if len(points) < 2:
         return None
-    listed = zip(points[:MAX_OPTIMA, :MAX_OPTIMA_VARIABLES], values, strict=False)
+    listed = zip(points[:MAX_OPTIMA], values, strict=False)
     rows = [
-        (place, short_number(value, 10), *(short_number(x, 7) for x in point))
+        (place, short_number(value, 10), *(_shown(x, 7) for x in point[:MAX_OPTIMA_VARIABLES]))
         for place, (point, value) in enumerate(listed, 1)
     ]
     heads = ["#", "value", *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
@@ -123,7 +136,7 @@ def optima(run: Run) -> Html | None:
 
 def settings(run: Run) -> Html:
     entries = {"seed": run.result["seed"], "variables": len(run.names)} | run.call
-    hidden = {*_NOT_SETTINGS, *unused_settings(run.call.get("control", ""))}
+    hidden = {*_OF_VARIABLES, "x0", "constraints", *unused_settings(run.call.get("control", ""))}
     rows = [
         tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
         for name, value in entries.items()

@@ -65,9 +65,10 @@ class CoordinateSearch(Proposer):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return super().suits(spec) and spec.settings.walks and not spec.is_constrained
+        has_lines = len(spec.space.ordered()) > 0 and spec.settings.walks
+        return super().suits(spec) and has_lines and not spec.is_constrained
 
-    def share(self, spec: Spec) -> float:
+    def share(self, spec: Spec, held: int = 0) -> float:
         return spec.tuning(CoordinateTuning).share
 
     def delay(self, spec: Spec) -> float:
@@ -96,8 +97,8 @@ class CoordinateSearch(Proposer):
 
     def _start(self, context: Context) -> Line:
         spec, best, tuning = context.spec, context.best, context.spec.tuning(CoordinateTuning)
-        sweep, j = divmod(self.started, spec.dim)
-        self.started += 1
+        sweep, turn = divmod(self.started, len(ordered := spec.space.ordered()))
+        j, self.started = int(ordered[turn]), self.started + 1
         level, count = sweep % tuning.spans, tuning.grid
         span = context.scale[j] * tuning.short_span**level if level else context.extent[j]
         low = max(min(best.point[j] - span / 2, spec.space.upper[j] - span), spec.space.lower[j])

@@ -77,11 +77,17 @@ class Descent:
         self._points, self._keys, self.unsent = points, keys_of(points, spec.space), None
 
     def _descend(self, spec: Spec) -> Run:
-        outputs = yield self.candidates
+        return self._refine(spec, self.candidates)
+
+    def _refine(self, spec: Spec, candidates: Floats) -> Run:
+        outputs = yield candidates
         row = int((scores := spec.ranking.scores(outputs)).argmin())
         if scores[row] == math.inf:
             return
-        self._start, self._free = self.candidates[row], continuous(spec)
+        self._start, self._free = candidates[row], continuous(spec)
+        if not len(self._free):
+            self.minimum, self.curvature = (self._start, float(scores[row])), 0.0
+            return
         self._unit = np.ldexp(1.0, np.frexp(self.scale[self._free])[1] - 1)  # loses no digit
         x, *box = np.array([self._start, *spec.space[:2]])[:, self._free] / self._unit
         if spec.is_constrained:
@@ -93,7 +99,7 @@ class Descent:
         bfgs = Bfgs(x, score, box, self.reach, self.width, spec.tuning(BfgsTuning))
         bfgs.least_size = self.least_size
         self.gains, steps, scores = bfgs.gains, bfgs.run(), None
-        while (asked := _next(steps, scores)) is not None:
+        while (asked := advanced(steps, scores)) is not None:
             scores = spec.ranking.scores((yield self._whole(asked)))
         if bfgs.converged:
             self.minimum = self._whole(bfgs.x[None])[0], bfgs.value
@@ -103,7 +109,7 @@ class Descent:
     def _by_sqp(self, spec: Spec, x: Floats, box: Floats, example: Floats) -> Run:
         sqp = Sqp(x, box, spec.ranking.accepted(example), self.reach, spec.tuning(SqpTuning))
         steps, table = sqp.run(self.incumbent), None
-        while (asked := _next(steps, table)) is not None:
+        while (asked := advanced(steps, table)) is not None:
             count = len(asked)
             if (
                 count == 1
@@ -122,7 +128,8 @@ class Descent:
         return points
 
 
-def _next(steps: Run, answer: Floats | None) -> Floats | None:
+def advanced(steps: Run, answer: Floats | None) -> Floats | None:
+    """The next points that it asks for; None at its end."""
     try:
         return next(steps) if answer is None else steps.send(answer)
     except StopIteration:

@@ -100,7 +100,7 @@ class IteratedLocalSearch(Searcher):
         wanted = settings.walks and settings.local_search == "cma"
         return plain and wanted and spec.dim >= max(fewest, settings.width / 3)
 
-    def share(self, spec: Spec) -> float:
+    def share(self, spec: Spec, held: int = 0) -> float:
         return spec.tuning(IlsTuning).share
 
     def half_life(self, context: Context) -> float:

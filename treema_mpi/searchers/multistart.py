@@ -51,7 +51,7 @@ class Multistart(Proposer):
     def suits(cls, spec: Spec) -> bool:
         return super().suits(spec) and len(continuous(spec)) > 0
 
-    def share(self, spec: Spec) -> float:
+    def share(self, spec: Spec, held: int = 0) -> float:
         tuning = spec.tuning(MultistartTuning)
         return tuning.constrained_share if spec.is_constrained else tuning.share
 

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,27 @@ def number(cell: str) -> float | None:
         return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
     except ValueError:
         return None
+
+
+def is_number(cell: str) -> bool:
+    """Or stands for a missing one."""
+    return number(cell) is not None or cell.strip().lower() in MISSING
+
+
+def place_of(cell: str, values: Sequence[Any]) -> int:
+    """Which of a choice's values a cell holds, or -1. Spreadsheets rewrite 1.0, True and None."""
+    text = cell.strip()
+    tests: list[Callable[[Any], bool]] = [
+        lambda value: str(value).strip() == text.removeprefix("'").strip(),
+        lambda value: str(value).strip() == text,
+        lambda value: not isinstance(value, str | None) and value == number(text),
+        lambda value: str(value).strip().casefold() == text.casefold(),
+        lambda value: value is None and text.lower() in MISSING,
+    ]
+    for matches in tests:
+        if places := [place for place, value in enumerate(values) if matches(value)]:
+            return places[0] if len(places) == 1 else -1
+    return -1
 
 
 def refusal(row: Row, column: int, headings: list[str], why: str) -> InputError:

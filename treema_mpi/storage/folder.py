@@ -89,7 +89,8 @@ class RunFolder:
         replace_file(self.path / layout.SETTINGS, _settings_text(request))
 
     def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
-        call, stored = request.description(), {"noisy": False, "loss": None} | saved["call"]
+        absent = {"noisy": False, "loss": None, "choices": None, "step": None}
+        call, stored = request.description(), absent | saved["call"]
         free = FREE_ON_RESUME + ("width",) * (call["asynchronous"] or stored.get("asynchronous", 0))
         fixed = {name: call[name] for name in call if name in stored and name not in free}
         if found := difference(fixed, stored):
@@ -148,7 +149,9 @@ def _result_entries(request: Request, search: Search, summary: Summary) -> dict[
         context["arrived"] = [search.budget.arrived, search.budget.arrived_failed]
     if request.constraints:
         context["constraints"] = describe(request.constraints)
-    if request.has_vectors:
+    if request.params:
+        context["variables"] = request.params.kinds
+    if request.ranking.has_vectors or len(summary.outputs) > 1:
         context["reading"] = as_json(summary.outputs, non_finite=str)
     if loss := request.ranking.loss:
         context["fit"] = list(loss)

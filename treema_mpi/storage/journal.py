@@ -16,6 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..notices import say
 from ..problem import Floats
+from ..problem.extras import MARK
 from ..problem.outcomes import Outcomes, stacked, trimmed
 from .files import unwritable
 
@@ -24,8 +25,9 @@ SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
 
 # Format 2 is that of runs with constraints. Its records end with the rest of a point's outputs,
 # whose length the name gives. Format 3, of fits, is the same with the residuals at the end.
+# Format 4 is that of any point whose outputs end in extras.
 _NAME = re.compile(r"(\d+)-(\d+)(?:\.(\d+))?\.v(\d+)\.bin")  # attempt, rank, length, format
-_FORMATS = 1, 2, 3
+_FORMATS = 1, 2, 3, 4
 _HEAD = struct.Struct("<qqqdd")
 _CHECK = struct.Struct("<I")
 _FIELDS = [("round", "<i8"), ("node", "<i8"), ("index", "<i8"), ("seconds", "<f8"), ("fun", "<f8")]
@@ -40,28 +42,32 @@ class Journal:
         _await_folder(folder, rank)
         self._is_fit = is_fit
         self._stem = folder / f"{attempt:04}-{rank:04}"
-        self._files: dict[int, Any] = {}
+        self._files: dict[str, Any] = {}
 
     def append(self, outcomes: Outcomes, seconds: float, sync: bool = False) -> None:
         """`seconds` is what they took together."""
-        by_length: dict[int, bytearray] = defaultdict(bytearray)
+        by_ending: dict[str, bytearray] = defaultdict(bytearray)
         task, each = (outcomes.round, outcomes.node), seconds / len(outcomes)
         for index, x, row in zip(outcomes.indices, outcomes.points, outcomes.outputs, strict=True):
             record = _HEAD.pack(*task, index, each, row[0])
             record += np.append(x, rest := trimmed(row[1:])).astype("<f8").tobytes()
-            by_length[len(rest)] += record + _CHECK.pack(zlib.crc32(record))
-        for length, records in by_length.items():
-            self._write(length, records, sync or seconds >= SYNC_SECONDS)
+            by_ending[self._ending(rest)] += record + _CHECK.pack(zlib.crc32(record))
+        for ending, records in by_ending.items():
+            self._write(ending, records, sync or seconds >= SYNC_SECONDS)
 
-    def _write(self, length: int, records: bytearray, sync: bool) -> None:
-        ending = f".{length}.v{2 + self._is_fit}.bin" if length or self._is_fit else ".v1.bin"
+    def _ending(self, rest: Floats) -> str:
+        if not (len(rest) or self._is_fit):
+            return ".v1.bin"
+        return f".{len(rest)}.v{4 if MARK in rest else 2 + self._is_fit}.bin"
+
+    def _write(self, ending: str, records: bytearray, sync: bool) -> None:
         try:
-            if length not in self._files:
-                self._files[length] = self._stem.with_suffix(ending).open("ab", buffering=0)
+            if ending not in self._files:
+                self._files[ending] = self._stem.with_suffix(ending).open("ab", buffering=0)
             while records:  # a short write comes before the error that explains it
-                del records[: self._files[length].write(records)]
+                del records[: self._files[ending].write(records)]
             if sync:
-                os.fsync(self._files[length].fileno())
+                os.fsync(self._files[ending].fileno())
         except OSError as error:
             raise unwritable(self._stem.with_suffix(ending), error) from None
 
@@ -106,7 +112,7 @@ def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, Floats]:
             parts.append(part)
             formats.add(path.suffixes[-2])
             outputs.append(np.c_[records["fun"], records["rest"]])
-    if len(formats) > 1:
+    if len(formats - {".v4"}) > 1:
         raise InputError(
             f"{folder} mixes the files of runs with and without constraints or residuals"
         )

@@ -1,58 +1,82 @@
-"""Known evaluations: reading them from where the user has them, and keeping them with a run."""
+"""Reading known evaluations from where the user has them."""
 
-import io
-import zipfile
-from itertools import compress
+import math
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.known import MAX_CELLS, MAX_POINTS, Known
+from ..engine.known import MAX_CELLS, MAX_POINTS
 from ..errors import InputError
 from ..notices import say
 from ..objectives.calling import as_numbers
 from ..objectives.constrained import Constraints
 from ..problem import Floats
+from ..problem.extras import has_extras, packed, split
 from ..problem.loss import MAX_RESIDUALS, Loss
 from ..problem.outcomes import stacked, trimmed
+from ..problem.params import Kind, Params
 from ..problem.ranking import pack
+from ..problem.steps import STEP_TOLERANCE
+from ..problem.variables import CHOICE
 from ..request import Request
 from . import journal, layout
-from .files import Damaged, replace_file
+from .files import Damaged
+from .known_file import stored_known
 from .reading import read_summary
 from .table import read_table
 
 
+class Given(NamedTuple):
+    """Evaluations from elsewhere, with their outputs in parts."""
+
+    points: Floats
+    outputs: Floats  # the value, and any constraint values
+    residuals: Any = ()  # by point, if there are any
+    extras: Sequence[Any] = ()  # likewise, packed
+
+    def take(self, rows: Any) -> "Given":
+        parts = ([part[row] for row in rows] if len(part) else () for part in self[2:])
+        return Given(self.points[rows], self.outputs[rows], *parts)
+
+
 def read_known(request: Request) -> tuple[Floats, Floats]:
     """The points of `request.known` that lie in the space, and their outputs."""
-    source, dim = request.known, len(request.space.user_lower)
-    residuals: Any = ()  # by point, where they are known
+    source, space = request.known, request.space
     if not isinstance(source, str | PathLike):
-        points, outputs, residuals = _from_arrays(source, request)
+        given = _from_arrays(source, request)
     elif (path := Path(source).expanduser()).is_dir():
-        points, outputs, residuals = _from_folder(path, request)
+        given = _from_folder(path, request)
     else:
-        points, values, constraints = read_table(path, dim, request.names)
-        outputs = _with_sizes(values, constraints, request)
-    if len(points) > MAX_POINTS or points.size > MAX_CELLS:
+        given = _from_table(path, request)
+    if len(given.points) > MAX_POINTS or given.points.size > MAX_CELLS:
         raise InputError(
-            f"known has {len(points):,} points; the limits are {MAX_POINTS:,}, "
+            f"known has {len(given.points):,} points; the limits are {MAX_POINTS:,}, "
             f"and {MAX_CELLS:,} for points x variables"
         )
-    if not (inside := request.space.contains(points).all(axis=1)).all():
-        cause = "lie outside the bounds" + " or between integers" * bool(len(request.space.types))
-        say(f"{np.sum(~inside):,} of the {len(points):,} known points {cause}, and are left out")
-    points, outputs = points[inside], completed(points[inside], outputs[inside], request)
-    if request.ranking.loss and len(residuals):
-        outputs = _with_residuals(
-            outputs, list(compress(residuals, np.ravel(inside))), request.ranking.loss
-        )
-    return points, outputs
+    given = given._replace(points=space.rounded(given.points, STEP_TOLERANCE))
+    if not (inside := space.contains(given.points).all(axis=1)).all():
+        cause = "lie outside the bounds" + " or between integers" * bool(len(space.types))
+        cause += ", steps or choices" * bool(request.variables.steps or len(space.columns(CHOICE)))
+        say(f"{np.sum(~inside):,} of the {inside.size:,} known points {cause}, and are left out")
+    given = given.take(np.flatnonzero(inside))
+    return given.points, whole_outputs(given, request)
 
 
-def _with_residuals(outputs: Floats, residuals: list[Floats], loss: Loss) -> Floats:
+def whole_outputs(given: Given, request: Request) -> Floats:
+    """As this run needs them."""
+    outputs = _completed(given.points, given.outputs, request)
+    if request.ranking.loss and len(given.residuals):
+        outputs = _with_residuals(outputs, given.residuals, request.ranking.loss)
+    if not any(map(len, given.extras)):
+        return outputs
+    pairs = zip(map(trimmed, outputs), given.extras, strict=True)
+    return stacked([np.append(*pair)[None] for pair in pairs])
+
+
+def _with_residuals(outputs: Floats, residuals: Sequence[Floats], loss: Loss) -> Floats:
     """The values are computed anew, as they may be those of another loss."""
     rows = []
     for row, own in zip(map(trimmed, outputs), residuals, strict=True):
@@ -61,8 +85,8 @@ def _with_residuals(outputs: Floats, residuals: list[Floats], loss: Loss) -> Flo
     return stacked([row[None] for row in rows])
 
 
-def completed(points: Floats, outputs: Floats, request: Request) -> Floats:
-    """The outputs as this run needs them: constraint values that are missing are computed."""
+def _completed(points: Floats, outputs: Floats, request: Request) -> Floats:
+    """Constraint values that are missing are computed."""
     if not request.constraints:
         return outputs[:, :1]
     has_values = outputs.shape[1] > 1
@@ -92,8 +116,10 @@ def _agree(ours: Floats, theirs: Floats) -> bool:
     return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-5, 0, equal_nan=True)
 
 
-def checked_pair(points: Any, values: Any, dim: int, what: str) -> tuple[Floats, Floats]:
+def checked_pair(points: Any, values: Any, request: Request, what: str, strict: bool) -> Given:
     """One point and its value, or one point per row and their values. None is a failed point."""
+    dim, (values, extras) = len(request.space.user_lower), _without_extras(values)
+    points = request.params.rows(points, what, strict) if request.params else points
     try:
         if np.iscomplexobj(points) or np.iscomplexobj(values):
             raise TypeError
@@ -108,50 +134,90 @@ def checked_pair(points: Any, values: Any, dim: int, what: str) -> tuple[Floats,
         raise InputError(f"{what} differ: {len(points)} points, but values of shape {values.shape}")
     if not np.isfinite(points).all():
         raise InputError(f"{what} have a coordinate that is not finite")
-    return points, values.reshape(-1, 1)
+    return Given(points, values.reshape(-1, 1), (), extras)
 
 
-def _from_arrays(source: Any, request: Request) -> tuple[Floats, Floats, Any]:
+def _without_extras(values: Any) -> tuple[Any, list[Any]]:
+    """Any of the values may be (value, extras), as an objective returns it."""
+    each = [values] if has_extras(values) else values
+    if not (isinstance(each, list | tuple) and any(map(has_extras, each))):
+        return values, []
+    pairs: list[Any] = [value if has_extras(value) else (value, {}) for value in each]
+    try:
+        return [value for value, _ in pairs], [packed(extras) for _, extras in pairs]
+    except TypeError as error:
+        raise InputError(str(error)) from None
+
+
+def _from_arrays(source: Any, request: Request) -> Given:
     """In a fit, a table in place of the values holds the residuals."""
     if not (isinstance(source, tuple | list) and len(source) == 2):
         raise InputError("known must be (points, values), a run folder or a CSV file")
-    dim, what = len(request.space.user_lower), "the known points and values"
-    given, values = source
+    values, extras = _without_extras(source[1])
     residuals: Any = ()
     if request.ranking.loss and np.asarray(values, object).ndim == 2:
         numbers = as_numbers(values)
         if numbers is None or np.shape(values)[1] > MAX_RESIDUALS:
             raise InputError(f"known residuals must be up to {MAX_RESIDUALS:,} real numbers a row")
         residuals, values = numbers.astype(float).reshape(len(values), -1), np.zeros(len(values))
-    return *checked_pair(given, values, dim, what), residuals
+    given = checked_pair(source[0], values, request, "the known points and values", strict=False)
+    return given._replace(residuals=residuals, extras=extras)
 
 
-def _from_folder(path: Path, request: Request) -> tuple[Floats, Floats, Any]:
+def _from_table(path: Path, request: Request) -> Given:
+    choices = request.params.choices if request.params else {}
+    table = read_table(path, len(request.space.user_lower), request.names, choices)
+    rows = zip(*table.extras.values(), strict=True)
+    extras = [packed(dict(zip(table.extras, row, strict=True))) for row in rows]
+    outputs = _with_sizes(table.values, table.constraints, request)
+    return Given(table.points, outputs, table.residuals, extras)
+
+
+def _from_folder(path: Path, request: Request) -> Given:
     summary, dim = read_summary(path), len(request.space.user_lower)
     if len(summary.x) != dim:
         raise InputError(f"the run in {path} has {len(summary.x)} variables, but bounds has {dim}")
     theirs = summary.extras.get("names") if request.names else None
     if theirs and sorted(theirs) != sorted(request.names or ()):
         raise InputError(f"the run in {path} has the variables {theirs}, not {request.names}")
-    order = [theirs.index(name) for name in request.names or ()] if theirs else slice(None)
+    order = [theirs.index(name) for name in request.names or ()] if theirs else [*range(dim)]
     records, journalled = journal.read(path / layout.JOURNAL, dim)
     parts = [summary.evaluations(), (records["x"], journalled)]
     if (path / layout.KNOWN).exists():
         try:
-            parts.append(_stored(path)[:2])
+            parts.append(stored_known(path)[:2])
         except Damaged:
             say(f"{path / layout.KNOWN} is damaged, so that run's own known points are left out")
     if len(records) < summary.nfev / 2:
         say(f"{path} has journalled only {len(records):,} of its {summary.nfev:,} evaluations")
     points, outputs = np.concatenate([x for x, _ in parts]), stacked([y for _, y in parts])
     distinct = np.sort(np.unique(points, axis=0, return_index=True)[1])
-    points, outputs, residuals = points[distinct], outputs[distinct], []
-    if summary.ranking.loss:
+    points, outputs, residuals, extras = points[distinct], outputs[distinct], [], []
+    if outputs.shape[1] > 1:
         residuals = list(map(summary.ranking.residuals, outputs))
-        outputs = stacked([summary.ranking.without_residuals(row)[None] for row in outputs])
+        extras = [split(row)[1] for row in outputs]
+        outputs = stacked([summary.ranking.ranked_part(row)[None] for row in outputs])
     if not _fit(outputs, len(summary.ranking.limits), request):
         outputs = outputs[:, :1]
-    return points[:, order], outputs, residuals
+    points, kinds = points[:, order], _kinds(summary.params, dim)
+    _renumber_choices(points, [kinds[j] for j in order], _kinds(request.params, dim))
+    return Given(points, outputs, residuals, extras)
+
+
+def _renumber_choices(points: Floats, theirs: list[Kind], ours: list[Kind]) -> None:
+    """The other run may have listed other values, in another order, or had numbers there."""
+    for column, old, new in zip(points.T, theirs, ours, strict=True):
+        if isinstance(old, str) and isinstance(new, str):
+            continue
+        values = column.tolist() if isinstance(old, str) else [old[int(k)] for k in column]
+        if isinstance(new, str):
+            column[:] = [math.nan if isinstance(each, str | None) else each for each in values]
+        else:
+            column[:] = [new.index(each) if each in new else -1 for each in values]
+
+
+def _kinds(params: Params | None, dim: int) -> list[Kind]:
+    return list(params.kinds.values()) if params else ["real"] * dim
 
 
 def _fit(outputs: Floats, count: int, request: Request) -> bool:
@@ -172,31 +238,3 @@ def _with_sizes(values: Floats, constraints: Floats, request: Request) -> Floats
     if not sizes or constraints.shape[1] != sum(sizes):
         return values[:, None]
     return np.c_[values, np.tile(sizes, (len(values), 1)), constraints]
-
-
-def save_known(folder: Path, known: Known) -> None:
-    content = io.BytesIO()
-    np.savez(content, x=known.points, outputs=known.outputs, due=known.due)
-    replace_file(folder / layout.KNOWN, content.getvalue())
-
-
-def load_known(folder: Path, known: Known, expected: int) -> None:
-    """Add the folder's own, of which its checkpoint has seen `expected`."""
-    path = folder / layout.KNOWN
-    if not (expected or path.exists()):
-        return
-    try:
-        known.add(*_stored(folder))
-    except Damaged:
-        raise InputError(
-            f"{path} is missing or damaged. Restore it, or give {folder} as known= to a new run"
-        ) from None
-
-
-def _stored(folder: Path) -> tuple[Any, ...]:
-    try:
-        with zipfile.ZipFile(folder / layout.KNOWN) as archive:  # it tests each member's checksum
-            members = [io.BytesIO(archive.read(f"{name}.npy")) for name in ("x", "outputs", "due")]
-        return tuple(np.load(member, allow_pickle=False) for member in members)
-    except Exception:  # zipfile has a dozen kinds of error for one wrong bit
-        raise Damaged from None

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..fit_result import stored_entries
-from ..problem import Floats
 from ..problem.loss import Loss
+from ..problem.params import Params
 from ..problem.ranking import Ranking
 from ..result import ALL_EQUAL, HISTORY, Result, Summary
 from . import journal, layout
+from .columns import flat, structured
 from .files import Damaged, read_sealed
 from .upgrades import CHECKPOINT
 
@@ -64,6 +64,7 @@ def read_summary(path: Path) -> Summary:
         optima_scores=ranking.sign * np.array(stored["optima_fun"], float),
         all_equal=ALL_EQUAL in stored["message"],
         extras=extras,
+        params=_params(stored),
         **{name: stored[name] for name in ("nfev", "nfail", "nit", "seed", "reason", "target")},
     )
     if summary.reason != "running":
@@ -76,17 +77,12 @@ def read_summary(path: Path) -> Summary:
     return summary.plus(since["x"], later, paid=True)
 
 
-def read_journal(folder: str | PathLike[str]) -> Any:
+def read_journal(folder: str | PathLike[str], is_flat: bool = False) -> Any:
     path = Path(folder).expanduser()
     stored = _stored_result(path)
     records, outputs = journal.read(path / layout.JOURNAL, len(stored["x"]))
-    ranking = _ranking(stored)
-    records = _with_constraints(records, outputs, ranking) if ranking.limits else records
-    return _with_residuals(records, outputs, ranking) if ranking.loss else records
-
-
-def read_names(folder: str | PathLike[str]) -> list[str] | None:
-    return _stored_result(Path(folder).expanduser()).get("names")
+    table = structured(records, outputs, _ranking(stored), _params(stored))
+    return flat(table, stored.get("names")) if is_flat else table
 
 
 def _ranking(stored: dict[str, Any]) -> Ranking:
@@ -95,33 +91,8 @@ def _ranking(stored: dict[str, Any]) -> Ranking:
     return Ranking(-1.0 if stored["maximize"] else 1.0, limits, loss)
 
 
-def _with_fields(records: Any, *more: Any) -> Any:
-    table = np.empty(len(records), [*records.dtype.descr, *more])
-    table[list(records.dtype.names)] = records
-    return table
-
-
-def _with_residuals(records: Any, outputs: Floats, ranking: Ranking) -> Any:
-    by_point = list(map(ranking.residuals, outputs))
-    table = _with_fields(records, ("residuals", "<f8", (max(map(len, by_point), default=0),)))
-    table["residuals"] = math.nan
-    for row, residuals in zip(table["residuals"], by_point, strict=True):
-        row[: len(residuals)] = residuals
-    return table
-
-
-def _with_constraints(records: Any, outputs: Floats, ranking: Ranking) -> Any:
-    """A constraint that failed, and so gave a single NaN, has NaN in each of its columns."""
-    by_point = list(map(ranking.values, outputs))
-    sizes = [max(map(len, parts)) for parts in zip(*by_point, strict=True)]
-    table = _with_fields(records, ("feasible", "?"), ("constraints", "<f8", (sum(sizes),)))
-    table["feasible"] = [not ranking.excess(row).any() for row in outputs]
-    table["constraints"] = math.nan
-    starts = list(accumulate(sizes, initial=0))
-    for row, parts in zip(table["constraints"], by_point, strict=True):
-        for start, part in zip(starts, parts, strict=False):
-            row[start : start + len(part)] = part
-    return table
+def _params(stored: dict[str, Any]) -> Params | None:
+    return Params(stored["variables"]) if "variables" in stored else None
 
 
 def _stored_result(folder: Path) -> dict[str, Any]:

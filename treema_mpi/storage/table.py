@@ -1,9 +1,11 @@
 """Known evaluations, read from a CSV file: the output of `treema journal`, or a user's table."""
 
 import re
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +13,23 @@ from ..errors import InputError
 from ..notices import say
 from ..problem import Floats
 from ..text import read_text
-from .cells import MAX_HEADING_LINE, Row, fold, numbers, refusal, rows_below, split
+from .cells import (
+    MAX_HEADING_LINE,
+    Row,
+    fold,
+    is_number,
+    numbers,
+    place_of,
+    refusal,
+    rows_below,
+    split,
+)
+from .columns import BOOKKEEPING
 
 MAX_BYTES = 200_000_000
 
 _VALUE_HEADINGS = ("fun", "value", "f", "y", "cost", "objective", "loss")
-_BOOKKEEPING = {"round", "node", "index", "rank", "seconds"}
+_BOOKKEEPING = set(BOOKKEEPING)
 
 
 class Table(NamedTuple):
@@ -25,24 +38,57 @@ class Table(NamedTuple):
     points: Floats  # (rows, dim)
     values: Floats  # (rows,); NaN for a failed point
     constraints: Floats  # (rows, k); k may be 0
+    residuals: Floats  # likewise; these and the extras come only from a journal
+    extras: dict[str, Floats]
 
 
-def read_table(path: Path, dim: int, names: Sequence[str] | None) -> Table:
-    """The file's evaluations, with the variables in the run's order."""
+class _Columns(NamedTuple):
+    variables: list[int]
+    value: list[int]  # one
+    constraints: list[int]
+    residuals: list[int]
+    extras: list[int]
+
+
+def read_table(
+    path: Path, dim: int, names: Sequence[str] | None, choices: Mapping[int, Sequence[Any]] = {}
+) -> Table:
+    """The file's evaluations, with the variables in the run's order. An unlisted choice is -1."""
     lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
     try:
         start, separator, headings = _heading_row(lines)
         columns, notes = _columns(headings, dim, names or (), start)
         rows = list(rows_below(lines, start, separator, len(headings)))
-        evaluated = [row for row in rows if row[1][columns[dim]].strip()]
-        table = _numbers(evaluated, columns, headings, dim, separator)
+        evaluated = [row for row in rows if row[1][columns.value[0]].strip()]
+        for variable, listed in choices.items():
+            notes += _number_choices(evaluated, columns.variables[variable], listed, headings)
+        extras = [j for j in columns.extras if all(is_number(row[j]) for _, row in evaluated)]
+        if others := [headings[j] for j in columns.extras if j not in extras]:
+            notes.append(f"ignoring the columns {others}")
+        table = _numbers(evaluated, columns._replace(extras=extras), headings, separator)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
     if left_out := len(rows) - len(evaluated):
         notes.append(f"left out {left_out:,} of {len(rows):,} rows, whose value is empty")
     for note in notes:
         say(f"{path}: {note}")
-    return Table(table[:, :dim].copy(), table[:, dim].copy(), table[:, dim + 1 :].copy())
+    ends = list(accumulate(map(len, columns[:-1])))
+    points, values, constraints, residuals, rest = map(np.array, np.split(table, ends, axis=1))
+    labels = [re.sub(r"^output\[(.*)\]$", r"\1", headings[j]) for j in extras]
+    return Table(
+        points, values[:, 0], constraints, residuals, dict(zip(labels, rest.T, strict=True))
+    )
+
+
+def _number_choices(
+    rows: list[Row], column: int, values: Sequence[Any], headings: list[str]
+) -> list[str]:
+    """Put each choice's place in the list into its cell. Returns what to say of strangers."""
+    places = {cell: place_of(cell, values) for cell in {cells[column] for _, cells in rows}}
+    for _, cells in rows:
+        cells[column] = str(places[cells[column]])
+    strangers = sorted(cell.strip() for cell, place in places.items() if place < 0)
+    return [f"{reprlib.repr(strangers)}: no choices of {headings[column]}"] * bool(strangers)
 
 
 def _heading_row(lines: list[str]) -> tuple[int, str, list[str]]:
@@ -70,14 +116,13 @@ def _heading_row(lines: list[str]) -> tuple[int, str, list[str]]:
 
 def _columns(
     headings: list[str], dim: int, names: Sequence[str], line: int
-) -> tuple[list[int], list[str]]:
-    """The columns of the variables, the value and the constraints, and what to say of them."""
+) -> tuple[_Columns, list[str]]:
+    """Which holds what, and what to say of them."""
     free = {j: h for j, h in enumerate(headings) if not re.fullmatch(r"(?i)(unnamed: .*)?", h)}
-    if {h.lower() for h in headings} >= _BOOKKEEPING:
+    if is_journal := {h.lower() for h in headings} >= _BOOKKEEPING:
         # A journal heads a variable named rank x[rank], so its own rank is never one.
         own = set(names) - _BOOKKEEPING
         free = {j: h for j, h in free.items() if h in own or h.lower() not in _BOOKKEEPING}
-        free = {j: h for j, h in free.items() if not re.fullmatch(r"residual\d+", fold(h))}
 
     def take(*wanted: str) -> int | None:
         hits = [j for j, h in free.items() if h in wanted]
@@ -105,6 +150,7 @@ def _columns(
     if (value := take("fun")) is None and (value := take(*_VALUE_HEADINGS)) is None:
         raise InputError(f"line {line}: none of {headings} is the value. Head its column fun")
     constraints = numbered("constraint_value")
+    residuals = numbered("residual") if is_journal else []
     ignored = _BOOKKEEPING | ({"feasible"} if constraints else set())
     variables = variables or numbered("x")
     others = [j for j, h in free.items() if h.lower() not in ignored]
@@ -115,9 +161,9 @@ def _columns(
             f"{len(found)} columns {found}. Head the variables' columns with the run's names"
         )
     if not variables:
-        variables = others
+        variables, others = others, []
         notes.append(f"taking {found} as the variables, in order, and {headings[value]!r} as fun")
-    elif others:
+    elif others and not is_journal:
         notes.append(f"ignoring the columns {[headings[j] for j in others]}")
     if len(variables) != dim:
         raise InputError(
@@ -125,14 +171,13 @@ def _columns(
             f"{[headings[j] for j in variables]}, but the run has {dim}. "
             "Give a table of this problem, with its variables headed x0, x1, ..."
         )
-    return [*variables, value, *constraints], notes
+    return _Columns(variables, [value], constraints, residuals, others * is_journal), notes
 
 
-def _numbers(
-    rows: list[Row], columns: list[int], headings: list[str], dim: int, separator: str
-) -> Floats:
+def _numbers(rows: list[Row], found: _Columns, headings: list[str], separator: str) -> Floats:
+    columns, dim = [j for part in found for j in part], len(found.variables)
     table = numbers(rows, columns, headings, separator)
-    for i, j in np.argwhere(~np.isfinite(table)).tolist():
+    for i, j in np.argwhere(~np.isfinite(table[:, : len(columns) - len(found.extras)])).tolist():
         if j < dim:
             why = "but a coordinate must be finite. Fill it in, or delete the row"
         elif not rows[i][1][columns[j]].strip() and np.isfinite(table[i, dim]):

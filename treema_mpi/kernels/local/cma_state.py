@@ -8,10 +8,12 @@ import numpy as np
 
 from ...problem import Floats
 from ...problem.space import Space
+from ...problem.variables import CHOICE
 from ...stored import stored
 
 MAX_CORRELATED_DIM = 150  # beyond it, correlations take too long to learn and to apply
 STALLED = 0.2  # a deviation, in steps of an integer, at which samples all but never change it
+HELD = 1e-50  # a scale that never changes a coordinate
 
 STATE = np.dtype(
     [
@@ -87,7 +89,14 @@ def patience(dim: int, size: int) -> float:
 
 
 def new_cma(mean: Floats, sigma: float, size: int, space: Space) -> CmaState:
-    """`sigma` is a share of each variable's width."""
+    """`sigma` is a share of each variable's width. Choices stay as they are."""
+    scales = space.width.copy()
+    if len(space.types):
+        scales[space.columns(CHOICE)] = HELD
+    return scaled_cma(mean, sigma, scales, size)
+
+
+def scaled_cma(mean: Floats, sigma: float, scales: Floats, size: int) -> CmaState:
     dim = len(mean)
     order = dim if dim <= MAX_CORRELATED_DIM else 0
     state = np.zeros(1, STATE)
@@ -96,7 +105,7 @@ def new_cma(mean: Floats, sigma: float, size: int, space: Space) -> CmaState:
     return CmaState(
         state,
         mean.copy(),
-        scales=space.width.copy(),
+        scales=scales,
         factor=np.eye(order),
         change=np.zeros((order, order)),
         paths=np.zeros((3, dim)),

@@ -8,7 +8,7 @@ spoils ever more samples as integers are added, and biases the adaptation toward
 
 from ..._jit import inlined, kernel
 from ...problem.space import Space
-from ...problem.transform import coordinate_of, is_integer, user_value
+from ...problem.transform import coordinate_of, is_choice, is_integer, user_value
 from .cma_state import STALLED, CmaState
 
 SAMPLES_PER_PROBE = 5  # under a quarter, so that probes do not enter the values' spread
@@ -26,10 +26,11 @@ def probe(es: CmaState, space: Space, sample: int) -> tuple[int, float]:
 @kernel
 def _probe(es: CmaState, space: Space, turn: int) -> tuple[int, float]:
     sweep, j = divmod(turn, len(es.mean))
-    if not is_integer(space, j):
+    if not is_integer(space, j) or is_choice(space, j):
         return -1, 0.0
     value, k = user_value(space, j, es.mean[j]), space.column[j]
     up = value == space.user_lower[k] or (sweep % 2 == 0 and value < space.user_upper[k])
-    probed = coordinate_of(space, j, value + 1.0 if up else value - 1.0)
+    stride = space.steps[j, 1] / space.steps[j, 2]
+    probed = coordinate_of(space, j, value + stride if up else value - stride)
     step = abs(probed - coordinate_of(space, j, value))
     return j if es.state[0].sigma * es.scales[j] < STALLED * step else -1, probed

@@ -6,6 +6,7 @@ import shlex
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -17,6 +18,9 @@ from .placeholders import WHOLE_POINT, Text, refuse_misspellings
 POINT_FILE = "stdin.txt"
 _TEMPLATE_SUFFIX = re.compile(r"\.(template|tmpl|tpl)$", re.I)
 _SHELL_OPERATOR = re.compile(r"\d?(<|>>?)(&\d)?|\|\|?|&&?|;")
+_SHELL = re.compile(r"(a|ba|c|da|fi|k|tc|z)?sh")
+_SHELL_LINE = re.compile(rf"#!.*[/ ]{_SHELL.pattern}\b")
+_VALUED = re.compile(r"-[a-z]*o$")  # as in -o pipefail
 
 
 class Command:
@@ -90,9 +94,12 @@ class Wiring:
         self.names, self.seeded = list(names), seeded
         self._command = command
         arguments = [command.located(word, outputs) for word in command.words[1:]]
-        self._arguments = [Text(word, names, "the command", seeded) for word in arguments]
+        scripts = _scripts(command)
+        self._arguments = [
+            Text(word, names, "the command", seeded, word in scripts) for word in arguments
+        ]
         self._files = {
-            name: Text(text, names, f"the template of {name}", seeded)
+            name: Text(text, names, f"the template of {name}", seeded, name in scripts)
             for name, (text, _) in command.templates.items()
         }
         texts = [*self._arguments, *self._files.values()]
@@ -103,7 +110,14 @@ class Wiring:
             self._arguments += [Text(f"{{x{j}}}", [""] * len(names), "") for j in range(len(names))]
             self.unused = []
 
-    def prepare(self, point: Sequence[float], seed: int, folder: str) -> list[str]:
+    def check(self, values: Sequence[Sequence[Any]]) -> None:
+        """With some values of each variable."""
+        for text in [*self._arguments, *self._files.values()]:
+            for column in text.used:
+                for value in [*values, [1.0]][column]:
+                    text.check(column, value)
+
+    def prepare(self, point: Sequence[Any], seed: int, folder: str) -> list[str]:
         """Write the input files, and return the words to run."""
         x = [*point, float(seed)]
         for name, source in self._command.copies.items():
@@ -116,6 +130,22 @@ class Wiring:
                 os.chmod(path, 0o755)
         words = [word for argument in self._arguments for word in argument.as_words(x)]
         return [self._command.words[0], *words]
+
+
+def _scripts(command: Command) -> set[str]:
+    """The words, and the names of the templates, that a shell will read as its commands."""
+    found = {
+        name
+        for name, (text, _) in command.templates.items()
+        if _SHELL.fullmatch(PurePath(name).suffix[1:]) or _SHELL_LINE.match(text)
+    }
+    for place, word in enumerate(command.words):
+        if _SHELL.fullmatch(PurePath(word).name):
+            rest = command.words[place + 1 :]
+            given = (w for v, w in pairwise(["", *rest]) if w[:1] != "-" and not _VALUED.match(v))
+            found |= {script := next(given, command.stdin or ""), script.removeprefix("./")}
+            break
+    return found
 
 
 def _template(path: Path) -> str:

@@ -16,7 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
+from ...notices import say_once
+from ...problem.extras import packed
 from ...problem.loss import MAX_RESIDUALS
+from ...problem.params import is_storable
 from ...request import Request
 from ...settings import checked_timeout, whole_number
 from ..children import own_children
@@ -28,7 +31,7 @@ from .runner import current as current_runner
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
-_Call = tuple[list[float], int | None]  # a point, and its seed in a noisy run
+_Call = tuple[list[Any], int | None]  # a point, and its seed in a noisy run
 _NO_RUN: tuple[_Call, list[Any], bool] = ([], None), [], False
 
 
@@ -63,6 +66,9 @@ class Program:
     count
         Return an array of so many values, as a model in a fit does: all that `label` or `pattern`
         finds, or by default the numbers of all lines that hold nothing else.
+    outputs
+        Labels of further numbers to keep, or a mapping from names to labels. A call then returns
+        `(value, {name: number})`. One that is missing is NaN, and does not fail the point.
     timeout
         Seconds after which the command and its children are ended.
     base
@@ -81,6 +87,7 @@ class Program:
         label: str | None = None,
         pattern: str | None = None,
         count: int | None = None,
+        outputs: Sequence[str] | Mapping[str, str] = (),
         timeout: float | None = None,
         base: _Path = ".",
     ) -> None:
@@ -91,6 +98,8 @@ class Program:
         self._timeout = checked_timeout(timeout) or math.inf
         self.count = None if count is None else whole_number("count", count, 1, MAX_RESIDUALS)
         self._readings = [Reading(inside(value_file or STDOUT), label, pattern, self.count)]
+        file = self._readings[0].file
+        self._extras = {name: Reading(file, text, None) for name, text in _labels(outputs).items()}
         self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
         # By thread: the last call, its values, and whether only a constraint has asked for it.
@@ -109,9 +118,12 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({self.__name__!r})"
 
-    def __call__(self, x: ArrayLike, *, folder: _Path | None = None) -> Any:
-        """The value at `x`. With `folder`, which must be new, work there and keep everything."""
-        call = _as_point(x), current_seed()
+    def __call__(self, x: Any, *, folder: _Path | None = None) -> Any:
+        """The value at `x`, an array or a dictionary.
+
+        With `folder`, which must be new, work there and keep everything.
+        """
+        call = self._point(x), current_seed()
         known, values, unclaimed = self._last.get(get_ident(), _NO_RUN)
         if folder is None and unclaimed and call == known:  # a constraint has just asked for it
             self._last[get_ident()] = known, values, False
@@ -124,7 +136,7 @@ class Program:
         *,
         pattern: str | None = None,
         value_file: _Path | None = None,
-    ) -> Callable[[ArrayLike], float]:
+    ) -> Callable[[Any], float]:
         """A further value of the program as a function, such as a `NonlinearConstraint` takes.
 
         It comes from the same run of the command as the program's own value, and by default from
@@ -136,15 +148,34 @@ class Program:
         self._last, self._wiring = {}, None
         return partial(self._further, len(self._readings) - 1)
 
-    def _further(self, index: int, x: ArrayLike) -> float:
+    def _further(self, index: int, x: Any) -> float:
         known, values, _ = self._last.get(get_ident(), _NO_RUN)
-        if (call := (_as_point(x), current_seed())) != known:
+        if (call := (self._point(x), current_seed())) != known:
             values = self._evaluate(call, None)
             self._last[get_ident()] = call, values, True
         return values[index]
 
-    def _wired(self, count: int, run_names: Sequence[str] | None, seeded: bool | None) -> Wiring:
-        """Outside a run, a program remembers the last run's names, and whether it had seeds."""
+    def _point(self, x: Any) -> list[Any]:
+        if not isinstance(x, Mapping):
+            return _as_point(x)
+        x = {name: v.item() if isinstance(v, np.generic) else v for name, v in x.items()}
+        if not all(map(is_storable, x.values())):
+            raise InputError(f"a program takes one number or choice for each name, not {x!r:.200}")
+        names = self.names or (self._wiring and self._wiring.names) or []
+        if sorted(names) != sorted(x):
+            names = self._wired([[value] for value in x.values()], list(x), None).names
+        if sorted(names) != sorted(x):
+            raise InputError(f"the program has the names {names}, not {list(x)}")
+        return [x[name] for name in names]
+
+    def _wired(
+        self, values: Sequence[Sequence[Any]], run_names: Sequence[str] | None, seeded: bool | None
+    ) -> Wiring:
+        """For some `values` of each variable.
+
+        Outside a run, a program remembers the last run's names, and whether it had seeds.
+        """
+        count = len(values)
         seeded = bool(self._wiring and self._wiring.seeded) if seeded is None else seeded
         before = self._wiring.names if self._wiring and len(self._wiring.names) == count else None
         names = list(self.names or run_names or before or (f"x{j}" for j in range(count)))
@@ -152,14 +183,16 @@ class Program:
             raise InputError(f"the program has {len(names)} names, but the point {count} variables")
         if self._wiring is None or (names, seeded) != (before, self._wiring.seeded):
             outputs = [entry.file for entry in self._readings]
-            self._wiring = Wiring(self._command, names, outputs, seeded)
+            (wiring := Wiring(self._command, names, outputs, seeded)).check(values)
+            self._wiring = wiring
         return self._wiring
 
     def _evaluate(self, call: _Call, folder: _Path | None) -> list[Any]:
         x, seed = call
+        values: list[Any]
         values = [np.full(r.count, math.nan) if r.count else math.nan for r in self._readings]
         with own_children(), current_runner() as runner:
-            wiring = self._wired(len(x), runner.names, True if seed else None)
+            wiring = self._wired([[value] for value in x], runner.names, True if seed else None)
             with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
                 words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
                 fault = runner.run(words, place, self._command.stdin, self._timeout)
@@ -171,8 +204,20 @@ class Program:
                     announce(place, fault, f"Its output is in {folder}")
                 elif fault:
                     runner.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
+                if self._extras:
+                    values[0] = values[0], {} if fault else self._read_extras(place)
         self._last[get_ident()] = call, values, False
         return values
+
+    def _read_extras(self, place: str) -> dict[str, float]:
+        text, extras = end_of(f"{place}/{self._readings[0].file}"), {}
+        for name, reading in self._extras.items():
+            try:
+                extras[name] = reading.value_in(text)
+            except Unreadable as error:
+                extras[name] = math.nan
+                say_once(f"the extra output {name!r} is NaN where {error}")
+        return extras
 
     def _read(self, place: str) -> list[Any]:
         texts = {}
@@ -205,11 +250,25 @@ def check_program(request: Request, warns: bool) -> None:
             "ranks_per_evaluation is for functions; start a parallel program with mpirun or srun "
             "in its command"
         )
-    if program.names and request.names and program.names != list(request.names):
+    arranged = sorted if request.params else list  # a dictionary has no order to keep
+    if program.names and request.names and arranged(program.names) != arranged(request.names):
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
-    unused = program._wired(len(request.space.user_lower), request.names, request.noisy).unused
-    if unused and warns:
-        print(f"treema: warning: the program is not given {', '.join(unused)}", file=sys.stderr)
+    choices = request.params.choices if request.params else {}
+    values = [choices.get(column, [1.0]) for column in range(len(request.space.user_lower))]
+    (wiring := program._wired(values, request.names, request.noisy)).check(values)
+    if wiring.unused and warns:
+        unused = ", ".join(wiring.unused)
+        print(f"treema: warning: the program is not given {unused}", file=sys.stderr)
+
+
+def _labels(outputs: Any) -> dict[str, str]:
+    try:
+        listed = [outputs] if isinstance(outputs, str) else outputs
+        labels = dict(listed) if isinstance(listed, Mapping) else {label: label for label in listed}
+        packed(dict.fromkeys(labels))
+    except TypeError as error:
+        raise InputError(f"outputs must be a list of labels, not {outputs!r}: {error}") from None
+    return labels
 
 
 def _as_point(x: ArrayLike) -> list[float]:

@@ -143,7 +143,7 @@ class FitDescent(Descent):
         at, count, ranking = solver.at, len(solver.at.residuals), spec.ranking
         outputs = trimmed((yield (point := self._whole(at.x[None])))[0])
         if not len(ranking.residuals(outputs)):
-            outputs = np.append(outputs, at.residuals)
+            outputs = np.insert(outputs, len(ranking.ranked_part(outputs)), at.residuals)
         lengths = at.differences(2) * at.scale * 0.99 ** len(self.surveys)  # so no point recurs
         values = np.append(at.residuals, ranking.table(outputs[None])[0, 1:])
         steps = twice(at.x, values, lengths, frame.box)

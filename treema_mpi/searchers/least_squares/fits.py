@@ -63,7 +63,7 @@ class Fits(Multistart, Lead):
     def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
         return 1, MIN_NODE_SIZE
 
-    def share(self, spec: Spec) -> float:
+    def share(self, spec: Spec, held: int = 0) -> float:
         return max(spec.tuning(FitsTuning).share, super().share(spec))
 
     def delay(self, spec: Spec) -> float:

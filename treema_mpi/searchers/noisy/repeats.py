@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...problem import Floats
-from ...problem.outcomes import trimmed
+from ...problem.extras import packed, split, unpacked
 from ...problem.ranking import Ranking
 from ...stored import stored
 
@@ -21,9 +21,14 @@ class Tally:
     failures: int = 0
     mean: Floats = field(default_factory=lambda: np.full(1, math.nan))
     squares: Floats = field(default_factory=lambda: np.zeros(1))  # about the mean
+    extras: dict[str, list[float]] = field(default_factory=dict)  # each one's sum and count
 
     def add(self, outputs: Floats, score: float) -> None:
-        outputs = trimmed(outputs)
+        for name, value in unpacked(outputs).items():
+            if score < math.inf and not math.isnan(value):
+                total, count = self.extras.get(name, [0.0, 0.0])
+                self.extras[name] = [total + value, count + 1]
+        outputs = split(outputs)[0]
         if score == math.inf or (self.count and len(outputs) != len(self.mean)):
             self.failures += 1
         elif not self.count:
@@ -38,6 +43,12 @@ class Tally:
         """A point that mostly fails is no answer."""
         is_usable = self.count >= max(self.failures, 1)
         return float(ranking.scores(self.mean[None])[0]) if is_usable else math.inf
+
+    @property
+    def outputs(self) -> Floats:
+        """The means, with those of the extras."""
+        means = {name: total / count for name, (total, count) in self.extras.items()}
+        return np.append(self.mean, packed(means))
 
     @property
     def errors(self) -> Floats:

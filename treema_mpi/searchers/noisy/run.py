@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...problem import Floats
+from ...problem.space import Space
 from ...stored import stored
 from ..surrogate.run import Run
 
@@ -30,8 +31,7 @@ class NoisyRun(Run):
         )
         return self.since >= 2 * self.window and not later < earlier
 
-    @property
-    def centre(self) -> Floats:
+    def centre(self, space: Space) -> Floats:
         """The mean wanders about the minimum, so its average is closer (Polyak 1990)."""
         points, weights = [self.es.mean], [1.0]
         latest = np.median([level[0] for level in self.levels[-3:]] or math.inf)
@@ -40,7 +40,7 @@ class NoisyRun(Run):
                 break
             points.append(mean)
             weights.append(size / self.levels[-1][2])
-        return np.average(points, axis=0, weights=weights)
+        return space.snapped(self.whole(np.average(points, 0, weights)[None], space))[0]
 
     def enlarge(self, size: int, widening: float) -> None:
         self.size, self.since = size, 0

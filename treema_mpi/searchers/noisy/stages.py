@@ -21,7 +21,7 @@ from ...engine.context import Context
 from ...engine.searcher import Lead, Proposer, Turn
 from ...engine.spec import Spec
 from ...engine.tasks import Work
-from ...kernels.local.cma_state import default_size, new_cma
+from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
@@ -116,8 +116,7 @@ class Noisy(Lead):
             turn = self.run.turn(spec.space, room - len(tallies), 0.0, context.generator(), tuning)
             points += list(next(turn))
         (report,) = yield from context.sample(np.array(points))
-        outputs = report.outputs if spec.has_vectors else spec.sign * report.result[:, None]
-        for tally, *outcome in zip(tallies, outputs, report.result, strict=False):
+        for tally, *outcome in zip(tallies, report.outputs, report.result, strict=False):
             tally.add(*outcome)
         if turn:
             finish(turn, report.result[len(tallies) :])
@@ -171,7 +170,7 @@ class Noisy(Lead):
     def _race(self, context: Context) -> None:
         spec, self.finalists = context.spec, self._runs()
         share = spec.tuning(NoisyTuning).race * context.budget.cycle.length / len(self.finalists)
-        centres = spec.space.snapped(np.array([run.centre for run in self.finalists]))
+        centres = np.array([run.centre(spec.space) for run in self.finalists])
         self.stage, self.repeats = "race", Repeats.of(centres, max(int(share), 2))
         if len(centres) == 1:
             self.stage, self.repeats, self.finalists = "refine", None, []
@@ -182,8 +181,8 @@ class Noisy(Lead):
             self._race(context)
         elif self._surveys(context):
             assert self.run
-            lengths = np.maximum(3 * self.run.deviations, PILOT * context.scale)[continuous(spec)]
-            self.survey = NoisySurvey(self._centre(spec), lengths)
+            lengths = np.maximum(3 * self.run.deviations(spec.space), PILOT * context.scale)
+            self.survey = NoisySurvey(self._centre(spec), lengths[continuous(spec)])
             self._measure(context, left)
         else:
             self._vet(context, self._centre(spec), left)
@@ -226,6 +225,8 @@ class Noisy(Lead):
         recent = run.points[-run.size :][run.values[-run.size :] < INFEASIBLE]
         safe = recent[-1] if len(recent) else context.best.point
         points = np.vstack([centre + np.outer([0, 0.1, 0.3], safe - centre), safe])
+        if spec.has_choices:  # which have nothing in between
+            points = spec.space.with_categories(points, spec.space.categories(points[[0, 0, 0, 3]]))
         self.stage, self.repeats = "vet", Repeats.of(spec.space.snapped(points), 1)
 
     def _confirm(self, point: Floats, left: int) -> None:
@@ -254,7 +255,7 @@ class Noisy(Lead):
 
     def _centre(self, spec: Spec) -> Floats:
         assert self.run
-        return spec.space.snapped(self.run.centre[None])[0]
+        return self.run.centre(spec.space)
 
     def _start(self, context: Context) -> NoisyRun:
         """At the point with the lowest value so far, if there is one."""
@@ -265,12 +266,12 @@ class Noisy(Lead):
             widest = max(spec.settings.width, *(run.size for run in earlier))
             grown = widest * tuning.restart_growth
             size = max(int(min(grown, context.left / 4 / tuning.generations, MAX_SIZE)), least)
-        es = new_cma(mean, 1.0, size, spec.space)
         is_near = context.budget.spent > spec.settings.width + len(spec.x0) and not earlier
-        es.scales[:] = (tuning.near_sigma if is_near else tuning.sigma) * context.scale
-        window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))
-        empty = np.empty((0, spec.dim)), np.empty(0)
-        return NoisyRun(es, size, *empty, window=window, slack=tuning.slack)
+        deviations = (tuning.near_sigma if is_near else tuning.sigma) * context.scale
+        run = NoisyRun.around(mean, deviations, size, spec.space, has_margin=True)
+        run.window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))
+        run.slack = tuning.slack
+        return run
 
     def _believed(self, spec: Spec) -> Tally | None:
         if self.stage == "confirm" and self.repeats:
@@ -283,7 +284,7 @@ class Noisy(Lead):
     def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
         if not (tally := self._believed(spec)):
             return best
-        return Incumbent(tally.point, True, tally.score(spec.ranking), tally.mean)
+        return Incumbent(tally.point, True, tally.score(spec.ranking), tally.outputs)
 
     def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
         tally = self._believed(spec)

@@ -9,6 +9,7 @@ from ...engine.tasks import Work
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
+from ..choices.descent import ChoiceTuning
 from ..quasi_newton.bfgs import BfgsTuning
 from . import quick
 from .base import OptimaFinder
@@ -25,7 +26,7 @@ SAMPLED_SHARE = 0.2  # of what is left, in one epoch, while evaluations are expe
 @dataclass
 class Basins(OptimaFinder):
     version = 3
-    tunings = BasinsTuning, OptimaTuning, BfgsTuning
+    tunings = BasinsTuning, OptimaTuning, BfgsTuning, ChoiceTuning
 
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.
     spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))
@@ -89,9 +90,10 @@ class Basins(OptimaFinder):
 
     def _propose(self, context: Context) -> Work[None]:
         """Queue one descent, from the source that has had least of its share."""
-        weights = [getattr(context.spec.tuning(BasinsTuning), each.__name__) for each in SOURCES]
-        for _ in range(2 * len(SOURCES)):
-            source = min(range(len(SOURCES)), key=lambda row: self.spent[row] / weights[row])
+        sources = SOURCES if context.spec.has_choices else SOURCES[:-1]
+        weights = [getattr(context.spec.tuning(BasinsTuning), each.__name__) for each in sources]
+        for _ in range(2 * len(sources)):
+            source = min(range(len(sources)), key=lambda row: self.spent[row] / weights[row])
             if not self.backlog[source]:
                 yield from self._refill(source, context)
             if self.backlog[source]:

@@ -15,6 +15,7 @@ from ...kernels.local.cma_state import CmaState, new_cma, patience, resized, str
 from ...kernels.point_set import PointSet
 from ...kernels.streams import Stream
 from ...problem import Floats
+from ...problem.space import Space
 from ...stored import stored
 from ...tree.exchange import Mail
 from .tuning import OptimaTuning
@@ -89,17 +90,19 @@ class Descend(Task):
             cma.advance(es, strategy(dim, size), limits, self.stream, evaluator)
             state, deviation = es.state[0], es.extent(evaluator.space)
             spread = float(state["spread"])
-            returned = self._is_home(es, tuning.home * descent.sigma, deviation)
+            returned = self._is_home(es, tuning.home * descent.sigma, deviation, evaluator.space)
             done = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * self.relief
             if done or returned or state["verdict"]:
                 ending = es.best, spread, deviation, returned, int(state["spent"])
                 return LocalMinimum(es.best_point, *ending, descent.source, descent.depth)
 
     @np.errstate(under="ignore")
-    def _is_home(self, es: CmaState, radius: float, deviation: float) -> bool:
+    def _is_home(self, es: CmaState, radius: float, deviation: float, space: Space) -> bool:
         if not self.homes.size or deviation > 2 * radius:
             return False
         squares = np.square(self.homes.points - es.best_point).sum(axis=1)
+        differ = space.categories(self.homes.points) != space.categories(es.best_point[None])
+        squares[differ.any(axis=1)] = math.inf
         home = squares.argmin()
         near = math.sqrt(squares[home] / len(es.mean)) < radius
         return bool(near and self.homes.values[home] <= es.best)

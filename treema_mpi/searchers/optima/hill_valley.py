@@ -34,8 +34,12 @@ def sample_at(context: Context, points: Floats) -> Work[PointSet]:
 def hill_between(
     context: Context, starts: Floats, ends: Floats, ceilings: Floats, stages: Stages
 ) -> Work[np.ndarray]:
-    """Whether each segment is seen to rise above its ceiling. A stage is one wide batch."""
-    rises = np.zeros(len(starts), bool)
+    """Whether each segment is seen to rise above its ceiling. A stage is one wide batch.
+
+    No segment leads from one category to another, so those are always apart.
+    """
+    space = context.spec.space
+    rises = (space.categories(starts) != space.categories(ends)).any(axis=1)
     for shares in stages:
         rows = np.flatnonzero(~rises)[: context.left // len(shares)]
         steps = np.array(shares)[:, None, None] * (ends[rows] - starts[rows])

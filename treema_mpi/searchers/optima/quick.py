@@ -11,7 +11,7 @@ import numpy as np
 
 from ...engine.cache import Cache
 from ...engine.context import Context
-from ...engine.spec import MAX_MODELLED_DIM, Spec
+from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.point_set import nearest
 from ...problem import Floats
@@ -25,8 +25,8 @@ from .tuning import OptimaTuning
 
 def suits(context: Context) -> bool:
     spec = context.spec
-    is_plain = not spec.is_constrained and len(continuous(spec)) == spec.dim <= MAX_MODELLED_DIM
-    return is_plain and context.is_expensive
+    is_plain = not spec.is_constrained and len(continuous(spec)) == len(spec.space.ordered())
+    return is_plain and spec.is_modelled and context.is_expensive
 
 
 def group_size(spec: Spec) -> int:

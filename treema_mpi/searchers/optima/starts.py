@@ -1,16 +1,20 @@
 """Where new descents start. Each source looks at the landscape in its own way."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
+from ...engine.cache import Cache
 from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import nearest, nearest_better
 from ...problem import Floats
+from ...problem.space import Space
+from ...problem.variables import CHOICE
+from ..choices.search import new_descent
 from .archive import Archive
 from .descent import Descent
 from .hill_valley import leaders, sample_at
@@ -32,6 +36,7 @@ class BasinsTuning:
     funnels: float = 0.8
     recombination: float = 0.3
     neighbourhood: float = 0.1
+    categories: float = 3.0
 
     quick_share: float = 0.25  # for BFGS descents that find nothing, of what CMA-ES spends
     mutants: float = 0.3  # the share of children that get one variable at random
@@ -41,6 +46,9 @@ class BasinsTuning:
     funnel_short: float = 0.02  # a first step, as a share of the distance to a better point
     funnel_long: float = 0.3
     funnel_decay: float = 0.7  # of a dead end's claim, with each search from it
+    varied: int = 50  # the best optima, whose other categories are tried
+    variants: int = 10  # of those, the lowest, that get a descent at a time
+    searched: float = 0.3  # how often the choices are searched while such are left
     doublings: int = 5  # of a funnel's sample size, at most
 
 
@@ -75,8 +83,41 @@ def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[D
         return []
     centres = parents[random.integers(len(parents), size=count)]
     reach = np.exp(random.uniform(math.log(tuning.nearest), math.log(tuning.farthest), (count, 1)))
-    points = centres + reach * context.spec.space.width * random.standard_normal(centres.shape)
+    space, steps = context.spec.space, random.standard_normal(centres.shape)
+    steps[:, space.columns(CHOICE)] = 0.0
+    points = context.redrawn(centres + reach * space.width * steps, reach, random)
     return (yield from from_sample(context, archive, points))
+
+
+def categories(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+    """The optima with one choice changed; and once those are known, a search among the choices."""
+    spec, tuning, random = context.spec, context.spec.tuning(BasinsTuning), context.generator()
+    points = _variants(archive.optima.points[: tuning.varied], spec.space)
+    points = points[nearest(points, archive.known().points, spec.space)[1][:, 0] > tuning.farthest]
+    if not len(points) or random.random() < tuning.searched:
+        start = context.random_points(1)
+        if context.best.score < math.inf and random.random() < 0.5:
+            start = context.redrawn(context.best.point[None], np.full((1, 1), 0.5), random)
+        search = new_descent(context, start, tuning.farthest, spec.space.width)
+        cached, reserve = replace(context, cache=Cache()), context.left // 3
+        while len(wanted := search.wanted(cached)) and context.left > reserve:
+            yield from cached.scores(wanted[: context.left - reserve])
+        starts = search.point[None]
+    else:
+        starts = (yield from sample_at(context, random.permutation(points)[:count])).points
+    size = default_size(spec.dim)
+    return [Descent(x, tuning.nearest, size, is_raw=True) for x in starts[: tuning.variants]]
+
+
+def _variants(points: Floats, space: Space) -> Floats:
+    """Each point with each other category of each choice."""
+    found = [np.empty((0, len(space.lower)))]
+    choices = space.columns(CHOICE)
+    for j, count in zip(choices, space.counts(choices), strict=True):
+        for point in points:
+            found.append(np.repeat(point[None], count, axis=0))
+            found[-1][:, j] = np.arange(count) / space.unit[j]
+    return np.concatenate(found)
 
 
 def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
@@ -124,4 +165,4 @@ def from_sample(
 
 
 # Each gets a count of points that it may sample, and has a weight of its name in `BasinsTuning`.
-SOURCES = [survey, funnels, recombination, neighbourhood]
+SOURCES = [survey, funnels, recombination, neighbourhood, categories]  # the last, with choices

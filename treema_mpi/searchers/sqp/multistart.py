@@ -19,6 +19,7 @@ from ...kernels.streams import normal, uniform
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...problem.transform import centre
+from ...problem.variables import CHOICE
 from ...stored import stored
 from .batched import Start, continuous, descend, descends
 from .descent import SqpTuning
@@ -100,12 +101,16 @@ class MultistartSqp(Searcher):
 
 
 def neighbour(context: Context, steps: Floats) -> Floats:
-    """The best point with one integer a step away, or half as often two, and so on."""
+    """The best point with one integer or choice changed, or half as often two, and so on."""
     point, integers, space = context.best.point.copy(), np.flatnonzero(steps), context.spec.space
     while True:
         j = integers[context.draw(0, len(integers) - 1)]
-        step = steps[j] * (2 * context.draw(0, 1) - 1)
-        point[j] += step if space.lower[j] < point[j] + step < space.upper[j] else -step
+        if space.types[j] & CHOICE:
+            (count,) = space.counts(np.array([j]))
+            point[j] = (round(point[j] / steps[j]) + context.draw(1, count - 1)) % count * steps[j]
+        else:
+            step = steps[j] * (2 * context.draw(0, 1) - 1)
+            point[j] += step if space.lower[j] < point[j] + step < space.upper[j] else -step
         if context.draw(0, 1):
             return point
 

@@ -16,12 +16,18 @@ class Quadratic(NamedTuple):
     gradient: Floats
     hessian: Floats
     tau: float  # Kendall's, between the latest values and what a fit without each one predicts
+    effects: Floats  # of the categories
 
     def __call__(self, points: Floats) -> Floats:
-        return self.constant + ((points @ self.hessian / 2 + self.gradient) * points).sum(axis=1)
+        """Any columns beyond the gradient's are the categories' indicators."""
+        points, indicators = np.hsplit(points, [len(self.gradient)])
+        values = ((points @ self.hessian / 2 + self.gradient) * points).sum(axis=1)
+        return self.constant + values + indicators @ self.effects
 
     def minimum(self) -> Floats:
         """If there is none, a far point downhill."""
+        if not len(self.gradient):
+            return self.gradient
         curvatures, axes = spectrum(self.hessian)
         return axes @ (self.gradient @ axes / -(curvatures + 1e-9 * abs(self.gradient).max()))
 
@@ -32,31 +38,36 @@ def terms(dim: int) -> list[int]:
 
 
 def fit(
-    points: Floats, values: Floats, latest: int, kept: float, surplus: float
+    points: Floats, values: Floats, latest: int, kept: float, surplus: float, indicators: int = 0
 ) -> Quadratic | None:
     """The richest model that the `kept` share of the lowest values allows. The rows are in order
-    of time, and the `latest` are those that test it."""
+    of time, and the `latest` are those that test it. The last columns may be `indicators`."""
     from scipy.linalg import lapack
 
-    dim, order = points.shape[1], np.argsort(values, kind="stable")
+    dim, order = points.shape[1] - indicators, np.argsort(values, kind="stable")
     order = order[: _usable(values[order])]
-    sizes = terms(dim)
+    varied = dim + np.flatnonzero(np.ptp(points[order, dim:], axis=0) if len(order) else ())
+    sizes = [size + len(varied) for size in terms(dim)]
     size = max((size for size in sizes if surplus * size <= kept * len(order)), default=sizes[0])
     rows = order[: max(int(kept * len(order)), int(surplus * size) + 1)]
     if len(rows) <= size or not 0 < (span := values[rows[-1]] - values[rows[0]]) < np.inf:
         return None
     weights = np.linspace(20.0, 1.0, len(rows))
-    design = _design(points[rows], size) * weights[:, None]
+    own = size - len(varied)
+    design = np.hstack([_design(points[rows, :dim], own), points[rows][:, varied]])
+    design *= weights[:, None]
     norms = np.sqrt(np.einsum("ij,ij->j", design, design)) + 1e-300
     design /= norms
     gram = design.T @ design
-    gram.flat[:: size + 1] += 1e-13
+    gram.flat[:: size + 1] += np.where(np.arange(size) < own, 1e-13, 1e-6)  # indicators add up to 1
     factor, failed = lapack.dpotrf(gram, lower=True)
     wanted = (values[rows] - values[rows[0]]) * (weights / span)
     solution = lapack.dpotrs(factor, wanted @ design, lower=True)[0]
     if failed or not np.isfinite(coefficients := solution * (span / norms)).all():
         return None
-    model = _unpacked(coefficients, values[rows[0]], dim)
+    effects = np.zeros(indicators)
+    effects[varied - dim] = coefficients[own:]
+    model = _unpacked(coefficients[:own], values[rows[0]], dim, effects)
 
     tested = order[order >= len(values) - latest]
     errors = np.zeros(len(values))
@@ -89,13 +100,14 @@ def _design(points: Floats, size: int) -> Floats:
     return np.hstack(columns)
 
 
-def _unpacked(coefficients: Floats, offset: float, dim: int) -> Quadratic:
+def _unpacked(coefficients: Floats, offset: float, dim: int, effects: Floats) -> Quadratic:
     hessian = np.zeros((dim, dim))
     if len(coefficients) > dim + 1:
         np.fill_diagonal(hessian, coefficients[dim + 1 : 2 * dim + 1])
     if len(coefficients) > 2 * dim + 1:
         hessian[_pairs(dim)] = coefficients[2 * dim + 1 :]
-    return Quadratic(coefficients[0] + offset, coefficients[1 : dim + 1], hessian + hessian.T, 0.0)
+    gradient = coefficients[1 : dim + 1]
+    return Quadratic(coefficients[0] + offset, gradient, hessian + hessian.T, 0.0, effects)
 
 
 def _kendall(a: Floats, b: Floats) -> float:

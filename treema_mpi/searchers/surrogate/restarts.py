@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
 from ...engine.context import Context
 from ...engine.searcher import Proposer, Turn
 from ...engine.spec import Spec
-from ...kernels.local.cma_state import default_size, new_cma
+from ...kernels.local.cma_state import default_size
 from ...problem import Floats
 from ...stored import stored
 from .run import Run, SurrogateTuning
@@ -25,7 +23,7 @@ class SurrogateCma(Proposer):
     run: Run | None = None
     started: int = 0
 
-    def share(self, spec: Spec) -> float:
+    def share(self, spec: Spec, held: int = 0) -> float:
         return spec.tuning(SurrogateTuning).share
 
     def delay(self, spec: Spec) -> float:
@@ -43,7 +41,7 @@ class SurrogateCma(Proposer):
         known = known.take(slice(tuning.most_points(spec.dim)))
         spread = known.points[: max(known.size // 4, size)].std(axis=0)
         deviations = spread.clip(tuning.least_sigma * context.scale, tuning.sigma * context.scale)
-        self.run, self.started = _new_run(known.points[0], deviations, size, spec), 1
+        self.run, self.started = _held(known.points[0], deviations, size, spec), 1
         self.run.points, self.run.values = known.points[::-1].copy(), known.values[::-1].copy()
 
     def renewed(self, context: Context) -> Self:
@@ -75,7 +73,7 @@ class SurrogateCma(Proposer):
     def _start(self, context: Context, room: int) -> Run:
         """By turns at the best point, and anywhere."""
         spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
-        if self.started % 2 or context.best.score == math.inf:
+        if is_anywhere := self.started % 2 or context.best.score == math.inf:
             mean, scale = context.starts(1)[0], context.extent
         else:
             mean, scale = context.best.point, context.scale
@@ -84,10 +82,14 @@ class SurrogateCma(Proposer):
             size = int(max(size, spec.settings.width) * tuning.growth ** min(self.started, 20))
             size, deviations = min(size, max(MAX_SIZE, room)), tuning.later_sigma * scale
         self.started += 1
-        return _new_run(mean, deviations, size, spec)
+        if is_anywhere or not len(spec.space.ordered()):
+            return Run.around(mean, deviations, size, spec.space)
+        return _held(mean, deviations, size, spec)
 
 
-def _new_run(mean: Floats, deviations: Floats, size: int, spec: Spec) -> Run:
-    es = new_cma(mean, 1.0, size, spec.space)
-    es.scales[:] = deviations
-    return Run(es, size, np.empty((0, spec.dim)), np.empty(0))
+def _held(mean: Floats, deviations: Floats, size: int, spec: Spec) -> Run:
+    """One that keeps the categories of its start."""
+    run = Run.around(mean, deviations, size, spec.space)
+    if run.categories:
+        run.categories.hold(spec.space.categories(mean[None])[0])
+    return run

@@ -9,17 +9,18 @@ while the model is good, further generations run on it alone (Loshchilov, Schoen
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...engine.budget import Incumbent
 from ...kernels.local import cma
-from ...kernels.local.cma_state import STALLED, CmaState, patience, resized, strategy
+from ...kernels.local.cma_state import STALLED, CmaState, patience, resized, scaled_cma, strategy
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
 from ...stored import stored
+from .categories import Categories
 from .model import Quadratic, fit, terms
 
 
@@ -68,6 +69,17 @@ class Run:
     peak_spread: float = 0.0
     stale: int = 0  # generations since the best or the best median fell
     has_ended: bool = False
+    categories: Categories | None = None  # if there are choices; `es` has the other variables
+
+    @classmethod
+    def around(
+        cls, mean: Floats, deviations: Floats, size: int, space: Space, has_margin: bool = False
+    ) -> Self:
+        """All categories are equally likely at first."""
+        own = space.ordered()
+        es = scaled_cma(mean[own], 1.0, deviations[own], size)
+        categories = Categories.even(space, has_margin) if len(own) < len(mean) else None
+        return cls(es, size, np.empty((0, len(mean))), np.empty(0), categories=categories)
 
     def __post_init__(self) -> None:
         self._random: np.random.Generator | None = None
@@ -167,10 +179,31 @@ class Run:
         self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
         self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
 
-    @property
-    def deviations(self) -> Floats:
+    def deviations(self, space: Space) -> Floats:
         """Of each variable, with the others held."""
-        return 1 / np.linalg.norm(self._whitening(), axis=1)
+        deviations = np.zeros(len(space.lower))
+        deviations[space.ordered()] = 1 / np.linalg.norm(self._whitening(), axis=1)
+        return deviations
+
+    def _own(self, points: Floats) -> Floats:
+        """The Gaussian's variables, of one point or of rows."""
+        return points[..., self._space.ordered()] if self.categories else points
+
+    def whole(self, parts: Floats, space: Space, random: Any = None) -> Floats:
+        """Rows of the Gaussian's variables with categories: drawn, or else the likeliest."""
+        if not (own := self.categories):
+            return parts
+        points = np.zeros((len(parts), len(space.lower)))
+        points[:, space.ordered()] = parts
+        drawn = own.draw(len(parts), random) if random else own.likeliest[None]
+        return space.with_categories(points, drawn)
+
+    def _features(self, points: Floats) -> Floats:
+        """What the model is a function of."""
+        normals = (self._own(points) - self._centre) @ self._whiten
+        if not self.categories:
+            return normals
+        return np.hstack([normals, self.categories.indicators(self._space.categories(points))])
 
     def _axes(self) -> Floats:
         """The matrix that turns standard normal columns into steps."""
@@ -180,12 +213,14 @@ class Run:
         """The matrix that turns rows of steps into standard normal ones."""
         from scipy.linalg import lapack
 
-        inverse = lapack.dtrtri(self.es.factor, lower=True)[0]
+        factor = self.es.factor
+        inverse = lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
         return inverse.T / (self.es.state["sigma"][0] * self.es.scales)[:, None]
 
     def _draw(self, count: int) -> Floats:
         assert self._random
-        return self.es.mean + self._random.normal(size=(count, len(self.es.mean))) @ self._axes().T
+        steps = self._random.normal(size=(count, len(self.es.mean))) @ self._axes().T
+        return self.whole(self.es.mean + steps, self._space, self._random)
 
     def _generation(self, model: Quadratic | None, size: int) -> Floats:
         samples = self._draw(size)
@@ -195,9 +230,11 @@ class Run:
 
     def _shortened(self, point: Floats) -> Floats:
         """A point that is injected may lie no further out than a sample (Hansen 2011)."""
-        step, dim = point - self.es.mean, len(point)
+        step, dim, point = self._own(point) - self.es.mean, len(self.es.mean), point.copy()
         length = np.linalg.norm(step @ self._whitening())
-        return self.es.mean + step * min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
+        step *= min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
+        point[self._space.ordered()] = self.es.mean + step
+        return point
 
     def _remember(self, points: Floats, scores: Floats) -> None:
         most = max(self._tuning.most_points(points.shape[1]), len(self.scores))
@@ -208,15 +245,17 @@ class Run:
         """In the coordinates in which the samples are standard normal."""
         tuning, axes = self._tuning, self._axes()
         self._centre, self._whiten = self.es.mean.copy(), self._whitening()
-        points = (self.points - self._centre) @ self._whiten
+        points = self._features(self.points)
         latest = max(tuning.tested, min(int(1.2 * np.sum(~np.isnan(self.scores))), 100))
-        model = fit(points, self.values, latest, tuning.kept, tuning.surplus)
+        indicators = points.shape[1] - len(axes)
+        model = fit(points, self.values, latest, tuning.kept, tuning.surplus, indicators)
         if model:
-            self._minimum = (self._centre + axes @ model.minimum()).clip(*self._space[:2])
+            lowest = self.whole((self._centre + axes @ model.minimum())[None], self._space)[0]
+            self._minimum = lowest.clip(*self._space[:2])
         return model if model and np.isfinite(self._minimum).all() else None
 
     def _guess(self, model: Quadratic, samples: Floats) -> Floats:
-        return model((self._space.snapped(samples) - self._centre) @ self._whiten)
+        return model(self._features(self._space.snapped(samples)))
 
     def _update(self, samples: Floats, values: Floats) -> None:
         """Samples outside the box are ranked with a penalty, as in the kernels."""
@@ -224,15 +263,21 @@ class Run:
             return
         es = self.es = resized(self.es, len(values))
         space, deviations = self._space, es.state["sigma"][0] * es.scales
-        if (beyond := (samples - samples.clip(space.lower, space.upper)) / deviations).any():
+        if self.categories:
+            ranked = space.categories(samples[np.argsort(values, kind="stable")])
+            self.categories.learn(ranked, strategy(1, len(values)).factor.weights)
+        if not len(es.mean):
+            return
+        if (beyond := self._own(samples - samples.clip(*space[:2])) / deviations).any():
             ordered = np.sort(values)
             weight = ordered[len(values) // 2] - ordered[len(values) // 4]
             values = values + (weight if weight < math.inf else 0.0) * (beyond**2).mean(axis=1)
-        es.steps[:] = ((samples - es.mean) / deviations).T
+        es.steps[:] = ((self._own(samples) - es.mean) / deviations).T
         cma.learn(es, strategy(*es.steps.shape), np.argsort(values, kind="stable"))
         sigma = es.state["sigma"][0]
         if len(space.types):  # or an integer would never change again
-            floors = min(STALLED, 2 / len(es.mean)) * space.integer_steps(es.mean)
+            steps = self._own(space.integer_steps(self.whole(es.mean[None], space)[0]))
+            floors = min(STALLED, 2 / len(es.mean)) * steps
             es.scales[:] = np.maximum(es.scales, floors / sigma)
         deviations = sigma * es.scales
         is_moving = (deviations > 1e-15 * abs(es.mean)).any() and deviations.min() > 1e-150

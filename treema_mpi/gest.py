@@ -1,0 +1,100 @@
+"""A generator in the `gest-api` standard, as libEnsemble, Xopt and Optimas take them."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint
+
+from .errors import InputError
+from .optimize_result import OptimizeResult
+from .optimizer import Optimizer
+from .problem.declared import Choice, Integer
+
+try:
+    import gest_api
+    from gest_api import vocs as kinds
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("treema_mpi.gest needs: pip install 'treema-mpi[gest]'") from error
+
+__all__ = ["Generator"]
+ENDLESS = 10**12  # a budget for drivers that keep their own
+
+
+class Generator(gest_api.Generator):
+    """An asynchronous `Optimizer` for one objective, with constraints on the outputs.
+
+    A set of values is a `Choice`, unless it is a range of integers. Observables that are numbers
+    are kept as extra outputs. `options` go to `Optimizer`.
+    """
+
+    def __init__(self, vocs: Any, **options: Any) -> None:
+        super().__init__(vocs)
+        self.vocs, self._spare, self._told = vocs, list[dict[str, Any]](), dict[Any, Any]()
+        ((self._objective, aim),) = vocs.objectives.items()
+        self._sign = -1.0 if isinstance(aim, kinds.MaximizeObjective) else 1.0
+        constraints = [
+            NonlinearConstraint(partial(self._output, name), *_limits(constraint))
+            for name, constraint in vocs.constraints.items()
+        ]
+        bounds = {name: _declared(variable) for name, variable in vocs.variables.items()}
+        options = {"max_evals": ENDLESS, "asynchronous": True} | options
+        self._optimizer = Optimizer(bounds, constraints=constraints, **options)
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        aims = list(vocs.objectives.values())
+        if len(aims) != 1 or isinstance(aims[0], kinds.ExploreObjective):
+            raise InputError("treema_mpi needs exactly one objective, to MINIMIZE or MAXIMIZE")
+        for name, variable in vocs.variables.items():
+            if isinstance(variable, kinds.ContextualVariable) or isinstance(variable.dtype, tuple):
+                raise InputError(f"variable {name!r} must be one value that the search may set")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly so many points, or a `ValueError`; by default, what fills a batch."""
+        if num_points is None or num_points > len(self._spare):
+            self._spare += self._optimizer.ask(num_points and num_points - len(self._spare))
+        if (count := len(self._spare) if num_points is None else num_points) > len(self._spare):
+            raise InputError(f"the search has {len(self._spare)} points left, not {count}")
+        points, self._spare = self._spare[:count], self._spare[count:]
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [point | constants for point in points]
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """They may be in any order, and include points that were not suggested."""
+        points = [{name: each[name] for name in self.vocs.variables} for each in results]
+        self._told = {(*point.values(),): each for point, each in zip(points, results, strict=True)}
+        self._optimizer.tell(points, list(map(self._answer, results)))
+
+    def _answer(self, outputs: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        value, names = outputs[self._objective], self.vocs.output_names
+        given = {name: np.asarray(outputs[name]) for name in names if name in outputs}
+        extras = {name: x for name, x in given.items() if x.dtype.kind in "fiub" and not x.ndim}
+        return value if value is None else self._sign * value, extras
+
+    def _output(self, name: str, point: dict[str, Any]) -> Any:
+        value = self._told[(*point.values(),)][name]
+        return np.nan if value is None else value
+
+    def result(self) -> OptimizeResult:
+        """The best so far. `outputs` has the objective; `fun` is negated if that is maximized."""
+        return self._optimizer.result()
+
+    def finalize(self) -> None:
+        self._optimizer.close()
+
+
+def _declared(variable: Any) -> Any:
+    if isinstance(variable, kinds.ContinuousVariable):
+        is_whole = variable.dtype is not None and np.issubdtype(variable.dtype, np.integer)
+        return Integer(*variable.domain) if is_whole else variable.domain
+    values = variable.values
+    if all(type(value) is int for value in values) and max(values) - min(values) < len(values):
+        return Integer(min(values), max(values))
+    return Choice(values)
+
+
+def _limits(constraint: Any) -> tuple[float, float]:
+    if isinstance(constraint, kinds.BoundsConstraint):
+        return constraint.range[0], constraint.range[1]
+    is_upper = isinstance(constraint, kinds.LessThanConstraint)
+    return (-np.inf, constraint.value) if is_upper else (constraint.value, np.inf)

@@ -1,0 +1,95 @@
+"""The search as a method of `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint, OptimizeWarning
+
+from .api import minimize
+from .errors import InputError
+from .optimize_result import OptimizeResult
+from .problem.variables import read_variables
+from .settings import Settings, whole_number
+
+_RENAMED = {"maxfev": "max_evals", "maxfun": "max_evals", "rng": "seed", "disp": "progress"}
+_OWN = inspect.signature(minimize).parameters
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    maxiter: int | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """For `scipy.optimize.minimize(fun, x0, method=scipy_method)`, and what is built on that.
+
+    It takes SciPy's `bounds`, `constraints` and `callback`. Its `options` are the keywords of
+    `treema_mpi.minimize`, or SciPy's `maxfev`, `maxfun`, `rng` and `disp`. Without a budget,
+    `maxiter` is the number of batches. Anything else, such as `jac` and `tol`, gets a warning.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize, rosen
+    >>> minimize(rosen, [0, 0], method=scipy_method, options={"maxfev": 1000}).x.round(3)
+    array([1., 1.])
+    """
+    call = {_RENAMED.get(name, name): item for name, item in options.items() if item is not None}
+    if unused := [name for name in list(call) if name not in _OWN and call.pop(name) is not False]:
+        warnings.warn(f"treema_mpi does not use {', '.join(unused)}", OptimizeWarning, stacklevel=3)
+    if maxiter is not None:
+        batches = whole_number("maxiter", maxiter, 1, 10**15)
+        call.setdefault("max_evals", batches * call.get("options", {}).get("width", Settings.width))
+    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+    result = minimize(
+        fun,
+        bounds,
+        args=args if isinstance(args, tuple) else (args,),
+        x0=x0 if bounds is None else _inside(np.atleast_1d(x0), bounds),
+        constraints=[_constraint(each) for each in listed if each is not None],
+        callback=callback and _as_scipy_calls(callback),
+        **call,
+    )
+    result["status"] = 99 if result["reason"] == "callback" else int(not result["success"])
+    return result
+
+
+def _inside(x0: Any, bounds: Any) -> Any:
+    """As SciPy's own methods do, it moves a start into the bounds."""
+    pairs = read_variables(bounds, x0, None, None, None).pairs
+    if len(pairs) != len(x0) or np.array_equal(inside := x0.clip(*pairs.T), x0):
+        return x0
+    warnings.warn("x0 is outside the bounds; starting on them", OptimizeWarning, stacklevel=4)
+    return inside
+
+
+def _constraint(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    kind, fun, args = str(given.get("type")).lower(), given.get("fun"), given.get("args", ())
+    if kind not in ("eq", "ineq") or not callable(fun):
+        raise InputError(f'a constraint needs "type", "eq" or "ineq", and "fun", not {given!r}')
+    return NonlinearConstraint(lambda x: fun(x, *args), 0.0, 0.0 if kind == "eq" else np.inf)
+
+
+def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[[Any], None]:
+    """With the point, unless it asks for more. Only `StopIteration` stops the run."""
+    try:
+        wants_result = "intermediate_result" in inspect.signature(callback).parameters
+    except ValueError:  # some built-ins have no signature
+        wants_result = False
+
+    def called(intermediate_result: Any) -> None:
+        if wants_result:
+            callback(intermediate_result=intermediate_result)
+        else:
+            callback(intermediate_result.x.copy())
+
+    return called

@@ -1,0 +1,1 @@
+"""The search among choices, which have no order."""
