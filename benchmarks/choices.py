@@ -11,8 +11,7 @@ from choice_problems import COUPLED, FAMILIES, HIGH, LOW, SEPARABLE, Mixed, mixe
 from solvers import method_and_options, span, use_one_blas_thread
 
 from treema_mpi.bench import Finished
-
-TARGETS = np.logspace(2, -8, 51)
+from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
 
 
 def catcma(problem: Mixed, budget: int, seed: int) -> None:

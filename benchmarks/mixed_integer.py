@@ -1,13 +1,18 @@
-"""COCO's bbob-mixint (coco-experiment): the share of problems solved to its final target, 1e-8."""
+"""COCO's bbob-mixint (coco-experiment): the share of 51 targets from 1e2 to 1e-8 that are reached,
+and of the problems that are solved to the last."""
 
 import argparse
-from contextlib import suppress
+import tempfile
+from contextlib import chdir, suppress
+from functools import partial
 from typing import Any
 
 import cocoex
 import numpy as np
 from peers import Finished, Objective
 from solvers import method_and_options, span, use_one_blas_thread
+
+from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
 
 
 def scipy_de(fun: Objective, bounds: Any, integers: Any, budget: int, seed: int) -> None:
@@ -38,7 +43,14 @@ def pycma(fun: Objective, bounds: Any, integers: Any, budget: int, seed: int) ->
 PEERS = {"scipy-de": scipy_de, "pycma": pycma}
 
 
-def solves(solver: str, problem: Any, budget: int) -> bool:
+def minimum(problem: Any) -> float:
+    """COCO tells only its place, and only through a file."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        problem._best_parameter("print")
+        return problem(np.loadtxt("._bbob_problem_best_parameter.txt"))
+
+
+def lowest(solver: str, problem: Any, budget: int) -> float:
     def scored(x: np.ndarray) -> float:
         value = problem(x)
         if problem.final_target_hit or problem.evaluations >= budget:
@@ -56,7 +68,7 @@ def solves(solver: str, problem: Any, budget: int) -> bool:
 
             call = method_and_options(solver)
             minimize(scored, bounds, integrality=integers, max_evals=budget, seed=seed, **call)
-    return bool(problem.final_target_hit)
+    return problem.best_observed_fvalue1
 
 
 def main() -> None:
@@ -69,14 +81,19 @@ def main() -> None:
     args = parser.parse_args()
     use_one_blas_thread()
 
-    print(f"{args.dim}-D, {args.budget:.0e} evaluations; share solved, then count by function")
+    print(f"{args.dim}-D, {args.budget:.0e} evaluations; targets, solved, and count by function")
     chosen = f"dimensions: {args.dim} function_indices: {','.join(map(str, args.functions))}"
+    suite = partial(cocoex.Suite, "bbob-mixint", f"instances: {args.instances}", chosen)
+    minima = list(map(minimum, suite()))
     for solver in args.solvers:
-        suite = cocoex.Suite("bbob-mixint", f"instances: {args.instances}", chosen)
-        solved = [solves(solver, problem, int(args.budget)) for problem in suite]
+        gaps = np.subtract([lowest(solver, each, int(args.budget)) for each in suite()], minima)
+        assert gaps.min() > -1e-9
+        solved, reached = gaps <= TARGETS[-1], np.mean(gaps[:, None] <= TARGETS)
         counts = np.reshape(solved, (len(args.functions), -1)).sum(axis=1)
         each = " ".join(f"{f}:{count}" for f, count in zip(args.functions, counts, strict=True))
-        print(f"{solver}\n  {np.mean(solved):.3f} of {len(solved)}  {each}", flush=True)
+        print(
+            f"{solver}\n  {reached:.3f}, {np.mean(solved):.3f} of {len(solved)}  {each}", flush=True
+        )
 
 
 if __name__ == "__main__":
