@@ -13,6 +13,8 @@ from test_fit import BEST, ERRORS, T, decay
 from test_fit import BOX as FIT_BOX
 
 from treema_mpi import Optimizer, fit, load, load_journal, minimize
+from treema_mpi.request import make_request
+from treema_mpi.searchers.least_squares.survey import Survey
 
 BOX = [(-5, 4)] * 3
 
@@ -183,3 +185,18 @@ def test_a_noisy_fit_has_the_values_and_errors_of_the_mean_model(seed):
 def test_what_noise_rules_out_is_refused(call, cause):
     with pytest.raises(ValueError, match=cause):
         run(**call)
+
+
+def test_a_noisy_fit_repeats_the_points_of_a_small_grid():
+    def shaky(x, rng):
+        return x[0] - 1 + rng.normal(0, 0.5, 3)
+
+    result = fit(shaky, [(0, 2)], integrality=True, noisy=True, max_evals=200, seed=1)
+    assert (result.x[0], result.nfev) == (1, 200) and result.fun_stderr > 0
+
+
+def test_a_fit_whose_differences_partly_fail_has_no_error_bars():
+    spec = make_request(np.sin, [(0, 1)], loss="linear")
+    slopes, doubts = np.ones((2, 1)), np.full(1, np.nan)
+    survey = Survey(np.full(1, 0.5), 2.0, np.array([2.0, 1, -1]), slopes, doubts, np.ones(1), 0.1)
+    assert survey.error_bars(spec)["status"] == ["unknown"]

@@ -11,9 +11,11 @@ Only the public interface is used. Where the arithmetic differs, the cases skip:
 import json
 import sys
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 import arithmetic
+import designs
 import exact
 import numpy as np
 import pytest
@@ -64,6 +66,10 @@ def case(name, fun, dim, max_evals, run=minimize, **call):
     call = {"max_evals": max_evals, "seed": 1} | call
     probes = {"linkedopt": ["l-bfgs-b"], "adaptive": ["lapack"]}
     CASES[name] = trajectory, probes.get(call.get("method", "adaptive"), [])
+
+
+def designed(run, call):
+    return exact.summary(run(designs.cost, designs.BOUNDS, **call))
 
 
 def fold_case(method, max_evals, **options):
@@ -159,6 +165,14 @@ for method in FINDERS:
 case("optima-adaptive-layers-3", dimpled, 3, 12_000, find_optima, within=2, options={"layers": 3})
 case("optima-adaptive-width-4", four_wells, 2, 3000, find_optima, options={"width": 4})
 case("optima-classic-restarts", four_wells, 2, 25_000, find_optima, method="classic", options=SMALL)
+
+for name, more in {
+    "best": {},
+    "constrained": {"constraints": NonlinearConstraint(lambda p: p["width"], 0, 2.5)},
+    "optima": {"run": find_optima, "within": 0.5},
+}.items():
+    call = {"max_evals": 700, "seed": 1} | more
+    CASES[f"choices-{name}"] = partial(designed, call.pop("run", minimize), call), ["lapack"]
 
 case("compiled-adaptive", "rastrigin", 10, 300_000)
 case("compiled-classic", "rastrigin", 10, 100_000, method="classic")

@@ -5,7 +5,7 @@ import pytest
 from helpers import Recorded, Unchanged, fingerprint
 from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import Choice, Integer, find_optima, fit, minimize
+from treema_mpi import Choice, Integer, find_optima, fit, load, minimize
 from treema_mpi.storage.folder import RunFolder
 
 LETTERS = list("abcdef")
@@ -76,6 +76,11 @@ def test_under_constraints_noise_and_in_a_fit():
             return price(p) + (p.get("u", 1) - 1) ** 2 + rng.normal(0, 0.2)
 
         assert price(minimize(shaky, bounds, noisy=True, max_evals=1200, seed=1).params) == 0
+
+
+def test_a_run_that_has_settled_on_its_categories_can_be_saved(tmp_path):
+    result = minimize(coupled, BOUNDS, max_evals=900, seed=1, output=tmp_path)
+    assert load(tmp_path).params == result.params
 
 
 def test_a_resumed_run_gives_the_same_bits(tmp_path, monkeypatch):

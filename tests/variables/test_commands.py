@@ -39,6 +39,15 @@ def test_a_program_gets_choices_as_text_and_gives_extra_outputs(solver, capsys):
     )
     assert "the extra output 'lost' is NaN" in capsys.readouterr().err
     assert program({"n": 1, "gap": 5, "material": "x"})[0] == 5
+    with pytest.raises(InputError, match=r"result\.params"):
+        program(result.x)
+
+
+def test_a_program_inside_a_function_goes_by_the_names_that_it_is_given():
+    program = Program("echo {b}")
+    bounds = {"a": Integer(1, 1), "b": Integer(2, 2)}
+    assert minimize(lambda p: program({"b": p["b"], "a": p["a"]}), bounds).fun == 2
+    assert minimize(lambda p: program({"b": 3 * p["b"]}), bounds).fun == 6
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,6 @@ def test_any_names_and_values_come_back(named):
         {"workers": map},
         {"constraints": NonlinearConstraint(lambda x: x[0], 1, 2)},
     ],
-    ids=str,
 )
 def test_they_are_those_of_the_best_point_and_change_nothing_else(call):
     result, plain = (minimize(f, BOX, max_evals=300, seed=1, **call) for f in (with_sum, bowl))

@@ -102,7 +102,7 @@ class Spec:
         """How many of the first evaluations are worth a model, in a run planned for so many."""
         budget = planned if self.max_evals else CHEAP_BUDGET - 1
         if self.noisy and not self.asynchronous:
-            return NOISY_DESCENTS * planned
+            return NOISY_DESCENTS * planned * (self.space.cells() == math.inf)
         if self.asynchronous or self.ranking.loss:
             return math.inf
         if self.settings.expensive is not None:

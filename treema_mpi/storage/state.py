@@ -17,6 +17,8 @@ def encode(value: Any) -> Any:
         dtype, names = value.dtype, value.dtype.names
         layout = {"names": names, "formats": [dtype[n].str for n in names]} if names else dtype.str
         return {"dtype": layout, "shape": value.shape, "data": data}
+    if isinstance(value, np.generic):
+        return encode(value.item())
     if isinstance(value, list):
         return [encode(item) for item in value]
     if isinstance(value, dict):

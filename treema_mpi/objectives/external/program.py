@@ -31,7 +31,7 @@ from .runner import current as current_runner
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
-_Call = tuple[list[Any], int | None]  # a point, and its seed in a noisy run
+_Call = tuple[list[Any] | dict[str, Any], int | None]  # a point, and its seed in a noisy run
 _NO_RUN: tuple[_Call, list[Any], bool] = ([], None), [], False
 
 
@@ -102,6 +102,7 @@ class Program:
         self._extras = {name: Reading(file, text, None) for name, text in _labels(outputs).items()}
         self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
+        self._has_choices = False
         # By thread: the last call, its values, and whether only a constraint has asked for it.
         self._last: dict[int, tuple[_Call, list[Any], bool]] = {}
         self.__name__ = shlex.join(self._command.typed)  # as the run folder knows the objective
@@ -155,18 +156,18 @@ class Program:
             self._last[get_ident()] = call, values, True
         return values[index]
 
-    def _point(self, x: Any) -> list[Any]:
+    def _point(self, x: Any) -> list[Any] | dict[str, Any]:
         if not isinstance(x, Mapping):
+            if self._has_choices:  # it would be given their places
+                raise InputError("with choices, give the program a dictionary: result.params")
             return _as_point(x)
-        x = {name: v.item() if isinstance(v, np.generic) else v for name, v in x.items()}
-        if not all(map(is_storable, x.values())):
+        point = {name: v.item() if isinstance(v, np.generic) else v for name, v in x.items()}
+        if not all(map(is_storable, point.values())):
             raise InputError(f"a program takes one number or choice for each name, not {x!r:.200}")
-        names = self.names or (self._wiring and self._wiring.names) or []
-        if sorted(names) != sorted(x):
-            names = self._wired([[value] for value in x.values()], list(x), None).names
-        if sorted(names) != sorted(x):
-            raise InputError(f"the program has the names {names}, not {list(x)}")
-        return [x[name] for name in names]
+        if sorted(self.names or point) != sorted(point):
+            raise InputError(f"the program has the names {self.names}, not {list(point)}")
+        self._has_choices |= any(isinstance(value, str) for value in point.values())
+        return {name: point[name] for name in self.names or point}
 
     def _wired(
         self, values: Sequence[Sequence[Any]], run_names: Sequence[str] | None, seeded: bool | None
@@ -188,11 +189,14 @@ class Program:
         return self._wiring
 
     def _evaluate(self, call: _Call, folder: _Path | None) -> list[Any]:
-        x, seed = call
+        point, seed = call
+        x, names = (list(point.values()), list(point)) if isinstance(point, dict) else (point, None)
         values: list[Any]
         values = [np.full(r.count, math.nan) if r.count else math.nan for r in self._readings]
         with own_children(), current_runner() as runner:
-            wiring = self._wired([[value] for value in x], runner.names, True if seed else None)
+            wiring = self._wired(
+                [[value] for value in x], names or runner.names, True if seed else None
+            )
             with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
                 words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
                 fault = runner.run(words, place, self._command.stdin, self._timeout)
@@ -203,7 +207,7 @@ class Program:
                 if fault and folder is not None:
                     announce(place, fault, f"Its output is in {folder}")
                 elif fault:
-                    runner.failures.keep(place, fault, f"x = {x}\n{shlex.join(words)}")
+                    runner.failures.keep(place, fault, f"x = {point}\n{shlex.join(words)}")
                 if self._extras:
                     values[0] = values[0], {} if fault else self._read_extras(place)
         self._last[get_ident()] = call, values, False
@@ -254,7 +258,10 @@ def check_program(request: Request, warns: bool) -> None:
     if program.names and request.names and arranged(program.names) != arranged(request.names):
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
     choices = request.params.choices if request.params else {}
+    program._has_choices = bool(choices)
     values = [choices.get(column, [1.0]) for column in range(len(request.space.user_lower))]
+    if request.params and program.names:  # in the program's own order
+        values = [values[list(request.params.kinds).index(name)] for name in program.names]
     (wiring := program._wired(values, request.names, request.noisy)).check(values)
     if wiring.unused and warns:
         unused = ", ".join(wiring.unused)

@@ -1,12 +1,14 @@
 """Iterated local search on the choices (Lourenço, Martin and Stützle 2003)."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...engine.cache import Cache
 from ...engine.context import Context
 from ...engine.spec import Spec
+from ...engine.tasks import Work
 from ...problem import Floats
 from ...stored import stored
 from ..descent import Descent
@@ -46,26 +48,40 @@ class ChoiceSearch(Multistart):
         super().review(context)
 
     def _start(self, context: Context) -> None:
-        """At the best point if another searcher has found it, and else with some new categories."""
+        """At the best point if another searcher has found its categories, and else near it."""
         spec, best = context.spec, context.best
-        points = context.starts(1)
         if best.score < math.inf and (found := _categories(best.point, spec)) != self.examined:
             points, self.examined = best.point[None], found
-        elif best.score < math.inf:
-            chance = np.full((1, 1), spec.tuning(ChoiceTuning).changed)
-            points = context.redrawn(best.point[None], chance, context.generator())
+        else:
+            points = _perturbed(context)
         self._add(context, points, spec.tuning(MultistartTuning).far_reach, context.scale)
 
     def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
-        self.examined = self.examined or _categories(context.best.point, context.spec)
-        return new_descent(context, candidates, reach, scale)
+        return _descent(context, candidates, reach, scale)
+
+
+def searched(context: Context, reach: float) -> Work[Floats]:
+    """The end of one descent, for a searcher that is no proposer. A third of the budget stays."""
+    start = _perturbed(context) if context.draw(0, 1) else context.starts(1)
+    descent = _descent(context, start, reach, context.spec.space.width)
+    context, reserve = replace(context, cache=Cache()), context.left // 3
+    while len(wanted := descent.wanted(context)) and context.left > reserve:
+        yield from context.scores(wanted[: context.left - reserve])
+    return descent.point[None]
+
+
+def _perturbed(context: Context) -> Floats:
+    if context.best.score == math.inf:
+        return context.starts(1)
+    chance = np.full((1, 1), context.spec.tuning(ChoiceTuning).changed)
+    return context.redrawn(context.best.point[None], chance, context.generator())
 
 
 def _categories(point: Floats, spec: Spec) -> list[int]:
     return spec.space.categories(point[None])[0].tolist()
 
 
-def new_descent(context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
+def _descent(context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
     spec, seed = context.spec, context.draw(0, 2**52)
     start = spec.space.snapped(candidates), reach, scale, context.best.score, spec.settings.width
     return ChoiceDescent(*start, seed=seed)

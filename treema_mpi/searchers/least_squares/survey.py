@@ -93,7 +93,7 @@ class Survey:
             np.where(moves, "ok", "at bound").astype(object),
             np.zeros([len(x)] * 2),
         )
-        if not np.isfinite(jacobian[:, moves]).all():
+        if not np.isfinite(np.vstack([jacobian, self.doubts])[:, moves]).all():
             return np.where(moves, "unknown", status), covariance, int(moves.sum())
         units = np.maximum(self.doubts, LEAST_DOUBT * np.hypot.reduce(jacobian, axis=0))[moves]
         units[units == 0] = 1.0

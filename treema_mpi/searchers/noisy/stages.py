@@ -268,7 +268,7 @@ class Noisy(Lead):
             size = max(int(min(grown, context.left / 4 / tuning.generations, MAX_SIZE)), least)
         is_near = context.budget.spent > spec.settings.width + len(spec.x0) and not earlier
         deviations = (tuning.near_sigma if is_near else tuning.sigma) * context.scale
-        run = NoisyRun.around(mean, deviations, size, spec.space, has_margin=True)
+        run = NoisyRun.around(mean, deviations, size, spec.space, is_near, has_margin=True)
         run.window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))
         run.slack = tuning.slack
         return run

@@ -1,12 +1,12 @@
 """Where new descents start. Each source looks at the landscape in its own way."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from ...engine.cache import Cache
+from ...engine.blas import on_one_thread
 from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
@@ -14,7 +14,7 @@ from ...kernels.point_set import nearest, nearest_better
 from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
-from ..choices.search import new_descent
+from ..choices.search import searched
 from .archive import Archive
 from .descent import Descent
 from .hill_valley import leaders, sample_at
@@ -46,9 +46,8 @@ class BasinsTuning:
     funnel_short: float = 0.02  # a first step, as a share of the distance to a better point
     funnel_long: float = 0.3
     funnel_decay: float = 0.7  # of a dead end's claim, with each search from it
-    varied: int = 50  # the best optima, whose other categories are tried
-    variants: int = 10  # of those, the lowest, that get a descent at a time
-    searched: float = 0.3  # how often the choices are searched while such are left
+    variants: int = 10  # of the optima with other categories, the lowest, that get a descent
+    searched: float = 0.3  # how often the choices are searched while more are left
     doublings: int = 5  # of a funnel's sample size, at most
 
 
@@ -90,34 +89,27 @@ def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[D
 
 
 def categories(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
-    """The optima with one choice changed; and once those are known, a search among the choices."""
+    """The optima with one choice changed, where nothing is known yet; or a search among choices."""
     spec, tuning, random = context.spec, context.spec.tuning(BasinsTuning), context.generator()
-    points = _variants(archive.optima.points[: tuning.varied], spec.space)
+    points = _variants(archive.optima.points, spec.space, random, tuning.first_sample_most)
     points = points[nearest(points, archive.known().points, spec.space)[1][:, 0] > tuning.farthest]
-    if not len(points) or random.random() < tuning.searched:
-        start = context.random_points(1)
-        if context.best.score < math.inf and random.random() < 0.5:
-            start = context.redrawn(context.best.point[None], np.full((1, 1), 0.5), random)
-        search = new_descent(context, start, tuning.farthest, spec.space.width)
-        cached, reserve = replace(context, cache=Cache()), context.left // 3
-        while len(wanted := search.wanted(cached)) and context.left > reserve:
-            yield from cached.scores(wanted[: context.left - reserve])
-        starts = search.point[None]
+    if len(points) and random.random() > tuning.searched:
+        starts = (yield from sample_at(context, points[:count])).points[: tuning.variants]
     else:
-        starts = (yield from sample_at(context, random.permutation(points)[:count])).points
-    size = default_size(spec.dim)
-    return [Descent(x, tuning.nearest, size, is_raw=True) for x in starts[: tuning.variants]]
+        starts = yield from on_one_thread(searched(context, tuning.farthest))
+    return [Descent(x, tuning.nearest, default_size(spec.dim), is_raw=True) for x in starts]
 
 
-def _variants(points: Floats, space: Space) -> Floats:
-    """Each point with each other category of each choice."""
-    found = [np.empty((0, len(space.lower)))]
+def _variants(points: Floats, space: Space, random: np.random.Generator, most: int) -> Floats:
+    """In random order: any of the points, with any category for one choice."""
     choices = space.columns(CHOICE)
-    for j, count in zip(choices, space.counts(choices), strict=True):
-        for point in points:
-            found.append(np.repeat(point[None], count, axis=0))
-            found[-1][:, j] = np.arange(count) / space.unit[j]
-    return np.concatenate(found)
+    counts = space.counts(choices)
+    total, ends = len(points) * sum(counts), np.cumsum(counts)
+    rows, cells = np.divmod(random.choice(total, min(total, most), replace=False), ends[-1])
+    which = np.searchsorted(ends, cells, side="right")
+    variants, columns = points[rows].reshape(-1, len(space.unit)), choices[which]
+    variants[np.arange(len(rows)), columns] = (cells - (ends - counts)[which]) / space.unit[columns]
+    return variants
 
 
 def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:

@@ -37,15 +37,19 @@ class Categories:
         sums = self.chances.cumsum(axis=1)
         return (sums <= random.random((count, len(sums), 1)) * sums[:, -1:]).sum(axis=2)
 
-    def indicators(self, categories: Ints) -> Floats:
-        """For each row, 1 in the column of each of its categories."""
-        shape = len(categories), self.chances.size
-        return (categories[:, :, None] == np.arange(self.chances.shape[1])).reshape(shape) * 1.0
+    def cells(self, categories: Ints) -> Ints:
+        """The flat places in `chances` of those that occur."""
+        return np.unique(categories + self.chances.shape[1] * np.arange(len(self.chances)))
+
+    def indicators(self, categories: Ints, cells: Ints) -> Floats:
+        """For each row, 1 under those of the cells that are its own."""
+        choices, places = np.divmod(cells, self.chances.shape[1])
+        return 1.0 * (categories[:, choices] == places)
 
     def learn(self, ranked: Ints, weights: Floats) -> None:
         """From a generation's categories, best first."""
-        weights = np.maximum(weights, 0.0)
-        shares = (weights @ self.indicators(ranked)).reshape(self.chances.shape)
+        weights, shares = np.maximum(weights, 0.0), np.zeros(self.chances.shape)
+        np.add.at(shares, (np.arange(len(shares)), ranked), weights[:, None])
         mu_eff = 1 / float(weights @ weights)
         rate = min(mu_eff / (mu_eff + int(np.count_nonzero(self.chances)) / 2), FASTEST)
         self._set(self.chances + rate * (shares - self.chances))

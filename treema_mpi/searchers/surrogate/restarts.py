@@ -8,7 +8,6 @@ from ...engine.context import Context
 from ...engine.searcher import Proposer, Turn
 from ...engine.spec import Spec
 from ...kernels.local.cma_state import default_size
-from ...problem import Floats
 from ...stored import stored
 from .run import Run, SurrogateTuning
 
@@ -41,7 +40,7 @@ class SurrogateCma(Proposer):
         known = known.take(slice(tuning.most_points(spec.dim)))
         spread = known.points[: max(known.size // 4, size)].std(axis=0)
         deviations = spread.clip(tuning.least_sigma * context.scale, tuning.sigma * context.scale)
-        self.run, self.started = _held(known.points[0], deviations, size, spec), 1
+        self.run, self.started = Run.around(known.points[0], deviations, size, spec.space, True), 1
         self.run.points, self.run.values = known.points[::-1].copy(), known.values[::-1].copy()
 
     def renewed(self, context: Context) -> Self:
@@ -82,14 +81,5 @@ class SurrogateCma(Proposer):
             size = int(max(size, spec.settings.width) * tuning.growth ** min(self.started, 20))
             size, deviations = min(size, max(MAX_SIZE, room)), tuning.later_sigma * scale
         self.started += 1
-        if is_anywhere or not len(spec.space.ordered()):
-            return Run.around(mean, deviations, size, spec.space)
-        return _held(mean, deviations, size, spec)
-
-
-def _held(mean: Floats, deviations: Floats, size: int, spec: Spec) -> Run:
-    """One that keeps the categories of its start."""
-    run = Run.around(mean, deviations, size, spec.space)
-    if run.categories:
-        run.categories.hold(spec.space.categories(mean[None])[0])
-    return run
+        is_held = not is_anywhere and len(spec.space.ordered()) > 0
+        return Run.around(mean, deviations, size, spec.space, is_held)

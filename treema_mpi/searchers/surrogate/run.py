@@ -73,12 +73,20 @@ class Run:
 
     @classmethod
     def around(
-        cls, mean: Floats, deviations: Floats, size: int, space: Space, has_margin: bool = False
+        cls,
+        mean: Floats,
+        deviations: Floats,
+        size: int,
+        space: Space,
+        is_held: bool,
+        has_margin: bool = False,
     ) -> Self:
-        """All categories are equally likely at first."""
+        """If it `is_held` it starts with the mean's categories, and else with all alike."""
         own = space.ordered()
         es = scaled_cma(mean[own], 1.0, deviations[own], size)
         categories = Categories.even(space, has_margin) if len(own) < len(mean) else None
+        if categories and is_held:
+            categories.hold(space.categories(mean[None])[0])
         return cls(es, size, np.empty((0, len(mean))), np.empty(0), categories=categories)
 
     def __post_init__(self) -> None:
@@ -203,7 +211,8 @@ class Run:
         normals = (self._own(points) - self._centre) @ self._whiten
         if not self.categories:
             return normals
-        return np.hstack([normals, self.categories.indicators(self._space.categories(points))])
+        indicators = self.categories.indicators(self._space.categories(points), self._cells)
+        return np.hstack([normals, indicators])
 
     def _axes(self) -> Floats:
         """The matrix that turns standard normal columns into steps."""
@@ -245,6 +254,8 @@ class Run:
         """In the coordinates in which the samples are standard normal."""
         tuning, axes = self._tuning, self._axes()
         self._centre, self._whiten = self.es.mean.copy(), self._whitening()
+        if self.categories:
+            self._cells = self.categories.cells(self._space.categories(self.points))
         points = self._features(self.points)
         latest = max(tuning.tested, min(int(1.2 * np.sum(~np.isnan(self.scores))), 100))
         indicators = points.shape[1] - len(axes)
