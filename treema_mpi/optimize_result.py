@@ -20,6 +20,10 @@ class OptimizeResult(optimize.OptimizeResult):
         """Strict JSON, with null for what is not finite. `options` go to `json.dumps`."""
         return json.dumps(as_json(dict(self)), **options)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickled as SciPy's own, so that it opens without this package; a copy is one too."""
+        return optimize.OptimizeResult, (dict(self),)
+
     def __repr__(self) -> str:
         names = [name for name in (*_FIRST, *_LAST) if name in self]
         if "params" in self and "x" in self:

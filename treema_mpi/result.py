@@ -200,7 +200,7 @@ class StandIn(dict[str, Any]):
         return repr(for_caller(self))
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return self.__class__, (dict(self),)
+        return for_caller(self).__reduce_ex__(protocol)
 
 
 def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:

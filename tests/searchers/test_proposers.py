@@ -87,7 +87,7 @@ def test_differences_lengthen_until_the_digits_show_the_slope(digits, tolerance)
 class Dummy(Proposer):
     weight: float = 1.0
 
-    def share(self, spec):
+    def share(self, spec, held=0):
         return self.weight
 
     def half_life(self, context):

@@ -54,8 +54,8 @@ def test_no_category_is_nearer_to_the_start_than_another():
         max_evals=400,
         seed=1,
     )
-    distances = [abs(p["c"] - 100) for p in fun.points if p["c"] != 100]
-    assert len(distances) > 100 and 40 < np.median(distances) < 60
+    distances = [abs(c - 100) for c in {p["c"] for p in fun.points}]
+    assert len(distances) > 50 and 40 < np.median(distances) < 60
 
 
 def test_choices_alone_and_beside_integers():

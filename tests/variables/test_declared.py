@@ -183,4 +183,4 @@ def test_the_result_prints_and_converts():
     assert {"material = '=oak, old'", "mass     = 33.0", "30"} <= {*lines} and len(lines) < 20
     parsed = json.loads(result.to_json(), parse_constant=pytest.fail)
     assert (parsed["params"], parsed["outputs"]) == (BEST, result.outputs)
-    assert pickle.loads(pickle.dumps(result)).to_json() == result.to_json()
+    assert pickle.loads(pickle.dumps(result)).params == BEST

@@ -100,9 +100,13 @@ class Multistart(Proposer):
         for descent in self.descents:
             goes_on = len(descent.wanted(context)) and not self._is_hopeless(descent, context)
             kept += [descent] if goes_on else self._successors(descent, context)
-        if not context.spec.is_constrained:  # or its score says little until it has ended
+        if self._goes_by_score(context.spec):
             kept.sort(key=lambda descent: descent.score)
         self.descents = kept
+
+    def _goes_by_score(self, spec: Spec) -> bool:
+        """Or by age, where a score says little until its descent has ended."""
+        return not spec.is_constrained
 
     def _is_hopeless(self, descent: Descent, context: Context) -> bool:
         return descent.is_hopeless(context.best.score, context.spec.tuning(BfgsTuning))

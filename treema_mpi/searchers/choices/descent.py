@@ -77,8 +77,7 @@ class ChoiceDescent(Descent):
         changes = self._changes()[: self.width - 1]
         points = _changed(self.point, [[], *([each] for each in changes)])
         scores = self._spec.ranking.scores((yield points))
-        effects = [each for each in abs(scores - scores[0]).tolist() if 0 < each < math.inf]
-        enough = self._tuning.coarse * float(np.median(effects or 0.0))
+        enough = self._tuning.coarse * _effect(scores, scores[0], 0.5)
         run, outputs, self.gains = self._refine(self._spec, self.point[None]), None, []
         while (asked := advanced(run, outputs)) is not None:
             if len(self.gains) > 1 and max(self.gains[-2:]) < enough:
@@ -108,7 +107,8 @@ class ChoiceDescent(Descent):
                 yield from side_by_side(map(self._descend_after, changes), self.width)
                 return True
             box, usable = np.array(spec.space[:2]), changes[: int(np.sum(scores < math.inf))]
-            trials = Trials(base, score, continuous(spec), self.scale, box, self._tuning)
+            effect = _effect(scores, score, 0.25)
+            trials = Trials(base, score, continuous(spec), self.scale, box, effect, self._tuning)
             if (yield from self._scored(trials.prepare(_changed(base, [usable])[0]))):
                 yield from self._try(trials, usable, scores)
                 return True
@@ -154,6 +154,12 @@ class ChoiceDescent(Descent):
                     yield from trials.trial(point[0], score, goal, every)
 
         yield from side_by_side(map(self._scored, map(trial, changes, scores)), self.width)
+
+
+def _effect(scores: Floats, before: float, quantile: float) -> float:
+    """How much the changes that make a difference do."""
+    effects = [each for each in abs(scores - before).tolist() if 0 < each < math.inf]
+    return float(np.quantile(effects or 0.0, quantile))
 
 
 def _changed(point: Floats, by_row: list[list[Change]]) -> Floats:

@@ -47,6 +47,9 @@ class ChoiceSearch(Multistart):
             self.examined = best
         super().review(context)
 
+    def _goes_by_score(self, spec: Spec) -> bool:
+        return False
+
     def _start(self, context: Context) -> None:
         """At the best point if another searcher has found its categories, and else near it."""
         spec, best = context.spec, context.best

@@ -22,6 +22,7 @@ class TrialTuning:
     radius: float = 0.5
     steps: int = 4  # of one trial, at most
     hope: float = 0.25  # it goes on while it lags by less than this share of its last gain
+    fine: float = 0.01  # nor does it below this share of a change's effect
     negligible: float = 1e-3  # relative
 
 
@@ -40,6 +41,7 @@ class Trials:
     free: Ints
     scale: Floats
     box: Floats  # a lower and an upper row
+    effect: float  # what one change makes of the score, at the lower end
     tuning: TrialTuning
 
     def prepare(self, other: Floats) -> Steps[bool]:
@@ -83,7 +85,9 @@ class Trials:
             before, gradient = score, np.zeros(len(gradient))
             point, score = yield from self._along(point, score, step, 2 * promise)
             is_exact = abs(before - score - promise) < tuning.negligible * promise
-            if is_exact or score - goal >= tuning.hope * (before - score):
+            if is_exact or tuning.hope * (before - score) <= max(
+                score - goal, tuning.fine * self.effect
+            ):
                 break
         return End(point, score, coupled if changed is None else changed)
 
