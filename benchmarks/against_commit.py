@@ -39,6 +39,7 @@ def cases() -> dict[str, Callable[[int], Any]]:
         "built-in, all optima": case(built_in, 3e5, find_optima),
         "a user's numba function": case(numba.njit(python), 1e6),
         "Python": case(python, 4e5),
+        "Python, small budget": case(python, 3000),
         "Python, classic": case(python, 3e5, method="classic"),
         "Python, all optima": case(python, 2e5, find_optima),
         "Python, vectorized": case(rows, 4e5, vectorized=True),

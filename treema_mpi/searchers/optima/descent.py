@@ -101,8 +101,9 @@ class Descend(Task):
         if not self.homes.size or deviation > 2 * radius:
             return False
         squares = np.square(self.homes.points - es.best_point).sum(axis=1)
-        differ = space.categories(self.homes.points) != space.categories(es.best_point[None])
-        squares[differ.any(axis=1)] = math.inf
+        if len(space.types):
+            differ = space.categories(self.homes.points) != space.categories(es.best_point[None])
+            squares[differ.any(axis=1)] = math.inf
         home = squares.argmin()
         near = math.sqrt(squares[home] / len(es.mean)) < radius
         return bool(near and self.homes.values[home] <= es.best)

@@ -38,8 +38,9 @@ def hill_between(
 
     No segment leads from one category to another, so those are always apart.
     """
-    space = context.spec.space
-    rises = (space.categories(starts) != space.categories(ends)).any(axis=1)
+    space, rises = context.spec.space, np.zeros(len(starts), bool)
+    if context.spec.has_choices and len(starts):
+        rises = (space.categories(starts) != space.categories(ends)).any(axis=1)
     for shares in stages:
         rows = np.flatnonzero(~rises)[: context.left // len(shares)]
         steps = np.array(shares)[:, None, None] * (ends[rows] - starts[rows])

@@ -20,9 +20,9 @@ class Quadratic(NamedTuple):
 
     def __call__(self, points: Floats) -> Floats:
         """Any columns beyond the gradient's are the categories' indicators."""
-        points, indicators = np.hsplit(points, [len(self.gradient)])
-        values = ((points @ self.hessian / 2 + self.gradient) * points).sum(axis=1)
-        return self.constant + values + indicators @ self.effects
+        own, indicators = points[:, : len(self.gradient)], points[:, len(self.gradient) :]
+        values = self.constant + ((own @ self.hessian / 2 + self.gradient) * own).sum(axis=1)
+        return values + indicators @ self.effects if len(self.effects) else values
 
     def minimum(self) -> Floats:
         """If there is none, a far point downhill."""
@@ -46,7 +46,8 @@ def fit(
 
     dim, order = points.shape[1] - indicators, np.argsort(values, kind="stable")
     order = order[: _usable(values[order])]
-    varied = dim + np.flatnonzero(np.ptp(points[order, dim:], axis=0) if len(order) else ())
+    spans = np.ptp(points[order, dim:], axis=0) if indicators and len(order) else order[:0]
+    varied = dim + spans.nonzero()[0]
     sizes = [size + len(varied) for size in terms(dim)]
     size = max((size for size in sizes if surplus * size <= kept * len(order)), default=sizes[0])
     rows = order[: max(int(kept * len(order)), int(surplus * size) + 1)]
@@ -54,8 +55,7 @@ def fit(
         return None
     weights = np.linspace(20.0, 1.0, len(rows))
     own = size - len(varied)
-    design = np.hstack([_design(points[rows, :dim], own), points[rows][:, varied]])
-    design *= weights[:, None]
+    design = _design(points[rows], dim, own, varied) * weights[:, None]
     norms = np.sqrt(np.einsum("ij,ij->j", design, design)) + 1e-300
     design /= norms
     gram = design.T @ design
@@ -91,13 +91,14 @@ def _pairs(dim: int) -> tuple[Ints, ...]:
     return np.triu_indices(dim, 1)
 
 
-def _design(points: Floats, size: int) -> Floats:
-    dim = points.shape[1]
+def _design(rows: Floats, dim: int, size: int, varied: Ints) -> Floats:
+    """`size` terms of the quadratic, and then the indicators that vary."""
+    points = rows[:, :dim]
     columns = [np.ones((len(points), 1)), points, points * points][: 2 + (size > dim + 1)]
     if size > 2 * dim + 1:
         first, second = _pairs(dim)
         columns.append(points[:, first] * points[:, second])
-    return np.hstack(columns)
+    return np.hstack([*columns, rows[:, varied]])
 
 
 def _unpacked(coefficients: Floats, offset: float, dim: int, effects: Floats) -> Quadratic:

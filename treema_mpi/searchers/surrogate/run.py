@@ -193,9 +193,13 @@ class Run:
         deviations[space.ordered()] = 1 / np.linalg.norm(self._whitening(), axis=1)
         return deviations
 
+    @property
+    def _ordered(self) -> Any:
+        return self._space.ordered() if self.categories else slice(None)
+
     def _own(self, points: Floats) -> Floats:
         """The Gaussian's variables, of one point or of rows."""
-        return points[..., self._space.ordered()] if self.categories else points
+        return points[..., self._ordered]
 
     def whole(self, parts: Floats, space: Space, random: Any = None) -> Floats:
         """Rows of the Gaussian's variables with categories: drawn, or else the likeliest."""
@@ -242,7 +246,7 @@ class Run:
         step, dim, point = self._own(point) - self.es.mean, len(self.es.mean), point.copy()
         length = np.linalg.norm(step @ self._whitening())
         step *= min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
-        point[self._space.ordered()] = self.es.mean + step
+        point[self._ordered] = self.es.mean + step
         return point
 
     def _remember(self, points: Floats, scores: Floats) -> None:
