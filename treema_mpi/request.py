@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .combinations import check_combinations, check_open
 from .engine.spec import MAX_MODELLED_DIM, Spec
 from .errors import InputError, unknown
 from .methods import DEFAULT_METHOD, PROPOSING, make_settings
@@ -23,10 +23,10 @@ from .problem.params import Params
 from .problem.ranking import Ranking
 from .problem.scales import closed, open_sides
 from .problem.space import Space, make_space, read_x0, starting_points
-from .problem.variables import CHOICE, INTEGER, LOG, Names, Variables, label, read_variables
+from .problem.variables import INTEGER, LOG, Names, Variables, label, read_variables
 from .result import Result
 from .scipy_habits import stop_test
-from .settings import Settings, checked_timeout, real_number, whole_number
+from .settings import checked_timeout, real_number, whole_number
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ def make_request(
     settings = make_settings(method, options, job)
     loss = None if loss is None else _checked_loss(loss, f_scale, absolute_sigma)
     for index, _ in np.argwhere(open_sides(pairs))[:1]:
-        _check_open(settings, len(space.column), label(index, names))
+        check_open(settings, len(space.column), label(index, names))
     request = Request(
         fun=fun,
         args=args,
@@ -228,9 +228,7 @@ def make_request(
         ranks_per_evaluation=whole_number("ranks_per_evaluation", ranks_per_evaluation, 1, 10**6),
         given_width=settings.width if "width" in (options or ()) else None,
     )
-    _check_evaluation(request)
-    _check_job(request)
-    _check_params(request)
+    check_combinations(request)
     return request
 
 
@@ -240,62 +238,6 @@ def _checked_loss(name: Any, scale: Any, is_absolute: bool) -> Loss:
     if not 1e-100 <= real_number("f_scale", scale) <= 1e100:
         raise InputError(f"f_scale must be from 1e-100 to 1e100, not {scale!r}")
     return Loss(name.lower(), float(scale), bool(is_absolute))
-
-
-def _check_job(request: Request) -> None:
-    if not (request.noisy or request.ranking.loss):
-        return
-    job = "a noisy run" if request.noisy else "a fit"
-    if request.all_optima or request.domain:
-        raise InputError(f"{job} cannot look for all optima, nor fold a protein")
-    if not 0 < request.dim <= MAX_MODELLED_DIM:
-        raise InputError(f"{job} needs 1 to {MAX_MODELLED_DIM} free variables, not {request.dim}")
-    if request.noisy and request.target is not None:
-        raise InputError("a noisy run takes no target, for one lucky value would meet it")
-    if request.noisy and any((low == high).any() for low, high in request.ranking.limits):
-        raise InputError(
-            "a noisy run cannot follow an equality constraint: solve it for a variable"
-        )
-
-
-def _check_params(request: Request) -> None:
-    if request.params and request.is_compiled:
-        raise InputError(
-            "a compiled function or a built-in problem takes an array, not a dictionary: "
-            "give bounds as a list, and names="
-        )
-    for index, constraint in enumerate(request.constraints):
-        for column in () if constraint.columns is None else constraint.columns:
-            if request.variables.types[column] & CHOICE:
-                raise InputError(
-                    f"constraint {index} is linear in {label(column, request.names)}, but a "
-                    "choice is no number: write a NonlinearConstraint"
-                )
-
-
-def _check_evaluation(request: Request) -> None:
-    if request.asynchronous and request.why_synchronous:
-        raise InputError(f"this run cannot be asynchronous: {request.why_synchronous}")
-    if request.timeout and os.name != "posix":
-        raise InputError("timeout needs Linux or macOS; on Windows, use WSL")
-    if request.timeout and request.ranks_per_evaluation > 1:
-        raise InputError(
-            "timeout cannot go with ranks_per_evaluation: MPI ranks cannot be ended without their "
-            "job. For a time limit, run the solver as a Program, with mpirun in its command"
-        )
-
-
-def _check_open(settings: Settings, dim: int, variable: str) -> None:
-    """Populations and samples are spread over the box, so only the proposers do without one."""
-    if settings.control not in PROPOSING:
-        cause = "only minimize and fit with method 'adaptive' can search without them"
-    elif settings.expensive is not None:
-        cause = "the islands need them, and the options that you have set ask for the islands"
-    elif dim > MAX_MODELLED_DIM:
-        cause = f"the limit for a search without them is {MAX_MODELLED_DIM} variables"
-    else:
-        return
-    raise InputError(f"the bounds of {variable} must be finite: {cause}")
 
 
 def _check_built_in(problem: Problem, space: Space, args: tuple[Any, ...]) -> None:
@@ -320,32 +262,3 @@ def _finite_target(target: Any) -> float:
     if math.isinf(value := real_number("target", target)):
         raise InputError(f"target must be finite, not {value}")
     return value
-
-
-_LISTS = "names", "choices", "step", "integrality", "log_scale", "constraints", "bounds"
-
-
-def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
-    """The first entry on which two descriptions differ, with both values."""
-    for name, mine in ours.items():
-        other = theirs.get(name)
-        if mine == other:
-            continue
-        if name == "tuning" and other is not None:
-            keys = sorted(mine | other)
-            return difference({key: mine.get(key) for key in keys}, other)
-        if name not in _LISTS or mine is None or other is None:
-            return name, mine, other
-        if len(mine) != len(other):
-            items = "constraints" if name == "constraints" else "variables"
-            return f"the number of {items}", len(mine), len(other)
-        index = next(i for i in range(len(mine)) if mine[i] != other[i])
-        if name == "constraints":
-            return f"constraint {index}", mine[index], other[index]
-        if name == "bounds":
-            variable = label(index, ours.get("names"))
-            return f"the bounds of {variable}", tuple(mine[index]), tuple(other[index])
-        if name in ("choices", "step"):
-            return f"the {name} of {label(index, ours.get('names'))}", mine[index], other[index]
-        return f"{name}[{index}]", mine[index], other[index]
-    return None

@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Any
 
+from ..descriptions import difference
 from ..errors import InputError
 from ..notices import warn
 from ..objectives.fingerprint import Fingerprint, differences, generator_state, listed
-from ..request import difference
 from .transport import Transport
 
 

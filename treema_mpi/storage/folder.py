@@ -12,13 +12,14 @@ from typing import Any
 
 from .. import __version__
 from .._locks import lock
+from ..descriptions import difference
 from ..engine.search import Search
 from ..errors import InputError
 from ..notices import warn
 from ..portfolios import search_versions
 from ..problem.builtin import Problem
 from ..problem.constraints import describe
-from ..request import Request, difference
+from ..request import Request
 from ..result import Summary, as_json
 from ..settings import FREE_ON_RESUME
 from . import layout

@@ -74,7 +74,7 @@ class ChoiceDescent(Descent):
 
     def _descend_roughly(self) -> Run:
         """Only as far as it takes to compare categories. A few of them show how far that is."""
-        changes = self._changes()[: self.width - 1]
+        changes = self._changes()[: max(self.width - 1, 5)]
         points = _changed(self.point, [[], *([each] for each in changes)])
         scores = self._spec.ranking.scores((yield points))
         enough = self._tuning.coarse * _effect(scores, scores[0], 0.5)

@@ -145,7 +145,7 @@ class Fits(Multistart, Lead):
         """By how much a fit may be worse, and still lie in the 95% confidence region."""
         if not self.survey:
             return 0.0
-        count = max(spec.dim, 1)  # the quantile of chi-squared, after Wilson and Hilferty (1931)
+        count = spec.dim  # the quantile of chi-squared, after Wilson and Hilferty (1931)
         quantile = count * (1 - 2 / (9 * count) + 1.645 * math.sqrt(2 / (9 * count))) ** 3
         return quantile * self.survey.tolerance(spec)
 
