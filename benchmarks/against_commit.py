@@ -1,4 +1,4 @@
-"""Time per evaluation of this checkout over that of an earlier commit, in turns in one run."""
+"""CPU time per evaluation of this checkout over that of an earlier commit, in turns in one run."""
 
 import argparse
 import json
@@ -52,9 +52,9 @@ def serve() -> None:
     runs = cases()
     print(json.dumps(list(runs)), flush=True)
     for name, seed in map(json.loads, sys.stdin):
-        began = time.perf_counter()
+        began = time.process_time()
         evaluations = runs[name](seed).nfev
-        print(1e6 * (time.perf_counter() - began) / evaluations, flush=True)
+        print(1e6 * (time.process_time() - began) / evaluations, flush=True)
 
 
 def started(package: Path, cache: str) -> Any:

@@ -46,27 +46,37 @@ def nearest(
 ) -> tuple[Ints, Floats]:
     """Each query's nearest rows of `points`, or of its first `among` rows, and how far they are.
 
-    Distances are the root mean square over the variables, as shares of their widths. Where there
-    are too few rows, the rest are -1, at an infinite distance.
+    Distances are the root mean square over the variables, as shares of their widths; any two
+    categories are a width apart. Where there are too few rows, the rest are -1, infinitely far.
     """
     rows = np.full((len(queries), count), -1)
     squares = np.full(rows.shape, math.inf)
     if len(points) and len(queries):
         limits = np.full(len(queries), len(points)) if among is None else among
-        _fill_nearest(space.shares(queries)[0], *space.shares(points), limits, rows, squares)
+        _fill_nearest(*space.places(queries), *space.places(points), limits, rows, squares)
     return rows, np.sqrt(squares / len(space.width))
 
 
 @kernel
 def _fill_nearest(
-    queries: Floats, points: Floats, caps: Floats, among: Ints, rows: Ints, squares: Floats
+    queries: Floats,
+    own: Ints,
+    points: Floats,
+    theirs: Ints,
+    among: Ints,
+    rows: Ints,
+    squares: Floats,
 ) -> None:
     last = rows.shape[1] - 1
     for q in range(len(queries)):
         for i in range(among[q]):
             square = 0.0
             for j in range(points.shape[1]):
-                square += min((queries[q, j] - points[i, j]) ** 2, caps[j])
+                square += (queries[q, j] - points[i, j]) ** 2
+            if not square < squares[q, last]:
+                continue
+            for j in range(theirs.shape[1]):
+                square += own[q, j] != theirs[i, j]
             if square < squares[q, last]:
                 place = last
                 while place and squares[q, place - 1] > square:
@@ -93,8 +103,8 @@ def led_by(best: PointSet, optima: PointSet, space: Space) -> PointSet:
     """The list with the best point first, in place of its basin's entry if there is one."""
     if not optima.size:
         return best
-    (shares, caps), own = space.shares(optima.points), space.shares(best.points)[0]
-    distances = np.sqrt(np.mean(np.minimum((shares - own) ** 2, caps), axis=1))
+    (shares, theirs), (place, own) = space.places(optima.points), space.places(best.points)
+    distances = np.sqrt(np.mean(np.hstack([(shares - place) ** 2, theirs != own]), axis=1))
     # On level ground the entry may be far away, but it is no worse.
     same = (distances < APART) | (optima.values <= best.values)
     row = np.where(same, distances, np.inf).argmin() if same.any() else -1

@@ -119,15 +119,12 @@ class Space(NamedTuple):
         points[:, free] = categories / self.unit[free]
         return points
 
-    def shares(self, points: Floats) -> tuple[Floats, Floats]:
-        """Rows in widths, and the most that each variable adds to a squared distance.
-
-        Any two categories are one width apart.
-        """
-        shares, caps = points / self.width, np.full(len(self.width), math.inf)
-        if len(choices := self.columns(CHOICE)):
-            shares[:, choices], caps[choices] = self.categories(points), 1.0
-        return shares, caps
+    def places(self, points: Floats) -> tuple[Floats, Ints]:
+        """For distances: the ordered variables in widths, and the categories."""
+        if not len(self.types):
+            return points / self.width, np.empty((len(points), 0), np.int64)
+        shares = (points / self.width)[:, self.ordered()]
+        return np.ascontiguousarray(shares), np.ascontiguousarray(self.categories(points))
 
     def _strides(self) -> Floats:
         return self.steps[:, 1] / self.steps[:, 2]
