@@ -1,0 +1,102 @@
+"""Training chains as cases to fold: left out of the statistics, with a simulated predictor."""
+
+import csv
+import tarfile
+import zlib
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.spatial.distance import cdist
+
+from treema_mpi.protein import training
+from treema_mpi.protein.residues import CB, CLASS_OF, STATES, decode
+from treema_mpi.protein.structures import Chain, read_chains
+
+EDGES = np.r_[0.0, 4:21:2, np.inf]  # CASP's ten bins
+SEPARATIONS = 3, 4, 5, 6, 12, 24  # the predictor is calibrated apart from each of these on
+LEVELS = np.linspace(-4, 8, 49)  # of its scores
+
+
+class Chains:
+    """The unbroken globular chains of 50 to 120 residues with all atoms, in a fixed random order.
+
+    Those at even places are for tuning, and the others for testing. `scratch` keeps what is slow.
+    """
+
+    def __init__(self, data: Path, scratch: Path) -> None:
+        self._train, self._scratch = data / "train", scratch
+        for archive in () if (scratch / "train").exists() else self._train.glob("*.tar"):
+            with tarfile.open(archive) as packed:
+                packed.extractall(scratch / "train", filter="data")
+        rows = csv.DictReader((self._train / "index.tsv").read_text().splitlines(), delimiter="\t")
+        names = [
+            row["chain"]
+            for row in rows
+            if (row["set"], row["chain_breaks"]) == ("full_atom", "0")
+            and 50 <= int(row["length"]) <= 120
+            and float(row["rg_ca"]) < 1.15 * 2.2 * int(row["length"]) ** 0.38
+        ]
+        names.sort(key=lambda name: zlib.crc32(name.encode()))
+        self.all = {name: read_chains(self.path(name))[0].with_whole_backbone() for name in names}
+        self.tuning, self.testing = names[::2], names[1::2]
+        self._calibration = cache(self._calibrate)
+
+    def path(self, name: str) -> Path:
+        return self._scratch / f"train/full_atom/{name}.pdb.gz"
+
+    def ss(self, name: str) -> str:
+        return decode(CLASS_OF[self.all[name].states()], STATES)
+
+    def with_sheets(self, names: list[str]) -> list[str]:
+        """Those of 80 residues or more, a quarter of them in strands."""
+        states = {name: self.ss(name) for name in names}
+        return [name for name, ss in states.items() if 80 <= len(ss) <= 4 * ss.count("E")]
+
+    @cached_property
+    def statistics(self) -> Path:
+        """Derived from all the other chains."""
+        if not (path := self._scratch / "statistics.npz").exists():
+            left_out = {chain.sequence for chain in self.all.values()}
+            chains = training.read_folder(self._scratch / "train", print)
+            training.derive([c for c in chains if c.sequence not in left_out]).save(path)
+        return path
+
+    def distributions(self, name: str, noise: float) -> np.ndarray:
+        """By pair and bin: how often the pairs with such a score lie there, over all chains."""
+        return self._calibration(noise)[_scored(self.all[name], noise)]
+
+    def contacts(self, name: str, noise: float) -> np.ndarray:
+        """Rows of i, j and the chance of the bins up to 8 angstroms."""
+        chances = self.distributions(name, noise)[..., EDGES[1:] <= 8].sum(axis=2)
+        i, j = np.triu_indices(len(chances), SEPARATIONS[0])
+        return np.column_stack([i + 1, j + 1, chances[i, j].clip(0, 1)])
+
+    def _calibrate(self, noise: float) -> np.ndarray:
+        counts = np.zeros((len(SEPARATIONS) + 1, len(LEVELS) + 1, len(EDGES) - 1))
+        for chain in self.all.values():
+            np.add.at(counts, (*_scored(chain, noise), np.digitize(_distances(chain), EDGES) - 1), 1)
+        counts = gaussian_filter(counts, (0, 1, 0)) + 1e-3
+        return counts / counts.sum(axis=2, keepdims=True)
+
+
+def _distances(chain: Chain) -> np.ndarray:
+    places = np.where(np.isnan(chain.atoms[:, CB]), chain.atoms[:, 0], chain.atoms[:, CB])
+    return cdist(places, places)
+
+
+def _scored(chain: Chain, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's class of separation and level of score.
+
+    As a real predictor's, the scores are blurred along the chain, and wrong in whole patches.
+    """
+    nearness = 4 / (1 + (_distances(chain) / 9) ** 4)
+    random = np.random.default_rng(zlib.crc32(chain.sequence.encode()))
+    errors = np.zeros_like(nearness)
+    for width, share in (0, 0.2), (1, 0.4), (3, 0.4):
+        field = gaussian_filter(random.normal(size=errors.shape), width)
+        errors += share**0.5 * field / field.std()
+    scores = gaussian_filter(nearness, 0.6) + noise * errors
+    places = np.arange(len(scores))
+    return np.digitize(abs(places - places[:, None]), SEPARATIONS), np.digitize(scores, LEVELS)
