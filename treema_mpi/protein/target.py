@@ -11,11 +11,21 @@ FAR = 6  # the separation from which a contact says something of the fold
 
 
 @dataclass(frozen=True, eq=False)
+class Distances:
+    """Predicted distributions of the distances between beta carbons."""
+
+    edges: Floats  # (bins + 1,), in angstroms, rising; the last is inf
+    chances: Floats  # (residues, residues, bins), above the diagonal; NaN where nothing is said
+
+
+@dataclass(frozen=True, eq=False)
 class Target:
     sequence: str
     ss: str  # in DSSP's eight states, or in H, E and C alone
     ss_chances: Floats  # (residues, 3): of helix, strand and coil
     contacts: Floats  # (residues, residues), above the diagonal; NaN where nothing is said
+    distances: Distances | None = None
+    disulfides: tuple[tuple[int, int], ...] = ()  # pairs of cysteines, counting from 0
 
     @property
     def kinds(self) -> Codes:
@@ -41,5 +51,10 @@ class Target:
 
     @property
     def fingerprint(self) -> bytes:
-        tables = self.ss_chances.round(6), np.nan_to_num(self.contacts, nan=-1).round(6)
-        return b"".join([f"{self.sequence} {self.ss}".encode(), *map(np.ndarray.tobytes, tables)])
+        tables = [self.ss_chances, self.contacts]
+        if self.distances is not None:
+            tables += [self.distances.edges, self.distances.chances]
+        if self.disulfides:
+            tables.append(np.array(self.disulfides, float))
+        rounded = [np.nan_to_num(table, nan=-1, posinf=np.inf).round(6) for table in tables]
+        return b"".join([f"{self.sequence} {self.ss}".encode(), *map(np.ndarray.tobytes, rounded)])
