@@ -76,7 +76,9 @@ class Chains:
     def _calibrate(self, noise: float) -> np.ndarray:
         counts = np.zeros((len(SEPARATIONS) + 1, len(LEVELS) + 1, len(EDGES) - 1))
         for chain in self.all.values():
-            np.add.at(counts, (*_scored(chain, noise), np.digitize(_distances(chain), EDGES) - 1), 1)
+            np.add.at(
+                counts, (*_scored(chain, noise), np.digitize(_distances(chain), EDGES) - 1), 1
+            )
         counts = gaussian_filter(counts, (0, 1, 0)) + 1e-3
         return counts / counts.sum(axis=2, keepdims=True)
 

@@ -71,7 +71,10 @@ def main() -> None:
         output = args.keep and args.keep / name
         result = fold(**inputs, max_evals=args.budget, seed=args.seed, output=output)
         rows.append([result.fun - reference, result.rmsd, time.process_time() - began])
-        print(f"  {name:8}{len(native.sequence):4}" + "{:8.1f}{:6.2f}{:5.0f}".format(*rows[-1]), flush=True)
+        print(
+            f"  {name:8}{len(native.sequence):4}" + "{:8.1f}{:6.2f}{:5.0f}".format(*rows[-1]),
+            flush=True,
+        )
     print(f"  {'mean':12}" + "{:8.1f}{:6.2f}{:5.0f}".format(*np.mean(rows, axis=0)))
     print(f"{sum(row[0] > WITHIN for row in rows)} of {len(rows)} runs miss it by over {WITHIN}")
 

@@ -28,6 +28,10 @@ class Domain(Protocol):
     @property
     def rules(self) -> Rules: ...
 
+    @property
+    def annealing_cost(self) -> int:
+        """The limit from which the descent of a child starts by annealing it."""
+
     def load(self) -> None:
         """Compile or load the domain's kernels, once per rank."""
 

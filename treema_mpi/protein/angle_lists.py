@@ -48,7 +48,7 @@ class Moves(NamedTuple):
     chances: Annotated[Any, np.float64, None]  # by list, cumulative
     # by residue and cell: in list 1, or next to it
     allowed: Annotated[Any, np.int8, None, CELLS, CELLS]
-    hinges: Annotated[Any, np.float64, None]  # by residue, cumulative: its chance to be redrawn
+    hinges: Annotated[Any, np.float64, None]  # by residue: its weight, in choosing what to rebuild
 
 
 unpack = unpacker(Moves)
@@ -107,7 +107,7 @@ def new_moves(
         spans=np.column_stack([lengths.cumsum() - lengths, lengths]).reshape(len(kinds), -1, 2),
         chances=np.cumsum([*((1 - learned) * kind.chance for kind in LISTS.values()), learned]),
         allowed=allowed,
-        hinges=np.cumsum(hinges / hinges.sum()),
+        hinges=hinges,
     )
 
 

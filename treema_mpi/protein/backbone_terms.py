@@ -18,6 +18,7 @@ from .model import (
     CELLS,
     CLASHES,
     COMPACTNESS,
+    CONTACTS,
     PAIRING,
     SECONDARY,
     STERICS,
@@ -25,10 +26,11 @@ from .model import (
     Model,
 )
 from .pair_terms import Offsets, react
-from .residues import CA, HEAVY_SITES, PROLINE, C, H, N, O, Singles
+from .residues import CA, CB, HEAVY_SITES, PROLINE, C, H, N, O, Singles
 from .splines import knot_weights, ramp
 
-CLASH = 3.8  # CA atoms nearer than this meet a wall that no other term can outweigh
+TOO_DEEP = 1.0  # in the walls, squared; a single unsound pair of atoms is deeper
+DISULFIDE, DISULFIDE_LENGTH, DISULFIDE_PLAY = 3.0, 3.9, 0.5  # a weight, and angstroms of CB to CB
 # Where a hydrogen bond starts to count, and where it counts fully.
 BOND_LENGTH = 3.2, 2.0  # H to O
 DONOR_COSINE = 0.3, 0.95  # between N-H and H-O
@@ -99,43 +101,54 @@ def compact(model: Model, weights: Floats, sloped: bool) -> None:
 
 
 @inlined
-def _overlap(sites: Singles, i: int, site: int, j: int, closeness: Lanes) -> tuple[Offsets, Lanes]:
-    """Of one site of residue i with every site of residue j."""
+def _reach(sites: Singles, i: int, site: int, j: int) -> tuple[Offsets, Lanes]:
+    """From one site of residue i to every site of residue j, and the squared distances."""
     x = load(sites, (j, 0, 0)) - sites[i, 0, site]
     y = load(sites, (j, 1, 0)) - sites[i, 1, site]
     z = load(sites, (j, 2, 0)) - sites[i, 2, site]
-    square = 1e-6 + x * x + y * y + z * z  # never 0, or a lane that is not in use would overlap
-    return (x, y, z), at_least(1.0 - square * closeness, 0.0)
+    return (x, y, z), 1e-6 + x * x + y * y + z * z  # never 0, or a lane not in use would overlap
 
 
 @inlined
 def repel(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
-    sites, slopes, weight = model.sites, model.slopes, weights[STERICS]
-    energy, clashes = spread(0.0), 0.0
+    sites, slopes, weight, hard = model.sites, model.slopes, weights[STERICS], weights[CLASHES]
+    energy = clashes = spread(0.0)
     for k in range(len(close)):
         i, j = _ends(close, k)
-        between = minus(at(sites, j, CA), at(sites, i, CA))
-        depth = CLASH**2 - dot(between, between)
-        if depth > 0.0:
-            clashes += depth * depth
-            if sloped:
-                _nudge(slopes, i, CA, 4 * weights[CLASHES] * depth, between)
-                _nudge(slopes, j, CA, -4 * weights[CLASHES] * depth, between)
-        if j - i < 3:
-            continue
         table = model.closeness[model.kinds[i], model.kinds[j]]
+        soft = spread(j - i > 2)  # nearer in the chain, the torsions' odds stand for it
         for site in range(HEAVY_SITES):
+            (x, y, z), square = _reach(sites, i, site, j)
             closeness = load(table, (site, 0))
-            (x, y, z), overlap = _overlap(sites, i, site, j, closeness)
+            overlap = at_least(soft - square * closeness, 0.0)
+            depth = at_least(load(model.walls, (site, 0)) - square, 0.0)
             energy += overlap * overlap
-            if sloped and positive(overlap):
-                slope = overlap * closeness * (-4 * weight)
+            clashes += depth * depth
+            if sloped and positive(overlap + depth):
+                slope = overlap * closeness * (-4 * weight) - depth * (4 * hard)
                 add_to(slopes, (j, 0, 0), slope * x)
                 add_to(slopes, (j, 1, 0), slope * y)
                 add_to(slopes, (j, 2, 0), slope * z)
                 react(slopes, i, site, (slope * x, slope * y, slope * z))
     model.terms[STERICS] = weight * total(energy)
-    model.terms[CLASHES] = weights[CLASHES] * clashes
+    model.terms[CLASHES] = hard * (total(clashes) + model.unsound[0] * (total(clashes) > TOO_DEEP))
+
+
+@inlined
+def link_cysteines(model: Model, weights: Floats, sloped: bool) -> None:
+    """Unlike a contact, a disulfide is certain, and its pull does not fade with distance."""
+    weight = DISULFIDE * weights[CONTACTS]
+    for k in range(len(model.disulfides)):
+        i, j = _ends(model.disulfides, k)
+        between = minus(at(model.sites, j, CB), at(model.sites, i, CB))
+        distance = math.sqrt(dot(between, between)) + 1e-9
+        strain = (distance - DISULFIDE_LENGTH) / DISULFIDE_PLAY
+        root = math.sqrt(1.0 + strain * strain)
+        model.terms[CONTACTS] += weight * (root - 1.0)
+        if sloped:
+            factor = weight * strain / (root * distance * DISULFIDE_PLAY)
+            _nudge(model.slopes, i, CB, -factor, between)
+            _nudge(model.slopes, j, CB, factor, between)
 
 
 @inlined

@@ -1,5 +1,6 @@
 """Folding as the search sees it: an energy over periodic variables, with its own operators."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -12,29 +13,32 @@ from numpy.typing import ArrayLike
 from .._jit import kernel, once_per_host, own_cache
 from ..kernels.domain import RULE_SIGNATURE, Rules
 from ..kernels.evaluation import call_compiled
-from ..kernels.streams import Stream, new_stream, uniform
+from ..kernels.streams import Stream, new_stream
 from ..objectives.compiled import compile_objective
 from ..problem import Floats, Ints
 from ..problem.builtin import Problem
 from ..problem.outcomes import NO_VALUE
-from . import descent, operators, seeding
+from . import descent, dynamics, operators, seeding
 from .angle_lists import new_moves
 from .descent import GRADIENT_COST
 from .energy import fold_energy
-from .field import BLURRED, EXACT, GHOST, SOFT, STAGES, new_model
+from .field import BLURRED, EXACT, GHOST, HOT, SOFT, STAGES, new_model
 from .likeness import Traces
 from .operators import DEGREES, TURN
 from .packing import pack
 from .preferences import region_chances
 from .statistics import Statistics, fold_class
 from .target import Target
+from .variation import Variation
 
 # Descents as (stage, gradients). At first a chain may pass through itself.
 FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
-FROM_CHILD = (SOFT, 50), (EXACT, 25), (EXACT, 60)
-MOVES = 0.4, 0.8  # the cumulative chances of redrawing and of splicing; the rest are flips
-HOPELESS = 0.5  # per residue: a child this far above the cutoff skips its last stage
-ALIKE = 0.08, 0.35  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
+FROM_CHILD = (BLURRED, 15), (SOFT, 15), (EXACT, 15), (EXACT, 60)
+ANNEALED = (BLURRED, 30), (HOT, 1200), (SOFT, 40), (EXACT, 30), (EXACT, 60)
+TEMPERATURES = 1.8, 0.6  # at the start and the end of annealing
+HOPELESS = 0.2  # per residue: a child this far above the cutoff skips its last stage
+ALIKE = 0.02, 0.4  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
+EXTENDED = -75.0, 145.0, 180.0  # the first model, so that even the shortest run has a sound one
 STIFFNESS = 0.002, 0.002, 0.015  # of phi, psi and omega; see inertia.py
 
 
@@ -55,6 +59,7 @@ class Folding:
         self._packed_moves, self.moves = pack(moves)
         self._context = self._packed_moves.ctypes.data
         self._radius_limit = statistics.radius_limits[fold_class(target.classes), length]
+        self._variation = Variation(self.moves.hinges, self._context)
         self._workspace = descent.new_workspace(np.tile(STIFFNESS, length))
 
     def problem(self, name: str) -> Problem:
@@ -74,6 +79,10 @@ class Folding:
         draw, cross, repair = map(_rule, (operators.draw, operators.cross, operators.repair))
         return Rules(draw.address, cross.address, repair.address, self._context)
 
+    @property
+    def annealing_cost(self) -> int:
+        return _cost(ANNEALED)
+
     def load(self) -> None:
         _energy_address()  # takes the host's lock itself
         once_per_host(f"folding-{self._published}-{bool(self.outer)}", self._rehearse)
@@ -85,7 +94,8 @@ class Folding:
         if self._published:
             self.rules  # noqa: B018 (compiles them)
         else:
-            self.descend(self.vary(points[0], points[1], stream), True, 0.0, 10)
+            self._variation.load(points[0], stream)
+            self.descend(points[0], False, 0.0, self.annealing_cost)
 
     def draw(self, count: int, stream: Stream) -> Floats:
         points = np.empty((count, len(self.model.gradient)))
@@ -94,33 +104,41 @@ class Folding:
 
     def niches(self, count: int, size: int, stream: Stream) -> Floats:
         points = self.draw(seeding.SAMPLES, stream)
-        return points[seeding.seeds(points * DEGREES, self._radius_limit, count, size)]
+        niches = points[seeding.seeds(points * DEGREES, self._radius_limit, count, size)]
+        niches[0, 0] = np.resize(EXTENDED, points.shape[1]) / DEGREES
+        return niches
 
     def distinct(self, points: Floats, count: int, strictness: float) -> Ints:
         rmsd = np.interp(strictness, (0, 1), ALIKE) * self.model.radius[0]
         return Traces(points * DEGREES).leaders(count, float(rmsd))
 
     def vary(self, parent: Floats, mate: Floats, stream: Stream) -> Floats:
-        child, move = parent.copy(), int(np.searchsorted(MOVES, uniform(stream)))
-        if move == operators.SPLICE and np.array_equal(parent, mate):
-            move = operators.REDRAW
-        operators.vary(child, mate, move, stream, self._context)
-        return child
+        return self._variation.child(parent, mate, stream)
 
     def descend(self, point: Floats, fresh: bool, cutoff: float, limit: int) -> int | None:
         if self.outer:
             return None
         torsions, spent, value = point * DEGREES, 0, -np.inf
-        plan = FROM_RANDOM if fresh else FROM_CHILD
-        haste = min(1.0, limit / GRADIENT_COST / sum(steps for _, steps in plan))
+        plan = FROM_RANDOM if fresh else ANNEALED if limit >= _cost(ANNEALED) else FROM_CHILD
+        haste = min(1.0, limit / _cost(plan))
         for number, (stage, steps) in enumerate(plan, start=1):
             hopeless = number == len(plan) and value > cutoff + HOPELESS * len(point) / 3
-            if (most := int(haste * steps)) and not hopeless:
-                problem = _energy_address(), self.packed, stage, STAGES[stage].mass
-                value, calls = descent.minimize(*problem, torsions, most, self._workspace)
+            problem = _energy_address(), self.packed, stage, STAGES[stage].mass, torsions
+            if stage == HOT:
+                # Seeded by the point, so that a descent depends on nothing but its arguments.
+                stream = new_stream(zlib.crc32(point.tobytes()))
+                scratch = self._workspace[-1], np.zeros(len(point), np.float32), 0 * point
+                dynamics.anneal(*problem, np.linspace(*TEMPERATURES, steps), stream, *scratch)
+                spent += GRADIENT_COST * steps
+            elif (most := int(haste * steps)) and not hopeless:
+                value, calls = descent.minimize(*problem, most, self._workspace)
                 spent += GRADIENT_COST * calls
         point[:] = ((torsions + 180) % 360 - 180) / DEGREES
         return spent
+
+
+def _cost(plan: tuple[tuple[int, int], ...]) -> int:
+    return GRADIENT_COST * sum(steps for _, steps in plan)
 
 
 @dataclass(frozen=True, eq=False)

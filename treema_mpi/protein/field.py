@@ -5,12 +5,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem import Floats
-from . import dssp
+from . import dssp, restraints
 from .geometry import RADIANS, new_sites
 from .lanes import WIDTH, padded
-from .model import BASE_TERMS, BURIAL, CLASHES, CONTACTS, SECONDARY, STERICS, TERMS, TORSIONS, Model
+from .model import (
+    BASE_TERMS,
+    BURIAL,
+    CLASHES,
+    CONTACTS,
+    DISTANCE_ORDER,
+    SECONDARY,
+    STERICS,
+    TERMS,
+    TORSIONS,
+    Model,
+)
 from .preferences import ramachandran_knots
-from .residues import CENTROID, HEAVY_SITES, HELIX, KINDS, STRAND, site_types
+from .residues import CA, CENTROID, HEAVY_SITES, HELIX, KINDS, STRAND, H, site_types
 from .statistics import Statistics
 from .target import FAR, Target
 
@@ -37,12 +48,8 @@ COHESION, HYDROPHOBIC = 0.06, 0.3  # the well's depth for any pair, and more for
 OMEGA_SLACK = 1.3  # omega also stands in for the bond angles, which are fixed
 RARE_CIS = 4.0  # times its log-odds, or restraints would buy cis peptides that no protein has
 
-# Restraints.
-CONTACT_DISTANCE, SURE = 8.1, 0.8  # and how much shorter a certain contact is
-UNLIKELY, PULL_POWER = 0.02, 0.7  # a contact pulls with (probability - UNLIKELY) ^ PULL_POWER
-PUSH = 2.2
-SHORT = 0.3  # the weight of pairs that are near in the chain, of which the torsions know already
-
+WALL, CA_WALL = 2.5, 3.8  # where the clashes start: of any two atoms, and of two CA
+UNSOUND = 1e4  # ranks such a model behind every sound one, whatever its other terms
 _APART = 1e12  # a closeness at which nothing overlaps
 
 
@@ -60,8 +67,9 @@ STAGES = (
     Stage(0.1, 1.3, 0.0, 0.05),
     Stage(0.1, 1.2, 15.0, 0.05),
     Stage(0.0, 0.8, 35.0, 0.01),
+    Stage(0.05, 1.4, 15.0, 0.1),
 )
-EXACT, SOFT, BLURRED, GHOST = range(len(STAGES))
+EXACT, SOFT, BLURRED, GHOST, HOT = range(len(STAGES))
 
 
 def new_model(
@@ -87,9 +95,13 @@ def new_model(
     return Model(
         kinds=kinds,
         side_chains=statistics.side_chains[kinds],
-        weights=_weights(_guidance(target), published, base),
+        weights=_weights(restraints.guidance(target), published, base),
         apart=by_pair(1.0)[:, 0],
         closeness=closeness,
+        walls=_walls(),
+        unsound=np.array(
+            [UNSOUND * base]
+        ),  # it would overheat the annealing of another base energy
         packing=by_pair(
             np.where(separation > 2, centroids, _APART), *np.moveaxis(polynomials, 2, 0)
         ),
@@ -100,7 +112,13 @@ def new_model(
         ),
         radius=statistics.radii[[length]],
         bond_gains=_bond_gains(target.ss_chances, separation),
-        restraints=by_pair(*_restraints(target, separation)),
+        restraints=by_pair(*restraints.contact_tables(target, separation)),
+        distances=(
+            by_pair(*restraints.distance_polynomials(target, separation, statistics.radii[length]))
+            if target.distances
+            else np.zeros((0, DISTANCE_ORDER, 0), np.float32)
+        ),
+        disulfides=np.array(target.disulfides, np.uint16).reshape(-1, 2),
         classes=target.classes[: length * published],
         contacts=target.likeliest_contacts(length // 2, separation=FAR),
         mode=np.zeros(2, np.int64),
@@ -121,11 +139,6 @@ def new_model(
         bridges=bridges,
         states=np.zeros(length, np.int8),
     )
-
-
-def _guidance(target: Target) -> float:
-    """How fully the contacts describe a fold, which has at least about one per residue."""
-    return min(float(np.nansum(np.triu(target.contacts, FAR))) / len(target.sequence), 1.0)
 
 
 def _weights(guidance: float, published: bool, base: bool) -> Floats:
@@ -152,6 +165,13 @@ def _closeness(statistics: Statistics) -> Any:
     return table
 
 
+def _walls() -> Any:
+    distances = np.full((HEAVY_SITES, WIDTH), WALL, np.float32)
+    distances[CENTROID] = distances[:, [CENTROID, H]] = 0.0
+    distances[CA, CA] = CA_WALL
+    return distances**2
+
+
 def _pairs(statistics: Statistics) -> Floats:
     """The pair statistics, and a well at contact that is deepest between kinds that bury."""
     liking = statistics.burial[:, :4].mean(axis=1) - statistics.burial[:, 12:16].mean(axis=1)
@@ -168,13 +188,3 @@ def _bond_gains(chances: Floats, separation: Any) -> Any:
     paired = np.sqrt(np.outer(strand, strand)) - np.add.outer(helix[:-4], helix[:-4]) / 2
     expected = np.where(local, (separation == 4) * (2 * helical - 1), paired)
     return np.stack([np.where(local & (separation != 4), 0.5, 1.0), expected], 2).astype(np.float32)
-
-
-def _restraints(target: Target, separation: Any) -> tuple[Floats, ...]:
-    """Pull and push make about the cross-entropy between a probability and a smooth contact."""
-    said = np.isfinite(target.contacts)
-    chances = np.nan_to_num(target.contacts)
-    weight = np.where(separation < FAR, SHORT, 1.0) * (separation > 2)
-    pull = np.maximum(chances - UNLIKELY, 0) ** PULL_POWER * weight
-    push = PUSH * (1 - chances) * said * weight * _guidance(target)
-    return pull, push, (CONTACT_DISTANCE - SURE * chances) ** -2

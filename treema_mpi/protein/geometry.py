@@ -16,6 +16,7 @@ Vector = tuple[float, float, float]
 
 N_CA, CA_C, C_N, C_O, N_H = 1.458, 1.525, 1.329, 1.231, 1.0
 RADIANS = math.pi / 180
+BEYOND = 7  # the spare site holds the atom after C: the next N, or in the last residue OXT
 
 
 def _bend(bond_angle: float) -> tuple[float, float]:
@@ -104,6 +105,7 @@ def build(torsions: Floats, side_chains: Floats, sites: Singles) -> None:
         put(sites, i, O, moved(atom, -C_O, to_hydrogen))
         x, y = _turn(x, y, _AT_C)
         atom = moved(atom, C_N, x)
+        put(sites, i, BEYOND, atom)
         y, z = _turn(y, z, cos_sin(torsions[3 * i + 2]))
         x, y = _turn(x, y, _AT_N)
 
@@ -133,7 +135,7 @@ def add_torsion_gradient(sites: Singles, slopes: Singles, gradient: Floats) -> N
         if i + 1 < len(sites):
             gradient[3 * i + 2] += _about(load, carbon, at(sites, i + 1, N), C_N)
             load = _include(load, sites, slopes, i + 1, H)  # placed by C=O, so omega leaves it
-        load = _include(load, sites, slopes, i, O)
+        load = _include(_include(load, sites, slopes, i, O), sites, slopes, i, BEYOND)
         gradient[3 * i + 1] += _about(load, alpha, carbon, CA_C)
         for site in (C, CB, CENTROID, CA):
             load = _include(load, sites, slopes, i, site)

@@ -126,11 +126,16 @@ def inverse_norm(metric: Metric, slopes: Singles) -> float:
 def solve(metric: Metric, slopes: Singles) -> None:
     """Replace g by M^-1 g."""
     inverse_norm(metric, slopes)
+    propagate(metric, slopes)
+
+
+@kernel
+def propagate(metric: Metric, steps: Singles) -> None:
+    """From the residuals to the torsions' steps, outward along the chain."""
     motion = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for joint in range(len(metric.pivots)):
-        step = (metric.residuals[joint] - _dot(metric.momenta[joint], motion)) * metric.pivots[
-            joint
-        ]
+        residual = metric.residuals[joint] - _dot(metric.momenta[joint], motion)
+        step = residual * metric.pivots[joint]
         motion = _plus(motion, step, metric.axes[joint])
         if joint >= FREE:
-            slopes[joint - FREE] = step
+            steps[joint - FREE] = step

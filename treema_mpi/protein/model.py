@@ -30,6 +30,7 @@ CELL_DEGREES = 360 / CELLS
 KNOTS = CELLS + 3  # of its periodic spline
 PAIR_RANGE, PAIR_CORE = 10.0, 2.5  # centroid distances that the pair term tells apart
 PAIR_ORDER = 6  # coefficients of its polynomial
+DISTANCE_ORDER, DISTANCE_SCALE = 10, 10.0  # of the polynomial that stands for a distribution
 BURIAL_NEAR, BURIAL_FAR = 6.0, 10.0  # a neighbour counts fully, and not at all
 BURIAL_LEVELS = 32
 CLOSE = 8.0  # CA atoms further apart belong to residues that neither touch nor bond
@@ -46,6 +47,8 @@ class Model(NamedTuple):
     apart: Annotated[Any, np.float32, None, None]  # by pair: 1
     # by two kinds and two sites: 1 / least distance^2
     closeness: Annotated[Any, np.float32, KINDS, KINDS, HEAVY_SITES, WIDTH]
+    walls: Annotated[Any, np.float32, HEAVY_SITES, WIDTH]  # by two sites: a distance, squared
+    unsound: Annotated[Any, np.float64, 1]  # one number: the step in the clashes, once too deep
     # by pair: centroids' closeness, then the polynomial
     packing: Annotated[Any, np.float32, None, 1 + PAIR_ORDER, None]
     # spline knots by residue and neighbour count
@@ -59,6 +62,9 @@ class Model(NamedTuple):
     bond_gains: Annotated[Any, np.float32, None, None, 2]
     # by pair: pull, push, 1 / distance^2
     restraints: Annotated[Any, np.float32, None, 3, None]
+    # by pair: the polynomial from a distribution of distances; empty if none were given
+    distances: Annotated[Any, np.float32, None, DISTANCE_ORDER, None]
+    disulfides: Annotated[Any, np.uint16, None, 2]
     # The paper's terms, which take the place of the smooth ones if `classes` is not empty.
     classes: Annotated[Any, np.int8, None]
     contacts: Annotated[Any, np.float64, None, 3]  # rows of i, j, probability

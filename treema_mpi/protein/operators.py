@@ -18,11 +18,9 @@ DEGREES = float(make_space([TURN]).unit[0])  # in one unit of the search
 JITTER = 3.0  # degrees: an entry stands for the cells around it (Eq. 5.16)
 OMEGA_PLAY = 20.0  # degrees from planar, for a mutation
 
-REDRAW, SPLICE, FLIP = range(3)
-
 
 @inlined
-def _wrapped(degrees: float) -> float:
+def wrapped(degrees: float) -> float:
     return (degrees - 360.0 * np.floor(degrees / 360.0 + 0.5)) / DEGREES
 
 
@@ -35,45 +33,23 @@ def _pick(cumulative: Floats, stream: Stream) -> int:
 
 
 @kernel
-def _redraw(point: Floats, first: int, last: int, stream: Stream, moves: Moves) -> None:
+def redraw(point: Floats, first: int, last: int, stream: Stream, moves: Moves) -> None:
     for i in range(max(first, 0), min(last + 1, len(moves.spans))):
         span = moves.spans[i, _pick(moves.chances, stream)]
         entry = moves.angles[span[0] + below(stream, span[1])]
         for k in range(3):
-            point[3 * i + k] = _wrapped(entry[k] + JITTER * (uniform(stream) - 0.5))
+            point[3 * i + k] = wrapped(entry[k] + JITTER * (uniform(stream) - 0.5))
 
 
 @kernel
 def draw(point: Floats, _: Floats, stream: Stream, context: int) -> None:
-    _redraw(point, 0, len(point), stream, unpack(context))
+    redraw(point, 0, len(point), stream, unpack(context))
 
 
 @kernel
 def draw_rows(points: Floats, stream: Stream, context: int) -> None:
     for row in range(len(points)):
         draw(points[row], points[row], stream, context)
-
-
-@kernel
-def vary(child: Floats, mate: Floats, move: int, stream: Stream, context: int) -> None:
-    """Redraw up to four residues at a hinge, take a stretch from the mate, or flip a peptide."""
-    moves = unpack(context)
-    length = len(moves.spans)
-    if move == SPLICE:
-        span = 2 + int(uniform(stream) ** 2 * length / 2)
-        first = below(stream, length + span - 1) - span + 1
-        for j in range(3 * max(first, 0), 3 * min(first + span, length)):
-            child[j] = mate[j]
-    elif move == FLIP:  # the two turns nearly cancel, so the chain keeps its course
-        i = min(_pick(moves.hinges, stream), length - 2)
-        turn = child[3 * i + 1] * DEGREES
-        _redraw(child, i, i, stream, moves)
-        turn -= child[3 * i + 1] * DEGREES
-        child[3 * i + 3] = _wrapped(child[3 * i + 3] * DEGREES + turn)
-    else:
-        span = 1 + below(stream, 4)
-        first = _pick(moves.hinges, stream) - below(stream, span)
-        _redraw(child, first, first + span - 1, stream, moves)
 
 
 @inlined

@@ -29,6 +29,8 @@ from .model import (
     BURIAL_NEAR,
     CLOSE,
     CONTACTS,
+    DISTANCE_ORDER,
+    DISTANCE_SCALE,
     PAIR_CORE,
     PAIR_ORDER,
     PAIR_RANGE,
@@ -119,6 +121,27 @@ def restrain(model: Model, weights: Floats, sloped: bool) -> None:
         if sloped:
             react(model.slopes, i, CB, sums)
     model.terms[CONTACTS] = weight * total(energy)
+
+
+@inlined
+def follow_distributions(model: Model, weights: Floats, sloped: bool) -> None:
+    """Add each pair's polynomial; see `restraints.distance_polynomials`."""
+    table, weight, energy = model.distances, weights[CONTACTS], spread(0.0)
+    for i in range(len(table)):
+        sums = zeros()
+        for j in range(_first_block(i), len(table), WIDTH):
+            offsets, square = _offsets(model.rows, CB, i, j)
+            u = 1.0 / (1.0 + square * DISTANCE_SCALE**-2)
+            t, value, slope = 2.0 * u - 1.0, spread(0.0), spread(0.0)
+            for k in range(DISTANCE_ORDER - 1, -1, -1):
+                value, slope = value * t + load(table, (i, k, j)), slope * t + value
+            energy += value
+            if sloped:
+                slope *= u * u * (-4 * weight * DISTANCE_SCALE**-2)
+                sums = _pass_on(sums, model.row_slopes, CB, j, slope, offsets)
+        if sloped:
+            react(model.slopes, i, CB, sums)
+    model.terms[CONTACTS] += weight * total(energy)
 
 
 @inlined
