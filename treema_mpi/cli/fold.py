@@ -1,6 +1,7 @@
 """treema fold"""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -15,7 +16,7 @@ _COLUMNS = {"energy": 1, "radius": 1, "rmsd_to_best": 2, "rmsd": 2, "gdt_ts": 1,
 
 def execute(args: Namespace) -> int:
     command = _Command(args)
-    return carry_out(args, command.request, command.conclude)
+    return carry_out(args, command.request, command.conclude, command.introduce)
 
 
 class _Command:
@@ -37,25 +38,24 @@ class _Command:
             raise InputError("give a FASTA file and --ss, or --example (see `treema fold --help`)")
         sequence, ss, contacts = inputs
         run = run_options(args)
-        return Job(sequence, ss, contacts, args.native, args.energy, args.statistics, run)
+        more = args.disulfides, args.first_residue, args.all_atom
+        return Job(sequence, ss, contacts, args.native, args.energy, args.statistics, run, *more)
 
     def request(self) -> Any:
         return self._job.request()
 
-    def conclude(self, result: Any, ranks: int) -> str:
-        from ..protein.job import entries
-        from ..protein.outcome import BEST
+    def introduce(self, request: Any) -> None:
+        """Even with --quiet: it is how a misread file gets noticed."""
+        self._job.introduce()
 
-        args, fold = self._args, self._job.conclude(result, self._args.output)
-        result |= entries(fold)
+    def conclude(self, result: Any, ranks: int) -> str:
+        args, (fold, entries) = self._args, self._job.conclude(result)
+        result |= entries
         lines = []
         if fold:
             lines = [("sequence", fold.sequence), ("ss given", fold.ss)]
             lines += [("ss of model", fold.models[0].ss), *_table(result["models"])]
-            if args.output:
-                lines.append(("best model", str(Path(args.output, BEST))))
-            elif not args.json:
-                lines.append(("best model", f"{_write_here(result['pdb'])} (--output keeps all)"))
+            lines += self._files(result)
             if not fold.models[0].is_physical:
                 lines.append(
                     ("warning", "the best model has an overlap or a left-handed turn of helix")
@@ -69,6 +69,20 @@ class _Command:
             lines.append(("run folder", f"{args.output} (--resume continues it)"))
         return "\n".join(f"{label:13}{text}" for label, text in lines)
 
+    def _files(self, result: Any) -> Iterator[tuple[str, str]]:
+        from ..protein.outcome import ALL_ATOM, BEST
+
+        args = self._args
+        models = ("best model", BEST, "pdb"), ("all atoms", ALL_ATOM, "all_atom_pdb")
+        for label, name, text in models:
+            if result.get(text) and args.output:
+                yield label, str(Path(args.output, name))
+            elif result.get(text) and not args.json:
+                yield (
+                    label,
+                    _write_here(name, result[text]) + " (--output keeps all)" * (name == BEST),
+                )
+
 
 def _table(models: list[dict[str, Any]]) -> list[tuple[str, str]]:
     columns = {name: digits for name, digits in _COLUMNS.items() if name in models[0]}
@@ -79,9 +93,9 @@ def _table(models: list[dict[str, Any]]) -> list[tuple[str, str]]:
     return rows
 
 
-def _write_here(pdb: str) -> str:
+def _write_here(name: str, pdb: str) -> str:
     """Without a run folder the model goes into the current one, and overwrites nothing."""
-    names = (f"best-{number}.pdb" if number > 1 else "best.pdb" for number in count(1))
+    names = (name.replace(".", f"-{number}.") if number > 1 else name for number in count(1))
     path = next(path for path in map(Path, names) if not path.exists())
     try:
         path.write_text(pdb)

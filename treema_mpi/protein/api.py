@@ -1,6 +1,6 @@
 """The public function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -13,7 +13,8 @@ from ..execution.collective import together
 from ..execution.entry import assembled, take_part
 from ..execution.signals import catching_signals
 from ..methods import DEFAULT_METHOD
-from .job import Job, entries
+from ..request import Request
+from .job import Job
 
 Text = str | PathLike[str]
 
@@ -24,6 +25,9 @@ def fold(
     ss: Text,
     contacts: Text | ArrayLike | None = None,
     native: Text | None = None,
+    disulfides: str | Iterable[tuple[int, int]] | None = None,
+    first_residue: int = 1,
+    all_atom: bool = False,
     energy: str = "builtin",
     statistics: Text | None = None,
     max_evals: float | None = None,
@@ -44,15 +48,21 @@ def fold(
     Parameters
     ----------
     sequence
-        5 to 300 amino acids, as letters or as a FASTA file.
+        5 to 300 amino acids, as letters, a FASTA file or the first of an alignment.
     ss
         The secondary structure: a string of three or eight states, or a file that holds one or
-        the output of PSIPRED, DSSP or STRIDE.
+        the output of a predictor, DSSP or STRIDE.
     contacts
-        Predicted contacts: a file (CASP RR, `i j p` or a matrix), rows of (i, j, p) with residues
-        counted from 1, or a square matrix.
+        Predicted contacts or distance distributions: a file, rows of (i, j, p), a data frame, a
+        square matrix or a distogram.
     native
         A PDB or mmCIF file to compare the models with. The search never sees it.
+    disulfides
+        Bonded cysteines, as "3-40,4-32" or [(3, 40), (4, 32)].
+    first_residue
+        The number that a list of contacts, and `disulfides`, give the first residue.
+    all_atom
+        Also add side chains to the best model and relax it. This needs the `all-atom` extra.
     energy
         "builtin", or "rosetta" for PyRosetta's score3.
     statistics
@@ -71,12 +81,16 @@ def fold(
     scipy.optimize.OptimizeResult
         As from `minimize`, with phi, psi and omega of each residue in `x`, in degrees, and one
         distinct fold per row of `optima`. Also `pdb`, the best model's text; `models`, the energy
-        table's rows; and with a native, `rmsd`, `gdt_ts` and `tm_score`.
+        table's rows; `inputs`, what was understood of each; `estimated_rmsd`, `residue_errors` and
+        `warning`; with a native, `rmsd`, `gdt_ts` and `tm_score`; and on request `all_atom_pdb`.
     """
     run: dict[str, Any] = {"max_evals": max_evals, "max_time": max_time, "target": target}
     run |= {"method": method, "options": options, "output": output, "resume": resume}
     run |= {"seed": seed, "progress": progress}
-    for_workers = Job(sequence, ss, contacts, native, energy, statistics, run)
+    if isinstance(disulfides, Iterator):  # each worker reads it
+        disulfides = list(disulfides)
+    more = disulfides, first_residue, all_atom
+    for_workers = Job(sequence, ss, contacts, native, energy, statistics, run, *more)
     job = replace(for_workers, run=run | {"callback": callback})  # it need not be picklable
     with (
         catching_signals() as signals,
@@ -86,10 +100,13 @@ def fold(
 
 
 def _take_part(job: Job, transport: Any, signals: Any) -> dict[str, Any]:
-    def conclude() -> dict[str, Any]:
-        return entries(job.conclude(result, job.run["output"]))
+    def request() -> Request:
+        made = job.request()
+        if job.run["progress"] and transport.rank == 0:
+            job.introduce()
+        return made
 
-    result = take_part(job.request, transport, signals)
+    result = take_part(request, transport, signals)
     return result | transport.broadcast(
-        together(transport, lambda: None if transport.rank else conclude())
+        together(transport, lambda: None if transport.rank else job.conclude(result)[1])
     )

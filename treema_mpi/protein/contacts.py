@@ -1,4 +1,4 @@
-"""Reading predicted contacts: CASP RR, lists of `i j p`, or a matrix."""
+"""Reading predicted contacts and distances: a list of pairs, a matrix or a distogram."""
 
 import os
 import re
@@ -6,136 +6,151 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
-from ..text import read_text
-from .sources import Line, Source, letters_of
-from .target import FAR
+from .distograms import contacts_in
+from .pair_arrays import NUMPY_MARKS, from_arrays, load_json, load_numpy
+from .pair_lists import Pairs, read_list
+from .sources import (
+    MAX_DATA_BYTES,
+    Line,
+    Source,
+    Tell,
+    letters_of,
+    read_bytes,
+    tell_nobody,
+    text_source,
+)
+from .tables import Column, Table, find_table
+from .target import FAR, Distances
 
-HEADERS = "PFRMAT", "TARGET", "AUTHOR", "REMARK", "METHOD", "RMODE", "MODEL", "PARENT"
-UNSCORED = 0.9  # the probability of a contact that is listed without one
+WEAK = 0.3  # no predictor gives its best pair a lower probability
+_HEADER = re.compile(r'(?i)\W*(PFRMAT|TARGET|AUTHOR|REMARK|METHOD|RMODE|MODEL|PARENT)"?(\s|$)')
+_END = re.compile(r"(?i)\W*(END|ENDMDL|MODEL)\b")
 _WIDEST_LIST = 13  # columns: i, j, p and CASP's ten distance bins
-
-Row = tuple[int, list[float]]  # a line's number, and the numbers on it
 
 
 def read_contacts(given: Any, sequence: str) -> Floats:
-    """Probabilities above the diagonal of a matrix, and NaN where nothing is said."""
-    length = len(sequence)
-    if given is None:
-        return np.full((length, length), np.nan)
-    if isinstance(given, str | os.PathLike):
-        source = Source(str(given), read_text(given), is_file=True)
-        if not (rows := _rows(source, sequence)):
-            raise source.fault(None, "it holds no contacts; to fold without any, give no file")
+    return read_restraints(given, sequence)[0]
+
+
+def read_restraints(
+    given: Any, sequence: str, first: int = 1, tell: Tell = tell_nobody
+) -> tuple[Floats, Distances | None]:
+    """Probabilities above the diagonal of a matrix, NaN where nothing is said; and distances."""
+    length, is_file = len(sequence), isinstance(given, str | os.PathLike)
+    source = Source(str(given) if is_file else "contacts", "", is_file=True)
+    if is_file:
+        found = _from_file(source, sequence)
     else:
-        source, rows = _as_rows(given)
-    for line, numbers in rows:
-        if len(numbers) != len(rows[0][1]):
-            expected = f"line {rows[0][0]} has {len(rows[0][1])}"
-            raise source.fault(line, f"it has {len(numbers)} numbers, but {expected}")
-        if not np.isfinite(numbers).all():
-            raise source.fault(line, "every number must be finite")
-    scores = _matrix(source, rows, length) if _is_matrix(rows) else _listed(source, rows, length)
-    scores = np.fmax(scores, scores.T)
+        found = from_arrays(source, [] if given is None else given, length)
+    if isinstance(found, Table) and not found.columns:
+        if is_file:
+            raise source.fault(None, "it holds no contacts; to fold without any, give no file")
+        tell("none")
+        return np.full((length, length), np.nan), None
+    if isinstance(found, Table):
+        found = _matrix(found, length) or read_list(found, sequence, first)
+    scores = np.fmax(found.scores, found.scores.T)
     scores[np.tril_indices(length)] = np.nan
-    return _as_probabilities(scores)
-
-
-def _as_rows(given: Any) -> tuple[Source, list[Row]]:
-    try:
-        table = np.array(given, float)
-    except (TypeError, ValueError):
-        table = np.zeros(1)
-    if table.ndim != 2 and table.size:
-        raise InputError("contacts must be a file's path, rows of (i, j, p) or a square matrix")
-    return Source("contacts", "", is_file=True), list(enumerate(table.tolist(), start=1))
-
-
-def _rows(source: Source, sequence: str) -> list[Row]:
-    rows: list[Row] = []
-    spelled: list[Line] = []
-    for line, text in source.lines():
-        if not (words := _words(text)):
-            continue
-        keyword = words[0].upper()
-        if rows and keyword in ("END", "ENDMDL", "MODEL"):  # only the first model is read
-            break
-        try:
-            rows.append((line, [float(word) for word in words]))
-        except ValueError:
-            if rows or keyword[0].isdigit():
-                raise source.fault(line, f"expected numbers, not {text.strip()[:60]!r}") from None
-            lone = len(words) == 1 and text.strip().isalpha() and not words[0].istitle()
-            if lone and keyword not in (*HEADERS, "END"):
-                spelled.append((line, keyword))  # anything else is a header or a title
-    if spelled:
-        source.check_sequence(letters_of(spelled), sequence)
-    return rows
-
-
-def _words(text: str) -> list[str]:
-    """A comma is a decimal point where something else parts the columns."""
-    text = text.partition("#")[0].replace('"', "").strip()
-    if re.search(r"[^,\s][;\s]+[^,\s]", text):
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    return re.findall(r"[^\s,;]+", text)
-
-
-def _is_matrix(rows: list[Row]) -> bool:
-    """Rows too wide for a list, or a square that does not start with two residues' numbers."""
-    if not rows or len(first := rows[0][1]) < 2:
-        return False
-    numbered = all(n.is_integer() for _, row in rows for n in row[:2]) and first[0] != first[1]
-    square = len(rows) == len(first) > 3 and not (numbered and min(first[:2]) >= 1)
-    return square or (len(first) > _WIDEST_LIST and not (numbered and max(first[:2]) > 1))
-
-
-def _matrix(source: Source, rows: list[Row], length: int) -> Floats:
-    matrix = np.array([numbers for _, numbers in rows])
-    if matrix.shape != (length, length):
-        size = " x ".join(map(str, matrix.shape))
-        raise source.fault(
-            rows[0][0], f"the matrix is {size}, but the sequence has {length} residues"
-        )
-    if 3 < np.median(np.diag(matrix, 1)) < np.median(matrix):
+    if found.distances and np.isnan(scores).all():
+        scores = contacts_in(found.distances)
+    if np.isnan(scores).all():
+        raise source.fault(None, f"it holds no contacts ({found.words})")
+    if _grow_with_separation(scores):
         raise source.fault(
             None, "these look like distances; give probabilities, or 1 for a contact"
         )
-    return matrix
+    count = np.isfinite(scores).sum()
+    chances, how = _as_probabilities(scores, found, is_file)
+    likely = np.sum(np.triu(chances, FAR) > 0.5)
+    tell(f"{count:,} pairs; {found.words}; {how}; {likely} likely at {FAR} or more residues apart")
+    return chances, found.distances
 
 
-def _listed(source: Source, rows: list[Row], length: int) -> Floats:
-    scores = np.full((length, length), np.nan)
-    for line, numbers in rows:
-        if len(numbers) < 2:
-            raise source.fault(line, "expected two residues' numbers, and a probability")
-        for number in numbers[:2]:
-            if not (number.is_integer() and 1 <= number <= length):
-                raise source.fault(
-                    line, f"there is no residue {number:g}: they are numbered from 1 to {length}"
-                )
-        i, j, rest = int(numbers[0]) - 1, int(numbers[1]) - 1, numbers[2:]
-        if len(rest) in (2, 3) and rest[1] > max(rest[0], 2):  # RR's bounds on the distance
-            if rest[0] >= 8:
-                continue
-            rest = rest[2:]
-        scores[i, j] = np.fmax(scores[i, j], rest[0] if rest else UNSCORED)
-    return scores
+def _from_file(source: Source, sequence: str) -> Table | Pairs:
+    data = read_bytes(source.name, MAX_DATA_BYTES)
+    if data.startswith(NUMPY_MARKS):
+        return from_arrays(source, load_numpy(source, data), len(sequence))
+    source = text_source(source.name, data)
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', source.text):
+        return from_arrays(source, load_json(source), len(sequence))
+    table = find_table(source, _first_model(source.all_lines()))
+    words = [(line, text.strip()) for line, text in table.above]
+    if letters := letters_of([line for line in words if _is_sequence(line[1])]):
+        source.check_sequence(letters, sequence)
+    return table
 
 
-def _as_probabilities(scores: Floats) -> Floats:
+def _first_model(lines: list[Line]) -> list[Line]:
+    """Without CASP's headers."""
+    kept, begun = [], False
+    for line, text in lines:
+        if begun and _END.match(text):
+            break
+        begun |= text.lstrip()[0].isdigit()
+        if not (_HEADER.match(text) or text.strip().upper() == "END"):
+            kept.append((line, text))
+    return kept
+
+
+def _is_sequence(text: str) -> bool:
+    """Any other word is a title."""
+    return (text.isalpha() and not text.istitle()) or (text.isupper() and len(text) == 1)
+
+
+def _matrix(table: Table, length: int) -> Pairs | None:
+    """Rows too wide for a list, or a square, that do not start with two residues' numbers."""
+    columns, height = table.columns, len(table.lines)
+    while len(columns) > 1 and _is_label(columns[0], len(columns) - height):
+        columns = columns[1:]
+    if sum(column.is_numeric for column in columns) < len(columns) or len(columns) < 4:
+        return None
+    if {"i", "j"} <= {column.key for column in columns}:
+        return None
+    i, j = (column.values for column in columns[:2])
+    numbered = columns[0].is_whole and columns[1].is_whole and i[0] != j[0]
+    square = height == len(columns) and not (numbered and (i[0] * j[0] or height != length))
+    wide = len(columns) > _WIDEST_LIST and not (numbered and np.mean(i != j) > 0.9 * (j.max() > 1))
+    if not (square or wide):
+        return None
+    if (height, len(columns)) != (length, length):
+        size = f"{height} x {len(columns)}"
+        raise table.fault(0, f"the matrix is {size}, but the sequence has {length} residues")
+    labelled = " with labels" * (len(columns) < len(table.columns))
+    return Pairs(table.numbers(columns, gaps=True), "score", f"a matrix{labelled}")
+
+
+def _is_label(column: Column, spare: int) -> bool:
+    return not column.is_numeric or (spare == 1 and column.counts_rows and len(column.cells) > 4)
+
+
+def _grow_with_separation(scores: Floats) -> bool:
+    """As distances do, in angstroms or nanometres; no predictor thinks less of neighbours."""
+    next_door, far = np.diag(scores, 1), scores[np.triu_indices(len(scores), min(FAR, 4))]
+    next_door, far = next_door[next_door > 0], far[far > 0]
+    if 2 * len(next_door) < len(scores) or not len(far):
+        return False
+    return bool(0.3 < np.median(next_door) < np.median(far) and far.max() > 1)
+
+
+def _as_probabilities(scores: Floats, read: Pairs, is_file: bool) -> tuple[Floats, str]:
     """Raw scores, such as CCMpred's, tell only a ranking; give each rank its usual precision."""
-    length = len(scores)
+    length, low, high = len(scores), np.nanmin(scores), np.nanmax(scores)
+    how = f"probabilities from {low:.3g} to {high:.3g}"
+    if read.kind == "probability" and low >= 0 and 10 < high <= 100:
+        scores, how, high = scores / 100, f"percentages from {low:.3g} to {high:.3g}", high / 100
     far = scores[np.triu_indices(length, FAR)]
     given, full = far[np.isfinite(far)], np.isfinite(far).sum() > len(far) / 2
     too_many = given.sum() > 5 * length or (full and np.median(given) > 0.15 and np.ptp(given))
-    if too_many or (scores > 1).any() or (scores < 0).any():
+    weak = is_file and read.kind == "score" and high < WEAK and len(set(given)) >= length / 4
+    raw = read.kind == "coupling" or too_many or weak or high > 1 or low < 0
+    if raw and not read.distances:
         ordered = np.sort(given)
         ahead = (
             len(given) - (ordered.searchsorted(scores) + ordered.searchsorted(scores, "right")) / 2
         )
         scores = np.where(np.isfinite(scores), 0.8 / (1 + (ahead / (0.6 * length)) ** 2), np.nan)
+        how = f"raw scores from {low:.3g} to {high:.3g}, used by rank"
     if full:  # such a list leaves out only what it rules out
         scores = np.where(np.triu(np.isnan(scores), FAR), 0.0, scores)
-    return scores
+    return scores, how

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,20 +12,22 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..notices import say, warn
 from ..problem import Floats
 from ..request import Request, make_request
 from ..result import Result
 from ..settings import Settings
-from .contacts import read_contacts
+from ..storage.files import replace_file
+from .all_atom import RelaxationFailed, all_atom_text, require_openmm
 from .domain import Folding
 from .geometry import gyration_radius
-from .metrics import compare, read_native, rmsd, superposed
+from .inputs import Inputs, as_path, read_inputs
+from .metrics import compare, rmsd, superposed
 from .model import BASE_TERMS, TERMS
-from .outcome import BEST, OTHERS, RECORD, TABLE, Fold, FoldModel, pdb_text, save_fold, table_rows
+from .outcome import ALL_ATOM, BEST, Fold, FoldModel
 from .residues import CA, HEAVY_SITES, STATES, decode
 from .rosetta import Score3
-from .secondary import read_secondary
-from .sources import read_sequence
+from .saving import check_unused, entries, save_fold
 from .statistics import Statistics, load_statistics, shipped_statistics
 from .structures import Chain
 from .target import Target
@@ -51,24 +52,24 @@ class Job:
     energy: Any
     statistics: Any
     run: dict[str, Any]  # for `make_request`
+    disulfides: Any = None
+    first_residue: Any = 1
+    all_atom: Any = False
 
     @cached_property
+    def inputs(self) -> Inputs:
+        given = self.sequence, self.ss, self.contacts, self.native, self.disulfides
+        return read_inputs(*given, self.first_residue)
+
+    @property
     def target(self) -> Target:
-        sequence = read_sequence(self.sequence)
-        ss, chances = read_secondary(self.ss, sequence)
-        return Target(sequence, ss, chances, read_contacts(self.contacts, sequence))
-
-    @cached_property
-    def native_atoms(self) -> Floats | None:
-        if self.native is None:
-            return None
-        return read_native(_path("native", self.native), self.target.sequence)
+        return self.inputs.target
 
     @cached_property
     def _statistics(self) -> Statistics:
         if self.statistics is None:
             return shipped_statistics()
-        return load_statistics(_path("statistics", self.statistics))
+        return load_statistics(as_path("statistics", self.statistics))
 
     @cached_property
     def folding(self) -> Folding:
@@ -81,7 +82,8 @@ class Job:
         return _choice("method for folding", self.run["method"], METHODS)
 
     def request(self) -> Request:
-        self.native_atoms  # noqa: B018 (a bad file must be refused before the search)
+        if self.all_atom:
+            require_openmm()
         folding, run = self.folding, self.run
         # A resumed run must have the same name, and so the same inputs and statistics.
         inputs = self.target.fingerprint + self._statistics.angles.tobytes()
@@ -92,6 +94,10 @@ class Job:
         callback = self._saving(request) if request.output else request.callback
         settings = self._suited(request.settings)
         return replace(request, settings=settings, callback=callback, if_new=_as_new)
+
+    def introduce(self) -> None:
+        for name, understood in self.inputs.understood.items():
+            say(f"{name}: {understood}")
 
     def _suited(self, settings: Settings) -> Settings:
         for name in self.run["options"] or ():
@@ -112,13 +118,33 @@ class Job:
         def after_epoch(result: Result) -> bool:
             nonlocal due
             if (began := time.monotonic()) >= due:
-                self.conclude(result, request.output)
+                self._saved(result, request.output)
                 due = began + max(SAVE_SECONDS, (time.monotonic() - began) / SAVE_SHARE)
             return bool(request.callback and request.callback(result))
 
         return after_epoch
 
-    def conclude(self, result: Result, output: Any) -> Fold | None:
+    def conclude(self, result: Result) -> tuple[Fold | None, Result]:
+        """The models, which are saved; and what they add to the result."""
+        fold = self._saved(result, self.run["output"])
+        added = entries(fold)
+        if self.all_atom:
+            added["all_atom_pdb"] = self._all_atom(fold, result) if fold else ""
+        return fold, added
+
+    def _all_atom(self, fold: Fold, result: Result) -> str:
+        try:
+            if result["reason"] == "signal":  # a scheduler would not wait
+                raise RelaxationFailed("the run was stopped")
+            text = all_atom_text(fold, result["seed"])
+        except RelaxationFailed as failure:
+            warn(f"there is only the backbone model, and no all-atom one: {failure}")
+            return ""
+        if self.run["output"] is not None:
+            replace_file(Path(self.run["output"], ALL_ATOM).expanduser(), text)
+        return text
+
+    def _saved(self, result: Result, output: Any) -> Fold | None:
         if (fold := self._fold(result)) and output is not None:
             save_fold(fold, Path(output).expanduser())
         return fold
@@ -131,16 +157,18 @@ class Job:
         others = [self._model(torsions, best) for torsions in result["optima"][1:]]
         kept = [m for m in others if m.is_physical]
         models = [best, *(replace(m, file=f"fold-{n:02}.pdb") for n, m in enumerate(kept, start=2))]
-        target, native = self.target, self.native_atoms
+        target, native = self.target, self.inputs.native
         if native is not None:
             present = np.isfinite(native[:, 0]).all(axis=1)
             native = superposed(np.nan_to_num(native[:, 0]), best.ca, present, native)
         contacts = target.likeliest_contacts(3 * len(target.sequence), separation=3)
         contacts[:, :2] += 1
-        return Fold(target.sequence, target.ss, contacts, native, models)
+        disulfides = tuple((i + 1, j + 1) for i, j in target.disulfides)
+        given = self.inputs.name, disulfides, self.inputs.understood
+        return Fold(target.sequence, target.ss, contacts, native, models, *given)
 
     def _model(self, torsions: Floats, best: FoldModel | None) -> FoldModel:
-        folding, native = self.folding, self.native_atoms
+        folding, native = self.folding, self.inputs.native
         energy = folding.energy(np.array(torsions))
         terms = dict(zip(TERMS, folding.model.terms.tolist(), strict=True))
         if folding.outer:
@@ -164,26 +192,9 @@ class Job:
         )
 
 
-def entries(fold: Fold | None) -> Result:
-    """What a fold adds to a run's result."""
-    if fold is None:
-        return {"pdb": "", "models": []}
-    best, rows = fold.models[0], table_rows(fold)
-    return {
-        "sequence": fold.sequence,
-        "pdb": pdb_text(fold.sequence, best),
-        "models": rows,
-        "optima": np.array([model.torsions.ravel() for model in fold.models]),
-        "optima_fun": np.array([model.energy for model in fold.models]),
-        **best.scores,
-    }
-
-
 def _as_new(request: Request) -> Request:
-    """A folder without a run must not hold files that a fold would overwrite."""
-    for pattern in BEST, OTHERS, TABLE, RECORD:
-        for path in request.output.glob(pattern) if request.output else ():
-            raise InputError(f"a fold would overwrite {path}: choose another folder")
+    if request.output:
+        check_unused(request.output)
     unlimited = request.max_evals is None and request.max_time == math.inf
     return replace(request, max_evals=DEFAULT_EVALS) if unlimited else request
 
@@ -192,9 +203,3 @@ def _choice(kind: str, given: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(given, str) or given.lower() not in choices:
         raise unknown(kind, given, choices)
     return given.lower()
-
-
-def _path(name: str, given: Any) -> Path:
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"{name} must be a file's path, not {given!r}")
-    return Path(given).expanduser()

@@ -1,43 +1,13 @@
 """How near a model is to the native structure. Traces are CA atoms, shape (residues, 3)."""
 
-from difflib import SequenceMatcher
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
-from .residues import CA, CB
-from .structures import Chain, read_chains
 
 GDT_CUTOFFS = 1.0, 2.0, 4.0, 8.0
-LEAST_IDENTITY = 0.9  # over the shorter of the two sequences
-LEAST_COVERED = 0.5  # of the sequence that is folded
 ROUNDS = 20
-
-
-def read_native(path: Path, sequence: str) -> Floats:
-    """CA and CB of the chain that matches best, shape (residues, 2, 3); NaN where it has none."""
-    matches = [(*_aligned(sequence, chain), chain) for chain in read_chains(path)]
-    same, atoms, chain = max(matches, key=lambda match: match[0])
-    shorter = min(len(sequence), len(chain.sequence))
-    if same < max(LEAST_IDENTITY * shorter, LEAST_COVERED * len(sequence), 4):
-        raise InputError(
-            f"{path} is not this protein: its nearest chain, {chain.name}, has "
-            f"{len(chain.sequence)} residues, and {same} of them match the {len(sequence)} to fold"
-        )
-    return atoms
-
-
-def _aligned(sequence: str, chain: Chain) -> tuple[int, Floats]:
-    atoms, same = np.full((len(sequence), 2, 3), np.nan), 0
-    matcher = SequenceMatcher(None, sequence, chain.sequence, autojunk=False)
-    for verdict, start, stop, first, last in matcher.get_opcodes():
-        if stop - start == last - first:
-            atoms[start:stop] = chain.atoms[first:last][:, [CA, CB]]
-            same += (stop - start) * (verdict == "equal")
-    return same, atoms
 
 
 def superposed(mobile: Floats, fixed: Floats, chosen: Any, cargo: Floats | None = None) -> Floats:

@@ -1,23 +1,21 @@
-"""A finished fold: its models, and the files that hold them."""
+"""A finished fold: its models, and reading them from a run folder."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..errors import InputError
 from ..problem import Floats
-from ..result import as_json
-from ..storage.files import read_sealed, replace_file, sealed
-from .residues import AMINO_ACIDS, CA, CB, NAMES, C, N, O
+from ..storage.files import read_sealed
+from .residues import CA, CB
 
-FORMAT = 1
+FORMAT = 2
 RECORD, TABLE, BEST, OTHERS = "fold.json", "energies.csv", "best.pdb", "fold-[0-9][0-9].pdb"
+ALL_ATOM = "all-atom.pdb"
 LEAST_CA_DISTANCE = 3.5  # in a physical model, between residues that are not neighbours
-_WRITTEN = {"N": N, "CA": CA, "C": C, "O": O, "CB": CB}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,9 @@ class FoldModel:
     scores: dict[str, float]  # rmsd, gdt_ts and tm_score, if a native was given
     torsions: Floats  # (residues, 3): phi, psi and omega
     atoms: Floats  # (residues, 6, 3): CA, CB, centroid, N, C and O, superposed on the best model
+    # How far the CA atoms may be from the true structure. Format 1 has no estimate.
+    estimated_rmsd: float | None = None
+    residue_errors: Floats | None = None
 
     @property
     def ca(self) -> Floats:
@@ -59,31 +60,11 @@ class Fold:
     contacts: Floats  # the likeliest, as rows of i, j and probability; residues count from 1
     native: Floats | None  # (residues, 2, 3): CA and CB, superposed on the best model
     models: list[FoldModel]  # best first
-
-
-def pdb_text(sequence: str, model: FoldModel) -> str:
-    names = [NAMES[AMINO_ACIDS.index(letter)] for letter in sequence]
-    lines = [
-        f"HEADER    {'THEORETICAL MODEL':40}",
-        f"TITLE     BACKBONE AND CB FOLDED BY TREEMA-MPI {__version__}",
-        f"REMARK 999 ENERGY {model.energy:.3f}",
-    ]
-    for row, start in enumerate(range(0, len(names), 13), start=1):
-        lines.append(f"SEQRES {row:3} A {len(names):4}  {' '.join(names[start : start + 13])}")
-    lines.append("CRYST1    1.000    1.000    1.000  90.00  90.00  90.00 P 1           1")
-    atoms = [
-        (atom, name, number, sites[site])
-        for number, (name, sites) in enumerate(zip(names, model.atoms, strict=True), start=1)
-        for atom, site in _WRITTEN.items()
-        if (name, atom) != ("GLY", "CB")
-    ]
-    for serial, (atom, name, number, (x, y, z)) in enumerate(atoms, start=1):
-        place = f"{x:8.3f}{y:8.3f}{z:8.3f}"
-        lines.append(
-            f"ATOM  {serial:5}  {atom:3} {name} A{number:4}    {place}  1.00  0.00{atom[0]:>12}"
-        )
-    lines += [f"TER   {len(atoms) + 1:5}      {names[-1]} A{len(names):4}", "END"]
-    return "".join(f"{line:80}\n" for line in lines)
+    # Format 1 has none of these.
+    name: str = ""
+    disulfides: tuple[tuple[int, int], ...] = ()  # residues count from 1
+    inputs: dict[str, str] = field(default_factory=dict)  # what was understood of each
+    warning: str = ""  # why the fold should not be trusted
 
 
 def table_rows(fold: Fold) -> list[dict[str, Any]]:
@@ -92,18 +73,6 @@ def table_rows(fold: Fold) -> list[dict[str, Any]]:
         | {"rmsd_to_best": model.rmsd_to_best, **model.scores, "ss": model.ss}
         for model in fold.models
     ]
-
-
-def save_fold(fold: Fold, folder: Path) -> None:
-    for model in fold.models:
-        replace_file(folder / model.file, pdb_text(fold.sequence, model))
-    for path in folder.glob(OTHERS):  # saved earlier in the run
-        if path.name not in [model.file for model in fold.models]:
-            path.unlink()
-    rows = table_rows(fold)
-    lines = [[f"{v:.3f}" if isinstance(v, float) else v for v in row.values()] for row in rows]
-    replace_file(folder / TABLE, "".join(f"{','.join(line)}\n" for line in [rows[0], *lines]))
-    replace_file(folder / RECORD, sealed({"fold_format": FORMAT, **as_json(asdict(fold))}))
 
 
 def load_fold(folder: str | PathLike[str]) -> Fold:
@@ -119,8 +88,13 @@ def load_fold(folder: str | PathLike[str]) -> Fold:
         stored["ss"],
         np.array(stored["contacts"], float).reshape(-1, 3),
         None if stored["native"] is None else np.array(stored["native"], float),
-        [
-            FoldModel(**model | {name: np.array(model[name]) for name in ("torsions", "atoms")})
-            for model in stored["models"]
-        ],
+        [FoldModel(**model | _arrays(model)) for model in stored["models"]],
+        stored.get("name", ""),
+        tuple((i, j) for i, j in stored.get("disulfides", ())),
+        stored.get("inputs", {}),
+        stored.get("warning", ""),
     )
+
+
+def _arrays(model: dict[str, Any]) -> dict[str, Floats]:
+    return {name: np.array(value) for name, value in model.items() if isinstance(value, list)}

@@ -1,39 +1,83 @@
-"""Reading secondary structure: a string of states, or the output of PSIPRED, DSSP or STRIDE."""
+"""Reading secondary structure: a string of states, or the output of a predictor, DSSP or STRIDE."""
 
 import re
 from itertools import groupby
 from typing import Any
 
-import gemmi
 import numpy as np
 
 from ..problem import Floats
-from .residues import CLASS_OF, STATES, decode, encode
-from .sources import Line, Source, letters_of, open_source
+from ..storage.cells import number
+from .residues import CLASS_OF, MIN_LENGTH, STATES, decode, encode
+from .sources import Line, Source, Tell, letters_of, open_source, spelled, tell_nobody
+from .state_tables import OTHER_COILS, by_class, letter_columns, read_states
+from .structures import one_letter
+from .tables import Table, find_table
 
-OTHER_COILS = "L-.~_ P"  # P is DSSP 4's polyproline helix
 # The chance that a state is right, where the file gives none.
 PREDICTED, ASSIGNED = 0.85, 0.96
-_SS2_ROW = re.compile(r"\s*\d+\s+[A-Za-z]\s+[A-Za-z]\b")
+_PREDICTION = re.compile(r"(?im)^\s*(jnet)?pred:")
 
 Reading = tuple[str, Floats]  # the states, and by residue the chances of helix, strand and coil
 
 
-def read_secondary(given: Any, sequence: str) -> Reading:
-    source = open_source(given, "ss")
+def read_secondary(given: Any, sequence: str, tell: Tell = tell_nobody) -> Reading:
+    reading, words = _read(open_source(given, "ss"), sequence)
+    helix, strand, coil = np.bincount(CLASS_OF[encode(reading[0], STATES)], minlength=3)
+    tell(f"{words}; {helix} in helices, {strand} in strands and {coil} in coil")
+    return reading
+
+
+def _read(source: Source, sequence: str) -> tuple[Reading, str]:
+    """With words for what was read."""
     lines = source.lines()
-    if table := re.search(r"#\s+RESIDUE\s+AA", source.text):
-        first = source.text.count("\n", 0, table.end()) + 2
-        return _dssp(source, [line for line in lines if line[0] >= first], sequence)
+    if heading := re.search(r"#\s+RESIDUE\s+AA\s+STRUCTURE", source.text):
+        first = source.text.count("\n", 0, heading.end()) + 2
+        return _dssp(source, [line for line in lines if line[0] >= first], sequence), "DSSP"
     if rows := [line for line in lines if line[1].startswith("ASG ")]:
-        return _stride(source, rows, sequence)
-    if any(text.lstrip().lower().startswith("pred:") for _, text in lines):
-        return _horizontal(source, lines, sequence)
-    if any(_SS2_ROW.match(text) for _, text in lines[:3]):
-        return _vertical(source, lines, sequence)
+        return _stride(source, rows, sequence), "STRIDE"
+    if _PREDICTION.search(source.text):
+        return _horizontal(source, lines, sequence), "the states after Pred:"
     if lines and lines[0][1].startswith("data_"):
         raise source.fault(None, "this is mmCIF; run mkdssp with --output-format dssp")
+    table = find_table(source, source.all_lines())
+    if _is_by_residue(table):
+        letters, chances, words = read_states(table, sequence)
+        return _reading(source, letters, chances, words)
     return _string(source, lines, sequence)
+
+
+def _is_by_residue(table: Table) -> bool:
+    """As against a string that is wrapped, with spaces and numbers between its letters."""
+    numeric = sum(column.is_numeric for column in table.columns)
+    spaced = len(letter_columns(table)) > 4 and numeric < 3
+    return (
+        len(table.lines) >= MIN_LENGTH
+        and not spaced
+        and (numeric > 2 or bool(letter_columns(table)))
+    )
+
+
+def _reading(
+    source: Source, letters: list[Line], chances: Floats | None, words: str
+) -> tuple[Reading, str]:
+    if chances is not None:
+        # A predictor's coil hides the turns and bends that the lists tell apart in DSSP's.
+        classes = CLASS_OF[encode(_states(source, letters), STATES)] if letters else None
+        return (
+            decode(chances.argmax(axis=1) if classes is None else classes, STATES),
+            chances,
+        ), words
+    used = set(text := spelled(letters))
+    if "S" in used and "L" in used and used <= set("HSL"):
+        letters = [(line, letter.upper().replace("S", "E")) for line, letter in letters]
+        words += ", in PyMOL's letters, where S is strand"
+    elif "SSSS" in text and used <= set("HSC" + OTHER_COILS):
+        fix = "write E for strand, or C for a bend"
+        raise source.fault(None, f"S may be PyMOL's strand or DSSP's bend: {fix}")
+    states = _states(source, letters)
+    trust = PREDICTED if set(states) <= set("HEC") else ASSIGNED
+    return _with_chances(states, trust), f"{words}, each right with a chance of {trust:.0%}"
 
 
 def _states(source: Source, letters: list[Line]) -> str:
@@ -52,44 +96,33 @@ def _with_chances(states: str, trust: Any) -> Reading:
     return states, trust * np.eye(3)[classes] + (1 - trust) * rest[classes]
 
 
-def _string(source: Source, lines: list[Line], sequence: str) -> Reading:
-    lines = [line for line in lines if not line[1].lstrip().startswith(">")]
-    letters = letters_of(lines)
-    leading = "".join(letter for _, letter in letters[: len(sequence)]).upper()
-    if len(letters) > len(sequence) and leading == sequence:
+def _string(source: Source, lines: list[Line], sequence: str) -> tuple[Reading, str]:
+    """S4PRED writes three lines of probabilities below it."""
+    lines = [(line, text) for line, text in lines if not text.lstrip().startswith(">")]
+    scores = np.array([[number(word) for word in text.split()] for _, text in lines[-3:]], object)
+    has_scores = scores.shape == (3, len(sequence)) and None not in scores
+    last, lines = lines[-1:], lines[: -3 if has_scores else None]
+    letters = [letter for letter in letters_of(lines) if letter[1] not in ',"']
+    if len(letters) > len(sequence) and spelled(letters[: len(sequence)]) == sequence:
         letters = letters[len(sequence) :]
     elif len(lines) == 1 and len(letters) < len(lines[0][1]) == len(sequence):
         letters = [(lines[0][0], letter) for letter in lines[0][1]]  # blanks are DSSP's coil
-    states = _states(source, letters)
+    _states(source, letters)  # a wrong letter says more than a wrong length
     source.check_length(letters, sequence)
-    return _with_chances(states, PREDICTED if set(states) <= set("HEC") else ASSIGNED)
-
-
-def _vertical(source: Source, lines: list[Line], sequence: str) -> Reading:
-    """PSIPRED's .ss2, whose columns of scores are coil, helix and strand."""
-    residues, letters, scores = [], [], []
-    for line, text in lines:
-        words = text.replace(",", ".").split()
-        try:
-            coil, helix, strand = map(float, words[3:])
-        except ValueError:
-            coil = helix = strand = np.nan
-        if not (min(coil, helix, strand) >= 0 and 0 < coil + helix + strand < np.inf):
-            raise source.fault(line, "expected a number, residue, state and three probabilities")
-        residues.append((line, words[1]))
-        letters.append((line, words[2]))
-        scores.append([helix, strand, coil])
-    source.check_sequence(residues, sequence)
-    chances = np.array(scores)
-    return _states(source, letters), chances / chances.sum(axis=1, keepdims=True)
+    if not has_scores:
+        return _reading(source, letters, None, "a string of states")
+    chances, order = by_class(source, [last[0][0]] * len(sequence), scores.T.astype(float), letters)
+    words = f"a string of states; probabilities in the order {' '.join(order)}"
+    return _reading(source, letters, chances, words)
 
 
 def _horizontal(source: Source, lines: list[Line], sequence: str) -> Reading:
-    """PSIPRED's .horiz. A confidence digit is ten times the winning state's lead."""
+    """PSIPRED's .horiz, or JPred's. A confidence digit is ten times the winning state's lead."""
     rows: dict[str, list[Line]] = {"conf": [], "pred": [], "aa": []}
     for line, text in lines:
         label, _, letters = text.partition(":")
-        rows.get(label.strip().lower(), []).extend((line, letter) for letter in letters.strip())
+        row = rows.get(label.strip().lower().replace("jnetpred", "pred"), [])
+        row.extend((line, letter) for letter in letters.strip().replace(",", ""))
     if rows["aa"]:
         source.check_sequence(rows["aa"], sequence)
     source.check_length(rows["pred"], sequence)
@@ -114,9 +147,7 @@ def _stride(source: Source, lines: list[Line], sequence: str) -> Reading:
     for line, text in lines:
         if len(words := text.split()) < 6:
             raise source.fault(line, "this ASG record is cut short")
-        known = gemmi.find_tabulated_residue(words[1])
-        letter = known.one_letter_code.upper().strip() if known else ""
-        rows.append((line, words[2], letter or "X", words[5]))
+        rows.append((line, words[2], one_letter(words[1]).replace("?", "X"), words[5]))
     classes = CLASS_OF[encode(_own_chain(source, rows, sequence), STATES)]
     return _with_chances(decode(classes, STATES), ASSIGNED)
 

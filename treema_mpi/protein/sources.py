@@ -1,15 +1,25 @@
-"""Inputs that may be given as text or as a file, and the sequence among them."""
+"""Inputs that may be given as text or as a file."""
 
+import gzip
 import os
 import re
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..text import read_text
-from .residues import AMINO_ACIDS, MAX_LENGTH, MIN_LENGTH
+from ..text import MAX_BYTES, decode
+
+MAX_DATA_BYTES = 200_000_000  # of a structure or of NumPy's arrays, unpacked
 
 Line = tuple[int, str]  # its number from 1, and its text
+Tell = Callable[[str], None]  # hears from a reader what it understood
+
+
+def tell_nobody(understood: str) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -18,10 +28,13 @@ class Source:
     text: str
     is_file: bool
 
+    def all_lines(self) -> list[Line]:
+        numbered = enumerate(self.text.rstrip("\x1a").split("\n"), start=1)
+        return [(number, text) for number, text in numbered if text.strip()]
+
     def lines(self) -> list[Line]:
         """Those that are neither blank nor comments."""
-        numbered = enumerate(self.text.rstrip("\x1a").split("\n"), start=1)
-        return [(number, text) for number, text in numbered if text.strip()[:1] not in "#;"]
+        return [line for line in self.all_lines() if line[1].strip()[0] not in "#;"]
 
     def fault(self, line: int | None, problem: str) -> InputError:
         place = f", line {line}" if line and (self.is_file or "\n" in self.text) else ""
@@ -52,7 +65,34 @@ def open_source(given: Any, name: str) -> Source:
         like_a_path = re.search(r"[/\\]|\w\.[a-z]\w*$", given) and "\n" not in given
         if not like_a_path:
             return Source(f"{name}, which names no file", given, is_file=False)
-    return Source(str(given), read_text(given), is_file=True)
+    return text_source(given, read_bytes(given, MAX_BYTES))
+
+
+def read_bytes(path: Any, limit: int) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            data = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
+    check_size(path, len(data), limit)
+    return data
+
+
+def check_size(path: Any, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
+
+
+def text_source(path: Any, data: bytes) -> Source:
+    check_size(path, len(data), MAX_BYTES)
+    source = Source(str(path), decode(data).rstrip("\0"), is_file=True)  # HH-suite ends with one
+    if re.match(rb"\x80[\x02-\x05]", data):
+        raise source.fault(None, "this is a pickle, which could run code; save it as .npz or text")
+    if re.search("[\0-\x08]", source.text[:1000]):
+        raise source.fault(None, "this is not text; save it as text or CSV, gzipped or not")
+    return source
 
 
 def letters_of(lines: list[Line]) -> list[Line]:
@@ -60,26 +100,5 @@ def letters_of(lines: list[Line]) -> list[Line]:
     return [(number, letter) for number, text in lines for letter in re.sub(r"[\s\d]", "", text)]
 
 
-def read_sequence(given: Any) -> str:
-    """One FASTA record, or bare letters."""
-    source = open_source(given, "the sequence")
-    lines = source.lines()
-    headers = [number for number, text in lines if text.lstrip().startswith(">")]
-    if later := [number for number in headers if number > lines[0][0]]:
-        raise source.fault(later[0], "a second record starts here, but a run folds one sequence")
-    letters = letters_of(lines[len(headers) :])
-    if letters and letters[-1][1] == "*":
-        letters.pop()
-    for position, (line, letter) in enumerate(letters, start=1):
-        if letter.upper() not in set(AMINO_ACIDS):
-            raise source.fault(
-                line, f"residue {position} is {letter!r}, not one of the 20 in {AMINO_ACIDS}"
-            )
-    sequence = "".join(letter for _, letter in letters).upper()
-    if not MIN_LENGTH <= len(sequence) <= MAX_LENGTH:
-        raise source.fault(
-            None, f"it has {len(sequence):,} residues; folding takes {MIN_LENGTH} to {MAX_LENGTH}"
-        )
-    if set(sequence) == set("ACGT") and len(sequence) >= 20:
-        raise source.fault(None, "this is DNA; give the protein's amino acids")
-    return sequence
+def spelled(letters: list[Line]) -> str:
+    return "".join(letter for _, letter in letters).upper()

@@ -1,8 +1,6 @@
 """Protein chains from PDB and mmCIF files."""
 
-import gzip
 import re
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,14 +13,26 @@ from ..problem import Floats, Ints
 from ..text import decode
 from . import dssp
 from .geometry import N_H, measure_torsions, new_sites, unit
-from .residues import AMINO_ACIDS, CA, CB, CENTROID, GLYCINE, C, Codes, H, N, O, encode
+from .residues import AMINO_ACIDS, CA, CB, CENTROID, GLYCINE, NAMES, C, Codes, H, N, O, encode
+from .sources import MAX_DATA_BYTES, read_bytes
 
-MAX_BYTES = 200_000_000  # of one file, unpacked
 LONGEST_PEPTIDE_BOND = 2.5
 _SITES = {"CA": CA, "CB": CB, "CEN": CENTROID, "N": N, "C": C, "O": O}
 _SIDE_CHAIN_ATOMS = dict(
     zip(AMINO_ACIDS, (1, 2, 4, 5, 7, 0, 6, 4, 5, 4, 4, 4, 3, 5, 7, 2, 3, 3, 10, 8), strict=True)
 )
+# Force fields name a residue by its protons and bonds: Amber, CHARMM and GROMACS.
+_VARIANTS = {
+    "ARG": "ARN ARGN",
+    "ASP": "ASH ASPH ASPP",
+    "CYS": "CYX CYM CYS2 CYSH",
+    "GLU": "GLH GLUH GLUP",
+    "HIS": "HID HIE HIP HSD HSE HSP HISA HISB HISD HISE HISH HIS1",
+    "LYS": "LYN LSN LYSH LYSN",
+}
+_PARENTS = {name: parent for parent, names in _VARIANTS.items() for name in names.split()}
+_PARENTS |= {end + name: _PARENTS.get(name, name) for name in [*NAMES, *_PARENTS] for end in "NC"}
+_LONG_NAME = re.compile(r"(?m)^((?:ATOM  |HETATM).{11})(\w{4})")
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class Chain:
     name: str
     sequence: str
     atoms: Floats  # (residues, sites, 3); NaN for those that the file lacks
+    numbers: tuple[int, ...] = ()  # of the residues, if they come from a file
 
     @property
     def kinds(self) -> Codes:
@@ -53,6 +64,14 @@ class Chain:
 
     def states(self) -> Codes:
         """DSSP's, for a chain with its whole backbone."""
+        return self._assigned()[0]
+
+    def bridges(self) -> Ints:
+        """Rows of two residues that DSSP pairs, and 1 if they are parallel or -1 if not."""
+        bridges = self._assigned()[1]
+        return bridges[bridges[:, 2] != 0]
+
+    def _assigned(self) -> tuple[Codes, Ints]:
         from scipy.spatial import KDTree
 
         atoms, sites = self.atoms, new_sites(len(self.atoms))
@@ -60,9 +79,9 @@ class Chain:
         sites[1:, :, H] = atoms[1:, N] + N_H * unit(atoms[:-1, C] - atoms[:-1, O])
         pairs = KDTree(atoms[:, CA]).query_pairs(9.0, output_type="ndarray")
         pairs = pairs[pairs[:, 1] - pairs[:, 0] > 1].astype(np.uint16)
-        states = np.zeros(len(atoms), np.int8)
-        dssp.assign(sites, self.kinds, self.pieces(), pairs, dssp.new_scratch(len(atoms)), states)
-        return states
+        states, scratch = np.zeros(len(atoms), np.int8), dssp.new_scratch(len(atoms))
+        dssp.assign(sites, self.kinds, self.pieces(), pairs, scratch, states)
+        return states, scratch[2]
 
 
 def read_chains(path: Path) -> list[Chain]:
@@ -78,33 +97,39 @@ def read_chains(path: Path) -> list[Chain]:
 
 
 def _parse(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=file) if packed else file).read(MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', 0) or error}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
+    data = read_bytes(path, MAX_DATA_BYTES)
     text = decode(data).encode("ascii", "replace").decode()  # both formats allow no more
     try:
         if re.search(r"^\s*_atom_site\.", text, re.MULTILINE | re.IGNORECASE):
             return gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
+        # A fourth letter would be read as part of the chain's name.
+        text = _LONG_NAME.sub(lambda row: f"{row[1]}{_PARENTS.get(row[2], row[2]):4}", text)
         return gemmi.read_pdb_string(text, max_line_length=66)  # what follows varies by program
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"{path} is no valid PDB or mmCIF file: {error}") from None
 
 
+def one_letter(name: str) -> str:
+    """An amino acid's letter, or ? for another name. A single letter stays what it is."""
+    if len(name := name.upper()) == 1:
+        return name
+    known = name.isascii() and gemmi.find_tabulated_residue(_PARENTS.get(name, name))
+    return (
+        (known.one_letter_code.upper().strip() or "X") if known and known.is_amino_acid() else "?"
+    )
+
+
 def _chain(chain: Any) -> Chain:
-    letters, atoms = [], []
+    letters, atoms, numbers = [], [], []
     for residue in chain:
-        known = gemmi.find_tabulated_residue(residue.name)
-        letter = known.one_letter_code.upper() if known and known.is_amino_acid() else ""
+        letter = one_letter(residue.name)
         places = {atom.name: atom.pos.tolist() for atom in residue}
         if letter in _SIDE_CHAIN_ATOMS and "CA" in places:
             letters.append(letter)
             atoms.append(_sites(letter, places))
-    return Chain(chain.name, "".join(letters), np.array(atoms, float).reshape(-1, len(_SITES), 3))
+            numbers.append(residue.seqid.num or 0)
+    sites = np.array(atoms, float).reshape(-1, len(_SITES), 3)
+    return Chain(chain.name, "".join(letters), sites, tuple(numbers))
 
 
 def _sites(letter: str, places: dict[str, list[float]]) -> list[list[float]]:

@@ -1,0 +1,228 @@
+"""One prediction, as each predictor and library writes it."""
+
+import gzip
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+from treema_mpi.errors import InputError
+from treema_mpi.protein.contacts import read_restraints
+from treema_mpi.protein.inputs import read_inputs
+
+SEQUENCE = "MKCLAEDGHWYTCNQRSVFC"
+LENGTH = len(SEQUENCE)
+PAIRS = [(3, 18, 0.9), (1, 9, 0.75), (5, 16, 0.6), (2, 20, 0.5), (7, 14, 0.35)]
+MATRIX = np.zeros((LENGTH, LENGTH))
+for i, j, p in PAIRS:
+    MATRIX[i - 1, j - 1] = MATRIX[j - 1, i - 1] = p
+NUMBERS = range(1, LENGTH + 1)
+
+
+def listed(heading, row, pairs=PAIRS):
+    """`row` is a template of n, i, j, their amino acids a and b, p, and a distance d."""
+    return heading + "".join(
+        row.format(n=n, i=i, j=j, a=SEQUENCE[i - 1], b=SEQUENCE[j - 1], p=p, d=9 - 5 * p, q=p / 4)
+        + "\n"
+        for n, (i, j, p) in enumerate(pairs, start=1)
+    )
+
+
+def square(heading, labels, separator=",", matrix=MATRIX):
+    rows = ([*label, *row] for label, row in zip(labels, matrix.tolist(), strict=True))
+    return "".join(separator.join(map(str, row)) + "\n" for row in [heading, *rows])
+
+
+def binned(count, near, far):
+    """Each pair has its probability in the bin `near`, and the rest in `far`."""
+    chances = np.zeros((LENGTH, LENGTH, count))
+    chances[..., near], chances[..., far] = MATRIX, 1 - MATRIX
+    return chances
+
+
+def bin_rows(chances, before="", separator=" "):
+    rows = (
+        [i, j, *[p] * bool(before), *chances[i - 1, j - 1].round(4).tolist()] for i, j, p in PAIRS
+    )
+    return before + "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, first=1):
+        path, told = tmp_path / "input", []
+        if callable(content):
+            with path.open("wb") as file:
+                content(file)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return *read_restraints(path, SEQUENCE, first, told.append), told[0]
+
+    return read
+
+
+SAME = {
+    "R write.csv": listed('"","i","j","p"\n', '"{n}",{i},{j},{p}'),
+    "R write.csv2": listed('"";"i";"j";"p"\n', '"{n}";{i};{j};{p}').replace(".", ","),
+    "R write.table": listed('"V1" "V2" "V3"\n', '"{n}" {i} {j} {p}'),
+    "R melt": listed('"","Var1","Var2","value"\n', '"{n}{j}",{i},{j},{p}'),
+    "pandas, sorted": listed(",first,second,likelihood\n", "{j}{n},{i},{j},{p}"),
+    "pandas, no heading": listed("", "{n},{i},{j},{p}"),
+    "pandas, numbered columns": listed(",0,1,2\n", "{n},{i},{j},{p}"),
+    "pandas, saved twice": listed(",Unnamed: 0,i,j,p\n", "{n},{n},{i},{j},{p}"),
+    "savetxt": listed("# p i j\n", "{p:.18e} {i:.18e} {j:.18e}"),
+    "any order": listed("Probability\tRank\tResidue 2\tResidue 1\n", "{p}\t{n}\t{j}\t{i}"),
+    "with distances": listed("i,j,distance,prob\n", "{i},{j},{d},{p}"),
+    "distances after": listed("", "{i} {j} {p} {d}"),
+    "percent": listed("i,j,probability (%)\n", "{i},{j},{p:.0%}").replace("%\n", "\n"),
+    "chains": listed("chain1,res1,chain2,res2,p\n", "A,{i},A,{j},{p}"),
+    "EVcouplings": listed("i,A_i,j,A_j,fn,cn,probability\n", "{i},{a},{j},{b},0,{q},{p}"),
+    "GREMLIN": listed("i j i_id j_id r_sco s_sco prob\n", "{i} {j} {i}_{a} {j}_{b} {q} 3 {p}"),
+    "RR with headings": listed("i j d1 d2 p\n", "{i} {j} 0 8 {p}") + "1 12 8 20 0.9\n",
+    "a remark": listed("# ranked by distance\n", "{i} {j} {p}"),
+    "a title": listed("Run 3 of 5\n\n", "{i} {j} {p}"),
+    "gzip": gzip.compress(listed("PFRMAT RR\nMODEL 1\n", "{i} {j} 0 8 {p}").encode()),
+    "pandas matrix": square(["", *range(LENGTH)], ([k] for k in range(LENGTH))),
+    "pandas matrix, no index": square(range(LENGTH), [[]] * LENGTH),
+    "pandas matrix, no heading": square([], ([k] for k in range(LENGTH))),
+    "R matrix": square([f'"V{k}"' for k in NUMBERS], ([f'"{k}"'] for k in NUMBERS), " "),
+    "lettered matrix": square(["", *SEQUENCE], SEQUENCE, "\t"),
+    "half a matrix": square([], [[]] * LENGTH, ",", np.where(np.tri(LENGTH), np.nan, MATRIX)),
+    "AlphaFold 3": json.dumps({"pae": MATRIX.T.tolist(), "contact_probs": MATRIX.tolist()}),
+    "JSON records": json.dumps([{"p": p, "i": i, "j": j} for i, j, p in PAIRS]),
+    "JSON columns": json.dumps(
+        {k: dict(enumerate(c)) for k, *c in zip("ijp", *PAIRS, strict=True)}
+    ),
+    "npy batch": lambda file: np.save(file, MATRIX[None]),
+    "npy rows": lambda file: np.save(file, PAIRS),
+    "npz": lambda file: np.savez(file, MATRIX),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_every_layout_gives_the_same_probabilities(read, name):
+    contacts, distances, _ = read(SAME[name])
+    np.testing.assert_allclose(np.nan_to_num(contacts), np.triu(MATRIX))
+    assert distances is None
+
+
+RANGES = "i,j,<4,4-8,8-12,>12\n"
+ALPHAFOLD = {"logits": np.log(binned(64, 12, 63) + 1e-12), "bin_edges": np.arange(63) / 4 + 3}
+DISTOGRAMS = {  # with the edges of the bin that holds a contact
+    "trRosetta": (lambda file: np.savez(file, dist=binned(37, 8, 0), phi=MATRIX), 5.5, 6),
+    "RoseTTAFold": (lambda file: np.savez(file, dist=binned(37, 8, 36)), 6, 6.5),
+    "AlphaFold": (lambda file: np.save(file, binned(64, 12, 63).transpose(2, 0, 1)), 5.75, 6.0625),
+    "the file": (lambda file: np.savez(file, **ALPHAFOLD), 5.75, 6),
+    "MapPred": ("#REMARK MapPred 1.1\n" + bin_rows(binned(34, 8, 9)), 7.5, 8),
+    "CASP": (bin_rows(binned(10, 2, 9), "PFRMAT RR\nRMODE 2\n"), 6, 8),
+    "the file's 4": (RANGES + bin_rows(binned(4, 1, 3), separator=","), 4, 8),
+}
+
+
+@pytest.mark.parametrize("name", DISTOGRAMS)
+def test_a_distogram_gives_distances_and_contacts(read, name):
+    content, *edges = DISTOGRAMS[name]
+    contacts, distances, told = read(content)
+    np.testing.assert_allclose(np.nan_to_num(contacts), np.triu(MATRIX), atol=1e-6)
+    likeliest = distances.chances[2, 17].argmax()
+    assert distances.edges[likeliest : likeliest + 2].tolist() == edges and f"in {name}" in told
+    assert distances.edges[-1] == np.inf and np.isnan(distances.chances[17, 2]).all()
+    assert distances.chances[2, 17].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        listed("", "{i} {j} {q}"),
+        listed("", "{i} {a} {j} {b} 0 {p}"),
+        listed("i,j,fn,cn\n", "{i},{j},{d},{p}"),
+    ],
+    ids=["small", "plmc", "named"],
+)
+def test_couplings_are_used_by_rank(read, content):
+    contacts, _, told = read(content)
+    chances = [contacts[i - 1, j - 1] for i, j, _ in PAIRS]
+    assert chances == pytest.approx(0.8 / (1 + ((np.arange(5) + 0.5) / (0.6 * LENGTH)) ** 2))
+    assert "used by rank" in told
+
+
+SPANS = 0.38 * np.sqrt(np.abs(np.arange(LENGTH) - np.arange(LENGTH)[:, None]))
+REFUSED = {
+    "column 'distance' look like distances": listed("i,j,distance\n", "{i},{j},{d}"),
+    "column 3 look like distances": listed("", "{i} {j} {d}"),
+    "these look like distances": square([], [[]] * LENGTH, " ", SPANS),
+    "any of three columns": listed("", "{j}{n} {i} {j} {p}"),
+    "any of the columns 'u', 'w'": listed("i,j,u,w\n", "{i},{j},{p},{q}"),
+    "'p-value' is lower for likelier": listed("i,j,p-value\n", "{i},{j},{q}"),
+    "the chains": listed("chain_i,i,chain_j,j,p\n", "A,{i},B,{j},{p}"),
+    "line 2: residue 1 is W here, but M": listed("", "{i} {a} {j} {b} 0 {p}").replace("M", "W"),
+    "line 3: every number must be finite": "i,j,p\n1,9,0.9\n2,9,\n",
+    "expected numbers, not 'CB'": listed("", "AtomPair CB {i} CB {j} BOUNDED 1.5 8 0.5"),
+    "it has 12 bins": bin_rows(binned(12, 2, 9)),
+    "line 1: its bins of distance do not add up": bin_rows(binned(34, 8, 9)).replace("0.9", "0.5"),
+    "do not add up to 1": lambda file: np.save(file, 3 * binned(37, 8, 0)),
+    "array is 19 x 19 x 37": lambda file: np.save(file, binned(37, 8, 0)[1:, 1:]),
+    "not the edges": lambda file: np.savez(file, dist=binned(4, 1, 3), bin_edges=[0.4, 0.8, 1.2]),
+    "holds 'pae', 'plddt', but none": json.dumps({"pae": MATRIX.tolist(), "plddt": [1]}),
+    "line 2: not valid JSON": '{"contact_probs":\n[[0, 1',
+    "this is a pickle": pickle.dumps(MATRIX),
+    "pickled objects": lambda file: np.save(file, {"dist": MATRIX}),
+    "cannot read it as .npy or .npz": b"PK\x03\x04 cut short",
+    "this is not text": b"\x89HDF\r\n\x1a\n\0\0\0\x08",
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_is_ambiguous_or_unsafe_is_refused_by_name(read, message):
+    with pytest.raises(InputError, match=message):
+        read(REFUSED[message])
+
+
+def test_a_packed_file_is_held_to_the_limit(read, monkeypatch):
+    for module in "contacts", "pair_arrays":
+        monkeypatch.setattr(f"treema_mpi.protein.{module}.MAX_DATA_BYTES", 2000)
+    for content in gzip.compress(b"1 9\n" * 999), lambda file: np.savez_compressed(file, MATRIX):
+        with pytest.raises(InputError, match="larger than the limit of 2,000"):
+            read(content)
+
+
+def test_named_columns_in_memory_are_found_by_name():
+    records = np.array([(p, i, j) for i, j, p in PAIRS], [("p", float), ("i", int), ("j", int)])
+    frame = type("Frame", (), {"columns": "pij", "to_numpy": lambda _: np.array(records.tolist())})
+    for given in records, frame():
+        np.testing.assert_array_equal(
+            np.nan_to_num(read_restraints(given, SEQUENCE)[0]), np.triu(MATRIX)
+        )
+
+
+def inputs(contacts=None, disulfides=None, first=1):
+    return read_inputs(SEQUENCE, "C" * LENGTH, contacts, None, disulfides, first)
+
+
+@pytest.mark.parametrize("first", [0, 101])
+def test_the_first_residue_may_have_any_number(first):
+    moved = [(i + first - 1, j + first - 1, p) for i, j, p in PAIRS]
+    read = inputs(moved, [(first + 12, first + 2)], first)
+    assert read.target.fingerprint == inputs(PAIRS, "3-13").target.fingerprint
+    assert read.target.disulfides == ((2, 12),)
+    assert read.target.fingerprint != inputs(PAIRS).target.fingerprint
+    assert f"numbered from {first}" in read.understood["contacts"]
+    with pytest.raises(InputError, match="--first-residue"):
+        inputs(moved)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("3-14", "residue 14 is no cysteine. Counting from 1, the sequence's are: 3, 13, 20"),
+        ("3-13, 13-20", "cysteine 13 is named twice"),
+        ([(3, 3)], "cysteine 3 is named twice"),
+        ("3,13", "must be pairs such as"),
+        ((3, 13), "must be pairs such as"),
+        ([(3.5, 13)], "must be pairs such as"),
+    ],
+)
+def test_disulfides_are_checked(given, message):
+    with pytest.raises(InputError, match=message):
+        inputs(disulfides=given)

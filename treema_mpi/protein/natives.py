@@ -1,0 +1,81 @@
+"""Placing the residues of a solved structure along the sequence that is folded."""
+
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem import Floats, Ints
+from .residues import CA, CB
+from .sources import Tell, tell_nobody
+from .structures import Chain, read_chains
+
+LEAST_IDENTITY = 0.9  # over the shorter of the two sequences
+LEAST_COVERED = 0.5  # of the sequence that is folded
+BONDED = 4.1  # angstroms between CA atoms, at most
+# A match gains 1 and a mismatch costs 1. These are the costs of a step that is not the expected
+# one: where the chain or its numbering has a break, and where neither has.
+AT_A_BREAK, ELSEWHERE = 0.5, 3.0
+
+
+def read_native(path: Path, sequence: str, tell: Tell = tell_nobody) -> Floats:
+    """CA and CB of the chain that matches best, shape (residues, 2, 3); NaN where it has none."""
+    matches = []
+    for chain in read_chains(path):
+        own, places = _aligned(chain, sequence)
+        same = sum(chain.sequence[k] == sequence[p] for k, p in zip(own, places, strict=True))
+        matches.append((same, chain, own, places))
+    same, chain, own, places = max(matches, key=lambda match: match[0])
+    shorter = min(len(sequence), len(chain.sequence))
+    if same < max(LEAST_IDENTITY * shorter, LEAST_COVERED * len(sequence), 4):
+        raise InputError(
+            f"{path} is not this protein: its nearest chain, {chain.name}, has "
+            f"{len(chain.sequence)} residues, and {same} of them match the {len(sequence)} to fold"
+        )
+    atoms = np.full((len(sequence), 2, 3), np.nan)
+    atoms[places] = chain.atoms[own][:, [CA, CB]]
+    words = f"chain {chain.name!r}, with {len(places)} of the {len(sequence)} residues"
+    if lacking := _ranges(sorted(set(range(len(sequence))) - set(places))):
+        words += f"; it lacks {lacking}"
+    tell(words + f"; other amino acids at {len(places) - same}" * (same < len(places)))
+    return atoms
+
+
+def _aligned(chain: Chain, sequence: str) -> tuple[list[int], list[int]]:
+    """The chain's residues that have a place, and those places. Overhanging ends are free."""
+    steps, costs = _expected_steps(chain)
+    totals = np.where(np.array(list(chain.sequence))[:, None] == list(sequence), 1.0, -1.0)
+    earlier = np.full(len(sequence), -np.inf)  # by place, the best total of the residues before
+    for k in range(1, len(totals)):
+        ways = np.maximum.accumulate(np.maximum(totals[k - 1] - costs[k], earlier - ELSEWHERE))[:-1]
+        reach = max(len(sequence) - steps[k], 0)
+        ways[steps[k] - 1 :] = np.maximum(ways[steps[k] - 1 :], totals[k - 1, :reach])
+        totals[k, 1:] += ways
+        earlier = np.maximum(earlier, totals[k - 1])
+    ends = totals.copy()
+    ends[:-1, :-1] = -np.inf
+    path = [divmod(int(ends.argmax()), len(sequence))]
+    while min(path[-1]) > 0:
+        k, place = path[-1]
+        before = totals[:k, :place] - ELSEWHERE
+        before[-1] = totals[k - 1, :place] - costs[k] * (place - np.arange(place) != steps[k])
+        path.append(divmod(int(before.argmax()), place))
+    return [k for k, _ in reversed(path)], [place for _, place in reversed(path)]
+
+
+def _expected_steps(chain: Chain) -> tuple[Ints, Floats]:
+    """By residue, how many places it follows the one before; and the cost of another step."""
+    ca = chain.atoms[:, CA]
+    distances = np.linalg.norm(np.diff(ca, axis=0, prepend=ca[:1]), axis=1)
+    jumps = np.diff(chain.numbers, prepend=chain.numbers[0])
+    # Numbers may jump where nothing is missing, and go on where something is.
+    steps = np.where(distances <= BONDED, 1, np.maximum(jumps, np.ceil(distances / BONDED)))
+    broken = (distances > BONDED) | (jumps > 1)
+    return steps.astype(np.int64), np.where(broken, AT_A_BREAK, ELSEWHERE)
+
+
+def _ranges(places: list[int]) -> str:
+    """Such as 1, 33-42, from places that count from 0."""
+    runs = [[p + 1 for _, p in run] for _, run in groupby(enumerate(places), lambda e: e[1] - e[0])]
+    return ", ".join(f"{run[0]}{f'-{run[-1]}' * (len(run) > 1)}" for run in runs)

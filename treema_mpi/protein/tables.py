@@ -1,0 +1,176 @@
+"""The table in a predictor's output, or in what pandas, R or NumPy made of it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, repeat, zip_longest
+from typing import Any
+
+import numpy as np
+
+from ..problem import Floats
+from ..storage.cells import MISSING, Row, number, split
+from .sources import Line, Source
+
+SAMPLED_LINES = 200  # in which the table must begin
+_SEPARATORS = ";\t|, "
+_PROSE = re.compile(r"(?i)^\s*#.*(: | (the|of|by|for|with|and|are|is) )")
+
+
+@dataclass(frozen=True)
+class Column:
+    place: int  # from 1
+    heading: str  # empty without one
+    cells: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return repr(self.heading[:30]) if self.heading else str(self.place)
+
+    @property
+    def key(self) -> str:
+        """The same for P(3-H), p[3_h] and R's P.3.H."""
+        return re.sub(r"[\W_]", "", self.heading.lower())
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN for a cell that is empty or no number."""
+        return np.array([number(cell) for cell in self.cells], float)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Its first cell decides, so that a later one can be named as a fault."""
+        return _kind(self.cells[0]) == "number"
+
+    @property
+    def is_whole(self) -> bool:
+        return bool((self.values == self.values.round()).all())
+
+    @property
+    def counts_rows(self) -> bool:
+        return len(self.cells) > 1 and self.is_whole and bool((np.diff(self.values) == 1).all())
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    lines: list[int]  # of the rows
+    columns: list[Column]
+    above: list[Line]  # headers, titles and comments
+
+    def numbers(self, columns: list[Column], gaps: bool = False) -> Floats:
+        """Shape (rows, columns). With `gaps`, a missing number is NaN."""
+        values = np.column_stack([column.values for column in columns])
+        for row, k in np.argwhere(~np.isfinite(values)):
+            cell = columns[k].cells[row]
+            if _kind(cell) != "number":
+                raise self.fault(row, f"expected numbers, not {cell[:60]!r}")
+            if not gaps or np.isinf(values[row, k]):
+                raise self.fault(row, f"every number must be finite, but one is {cell!r}")
+        return values
+
+    def fault(self, row: Any, problem: str) -> Exception:
+        return self.source.fault(None if row is None else self.lines[row], problem)
+
+
+def table_of(source: Source, headings: Iterable[Any], rows: Iterable[Iterable[Any]]) -> Table:
+    """From values that need no parsing."""
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    names = [name if isinstance(name, str) else "" for name in headings]
+    return _table(source, names, list(enumerate(cells, start=1)), [])
+
+
+def find_table(source: Source, lines: list[Line]) -> Table:
+    """It begins with the first line that is laid out as most are. It may have no rows."""
+    bare = [(line, re.sub(r"(^|\s|\")#(?!N/A).*", "", text)) for line, text in lines]
+    bare = [(line, text) for line, text in bare if text.strip(_SEPARATORS + '"')]
+    sample = [text for _, text in bare[:SAMPLED_LINES]]
+    votes = {mark: _layouts(sample, mark) for mark in _SEPARATORS}
+    separator = max(votes, key=lambda mark: max(votes[mark].values(), default=0))
+    if not votes[separator]:
+        return Table(source, [], [], lines)
+    rows = [(line, _cells(text, separator)) for line, text in bare]
+    ((usual, _),) = votes[separator].most_common(1)
+    start = next(k for k, (_, cells) in enumerate(rows) if _layout(cells) == usual)
+    while start and _may_be_row(rows[start - 1][1], usual):  # so that its fault is named
+        start -= 1
+    if len(rows) > start + 1 and _is_heading(rows[start][1]):
+        start += 1
+    rows = rows[start:]
+    if separator == " ":
+        _check_widths(source, rows)
+    above = [line for line in lines if line[0] < rows[0][0]]
+    width = max(len(cells) for _, cells in rows)
+    return _table(source, _headings(above, width), rows, above)
+
+
+def _table(source: Source, headings: list[str], rows: list[Row], above: list[Line]) -> Table:
+    by_column = zip_longest(*(cells for _, cells in rows), fillvalue="")
+    named = zip(chain(headings, repeat("")), by_column, strict=False)
+    columns = [Column(place, *column) for place, column in enumerate(named, start=1)]
+    return Table(source, [line for line, _ in rows], columns, above)
+
+
+def _cells(text: str, separator: str) -> list[str]:
+    return split(" ".join(text.split()) if separator == " " else text, separator)
+
+
+def _kind(cell: str) -> str:
+    if number(cell) is not None or cell.lower() in MISSING:
+        return "number"
+    return "letter" if len(cell) == 1 else "word"
+
+
+def _layout(cells: list[str]) -> tuple[str, ...]:
+    return tuple(map(_kind, cells))
+
+
+def _layouts(lines: list[str], separator: str) -> Counter[tuple[str, ...]]:
+    """Each with the weight of its numbers and letters: in 0,1 0,8 the commas are decimal marks."""
+    votes: Counter[tuple[str, ...]] = Counter()
+    for cells in (_cells(text, separator) for text in lines):
+        layout = _layout(cells)
+        numbers = layout.count("number") - cells.count("")
+        if len(cells) > 1 and (weight := 3 * numbers + layout.count("letter")):
+            votes[layout] += weight
+    return votes
+
+
+def _may_be_row(cells: list[str], usual: tuple[str, ...]) -> bool:
+    """It has a number where the rows have their first."""
+    first = usual.index("number") if "number" in usual else len(cells)
+    starts_alike = _layout(cells[:first]) == usual[:first] and len(cells) > first
+    return starts_alike and number(cells[first]) is not None
+
+
+def _is_heading(cells: list[str]) -> bool:
+    """Though laid out like a row: pandas numbers its columns, and R may call one x."""
+    filled = np.array([number(cell) for cell in cells if cell], float)
+    if not cells[0]:
+        return bool(np.isnan(filled).all() or (np.diff(filled) == 1).all())
+    return bool((np.diff(filled) == 1).all() and (filled[0] == 0 or len(filled) > 3))
+
+
+def _check_widths(source: Source, rows: list[Row]) -> None:
+    """Between spaces, nothing shows which cell is missing."""
+    first, width = rows[0][0], len(rows[0][1])
+    for line, cells in rows:
+        if len(cells) != width:
+            if number(cells[0]) is None and number(rows[0][1][0]) is not None:
+                raise source.fault(line, f"expected numbers, not {' '.join(cells)[:60]!r}")
+            raise source.fault(line, f"it has {len(cells)} numbers, but line {first} has {width}")
+
+
+def _headings(above: list[Line], width: int) -> list[str]:
+    """Of the last lines, the one with a name for most columns. R gives its row names none."""
+    last = [text for _, text in above[-3:] if not _PROSE.search(text)]
+    texts = [re.sub(r'^\s*("?)#+ *', r"\1", text) for text in reversed(last)]
+    ways = [_cells(text, mark) for text in texts for mark in _SEPARATORS]
+    fitting = [cells for cells in ways if len(cells) in (width, max(width - 1, 2))]
+    best = max(fitting, key=lambda cells: (len(cells), _names(cells)), default=[])
+    return [""] * (width - len(best)) + [cell * (number(cell) is None) for cell in best]
+
+
+def _names(cells: list[str]) -> int:
+    return sum(cell[:1].isalpha() for cell in cells)
