@@ -11,8 +11,7 @@ import numpy as np
 from treema_mpi.cli.bench_flags import span
 from treema_mpi.protein import fold
 from treema_mpi.protein.geometry import dihedrals
-from treema_mpi.protein.metrics import compare
-from treema_mpi.protein.natives import read_native
+from treema_mpi.protein.metrics import compare, read_native
 from treema_mpi.protein.residues import CA, CB, HELIX, C, N
 from treema_mpi.protein.structures import read_chains
 

@@ -16,7 +16,7 @@ from treema_mpi.protein.contacts import read_contacts
 from treema_mpi.protein.domain import Folding
 from treema_mpi.protein.residues import CLASS_OF, STATES, encode
 from treema_mpi.protein.secondary import read_secondary
-from treema_mpi.protein.sequences import read_protein
+from treema_mpi.protein.sources import read_sequence
 from treema_mpi.protein.statistics import shipped_statistics
 from treema_mpi.protein.structures import read_chains
 from treema_mpi.protein.target import Target
@@ -68,7 +68,7 @@ def energy(data: Path, _: Path) -> None:
     """CPU time of a call from Python, on folded models: the best of many short trials."""
     fasta, ss, contacts = inputs(data / TIMED)
     models = fold(fasta, ss=ss, contacts=contacts, max_evals=20_000, seed=101).optima
-    sequence = read_protein(fasta)[1]
+    sequence = read_sequence(fasta)
     target = Target(sequence, *read_secondary(ss, sequence), read_contacts(contacts, sequence))
     for name, published, sloped in ("default", 0, 0), ("with gradient", 0, 1), ("classic", 1, 0):
         folding, trials = Folding(target, shipped_statistics(), bool(published)), []

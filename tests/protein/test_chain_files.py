@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from treema_mpi.errors import InputError
-from treema_mpi.protein.natives import read_native
+from treema_mpi.protein.metrics import read_native
 from treema_mpi.protein.residues import AMINO_ACIDS, NAMES
 from treema_mpi.protein.secondary import read_secondary
-from treema_mpi.protein.sequences import read_protein
+from treema_mpi.protein.sources import read_protein
 
 SEQUENCE, SS = "MKVLAEDGHWYT", "CHHHHCCEEEEC"
 HOMOLOG = "MRVLSEDGHWFT"

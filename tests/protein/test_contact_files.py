@@ -157,6 +157,8 @@ REFUSED = {
     "'p-value' is lower for likelier": listed("i,j,p-value\n", "{i},{j},{q}"),
     "the chains": listed("chain_i,i,chain_j,j,p\n", "A,{i},B,{j},{p}"),
     "line 2: residue 1 is W here, but M": listed("", "{i} {a} {j} {b} 0 {p}").replace("M", "W"),
+    "line 2: every number must be finite": "i,j,cn,p\n1,9,0.9,\n2,9,0.8,\n",
+    "column 'd.nm.' look like distances": listed("i j d (nm)\n", "{i} {j} {p}"),
     "line 3: every number must be finite": "i,j,p\n1,9,0.9\n2,9,\n",
     "expected numbers, not 'CB'": listed("", "AtomPair CB {i} CB {j} BOUNDED 1.5 8 0.5"),
     "it has 12 bins": bin_rows(binned(12, 2, 9)),

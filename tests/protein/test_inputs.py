@@ -8,21 +8,14 @@ from proteins import DATA, FORMATS, needs_data
 
 from treema_mpi.errors import InputError
 from treema_mpi.protein.contacts import read_contacts
-from treema_mpi.protein.metrics import compare
-from treema_mpi.protein.natives import read_native
+from treema_mpi.protein.metrics import compare, read_native
 from treema_mpi.protein.secondary import read_secondary
-from treema_mpi.protein.sequences import read_protein
+from treema_mpi.protein.sources import read_sequence
 from treema_mpi.protein.structures import read_chains
 
 SHORT = "MKVLAEDGHW"
 CRAMBIN = "TTCCPSIVARSNFNVCRLPGTPEAICATYTGCIIIPGATCPGDYAN"
 GB1 = "MTYKLILNGKTLKGETTTEAVDAATAEKVFKQYANDNGVDGEWTYDDATKTFTVTE"
-
-
-def read_sequence(given):
-    return read_protein(given)[1]
-
-
 READERS = {
     "fasta": read_sequence,
     "ss": lambda path: read_secondary(path, SHORT)[0],

@@ -11,10 +11,9 @@ from ..errors import InputError
 from ..problem import Floats
 from ..settings import whole_number
 from .contacts import read_restraints
-from .natives import read_native
+from .metrics import read_native
 from .secondary import read_secondary
-from .sequences import read_protein
-from .sources import Tell
+from .sources import Tell, read_protein
 from .target import Target
 
 MAX_FIRST_RESIDUE = 100_000

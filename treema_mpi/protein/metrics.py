@@ -1,13 +1,51 @@
 """How near a model is to the native structure. Traces are CA atoms, shape (residues, 3)."""
 
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..problem import Floats
+from .placement import aligned
+from .residues import CA, CB
+from .sources import Tell, tell_nobody
+from .structures import read_chains
 
 GDT_CUTOFFS = 1.0, 2.0, 4.0, 8.0
+LEAST_IDENTITY = 0.9  # over the shorter of the two sequences
+LEAST_COVERED = 0.5  # of the sequence that is folded
 ROUNDS = 20
+
+
+def read_native(path: Path, sequence: str, tell: Tell = tell_nobody) -> Floats:
+    """CA and CB of the chain that matches best, shape (residues, 2, 3); NaN where it has none."""
+    matches = []
+    for chain in read_chains(path):
+        own, places = aligned(chain, sequence)
+        same = sum(chain.sequence[k] == sequence[p] for k, p in zip(own, places, strict=True))
+        matches.append((same, chain, own, places))
+    same, chain, own, places = max(matches, key=lambda match: match[0])
+    shorter = min(len(sequence), len(chain.sequence))
+    if same < max(LEAST_IDENTITY * shorter, LEAST_COVERED * len(sequence), 4):
+        raise InputError(
+            f"{path} is not this protein: its nearest chain, {chain.name}, has "
+            f"{len(chain.sequence)} residues, and {same} of them match the {len(sequence)} to fold"
+        )
+    atoms = np.full((len(sequence), 2, 3), np.nan)
+    atoms[places] = chain.atoms[own][:, [CA, CB]]
+    words = f"chain {chain.name!r}, with {len(places)} of the {len(sequence)} residues"
+    if lacking := _ranges(sorted(set(range(len(sequence))) - set(places))):
+        words += f"; it lacks {lacking}"
+    tell(words + f"; other amino acids at {len(places) - same}" * (same < len(places)))
+    return atoms
+
+
+def _ranges(places: list[int]) -> str:
+    """Such as 1, 33-42, from places that count from 0."""
+    runs = [[p + 1 for _, p in run] for _, run in groupby(enumerate(places), lambda e: e[1] - e[0])]
+    return ", ".join(f"{run[0]}{f'-{run[-1]}' * (len(run) > 1)}" for run in runs)
 
 
 def superposed(mobile: Floats, fixed: Floats, chosen: Any, cargo: Floats | None = None) -> Floats:

@@ -1,4 +1,4 @@
-"""Inputs that may be given as text or as a file."""
+"""Inputs that may be given as text or as a file, and the sequence among them."""
 
 import gzip
 import os
@@ -11,6 +11,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..text import MAX_BYTES, decode
+from .alignments import records_in
+from .residues import AMINO_ACIDS, MAX_LENGTH, MIN_LENGTH
 
 MAX_DATA_BYTES = 200_000_000  # of a structure or of NumPy's arrays, unpacked
 
@@ -102,3 +104,39 @@ def letters_of(lines: list[Line]) -> list[Line]:
 
 def spelled(letters: list[Line]) -> str:
     return "".join(letter for _, letter in letters).upper()
+
+
+def read_sequence(given: Any) -> str:
+    return read_protein(given)[1]
+
+
+def read_protein(given: Any, tell: Tell = tell_nobody) -> tuple[str, str]:
+    """Its name, which is empty for bare letters outside a file, and its sequence."""
+    source = open_source(given, "the sequence")
+    first, *others = records_in(source)
+    letters = letters_of(first.body)
+    if others:
+        letters = [letter for letter in letters if letter[1] not in "-."]
+    sequence = _checked(source, letters)
+    name = " ".join(first.name.split())
+    of_many = f", the first of an alignment of {len(others) + 1:,}" * bool(others)
+    tell(f"{len(sequence)} residues{f', named {name[:60]!r}' * bool(name)}{of_many}")
+    return name or Path(source.name.removesuffix(".gz")).stem * source.is_file, sequence
+
+
+def _checked(source: Source, letters: list[Line]) -> str:
+    if letters and letters[-1][1] == "*":
+        letters = letters[:-1]
+    for position, (line, letter) in enumerate(letters, start=1):
+        if letter.upper() not in set(AMINO_ACIDS):
+            raise source.fault(
+                line, f"residue {position} is {letter!r}, not one of the 20 in {AMINO_ACIDS}"
+            )
+    sequence = spelled(letters)
+    if not MIN_LENGTH <= len(sequence) <= MAX_LENGTH:
+        raise source.fault(
+            None, f"it has {len(sequence):,} residues; folding takes {MIN_LENGTH} to {MAX_LENGTH}"
+        )
+    if set(sequence) == set("ACGT") and len(sequence) >= 20:
+        raise source.fault(None, "this is DNA; give the protein's amino acids")
+    return sequence

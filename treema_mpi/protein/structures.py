@@ -98,7 +98,8 @@ def read_chains(path: Path) -> list[Chain]:
 
 def _parse(path: Path) -> Any:
     data = read_bytes(path, MAX_DATA_BYTES)
-    text = decode(data).encode("ascii", "replace").decode()  # both formats allow no more
+    text = decode(data).replace("\xa0", " ")
+    text = text.encode("ascii", "replace").decode()  # both formats allow no more
     try:
         if re.search(r"^\s*_atom_site\.", text, re.MULTILINE | re.IGNORECASE):
             return gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])

@@ -101,12 +101,14 @@ def find_table(source: Source, lines: list[Line]) -> Table:
     if separator == " ":
         _check_widths(source, rows)
     above = [line for line in lines if line[0] < rows[0][0]]
-    width = max(len(cells) for _, cells in rows)
-    return _table(source, _headings(above, width), rows, above)
+    # Columns at the end may be empty in every row.
+    room = len(_cells(f"{dict(bare)[rows[0][0]]}{separator}x", separator)) - 1
+    return _table(source, _headings(above, rows, room), rows, above)
 
 
 def _table(source: Source, headings: list[str], rows: list[Row], above: list[Line]) -> Table:
-    by_column = zip_longest(*(cells for _, cells in rows), fillvalue="")
+    by_column = [*zip_longest(*(cells for _, cells in rows), fillvalue="")]
+    by_column += [("",) * len(rows)] * (len(headings) - len(by_column))
     named = zip(chain(headings, repeat("")), by_column, strict=False)
     columns = [Column(place, *column) for place, column in enumerate(named, start=1)]
     return Table(source, [line for line, _ in rows], columns, above)
@@ -162,14 +164,16 @@ def _check_widths(source: Source, rows: list[Row]) -> None:
             raise source.fault(line, f"it has {len(cells)} numbers, but line {first} has {width}")
 
 
-def _headings(above: list[Line], width: int) -> list[str]:
-    """Of the last lines, the one with a name for most columns. R gives its row names none."""
-    last = [text for _, text in above[-3:] if not _PROSE.search(text)]
-    texts = [re.sub(r'^\s*("?)#+ *', r"\1", text) for text in reversed(last)]
+def _headings(above: list[Line], rows: list[Row], room: int) -> list[str]:
+    """Of the last lines, the one with a name for most columns."""
+    width = max(len(cells) for _, cells in rows)
+    last = [text for _, text in reversed(above[-3:]) if not _PROSE.search(text)]
+    texts = [re.sub(r" +(?=[(\[])", "", re.sub(r'^\s*("?)#+ *', r"\1", text)) for text in last]
     ways = [_cells(text, mark) for text in texts for mark in _SEPARATORS]
-    fitting = [cells for cells in ways if len(cells) in (width, max(width - 1, 2))]
+    fitting = [cells for cells in ways if max(width - 1, 2) <= len(cells) <= max(width, room)]
     best = max(fitting, key=lambda cells: (len(cells), _names(cells)), default=[])
-    return [""] * (width - len(best)) + [cell * (number(cell) is None) for cell in best]
+    has_row_names = len(best) == width - 1 and len({cells[0] for _, cells in rows}) == len(rows)
+    return [""] * has_row_names + [cell * (number(cell) is None) for cell in best]  # as R has them
 
 
 def _names(cells: list[str]) -> int:

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..problem import Floats
 from . import _style as style
 from ._markup import Html, card, table
+from ._protein import BANDS, colours, protein_card, verdict
 from ._run import Run
 from ._style import BLUE, FAINT, INK, MUTED, RED, Look, Panel, counted
 
@@ -30,20 +31,32 @@ def model(run: Run) -> Panel:
     figure, axes = style.new_axes("", "", HEIGHT)
     centre, rotation = best.ca.mean(axis=0), _ribbon.broadside(best.ca)
     ca, states = (best.ca - centre) @ rotation, best.ss.translate(_THREE_STATES)
-    axes.add_collection(_ribbon.ribbon(ca, states))
+    judged = best.residue_errors is not None
+    hues = to_rgba_array(colours(best))[:, :3] if judged else None
+    axes.add_collection(_ribbon.ribbon(ca, states, hues))
+    marks: list[Any] = [
+        Patch(color=colour, label=label) for label, colour in BANDS.items()
+    ] * judged
     if fold.native is not None:
         x, y, _ = ((fold.native[:, 0] - centre) @ rotation).T
-        look: Look = {"color": INK, "linewidth": 0.7, "alpha": 0.55, "label": "native, CA trace"}
-        style.legend_above(figure, axes.plot(x, y, **look))
+        marks += axes.plot(x, y, color=INK, linewidth=0.7, alpha=0.55, label="native")
+    if marks:
+        title = "estimated error" if judged else None
+        style.legend_above(figure, marks, 5, title=title, alignment="left", columnspacing=0.7)
+    if fold.warning:
+        look: Look = {"color": RED, "weight": "bold", "ha": "center", "va": "top"}
+        axes.text(0.5, 0, "Do not trust this fold", transform=axes.transAxes, **look)
     for end, name in (0, "N"), (-1, "C"):
         box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.6}
         axes.annotate(name, ca[end, :2], ha="center", va="center_baseline", fontsize=8, bbox=box)
     axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
-    caption = f"{best.file}: {len(ca)} residues, from blue at the N terminus to red at the C "
-    caption += f"terminus. Its radius of gyration is {best.radius:.1f} Å."
-    return Panel("model", "Best model", caption, figure)
+    colouring = "by their estimated error" if judged else "from blue at the N terminus to red"
+    caption = f"{best.file}: {len(ca)} residues, coloured {colouring}, with a radius of gyration "
+    caption += f"of {best.radius:.1f} Å. {verdict(fold)}"
+    title = f"Best model of {style.printable(fold.name)}" if fold.name else "Best model"
+    return Panel("model", title, caption, figure)
 
 
 def contact_map(run: Run) -> Panel:
@@ -122,6 +135,7 @@ def energy_rmsd(run: Run) -> Panel:
 
 
 def models_table(run: Run) -> Html:
+    """Below the protein's own card."""
     best = run.fold.models[0]
     heads = ["file", "energy", "RMSD from best (Å)", *map(SCORES.get, best.scores), *best.terms]
     rows = [
@@ -130,7 +144,7 @@ def models_table(run: Run) -> Html:
     ]
     shown = [(file, *(f"{number:.2f}" for number in numbers)) for file, *numbers in rows]
     caption = "The distinct folds, with the terms that add up to their energy."
-    return card("Models", table(heads, shown), caption, "card wide")
+    return Html(protein_card(run.fold) + card("Models", table(heads, shown), caption, "card wide"))
 
 
 def _touching(cb: Floats) -> Any:

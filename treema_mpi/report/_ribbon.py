@@ -26,8 +26,11 @@ def path(ca: Floats, states: str) -> Floats:
     return _smooth(guides)
 
 
-def ribbon(ca: Floats, states: str) -> PolyCollection:
-    """Seen from +z, coloured from blue at the N terminus to red. `states` are H, E or C."""
+def ribbon(ca: Floats, states: str, by_residue: Floats | None = None) -> PolyCollection:
+    """Seen from +z, in the RGB colours `by_residue`, or else from blue at the N terminus to red.
+
+    `states` are H, E or C.
+    """
     centres = path(ca, states)
     along = _unit(np.gradient(centres, axis=0))
     across = _smooth(_sides(ca), degree=1)
@@ -43,7 +46,9 @@ def ribbon(ca: Floats, states: str) -> PolyCollection:
     normals = _unit(np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1]))
     depths = faces[:, :, 2].mean(axis=1)
 
-    hues = colormaps["turbo"](np.linspace(0.1, 0.9, len(centres) - 1).repeat(FACETS))[:, :3]
+    if by_residue is None:
+        by_residue = colormaps["turbo"](np.linspace(0.1, 0.9, len(ca)))[:, :3]
+    hues = by_residue[(np.arange(len(centres) - 1) + STEPS // 2) // STEPS].repeat(FACETS, axis=0)
     lit = hues * (0.45 + 0.55 * (normals @ _LIGHT).clip(0))[:, None]
     haze = (0.35 * (depths.max() - depths) / np.ptp(depths))[:, None]  # tells far from near
     order = np.argsort(depths)

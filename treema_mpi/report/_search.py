@@ -15,6 +15,8 @@ from ._style import BLUE, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel, cou
 MAX_LINES = 121  # five layers
 MAX_STEPS = 1000  # of a line
 MAX_MARKED_STAGES = 40
+EARLY = 0.03  # of a fold's evaluations; the gains after them fill the plot
+LEAST_ENERGY_SPAN = 10.0
 _LANE = "#e3e9f6"
 _RESTARTS = {  # a label, a colour, and where in the node's band they are marked
     "restarts": ("population restart", INK, -0.42),
@@ -32,7 +34,8 @@ def convergence(run: Run) -> Panel | None:
     if not len(best):
         return None
     figure, axes = _over_evaluations(run, "best value")
-    _stretch_the_start(axes, counts[:-1])
+    if not run.fold:
+        _stretch_the_start(axes, counts[:-1])
     shown = run.sign * best
     axes.plot(counts, shown, color=BLUE, drawstyle="steps-post", gid="best")
     found = int(np.argmin(best))
@@ -41,9 +44,12 @@ def convergence(run: Run) -> Panel | None:
         line = axes.axhline(target, color=RED, linewidth=1, linestyle="--", label="target")
         style.legend_above(figure, [line])
         shown = np.append(shown, target)
-    style.value_axis(axes, shown, abs(best[-1]) or style.least_nonzero(shown))
     caption = f"The best {'feasible ' * ('maxcv' in result)}value so far. "
     caption += f"The last gain came by evaluation {counts[found]:,.0f}."
+    if run.fold:
+        caption += _leave_out_the_start(axes, counts, best, shown.min())
+    else:
+        style.value_axis(axes, shown, abs(best[-1]) or style.least_nonzero(shown))
     return Panel("convergence", "Convergence", caption, figure)
 
 
@@ -179,6 +185,16 @@ def _over_evaluations(run: Run, y_label: str) -> tuple[Figure, Axes]:
     for start in starts[np.diff(sizes, prepend=0) < 0][-MAX_MARKED_STAGES:]:
         axes.axvline(start, color=MUTED, linewidth=0.8, linestyle=(0, (1, 2.5)), zorder=1)
     return figure, axes
+
+
+def _leave_out_the_start(axes: Axes, counts: Floats, best: Floats, lowest: float) -> str:
+    """A fold's first models overlap, and their energies dwarf the gains that decide it."""
+    early = best[max(np.searchsorted(counts, EARLY * counts[-1], "right") - 1, 0)]
+    span = max(min(1.5 * (early - best[-1]), abs(best[-1])), LEAST_ENERGY_SPAN)
+    if best[0] <= best[-1] + span:
+        return ""
+    axes.set_ylim(lowest - 0.05 * span, best[-1] + span)
+    return f" The first energies, from {style.short_number(best[0])}, lie above the plot."
 
 
 def _stretch_the_start(axes: Axes, steps: Floats) -> None:

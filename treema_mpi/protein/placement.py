@@ -1,48 +1,19 @@
 """Placing the residues of a solved structure along the sequence that is folded."""
 
-from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats, Ints
-from .residues import CA, CB
-from .sources import Tell, tell_nobody
-from .structures import Chain, read_chains
+from .residues import CA
+from .structures import Chain
 
-LEAST_IDENTITY = 0.9  # over the shorter of the two sequences
-LEAST_COVERED = 0.5  # of the sequence that is folded
 BONDED = 4.1  # angstroms between CA atoms, at most
 # A match gains 1 and a mismatch costs 1. These are the costs of a step that is not the expected
 # one: where the chain or its numbering has a break, and where neither has.
 AT_A_BREAK, ELSEWHERE = 0.5, 3.0
 
 
-def read_native(path: Path, sequence: str, tell: Tell = tell_nobody) -> Floats:
-    """CA and CB of the chain that matches best, shape (residues, 2, 3); NaN where it has none."""
-    matches = []
-    for chain in read_chains(path):
-        own, places = _aligned(chain, sequence)
-        same = sum(chain.sequence[k] == sequence[p] for k, p in zip(own, places, strict=True))
-        matches.append((same, chain, own, places))
-    same, chain, own, places = max(matches, key=lambda match: match[0])
-    shorter = min(len(sequence), len(chain.sequence))
-    if same < max(LEAST_IDENTITY * shorter, LEAST_COVERED * len(sequence), 4):
-        raise InputError(
-            f"{path} is not this protein: its nearest chain, {chain.name}, has "
-            f"{len(chain.sequence)} residues, and {same} of them match the {len(sequence)} to fold"
-        )
-    atoms = np.full((len(sequence), 2, 3), np.nan)
-    atoms[places] = chain.atoms[own][:, [CA, CB]]
-    words = f"chain {chain.name!r}, with {len(places)} of the {len(sequence)} residues"
-    if lacking := _ranges(sorted(set(range(len(sequence))) - set(places))):
-        words += f"; it lacks {lacking}"
-    tell(words + f"; other amino acids at {len(places) - same}" * (same < len(places)))
-    return atoms
-
-
-def _aligned(chain: Chain, sequence: str) -> tuple[list[int], list[int]]:
+def aligned(chain: Chain, sequence: str) -> tuple[list[int], list[int]]:
     """The chain's residues that have a place, and those places. Overhanging ends are free."""
     steps, costs = _expected_steps(chain)
     totals = np.where(np.array(list(chain.sequence))[:, None] == list(sequence), 1.0, -1.0)
@@ -73,9 +44,3 @@ def _expected_steps(chain: Chain) -> tuple[Ints, Floats]:
     steps = np.where(distances <= BONDED, 1, np.maximum(jumps, np.ceil(distances / BONDED)))
     broken = (distances > BONDED) | (jumps > 1)
     return steps.astype(np.int64), np.where(broken, AT_A_BREAK, ELSEWHERE)
-
-
-def _ranges(places: list[int]) -> str:
-    """Such as 1, 33-42, from places that count from 0."""
-    runs = [[p + 1 for _, p in run] for _, run in groupby(enumerate(places), lambda e: e[1] - e[0])]
-    return ", ".join(f"{run[0]}{f'-{run[-1]}' * (len(run) > 1)}" for run in runs)

@@ -1,11 +1,12 @@
-"""Reading the sequence: a FASTA record, bare letters, or the first of an alignment."""
+"""The records in a file of sequences: FASTA, bare letters, or an alignment."""
 
 import re
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from .residues import AMINO_ACIDS, MAX_LENGTH, MIN_LENGTH
-from .sources import Line, Source, Tell, letters_of, open_source, spelled, tell_nobody
+from .residues import AMINO_ACIDS
+
+if TYPE_CHECKING:
+    from .sources import Line, Source
 
 ALIKE = 0.4  # the identity from which two lines are taken for homologs
 _ALIGNMENT = re.compile(r"(?i)\.(a[23]m|aln|afa|msa)(\.gz)?$")
@@ -15,28 +16,18 @@ _ANNOTATION = re.compile(r"(ss|sa|aa)_(pred|conf|dssp)\b")  # HH-suite's records
 class Record(NamedTuple):
     line: int
     name: str
-    body: list[Line]
+    body: list["Line"]
 
     @property
     def text(self) -> str:
         return "".join(text.strip() for _, text in self.body)
 
-
-def read_protein(given: Any, tell: Tell = tell_nobody) -> tuple[str, str]:
-    """Its name, which is empty for bare letters outside a file, and its sequence."""
-    source = open_source(given, "the sequence")
-    first, *others = _records(source)
-    letters = letters_of(first.body)
-    if others:
-        letters = [letter for letter in letters if letter[1] not in "-."]
-    sequence = _checked(source, letters)
-    name = " ".join(first.name.split())
-    of_many = f", the first of an alignment of {len(others) + 1:,}" * bool(others)
-    tell(f"{len(sequence)} residues{f', named {name[:60]!r}' * bool(name)}{of_many}")
-    return name or Path(source.name.removesuffix(".gz")).stem * source.is_file, sequence
+    @property
+    def letters(self) -> str:
+        return re.sub(r"[\s\d]", "", self.text).upper()
 
 
-def _records(source: Source) -> list[Record]:
+def records_in(source: "Source") -> list[Record]:
     """One, or those of an alignment."""
     lines = source.lines()
     if re.match(r"#\d+(,\d+)+\s", source.text):
@@ -60,14 +51,14 @@ def _records(source: Source) -> list[Record]:
     return records
 
 
-def _is_alignment(source: Source, records: list[Record]) -> bool:
+def _is_alignment(source: "Source", records: list[Record]) -> bool:
     """By the file's name, or by its gaps. In A3M, small letters are outside the columns."""
     widths = {len(re.sub(r"[a-z.]", "", record.text)) for record in records}
     gapped = len(widths) == 1 and any("-" in record.text for record in records)
     return gapped or bool(_ALIGNMENT.search(source.name))
 
 
-def _interleaved(lines: list[Line]) -> list[Record]:
+def _interleaved(lines: list["Line"]) -> list[Record]:
     """Stockholm and Clustal: blocks with a name and a piece of its sequence on each line."""
     records: dict[str, Record] = {}
     for line, text in lines:
@@ -78,12 +69,12 @@ def _interleaved(lines: list[Line]) -> list[Record]:
     return list(records.values()) or [Record(0, "", [])]
 
 
-def _bare(source: Source, lines: list[Line]) -> list[Record]:
+def _bare(source: "Source", lines: list["Line"]) -> list[Record]:
     """Without headers: one wrapped sequence, a name above one, or one sequence to a line."""
     rows, whole = [Record(line, "", [(line, text)]) for line, text in lines], Record(0, "", lines)
     if len(rows) < 2:
         return [whole]
-    first, second = (spelled(letters_of(row.body)) for row in rows[:2])
+    first, second = rows[0].letters, rows[1].letters
     short = len(first) < len(second)
     no_residues = re.search(r"[^\W\d]\d|\d[^\W\d]", rows[0].text) or set(first) - set(AMINO_ACIDS)
     if re.search(r"[|_:=(]", first) or (short and no_residues):
@@ -94,26 +85,8 @@ def _bare(source: Source, lines: list[Line]) -> list[Record]:
             return rows
         doubtful = alike
     else:
-        doubtful = short or len({len(letters_of(row.body)) for row in rows[:-1]}) > 1
+        doubtful = short or len({len(row.letters) for row in rows[:-1]}) > 1
     if doubtful:
         fix = "put a line >name above the one to fold, and delete the rest"
         raise source.fault(rows[1].line, f"these lines may not be one sequence: {fix}")
     return [whole]
-
-
-def _checked(source: Source, letters: list[Line]) -> str:
-    if letters and letters[-1][1] == "*":
-        letters = letters[:-1]
-    for position, (line, letter) in enumerate(letters, start=1):
-        if letter.upper() not in set(AMINO_ACIDS):
-            raise source.fault(
-                line, f"residue {position} is {letter!r}, not one of the 20 in {AMINO_ACIDS}"
-            )
-    sequence = spelled(letters)
-    if not MIN_LENGTH <= len(sequence) <= MAX_LENGTH:
-        raise source.fault(
-            None, f"it has {len(sequence):,} residues; folding takes {MIN_LENGTH} to {MAX_LENGTH}"
-        )
-    if set(sequence) == set("ACGT") and len(sequence) >= 20:
-        raise source.fault(None, "this is DNA; give the protein's amino acids")
-    return sequence
