@@ -51,8 +51,9 @@ def gap(stretch: Floats, work: Workspace) -> float:
 
 def aim(template: Floats, work: Workspace) -> None:
     """Set the goal to where the torsions in `template` end."""
+    work.goal[:] = 0.0
     gap(template, work)
-    work.goal[:] -= work.misses
+    work.goal[:] = -work.misses
 
 
 @kernel

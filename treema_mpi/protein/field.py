@@ -49,7 +49,9 @@ OMEGA_SLACK = 1.3  # omega also stands in for the bond angles, which are fixed
 RARE_CIS = 4.0  # times its log-odds, or restraints would buy cis peptides that no protein has
 
 WALL, CA_WALL = 2.5, 3.8  # where the clashes start: of any two atoms, and of two CA
-UNSOUND = 1e4  # ranks such a model behind every sound one, whatever its other terms
+# A step that ranks an unsound model behind every sound one. Another base energy goes without it:
+# its annealing takes the temperature from the size of the changes.
+UNSOUND = 1e4
 _APART = 1e12  # a closeness at which nothing overlaps
 
 
@@ -99,9 +101,7 @@ def new_model(
         apart=by_pair(1.0)[:, 0],
         closeness=closeness,
         walls=_walls(),
-        unsound=np.array(
-            [UNSOUND * base]
-        ),  # it would overheat the annealing of another base energy
+        unsound=np.array([UNSOUND * base]),
         packing=by_pair(
             np.where(separation > 2, centroids, _APART), *np.moveaxis(polynomials, 2, 0)
         ),

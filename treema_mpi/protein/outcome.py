@@ -11,11 +11,11 @@ from ..errors import InputError
 from ..problem import Floats
 from ..storage.files import read_sealed
 from .residues import CA, CB
+from .soundness import flaw
 
 FORMAT = 2
 RECORD, TABLE, BEST, OTHERS = "fold.json", "energies.csv", "best.pdb", "fold-[0-9][0-9].pdb"
 ALL_ATOM = "all-atom.pdb"
-LEAST_CA_DISTANCE = 3.5  # in a physical model, between residues that are not neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +45,8 @@ class FoldModel:
 
     @property
     def is_physical(self) -> bool:
-        """No CA atoms overlap, and every turn of alpha helix is right-handed."""
-        ca, (i, j) = self.ca, np.triu_indices(len(self.atoms), 2)
-        steps = np.diff(ca, axis=0)
-        turns = [steps[k : k + 3] for k in range(len(ca)) if self.ss[k : k + 4] == "HHHH"]
-        apart = np.linalg.norm(ca[i] - ca[j], axis=1).min() >= LEAST_CA_DISTANCE
-        return bool(apart and all(np.linalg.det(turn) > 0 for turn in turns))
+        """No atoms overlap, and every turn of alpha helix is right-handed."""
+        return not flaw(self.atoms, self.ss)
 
 
 @dataclass(frozen=True, eq=False)

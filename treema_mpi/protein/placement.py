@@ -1,6 +1,5 @@
 """Placing the residues of a solved structure along the sequence that is folded."""
 
-
 import numpy as np
 
 from ..problem import Floats, Ints
