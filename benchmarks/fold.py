@@ -6,7 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
+import gemmi
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from treema_mpi.cli.bench_flags import span
 from treema_mpi.protein import fold
@@ -37,35 +39,38 @@ def peer_results(data: Path) -> dict[str, float]:
 
 
 def faults(path: Path) -> int:
-    """D-residues, left-handed turns of alpha helix, and pairs of CA atoms under 3.5 angstroms."""
+    """D-residues, left-handed turns of alpha helix, and overlaps, as the file has them."""
     chain = read_chains(path)[0]
     n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
     ca, helix = chain.atoms[:, CA], chain.states() == HELIX
     turns = helix[:-3] & helix[1:-2] & helix[2:-1] & helix[3:]
-    i, j = np.triu_indices(len(ca), 2)
+    residues = gemmi.read_structure(str(path))[0][0]
+    atoms = np.array([[k, *atom.pos.tolist()] for k, part in enumerate(residues) for atom in part])
     return int(
         np.sum(np.sum(np.cross(n, c) * cb, axis=1) < 0)
         + np.sum(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
-        + np.sum(np.linalg.norm(ca[i] - ca[j], axis=1) < 3.5)
+        + np.sum((pdist(ca) < 3.5) & (pdist(np.arange(len(ca))[:, None]) > 1))
+        + np.sum((pdist(atoms[:, 1:]) < 2.2) & (pdist(atoms[:, :1]) > 1))
     )
 
 
-def run(folder: Path, ss: str, contacts: bool, method: str, seed: int, budget: int) -> list[float]:
+def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[float]:
     listed, began = folder / "predicted.rr", time.process_time()
-    with tempfile.TemporaryDirectory() as output:
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(args.keep or scratch, f"{folder.name}-{Path(ss).stem}-{seed}")
         result = fold(
             folder / "sequence.fasta",
             ss=folder / ss,
-            contacts=listed if contacts and listed.exists() else None,
-            method=method,
-            max_evals=budget,
+            contacts=listed if listed.exists() and not args.no_contacts else None,
+            method=args.method,
+            max_evals=args.budget,
             seed=seed,
             output=output,
         )
         seconds = time.process_time() - began
-        paths = Path(output, "best.pdb"), folder / "native.pdb"
+        paths = output / "best.pdb", folder / "native.pdb"
         scores = compare(*(read_native(path, result.sequence)[:, 0] for path in paths))
-        models = list(Path(output).glob("*.pdb"))
+        models = list(output.glob("*.pdb"))
         return [*scores.values(), seconds, len(models), sum(faults(path) > 0 for path in models)]
 
 
@@ -78,6 +83,7 @@ def main() -> None:
     parser.add_argument("--no-contacts", action="store_true")
     parser.add_argument("--budget", type=float, default=1e6)
     parser.add_argument("--seeds", type=span, default="101-104", help="1-100 are for tuning")
+    parser.add_argument("--keep", type=Path, help="a folder for the run folders")
     parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
 
@@ -85,8 +91,7 @@ def main() -> None:
         print(f"{name}, {args.method}: RMSD, GDT_TS, TM-score, CPU seconds")
         means, peers = [], peer_results(args.data) if name == "eleven" else {}
         for folder, ss in proteins(args.data, name):
-            case = folder, ss, not args.no_contacts, args.method
-            rows = np.array([run(*case, seed, int(args.budget)) for seed in args.seeds])
+            rows = np.array([run(folder, ss, seed, args) for seed in args.seeds])
             means.append(rows.mean(axis=0)[:4])
             print(
                 "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),
