@@ -63,6 +63,16 @@ class Chains:
             training.derive([c for c in chains if c.sequence not in left_out]).save(path)
         return path
 
+    def inputs(self, name: str, noise: float | None) -> dict:
+        """For `fold`; without contacts if `noise` is None."""
+        known = {
+            "sequence": self.all[name].sequence,
+            "ss": self.ss(name),
+            "native": self.path(name),
+        }
+        contacts = None if noise is None else self.contacts(name, noise)
+        return known | {"contacts": contacts, "statistics": self.statistics}
+
     def distributions(self, name: str, noise: float) -> np.ndarray:
         """By pair and bin: how often the pairs with such a score lie there, over all chains."""
         return self._calibration(noise)[_scored(self.all[name], noise)]

@@ -63,9 +63,7 @@ def main() -> None:
     chains, rows = Chains(args.data, args.scratch), []
     print("chain, residues, energy above the relaxed native's, RMSD, CPU seconds")
     for name in chains.with_sheets(chains.tuning if args.tuning else chains.testing)[: args.count]:
-        native = chains.all[name]
-        inputs = {"sequence": native.sequence, "ss": chains.ss(name), "native": chains.path(name)}
-        inputs |= {"contacts": chains.contacts(name, args.noise), "statistics": chains.statistics}
+        native, inputs = chains.all[name], chains.inputs(name, args.noise)
         folding = Job(**inputs, energy="builtin", run={"method": "adaptive"}).folding
         reference, began = folding.energy(relaxed_native(folding, native)), time.process_time()
         output = args.keep and args.keep / name

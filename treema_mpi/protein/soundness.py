@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..problem import Floats
-from .geometry import unit
+from .geometry import measure_torsions, unit
 from .residues import CA, CB, C, N, O
 
 LEAST_DISTANCE, LEAST_CA_DISTANCE = 2.2, 3.5  # between residues that are not neighbours
@@ -29,8 +29,9 @@ def flaw(atoms: Floats, ss: str) -> str:
         pairs = numbers[KDTree(places).query_pairs(least, output_type="ndarray")]
         if overlapping := sorted((i, j) for i, j in pairs.tolist() if j - i > 1):
             return "residues {} and {} overlap".format(*np.add(overlapping[0], 1))
-    steps = np.diff(ca, axis=0)
+    # Not the twist of the CA trace, which also turns left at a kink between two helices.
+    phi = measure_torsions(atoms[:, N], ca, atoms[:, C])[:, 0]
     for k in residues:
-        if ss[k : k + 4] == "HHHH" and np.linalg.det(steps[k : k + 3]) <= 0:
+        if ss[k : k + 4] == "HHHH" and phi[k + 1] > 0 and phi[k + 2] > 0:
             return f"the helix at residue {k + 1} is left-handed"
     return ""
