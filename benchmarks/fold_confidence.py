@@ -15,13 +15,14 @@ from treema_mpi.protein.outcome import Fold
 
 # The chains go through both in turn; the lengths have no common factor. None is no contacts.
 NOISES = 0.4, 1.4, 0.7, None, 1.0, 2.5, 1.8
-RUNS = [("adaptive", budget) for budget in (1e5, 3e3, 3e5, 1e5, 2e4, 1e5, 3e5)] + [("classic", 1e5)]
+RUNS = [("adaptive", budget) for budget in (1e5, 3e3, 3e5, 5e4, 2e4, 1e5, 1e5)] + [("classic", 1e5)]
+COUNT = 100
 GOOD, BAD = 3.0, 6.0  # RMSD
 
 
 def folds(chains: Chains, names: list[str], folder: Path) -> Iterator[tuple[dict, Fold]]:
     """Each chain's inputs and models. A run that the folder already holds is not made again."""
-    for number, name in enumerate(names):
+    for number, name in enumerate(names[:COUNT]):
         noise, (method, budget) = NOISES[number % len(NOISES)], RUNS[number % len(RUNS)]
         inputs = chains.inputs(name, noise)
         if not (folder / name).exists():

@@ -35,7 +35,7 @@ from .variation import Variation
 FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
 FROM_CHILD = (BLURRED, 15), (SOFT, 15), (EXACT, 15), (EXACT, 60)
 ANNEALED = (BLURRED, 30), (HOT, 1200), (SOFT, 40), (EXACT, 30), (EXACT, 60)
-TEMPERATURES = 1.8, 0.6  # at the start and the end of annealing
+TEMPERATURES = 1.7, 0.55  # at the start and the end of annealing
 HOPELESS = 0.2  # per residue: a child this far above the cutoff skips its last stage
 ALIKE = 0.02, 0.4  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
 EXTENDED = -75.0, 145.0, 180.0  # the first model, so that even the shortest run has a sound one

@@ -26,7 +26,7 @@ from .statistics import Statistics
 from .target import FAR, Target
 
 WEIGHTS = {
-    "sterics": 15.0,
+    "sterics": 20.0,
     "hydrogen_bonds": 1.5,
     "strand_pairing": 1.2,
     "burial": 1.3,
@@ -34,15 +34,15 @@ WEIGHTS = {
     "torsions": 0.7,
     "compactness": 0.1,
     "secondary_structure": 0.8,
-    "contacts": 2.0,
+    "contacts": 1.8,
     "clashes": 30.0,
 }
 BURIAL_UNGUIDED = 2.4  # its weight rises to this where contacts say little
 PUBLISHED_WEIGHT = 1000.0  # of the paper's two terms
 
 # Adjustments to the statistics.
-RADII = 1.06  # a soft wall has to start before the least distance
-CROWDING = 0.1  # of the burial term: what all amino acids have in common
+RADII = 1.1  # a soft wall has to start before the least distance
+CROWDING = 0.3  # of the burial term: what all amino acids have in common
 WELL = np.array([-12.0, 16.0, 0, 0, 0, 0])  # as a pair polynomial: -1 at 4.5 angstroms, 0 at 10
 COHESION, HYDROPHOBIC = 0.06, 0.3  # the well's depth for any pair, and more for the most buried
 OMEGA_SLACK = 1.3  # omega also stands in for the bond angles, which are fixed
@@ -114,7 +114,7 @@ def new_model(
         bond_gains=_bond_gains(target.ss_chances, separation),
         restraints=by_pair(*restraints.contact_tables(target, separation)),
         distances=(
-            by_pair(*restraints.distance_polynomials(target, separation, statistics.radii[length]))
+            by_pair(*restraints.distance_polynomials(target.distances, separation))
             if target.distances
             else np.zeros((0, DISTANCE_ORDER, 0), np.float32)
         ),
