@@ -35,9 +35,9 @@ def square(heading, labels, separator=",", matrix=MATRIX):
 
 
 def binned(count, near, far):
-    """Each pair has its probability in the bin `near`, and the rest in `far`."""
+    """Each pair has its probability in the bin `near`, and the rest in `far` and near the end."""
     chances = np.zeros((LENGTH, LENGTH, count))
-    chances[..., near], chances[..., far] = MATRIX, 1 - MATRIX
+    chances[..., near], chances[..., far], chances[..., -2] = MATRIX, *[(1 - MATRIX) / 2] * 2
     return chances
 
 
@@ -129,6 +129,14 @@ def test_a_distogram_gives_distances_and_contacts(read, name):
     assert distances.edges[likeliest : likeliest + 2].tolist() == edges and f"in {name}" in told
     assert distances.edges[-1] == np.inf and np.isnan(distances.chances[17, 2]).all()
     assert distances.chances[2, 17].sum() == pytest.approx(1)
+
+
+def test_a_contact_map_in_bins_does_not_push_all_other_pairs_apart(read):
+    chances = binned(37, 8, 0)
+    chances[..., 0], chances[..., -2] = 1 - MATRIX, 0
+    contacts, distances, told = read(lambda file: np.savez(file, dist=chances))
+    np.testing.assert_allclose(np.nan_to_num(contacts), np.triu(MATRIX))
+    assert distances is None and "as contacts alone" in told
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@ import importlib.util
 import json
 import random
 import sys
-from dataclasses import replace
 
 import gemmi
 import numpy as np
@@ -13,11 +12,12 @@ from proteins import DATA, needs_data
 from treema_mpi.cli.main import main
 from treema_mpi.errors import InputError
 from treema_mpi.protein import all_atom, fold, job, load_fold, seeding
+from treema_mpi.protein.confidence import Confidence
 from treema_mpi.protein.geometry import dihedrals
 from treema_mpi.protein.outcome import Fold, FoldModel
-from treema_mpi.protein.pdb_files import backbone_atoms, pdb_text
+from treema_mpi.protein.pdb_files import pdb_text
 from treema_mpi.protein.pdb_records import _sheets
-from treema_mpi.protein.residues import CB, STATES, decode
+from treema_mpi.protein.residues import STATES, decode
 from treema_mpi.protein.structures import read_chains
 
 SEQUENCE, SS = "ACITPGCA", "CCCCCCCC"
@@ -37,7 +37,9 @@ def place(residue, name):
     return np.array(residue[name][0].pos.tolist())
 
 
-def test_the_command_says_what_it_understood_and_how_far_to_trust_it(tmp_path, capsys):
+def test_the_command_says_what_it_understood_and_how_far_to_trust_it(tmp_path, capsys, monkeypatch):
+    doubted = Confidence(np.arange(8) + 0.5, 7.25, "a doubt")
+    monkeypatch.setattr(job, "estimate", lambda *models: doubted)
     (fasta := tmp_path / "p.fasta").write_text(f">Café <b> {'long ' * 30}\n{SEQUENCE}\n", "utf-8")
     flags = f"--ss {SS} --disulfides 1-6 --first-residue 0 --max-evals 3000 --quiet --output"
     assert main(["fold", str(fasta), *flags.split(), str(tmp_path / "run")]) == 0
@@ -45,8 +47,8 @@ def test_the_command_says_what_it_understood_and_how_far_to_trust_it(tmp_path, c
     best, text = saved.models[0], (tmp_path / "run/best.pdb").read_text()
     assert list(saved.inputs) == ["sequence", "ss", "contacts", "disulfides"]
     assert all(f"treema: {name}: {said}\n" in printed.err for name, said in saved.inputs.items())
-    assert f"about {best.estimated_rmsd:.1f} A" in printed.out
-    assert saved.warning and saved.warning in printed.out  # for it has no contacts
+    assert "about 7.2 A" in printed.out and best.estimated_rmsd == 7.25
+    assert "warning      a doubt" in printed.out and "warning: a doubt" in printed.err
     assert saved.name.startswith("Café <b>") and saved.disulfides == ((2, 7),)
 
     assert text.isascii() and {len(line) for line in text.splitlines()} == {80}
@@ -54,17 +56,12 @@ def test_the_command_says_what_it_understood_and_how_far_to_trust_it(tmp_path, c
     structure = gemmi.read_pdb_string(text)
     (bond,), chain = structure.connections, structure[0][0]
     assert (bond.partner1.res_id.seqid.num, bond.partner2.res_id.seqid.num) == (2, 7)
-    for residue, error in zip(chain, best.residue_errors, strict=True):
+    for residue, error in zip(chain, doubted.residue_errors, strict=True):
         assert [atom.b_iso for atom in residue] == pytest.approx([error] * len(residue), abs=0.006)
     arms = [place(chain[-1], name) - place(chain[-1], "C") for name in ("O", "OXT", "CA")]
     lengths = np.linalg.norm(arms, axis=1)
     angles = np.degrees(np.arccos(np.dot(arms, arms[1])[::2] / lengths[::2] / lengths[1]))
     assert lengths[:2] == pytest.approx(1.24, abs=0.02) and angles == pytest.approx(120, abs=4)
-
-    sites = best.atoms.copy()
-    sites[0, CB] = place(chain[-1], "OXT") + 0.1
-    *_, oxygen, _, terminal = backbone_atoms(SEQUENCE, replace(best, atoms=sites))
-    assert min(np.linalg.norm(atom.place - sites[0, CB]) for atom in (oxygen, terminal)) > 1.2
 
 
 def test_a_fold_of_format_1_opens_without_an_estimate(tmp_path):
@@ -81,17 +78,19 @@ def test_the_helices_and_sheets_of_protein_g_read_back():
     ss = decode(chain.states(), STATES)
     model = FoldModel("", 0.0, {}, ss, 0.0, 0.0, {}, chain.torsions(), chain.atoms)
     structure = gemmi.read_pdb_string(pdb_text(Fold(chain.sequence, ss, [], None, []), model))
-    (helix,), (sheet,) = structure.helices, structure.sheets
+    (helix,), sheets = structure.helices, [list(each.strands) for each in structure.sheets]
 
     def letters(part):
         return ss[part.start.res_id.seqid.num - 1 : part.end.res_id.seqid.num]
 
     assert letters(helix) == "H" * helix.length == "H" * ss.count("H")
-    assert "".join(map(letters, sheet.strands)) == "E" * ss.count("E")
-    starts = [strand.start.res_id.seqid.num for strand in sheet.strands]
-    assert np.argsort(starts).tolist() == [1, 0, 3, 2]  # strands 2, 1, 4 and 3
-    assert [strand.sense for strand in sheet.strands] == [0, -1, 1, -1]
-    for strand in list(sheet.strands)[1:]:
+    # Of the strands 2, 1, 4 and 3, DSSP cuts the first two in half, so that the sheet branches.
+    assert [[(strand.start.res_id.seqid.num, strand.sense) for strand in s] for s in sheets] == [
+        [(13, 0), (7, -1), (51, 1), (42, -1)],
+        [(17, 0), (2, -1), (51, 1)],
+    ]
+    for strand in sheets[0][1:] + sheets[1][1:]:
+        assert set(letters(strand)) == {"E"}
         a, b = (structure[0].find_cra(end).atom for end in (strand.hbond_atom1, strand.hbond_atom2))
         assert {a.name, b.name} == {"N", "O"} and a.pos.dist(b.pos) < 3.3
 
@@ -138,14 +137,18 @@ def test_all_atom_adds_sound_side_chains_and_repeats_itself(tmp_path):
 
     chain = gemmi.read_pdb_string(result.all_atom_pdb)[0][0]
     assert [len(residue) for residue in chain] == [5, 6, 8, 7, 7, 4, 6, 6]
-    assert [residue[-1].b_iso for residue in chain] == pytest.approx(result.residue_errors, abs=0.01)
+    assert [residue[-1].b_iso for residue in chain] == pytest.approx(
+        result.residue_errors, abs=0.01
+    )
     n, ca, c = (np.array([place(residue, name) for residue in chain]) for name in ("N", "CA", "C"))
     assert np.linalg.norm(ca - saved.models[0].ca, axis=1).max() < 1
     planar = np.cos(np.radians(saved.models[0].torsions[:-1, 2])).round()
     assert (np.cos(np.radians(dihedrals(ca[:-1], c[:-1], n[1:], ca[1:]))) * planar > 0.9).all()
     assert np.linalg.norm(place(chain[1], "SG") - place(chain[6], "SG")) == pytest.approx(2.05, 0.1)
-    # The monomer library gives all these centres a negative volume in natural amino acids.
+    # In solved structures, all these centres have a volume of about -2.6.
     centres = [(residue, "CA", "N", "CB", "C") for residue in chain if residue.name != "GLY"]
     centres += [(chain[2], "CB", "CA", "CG2", "CG1"), (chain[3], "CB", "CA", "CG2", "OG1")]
     for residue, centre, *others in centres:
-        assert np.linalg.det([place(residue, name) - place(residue, centre) for name in others]) < -2
+        assert (
+            np.linalg.det([place(residue, name) - place(residue, centre) for name in others]) < -2
+        )

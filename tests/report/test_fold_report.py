@@ -1,13 +1,17 @@
+import html
 import os
+import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from proteins import CONTACTS, SEQUENCE, SS
 
 from treema_mpi import report
 from treema_mpi.protein import fold, load_fold, seeding
-from treema_mpi.report import _ribbon
+from treema_mpi.report import _protein, _ribbon
 
 PLOTS = ["model", "contact_map", "ramachandran", "energy_rmsd"]
 
@@ -28,7 +32,7 @@ def folders(tmp_path_factory):
     blind, judged = (tmp_path_factory.mktemp(name) for name in ("blind", "judged"))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(seeding, "MOST_CLUSTERED", 100)
-        fold(SEQUENCE, ss=SS, max_evals=2000, seed=1, output=blind)
+        fold(f">Zinc <i>\n{SEQUENCE}", ss=SS, max_evals=2000, seed=1, output=blind)
         call = {"contacts": CONTACTS, "native": blind / "best.pdb", "max_evals": 4000, "seed": 2}
         fold(SEQUENCE, ss=SS, **call, output=judged)
     return blind, judged
@@ -62,11 +66,33 @@ def test_the_page_needs_no_native_or_contacts_and_outlives_a_damaged_record(fold
     assert all(f'id="{name}"' in page for name in PLOTS)
     assert "best.pdb" in page
     assert "GDT_TS" not in page
+    saved = load_fold(folders[0])
+    assert "Zinc &lt;i&gt;" in page and "<i>" not in page
+    assert "".join(re.findall(r">([A-Z])</span>", page)) == SEQUENCE
+    assert f"{saved.models[0].estimated_rmsd:.1f} Å" in page
+    assert saved.warning and html.escape(saved.warning) in page
     folder = shutil.copytree(folders[0], tmp_path / "run")
     os.truncate(folder / "fold.json", 100)
     page = report.write(folder).read_text(encoding="utf-8")
     assert "fold.json is damaged" in page
     assert 'id="convergence"' in page
+
+
+def test_the_model_shows_its_errors_and_the_first_energies_are_left_out(folders):
+    saved, plots = load_fold(folders[0]), report.figures(folders[0])
+    legend = plots["model"].axes[0].get_legend()
+    assert [to_hex(patch.get_facecolor()) for patch in legend.get_patches()] == [
+        *_protein.BANDS.values()
+    ]
+    assert plots["model"].get_suptitle() == "Best model of Zinc <i>"
+    best = replace(saved.models[0], residue_errors=np.array([1.0, 2, 5, 20]))
+    assert _protein.colours(best) == [*_protein.BANDS.values()]
+
+    (line,), (bottom, top) = (
+        parts(plots["convergence"], "best"),
+        plots["convergence"].axes[0].get_ylim(),
+    )
+    assert bottom < best.energy < top < line.get_ydata()[0]
 
 
 @pytest.mark.parametrize("seed", range(4))

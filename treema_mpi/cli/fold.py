@@ -55,11 +55,11 @@ class _Command:
         if fold:
             lines = [("sequence", fold.sequence), ("ss given", fold.ss)]
             lines += [("ss of model", fold.models[0].ss), *_table(result["models"])]
-            lines += self._files(result)
-            if not fold.models[0].is_physical:
-                lines.append(
-                    ("warning", "the best model has an overlap or a left-handed turn of helix")
-                )
+            estimate = f"about {result['estimated_rmsd']:.1f} A from the true structure, in CA RMSD"
+            lines += [("estimate", estimate), *self._files(result)]
+            lines += [("warning", fold.warning.replace("Å", "A"))] * bool(
+                fold.warning
+            )  # any stdout
         lines += [
             ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
             ("seed", str(result["seed"])),
@@ -78,10 +78,8 @@ class _Command:
             if result.get(text) and args.output:
                 yield label, str(Path(args.output, name))
             elif result.get(text) and not args.json:
-                yield (
-                    label,
-                    _write_here(name, result[text]) + " (--output keeps all)" * (name == BEST),
-                )
+                remark = " (--output keeps all)" * (name == BEST)
+                yield label, _write_here(name, result[text]) + remark
 
 
 def _table(models: list[dict[str, Any]]) -> list[tuple[str, str]]:

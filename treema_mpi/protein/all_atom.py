@@ -47,7 +47,7 @@ def all_atom_text(fold: Fold, seed: int) -> str:
     best = fold.models[0]
     for i, j in fold.disulfides:
         if (apart := np.linalg.norm(best.cb[i - 1] - best.cb[j - 1])) > LONGEST_DISULFIDE:
-            warn(f"the all-atom model lacks the disulfide {i}-{j}: it would span {apart:.1f} A")
+            warn(f"the all-atom model lacks the disulfide {i}-{j}: it would span {apart:.1f} Å")
             fold = replace(fold, disulfides=tuple(p for p in fold.disulfides if p != (i, j)))
     for attempt in np.random.default_rng(seed).integers(1, 2**31, ATTEMPTS).tolist():
         try:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..problem import Floats
-from .distograms import contacts_in
+from .distograms import contacts_in, tells_distances
 from .pair_arrays import NUMPY_MARKS, from_arrays, load_json, load_numpy
 from .pair_lists import Pairs, read_list
 from .sources import (
@@ -62,9 +62,11 @@ def read_restraints(
         )
     count = np.isfinite(scores).sum()
     chances, how = _as_probabilities(scores, found, is_file)
+    if (distances := found.distances) and not tells_distances(distances):
+        distances, how = None, f"{how}, used as contacts alone, for the bins between are empty"
     likely = np.sum(np.triu(chances, FAR) > 0.5)
     tell(f"{count:,} pairs; {found.words}; {how}; {likely} likely at {FAR} or more residues apart")
-    return chances, found.distances
+    return chances, distances
 
 
 def _from_file(source: Source, sequence: str) -> Table | Pairs:

@@ -10,6 +10,7 @@ from .target import Distances
 
 CONTACT = 8.0  # angstroms between beta carbons
 FEWEST_BINS = 4
+LEAST_BETWEEN = 0.02  # of all that is no contact, the share in the bins before the last
 _BY_COUNT = {  # whose bins they are, and the edges between them
     10: ("CASP", np.linspace(4, 20, 9)),
     34: ("MapPred", np.linspace(4, 20, 33)),
@@ -47,7 +48,7 @@ def distogram(source: Source, chances: Floats, edges: Any = None) -> tuple[Dista
     # No atoms are within 2.5 angstroms: a filled first bin is trRosetta's, for all beyond 20.
     if whose == "RoseTTAFold" and np.nansum(chances[..., 0]) >= 0.1 * np.nansum(chances[..., -1]):
         whose, chances = "trRosetta", np.roll(chances, -1, axis=2)
-    words = f"distance distributions in {whose}'s {bins} bins, summed to {CONTACT:g} A for contacts"
+    words = f"distance distributions in {whose}'s {bins} bins, summed to {CONTACT:g} Å for contacts"
     return Distances(np.concatenate([[0], inner, [np.inf]]), chances), words
 
 
@@ -65,3 +66,9 @@ def _inner_edges(source: Source, edges: Floats, bins: int) -> Floats:
 def contacts_in(distances: Distances) -> Floats:
     near = distances.edges[1:] <= CONTACT + 1e-6
     return distances.chances[..., near].sum(axis=2).clip(max=1)
+
+
+def tells_distances(distances: Distances) -> bool:
+    """Not if it is a contact map in bins, whose last one holds all that is no contact."""
+    beyond = np.nansum(distances.chances, axis=(0, 1))[distances.edges[1:] > CONTACT + 1e-6]
+    return bool(beyond[:-1].sum() >= LEAST_BETWEEN * beyond.sum())

@@ -19,6 +19,7 @@ from ..result import Result
 from ..settings import Settings
 from ..storage.files import replace_file
 from .all_atom import RelaxationFailed, all_atom_text, require_openmm
+from .confidence import estimate
 from .domain import Folding
 from .geometry import gyration_radius
 from .inputs import Inputs, as_path, read_inputs
@@ -128,6 +129,8 @@ class Job:
         """The models, which are saved; and what they add to the result."""
         fold = self._saved(result, self.run["output"])
         added = entries(fold)
+        if fold and fold.warning:
+            warn(fold.warning)
         if self.all_atom:
             added["all_atom_pdb"] = self._all_atom(fold, result) if fold else ""
         return fold, added
@@ -158,6 +161,8 @@ class Job:
         kept = [m for m in others if m.is_physical]
         models = [best, *(replace(m, file=f"fold-{n:02}.pdb") for n, m in enumerate(kept, start=2))]
         target, native = self.target, self.inputs.native
+        trust = estimate(target, [m.atoms for m in models], [m.energy for m in models])
+        models[0] = replace(best, estimated_rmsd=trust.rmsd, residue_errors=trust.residue_errors)
         if native is not None:
             present = np.isfinite(native[:, 0]).all(axis=1)
             native = superposed(np.nan_to_num(native[:, 0]), best.ca, present, native)
@@ -165,7 +170,7 @@ class Job:
         contacts[:, :2] += 1
         disulfides = tuple((i + 1, j + 1) for i, j in target.disulfides)
         given = self.inputs.name, disulfides, self.inputs.understood
-        return Fold(target.sequence, target.ss, contacts, native, models, *given)
+        return Fold(target.sequence, target.ss, contacts, native, models, *given, trust.warning)
 
     def _model(self, torsions: Floats, best: FoldModel | None) -> FoldModel:
         folding, native = self.folding, self.inputs.native

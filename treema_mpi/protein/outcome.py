@@ -31,7 +31,7 @@ class FoldModel:
     scores: dict[str, float]  # rmsd, gdt_ts and tm_score, if a native was given
     torsions: Floats  # (residues, 3): phi, psi and omega
     atoms: Floats  # (residues, 6, 3): CA, CB, centroid, N, C and O, superposed on the best model
-    # How far the CA atoms may be from the true structure. Format 1 has no estimate.
+    # How far the CA atoms may be from the true structure. Only for the best, from format 2.
     estimated_rmsd: float | None = None
     residue_errors: Floats | None = None
 

@@ -206,5 +206,5 @@ def _fall_like_distances(values: Floats) -> bool:
 
 
 def _distances_refused(table: Table, column: Column) -> Exception:
-    fix = f"list the pairs within {CONTACT:g} A alone, or head a column of scores i j score"
+    fix = f"list the pairs within {CONTACT:g} Å alone, or head a column of scores i j score"
     return table.fault(None, f"the numbers in column {column} look like distances: {fix}")

@@ -7,13 +7,12 @@ import numpy as np
 
 from .. import __version__
 from ..problem import Floats
-from .geometry import C_O, frames
 from .outcome import Fold, FoldModel
 from .pdb_records import helix_records, residue_name, sheet_records, ssbond_records
 from .residues import CA, CB, C, N, O
+from .soundness import terminal_oxygen
 from .structures import Chain
 
-CLEAR = 2.6  # angstroms from the last residue's oxygens to the atoms of others
 _WRITTEN = {"N": N, "CA": CA, "C": C, "O": O, "CB": CB}
 
 
@@ -23,28 +22,14 @@ class Atom(NamedTuple):
     place: Floats
 
 
-def backbone_atoms(sequence: str, model: FoldModel) -> list[Atom]:
-    sites, last = model.atoms.copy(), len(sequence) - 1
-    sites[last, O], terminal = _carboxylate(sites)
+def _backbone_atoms(sequence: str, model: FoldModel) -> list[Atom]:
     atoms = [
-        Atom(k, name, sites[k, site])
+        Atom(k, name, model.atoms[k, site])
         for k, letter in enumerate(sequence)
         for name, site in _WRITTEN.items()
         if (letter, name) != ("G", "CB")
     ]
-    return [*atoms, Atom(last, "OXT", terminal)]
-
-
-def _carboxylate(sites: Floats) -> Floats:
-    """O and OXT. The energy knows no OXT, so the two turn about CA-C until they have room."""
-    along, across, normal = frames(*sites[-1:, [O, CA, C]].transpose(1, 0, 2))[0]
-    rise = (sites[-1, O] - sites[-1, C]) @ along
-    turns = np.radians(sorted(range(-90, 90, 10), key=abs))[:, None, None]
-    arms = np.sqrt(C_O**2 - rise**2) * (np.cos(turns) * across + np.sin(turns) * normal)
-    ways = sites[-1, C] + rise * along + arms * [[1], [-1]]
-    others = sites[:-2, list(_WRITTEN.values())].reshape(-1, 3)
-    room = np.linalg.norm(ways[:, :, None] - others, axis=3).min(axis=(1, 2))
-    return ways[room.clip(max=CLEAR).argmax()]
+    return [*atoms, Atom(len(sequence) - 1, "OXT", terminal_oxygen(model.atoms))]
 
 
 def energy_remark(model: FoldModel) -> str:
@@ -67,7 +52,7 @@ def pdb_text(fold: Fold, model: FoldModel, all_atoms: list[Atom] | None = None) 
     lines += sheet_records(Chain("A", sequence, model.atoms), model.ss)
     lines += ssbond_records(fold.disulfides)
     lines.append("CRYST1    1.000    1.000    1.000  90.00  90.00  90.00 P 1           1")
-    atoms = all_atoms or backbone_atoms(sequence, model)
+    atoms = all_atoms or _backbone_atoms(sequence, model)
     errors = np.zeros(length) if model.residue_errors is None else model.residue_errors
     for serial, (k, name, (x, y, z)) in enumerate(atoms, start=1):
         numbers = f"{x:8.3f}{y:8.3f}{z:8.3f}  1.00{errors[k]:6.2f}"
@@ -78,7 +63,9 @@ def pdb_text(fold: Fold, model: FoldModel, all_atoms: list[Atom] | None = None) 
 
 def _remarks(fold: Fold, model: FoldModel) -> list[str]:
     remarks = [f"PROTEIN {fold.name}"] * bool(fold.name)
-    if model.estimated_rmsd is not None:
+    if model.estimated_rmsd is None:
+        remarks.append("B-FACTORS ARE UNUSED: ONLY THE BEST MODEL HAS ESTIMATED ERRORS")
+    else:
         remarks += [
             f"ESTIMATED CA RMSD FROM THE TRUE STRUCTURE {model.estimated_rmsd:.1f} ANGSTROMS",
             "B-FACTORS ARE EACH RESIDUE'S ESTIMATED CA ERROR IN ANGSTROMS",

@@ -189,8 +189,8 @@ def _over_evaluations(run: Run, y_label: str) -> tuple[Figure, Axes]:
 
 def _leave_out_the_start(axes: Axes, counts: Floats, best: Floats, lowest: float) -> str:
     """A fold's first models overlap, and their energies dwarf the gains that decide it."""
-    early = best[max(np.searchsorted(counts, EARLY * counts[-1], "right") - 1, 0)]
-    span = max(min(1.5 * (early - best[-1]), abs(best[-1])), LEAST_ENERGY_SPAN)
+    early = best[np.searchsorted(counts, EARLY * counts[-1])]
+    span = max(1.5 * (early - best[-1]), LEAST_ENERGY_SPAN)
     if best[0] <= best[-1] + span:
         return ""
     axes.set_ylim(lowest - 0.05 * span, best[-1] + span)
