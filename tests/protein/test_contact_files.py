@@ -155,6 +155,15 @@ def test_couplings_are_used_by_rank(read, content):
     assert "used by rank" in told
 
 
+def test_a_weak_prediction_in_rr_stays_weak(read):
+    assert read(listed("", "{i} {j} 0 8 {q}"))[0][2, 17] == 0.225
+
+
+def test_a_column_of_truths_tells_the_contacts(read):
+    contacts = read("i,j,contact\n1,9,TRUE\n2,9,FALSE\n")[0]
+    assert (contacts[0, 8], contacts[1, 8]) == (1, 0)
+
+
 SPANS = 0.38 * np.sqrt(np.abs(np.arange(LENGTH) - np.arange(LENGTH)[:, None]))
 REFUSED = {
     "column 'distance' look like distances": listed("i,j,distance\n", "{i},{j},{d}"),
@@ -167,6 +176,8 @@ REFUSED = {
     "line 2: residue 1 is W here, but M": listed("", "{i} {a} {j} {b} 0 {p}").replace("M", "W"),
     "line 2: every number must be finite": "i,j,cn,p\n1,9,0.9,\n2,9,0.8,\n",
     "column 'd.nm.' look like distances": listed("i j d (nm)\n", "{i} {j} {p}"),
+    "line 2: expected numbers, not '90%'": listed("i,j,prob\n", "{i},{j},{p:.0%}"),
+    "not in the order": square([], sorted([f"{a}{k}"] for k, a in enumerate(SEQUENCE))),
     "line 3: every number must be finite": "i,j,p\n1,9,0.9\n2,9,\n",
     "expected numbers, not 'CB'": listed("", "AtomPair CB {i} CB {j} BOUNDED 1.5 8 0.5"),
     "it has 12 bins": bin_rows(binned(12, 2, 9)),

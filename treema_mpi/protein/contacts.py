@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..problem import Floats
-from .distograms import contacts_in, tells_distances
+from .distograms import CONTACT, contacts_in, tells_distances
 from .pair_arrays import NUMPY_MARKS, from_arrays, load_json, load_numpy
 from .pair_lists import Pairs, read_list
+from .residues import MIN_LENGTH
 from .sources import (
     MAX_DATA_BYTES,
     Line,
@@ -23,7 +24,7 @@ from .sources import (
 from .tables import Column, Table, find_table
 from .target import FAR, Distances
 
-WEAK = 0.3  # no predictor gives its best pair a lower probability
+WEAK = 0.3  # a list of top pairs that stays below this holds raw scores
 _HEADER = re.compile(r'(?i)\W*(PFRMAT|TARGET|AUTHOR|REMARK|METHOD|RMODE|MODEL|PARENT)"?(\s|$)')
 _END = re.compile(r"(?i)\W*(END|ENDMDL|MODEL)\b")
 _WIDEST_LIST = 13  # columns: i, j, p and CASP's ten distance bins
@@ -54,6 +55,7 @@ def read_restraints(
     scores[np.tril_indices(length)] = np.nan
     if found.distances and np.isnan(scores).all():
         scores = contacts_in(found.distances)
+        found = found._replace(words=f"{found.words}, summed up to {CONTACT:g} Å for contacts")
     if np.isnan(scores).all():
         raise source.fault(None, f"it holds no contacts ({found.words})")
     if _grow_with_separation(scores):
@@ -118,7 +120,12 @@ def _matrix(table: Table, length: int) -> Pairs | None:
     if (height, len(columns)) != (length, length):
         size = f"{height} x {len(columns)}"
         raise table.fault(0, f"the matrix is {size}, but the sequence has {length} residues")
-    labelled = " with labels" * (len(columns) < len(table.columns))
+    labels = table.columns[: -len(columns)]
+    for label in labels:
+        numbers = [int(digits) for digits in re.findall(r"\d{1,9}", " ".join(label.cells))]
+        if len(numbers) == length and numbers != sorted(numbers):
+            raise table.fault(None, "the matrix's labels are not in the order of the sequence")
+    labelled = " with labels" * bool(labels)
     return Pairs(table.numbers(columns, gaps=True), "score", f"a matrix{labelled}")
 
 
@@ -128,7 +135,7 @@ def _is_label(column: Column, spare: int) -> bool:
 
 def _grow_with_separation(scores: Floats) -> bool:
     """As distances do, in angstroms or nanometres; no predictor thinks less of neighbours."""
-    next_door, far = np.diag(scores, 1), scores[np.triu_indices(len(scores), min(FAR, 4))]
+    next_door, far = np.diag(scores, 1), scores[np.triu_indices(len(scores), MIN_LENGTH - 1)]
     next_door, far = next_door[next_door > 0], far[far > 0]
     if 2 * len(next_door) < len(scores) or not len(far):
         return False
@@ -144,7 +151,8 @@ def _as_probabilities(scores: Floats, read: Pairs, is_file: bool) -> tuple[Float
     far = scores[np.triu_indices(length, FAR)]
     given, full = far[np.isfinite(far)], np.isfinite(far).sum() > len(far) / 2
     too_many = given.sum() > 5 * length or (full and np.median(given) > 0.15 and np.ptp(given))
-    weak = is_file and read.kind == "score" and high < WEAK and len(set(given)) >= length / 4
+    top_list = is_file and read.kind == "score" and not full and len(set(given)) >= length / 4
+    weak = top_list and high < WEAK
     raw = read.kind == "coupling" or too_many or weak or high > 1 or low < 0
     if raw and not read.distances:
         ordered = np.sort(given)

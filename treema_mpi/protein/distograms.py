@@ -48,7 +48,7 @@ def distogram(source: Source, chances: Floats, edges: Any = None) -> tuple[Dista
     # No atoms are within 2.5 angstroms: a filled first bin is trRosetta's, for all beyond 20.
     if whose == "RoseTTAFold" and np.nansum(chances[..., 0]) >= 0.1 * np.nansum(chances[..., -1]):
         whose, chances = "trRosetta", np.roll(chances, -1, axis=2)
-    words = f"distance distributions in {whose}'s {bins} bins, summed to {CONTACT:g} Å for contacts"
+    words = f"distance distributions in {whose}'s {bins} bins"
     return Distances(np.concatenate([[0], inner, [np.inf]]), chances), words
 
 

@@ -77,8 +77,6 @@ def _chosen(source: Source, entries: Mapping[Any, Any]) -> Any:
     """The one array that holds the prediction, or all as the columns of a list."""
     if len(entries) == 1:
         return next(iter(entries.values()))
-    if {"columns", "data"} <= entries.keys():  # pandas' orient="split"
-        return [dict(zip(entries["columns"], row, strict=False)) for row in entries["data"]]
     columns = [[*c.values()] if isinstance(c, Mapping) else c for c in entries.values()]
     if columns and all(map(_is_column, columns)) and len(set(map(len, columns))) == 1:
         return [dict(zip(entries, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..problem import Floats, Ints
-from .residues import CA
+from .residues import CA, MAX_LENGTH
 from .structures import Chain
 
 BONDED = 4.1  # angstroms between CA atoms, at most
@@ -41,5 +41,6 @@ def _expected_steps(chain: Chain) -> tuple[Ints, Floats]:
     jumps = np.diff(chain.numbers, prepend=chain.numbers[0])
     # Numbers may jump where nothing is missing, and go on where something is.
     steps = np.where(distances <= BONDED, 1, np.maximum(jumps, np.ceil(distances / BONDED)))
+    steps = np.fmin(steps, MAX_LENGTH)
     broken = (distances > BONDED) | (jumps > 1)
     return steps.astype(np.int64), np.where(broken, AT_A_BREAK, ELSEWHERE)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..problem import Floats
 from ..storage.cells import number
-from .residues import CLASS_OF, MIN_LENGTH, STATES, decode, encode
+from .residues import MIN_LENGTH, STATES, decode
 from .sources import Line, Source, Tell, letters_of, open_source, spelled, tell_nobody
-from .state_tables import OTHER_COILS, by_class, letter_columns, read_states
+from .state_tables import OTHER_COILS, by_class, classes_of, letter_columns, read_states
 from .structures import one_letter
 from .tables import Table, find_table
 
@@ -23,7 +23,7 @@ Reading = tuple[str, Floats]  # the states, and by residue the chances of helix,
 
 def read_secondary(given: Any, sequence: str, tell: Tell = tell_nobody) -> Reading:
     reading, words = _read(open_source(given, "ss"), sequence)
-    helix, strand, coil = np.bincount(CLASS_OF[encode(reading[0], STATES)], minlength=3)
+    helix, strand, coil = np.bincount(classes_of(reading[0]), minlength=3)
     tell(f"{words}; {helix} in helices, {strand} in strands and {coil} in coil")
     return reading
 
@@ -50,12 +50,7 @@ def _read(source: Source, sequence: str) -> tuple[Reading, str]:
 def _is_by_residue(table: Table) -> bool:
     """As against a string that is wrapped, with spaces and numbers between its letters."""
     numeric = sum(column.is_numeric for column in table.columns)
-    spaced = len(letter_columns(table)) > 4 and numeric < 3
-    return (
-        len(table.lines) >= MIN_LENGTH
-        and not spaced
-        and (numeric > 2 or bool(letter_columns(table)))
-    )
+    return len(table.lines) >= MIN_LENGTH and (numeric > 2 or 0 < len(letter_columns(table)) < 5)
 
 
 def _reading(
@@ -63,13 +58,10 @@ def _reading(
 ) -> tuple[Reading, str]:
     if chances is not None:
         # A predictor's coil hides the turns and bends that the lists tell apart in DSSP's.
-        classes = CLASS_OF[encode(_states(source, letters), STATES)] if letters else None
-        return (
-            decode(chances.argmax(axis=1) if classes is None else classes, STATES),
-            chances,
-        ), words
+        classes = classes_of(_states(source, letters)) if letters else chances.argmax(axis=1)
+        return (decode(classes, STATES), chances), words
     used = set(text := spelled(letters))
-    if "S" in used and "L" in used and used <= set("HSL"):
+    if set("SL") <= used <= set("HSL"):
         letters = [(line, letter.upper().replace("S", "E")) for line, letter in letters]
         words += ", in PyMOL's letters, where S is strand"
     elif "SSSS" in text and used <= set("HSC" + OTHER_COILS):
@@ -92,7 +84,7 @@ def _states(source: Source, letters: list[Line]) -> str:
 def _with_chances(states: str, trust: Any) -> Reading:
     """The rest goes mostly to coil: helix and strand are seldom taken for each other."""
     rest = np.array([[0.0, 0.1, 0.9], [0.1, 0.0, 0.9], [0.5, 0.5, 0.0]])
-    classes, trust = CLASS_OF[encode(states, STATES)], np.reshape(trust, (-1, 1))
+    classes, trust = classes_of(states), np.reshape(trust, (-1, 1))
     return states, trust * np.eye(3)[classes] + (1 - trust) * rest[classes]
 
 
@@ -148,7 +140,7 @@ def _stride(source: Source, lines: list[Line], sequence: str) -> Reading:
         if len(words := text.split()) < 6:
             raise source.fault(line, "this ASG record is cut short")
         rows.append((line, words[2], one_letter(words[1]).replace("?", "X"), words[5]))
-    classes = CLASS_OF[encode(_own_chain(source, rows, sequence), STATES)]
+    classes = classes_of(_own_chain(source, rows, sequence))
     return _with_chances(decode(classes, STATES), ASSIGNED)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Floats
-from .residues import CLASS_OF, STATES, encode
+from .residues import CLASS_OF, STATES, Codes, encode
 from .sources import Line, Source
 from .structures import one_letter
 from .tables import Column, Table
@@ -60,7 +60,7 @@ def by_class(
     for row in np.flatnonzero(~((scores.min(axis=1) >= 0) & (sums > 0) & (sums < np.inf))):
         raise source.fault(lines[row], "expected a number, residue, state and its probabilities")
     order = order or _order(source, scores, letters)
-    chances = np.column_stack([scores[:, _classes(order) == k].sum(axis=1) for k in range(3)])
+    chances = np.column_stack([scores[:, classes_of(order) == k].sum(axis=1) for k in range(3)])
     return chances / chances.sum(axis=1, keepdims=True), order
 
 
@@ -72,9 +72,9 @@ def _order(source: Source, scores: Floats, letters: list[Line]) -> str:
     usual = _USUAL_ORDERS[count]
     if "PSIPRED" in head and count == 3:
         return usual
-    given, likeliest = _classes("".join(letter for _, letter in letters)), scores.argmax(axis=1)
+    given, likeliest = classes_of("".join(letter for _, letter in letters)), scores.argmax(axis=1)
     orders = ["".join(each) for each in permutations(usual)] if count == 3 else [usual]
-    shares = {order: np.mean(_classes(order)[likeliest] == given) for order in orders}
+    shares = {order: np.mean(classes_of(order)[likeliest] == given) for order in orders}
     best = [order for order in orders if shares[order] == max(shares.values())]
     if shares[best[0]] < AGREEING or (len(best) > 1 and best[0] != usual):
         fix = "add a line such as # probabilities are in the order of H E C"
@@ -82,7 +82,7 @@ def _order(source: Source, scores: Floats, letters: list[Line]) -> str:
     return best[0]
 
 
-def _classes(states: str) -> np.ndarray:
+def classes_of(states: str) -> Codes:
     return CLASS_OF[encode(re.sub(f"[^{STATES}]", "C", states.upper()), STATES)]
 
 

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..problem import Floats
 from ..storage.cells import MISSING, Row, number, split
 from .sources import Line, Source
 
 SAMPLED_LINES = 200  # in which the table must begin
 _SEPARATORS = ";\t|, "
+_TRUTHS = {"True": 1, "TRUE": 1, "False": 0, "FALSE": 0}
 _PROSE = re.compile(r"(?i)^\s*#.*(: | (the|of|by|for|with|and|are|is) )")
 
 
@@ -36,7 +38,7 @@ class Column:
     @cached_property
     def values(self) -> Floats:
         """NaN for a cell that is empty or no number."""
-        return np.array([number(cell) for cell in self.cells], float)
+        return np.array([_TRUTHS.get(cell, number(cell)) for cell in self.cells], float)
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -49,7 +51,7 @@ class Column:
 
     @property
     def counts_rows(self) -> bool:
-        return len(self.cells) > 1 and self.is_whole and bool((np.diff(self.values) == 1).all())
+        return len(self.cells) > 1 and self.is_whole and _count_up(self.values)
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Table:
                 raise self.fault(row, f"every number must be finite, but one is {cell!r}")
         return values
 
-    def fault(self, row: Any, problem: str) -> Exception:
+    def fault(self, row: Any, problem: str) -> InputError:
         return self.source.fault(None if row is None else self.lines[row], problem)
 
 
@@ -119,7 +121,7 @@ def _cells(text: str, separator: str) -> list[str]:
 
 
 def _kind(cell: str) -> str:
-    if number(cell) is not None or cell.lower() in MISSING:
+    if number(cell) is not None or cell.lower() in MISSING or cell in _TRUTHS:
         return "number"
     return "letter" if len(cell) == 1 else "word"
 
@@ -150,8 +152,12 @@ def _is_heading(cells: list[str]) -> bool:
     """Though laid out like a row: pandas numbers its columns, and R may call one x."""
     filled = np.array([number(cell) for cell in cells if cell], float)
     if not cells[0]:
-        return bool(np.isnan(filled).all() or (np.diff(filled) == 1).all())
-    return bool((np.diff(filled) == 1).all() and (filled[0] == 0 or len(filled) > 3))
+        return bool(np.isnan(filled).all() or _count_up(filled))
+    return bool(_count_up(filled) and (filled[0] == 0 or len(filled) > 3))
+
+
+def _count_up(values: Floats) -> bool:
+    return bool((values[1:] == values[:-1] + 1).all())
 
 
 def _check_widths(source: Source, rows: list[Row]) -> None:
