@@ -24,7 +24,7 @@ SEQUENCE, SS = "ACITPGCA", "CCCCCCCC"
 CALL = {"ss": SS, "disulfides": "2-7", "max_evals": 3000, "seed": 1}
 needs_openmm = pytest.mark.skipif(
     not (importlib.util.find_spec("openmm") and importlib.util.find_spec("pdbfixer")),
-    reason="OpenMM and PDBFixer are not installed: pip install 'treema-mpi[all-atom]'",
+    reason="OpenMM and PDBFixer are not installed: pip install openmm pdbfixer",
 )
 
 
@@ -105,7 +105,7 @@ def test_a_barrel_closes_and_a_branch_is_another_sheet():
 
 def test_all_atom_without_openmm_fails_before_the_search(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openmm", None)
-    with pytest.raises(InputError, match=r"pip install 'treema-mpi\[all-atom\]'"):
+    with pytest.raises(InputError, match="pip install openmm pdbfixer"):
         fold(SEQUENCE, **CALL, all_atom=True, output=tmp_path / "run")
     assert not (tmp_path / "run").exists()
 

@@ -37,8 +37,8 @@ def require_openmm() -> None:
         import pdbfixer  # noqa: F401
     except ImportError as error:
         raise InputError(
-            f"all_atom (--all-atom) needs OpenMM and PDBFixer ({error}): "
-            "pip install 'treema-mpi[all-atom]'"
+            f"all_atom (--all-atom) needs the `all-atom` extra ({error}): "
+            "pip install openmm pdbfixer"
         ) from None
 
 
