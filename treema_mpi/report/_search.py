@@ -15,7 +15,7 @@ from ._style import BLUE, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel, cou
 MAX_LINES = 121  # five layers
 MAX_STEPS = 1000  # of a line
 MAX_MARKED_STAGES = 40
-EARLY = 0.03  # of a fold's evaluations; the gains after them fill the plot
+EARLY = 0.1  # of a fold's evaluations; the gains after them fill the plot
 LEAST_ENERGY_SPAN = 10.0
 _LANE = "#e3e9f6"
 _RESTARTS = {  # a label, a colour, and where in the node's band they are marked
