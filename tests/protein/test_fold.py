@@ -13,7 +13,7 @@ from proteins import CONTACTS, FORMATS, SEQUENCE, SS, StandInRosetta, needs_data
 import treema_mpi
 from treema_mpi.cli.main import main
 from treema_mpi.errors import InputError
-from treema_mpi.protein import descent, fold, job, load_fold, rosetta, seeding
+from treema_mpi.protein import descent, dynamics, fold, job, load_fold, rosetta, seeding
 from treema_mpi.protein.residues import CLASS_OF, STATES, encode
 from treema_mpi.protein.statistics import DATA, load_statistics
 from treema_mpi.protein.structures import read_chains
@@ -71,16 +71,21 @@ def test_the_budget_is_exact(quick, method, budget):
 
 
 def test_every_gradient_is_paid_for(quick, monkeypatch):
-    gradients, minimize = [], descent.minimize
+    gradients, steps, minimize, anneal = [], [], descent.minimize, dynamics.anneal
 
     def counted(*arguments):
         value, calls = minimize(*arguments)
         gradients.append(calls)
         return value, calls
 
+    def heated(*arguments):
+        anneal(*arguments)
+        steps.append(len(arguments[5]))
+
     monkeypatch.setattr(descent, "minimize", counted)
+    monkeypatch.setattr(dynamics, "anneal", heated)
     quick(max_evals=10_000)
-    assert 9900 < 3 * sum(gradients) < 10_000
+    assert sum(steps) and 9900 < 3 * sum(gradients + steps) < 10_000
 
 
 @every_method

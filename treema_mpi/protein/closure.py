@@ -13,9 +13,8 @@ from .geometry import CA_C, N_CA, RADIANS, at, build, cross, minus, new_sites, s
 from .operators import DEGREES, redraw, wrapped
 from .residues import CA, C, N, Singles
 
-LONGEST = 20  # residues in a stretch
 LEVER = 8.0  # angstroms between the three marks that show where a stretch ends
-STEPS, DAMPING = 6, 0.001  # of the least squares; in (angstroms per degree)^2
+STEPS, DAMPING = 6, 0.001  # of the least squares; the damping grows with the gap
 
 
 class Workspace(NamedTuple):
@@ -29,15 +28,16 @@ class Workspace(NamedTuple):
     kept: Floats  # two residues' torsions
 
 
-def new_workspace() -> Workspace:
-    size = LONGEST + 1
+def new_workspace(longest: int) -> Workspace:
+    """For stretches of up to so many residues."""
+    size = longest + 1
     marks = np.tile(LEVER * np.eye(2, 3), (size, 1, 1))
-    shapes = 9, 9, (2 * LONGEST, 9), (9, 9), 6
+    shapes = 9, 9, (2 * longest, 9), (9, 9), 6
     return Workspace(np.zeros(3 * size), marks, new_sites(size), *map(np.zeros, shapes))
 
 
 @kernel
-def gap(stretch: Floats, work: Workspace) -> float:
+def _gap(stretch: Floats, work: Workspace) -> float:
     """The squared distances of the marks from the goal. They are on the residue that follows."""
     count, squares = len(stretch) // 3, 0.0
     for j in range(len(stretch) + 3):
@@ -52,7 +52,7 @@ def gap(stretch: Floats, work: Workspace) -> float:
 def aim(template: Floats, work: Workspace) -> None:
     """Set the goal to where the torsions in `template` end."""
     work.goal[:] = 0.0
-    gap(template, work)
+    _gap(template, work)
     work.goal[:] = -work.misses
 
 
@@ -60,15 +60,18 @@ def aim(template: Floats, work: Workspace) -> None:
 def approach(
     point: Floats, first: int, last: int, draws: int, stream: Stream, context: int, work: Workspace
 ) -> None:
-    """Redraw one or two residues at a time, and keep what narrows the gap."""
+    """Redraw a stretch; then one or two of its residues at a time, if that narrows the gap.
+
+    With any `draws`, a residue must follow the stretch.
+    """
     moves, stretch, least = unpack(context), point[3 * first : 3 * last + 3], math.inf
     redraw(point, first, last, stream, moves)
     for _ in range(draws):
-        i = first + below(stream, last - first)
+        i = first + below(stream, last + 1 - first)
         for j in range(6):
             work.kept[j] = point[3 * i + j]
-        redraw(point, i + (below(stream, 3) == 0), i + 1 - below(stream, 2), stream, moves)
-        tried = gap(stretch, work)
+        redraw(point, i, min(i + below(stream, 2), last), stream, moves)
+        tried = _gap(stretch, work)
         if tried < least:
             least = tried
         else:
@@ -77,11 +80,11 @@ def approach(
 
 
 @kernel
-def close(stretch: Floats, work: Workspace) -> float:
+def close(stretch: Floats, work: Workspace) -> None:
     """Turn phi and psi as little as closes the gap: damped least squares (Wampler 1986)."""
     count, sites, jacobian, normal = len(stretch) // 3, work.sites, work.jacobian, work.normal
     for _ in range(STEPS):
-        damping = DAMPING * (1.0 + gap(stretch, work))
+        damping = DAMPING * (1.0 + _gap(stretch, work))
         for joint in range(2 * count):
             i, is_psi = joint // 2, joint % 2
             bond = minus(at(sites, i, C if is_psi else N), at(sites, i, CA))
@@ -101,7 +104,6 @@ def close(stretch: Floats, work: Workspace) -> float:
             for k in range(9):
                 turned += jacobian[joint, k] * work.misses[k]
             stretch[j] = wrapped(turned)
-    return gap(stretch, work)
 
 
 @inlined

@@ -95,7 +95,8 @@ class Folding:
             self.rules  # noqa: B018 (compiles them)
         else:
             self._variation.load(points[0], stream)
-            self.descend(points[0], False, 0.0, self.annealing_cost)
+            self._anneal(points[0], 0)
+            self.descend(points[0], True, 0.0, 10)
 
     def draw(self, count: int, stream: Stream) -> Floats:
         points = np.empty((count, len(self.model.gradient)))
@@ -123,18 +124,24 @@ class Folding:
         haste = min(1.0, limit / _cost(plan))
         for number, (stage, steps) in enumerate(plan, start=1):
             hopeless = number == len(plan) and value > cutoff + HOPELESS * len(point) / 3
-            problem = _energy_address(), self.packed, stage, STAGES[stage].mass, torsions
             if stage == HOT:
-                # Seeded by the point, so that a descent depends on nothing but its arguments.
-                stream = new_stream(zlib.crc32(point.tobytes()))
-                scratch = self._workspace[-1], np.zeros(len(point), np.float32), 0 * point
-                dynamics.anneal(*problem, np.linspace(*TEMPERATURES, steps), stream, *scratch)
+                self._anneal(torsions, steps)
                 spent += GRADIENT_COST * steps
             elif (most := int(haste * steps)) and not hopeless:
-                value, calls = descent.minimize(*problem, most, self._workspace)
+                value, calls = descent.minimize(*self._at(stage), torsions, most, self._workspace)
                 spent += GRADIENT_COST * calls
         point[:] = ((torsions + 180) % 360 - 180) / DEGREES
         return spent
+
+    def _anneal(self, torsions: Floats, steps: int) -> None:
+        stream = new_stream(zlib.crc32(torsions.tobytes()))  # a descent has only its arguments
+        scratch = self._workspace[-1], np.zeros(len(torsions), np.float32), np.zeros(len(torsions))
+        dynamics.anneal(
+            *self._at(HOT), torsions, np.linspace(*TEMPERATURES, steps), stream, *scratch
+        )
+
+    def _at(self, stage: int) -> tuple[int, Floats, int, float]:
+        return _energy_address(), self.packed, stage, STAGES[stage].mass
 
 
 def _cost(plan: tuple[tuple[int, int], ...]) -> int:

@@ -1,4 +1,4 @@
-"""Simulated annealing by Langevin dynamics in torsion space (Guentert et al. 1997).
+"""Simulated annealing by Langevin dynamics in torsion space (Güntert et al. 1997).
 
 A move changes one place in the chain, and then takes a whole descent. Heat works on all places at
 once. The mass matrix is the metric of inertia.py, and the velocities are the normalized ones of
@@ -33,7 +33,7 @@ def anneal(
     slopes: Singles,
     velocities: Floats,
 ) -> None:
-    """Move `x` by one step, and one gradient, for each of the temperatures."""
+    """Move `x` by a step, at one gradient, for each temperature. `slopes` is scratch."""
     model = unpack(packed.ctypes.data)
     model.mode[0], model.mode[1] = stage, 1
     for temperature in temperatures:

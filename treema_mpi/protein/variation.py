@@ -11,13 +11,14 @@ SPLICES, OPEN = 0.5, 0.15  # the chance of a splice, and that any stretch is lef
 SHORTEST, LONGEST = 3, 10  # residues
 DRAWS = 10  # per residue of a loop, to bring its end near its place
 UNLIKE = 60.0  # degrees: a residue that turns less will most likely descend to where it was
-TRIES = 4
+TRIES = 4  # for a loop that is unlike the old one
 
 
 class Variation:
     def __init__(self, hinges: Floats, context: int) -> None:
         """`hinges` weighs the residues; `context` is the address of the packed `Moves`."""
-        self._hinges, self._context, self._work = hinges, context, closure.new_workspace()
+        self._hinges, self._context = hinges, context
+        self._work = closure.new_workspace(LONGEST)
 
     def load(self, point: Floats, stream: Stream) -> None:
         """Run each kernel once."""
