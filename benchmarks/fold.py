@@ -66,6 +66,7 @@ def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[floa
             max_evals=args.budget,
             seed=seed,
             output=output,
+            resume=True,
         )
         seconds = time.process_time() - began
         paths = output / "best.pdb", folder / "native.pdb"
@@ -83,7 +84,7 @@ def main() -> None:
     parser.add_argument("--no-contacts", action="store_true")
     parser.add_argument("--budget", type=float, default=1e6)
     parser.add_argument("--seeds", type=span, default="101-104", help="1-100 are for tuning")
-    parser.add_argument("--keep", type=Path, help="a folder for the run folders")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs; finished ones are reused")
     parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
 

@@ -25,8 +25,7 @@ def folds(chains: Chains, names: list[str], folder: Path) -> Iterator[tuple[dict
     for number, name in enumerate(names[:COUNT]):
         noise, (method, budget) = NOISES[number % len(NOISES)], RUNS[number % len(RUNS)]
         inputs = chains.inputs(name, noise)
-        if not (folder / name).exists():
-            fold(**inputs, method=method, max_evals=budget, seed=101, output=folder / name)
+        fold(**inputs, method=method, max_evals=budget, seed=101, output=folder / name, resume=True)
         yield inputs, load_fold(folder / name)
 
 

@@ -54,9 +54,10 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="take the chains meant for that")
     parser.add_argument("--count", type=int, default=16, help="of chains")
     parser.add_argument("--noise", type=float, default=0.7, help="of the simulated predictor")
+    parser.add_argument("--distances", action="store_true", help="and not just their sums to 8 A")
     parser.add_argument("--budget", type=float, default=1e6)
     parser.add_argument("--seed", type=int, default=101)
-    parser.add_argument("--keep", type=Path, help="a folder for the run folders")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs; finished ones are reused")
     parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
 
@@ -64,10 +65,14 @@ def main() -> None:
     print("chain, residues, energy above the relaxed native's, RMSD, CPU seconds")
     for name in chains.with_sheets(chains.tuning if args.tuning else chains.testing)[: args.count]:
         native, inputs = chains.all[name], chains.inputs(name, args.noise)
+        if args.distances:
+            inputs["contacts"] = chains.distributions(name, args.noise)
         folding = Job(**inputs, energy="builtin", run={"method": "adaptive"}).folding
         reference, began = folding.energy(relaxed_native(folding, native)), time.process_time()
         output = args.keep and args.keep / name
-        result = fold(**inputs, max_evals=args.budget, seed=args.seed, output=output)
+        result = fold(
+            **inputs, max_evals=args.budget, seed=args.seed, output=output, resume=bool(output)
+        )
         rows.append([result.fun - reference, result.rmsd, time.process_time() - began])
         print(
             f"  {name:8}{len(native.sequence):4}" + "{:8.1f}{:6.2f}{:5.0f}".format(*rows[-1]),
