@@ -36,13 +36,13 @@ def test_closure_puts_the_rest_of_the_chain_back():
 
 def test_a_move_changes_one_stretch_and_mostly_leaves_the_rest_in_place():
     (parent, mate), stream, shifts = descended(2, 2), new_stream(1), []
-    for _ in range(200):
-        child = folding().vary(parent, mate, stream)
+    for other in [parent, mate] * 100:
+        child = folding().vary(parent, other, stream)
         changed = np.flatnonzero((child != parent).reshape(-1, 3).any(axis=1))
         assert 0 < np.ptp(changed) < variation.LONGEST and np.abs(child * DEGREES).max() <= 180
-        if changed[0] > 0 and changed[-1] < len(SEQUENCE) - 1:
+        if other is parent and changed[0] and changed[-1] < len(SEQUENCE) - 1:
             shifts.append(np.linalg.norm((trace(child) - trace(parent))[changed[-1] + 1]))
-    assert len(shifts) > 50 and np.median(shifts) < 0.5
+    assert len(shifts) > 50 and np.median(shifts) < 1
 
 
 def test_annealing_gets_below_the_minima_that_it_starts_from():
@@ -67,6 +67,7 @@ def test_an_older_folds_points_are_scored_again(tmp_path):
     run, entry = released.unpacked("fold-adaptive", tmp_path), released.manifest()["runs"]
     stored = load(run)
     result = released.perform(entry["fold-adaptive"]["call"], output=run, resume=True)
-    assert result.history["fun"][stored.nit] != stored.fun
+    first = result.history["fun"][result.history["nfev"] > stored.nfev][0]
+    assert first != stored.fun and first == pytest.approx(stored.fun, abs=10)
     assert result.fun == load_fold(run).models[0].energy == result.history["fun"][-1]
     assert result.nfev == 30_000

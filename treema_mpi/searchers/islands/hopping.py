@@ -62,7 +62,7 @@ class Hopping(Islands):
         """A domain's known points come from another version's run, and so from its objective."""
         leaders = context.known.points[: context.budget.cycle.population]
         points = np.vstack([context.best.point, *self.minima.points, leaders])
-        context.best.score = math.inf
+        context.best.score, context.tree.layers = math.inf, context.budget.cycle.layers
         scored = point_set(points, (yield from context.scores(points))).plus()
         self.minima = scored.take(scored.values < math.inf)
 
