@@ -62,6 +62,7 @@ class Hopping(Islands):
         """A domain's known points come from another version's run, and so from its objective."""
         leaders = context.known.points[: context.budget.cycle.population]
         points = np.vstack([context.best.point, *self.minima.points, leaders])
+        points *= 1 - 1e-12  # the very same point would get its stored value
         context.best.score, context.tree.layers = math.inf, context.budget.cycle.layers
         scored = point_set(points, (yield from context.scores(points))).plus()
         self.minima = scored.take(scored.values < math.inf)
