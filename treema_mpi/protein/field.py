@@ -34,7 +34,7 @@ WEIGHTS = {
     "torsions": 0.7,
     "compactness": 0.1,
     "secondary_structure": 0.8,
-    "contacts": 1.8,
+    "contacts": 2.0,
     "clashes": 30.0,
 }
 BURIAL_UNGUIDED = 2.4  # its weight rises to this where contacts say little
@@ -42,7 +42,7 @@ PUBLISHED_WEIGHT = 1000.0  # of the paper's two terms
 
 # Adjustments to the statistics.
 RADII = 1.1  # a soft wall has to start before the least distance
-CROWDING = 0.3  # of the burial term: what all amino acids have in common
+CROWDING = 0.1  # of the burial term: what all amino acids have in common
 WELL = np.array([-12.0, 16.0, 0, 0, 0, 0])  # as a pair polynomial: -1 at 4.5 angstroms, 0 at 10
 COHESION, HYDROPHOBIC = 0.06, 0.3  # the well's depth for any pair, and more for the most buried
 OMEGA_SLACK = 1.3  # omega also stands in for the bond angles, which are fixed

@@ -7,7 +7,7 @@ from .model import DISTANCE_ORDER, DISTANCE_SCALE
 from .target import FAR, Distances, Target
 
 CONTACT_DISTANCE, SURE = 8.1, 0.8  # and how much shorter a certain contact is
-UNLIKELY, PULL_POWER = 0.02, 0.85  # a contact pulls with (probability - UNLIKELY) ^ PULL_POWER
+UNLIKELY, PULL_POWER = 0.02, 0.7  # a contact pulls with (probability - UNLIKELY) ^ PULL_POWER
 PUSH = 2.2
 SHORT = 0.3  # the weight of pairs that are near in the chain, of which the torsions know already
 
