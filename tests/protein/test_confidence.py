@@ -1,0 +1,64 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from proteins import folding, ideal, target
+from scipy.spatial.distance import cdist
+
+from treema_mpi.kernels.streams import new_stream
+from treema_mpi.protein.confidence import estimate
+from treema_mpi.protein.operators import DEGREES
+from treema_mpi.protein.residues import CB, HEAVY_SITES, O
+
+
+def atoms_of(torsions):
+    folding().energy(torsions)
+    return folding().model.sites[:, :, :HEAVY_SITES].transpose(0, 2, 1).astype(float)
+
+
+@cache
+def solved():
+    """A model, and a target whose contacts are just the model's."""
+    points = folding().draw(8, new_stream(1))
+    for point in points:
+        folding().descend(point, True, np.inf, 1000)
+    atoms = atoms_of(min(points * DEGREES, key=folding().energy))
+    contacts = np.triu(0.95 * (cdist(atoms[:, CB], atoms[:, CB]) < 8), 3)
+    return replace(target(), contacts=contacts), atoms
+
+
+def test_a_model_that_meets_its_contacts_is_trusted():
+    given, atoms = solved()
+    errors, rmsd, warning = estimate(given, [atoms], [0.0])
+    assert rmsd < 3 and not warning
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(rmsd)
+    assert errors[-1] > 1.5 * errors[4] > 0  # an end, and the core
+
+
+def test_unmet_contacts_or_none_draw_the_warning():
+    given, atoms = solved()
+    extended = estimate(given, [atoms_of(ideal(-120.0, 130.0))], [0.0])
+    assert extended.rmsd > 6 and "may well be wrong" in extended.warning
+    assert "no contacts" in estimate(target(contacts=None), [atoms], [0.0]).warning
+
+
+def test_residues_that_other_folds_place_elsewhere_get_larger_errors():
+    given, atoms = solved()
+    hairpin, helix = atoms.copy(), atoms.copy()
+    hairpin[6:10] += 8
+    helix[20:24] += 8
+    first, second = (
+        estimate(given, [atoms, *others], [0.0, 1.0, 50.0]).residue_errors
+        for others in ([hairpin, helix], [helix, hairpin])
+    )
+    assert (first > second)[6:10].all() and (first < second)[20:24].all()
+
+
+def test_the_warning_names_an_overlap_and_an_open_disulfide():
+    given, atoms = solved()
+    overlapping = atoms.copy()
+    overlapping[2, O] = atoms[20, O] + 0.5
+    assert "unsound: residues 3 and" in estimate(given, [overlapping], [0.0]).warning
+    linked = replace(given, disulfides=((0, 8),))
+    assert estimate(linked, [atoms], [0.0]).warning == "the disulfide 1-9 is not formed"
