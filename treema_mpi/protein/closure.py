@@ -32,7 +32,7 @@ def new_workspace(longest: int) -> Workspace:
     """For stretches of up to so many residues."""
     size = longest + 1
     marks = np.tile(LEVER * np.eye(2, 3), (size, 1, 1))
-    shapes = 9, 9, (2 * longest, 9), (9, 9), 6
+    shapes = (9,), (9,), (2 * longest, 9), (9, 9), (6,)
     return Workspace(np.zeros(3 * size), marks, new_sites(size), *map(np.zeros, shapes))
 
 

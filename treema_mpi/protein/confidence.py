@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
-from ..problem import Floats
+from ..problem import Floats, Ints
 from .geometry import gyration_radius
 from .residues import CA, CB, CLASS_OF, COIL, HELIX, STATES, Codes, decode
 from .soundness import flaw
@@ -89,7 +89,7 @@ def features(
     return np.array(of_fold), np.column_stack(of_residues)
 
 
-def _fluctuations(contacts: Floats, target: Target, separation: Floats) -> Floats:
+def _fluctuations(contacts: Floats, target: Target, separation: Ints) -> Floats:
     """In a Gaussian network (Bahar et al. 1997) of the contacts that are met, and of the chain."""
     ordered, helix = 1 - target.ss_chances[:, COIL], target.ss_chances[:, HELIX]
     springs = contacts + (separation == 1) + (separation == 2) * np.outer(ordered, ordered) / 2
