@@ -16,13 +16,13 @@ from treema_mpi.protein.outcome import Fold
 # The chains go through both in turn; the lengths have no common factor. None is no contacts.
 NOISES = 0.4, 1.4, 0.7, None, 1.0, 2.5, 1.8
 RUNS = [("adaptive", budget) for budget in (1e5, 3e3, 3e5, 5e4, 2e4, 1e5, 1e5)] + [("classic", 1e5)]
-COUNT = 100
+FITTED, CHECKED = 100, 56  # chains
 GOOD, BAD = 3.0, 6.0  # RMSD
 
 
 def folds(chains: Chains, names: list[str], folder: Path) -> Iterator[tuple[dict, Fold]]:
     """Each chain's inputs and models. A run that the folder already holds is not made again."""
-    for number, name in enumerate(names[:COUNT]):
+    for number, name in enumerate(names):
         noise, (method, budget) = NOISES[number % len(NOISES)], RUNS[number % len(RUNS)]
         inputs = chains.inputs(name, noise)
         fold(**inputs, method=method, max_evals=budget, seed=101, output=folder / name, resume=True)
@@ -55,6 +55,7 @@ def report(title: str, saved: list[Fold]) -> None:
     local = [spearmanr(each.models[0].residue_errors, true_errors(each))[0] for each in saved]
     print(f"{title}: {len(saved)} folds")
     print(f"  residues: mean Spearman {np.mean(local):.2f}")
+    print(f"    of the folds up to {BAD}: {np.mean(np.array(local)[rmsds <= BAD]):.2f}")
     print(f"  RMSD: Spearman {spearmanr(rmsds, estimates)[0]:.2f}", end=", ")
     print(f"median miss by a factor of {np.exp(np.median(abs(np.log(estimates / rmsds)))):.2f}")
     for label, chosen in (f"over {BAD}", rmsds > BAD), (f"under {GOOD}", rmsds < GOOD):
@@ -71,8 +72,9 @@ def main() -> None:
 
     chains, folder = Chains(args.data, args.scratch), args.scratch / "confidence"
     if args.calibrate:
-        return calibrate(folds(chains, chains.tuning, folder))
-    report("other chains", [saved for _, saved in folds(chains, chains.testing, folder)])
+        return calibrate(folds(chains, chains.tuning[:FITTED], folder))
+    others = folds(chains, chains.testing[:CHECKED], folder)
+    report("other chains", [saved for _, saved in others])
     for kept in args.kept:
         report(kept.name, [load_fold(run) for run in kept.iterdir()])
 

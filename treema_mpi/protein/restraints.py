@@ -6,10 +6,10 @@ from ..problem import Floats, Ints
 from .model import DISTANCE_ORDER, DISTANCE_SCALE
 from .target import FAR, Distances, Target
 
-CONTACT_DISTANCE, SURE = 8.1, 0.8  # and how much shorter a certain contact is
+CONTACT_DISTANCE, SURE = 8.4, 1.6  # and how much shorter a certain contact is
 UNLIKELY, PULL_POWER = 0.02, 0.7  # a contact pulls with (probability - UNLIKELY) ^ PULL_POWER
 PUSH = 2.2
-SHORT = 0.3  # the weight of pairs that are near in the chain, of which the torsions know already
+SHORT = 0.7  # the weight of pairs that are near in the chain, of which the torsions know already
 
 DISTRIBUTIONS, PEAK = 0.7, 4.0  # the weight of one that lies wholly within so many angstroms
 DOUBT = 0.05  # the share of the reference in each, which bounds what a wrong one costs
