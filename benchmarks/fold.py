@@ -38,20 +38,20 @@ def peer_results(data: Path) -> dict[str, float]:
     return {row["id"]: float(row["brkga_selected_rmsd_mean"]) for row in rows}
 
 
-def faults(path: Path) -> int:
-    """D-residues, left-handed turns of alpha helix, and overlaps, as the file has them."""
+def faults(path: Path) -> tuple[bool, bool]:
+    """Whether a file has D-residues or overlaps; and whether a helix's CA trace twists left."""
     chain = read_chains(path)[0]
     n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
     ca, helix = chain.atoms[:, CA], chain.states() == HELIX
     turns = helix[:-3] & helix[1:-2] & helix[2:-1] & helix[3:]
     residues = gemmi.read_structure(str(path))[0][0]
     atoms = np.array([[k, *atom.pos.tolist()] for k, part in enumerate(residues) for atom in part])
-    return int(
-        np.sum(np.sum(np.cross(n, c) * cb, axis=1) < 0)
-        + np.sum(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
-        + np.sum((pdist(ca) < 3.5) & (pdist(np.arange(len(ca))[:, None]) > 1))
-        + np.sum((pdist(atoms[:, 1:]) < 2.2) & (pdist(atoms[:, :1]) > 1))
+    unsound = (
+        np.any(np.sum(np.cross(n, c) * cb, axis=1) < 0)
+        or np.any((pdist(ca) < 3.5) & (pdist(np.arange(len(ca))[:, None]) > 1))
+        or np.any((pdist(atoms[:, 1:]) < 2.2) & (pdist(atoms[:, :1]) > 1))
     )
+    return unsound, np.any(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
 
 
 def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[float]:
@@ -72,7 +72,7 @@ def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[floa
         paths = output / "best.pdb", folder / "native.pdb"
         scores = compare(*(read_native(path, result.sequence)[:, 0] for path in paths))
         models = list(output.glob("*.pdb"))
-        return [*scores.values(), seconds, len(models), sum(faults(path) > 0 for path in models)]
+        return [*scores.values(), seconds, len(models), *np.sum([*map(faults, models)], axis=0)]
 
 
 def main() -> None:
@@ -96,7 +96,7 @@ def main() -> None:
             means.append(rows.mean(axis=0)[:4])
             print(
                 "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),
-                " runs {}; {:.0f} models, {:.0f} not physical".format(
+                " runs {}; {:.0f} models, {:.0f} unsound, {:.0f} twisted".format(
                     " ".join(f"{value:.2f}" for value in rows[:, 0]), *rows[:, 4:].sum(axis=0)
                 ),
                 f"(published GA {peers[folder.name]})" if peers else "",

@@ -36,6 +36,7 @@ FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
 FROM_CHILD = (BLURRED, 15), (SOFT, 15), (EXACT, 15), (EXACT, 60)
 ANNEALED = (BLURRED, 30), (HOT, 1200), (SOFT, 40), (EXACT, 30), (EXACT, 60)
 TEMPERATURES = 1.7, 0.55  # at the start and the end of annealing
+UNCLOSED = 0.15, 0.8  # of the moves; more without a gradient, where they alone change the fold
 HOPELESS = 0.2  # per residue: a child this far above the cutoff skips its last stage
 ALIKE = 0.02, 0.4  # RMSD as a share of the radius of gyration, at a strictness of 0 and of 1
 EXTENDED = -75.0, 145.0, 180.0  # the first model, so that even the shortest run has a sound one
@@ -59,7 +60,7 @@ class Folding:
         self._packed_moves, self.moves = pack(moves)
         self._context = self._packed_moves.ctypes.data
         self._radius_limit = statistics.radius_limits[fold_class(target.classes), length]
-        self._variation = Variation(self.moves.hinges, self._context)
+        self._variation = Variation(self.moves.hinges, self._context, UNCLOSED[bool(outer)])
         self._workspace = descent.new_workspace(np.tile(STIFFNESS, length))
 
     def problem(self, name: str) -> Problem:

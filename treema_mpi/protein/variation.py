@@ -7,7 +7,7 @@ from ..problem import Floats
 from . import closure
 from .operators import DEGREES
 
-SPLICES, OPEN = 0.5, 0.15  # the chance of a splice, and that any stretch is left without closure
+SPLICES = 0.5  # their share of the moves
 SHORTEST, LONGEST = 3, 10  # residues
 DRAWS = 10  # per residue of a loop, to bring its end near its place
 UNLIKE = 60.0  # degrees: a residue that turns less will most likely descend to where it was
@@ -15,9 +15,12 @@ TRIES = 4  # for a loop that is unlike the old one
 
 
 class Variation:
-    def __init__(self, hinges: Floats, context: int) -> None:
-        """`hinges` weighs the residues; `context` is the address of the packed `Moves`."""
-        self._hinges, self._context = hinges, context
+    def __init__(self, hinges: Floats, context: int, unclosed: float) -> None:
+        """`hinges` weighs the residues, and `context` is the address of the packed `Moves`.
+
+        A stretch is left without closure at the chance `unclosed`.
+        """
+        self._hinges, self._context, self._unclosed = hinges, context, unclosed
         self._work = closure.new_workspace(LONGEST)
 
     def load(self, point: Floats, stream: Stream) -> None:
@@ -46,7 +49,7 @@ class Variation:
         self, parent: Floats, stretch: range, mate: Floats | None, stream: Stream
     ) -> Floats:
         child, part = parent.copy(), slice(3 * stretch.start, 3 * stretch.stop)
-        is_closed = part.start > 0 and part.stop < len(parent) and uniform(stream) > OPEN
+        is_closed = part.start > 0 and part.stop < len(parent) and uniform(stream) > self._unclosed
         closure.aim(parent[part], self._work)
         if mate is None:
             draws = DRAWS * len(stretch) * is_closed

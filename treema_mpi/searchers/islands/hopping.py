@@ -88,18 +88,13 @@ class Hopping(Islands):
 
         size, everyone = niches.largest_size(context), merge(tree.populations())
         everyone, places = fittest(everyone, len(everyone.values)), size * len(tree.nodes)
-        marks, progress = (
-            (spec.tuning(HoppingTuning).starts_share, ANNEALING_END, 1),
-            _progress(context),
-        )
-        count = max(int(places * np.interp(progress, marks, SURVIVING)), FEWEST)
-        chosen = spec.domain.distinct(
-            everyone.points, count, float(np.interp(progress, marks, STRICTNESS))
-        )
+        marks = spec.tuning(HoppingTuning).starts_share, ANNEALING_END, 1.0
+        share = np.interp(_progress(context), marks, SURVIVING)
+        strictness = np.interp(_progress(context), marks, STRICTNESS)
+        chosen = spec.domain.distinct(everyone.points, max(int(places * share), FEWEST), strictness)
         rows = context.generator().permutation(np.resize(chosen, places)).reshape(-1, size)
-        tree.populate(
-            [take(everyone, row) for row in rows], context.seed, context.budget.cycle.number
-        )
+        members = [take(everyone, row) for row in rows]
+        tree.populate(members, context.seed, context.budget.cycle.number)
         yield from ()
 
 
