@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 import released
-from proteins import SEQUENCE, folding, ideal
+from proteins import CONTACTS, SEQUENCE, SS, folding, ideal
 
 from treema_mpi import load
 from treema_mpi.kernels.streams import new_stream
-from treema_mpi.protein import closure, load_fold, variation
+from treema_mpi.protein import closure, fold, load_fold, variation
 from treema_mpi.protein.operators import DEGREES
 from treema_mpi.protein.residues import CA
+from treema_mpi.searchers.islands import hopping
 
 
 def trace(point):
@@ -71,3 +72,11 @@ def test_an_older_folds_points_are_scored_again(tmp_path):
     assert first != stored.fun and first == pytest.approx(stored.fun, abs=10)
     assert result.fun == load_fold(run).models[0].energy == result.history["fun"][-1]
     assert result.nfev == 30_000
+
+
+def test_a_fold_stopped_while_annealing_resumes_to_the_same_result(tmp_path):
+    call = {"ss": SS, "contacts": CONTACTS, "max_evals": 25_000, "seed": 1}
+    stopped = fold(SEQUENCE, **call, output=tmp_path, callback=lambda now: now.nfev > 10_000)
+    assert stopped.nfev < hopping.ANNEALING_END * 25_000
+    resumed = fold(SEQUENCE, **call, output=tmp_path, resume=True)
+    assert np.array_equal(resumed.optima, fold(SEQUENCE, **call).optima)
