@@ -6,7 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
+import gemmi
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from treema_mpi.cli.bench_flags import span
 from treema_mpi.protein import fold
@@ -36,37 +38,41 @@ def peer_results(data: Path) -> dict[str, float]:
     return {row["id"]: float(row["brkga_selected_rmsd_mean"]) for row in rows}
 
 
-def faults(path: Path) -> int:
-    """D-residues, left-handed turns of alpha helix, and pairs of CA atoms under 3.5 angstroms."""
+def faults(path: Path) -> tuple[bool, bool]:
+    """Whether a file has D-residues or overlaps; and whether a helix's CA trace twists left."""
     chain = read_chains(path)[0]
     n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
     ca, helix = chain.atoms[:, CA], chain.states() == HELIX
     turns = helix[:-3] & helix[1:-2] & helix[2:-1] & helix[3:]
-    i, j = np.triu_indices(len(ca), 2)
-    return int(
-        np.sum(np.sum(np.cross(n, c) * cb, axis=1) < 0)
-        + np.sum(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
-        + np.sum(np.linalg.norm(ca[i] - ca[j], axis=1) < 3.5)
+    residues = gemmi.read_structure(str(path))[0][0]
+    atoms = np.array([[k, *atom.pos.tolist()] for k, part in enumerate(residues) for atom in part])
+    unsound = (
+        np.any(np.sum(np.cross(n, c) * cb, axis=1) < 0)
+        or np.any((pdist(ca) < 3.5) & (pdist(np.arange(len(ca))[:, None]) > 1))
+        or np.any((pdist(atoms[:, 1:]) < 2.2) & (pdist(atoms[:, :1]) > 1))
     )
+    return unsound, np.any(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
 
 
-def run(folder: Path, ss: str, contacts: bool, method: str, seed: int, budget: int) -> list[float]:
+def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[float]:
     listed, began = folder / "predicted.rr", time.process_time()
-    with tempfile.TemporaryDirectory() as output:
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(args.keep or scratch, f"{folder.name}-{Path(ss).stem}-{seed}")
         result = fold(
             folder / "sequence.fasta",
             ss=folder / ss,
-            contacts=listed if contacts and listed.exists() else None,
-            method=method,
-            max_evals=budget,
+            contacts=listed if listed.exists() and not args.no_contacts else None,
+            method=args.method,
+            max_evals=args.budget,
             seed=seed,
             output=output,
+            resume=True,
         )
         seconds = time.process_time() - began
-        paths = Path(output, "best.pdb"), folder / "native.pdb"
+        paths = output / "best.pdb", folder / "native.pdb"
         scores = compare(*(read_native(path, result.sequence)[:, 0] for path in paths))
-        models = list(Path(output).glob("*.pdb"))
-        return [*scores.values(), seconds, len(models), sum(faults(path) > 0 for path in models)]
+        models = list(output.glob("*.pdb"))
+        return [*scores.values(), seconds, len(models), *np.sum([*map(faults, models)], axis=0)]
 
 
 def main() -> None:
@@ -78,6 +84,7 @@ def main() -> None:
     parser.add_argument("--no-contacts", action="store_true")
     parser.add_argument("--budget", type=float, default=1e6)
     parser.add_argument("--seeds", type=span, default="101-104", help="1-100 are for tuning")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs; finished ones are reused")
     parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
 
@@ -85,12 +92,11 @@ def main() -> None:
         print(f"{name}, {args.method}: RMSD, GDT_TS, TM-score, CPU seconds")
         means, peers = [], peer_results(args.data) if name == "eleven" else {}
         for folder, ss in proteins(args.data, name):
-            case = folder, ss, not args.no_contacts, args.method
-            rows = np.array([run(*case, seed, int(args.budget)) for seed in args.seeds])
+            rows = np.array([run(folder, ss, seed, args) for seed in args.seeds])
             means.append(rows.mean(axis=0)[:4])
             print(
                 "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),
-                " runs {}; {:.0f} models, {:.0f} not physical".format(
+                " runs {}; {:.0f} models, {:.0f} unsound, {:.0f} twisted".format(
                     " ".join(f"{value:.2f}" for value in rows[:, 0]), *rows[:, 4:].sum(axis=0)
                 ),
                 f"(published GA {peers[folder.name]})" if peers else "",
