@@ -9,6 +9,7 @@ from scipy import optimize
 from .result import as_json
 
 _FIRST = "message", "success", "fun", "fun_stderr", "params", "x", "stderr", "outputs", "maxcv"
+_OF_A_FOLD = "estimated_rmsd", "rmsd", "warning"
 _LAST = "nfev", "nfail", "nit", "seed"
 _MOST = 30  # entries of a dictionary or an array
 
@@ -25,7 +26,7 @@ class OptimizeResult(optimize.OptimizeResult):
         return optimize.OptimizeResult, (dict(self),)
 
     def __repr__(self) -> str:
-        names = [name for name in (*_FIRST, *_LAST) if name in self]
+        names = [name for name in (*_FIRST, *_OF_A_FOLD, *_LAST) if name in self]
         if "params" in self and "x" in self:
             names.remove("x")
         lines = {name: _lines(self[name]) for name in names}

@@ -7,12 +7,12 @@ from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
 from ..execution.collective import together
 from ..execution.entry import assembled, take_part
 from ..execution.signals import catching_signals
 from ..methods import DEFAULT_METHOD
+from ..optimize_result import OptimizeResult
 from ..request import Request
 from .job import Job
 

@@ -87,7 +87,7 @@ def page(run: Run, sections: dict[str, list[Panel]]) -> str:
         else:
             cards["Result"].insert(1, _tables.best_point(run))
         cards["Result"] += _tables.outputs(run), _tables.optima(run)
-    name = printable(run.name, 120)
+    name = printable((run.fold and run.fold.name) or run.name, 120)
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -97,7 +97,8 @@ def page(run: Run, sections: dict[str, list[Panel]]) -> str:
         tag("title", f"{name}: run report"),
         tag("style", _STYLESHEET),
     )
-    notes = (tag("p", note, kind="note") for note in run.notes)
+    doubts = [f"Warning: {run.fold.warning}."] if run.fold and run.fold.warning else []
+    notes = (tag("p", note, kind="note") for note in [*doubts, *run.notes])
     header = tag("header", tag("h1", name), _state(run), *notes, _tables.headline(run))
     parts = [
         tag("section", tag("h2", heading), leads.get(heading), tag("div", *shown, kind="cards"))

@@ -41,6 +41,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
         verdict = "feasible" if len(result["optima"]) else "no feasible point yet"
         yield "Largest violation", short_number(result["maxcv"], 3), verdict
     if run.fold:
+        if (rmsd := run.fold.models[0].estimated_rmsd) is not None:
+            yield "Estimated RMSD (Å)", f"{rmsd:.1f}", "from the true structure"
         for name, score in run.fold.models[0].scores.items():
             yield SCORES[name], short_number(score, 3), "against the native"
     elif len(result["optima"]) > 1:
