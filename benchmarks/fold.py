@@ -62,6 +62,7 @@ def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[floa
             folder / "sequence.fasta",
             ss=folder / ss,
             contacts=listed if listed.exists() and not args.no_contacts else None,
+            native=folder / "native.pdb",
             method=args.method,
             max_evals=args.budget,
             seed=seed,
