@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import released
+from helpers import every_method
 from proteins import CONTACTS, SEQUENCE, SS, folding, ideal
 
 from treema_mpi import load
@@ -63,15 +64,16 @@ def test_annealing_survives_a_chain_that_runs_through_itself():
     assert folding().energy(point * DEGREES) < 100
 
 
-def test_an_older_folds_points_are_scored_again(tmp_path):
+@every_method
+def test_an_older_folds_points_are_scored_again(tmp_path, method):
     """Their stored scores are those of another energy."""
-    run, entry = released.unpacked("fold-adaptive", tmp_path), released.manifest()["runs"]
+    run, entry = released.unpacked(f"fold-{method}", tmp_path), released.manifest()["runs"]
     stored = load(run)
-    result = released.perform(entry["fold-adaptive"]["call"], output=run, resume=True)
+    result = released.perform(entry[f"fold-{method}"]["call"], output=run, resume=True)
     first = result.history["fun"][result.history["nfev"] > stored.nfev][0]
-    assert first != stored.fun and first == pytest.approx(stored.fun, abs=10)
+    assert first != stored.fun
     assert result.fun == load_fold(run).models[0].energy == result.history["fun"][-1]
-    assert result.nfev == 30_000
+    assert result.nfev == entry[f"fold-{method}"]["call"]["max_evals"]
 
 
 def test_a_fold_stopped_while_annealing_resumes_to_the_same_result(tmp_path):

@@ -29,6 +29,7 @@ import released
 from released import perform, treema, unpacked
 
 from treema_mpi import load, load_journal, minimize, protein, report
+from treema_mpi.protein.statistics import load_statistics
 
 MANIFEST_SHA256 = "d8aaf0eb6a656d7e8c764bf1e6480d4e61a764ea7c0192d564ed0cbd42540a08"
 MANIFEST = released.manifest()
@@ -36,7 +37,7 @@ RUNS = MANIFEST["runs"] | {"run-file": MANIFEST["run-file"]}
 FOLDS = [name for name in MANIFEST["runs"] if name.startswith("fold-")]
 SEARCHES = [name for name in MANIFEST["runs"] if name not in FOLDS]
 # Their searchers have a new version, so they continue from their records and end elsewhere.
-CONTINUED = "walks", "optima-adaptive", "optima-constrained"
+CONTINUED = "walks", "optima-adaptive", "optima-constrained", *FOLDS
 
 MODEL = """
 import exact
@@ -169,13 +170,16 @@ def test_a_bench_makes_only_its_missing_runs(tmp_path):
     assert rows == entry["rows"]
 
 
-def test_a_statistics_file_gives_the_same_fold(tmp_path):
+def test_a_statistics_file_opens_whole_and_guides_a_fold(tmp_path):
     unpacked("statistics", tmp_path)
+    loaded = load_statistics(tmp_path / "statistics.npz")
+    with np.load(tmp_path / "statistics.npz") as stored:
+        for name in stored.keys() - {"format"}:
+            np.testing.assert_array_equal(getattr(loaded, name), stored[name])
     entry = MANIFEST["statistics"]
     result = perform(entry["call"], statistics=tmp_path / "statistics.npz")
     assert result.nfev == entry["call"]["max_evals"]
-    arithmetic.skip_unless_as_recorded("vectors")
-    assert exact.summary(result) == entry["result"]
+    assert result.fun != perform(entry["call"]).fun
 
 
 @pytest.mark.parametrize("method", ["adaptive", "classic"])

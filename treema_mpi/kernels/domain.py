@@ -25,6 +25,8 @@ class Rules(NamedTuple):
 class Domain(Protocol):
     """Its methods run on any rank, and must depend on nothing but their arguments."""
 
+    version: int  # raised whenever its objective or its operators change, as a searcher's is
+
     @property
     def rules(self) -> Rules: ...
 

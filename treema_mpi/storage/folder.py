@@ -73,7 +73,7 @@ class RunFolder:
             warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
         search.portfolio.keep_suited(request)
-        ours, theirs = search_versions(request.searchers), saved["search_versions"]
+        ours, theirs = _versions(request), {"domain": 1} | saved["search_versions"]
         if before.get("asynchronous", False) != request.asynchronous:
             return request, search, f"was started with asynchronous={not request.asynchronous}"
         is_current = all(theirs.get(key, ours[key]) == ours[key] for key in ours)
@@ -123,7 +123,7 @@ class RunFolder:
             "call": request.description(),
             "objective": _objective(request),
             "result": _result_entries(request, search, summary),
-            "search_versions": search_versions(request.searchers),
+            "search_versions": _versions(request),
             "search": encode(search),
         }
         previous = self.path / layout.PREVIOUS_CHECKPOINT
@@ -157,6 +157,11 @@ def _result_entries(request: Request, search: Search, summary: Summary) -> dict[
     if loss := request.ranking.loss:
         context["fit"] = list(loss)
     return as_json(summary.result(), non_finite=str) | context
+
+
+def _versions(request: Request) -> dict[str, int]:
+    own = {"domain": request.domain.version} if request.domain else {}
+    return search_versions(request.searchers) | own
 
 
 def _objective(request: Request) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What the controls of the islands have in common: the course of an epoch."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -53,6 +54,8 @@ class Islands(Lead):
     def step(self, context: Context) -> Work[None]:
         """A cycle's first epoch only plants the tree."""
         if not context.tree.layers:
+            if context.spec.domain and context.known.size:
+                yield from self._score_again(context)
             yield from self.plant(context)
             return
         if context.known.size:
@@ -68,6 +71,15 @@ class Islands(Lead):
             yield from self.prune(context)
         else:
             yield from self.review(context, reports)
+
+    def _score_again(self, context: Context) -> Work[None]:
+        """A domain's known points come from another version's run, and so from its objective."""
+        leaders = context.known.points[: context.budget.cycle.population]
+        points = np.vstack([context.best.point, *self.minima.points, leaders])
+        points *= 1 - 1e-12  # the very same point would get its stored value
+        context.best.score, context.tree.layers = math.inf, context.budget.cycle.layers
+        scored = point_set(points, (yield from context.scores(points))).plus()
+        self.minima = scored.take(scored.values < math.inf)
 
     def evolve(self, context: Context, until: int) -> Work[list[Report]]:
         """Give each node its share, but stop at `until` evaluations in all."""

@@ -14,7 +14,6 @@ import numpy as np
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
-from ...kernels.point_set import point_set
 from ...kernels.population import fittest, merge, take
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
@@ -52,20 +51,6 @@ class Hopping(Islands):
         deeper = [budget >= least and node_count(layers) <= most for layers, least in depths]
         layers = settings.layers or 1 + sum(deeper)
         return layers, settings.population or MIN_NODE_SIZE * node_count(layers)
-
-    def plant(self, context: Context) -> Work[None]:
-        if context.known.size:
-            yield from self._score_again(context)
-        yield from super().plant(context)
-
-    def _score_again(self, context: Context) -> Work[None]:
-        """A domain's known points come from another version's run, and so from its objective."""
-        leaders = context.known.points[: context.budget.cycle.population]
-        points = np.vstack([context.best.point, *self.minima.points, leaders])
-        points *= 1 - 1e-12  # the very same point would get its stored value
-        context.best.score, context.tree.layers = math.inf, context.budget.cycle.layers
-        scored = point_set(points, (yield from context.scores(points))).plus()
-        self.minima = scored.take(scored.values < math.inf)
 
     def shares(self, context: Context) -> list[Share]:
         tree, spec, tuning = context.tree, context.spec, context.spec.tuning(HoppingTuning)
