@@ -134,7 +134,7 @@ def test_linkedopts_network_joins_the_optima(tmp_path):
 
 
 def test_a_maximum_is_shown_with_its_own_sign(tmp_path):
-    (tmp_path / "hill.py").write_text("def height(x):\n    return 7 - (x[0] - 1) ** 2\n")
+    (tmp_path / "hill.py").write_text("def height(x):\n    return 7 - ((x - 1) ** 2)[0]\n")
     flags = f"--bounds -5:5 --maximize --max-evals 600 --quiet --output {tmp_path / 'run'}"
     assert main(["run", f"{tmp_path / 'hill.py'}:height", *flags.split()]) == 0
     plots = report.figures(tmp_path / "run")
