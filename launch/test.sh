@@ -21,14 +21,5 @@ esac
 prepare "$mpi,test"
 cd "$root"
 # Without `-m mpi4py`, a test that fails on one rank would leave the others waiting.
-collective=(mpirun -n 4 python -m mpi4py -m pytest --only-mpi -x -q -p no:cacheprovider tests/mpi)
-# Side by side, and with a worker to spare, for many tests wait: for a compile, a signal or a clock.
-log=$(mktemp)
-trap 'rm -f "$log"' EXIT
-"${collective[@]}" > "$log" 2>&1 < /dev/null &
-ranks=$!
-status=0
-python -m pytest --ignore=tests/mpi -n 3 --dist loadfile "$@" || status=$?
-wait "$ranks" || status=$?
-cat "$log"
-exit "$status"
+mpirun -n 4 python -m mpi4py -m pytest --only-mpi -x -q -p no:cacheprovider tests/mpi
+python -m pytest --ignore=tests/mpi -n 2 --dist loadfile "$@"
