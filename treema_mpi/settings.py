@@ -63,7 +63,9 @@ FREE_ON_RESUME = (
 )
 
 _CHOICES = {
-    "core": ("auto", "shade", "abc", "gabc", "jde", "sca", "sca-crowding", "hhpso", "none"),
+    "core": (
+        *("auto", "srtde", "shade", "abc", "gabc", "jde", "sca", "sca-crowding", "hhpso", "none"),
+    ),
     "local_search": ("cma", "solis-wets", "none"),
     "placement": ("auto", "spread"),
     "on_error": ("stop", "skip"),

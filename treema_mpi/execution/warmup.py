@@ -20,7 +20,7 @@ from ..kernels.streams import below, new_stream, normal, sourced
 from ..methods import PROPOSING
 from ..request import Request, make_request
 from ..searchers.ils import IlsTuning, Iterate
-from ..searchers.islands.adaptive import MIXED_CORES
+from ..searchers.islands.adaptive import AUTO_CORES
 from ..searchers.islands.evolve import Evolve, Share
 from ..searchers.optima.descent import Descend, Descent
 from ..searchers.sqp.batched import descends
@@ -75,7 +75,7 @@ def _rehearse(settings: Settings) -> None:
     if settings.control in ("basins", "archive", "linkedopt"):
         run(Descend(0, [Descent(space.lower, 0.1, 4)], no_points(), 0.0, 1.0, 1, 20, stream))
     if settings.control == "adaptive" and settings.local_search == "cma":
-        run(Iterate(0, new_ils(1, stream), IlsTuning().moves(1, 1), 0, 0))
+        run(Iterate(0, new_ils(1, 1, stream), IlsTuning().moves(1, 1), 0, 0))
     if settings.control in PROPOSING:
         es = new_cma(space.lower, 1.0, 4, space)
         es.steps[:] = 1.0
@@ -84,6 +84,6 @@ def _rehearse(settings: Settings) -> None:
         return
     local = 0 if settings.local_search == "none" else 20
     outside = NodeContext(0.0, space.lower, 100, 1), BudgetProgress(0, 1)
-    for core in MIXED_CORES if settings.core == "auto" else [settings.core]:
+    for core in AUTO_CORES if settings.core == "auto" else [settings.core]:
         share = Share(core, 0 if core in ("none", "own") else 24, local)
         run(*(Evolve(index, node, 4, share, 50, *outside) for index, node in enumerate(tree.nodes)))

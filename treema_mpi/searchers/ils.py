@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
+
 from ..engine.context import Context
 from ..engine.searcher import Searcher
 from ..engine.spec import Spec
@@ -16,7 +18,7 @@ from ..kernels.streams import new_stream
 from ..problem.variables import INTEGER
 from ..stored import stored
 from ..tree.exchange import Mail
-from ..tree.topology import deal
+from ..tree.topology import deal, neighbours
 from .islands.adaptive import epoch_evals
 
 MAX_BATCH = 300  # three of them must fit the evaluator
@@ -29,42 +31,59 @@ class IlsTuning:
 
     key: ClassVar = "ils"
 
-    share: float = 0.087
-    half_life: float = 0.3  # of the cycle's evaluations so far
+    share: float = 0.7
+    half_life: float = 0.03  # of the cycle's evaluations so far
+    longest_turn: float = 6.0  # in epochs of the islands
     fewest_variables: int = 5
-    # The moves; see kernels/local/ils.py.
+    # The line searches.
     line_points: int = 13
     zooms: int = 4
     middle_span: float = 0.25
     short_span: float = 0.06
-    perturbed: int = 3  # variables
-    patience: int = 5  # fruitless perturbations per variable, after which it starts anew
     same_basin: float = 0.01
+    # The perturbations; see kernels/local/perturbations.py.
+    candidates: float = 2.0  # per variable, to choose a perturbation from
+    patience: int = 20  # fruitless perturbations per variable, after which it starts anew
+    hops: float = 1.0  # the shares of the kinds, beside 1 for redrawing
+    differences: float = 1.0
+    crosses: float = 1.0
+    least_success: float = 0.02  # a kind's share is multiplied by this plus its success
+    success_rate: float = 0.05  # how fast that follows
+    perturbed: int = 3  # variables that are redrawn
+    first_hop: float = 0.05
+    shortest_hop: float = 2e-4
+    longest_hop: float = 0.3
+    hop_growth: float = 1.3  # after a descent that came back
+    hop_decay: float = 0.9  # after one that ended higher
+    memory: int = 30  # minima to take differences from
+    home: float = 0.1  # of the perturbation's length: a descent this near has come back
+    taboo: float = 0.3  # likewise: a start this near a known minimum would only find that
     # The descent; see kernels/local/bfgs.py.
     difference: float = 2e-9
     first_step: float = 0.02
     longest_step: float = 0.2
     rung: float = 1.7
     rungs: int = 18
+    slow_iterations: int = 2
     slow_gain: float = 2e-3
+    slow_gain_near: float = 0.05  # after a hop or a difference, which start near their minimum
+    lengths: int = 13
 
     def moves(self, dim: int, multiple: int) -> Moves:
-        wanted = self.line_points, 2 * dim
+        wanted = self.line_points, self.candidates * dim
         line, candidates = (min(round_up(size, multiple), MAX_BATCH) for size in wanted)
         steps = Steps(
-            min(max(multiple, 4), 13), *(getattr(self, name) for name in Steps._fields[1:])
+            min(max(multiple, 4), self.lengths),
+            *(getattr(self, name) for name in Steps._fields[1:]),
         )
         spans = 1.0, self.middle_span, self.short_span
-        return Moves(
-            line,
-            self.zooms,
-            spans,
-            candidates,
-            self.perturbed,
-            self.patience,
-            self.same_basin,
-            steps,
+        shares, far, near = (
+            (1.0, self.hops, self.differences, self.crosses),
+            self.slow_gain,
+            self.slow_gain_near,
         )
+        given = line, candidates, spans, shares, (far, near, near, far, far), steps
+        return Moves(*given, *(getattr(self, name) for name in Moves._fields[len(given) :]))
 
 
 @dataclass
@@ -75,17 +94,29 @@ class Iterate(Task):
     moves: Moves
     evals: int
     quota: int
+    nodes: int = 1  # in the tree, or 1 to go without crossover
+
+    def senders(self) -> list[int]:
+        return neighbours(self.index, self.nodes) if self.nodes > 1 else []
+
+    def outgoing(self) -> Mail:
+        """Its minimum goes to its parent and its children."""
+        mates = self.ils.point[None][: self.ils.value < math.inf].copy()
+        return {(self.index, other): mates for other in self.senders()}
 
     def perform(self, evaluator: Evaluator, spec: Spec, mail: Mail) -> Report:
         open_ledger(evaluator, self.quota, spec.target_score)
-        advance(self.ils, self.moves, self.evals, evaluator)
+        mates = np.concatenate(
+            [evaluator.trials[:0], *(mail[k, self.index] for k in self.senders())]
+        )
+        advance(self.ils, self.moves, mates, self.evals, evaluator)
         return close_ledger(evaluator, self.ils)
 
 
 @stored("iterated-local-search")
 @dataclass
 class IteratedLocalSearch(Searcher):
-    version = 2
+    version = 3
     tunings = (IlsTuning,)
 
     states: list[IlsState] = field(default_factory=list)  # by node
@@ -116,10 +147,11 @@ class IteratedLocalSearch(Searcher):
         moves = tuning.moves(spec.dim, spec.settings.batch_multiple(nodes))
         self._assign(context, overtaken, moves)
         before = min(self.others_best, *(ils.found for ils in self.states))
-        evals = int(context.allowance / nodes)
+        evals = int(min(context.allowance / nodes, tuning.longest_turn * epoch_evals(context)))
         most = nodes * (evals + 3 * max(spec.dim, MAX_BATCH))  # a move that has begun is finished
         quotas = enumerate(deal(min(budget.left, most), nodes))
-        reports = yield [Iterate(k, self.states[k], moves, evals, quota) for k, quota in quotas]
+        linked = nodes if spec.settings.crossover else 1
+        reports = yield [Iterate(k, self.states[k], moves, evals, own, linked) for k, own in quotas]
         self.states = [report.result for report in reports]
         self.best = context.best.score
         return _is_below(min(ils.found for ils in self.states), before)
@@ -129,7 +161,9 @@ class IteratedLocalSearch(Searcher):
         nodes, cycle, best = len(context.tree.nodes), context.budget.cycle.number, context.best
         for k in range(len(self.states), nodes):
             stream = new_stream(context.seed, cycle, k, _STREAM_KEY)
-            self.states.append(new_ils(context.spec.dim, stream))
+            self.states.append(
+                new_ils(context.spec.dim, context.spec.tuning(IlsTuning).memory, stream)
+            )
         self.states = sorted(self.states, key=lambda ils: ils.value)[:nodes]
         if overtaken:
             move(self.states[-1], best.point, best.score, moves)

@@ -35,6 +35,15 @@ def dot(a: Floats, b: Floats) -> float:
     return (first + second) + (third + fourth)
 
 
+@inlined
+def squared_gap(a: Floats, b: Floats) -> float:
+    """In search units, in which widths are near 1."""
+    total = 0.0
+    for j in range(len(a)):
+        total += (a[j] - b[j]) ** 2
+    return total
+
+
 @kernel
 def multiply(factor: Floats, matrix: Floats, product: Floats) -> None:
     """product = factor @ matrix, which may be `product` itself. An empty factor is the identity."""

@@ -17,7 +17,9 @@ from ..evaluation import Evaluator, copy, evaluate
 from ..selection import best_of
 from .algebra import clear, dot
 
-_STATE = np.dtype([("value", np.float64), ("iteration", np.int64), ("slow", np.int64)])
+_STATE = np.dtype(
+    [("value", np.float64), ("iteration", np.int64), ("slow", np.int64), ("is_warm", np.int64)]
+)
 
 
 class Steps(NamedTuple):
@@ -29,7 +31,7 @@ class Steps(NamedTuple):
     longest_step: float
     rung: float  # the ratio between those lengths
     rungs: int  # the most lengths to try
-    slow_gain: float  # of the gap to the incumbent: three such iterations in a row end a descent
+    slow_iterations: int  # so many in a row end a descent
 
 
 @stored("bfgs")
@@ -51,29 +53,32 @@ def new_bfgs(dim: int) -> BfgsState:
 
 
 @inlined
-def begin(descent: BfgsState, point: Floats, value: float) -> None:
+def begin(descent: BfgsState, point: Floats, value: float, is_warm: bool) -> None:
+    """A warm descent keeps its `inverse`."""
     copy(point, descent.point)
     state = descent.state[0]
-    state.value, state.iteration, state.slow = value, 0, 0
+    state.value, state.iteration, state.slow, state.is_warm = value, 0, 0, is_warm
 
 
 @kernel
-def iterate(descent: BfgsState, incumbent: float, steps: Steps, evaluator: Evaluator) -> bool:
-    """False once the descent has converged, or gains too slowly ever to reach `incumbent`."""
+def iterate(
+    descent: BfgsState, incumbent: float, slow_gain: float, steps: Steps, evaluator: Evaluator
+) -> bool:
+    """False once it has converged, or keeps gaining under `slow_gain` of its gap to `incumbent`."""
     state, before = descent.state[0], descent.state[0].value
     if not _measure_gradient(descent, steps.difference, evaluator):
         return False
     if state.iteration:
         _learn(descent)
-    else:
+    elif not state.is_warm:
         _forget(descent, steps.first_step)
     _aim(descent, steps.longest_step, evaluator.space)
     if not _step(descent, steps, evaluator):
         return False
     state.iteration += 1
-    least = max(1e-11 * abs(state.value), steps.slow_gain * (state.value - incumbent))
+    least = max(1e-11 * abs(state.value), slow_gain * (state.value - incumbent))
     state.slow = state.slow + 1 if before - state.value <= least else 0
-    return state.slow < 3 and state.iteration < 30 * len(descent.point)
+    return state.slow < steps.slow_iterations and state.iteration < 30 * len(descent.point)
 
 
 @kernel

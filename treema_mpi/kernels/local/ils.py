@@ -1,8 +1,8 @@
-"""Iterated local search by moves of a few variables, which CMA-ES and the cores seldom make.
+"""Iterated local search: from one local minimum to a lower one.
 
 First come coordinate line searches, far and near, until no variable leads to a better basin. Then
-perturbations, as in basin hopping (Wales and Doye 1997): of many points that differ from its own
-in a few variables, it descends from the best, and moves if that ends lower.
+perturbations, as in basin hopping (Wales and Doye 1997): it descends from the best of a batch of
+perturbed points, and moves if that ends lower. The kinds that have led lower get more evaluations.
 """
 
 import math
@@ -14,14 +14,16 @@ from ..._jit import inlined, kernel
 from ...problem import Floats
 from ...stored import stored
 from ..evaluation import Evaluator, allowance, copy, evaluate
-from ..population import randomize, squared_distance
-from ..selection import best_of
-from ..streams import Stream, below, uniform
+from ..population import randomize
+from ..streams import Stream, below, normal
 from . import bfgs
+from .algebra import squared_gap
 from .bfgs import BfgsState, new_bfgs
 from .cma_state import MAX_CORRELATED_DIM
+from .lines import search_line
+from .perturbations import CROSS, DIFFERENCE, HOP, KINDS, REDRAW, add_difference, cross, hop, redraw
 
-LINE_BATCHES = 3
+SETTLE = KINDS  # the kind of a descent from its own point
 
 _STATE = np.dtype(
     [
@@ -31,6 +33,10 @@ _STATE = np.dtype(
         ("lines", np.int64),  # left to search
         ("perturbations", np.int64),  # left before it starts anew
         ("descending", np.int64),
+        ("kind", np.int64),  # of the last perturbation
+        ("home", np.float64),  # a descent within the root of this has come back
+        ("hop", np.float64),
+        ("met", np.int64),  # minima so far
     ]
 )
 
@@ -41,6 +47,10 @@ class IlsState(NamedTuple):
     point: Floats
     descent: BfgsState  # empty where there are too many variables to descend in
     stream: Stream
+    inverse: Floats  # of the Hessian at `point`, as far as it is known
+    minima: Floats  # the latest that it has met
+    used: Floats  # by kind: evaluations, each divided by the weight at its time
+    success: Floats  # by kind: the share of late descents that led lower
 
     @property
     def value(self) -> float:
@@ -52,21 +62,35 @@ class IlsState(NamedTuple):
 
 
 class Moves(NamedTuple):
+    """`IlsTuning` describes the constants."""
+
     line: int  # points in a batch along one variable
-    zooms: int  # ever finer batches after the first grid
-    spans: tuple[float, float, float]  # of a variable's range, by turns from one pass to the next
     candidates: int  # points to choose a perturbation from
-    perturbed: int  # variables in each
-    patience: int  # fruitless perturbations per variable, after which the search starts anew
-    same_basin: float  # a distance, in widths
+    spans: tuple[float, float, float]  # of a variable's range, by turns from one pass to the next
+    shares: tuple[float, float, float, float]  # by kind
+    slow_gains: tuple[float, float, float, float, float]  # by kind; see `bfgs.iterate`
     steps: bfgs.Steps
+    zooms: int
+    perturbed: int
+    patience: int
+    same_basin: float
+    home: float
+    taboo: float
+    first_hop: float
+    shortest_hop: float
+    longest_hop: float
+    hop_growth: float
+    hop_decay: float
+    least_success: float
+    success_rate: float
 
 
-def new_ils(dim: int, stream: Stream) -> IlsState:
+def new_ils(dim: int, memory: int, stream: Stream) -> IlsState:
     """It starts at a random point, unless it is moved first."""
-    state = np.zeros(1, _STATE)
+    state, order = np.zeros(1, _STATE), dim if dim <= MAX_CORRELATED_DIM else 0
     state[["value", "found"]] = math.inf
-    return IlsState(state, np.zeros(dim), new_bfgs(dim if dim <= MAX_CORRELATED_DIM else 0), stream)
+    tables = np.zeros((order, order)), np.zeros((memory, order)), *np.zeros((2, KINDS + 1))
+    return IlsState(state, np.zeros(dim), new_bfgs(order), stream, *tables)
 
 
 def move(ils: IlsState, point: Floats, value: float, moves: Moves) -> None:
@@ -79,18 +103,22 @@ def move(ils: IlsState, point: Floats, value: float, moves: Moves) -> None:
 
 
 @kernel
-def advance(ils: IlsState, moves: Moves, evals: int, evaluator: Evaluator) -> None:
-    """Make whole moves until `evals` are spent."""
-    state = ils.state[0]
-    while allowance(evaluator) and evaluator.ledger[0].spent < evals:
+def advance(ils: IlsState, moves: Moves, mates: Floats, evals: int, evaluator: Evaluator) -> None:
+    """Make whole moves until `evals` are spent. `mates` are other nodes' minima."""
+    state, ledger = ils.state[0], evaluator.ledger[0]
+    while allowance(evaluator) and ledger.spent < evals:
+        before = ledger.spent
         if state.lines:
-            _line_search(ils, moves, evaluator)
-        elif not (state.perturbations and len(ils.descent.point)):
+            _next_line(ils, moves, evaluator)
+            continue
+        if not (state.perturbations and len(ils.descent.point)):
             _start(ils, moves, evaluator)
         elif state.descending:
             _descend(ils, moves, evaluator)
         else:
-            _perturb(ils, moves, evaluator)
+            _perturb(ils, moves, mates, evaluator)
+        weight = moves.least_success + ils.success[state.kind]
+        ils.used[state.kind] += (ledger.spent - before) / weight
 
 
 @kernel
@@ -102,85 +130,117 @@ def _start(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
 
 
 @kernel
-def _line_search(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
-    """Search the next variable on a grid, then on ever finer ones while that gains."""
-    state, space, point = ils.state[0], evaluator.space, ils.point
-    (turn, j), batch = divmod(state.searched, len(point)), moves.line
-    span, count = moves.spans[turn % len(moves.spans)] * space.width[j], LINE_BATCHES * batch
-    gap, lowest = (
-        span / count,
-        max(min(point[j] - 0.5 * span, space.upper[j] - span), space.lower[j]),
+def _next_line(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
+    state, point, before = ils.state[0], ils.point, ils.state[0].value
+    turn, j = divmod(state.searched, len(point))
+    span = moves.spans[turn % len(moves.spans)] * evaluator.space.width[j]
+    state.value, crosses = search_line(
+        point, before, j, span, moves.line, moves.zooms, ils.stream, evaluator
     )
-    best = _line(point, j, lowest + gap * uniform(ils.stream), gap, count, evaluator)
-    centre, crosses, before = evaluator.trials[best, j], False, state.value
-    for k in range(count):
-        between = (evaluator.trials[k, j] - centre) * (evaluator.trials[k, j] - point[j]) < 0.0
-        crosses |= between and evaluator.values[k] > before
-    _accept(ils, best, evaluator)
-    for _ in range(moves.zooms):
-        first, gap = centre - gap, 2.0 * gap / (batch + 1)
-        best = _line(point, j, first + gap, gap, batch, evaluator)
-        centre = evaluator.trials[best, j]
-        _accept(ils, best, evaluator)
-        if state.value == before:
-            break
     state.searched, state.lines = state.searched + 1, state.lines - 1
     if crosses and _is_gain(before, state.value):
         state.lines, state.found = len(moves.spans) * len(point), min(state.found, state.value)
     if not state.lines and len(ils.descent.point):
-        bfgs.begin(ils.descent, point, state.value)
-        state.descending = 1
-
-
-@kernel
-def _line(point: Floats, j: int, first: float, gap: float, count: int, evaluator: Evaluator) -> int:
-    """Evaluate evenly spaced values of one variable. Returns the best one's row."""
-    space = evaluator.space
-    for k in range(count):
-        copy(point, evaluator.trials[k])
-        evaluator.trials[k, j] = min(max(first + k * gap, space.lower[j]), space.upper[j])
-    evaluate(evaluator, count)
-    return best_of(evaluator.values[:count])
+        bfgs.begin(ils.descent, point, state.value, False)
+        state.descending, state.kind, state.home = 1, SETTLE, moves.same_basin**2
 
 
 @inlined
-def _accept(ils: IlsState, row: int, evaluator: Evaluator) -> None:
-    if evaluator.values[row] < ils.state[0].value:
-        ils.state[0].value = evaluator.values[row]
-        copy(evaluator.trials[row], ils.point)
+def _next_kind(ils: IlsState, moves: Moves, mates: int) -> int:
+    """The one that has had least of its share. One that lacks its material saves nothing up."""
+    state, used, shares, kind = ils.state[0], ils.used, moves.shares, REDRAW
+    for other in range(1, KINDS):
+        if (other == CROSS and not mates) or (other == DIFFERENCE and state.met < 3):
+            used[other] = used[REDRAW] / shares[REDRAW] * shares[other]
+        elif used[other] / shares[other] < used[kind] / shares[kind]:
+            kind = other
+    return kind
 
 
 @kernel
-def _perturb(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
-    space, stream, batch = evaluator.space, ils.stream, moves.candidates
+def _perturb(ils: IlsState, moves: Moves, mates: Floats, evaluator: Evaluator) -> None:
+    state, space, stream, point = ils.state[0], evaluator.space, ils.stream, ils.point
+    kind = state.kind = _next_kind(ils, moves, len(mates))
+    minima = ils.minima[: min(state.met, len(ils.minima))]
+    batch = moves.line if kind == HOP else moves.candidates
+    if not state.hop > moves.shortest_hop:  # along a ridge no descent ever comes back
+        state.hop = moves.first_hop
+    length = state.hop * math.exp(0.3 * normal(stream))
     for trial in evaluator.trials[:batch]:
-        copy(ils.point, trial)
-        for _ in range(moves.perturbed):
-            j = below(stream, len(trial))
-            trial[j] = ils.point[j] + (0.1 + 0.8 * uniform(stream)) * space.width[j]
-            if trial[j] > space.upper[j]:
-                trial[j] -= space.width[j]
+        copy(point, trial)
+        if kind == REDRAW:
+            redraw(trial, moves.perturbed, space, stream)
+        elif kind == HOP:
+            hop(trial, length, space, stream)
+        elif kind == DIFFERENCE:
+            add_difference(trial, minima, stream)
+        else:
+            cross(trial, mates[below(stream, len(mates))], stream)
+        for j in range(len(trial)):
+            trial[j] = min(max(trial[j], space.lower[j]), space.upper[j])
     evaluate(evaluator, batch)
-    best = best_of(evaluator.values[:batch])
-    bfgs.begin(ils.descent, evaluator.trials[best], evaluator.values[best])
-    ils.state[0].descending = 1
+    known = minima if kind == DIFFERENCE else mates if kind == CROSS else minima[:0]
+    best = _best_unknown(point, known, moves.taboo, batch, evaluator)
+    state.perturbations -= 1
+    if best < 0:
+        return
+    # Ripples that repeat have the same curvature, which saves most of a descent.
+    is_warm = kind == DIFFERENCE and ils.inverse[0, 0] > 0.0
+    bfgs.begin(ils.descent, evaluator.trials[best], evaluator.values[best], is_warm)
+    if is_warm:
+        _copy_rows(ils.inverse, ils.descent.inverse)
+    state.descending, state.home = 1, moves.home**2 * squared_gap(evaluator.trials[best], point)
+
+
+@kernel
+def _best_unknown(
+    point: Floats, known: Floats, taboo: float, batch: int, evaluator: Evaluator
+) -> int:
+    """The best trial that lies much nearer to no known minimum than to `point`, or -1."""
+    best, lowest = -1, math.inf
+    for row in range(batch):
+        if evaluator.values[row] < lowest:
+            reach = taboo**2 * squared_gap(evaluator.trials[row], point)
+            is_new = reach > 1e-10
+            for minimum in known:
+                is_new = is_new and squared_gap(evaluator.trials[row], minimum) > reach
+            if is_new:
+                best, lowest = row, evaluator.values[row]
+    return best
 
 
 @kernel
 def _descend(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
-    state, descent = ils.state[0], ils.descent
-    goes_on = bfgs.iterate(descent, state.value, moves.steps, evaluator)
+    state, descent, kind = ils.state[0], ils.descent, ils.state[0].kind
+    goes_on = bfgs.iterate(descent, state.value, moves.slow_gains[kind], moves.steps, evaluator)
     value = descent.state[0].value
-    is_home = squared_distance(descent.point, ils.point, evaluator.space) < moves.same_basin**2
+    is_home = squared_gap(descent.point, ils.point) < state.home
     if goes_on and (value < state.value or not is_home):
         return
-    state.descending, state.perturbations = 0, state.perturbations - 1
-    if _is_gain(state.value, value) and not is_home:
-        state.lines, state.perturbations = len(ils.point), moves.patience * len(ils.point)
-        state.found = min(state.found, value)
+    is_lower = _is_gain(state.value, value)
+    is_home |= not (is_lower or _is_gain(value, state.value))  # or an image of it, by symmetry
+    has_won, state.descending = is_lower and not is_home, 0
+    ils.success[kind] += moves.success_rate * (has_won - ils.success[kind])
+    if kind == HOP and not has_won:
+        state.hop *= moves.hop_growth if is_home else moves.hop_decay
+        state.hop = min(state.hop, moves.longest_hop)
+    if has_won:
+        state.perturbations, state.found = moves.patience * len(ils.point), min(state.found, value)
+        state.lines = len(ils.point) * (kind == REDRAW)
+    if not is_home and (has_won or kind in (HOP, DIFFERENCE)):  # the others end too far off
+        copy(ils.point if has_won else descent.point, ils.minima[state.met % len(ils.minima)])
+        state.met += 1
+    if (is_home or has_won) and descent.state[0].iteration > 2:
+        _copy_rows(descent.inverse, ils.inverse)
     if value < state.value:
         state.value = value
         copy(descent.point, ils.point)
+
+
+@inlined
+def _copy_rows(source: Floats, destination: Floats) -> None:
+    for i in range(len(source)):
+        copy(source[i], destination[i])
 
 
 @inlined

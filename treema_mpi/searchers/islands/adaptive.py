@@ -1,4 +1,7 @@
-"""The default control: it sizes the tree to the budget, and favours what makes progress."""
+"""The default control. Local search and the population take turns, each for a stretch of its own.
+
+A population pays only at the end of a long schedule, so it gets one whole or not at all.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -10,22 +13,23 @@ from ...engine.tasks import Report, Work
 from ...kernels.local.cma_restarts import HOP, round_up
 from ...kernels.local.cma_state import resized
 from ...kernels.population import fittest
+from ...problem.variables import INTEGER
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
 from . import niches
 from .base import Islands
-from .evolve import Evolved, Share
+from .convergence import UNIFORM_SPREAD, contraction, is_spent
+from .evolve import Share
 from .parts import generation_cost
 
-MIXED_CORES = "shade", "abc"  # by turns in a full tree; a smaller one has only the first
+AUTO_CORES = "srtde", "shade"
 MAX_CELLS = 2_000_000  # individuals x variables
-_UNIFORM_SPREAD = math.sqrt(1 / 12)
 
 
 @dataclass(frozen=True)
 class AdaptiveTuning:
-    """Tuned on BBOB and CEC 2019 with seeds 1 to 100; n is the number of variables."""
+    """Tuned on BBOB, CEC 2017 and CEC 2019 with seeds 1 to 100; n is the number of variables."""
 
     key: ClassVar = "adaptive"
 
@@ -33,20 +37,30 @@ class AdaptiveTuning:
     full_tree: int = 5000  # times n (n + 2): the budget from which there are three layers
     full_tree_most: int = 10**7
     two_layers: float = 0.3  # of that budget
-    population: float = 0.11  # times the root of the budget
+    epoch: float = 4.0  # a node's evaluations, times the root of its budget
+    epoch_most: int = 5000
+    half_life: float = 0.02  # of its progress, as a share of the cycle's evaluations so far
+    # The population of a schedule.
+    population: float = 0.17  # times the root of n times its evaluations
+    generations: int = 400  # that its evaluations must hold, at its first size
     population_most: int = 4000
     first_node_size: int = 10  # at least
     smallest_node: int = 8
-    epoch: float = 4.0  # a node's evaluations, times the root of its budget
-    epoch_most: int = 5000
-    # The core's share of a node's evaluations; local search gets the rest.
-    share_behind: float = 0.2
-    share_ahead: float = 0.75  # once it has beaten every independent CMA-ES run
-    share_full_tree: float = 0.5  # even when behind: such a budget holds runs enough
-    share_least: float = 0.1  # while local search keeps improving the best
-    share_most: float = 0.8  # while the core does
-    lead_rate: float = 0.3  # how fast those two follow
     hopeless: float = 1e-3  # a niche ends once its values spread over this share of their gap
+    # The stretches, as shares of the evaluations that are left.
+    opening: float = 0.12  # local search goes first
+    opening_least: int = 400  # per variable, up to half
+    long: float = 0.8  # the first schedule, and each after one that has improved the best
+    short: float = 0.15
+    last: float = 0.1  # of the cycle, in which no schedule begins
+    # Local search after a schedule, as a multiple of that one's evaluations.
+    pause_ahead: float = 0.25
+    pause_behind: float = 3.0
+    # A schedule of L-SRTDE is given up at this point, if its population is more spread out than...
+    verdict: float = 0.25
+    widest: float = 0.55
+    widest_if_local: float = 0.1  # where moves from the best point have far outdone restarts
+    local_lead: float = 0.25  # far: by this share of the population's gap to the best
 
 
 def epoch_evals(context: Context) -> float:
@@ -56,20 +70,30 @@ def epoch_evals(context: Context) -> float:
     return min(tuning.epoch * math.sqrt(per_node), tuning.epoch_most)
 
 
+@stored("schedule")
+@dataclass
+class Schedule:
+    """A stretch of evaluations for one core, over which its population shrinks to a few."""
+
+    core: str
+    start: int
+    end: int
+    population: int
+    best_before: float
+    is_judged: bool = False
+
+
 @stored("adaptive")
 @dataclass
 class Adaptive(Islands):
+    version = 2
     tunings = (AdaptiveTuning, *Islands.tunings)
 
-    best: float = math.inf
-    cores: list[str] = field(default_factory=list)  # by node
-    core_best: float = math.inf
-    best_core: str = MIXED_CORES[0]  # the one that found it
-    core_lead: float = 0.0  # how often each part improved the best lately, from 0 to 1
-    local_lead: float = 1.0
-    core_credit: float = 0.0  # evaluations owed to the core, which takes whole generations
-    ramp_size: int = 0  # nodes shrink from this size, at this evaluation, to the cycle's end
-    ramp_start: int = 0
+    schedule: Schedule | None = None  # None while local search has its turn
+    due: int = 0  # the evaluation count at which the next schedule begins
+    cores: list[str] = field(default_factory=list)  # the next one's first
+    is_long: bool = True
+    is_fresh: bool = True  # the population is as it was planted
 
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
@@ -83,10 +107,15 @@ class Adaptive(Islands):
         layers = settings.layers or 1 + (budget >= tuning.two_layers * full) + (budget >= full)
         while layers > 1 and not settings.layers and _too_few(settings.population, layers):
             layers -= 1
-        nodes = node_count(layers)
-        total = min(tuning.population * math.sqrt(budget), MAX_CELLS / dim, tuning.population_most)
-        size = round_up(max(total / nodes, tuning.first_node_size), settings.batch_multiple(nodes))
-        return layers, settings.population or nodes * size
+        longest = budget * (1 - tuning.opening) * tuning.long
+        return layers, settings.population or _population(spec, longest, node_count(layers))
+
+    def share(self, spec: Spec, held: int = 0) -> float:
+        return math.inf if self.schedule else 1.0
+
+    def half_life(self, context: Context) -> float:
+        age = context.budget.spent - context.budget.cycle.start
+        return context.spec.tuning(AdaptiveTuning).half_life * age
 
     def stage_end(self, context: Context) -> int:
         """The root alone gets half of the cycle, its children a quarter, and so on."""
@@ -95,45 +124,20 @@ class Adaptive(Islands):
 
     def plant(self, context: Context) -> Work[None]:
         yield from niches.plant(context)
-        self.best = context.best.score
-        self.ramp_size, self.ramp_start = context.tree.node_size, context.budget.spent
-        self._assign_cores(context)
+        spec, left = context.spec, context.budget.left
+        tuning, self.cores = spec.tuning(AdaptiveTuning), cores_for(spec)
+        opening = max(tuning.opening * left, min(tuning.opening_least * spec.dim, left / 2))
+        self.due, self.is_long = context.budget.spent + int(opening), self.cores[:1] == ["srtde"]
+        yield from self._begin_if_due(context)
 
     def shares(self, context: Context) -> list[Share]:
         """The same for every node, so that their ranks finish together."""
-        tree, settings = context.tree, context.spec.settings
-        multiple = settings.batch_multiple(len(tree.nodes))
-        if settings.core == "none":
-            return [Share("none", 0, round_up(epoch_evals(context), multiple))] * len(tree.nodes)
-        costs = [generation_cost(name, tree.node_size, settings) for name in self.cores]
-        generation = max(costs)
-        evals = max(epoch_evals(context), 2 * generation)
-        share = self._core_share(context)
-        self.core_credit += share * evals
-        granted = int(self.core_credit // generation) * generation
-        self.core_credit -= granted
-        local = round_up(max(evals - granted, 0), multiple) if share < 1 else 0
-        cores = zip(self.cores, costs, strict=True)
-        return [Share(name, granted - granted % cost, local) for name, cost in cores]
-
-    def _core_share(self, context: Context) -> float:
-        records, layers = (
-            [node.restarts for node in context.tree.nodes],
-            context.budget.cycle.layers,
-        )
-        tuning, local_search = (
-            context.spec.tuning(AdaptiveTuning),
-            context.spec.settings.local_search,
-        )
-        if local_search == "none":
-            return 1.0
-        if local_search == "cma" and layers == 1 and not records[0].finished:
-            return 0.0  # a small budget may hold just one run
-        ahead = self.core_best < min(min(record.best[:HOP]) for record in records)
-        behind = tuning.share_full_tree if layers >= 3 else tuning.share_behind
-        share = tuning.share_ahead if ahead else behind
-        pull = (tuning.share_most - share) * self.core_lead
-        return share + pull - (share - tuning.share_least) * self.local_lead
+        tree, settings, evals = context.tree, context.spec.settings, epoch_evals(context)
+        nodes = len(tree.nodes)
+        if not self.schedule:
+            return [Share("none", 0, round_up(evals, settings.batch_multiple(nodes)))] * nodes
+        generation = generation_cost(self.schedule.core, tree.node_size, settings)
+        return [Share(self.schedule.core, round_up(evals, generation), 0)] * nodes
 
     def prune(self, context: Context) -> Work[None]:
         """Merge the niches, and hand the best CMA-ES runs to the nodes that are left."""
@@ -141,8 +145,8 @@ class Adaptive(Islands):
         records = [node.restarts for node in tree.nodes]
         records.sort(key=lambda record: record.current.best if record.current else math.inf)
         widest, nodes = max(record.wide_size for record in records), node_count(tree.layers)
-        yield from self._regroup(context, tree.node_size * len(records) // nodes)
-        self._assign_cores(context)
+        size = _node_size(context, tree.node_size * len(records))
+        yield from niches.regroup(context, tree.populations(), size)
         multiple = context.spec.settings.batch_multiple(nodes)
         for node, record in zip(tree.nodes, records, strict=False):
             node.restarts, node.memory, record.wide_size = record, None, widest
@@ -150,64 +154,105 @@ class Adaptive(Islands):
                 record.current = resized(es, round_up(len(es.values), multiple))
 
     def review(self, context: Context, reports: list[Report]) -> Work[None]:
-        """The niche size procedure: shrink with the budget; restart and grow on convergence."""
-        tree, settings = context.tree, context.spec.settings
-        tuning, best = context.spec.tuning(AdaptiveTuning), context.best.score
-        self._observe([report.result for report in reports], best, tuning)
-        for report in reports if settings.restart != "none" else ():
-            report.restarted = _has_converged(report.result, best, tuning)
-        if converged := [report.result.node for report in reports if report.restarted]:
-            grows = settings.niche_size and len(converged) == len(reports)
-            size = 2 * tree.node_size if grows else tree.node_size
-            for node in converged:
-                node.population, node.memory = fittest(node.population, 0), None
-            yield from self._regroup(context, size)
-            if len(reports) == 1:
-                self._assign_cores(context, avoid=self.cores[0])
+        if schedule := self.schedule:
+            spread = sum(report.result.diversity.around_mean for report in reports) / len(reports)
+            self.exploration = spread / UNIFORM_SPREAD
+            if self._is_over(context, schedule, reports):
+                self._pause(context, schedule)
+            elif context.spec.settings.niche_size:
+                _shrink(context, schedule)
+        yield from self._begin_if_due(context)
+
+    def _is_over(self, context: Context, schedule: Schedule, reports: list[Report]) -> bool:
+        spec, spent, best = context.spec, context.budget.spent, context.best.score
+        tuning = spec.tuning(AdaptiveTuning)
+        if spent >= schedule.end:
+            return True
+        if spec.settings.restart == "none":
+            return False
+        if 2 * sum(is_spent(each.result, best, tuning.hopeless) for each in reports) > len(reports):
+            for report in reports:
+                report.restarted = True
+            return True
+        is_due = spent - schedule.start >= tuning.verdict * (schedule.end - schedule.start)
+        if schedule.is_judged or not is_due:
+            return False
+        schedule.is_judged = True
+        return _is_unsuited(context, tuning)
+
+    def _pause(self, context: Context, schedule: Schedule) -> None:
+        """A core that has improved the best goes on soon, and another gets a short turn late."""
+        tuning, spent = context.spec.tuning(AdaptiveTuning), context.budget.spent
+        best = context.best.score
+        self.is_long = schedule.best_before - best > 1e-9 * abs(best)
+        pause = tuning.pause_ahead if self.is_long else tuning.pause_behind
+        self.schedule, self.due = None, spent + int(pause * (spent - schedule.start))
+        if not self.is_long:
+            self.cores.append(self.cores.pop(0))
+
+    def _begin_if_due(self, context: Context) -> Work[None]:
+        spec, budget, tree = context.spec, context.budget, context.tree
+        settings, tuning = spec.settings, spec.tuning(AdaptiveTuning)
+        is_alone = settings.local_search == "none"
+        is_due = budget.spent >= self.due and budget.left > tuning.last * budget.cycle.length
+        if self.schedule or not (self.cores and (is_due or is_alone)):
             return
-        left = context.budget.left / (context.budget.cycle.end - self.ramp_start)
-        multiple = settings.batch_multiple(len(tree.nodes))
-        size = round_up(max(self.ramp_size * left, tuning.smallest_node), multiple)
-        if size < tree.node_size and settings.niche_size:
-            for node in tree.nodes:
-                node.repopulate(fittest(node.population, size))
+        is_whole = is_alone or settings.restart == "none"
+        share = 1.0 if is_alone else tuning.long if self.is_long or is_whole else tuning.short
+        start, length, nodes = budget.spent, int(share * budget.left), len(tree.nodes)
+        wanted = settings.population or _population(spec, length, nodes)
+        size = _node_size(context, wanted) if settings.niche_size else tree.node_size
+        if size != tree.node_size or not self.is_fresh:
+            kept = [fittest(each, size * self.is_fresh) for each in tree.populations()]
+            yield from niches.regroup(context, kept, size)
+        for node in tree.nodes:
+            node.memory = None
+        core, best, self.is_fresh = self.cores[0], context.best.score, False
+        is_judged = is_whole or core != "srtde"
+        self.schedule = Schedule(core, start, start + length, size * nodes, best, is_judged)
 
-    def _assign_cores(self, context: Context, avoid: str = "") -> None:
-        """The root gets the core that has done best, or the other one after a restart."""
-        names = [context.spec.settings.core]
-        if names == ["auto"]:
-            names = list(MIXED_CORES if context.budget.cycle.layers >= 3 else MIXED_CORES[:1])
-        names.sort(key=lambda name: (name == avoid, name != self.best_core))
-        self.cores = [names[index % len(names)] for index in range(len(context.tree.nodes))]
 
-    def _regroup(self, context: Context, size: int) -> Work[None]:
-        multiple = context.spec.settings.batch_multiple(node_count(context.tree.layers))
-        size = min(size, niches.largest_size(context))
-        if size - size % multiple >= MIN_NODE_SIZE:
-            size -= size % multiple
-        yield from niches.regroup(context, context.tree.populations(), size)
-        self.ramp_size, self.ramp_start = context.tree.node_size, context.budget.spent
-
-    def _observe(self, nodes: list[Evolved], best: float, tuning: AdaptiveTuning) -> None:
-        gained = self.best - best > 1e-9 * abs(best)
-        by_core = gained and min(node.core_best for node in nodes) <= best
-        self.core_lead += tuning.lead_rate * (by_core - self.core_lead)
-        self.local_lead += tuning.lead_rate * ((gained and not by_core) - self.local_lead)
-        self.best = best
-        for name, node in zip(self.cores, nodes, strict=True):
-            if node.core_best < self.core_best:
-                self.core_best, self.best_core = node.core_best, name
-        spread = sum(node.diversity.around_mean for node in nodes) / len(nodes)
-        self.exploration = spread / _UNIFORM_SPREAD
+def cores_for(spec: Spec) -> list[str]:
+    """L-SRTDE moves all variables at once, so it needs iterated local search to move a few."""
+    if (core := spec.settings.core) != "auto":
+        return [core] * (core != "none")
+    is_plain = not (spec.is_constrained or spec.domain or len(spec.space.columns(INTEGER)))
+    return list(AUTO_CORES if is_plain else reversed(AUTO_CORES))
 
 
 def _too_few(population: int | None, layers: int) -> bool:
     return population is not None and population < MIN_NODE_SIZE * node_count(layers)
 
 
-def _has_converged(evolved: Evolved, best: float, tuning: AdaptiveTuning) -> bool:
-    """A niche is spent once it has no extent, or its values differ by nothing that matters."""
-    values = sorted(evolved.node.population.values.tolist())
-    lowest, spread = values[0], values[3 * len(values) // 4] - values[0]
-    negligible = max(1e-14 * abs(lowest), tuning.hopeless * (lowest - best))
-    return spread <= negligible or evolved.diversity.around_mean < 1e-16
+def _population(spec: Spec, evals: float, nodes: int) -> int:
+    tuning, dim = spec.tuning(AdaptiveTuning), max(spec.dim, 1)
+    total = min(tuning.population * math.sqrt(dim * evals), evals / tuning.generations)
+    size = max(min(total, MAX_CELLS / dim, tuning.population_most) / nodes, tuning.first_node_size)
+    return nodes * round_up(size, spec.settings.batch_multiple(nodes))
+
+
+def _node_size(context: Context, population: int) -> int:
+    """Whole batches, within the cycle's limit."""
+    nodes = node_count(context.tree.layers)
+    size = min(population // nodes, niches.largest_size(context))
+    whole = size - size % context.spec.settings.batch_multiple(nodes)
+    return whole if whole >= MIN_NODE_SIZE else size
+
+
+def _shrink(context: Context, schedule: Schedule) -> None:
+    spec, tree, nodes = context.spec, context.tree, len(context.tree.nodes)
+    left = (schedule.end - context.budget.spent) / (schedule.end - schedule.start)
+    size = max(schedule.population / nodes * left, spec.tuning(AdaptiveTuning).smallest_node)
+    if (size := round_up(size, spec.settings.batch_multiple(nodes))) < tree.node_size:
+        for node in tree.nodes:
+            node.repopulate(fittest(node.population, size))
+
+
+def _is_unsuited(context: Context, tuning: AdaptiveTuning) -> bool:
+    """A population feeds on the landscape's large-scale slope, and shows one by contracting."""
+    nodes, best = context.tree.nodes, context.best.score
+    own = min(node.population.values.min() for node in nodes)
+    restarted = min(min(node.restarts.best[:HOP]) for node in nodes)
+    is_local = restarted - best > tuning.local_lead * (own - best)
+    widest = tuning.widest_if_local if is_local else tuning.widest
+    return own > best and contraction(context.tree.populations(), context.spec.space) > widest

@@ -13,6 +13,7 @@ from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
 from ...kernels.cores.budget import BudgetProgress
 from ...kernels.cores.shade import ShadeTuning
+from ...kernels.cores.srtde import SrtdeTuning
 from ...kernels.local.cma_restarts import NodeContext, RestartTuning
 from ...kernels.point_set import PointSet, no_points, point_set
 from ...tree.topology import deal, neighbours
@@ -24,7 +25,7 @@ from .evolve import Evolve, Share
 class Islands(Lead):
     """A population in each node of the tree. A subclass decides on shares and reorganizing."""
 
-    tunings: ClassVar[tuple[Any, ...]] = RestartTuning, ShadeTuning
+    tunings: ClassVar[tuple[Any, ...]] = RestartTuning, ShadeTuning, SrtdeTuning
 
     minima: PointSet = field(default_factory=no_points)  # met on the way, in all cycles
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.spec import Spec
 from ...kernels import crossover
-from ...kernels.cores import bee_colony, guided_colony, jde, own, shade, sine_cosine, swarm
+from ...kernels.cores import bee_colony, guided_colony, jde, own, shade, sine_cosine, srtde, swarm
 from ...kernels.cores.budget import BudgetProgress
 from ...kernels.evaluation import Evaluator
 from ...kernels.local import cma_restarts, solis_wets
@@ -37,8 +37,16 @@ def _guided_colony(node: Node, context: CoreContext, evaluator: Evaluator) -> No
 def _shade(node: Node, context: CoreContext, evaluator: Evaluator) -> None:
     tuning = context.spec.tuning(shade.ShadeTuning)
     size, dim = node.population.points.shape
-    node.memory = node.memory or shade.new_memory(size, dim, tuning)
+    if not isinstance(node.memory, shade.Memory):
+        node.memory = shade.new_memory(size, dim, tuning)
     shade.evolve(node.population, node.memory, tuning.elite_share, context.stream, evaluator)
+
+
+def _srtde(node: Node, context: CoreContext, evaluator: Evaluator) -> None:
+    tuning = srtde.constants(context.spec.tuning(srtde.SrtdeTuning))
+    newest = node.memory if isinstance(node.memory, srtde.Newest) else None
+    node.memory = srtde.fitted(newest, node.population)
+    srtde.evolve(node.population, node.memory, tuning, context.stream, evaluator)
 
 
 def _jde(node: Node, context: CoreContext, evaluator: Evaluator) -> None:
@@ -80,6 +88,7 @@ CORES = {
     "abc": Core(_bee_colony, lambda size: 2 * size),
     "gabc": Core(_guided_colony, lambda size: 2 * size),
     "shade": Core(_shade),
+    "srtde": Core(_srtde),
     "jde": Core(_jde),
     "sca": Core(_sine_cosine),
     "sca-crowding": Core(_sine_cosine_crowding, sine_cosine.offspring),
