@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
-
 from ._cache.files import own_cache
+from ._cache.linking import Kernel
 from ._cache.turns import once_per_host
 
 __all__ = ["allocating", "inlined", "kernel", "once_per_host", "own_cache"]
@@ -33,5 +32,9 @@ def allocating(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Any:
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = Kernel(function, targetoptions=options)
     with own_cache(function) as cached:
-        return numba.njit(cache=cached, nogil=True, error_model="numpy", **options)(function)
+        if cached:
+            compiled.enable_caching()
+    return compiled

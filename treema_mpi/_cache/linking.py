@@ -1,0 +1,45 @@
+"""Machine code only for the kernels that Python calls.
+
+numba would give every kernel a wrapper for Python, optimize it and turn it into machine code, and
+then do the last two again inside each of its callers. That is most of the time that it compiles.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core import codegen, compiler, types
+from numba.core.registry import CPUDispatcher
+
+
+class Kernel(CPUDispatcher):
+    """To other kernels it shows a twin, which is compiled only as a part of them."""
+
+    @cached_property
+    def _twin(self) -> CPUDispatcher:
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return CPUDispatcher(self.py_func, targetoptions=options, pipeline_class=_PartCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._twin)
+
+
+class _PartCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        super().__init__(typing, target, _Part(target.codegen(), "part"), *others)
+
+
+class _Part(codegen.JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Keep the code for its callers. numba itself asks only for the environment's slot."""
+        module = self._shared_module = self._final_module
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = llvm.Linkage.linkonce_odr
+        slots = [str(each) for each in module.global_variables if "NumbaEnv" in each.name]
+        empty = str(self._codegen._create_empty_module(self.name))
+        self._final_module = llvm.parse_assembly("\n".join([empty, *slots]))
