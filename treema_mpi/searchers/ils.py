@@ -19,7 +19,7 @@ from ..problem.variables import INTEGER
 from ..stored import stored
 from ..tree.exchange import Mail
 from ..tree.topology import deal, neighbours
-from .islands.adaptive import epoch_evals
+from .islands.adaptive import epoch_evals, is_below
 
 MAX_BATCH = 300  # three of them must fit the evaluator
 _STREAM_KEY = 1  # sets these streams apart from their nodes'
@@ -31,7 +31,7 @@ class IlsTuning:
 
     key: ClassVar = "ils"
 
-    share: float = 0.7
+    share: float = 1.0
     half_life: float = 0.03  # of the cycle's evaluations so far
     longest_turn: float = 6.0  # in epochs of the islands
     fewest_variables: int = 5
@@ -42,19 +42,24 @@ class IlsTuning:
     short_span: float = 0.06
     same_basin: float = 0.01
     # The perturbations; see kernels/local/perturbations.py.
-    candidates: float = 2.0  # per variable, to choose a perturbation from
-    patience: int = 20  # fruitless perturbations per variable, after which it starts anew
-    hops: float = 1.0  # the shares of the kinds, beside 1 for redrawing
-    differences: float = 1.0
+    candidates: int = 52  # to choose a perturbation from
+    patience: int = 10  # fruitless perturbations per variable, after which it starts anew
+    hops: float = 2.0  # the shares of the kinds, beside 1 for redrawing
+    differences: float = 3.0
     crosses: float = 1.0
+    lines: float = 0.1
+    adjacent: float = 0.5
+    cold: float = 0.3
+    hop_candidates: int = 13
+    redraw_candidates: int = 39
     least_success: float = 0.02  # a kind's share is multiplied by this plus its success
     success_rate: float = 0.05  # how fast that follows
     perturbed: int = 3  # variables that are redrawn
-    first_hop: float = 0.05
+    first_hop: float = 0.025
     shortest_hop: float = 2e-4
     longest_hop: float = 0.3
-    hop_growth: float = 1.3  # after a descent that came back
-    hop_decay: float = 0.9  # after one that ended higher
+    hop_growth: float = 1.4  # after a descent that came back
+    hop_decay: float = 0.85  # after one that ended higher
     memory: int = 30  # minima to take differences from
     home: float = 0.1  # of the perturbation's length: a descent this near has come back
     taboo: float = 0.3  # likewise: a start this near a known minimum would only find that
@@ -65,24 +70,23 @@ class IlsTuning:
     rung: float = 1.7
     rungs: int = 18
     slow_iterations: int = 2
-    slow_gain: float = 2e-3
+    slow_gain: float = 5e-4
     slow_gain_near: float = 0.05  # after a hop or a difference, which start near their minimum
-    lengths: int = 13
 
     def moves(self, dim: int, multiple: int) -> Moves:
-        wanted = self.line_points, self.candidates * dim
-        line, candidates = (min(round_up(size, multiple), MAX_BATCH) for size in wanted)
+        wanted = self.line_points, max(self.redraw_candidates, dim), self.hop_candidates, self.candidates, self.candidates
+        line, *candidates = (min(round_up(size, multiple), MAX_BATCH) for size in wanted)
         steps = Steps(
-            min(max(multiple, 4), self.lengths),
+            min(max(multiple, 4), 13),
             *(getattr(self, name) for name in Steps._fields[1:]),
         )
         spans = 1.0, self.middle_span, self.short_span
         shares, far, near = (
-            (1.0, self.hops, self.differences, self.crosses),
+            (1.0, self.hops, self.differences, self.crosses, self.lines),
             self.slow_gain,
             self.slow_gain_near,
         )
-        given = line, candidates, spans, shares, (far, near, near, far, far), steps
+        given = line, tuple(candidates), spans, shares, (far, near, near, far, far), steps
         return Moves(*given, *(getattr(self, name) for name in Moves._fields[len(given) :]))
 
 
@@ -141,7 +145,7 @@ class IteratedLocalSearch(Searcher):
     def step(self, context: Context) -> Work[bool]:
         """Spend what is due, once that fills an epoch."""
         spec, budget, nodes = context.spec, context.budget, len(context.tree.nodes)
-        tuning, overtaken = spec.tuning(IlsTuning), _is_below(context.best.score, self.best)
+        tuning, overtaken = spec.tuning(IlsTuning), is_below(context.best.score, self.best)
         if context.allowance < nodes * epoch_evals(context) or context.left <= 0:
             return False
         moves = tuning.moves(spec.dim, spec.settings.batch_multiple(nodes))
@@ -154,7 +158,7 @@ class IteratedLocalSearch(Searcher):
         reports = yield [Iterate(k, self.states[k], moves, evals, own, linked) for k, own in quotas]
         self.states = [report.result for report in reports]
         self.best = context.best.score
-        return _is_below(min(ils.found for ils in self.states), before)
+        return is_below(min(ils.found for ils in self.states), before)
 
     def _assign(self, context: Context, overtaken: bool, moves: Moves) -> None:
         """The lowest survive a pruning, and the last of them takes up the others' best point."""
@@ -168,7 +172,3 @@ class IteratedLocalSearch(Searcher):
         if overtaken:
             move(self.states[-1], best.point, best.score, moves)
             self.others_best = best.score
-
-
-def _is_below(value: float, other: float) -> bool:
-    return other - value > 1e-9 * abs(value)

@@ -72,6 +72,7 @@ class RestartState:
     spent: list[int] = field(default_factory=lambda: [0, 0, 0])  # by kind
     best: list[float] = field(default_factory=lambda: [math.inf] * 3)
     minima: list[Floats] = field(default_factory=list)  # (value, *point), until the root asks
+    is_warm: bool = False  # the run refines a best point that it has not found
 
 
 def round_up(size: float, batch_multiple: int) -> int:
@@ -93,7 +94,7 @@ def refine(
             restarts, population, context, tuning, stream, evaluator.space
         )
         dim, size = es.normals.shape
-        may_return = restarts.kind == HOP and es.best > context.best
+        may_return = restarts.kind == HOP and es.best > context.best and not restarts.is_warm
         limits = cma.Limits(
             incumbent=context.best,
             hopeless=tuning.hopeless,
@@ -120,7 +121,8 @@ def warm_start(restarts: RestartState, points: Floats, batch_multiple: int, spac
     if len(best) < 3 or not deviations.any():
         deviations[:] = LONE_SIGMA
     sigma, size = float(deviations.max()), round_up(default_size(dim), batch_multiple)
-    restarts.current, restarts.kind = new_cma(best[0], sigma, size, space), NARROW
+    restarts.current, restarts.kind = new_cma(best[0], sigma, size, space), HOP
+    restarts.is_warm = True
     restarts.current.scales[:] *= np.maximum(deviations / sigma, 0.01)
 
 
@@ -157,7 +159,7 @@ def _start(
     dim = len(space.lower)
     base, mean = default_size(dim), np.empty((1, dim))
     scatter(mean, space, stream)
-    restarts.kind = _next_kind(restarts, tuning)
+    restarts.kind, restarts.is_warm = _next_kind(restarts, tuning), False
     size: float
     if restarts.kind == WIDE:
         generations = 100 + 15 * dim  # about what a run needs to converge

@@ -15,15 +15,16 @@ from ...problem import Floats
 from ...stored import stored
 from ..evaluation import Evaluator, allowance, copy, evaluate
 from ..population import randomize
-from ..streams import Stream, below, normal
+from ..streams import Stream, below, normal, uniform
 from . import bfgs
 from .algebra import squared_gap
 from .bfgs import BfgsState, new_bfgs
 from .cma_state import MAX_CORRELATED_DIM
 from .lines import search_line
-from .perturbations import CROSS, DIFFERENCE, HOP, KINDS, REDRAW, add_difference, cross, hop, redraw
+from .perturbations import add_difference, cross, hop, redraw
 
-SETTLE = KINDS  # the kind of a descent from its own point
+KINDS = 5
+REDRAW, HOP, DIFFERENCE, CROSS, LINES = range(KINDS)
 
 _STATE = np.dtype(
     [
@@ -35,6 +36,7 @@ _STATE = np.dtype(
         ("descending", np.int64),
         ("kind", np.int64),  # of the last perturbation
         ("home", np.float64),  # a descent within the root of this has come back
+        ("gain", np.float64),  # of late moves to a lower basin
         ("hop", np.float64),
         ("met", np.int64),  # minima so far
     ]
@@ -65,13 +67,15 @@ class Moves(NamedTuple):
     """`IlsTuning` describes the constants."""
 
     line: int  # points in a batch along one variable
-    candidates: int  # points to choose a perturbation from
+    candidates: tuple[int, ...]  # by kind: points to choose a perturbation from
     spans: tuple[float, float, float]  # of a variable's range, by turns from one pass to the next
-    shares: tuple[float, float, float, float]  # by kind
+    shares: tuple[float, float, float, float, float]  # by kind
     slow_gains: tuple[float, float, float, float, float]  # by kind; see `bfgs.iterate`
     steps: bfgs.Steps
     zooms: int
     perturbed: int
+    adjacent: float
+    cold: float
     patience: int
     same_basin: float
     home: float
@@ -89,7 +93,7 @@ def new_ils(dim: int, memory: int, stream: Stream) -> IlsState:
     """It starts at a random point, unless it is moved first."""
     state, order = np.zeros(1, _STATE), dim if dim <= MAX_CORRELATED_DIM else 0
     state[["value", "found"]] = math.inf
-    tables = np.zeros((order, order)), np.zeros((memory, order)), *np.zeros((2, KINDS + 1))
+    tables = np.zeros((order, order)), np.zeros((memory, order)), *np.zeros((2, KINDS))
     return IlsState(state, np.zeros(dim), new_bfgs(order), stream, *tables)
 
 
@@ -107,18 +111,14 @@ def advance(ils: IlsState, moves: Moves, mates: Floats, evals: int, evaluator: E
     """Make whole moves until `evals` are spent. `mates` are other nodes' minima."""
     state, ledger = ils.state[0], evaluator.ledger[0]
     while allowance(evaluator) and ledger.spent < evals:
-        before = ledger.spent
         if state.lines:
             _next_line(ils, moves, evaluator)
-            continue
-        if not (state.perturbations and len(ils.descent.point)):
+        elif not (state.perturbations and len(ils.descent.point)):
             _start(ils, moves, evaluator)
         elif state.descending:
             _descend(ils, moves, evaluator)
         else:
             _perturb(ils, moves, mates, evaluator)
-        weight = moves.least_success + ils.success[state.kind]
-        ils.used[state.kind] += (ledger.spent - before) / weight
 
 
 @kernel
@@ -139,10 +139,11 @@ def _next_line(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
     )
     state.searched, state.lines = state.searched + 1, state.lines - 1
     if crosses and _is_gain(before, state.value):
-        state.lines, state.found = len(moves.spans) * len(point), min(state.found, state.value)
+        state.lines = len(moves.spans) * len(point)
+        _note_win(ils, LINES, before, state.value, moves)
     if not state.lines and len(ils.descent.point):
         bfgs.begin(ils.descent, point, state.value, False)
-        state.descending, state.kind, state.home = 1, SETTLE, moves.same_basin**2
+        state.descending, state.kind, state.home = 1, LINES, moves.same_basin**2
 
 
 @inlined
@@ -161,15 +162,19 @@ def _next_kind(ils: IlsState, moves: Moves, mates: int) -> int:
 def _perturb(ils: IlsState, moves: Moves, mates: Floats, evaluator: Evaluator) -> None:
     state, space, stream, point = ils.state[0], evaluator.space, ils.stream, ils.point
     kind = state.kind = _next_kind(ils, moves, len(mates))
+    ils.used[kind] += 1.0 / (moves.least_success + ils.success[kind])
+    if kind == LINES:
+        state.lines = len(point)
+        return
     minima = ils.minima[: min(state.met, len(ils.minima))]
-    batch = moves.line if kind == HOP else moves.candidates
+    batch = moves.candidates[kind]
     if not state.hop > moves.shortest_hop:  # along a ridge no descent ever comes back
         state.hop = moves.first_hop
     length = state.hop * math.exp(0.3 * normal(stream))
     for trial in evaluator.trials[:batch]:
         copy(point, trial)
         if kind == REDRAW:
-            redraw(trial, moves.perturbed, space, stream)
+            redraw(trial, moves.perturbed, moves.adjacent, space, stream)
         elif kind == HOP:
             hop(trial, length, space, stream)
         elif kind == DIFFERENCE:
@@ -184,8 +189,8 @@ def _perturb(ils: IlsState, moves: Moves, mates: Floats, evaluator: Evaluator) -
     state.perturbations -= 1
     if best < 0:
         return
-    # Ripples that repeat have the same curvature, which saves most of a descent.
-    is_warm = kind == DIFFERENCE and ils.inverse[0, 0] > 0.0
+    # Near minima share most of their curvature. A hop starts afresh, in case they do not.
+    is_warm = (kind != HOP or uniform(stream) > moves.cold) and ils.inverse[0, 0] > 0.0
     bfgs.begin(ils.descent, evaluator.trials[best], evaluator.values[best], is_warm)
     if is_warm:
         _copy_rows(ils.inverse, ils.descent.inverse)
@@ -220,13 +225,12 @@ def _descend(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
     is_lower = _is_gain(state.value, value)
     is_home |= not (is_lower or _is_gain(value, state.value))  # or an image of it, by symmetry
     has_won, state.descending = is_lower and not is_home, 0
-    ils.success[kind] += moves.success_rate * (has_won - ils.success[kind])
+    ils.success[kind] *= 1.0 - moves.success_rate
     if kind == HOP and not has_won:
         state.hop *= moves.hop_growth if is_home else moves.hop_decay
         state.hop = min(state.hop, moves.longest_hop)
     if has_won:
-        state.perturbations, state.found = moves.patience * len(ils.point), min(state.found, value)
-        state.lines = len(ils.point) * (kind == REDRAW)
+        _note_win(ils, kind, state.value, value, moves)
     if not is_home and (has_won or kind in (HOP, DIFFERENCE)):  # the others end too far off
         copy(ils.point if has_won else descent.point, ils.minima[state.met % len(ils.minima)])
         state.met += 1
@@ -235,6 +239,16 @@ def _descend(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
     if value < state.value:
         state.value = value
         copy(descent.point, ils.point)
+
+
+@kernel
+def _note_win(ils: IlsState, kind: int, before: float, value: float, moves: Moves) -> None:
+    """A move has led to a lower basin. It counts by its gain, beside that of the last few."""
+    state = ils.state[0]
+    state.perturbations, state.found = moves.patience * len(ils.point), min(state.found, value)
+    if before < math.inf and kind != LINES:
+        state.gain += (0.3 if state.gain else 1.0) * (before - value - state.gain)
+        ils.success[kind] += moves.success_rate * (before - value) / state.gain
 
 
 @inlined

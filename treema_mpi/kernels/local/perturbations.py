@@ -5,15 +5,13 @@ from ...problem import Floats
 from ...problem.space import Space
 from ..streams import Stream, below, normal, other_than, uniform
 
-KINDS = 4
-REDRAW, HOP, DIFFERENCE, CROSS = range(KINDS)
-
 
 @inlined
-def redraw(trial: Floats, count: int, space: Space, stream: Stream) -> None:
-    """Move a few variables far."""
-    for _ in range(count):
-        j = below(stream, len(trial))
+def redraw(trial: Floats, count: int, adjacent: float, space: Space, stream: Stream) -> None:
+    """Move a few variables far: neighbours, which often belong together, or any."""
+    first, is_run = below(stream, len(trial)), uniform(stream) < adjacent
+    for k in range(count):
+        j = (first + k) % len(trial) if is_run else below(stream, len(trial))
         trial[j] += (0.1 + 0.8 * uniform(stream)) * space.width[j]
         if trial[j] > space.upper[j]:
             trial[j] -= space.width[j]

@@ -12,7 +12,7 @@ from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
 from ...kernels.local.cma_restarts import HOP, round_up
 from ...kernels.local.cma_state import resized
-from ...kernels.population import fittest
+from ...kernels.population import fittest, merge
 from ...problem.variables import INTEGER
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
@@ -24,6 +24,8 @@ from .evolve import Share
 from .parts import generation_cost
 
 AUTO_CORES = "srtde", "shade"
+CORE, LOCAL = "core", "local"
+MOST_REFINED = 200
 MAX_CELLS = 2_000_000  # individuals x variables
 
 
@@ -39,7 +41,9 @@ class AdaptiveTuning:
     two_layers: float = 0.3  # of that budget
     epoch: float = 4.0  # a node's evaluations, times the root of its budget
     epoch_most: int = 5000
-    half_life: float = 0.02  # of its progress, as a share of the cycle's evaluations so far
+    share_ahead: float = 1.2  # beside iterated local search, while CMA-ES has found the best
+    share_behind: float = 0.25
+    half_life: float = 0.005  # of its progress, as a share of the cycle's evaluations so far
     # The population of a schedule.
     population: float = 0.17  # times the root of n times its evaluations
     generations: int = 400  # that its evaluations must hold, at its first size
@@ -47,6 +51,7 @@ class AdaptiveTuning:
     first_node_size: int = 10  # at least
     smallest_node: int = 8
     hopeless: float = 1e-3  # a niche ends once its values spread over this share of their gap
+    settled: float = 1e-4  # or of their lead; CMA-ES is quicker from there on
     # The stretches, as shares of the evaluations that are left.
     opening: float = 0.12  # local search goes first
     opening_least: int = 400  # per variable, up to half
@@ -57,10 +62,15 @@ class AdaptiveTuning:
     pause_ahead: float = 0.25
     pause_behind: float = 3.0
     # A schedule of L-SRTDE is given up at this point, if its population is more spread out than...
-    verdict: float = 0.25
-    widest: float = 0.55
-    widest_if_local: float = 0.1  # where moves from the best point have far outdone restarts
+    verdict: float = 0.15
+    widest: float = 0.62
+    widest_if_local: float = 0.14  # where moves from the best point have far outdone restarts
     local_lead: float = 0.25  # far: by this share of the population's gap to the best
+
+
+def is_below(score: float, other: float) -> bool:
+    """By more than a refinement of its last digits."""
+    return other - score > 1e-9 * abs(score)
 
 
 def epoch_evals(context: Context) -> float:
@@ -94,6 +104,8 @@ class Adaptive(Islands):
     cores: list[str] = field(default_factory=list)  # the next one's first
     is_long: bool = True
     is_fresh: bool = True  # the population is as it was planted
+    best: float = math.inf  # the incumbent's score, after its last epoch
+    finder: str = ""  # of the best basin: CORE, LOCAL, or neither
 
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
@@ -111,7 +123,10 @@ class Adaptive(Islands):
         return layers, settings.population or _population(spec, longest, node_count(layers))
 
     def share(self, spec: Spec, held: int = 0) -> float:
-        return math.inf if self.schedule else 1.0
+        tuning = spec.tuning(AdaptiveTuning)
+        if self.schedule:
+            return math.inf
+        return tuning.share_ahead if self.finder == LOCAL else tuning.share_behind
 
     def half_life(self, context: Context) -> float:
         age = context.budget.spent - context.budget.cycle.start
@@ -129,6 +144,16 @@ class Adaptive(Islands):
         opening = max(tuning.opening * left, min(tuning.opening_least * spec.dim, left / 2))
         self.due, self.is_long = context.budget.spent + int(opening), self.cores[:1] == ["srtde"]
         yield from self._begin_if_due(context)
+
+    def evolve(self, context: Context, until: int) -> Work[list[Report]]:
+        before, is_warm = context.best.score, context.tree.nodes[0].restarts.is_warm
+        if is_below(before, self.best):
+            self.finder = ""
+        reports = yield from super().evolve(context, until)
+        self.best = context.best.score
+        if is_below(self.best, before) and (self.schedule or not is_warm):
+            self.finder = CORE if self.schedule else LOCAL
+        return reports
 
     def shares(self, context: Context) -> list[Share]:
         """The same for every node, so that their ranks finish together."""
@@ -164,13 +189,14 @@ class Adaptive(Islands):
         yield from self._begin_if_due(context)
 
     def _is_over(self, context: Context, schedule: Schedule, reports: list[Report]) -> bool:
-        spec, spent, best = context.spec, context.budget.spent, context.best.score
+        spec, spent = context.spec, context.budget.spent
         tuning = spec.tuning(AdaptiveTuning)
         if spent >= schedule.end:
             return True
         if spec.settings.restart == "none":
             return False
-        if 2 * sum(is_spent(each.result, best, tuning.hopeless) for each in reports) > len(reports):
+        limits = schedule.best_before, tuning.hopeless, tuning.settled * (spec.settings.local_search == "cma")
+        if 2 * sum(is_spent(each.result, *limits) for each in reports) > len(reports):
             for report in reports:
                 report.restarted = True
             return True
@@ -183,11 +209,12 @@ class Adaptive(Islands):
     def _pause(self, context: Context, schedule: Schedule) -> None:
         """A core that has improved the best goes on soon, and another gets a short turn late."""
         tuning, spent = context.spec.tuning(AdaptiveTuning), context.budget.spent
-        best = context.best.score
-        self.is_long = schedule.best_before - best > 1e-9 * abs(best)
+        self.is_long = is_below(context.best.score, schedule.best_before)
         pause = tuning.pause_ahead if self.is_long else tuning.pause_behind
         self.schedule, self.due = None, spent + int(pause * (spent - schedule.start))
-        if not self.is_long:
+        if self.is_long:
+            niches.refine_best(context, fittest(merge(context.tree.populations()), MOST_REFINED).points)
+        else:
             self.cores.append(self.cores.pop(0))
 
     def _begin_if_due(self, context: Context) -> Work[None]:
@@ -196,6 +223,9 @@ class Adaptive(Islands):
         is_alone = settings.local_search == "none"
         is_due = budget.spent >= self.due and budget.left > tuning.last * budget.cycle.length
         if self.schedule or not (self.cores and (is_due or is_alone)):
+            return
+        if not (self.is_fresh or is_alone) and self.is_long and self.finder != CORE:
+            self.is_long, self.due = False, budget.spent + int(tuning.long * budget.left)
             return
         is_whole = is_alone or settings.restart == "none"
         share = 1.0 if is_alone else tuning.long if self.is_long or is_whole else tuning.short

@@ -16,11 +16,11 @@ from .evolve import Evolved
 UNIFORM_SPREAD = math.sqrt(1 / 12)
 
 
-def is_spent(evolved: Evolved, best: float, hopeless: float) -> bool:
-    """Whether a niche has no extent, or its values differ by nothing that matters."""
+def is_spent(evolved: Evolved, best: float, hopeless: float, settled: float) -> bool:
+    """Whether a niche has no extent, or its values differ by little beside their gap to `best`."""
     values = np.sort(evolved.node.population.values)
     lowest, spread = values[0], values[3 * len(values) // 4] - values[0]
-    negligible = max(1e-14 * abs(lowest), hopeless * (lowest - best))
+    negligible = max(1e-14 * abs(lowest), hopeless * (lowest - best), settled * (best - lowest))
     return spread <= negligible or evolved.diversity.around_mean < 1e-16
 
 

@@ -91,8 +91,13 @@ def _known_individuals(context: Context, most: int) -> list[Population]:
 
 
 def _start_at_known(context: Context) -> None:
-    """If a known point is the best, the root's CMA-ES goes on from there."""
-    known, spec, tree = context.known, context.spec, context.tree
-    if known.size and known.values[0] <= context.best.score and spec.settings.local_search == "cma":
+    if context.known.size and context.known.values[0] <= context.best.score:
+        refine_best(context, context.known.points)
+
+
+def refine_best(context: Context, points: Floats) -> None:
+    """The root's CMA-ES goes on from some sorted points, the first of which is the best."""
+    spec, tree = context.spec, context.tree
+    if spec.settings.local_search == "cma":
         multiple = spec.settings.batch_multiple(len(tree.nodes))
-        warm_start(tree.nodes[0].restarts, known.points, multiple, spec.space)
+        warm_start(tree.nodes[0].restarts, points, multiple, spec.space)
