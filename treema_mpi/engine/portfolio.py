@@ -1,5 +1,6 @@
 """The searchers of a run, and whose turn it is."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -80,7 +81,8 @@ class Portfolio:
             self.scheduler.open(context, self.searchers)
         for index, searcher in enumerate(self.searchers):
             before, wanted = context.budget.spent, goal(context)
-            context.allowance = self.scheduler.allowance(context, index, searcher)
+            is_shared = self.lead.share(context.spec) < math.inf
+            context.allowance = is_shared * self.scheduler.allowance(context, index, searcher)
             counts = yield from searcher.step(context)
             if cost := context.budget.spent - before:
                 gained = context.best.score < wanted if counts is None else counts

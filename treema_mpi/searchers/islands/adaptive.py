@@ -51,7 +51,7 @@ class AdaptiveTuning:
     first_node_size: int = 10  # at least
     smallest_node: int = 8
     hopeless: float = 1e-3  # a niche ends once its values spread over this share of their gap
-    settled: float = 1e-4  # or of their lead; CMA-ES is quicker from there on
+    settled: float = 1e-6  # or of their lead; CMA-ES is quicker from there on
     # The stretches, as shares of the evaluations that are left.
     opening: float = 0.12  # local search goes first
     opening_least: int = 400  # per variable, up to half
@@ -62,8 +62,8 @@ class AdaptiveTuning:
     pause_ahead: float = 0.25
     pause_behind: float = 3.0
     # A schedule of L-SRTDE is given up at this point, if its population is more spread out than...
-    verdict: float = 0.15
-    widest: float = 0.62
+    verdict: float = 0.17
+    widest: float = 0.63
     widest_if_local: float = 0.14  # where moves from the best point have far outdone restarts
     local_lead: float = 0.25  # far: by this share of the population's gap to the best
 
