@@ -43,17 +43,17 @@ class IlsTuning:
     same_basin: float = 0.01
     # The perturbations; see kernels/local/perturbations.py.
     candidates: int = 52  # to choose a perturbation from
-    patience: int = 10  # fruitless perturbations per variable, after which it starts anew
-    hops: float = 2.0  # the shares of the kinds, beside 1 for redrawing
-    differences: float = 3.0
+    patience: int = 7  # fruitless perturbations per variable, after which it starts anew
+    hops: float = 1.0  # the shares of the kinds, beside 1 for redrawing
+    differences: float = 1.5
     crosses: float = 1.0
     lines: float = 0.1
     adjacent: float = 0.5
     cold: float = 0.3
     hop_candidates: int = 13
     redraw_candidates: int = 39
-    least_success: float = 0.02  # a kind's share is multiplied by this plus its success
-    success_rate: float = 0.05  # how fast that follows
+    least_success: float = 0.005  # a kind's share is multiplied by this plus its success
+    success_rate: float = 0.1  # how fast that follows
     perturbed: int = 3  # variables that are redrawn
     first_hop: float = 0.025
     shortest_hop: float = 2e-4
@@ -71,7 +71,7 @@ class IlsTuning:
     rungs: int = 18
     slow_iterations: int = 2
     slow_gain: float = 5e-4
-    slow_gain_near: float = 0.05  # after a hop or a difference, which start near their minimum
+    slow_gain_near: float = 0.2  # after a hop or a difference, which start near their minimum
 
     def moves(self, dim: int, multiple: int) -> Moves:
         wanted = self.line_points, max(self.redraw_candidates, dim), self.hop_candidates, self.candidates, self.candidates

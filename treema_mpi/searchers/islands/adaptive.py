@@ -41,7 +41,7 @@ class AdaptiveTuning:
     two_layers: float = 0.3  # of that budget
     epoch: float = 4.0  # a node's evaluations, times the root of its budget
     epoch_most: int = 5000
-    share_ahead: float = 1.2  # beside iterated local search, while CMA-ES has found the best
+    share_ahead: float = 0.8  # beside iterated local search, while CMA-ES has found the best
     share_behind: float = 0.25
     half_life: float = 0.005  # of its progress, as a share of the cycle's evaluations so far
     # The population of a schedule.
@@ -53,9 +53,9 @@ class AdaptiveTuning:
     hopeless: float = 1e-3  # a niche ends once its values spread over this share of their gap
     settled: float = 1e-6  # or of their lead; CMA-ES is quicker from there on
     # The stretches, as shares of the evaluations that are left.
-    opening: float = 0.12  # local search goes first
+    opening: float = 0.15  # local search goes first
     opening_least: int = 400  # per variable, up to half
-    long: float = 0.8  # the first schedule, and each after one that has improved the best
+    long: float = 0.85  # the first schedule, and each after one that has improved the best
     short: float = 0.15
     last: float = 0.1  # of the cycle, in which no schedule begins
     # Local search after a schedule, as a multiple of that one's evaluations.
@@ -64,7 +64,7 @@ class AdaptiveTuning:
     # A schedule of L-SRTDE is given up at this point, if its population is more spread out than...
     verdict: float = 0.17
     widest: float = 0.63
-    widest_if_local: float = 0.14  # where moves from the best point have far outdone restarts
+    widest_if_local: float = 0.11  # where moves from the best point have far outdone restarts
     local_lead: float = 0.25  # far: by this share of the population's gap to the best
 
 
