@@ -168,6 +168,12 @@ SPANS = 0.38 * np.sqrt(np.abs(np.arange(LENGTH) - np.arange(LENGTH)[:, None]))
 REFUSED = {
     "column 'distance' look like distances": listed("i,j,distance\n", "{i},{j},{d}"),
     "column 3 look like distances": listed("", "{i} {j} {d}"),
+    "column 3 may hold scores or distances in nm": "".join(
+        f"{i} {i + 8} {0.4 + 0.03 * (5 * i % 12):.2f}\n" for i in range(1, 13)
+    ),
+    "may hold scores or distances in nm": "".join(
+        f"1 {j} {0.4 + 0.1 * (5 * j % 13):.2f}\n" for j in range(7, 20)
+    ),
     "these look like distances": square([], [[]] * LENGTH, " ", SPANS),
     "any of three columns": listed("", "{j}{n} {i} {j} {p}"),
     "any of the columns 'u', 'w'": listed("i,j,u,w\n", "{i},{j},{p},{q}"),

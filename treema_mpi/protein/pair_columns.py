@@ -72,6 +72,9 @@ def score_column(table: Table, rest: list[Column], is_headed: bool) -> tuple[Col
     if meaning == "distance" or (not meaning and _look_like_distances(found[0])):
         fix = f"list the pairs within {CONTACT:g} Å alone, or head a column of scores i j score"
         raise table.fault(None, f"the numbers in column {found[0]} look like distances: {fix}")
+    if not meaning and _may_be_nanometres(table, found[0]):
+        fix = f"head the columns i j score, or list the pairs within {CONTACT:g} Å alone"
+        raise table.fault(None, f"column {found[0]} may hold scores or distances in nm: {fix}")
     if meaning == "cost":
         fix = "give probabilities, or scores that are higher for likelier pairs"
         raise table.fault(None, f"column {found[0]} is lower for likelier pairs: {fix}")
@@ -92,3 +95,15 @@ def _look_like_distances(column: Column) -> bool:
     """Scores that large come sorted, with the best first."""
     values = column.values
     return bool(values.min() > 2 and np.median(values) > 3 and (values[1:] > values[:-1]).any())
+
+
+def _may_be_nanometres(table: Table, column: Column) -> bool:
+    """The only value of a text's rows, not best first, from about where residues touch.
+
+    Probabilities that are cut off there end just below 1.
+    """
+    values = column.values
+    is_alone = bool(table.source.text) and sum(c.is_numeric for c in table.columns) == 3
+    is_unsorted = len(set(values)) >= 10 and (values[1:] > values[:-1]).any()
+    fits = 0.3 < values.min() < 0.55 and not 0.85 < values.max() <= 1
+    return bool(is_alone and is_unsorted and fits)
