@@ -12,7 +12,6 @@ from scipy.spatial.distance import pdist
 
 from treema_mpi.cli.bench_flags import span
 from treema_mpi.protein import fold
-from treema_mpi.protein.geometry import dihedrals
 from treema_mpi.protein.metrics import compare, read_native
 from treema_mpi.protein.residues import CA, CB, HELIX, C, N
 from treema_mpi.protein.structures import read_chains
@@ -39,10 +38,10 @@ def peer_results(data: Path) -> dict[str, float]:
 
 
 def faults(path: Path) -> tuple[bool, bool]:
-    """Whether a file has D-residues or overlaps; and whether a helix's CA trace twists left."""
+    """Whether a file has D-residues or overlaps; and whether it has a left-handed turn of helix."""
     chain = read_chains(path)[0]
     n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
-    ca, helix = chain.atoms[:, CA], chain.states() == HELIX
+    ca, helix, left = chain.atoms[:, CA], chain.states() == HELIX, chain.torsions()[:, 0] > 0
     turns = helix[:-3] & helix[1:-2] & helix[2:-1] & helix[3:]
     residues = gemmi.read_structure(str(path))[0][0]
     atoms = np.array([[k, *atom.pos.tolist()] for k, part in enumerate(residues) for atom in part])
@@ -51,7 +50,7 @@ def faults(path: Path) -> tuple[bool, bool]:
         or np.any((pdist(ca) < 3.5) & (pdist(np.arange(len(ca))[:, None]) > 1))
         or np.any((pdist(atoms[:, 1:]) < 2.2) & (pdist(atoms[:, :1]) > 1))
     )
-    return unsound, np.any(dihedrals(ca[:-3], ca[1:-2], ca[2:-1], ca[3:])[turns] < 0)
+    return unsound, np.any(turns & left[1:-2] & left[2:-1])
 
 
 def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[float]:
@@ -97,7 +96,7 @@ def main() -> None:
             means.append(rows.mean(axis=0)[:4])
             print(
                 "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),
-                " runs {}; {:.0f} models, {:.0f} unsound, {:.0f} twisted".format(
+                " runs {}; {:.0f} models, {:.0f} unsound, {:.0f} left-handed".format(
                     " ".join(f"{value:.2f}" for value in rows[:, 0]), *rows[:, 4:].sum(axis=0)
                 ),
                 f"(published GA {peers[folder.name]})" if peers else "",
