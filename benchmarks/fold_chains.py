@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.distance import cdist
 
 from treema_mpi.protein import training
@@ -63,32 +63,31 @@ class Chains:
             training.derive([c for c in chains if c.sequence not in left_out]).save(path)
         return path
 
-    def inputs(self, name: str, noise: float | None) -> dict:
+    def inputs(self, name: str, noise: float | None, slip: float = 0.0) -> dict:
         """For `fold`; without contacts if `noise` is None."""
         known = {
             "sequence": self.all[name].sequence,
             "ss": self.ss(name),
             "native": self.path(name),
         }
-        contacts = None if noise is None else self.contacts(name, noise)
+        contacts = None if noise is None else self.contacts(name, noise, slip)
         return known | {"contacts": contacts, "statistics": self.statistics}
 
-    def distributions(self, name: str, noise: float) -> np.ndarray:
+    def distributions(self, name: str, noise: float, slip: float = 0.0) -> np.ndarray:
         """By pair and bin: how often the pairs with such a score lie there, over all chains."""
-        return self._calibration(noise)[_scored(self.all[name], noise)]
+        return self._calibration(noise, slip)[_scored(self.all[name], noise, slip)]
 
-    def contacts(self, name: str, noise: float) -> np.ndarray:
+    def contacts(self, name: str, noise: float, slip: float = 0.0) -> np.ndarray:
         """Rows of i, j and the chance of the bins up to 8 angstroms."""
-        chances = self.distributions(name, noise)[..., EDGES[1:] <= 8].sum(axis=2)
+        chances = self.distributions(name, noise, slip)[..., EDGES[1:] <= 8].sum(axis=2)
         i, j = np.triu_indices(len(chances), SEPARATIONS[0])
         return np.column_stack([i + 1, j + 1, chances[i, j].clip(0, 1)])
 
-    def _calibrate(self, noise: float) -> np.ndarray:
+    def _calibrate(self, noise: float, slip: float) -> np.ndarray:
         counts = np.zeros((len(SEPARATIONS) + 1, len(LEVELS) + 1, len(EDGES) - 1))
         for chain in self.all.values():
-            np.add.at(
-                counts, (*_scored(chain, noise), np.digitize(_distances(chain), EDGES) - 1), 1
-            )
+            bins = np.digitize(_distances(chain), EDGES) - 1
+            np.add.at(counts, (*_scored(chain, noise, slip), bins), 1)
         counts = gaussian_filter(counts, (0, 1, 0)) + 1e-3
         return counts / counts.sum(axis=2, keepdims=True)
 
@@ -98,10 +97,11 @@ def _distances(chain: Chain) -> np.ndarray:
     return cdist(places, places)
 
 
-def _scored(chain: Chain, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def _scored(chain: Chain, noise: float, slip: float) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's class of separation and level of score.
 
-    As a real predictor's, the scores are blurred along the chain, and wrong in whole patches.
+    As a real predictor's, the scores are blurred along the chain, and wrong in whole patches. With
+    `slip` they are blurred more, and whole stretches are out of register by about so many residues.
     """
     nearness = 4 / (1 + (_distances(chain) / 9) ** 4)
     random = np.random.default_rng(zlib.crc32(chain.sequence.encode()))
@@ -109,6 +109,9 @@ def _scored(chain: Chain, noise: float) -> tuple[np.ndarray, np.ndarray]:
     for width, share in (0, 0.2), (1, 0.4), (3, 0.4):
         field = gaussian_filter(random.normal(size=errors.shape), width)
         errors += share**0.5 * field / field.std()
-    scores = gaussian_filter(nearness, 0.6) + noise * errors
-    places = np.arange(len(scores))
+    places = np.arange(len(errors))
+    shifts = gaussian_filter(random.normal(size=len(places)), 5)
+    slipped = places + slip * shifts / shifts.std()
+    nearness = map_coordinates(nearness, np.meshgrid(slipped, slipped), order=1, mode="nearest")
+    scores = gaussian_filter(nearness, 0.6 + slip / 2) + noise * errors
     return np.digitize(abs(places - places[:, None]), SEPARATIONS), np.digitize(scores, LEVELS)

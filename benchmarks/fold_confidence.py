@@ -2,47 +2,69 @@
 
 import argparse
 from collections.abc import Iterator
+from itertools import chain, cycle
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
-from fold import DATA
+from fold import DATA, proteins
 from fold_chains import Chains
 from scipy.stats import spearmanr
 
 from treema_mpi.protein import confidence, fold, load_fold
-from treema_mpi.protein.job import Job
 from treema_mpi.protein.outcome import Fold
 
 # The chains go through both in turn; the lengths have no common factor. None is no contacts.
 NOISES = 0.4, 1.4, 0.7, None, 1.0, 2.5, 1.8
 RUNS = [("adaptive", budget) for budget in (1e5, 3e3, 3e5, 5e4, 2e4, 1e5, 1e5)] + [("classic", 1e5)]
-FITTED, CHECKED = 100, 56  # chains
+SLIPS = (0.3, 0.5), (0.3, 1.0), (0.5, 1.5), (0.2, 2.0), (0.6, 0.7)  # noise, and slip
+FITTED, CHECKED = (100, 40), (56, 25)  # chains with each kind of error
 GOOD, BAD = 3.0, 6.0  # RMSD
 
+Calls = Iterator[tuple[str, dict]]  # a folder's name, and the arguments of `fold`
 
-def folds(chains: Chains, names: list[str], folder: Path) -> Iterator[tuple[dict, Fold]]:
-    """Each chain's inputs and models. A run that the folder already holds is not made again."""
-    for number, name in enumerate(names):
-        noise, (method, budget) = NOISES[number % len(NOISES)], RUNS[number % len(RUNS)]
-        inputs = chains.inputs(name, noise)
-        fold(**inputs, method=method, max_evals=budget, seed=101, output=folder / name, resume=True)
-        yield inputs, load_fold(folder / name)
+
+def noisy(chains: Chains, names: list[str]) -> Calls:
+    for name, noise, (method, budget) in zip(names, cycle(NOISES), cycle(RUNS)):
+        yield name, chains.inputs(name, noise) | {"method": method, "max_evals": budget}
+
+
+def slipped(chains: Chains, names: list[str]) -> Calls:
+    for name, errors in zip(names, cycle(SLIPS)):
+        yield f"{name}-slipped", chains.inputs(name, *errors) | {"max_evals": 1e5}
+
+
+def predicted(data: Path) -> Calls:
+    """The proteins with real predictions that are in neither set for testing."""
+    tested = {folder for name in ("nine", "eleven") for folder, _ in proteins(data, name)}
+    for folder in sorted({path.parent for path in data.glob("*/*/predicted.rr")} - tested):
+        for ss in folder / "ss.txt", folder / "predicted.ss2":
+            known = {"sequence": folder / "sequence.fasta", "native": folder / "native.pdb"}
+            given = {"ss": ss, "contacts": folder / "predicted.rr", "max_evals": 3e5}
+            yield f"{folder.name}-{ss.stem}", known | given
+
+
+def folds(calls: Calls, folder: Path) -> Iterator[Fold]:
+    """A search that the folder already holds is not made again."""
+    for name, call in calls:
+        fold(**call, seed=101, output=folder / name, resume=True)
+        yield load_fold(folder / name)
 
 
 def true_errors(saved: Fold) -> np.ndarray:
     return np.linalg.norm(saved.models[0].ca - saved.native[:, 0], axis=1)
 
 
-def calibrate(runs: Iterator[tuple[dict, Fold]]) -> None:
+def calibrate(runs: Iterator[Fold]) -> None:
     """Least squares on logarithms: of the RMSD, and of each residue's share in it."""
     whole, rmsds, local, shares = [], [], [], []
-    for inputs, saved in runs:
-        target = Job(**inputs, energy="builtin", run={}).target
-        atoms, energies = zip(*[(model.atoms, model.energy) for model in saved.models], strict=True)
-        of_fold, of_residues = confidence.features(target, atoms, energies)
-        errors = np.log(true_errors(saved) + 0.3)
-        whole.append(of_fold), rmsds.append(saved.models[0].scores["rmsd"])
-        local.append(of_residues - of_residues.mean(axis=0)), shares.append(errors - errors.mean())
+    with mock.patch.object(confidence, "features", wraps=confidence.features) as features:
+        for saved in runs:
+            of_fold, of_residues = features(*features.call_args.args)  # of the run's last models
+            errors = np.log(true_errors(saved) + 0.3)
+            whole.append(of_fold), rmsds.append(saved.models[0].scores["rmsd"])
+            local.append(of_residues - of_residues.mean(axis=0))
+            shares.append(errors - errors.mean())
     print("OF_FOLD =", np.linalg.lstsq(whole, np.log(rmsds))[0].round(3).tolist())
     fitted = np.linalg.lstsq(np.vstack(local), np.concatenate(shares))[0]
     print("OF_RESIDUES =", fitted.round(3).tolist())
@@ -72,9 +94,12 @@ def main() -> None:
 
     chains, folder = Chains(args.data, args.scratch), args.scratch / "confidence"
     if args.calibrate:
-        return calibrate(folds(chains, chains.tuning[:FITTED], folder))
-    others = folds(chains, chains.testing[:CHECKED], folder)
-    report("other chains", [saved for _, saved in others])
+        first, second = (chains.tuning[:count] for count in FITTED)
+        calls = chain(noisy(chains, first), slipped(chains, second), predicted(args.data))
+        return calibrate(folds(calls, folder))
+    for kind, count in zip((noisy, slipped), CHECKED, strict=True):
+        calls = kind(chains, chains.testing[:count])
+        report(f"other chains, {kind.__name__}", list(folds(calls, folder)))
     for kept in args.kept:
         report(kept.name, [load_fold(run) for run in kept.iterdir()])
 

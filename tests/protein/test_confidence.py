@@ -7,14 +7,24 @@ from proteins import folding, ideal, target
 from scipy.spatial.distance import cdist
 
 from treema_mpi.kernels.streams import new_stream
-from treema_mpi.protein.confidence import estimate
+from treema_mpi.protein import confidence
+from treema_mpi.protein.ensemble import Ensemble
 from treema_mpi.protein.operators import DEGREES
-from treema_mpi.protein.residues import CB, HEAVY_SITES, O
+from treema_mpi.protein.outcome import FoldModel
+from treema_mpi.protein.residues import CB, O
 
 
 def atoms_of(torsions):
     folding().energy(torsions)
-    return folding().model.sites[:, :, :HEAVY_SITES].transpose(0, 2, 1).astype(float)
+    return folding().atoms()
+
+
+def estimate(given, atoms, variants=(), rivals=()):
+    """Both are pairs of atoms and energy. Without variants, one is near the model."""
+    variants = variants or [(atoms + np.random.default_rng(1).normal(0, 0.8, atoms.shape), 0.0)]
+    members, energies = map(np.array, zip((atoms, 0.0), *variants, strict=True))
+    others = [FoldModel("", energy, {}, "", 0.0, 3.0, {}, None, each) for each, energy in rivals]
+    return confidence.estimate(given, atoms, Ensemble(None, members, energies), others)
 
 
 @cache
@@ -30,7 +40,7 @@ def solved():
 
 def test_a_model_that_meets_its_contacts_is_trusted():
     given, atoms = solved()
-    errors, rmsd, warning = estimate(given, [atoms], [0.0])
+    errors, rmsd, warning = estimate(given, atoms)
     assert rmsd < 3 and not warning
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(rmsd)
     assert errors[-1] > 1.5 * errors[4] > 0  # an end, and the core
@@ -38,27 +48,35 @@ def test_a_model_that_meets_its_contacts_is_trusted():
 
 def test_unmet_contacts_or_none_draw_the_warning():
     given, atoms = solved()
-    extended = estimate(given, [atoms_of(ideal(-120.0, 130.0))], [0.0])
+    extended = estimate(given, atoms_of(ideal(-120.0, 130.0)))
     assert extended.rmsd > 6 and "may well be wrong" in extended.warning
-    assert "no contacts" in estimate(target(contacts=None), [atoms], [0.0]).warning
+    assert "no contacts" in estimate(target(contacts=None), atoms).warning
 
 
-def test_residues_that_other_folds_place_elsewhere_get_larger_errors():
+@pytest.mark.parametrize("kind", ["variants", "rivals"])
+def test_residues_that_other_models_place_elsewhere_get_larger_errors(kind):
     given, atoms = solved()
     hairpin, helix = atoms.copy(), atoms.copy()
     hairpin[6:10] += 8
     helix[20:24] += 8
     first, second = (
-        estimate(given, [atoms, *others], [0.0, 1.0, 50.0]).residue_errors
-        for others in ([hairpin, helix], [helix, hairpin])
+        estimate(given, atoms, **{kind: [(low, 1.0), (high, 50.0)]}).residue_errors
+        for low, high in ([hairpin, helix], [helix, hairpin])
     )
     assert (first > second)[6:10].all() and (first < second)[20:24].all()
+
+
+def test_a_fold_whose_variants_scatter_is_trusted_less():
+    given, atoms = solved()
+    noise = np.random.default_rng(1).normal(size=atoms.shape)
+    firm, loose = (estimate(given, atoms, [(atoms + k * noise, 0.0)]).rmsd for k in (0.3, 3))
+    assert loose > 1.5 * firm
 
 
 def test_the_warning_names_an_overlap_and_an_open_disulfide():
     given, atoms = solved()
     overlapping = atoms.copy()
     overlapping[2, O] = atoms[20, O] + 0.5
-    assert "unsound: residues 3 and" in estimate(given, [overlapping], [0.0]).warning
+    assert "unsound: residues 3 and" in estimate(given, overlapping).warning
     linked = replace(given, disulfides=((0, 8),))
-    assert estimate(linked, [atoms], [0.0]).warning == "the disulfide 1-9 is not formed"
+    assert estimate(linked, atoms).warning == "the disulfide 1-9 is not formed"

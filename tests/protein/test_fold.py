@@ -14,6 +14,7 @@ import treema_mpi
 from treema_mpi.cli.main import main
 from treema_mpi.errors import InputError
 from treema_mpi.protein import descent, dynamics, fold, job, load_fold, rosetta, seeding
+from treema_mpi.protein.domain import Folding
 from treema_mpi.protein.residues import CLASS_OF, STATES, encode
 from treema_mpi.protein.statistics import DATA, load_statistics
 from treema_mpi.protein.structures import read_chains
@@ -84,6 +85,7 @@ def test_every_gradient_is_paid_for(quick, monkeypatch):
 
     monkeypatch.setattr(descent, "minimize", counted)
     monkeypatch.setattr(dynamics, "anneal", heated)
+    monkeypatch.setattr(Folding, "relax", lambda *_: None)  # the variants, after the search
     quick(max_evals=10_000)
     assert sum(steps) and 9900 < 3 * sum(gradients + steps) < 10_000
 

@@ -54,7 +54,10 @@ class _Command:
         lines = []
         if fold:
             lines = [("sequence", fold.sequence), ("ss given", fold.ss)]
-            lines += [("ss of model", fold.models[0].ss), *_table(result["models"])]
+            lines += [
+                ("ss of model", fold.models[0].ss),
+                *_table(result["models"], len(fold.optima)),
+            ]
             estimate = f"about {result['estimated_rmsd']:.1f} A from the true structure, in CA RMSD"
             lines += [("estimate", estimate), *self._files(result)]
             lines += [("warning", fold.warning.replace("Å", "A"))] * bool(
@@ -82,12 +85,13 @@ class _Command:
                 yield label, _write_here(name, result[text]) + remark
 
 
-def _table(models: list[dict[str, Any]]) -> list[tuple[str, str]]:
+def _table(models: list[dict[str, Any]], folds: int) -> list[tuple[str, str]]:
     columns = {name: digits for name, digits in _COLUMNS.items() if name in models[0]}
-    rows = [(f"{len(models)} folds", "".join(f"{name:14}" for name in columns).rstrip())]
-    for number, model in enumerate(models[:SHOWN_FOLDS], start=1):
+    rows = [(f"{folds} folds", "".join(f"{name:14}" for name in columns).rstrip())]
+    labels = ["mean of 1"] * (len(models) - folds) + [*range(1, SHOWN_FOLDS + 1)]
+    for label, model in zip(labels, models, strict=False):
         cells = [f"{model[name]:<14.{digits}f}" for name, digits in columns.items()]
-        rows.append((f"  {number}", "".join(cells).rstrip()))
+        rows.append((f"  {label}", "".join(cells).rstrip()))
     return rows
 
 

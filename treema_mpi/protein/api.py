@@ -80,9 +80,10 @@ def fold(
     -------
     scipy.optimize.OptimizeResult
         As from `minimize`, with phi, psi and omega of each residue in `x`, in degrees, and one
-        distinct fold per row of `optima`. Also `pdb`, the best model's text; `models`, the energy
-        table's rows; `inputs`, what was understood of each; `estimated_rmsd`, `residue_errors` and
-        `warning`; with a native, `rmsd`, `gdt_ts` and `tm_score`; and on request `all_atom_pdb`.
+        distinct fold per row of `optima`. Also `pdb`, the text of the best model, which is as a
+        rule the mean of variants of `x`; its `estimated_rmsd`, `residue_errors` and `warning`;
+        with a native, its `rmsd`, `gdt_ts` and `tm_score`; `models`, the energy table's rows;
+        `inputs`, what was understood of each; and on request `all_atom_pdb`.
     """
     run: dict[str, Any] = {"max_evals": max_evals, "max_time": max_time, "target": target}
     run |= {"method": method, "options": options, "output": output, "resume": resume}

@@ -12,17 +12,19 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 from ..problem import Floats, Ints
-from .geometry import gyration_radius
+from .ensemble import Ensemble, weights
+from .metrics import superposed
+from .outcome import FoldModel
 from .residues import CA, CB, CLASS_OF, COIL, HELIX, STATES, Codes, decode
 from .soundness import flaw
 from .structures import Chain
 from .target import FAR, Target
 
-OF_FOLD = 3.247, -2.411, -1.392, 0.52, 0.205
-OF_RESIDUES = 0.256, 0.318, 0.275, -0.458, 0.182, 0.098
+OF_FOLD = 2.762, -2.64, -0.856, 0.357
+OF_RESIDUES = 0.191, 0.24, 0.264, 0.157, -0.283, 0.065
 TRUSTED = 4.5  # the largest estimated RMSD that draws no warning
 TOUCHING = 9.0  # CB atoms this far apart are half in contact
-RIVALS = 5  # the next best folds, whose spread tells of the whole
+TEMPERATURE = 20.0  # of the variants' weights in their spread
 LONGEST_DISULFIDE = 5.0  # between CB atoms
 
 
@@ -32,12 +34,14 @@ class Confidence(NamedTuple):
     warning: str  # empty if the fold can be trusted
 
 
-def estimate(target: Target, atoms: Sequence[Floats], energies: Sequence[float]) -> Confidence:
-    """For the first of a run's models. They come best first, and superposed on that one."""
-    of_fold, of_residues = features(target, atoms, energies)
+def estimate(
+    target: Target, best: Floats, variants: Ensemble, rivals: Sequence[FoldModel]
+) -> Confidence:
+    """For the atoms `best`, on which the other folds are superposed."""
+    of_fold, of_residues = features(target, best, variants, rivals)
     rmsd, shares = float(np.exp(of_fold @ OF_FOLD)), np.exp(of_residues @ OF_RESIDUES)
     errors = rmsd * shares / np.sqrt(np.mean(shares**2))
-    return Confidence(errors, rmsd, "; ".join(_doubts(target, atoms[0], rmsd)))
+    return Confidence(errors, rmsd, "; ".join(_doubts(target, best, rmsd)))
 
 
 def _states(target: Target, atoms: Floats) -> Codes:
@@ -60,30 +64,35 @@ def _doubts(target: Target, best: Floats, rmsd: float) -> list[str]:
 
 
 def features(
-    target: Target, atoms: Sequence[Floats], energies: Sequence[float]
+    target: Target, best: Floats, variants: Ensemble, rivals: Sequence[FoldModel]
 ) -> tuple[Floats, Floats]:
     """Those of the fold, and those of each residue as rows."""
-    best, places = atoms[0], np.arange(len(target.sequence))
+    trace, places = best[:, CA], np.arange(len(target.sequence))
     separation, chances = abs(places - places[:, None]), np.nan_to_num(target.contacts)
     chances = (chances + chances.T) * (separation > 2)
     far = chances * (separation >= FAR)
     distances = cdist(best[:, CB], best[:, CB])
     near = 1 / (1 + (distances / TOUCHING) ** 8)
 
-    looseness = _fluctuations(near * (chances**2 + 0.01) * (separation > 2), target, separation)
-    spread, local_spread = _spreads([model[:, CA] for model in atoms], energies)
-    as_given = target.ss_chances[places, CLASS_OF[_states(target, best)]]
-    met = (np.sum(far * near) + 2) / (np.sum(far) + 8)  # with few contacts, a low share
-    of_fold = [1.0, met, as_given.mean(), np.log(looseness.mean()), np.log(spread)]
+    fitted = [superposed(other, trace, np.ones(len(trace))) for other in variants.atoms[1:, :, CA]]
+    squares = np.square(fitted - trace).sum(axis=2)  # by variant and residue
+    of_fold = [
+        1.0,
+        (np.sum(far * near) + 2) / (np.sum(far) + 8),  # met; with few contacts, a low share
+        target.ss_chances[places, CLASS_OF[_states(target, best)]].mean(),
+        np.log(np.median(np.sqrt(squares.mean(axis=1))) + 0.1),
+    ]
 
+    spread = np.sqrt(np.average(squares, 0, weights(variants.energies[1:], TEMPERATURE)))
+    looseness = _fluctuations(near * (chances**2 + 0.01) * (separation > 2), target, separation)
     misses = np.sum(far**2 * np.clip(distances - 8, 0, 10), axis=1)
-    crowding = np.sum((separation > 0) / (cdist(best[:, CA], best[:, CA]) ** 2 + 1), axis=1)
+    crowding = np.sum((separation > 0) / (cdist(trace, trace) ** 2 + 1), axis=1)
     of_residues = [
         np.log(looseness),
-        np.log(local_spread + 0.2),
+        np.log(spread + 0.3),
+        np.log(_disagreement(trace, rivals) + 0.2),
         near @ np.log(gaussian_filter1d(misses, 1.5) + 0.2) / near.sum(axis=1),
         np.log(crowding),
-        np.exp(-np.minimum(places, places[::-1]) / 3),
         gaussian_filter1d(target.ss_chances[:, COIL], 1),
     ]
     return np.array(of_fold), np.column_stack(of_residues)
@@ -98,16 +107,12 @@ def _fluctuations(contacts: Floats, target: Target, separation: Ints) -> Floats:
     return np.diag(np.linalg.inv(np.diag(springs.sum(axis=1)) - springs + shift)) - shift
 
 
-def _spreads(traces: list[Floats], energies: Sequence[float]) -> tuple[float, Floats]:
-    """The next folds' mean RMSD; and by residue, how much its distances differ in other folds.
-
-    There the folds of low energy and low RMSD weigh most.
-    """
-    best, *others = traces
-    if not others:
-        return float(gyration_radius(best)), np.zeros(len(best))
-    rmsds = np.sqrt(np.square(others - best).sum(axis=2).mean(axis=1)) + 0.01
-    gaps = np.subtract(energies[1:], min(energies[1:]))
-    weights = np.exp(-gaps / (np.median(gaps) + 1e-9)) / rmsds**3  # each method has its own unit
-    changes = [abs(cdist(other, other) - cdist(best, best)).mean(axis=1) for other in others]
-    return float(rmsds[:RIVALS].mean()), np.average(changes, axis=0, weights=weights)
+def _disagreement(trace: Floats, rivals: Sequence[FoldModel]) -> Floats:
+    """By residue, how much its distances differ in other folds: most in the low and the near."""
+    if not rivals:
+        return np.zeros(len(trace))
+    energies, rmsds = np.array([[rival.energy, rival.rmsd_to_best + 0.01] for rival in rivals]).T
+    gaps = energies - energies.min()
+    shares = np.exp(-gaps / (np.median(gaps) + 1e-9)) / rmsds**3  # each method has its own unit
+    changes = [abs(cdist(each.ca, each.ca) - cdist(trace, trace)).mean(axis=1) for each in rivals]
+    return np.average(changes, axis=0, weights=shares)

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -22,14 +23,17 @@ from . import descent, dynamics, operators, seeding
 from .angle_lists import new_moves
 from .descent import GRADIENT_COST
 from .energy import fold_energy
-from .field import BLURRED, EXACT, GHOST, HOT, SOFT, STAGES, new_model
+from .field import BLURRED, EXACT, GHOST, HOT, SOFT, STAGES, by_pair, new_model
 from .likeness import Traces
 from .operators import DEGREES, TURN
 from .packing import pack
 from .preferences import region_chances
+from .residues import HEAVY_SITES
 from .statistics import Statistics, fold_class
 from .target import Target
 from .variation import Variation
+
+Plan = tuple[tuple[int, int], ...]
 
 # Descents as (stage, gradients). At first a chain may pass through itself.
 FROM_RANDOM = (GHOST, 120), (BLURRED, 120), (EXACT, 60)
@@ -77,6 +81,18 @@ class Folding:
         value = call_compiled(_energy_address(), torsions, self.packed)
         return value + self.outer(torsions) if self.outer else value
 
+    def atoms(self) -> Floats:
+        """Of the last energy's model, by residue and site."""
+        return self.model.sites[:, :, :HEAVY_SITES].transpose(0, 2, 1).astype(float)
+
+    def with_distances(self, polynomials: Floats) -> "Folding":
+        """A copy to `relax` with, whose energy has these terms too; see restraints.py."""
+        other, table = copy(self), by_pair(*polynomials)
+        if self.target.distances:
+            table += self.model.distances
+        other.packed, other.model = pack(self.model._replace(distances=table))
+        return other
+
     @property
     def rules(self) -> Rules:
         draw, cross, repair = map(_rule, (operators.draw, operators.cross, operators.repair))
@@ -96,10 +112,8 @@ class Folding:
         Traces(points).distances(self.distinct(points, 2, 0.0))
         if self._published:
             self.rules  # noqa: B018 (compiles them)
-        else:
-            self._variation.load(points[0], stream)
-            self._anneal(points[0], 0)
-            self.descend(points[0], True, 0.0, 10)
+        self._variation.load(points[0], stream)  # with any method, the ensemble needs these
+        self.relax(points[0], ((HOT, 0), (EXACT, 1)))
 
     def draw(self, count: int, stream: Stream) -> Floats:
         points = np.empty((count, len(self.model.gradient)))
@@ -136,6 +150,14 @@ class Folding:
         point[:] = ((torsions + 180) % 360 - 180) / DEGREES
         return spent
 
+    def relax(self, torsions: Floats, plan: Plan) -> None:
+        """Take torsions in degrees through all of a plan, outside any budget."""
+        for stage, steps in plan:
+            if stage == HOT:
+                self._anneal(torsions, steps)
+            else:
+                descent.minimize(*self._at(stage), torsions, steps, self._workspace)
+
     def _anneal(self, torsions: Floats, steps: int) -> None:
         stream = new_stream(zlib.crc32(torsions.tobytes()))  # a descent has only its arguments
         scratch = self._workspace[-1], np.zeros(len(torsions), np.float32), np.zeros(len(torsions))
@@ -147,7 +169,7 @@ class Folding:
         return _energy_address(), self.packed, stage, STAGES[stage].mass
 
 
-def _cost(plan: tuple[tuple[int, int], ...]) -> int:
+def _cost(plan: Plan) -> int:
     return GRADIENT_COST * sum(steps for _, steps in plan)
 
 

@@ -81,10 +81,6 @@ def new_model(
     kinds, length = target.kinds, len(target.sequence)
     separation = np.arange(length) - np.arange(length)[:, None]
 
-    def by_pair(*tables: Any) -> Any:
-        stacked = np.stack([table * (separation > 1) for table in tables], axis=1)
-        return np.pad(stacked, ((0, 0), (0, 0), (0, padded(length) - length))).astype(np.float32)
-
     closeness = _closeness(statistics)
     centroids = closeness[:, :, CENTROID, CENTROID][kinds][:, kinds]
     closeness[:, :, CENTROID, CENTROID] = _APART
@@ -98,7 +94,7 @@ def new_model(
         kinds=kinds,
         side_chains=statistics.side_chains[kinds],
         weights=_weights(restraints.guidance(target), published, base),
-        apart=by_pair(1.0)[:, 0],
+        apart=by_pair(np.ones((length, length)))[:, 0],
         closeness=closeness,
         walls=_walls(),
         unsound=np.array([UNSOUND * base]),
@@ -139,6 +135,13 @@ def new_model(
         bridges=bridges,
         states=np.zeros(length, np.int8),
     )
+
+
+def by_pair(*tables: Any) -> Any:
+    """Square tables in the layout of `Model`."""
+    stacked = np.stack([np.triu(table, 2) for table in tables], axis=1)
+    spare = padded(len(stacked)) - len(stacked)
+    return np.pad(stacked, ((0, 0), (0, 0), (0, spare))).astype(np.float32)
 
 
 def _weights(guidance: float, published: bool, base: bool) -> Floats:

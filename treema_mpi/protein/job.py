@@ -18,6 +18,7 @@ from ..request import Request, make_request
 from ..result import Result
 from ..settings import Settings
 from ..storage.files import replace_file
+from . import ensemble
 from .all_atom import RelaxationFailed, all_atom_text, require_openmm
 from .confidence import estimate
 from .domain import Folding
@@ -25,8 +26,8 @@ from .geometry import gyration_radius
 from .inputs import Inputs, as_path, read_inputs
 from .metrics import compare, rmsd, superposed
 from .model import BASE_TERMS, TERMS
-from .outcome import ALL_ATOM, BEST, Fold, FoldModel
-from .residues import CA, HEAVY_SITES, STATES, decode
+from .outcome import ALL_ATOM, BEST, LOWEST, Fold, FoldModel
+from .residues import CA, STATES, decode
 from .rosetta import Score3
 from .saving import check_unused, entries, save_fold
 from .statistics import Statistics, load_statistics, shipped_statistics
@@ -38,6 +39,8 @@ METHODS = "adaptive", "classic"
 DEFAULT_EVALS = 1_000_000
 MAX_POPULATION = 1000  # clustering takes three times as many models
 SAVE_SECONDS, SAVE_SHARE = 10.0, 0.02  # models are saved no more often, nor for more of the time
+EVALS_PER_VARIANT, VARIANTS = 25_000, (4, 40)  # one takes as long as 1,400 evaluations
+AVERAGED_FROM = 100_000  # evaluations: a shorter run would owe its model to uncounted ones
 _ANY_METHOD = "layers", "population", "crossover", "placement", "journal", "on_error"
 _OPTIONS = {"adaptive": _ANY_METHOD, "classic": (*_ANY_METHOD, "core", "local_search", "resize")}
 
@@ -77,6 +80,12 @@ class Job:
         target = self.target
         outer = Score3(target) if _choice("energy", self.energy, ENERGIES) == "rosetta" else None
         return Folding(target, self._statistics, self.method == "classic", outer)
+
+    @cached_property
+    def _smooth(self) -> Folding:
+        """With the one energy that has a gradient."""
+        is_own = self.method == "adaptive" and not self.folding.outer
+        return self.folding if is_own else Folding(self.target, self._statistics, False)
 
     @property
     def method(self) -> str:
@@ -119,7 +128,7 @@ class Job:
         def after_epoch(result: Result) -> bool:
             nonlocal due
             if (began := time.monotonic()) >= due:
-                self._saved(result, request.output)
+                self._saved(result, request.output, hurried=True)
                 due = began + max(SAVE_SECONDS, (time.monotonic() - began) / SAVE_SHARE)
             return bool(request.callback and request.callback(result))
 
@@ -127,7 +136,7 @@ class Job:
 
     def conclude(self, result: Result) -> tuple[Fold | None, Result]:
         """The models, which are saved; and what they add to the result."""
-        fold = self._saved(result, self.run["output"])
+        fold = self._saved(result, self.run["output"], hurried=result["reason"] == "signal")
         added = entries(fold)
         if fold and fold.warning:
             warn(fold.warning)
@@ -147,22 +156,29 @@ class Job:
             replace_file(Path(self.run["output"], ALL_ATOM).expanduser(), text)
         return text
 
-    def _saved(self, result: Result, output: Any) -> Fold | None:
-        if (fold := self._fold(result)) and output is not None:
-            save_fold(fold, Path(output).expanduser())
-        return fold
-
-    def _fold(self, result: Result) -> Fold | None:
+    def _saved(self, result: Result, output: Any, hurried: bool) -> Fold | None:
         """None if the run was stopped before its first evaluation."""
         if not len(result["optima"]):
             return None
-        best = self._model(result["optima"][0], None)
-        others = [self._model(torsions, best) for torsions in result["optima"][1:]]
+        fold = self._fold(result["optima"], 0 if hurried else result["nfev"])
+        if output is not None:
+            save_fold(fold, Path(output).expanduser())
+        return fold
+
+    def _fold(self, optima: Floats, evals: int) -> Fold:
+        """The work on the ensemble is in proportion to `evals`."""
+        count = int(np.clip(evals // EVALS_PER_VARIANT, *VARIANTS))
+        variants = ensemble.around(self._smooth, optima[0], count)
+        mean = self._mean(variants) if evals >= AVERAGED_FROM else None
+        best = mean or self._model(optima[0], None)
+        others = [self._model(torsions, best) for torsions in optima[1:]]
         kept = [m for m in others if m.is_physical]
-        models = [best, *(replace(m, file=f"fold-{n:02}.pdb") for n, m in enumerate(kept, start=2))]
+        rivals = [replace(m, file=f"fold-{n:02}.pdb") for n, m in enumerate(kept, start=2)]
+        lowest = [replace(self._model(optima[0], best), file=LOWEST)] if mean else []
         target, native = self.target, self.inputs.native
-        trust = estimate(target, [m.atoms for m in models], [m.energy for m in models])
-        models[0] = replace(best, estimated_rmsd=trust.rmsd, residue_errors=trust.residue_errors)
+        trust = estimate(target, best.atoms, variants, rivals)
+        best = replace(best, estimated_rmsd=trust.rmsd, residue_errors=trust.residue_errors)
+        models = [best, *lowest, *rivals]
         if native is not None:
             present = np.isfinite(native[:, 0]).all(axis=1)
             native = superposed(np.nan_to_num(native[:, 0]), best.ca, present, native)
@@ -172,6 +188,14 @@ class Job:
         given = self.inputs.name, disulfides, self.inputs.understood
         return Fold(target.sequence, target.ss, contacts, native, models, *given, trust.warning)
 
+    def _mean(self, variants: ensemble.Ensemble) -> FoldModel | None:
+        if self._smooth is not self.folding:  # that energy is not the one that was asked for
+            return None
+        if (model := self._model(ensemble.central(self.folding, variants), None)).is_physical:
+            return model
+        warn("the best model is that of the lowest energy, for the mean of its variants is unsound")
+        return None
+
     def _model(self, torsions: Floats, best: FoldModel | None) -> FoldModel:
         folding, native = self.folding, self.inputs.native
         energy = folding.energy(np.array(torsions))
@@ -179,7 +203,7 @@ class Job:
         if folding.outer:
             ours = {name: terms[name] for name in TERMS[BASE_TERMS:]}
             terms = {"score3": energy - sum(ours.values())} | ours
-        atoms = folding.model.sites[:, :, :HEAVY_SITES].transpose(0, 2, 1).astype(float)
+        atoms = folding.atoms()
         atoms -= atoms[:, CA].mean(axis=0)
         if best:
             atoms = superposed(atoms[:, CA], best.ca, np.ones(len(atoms)), atoms)

@@ -16,11 +16,12 @@ from .soundness import flaw
 FORMAT = 2
 RECORD, TABLE, BEST, OTHERS = "fold.json", "energies.csv", "best.pdb", "fold-[0-9][0-9].pdb"
 ALL_ATOM = "all-atom.pdb"
+LOWEST = "fold-01.pdb"  # the model of lowest energy, where the best is the mean of its variants
 
 
 @dataclass(frozen=True, eq=False)
 class FoldModel:
-    """The best model of one distinct fold. Lengths are in angstroms, and angles in degrees."""
+    """Lengths are in angstroms, and angles in degrees."""
 
     file: str
     energy: float
@@ -61,6 +62,11 @@ class Fold:
     disulfides: tuple[tuple[int, int], ...] = ()  # residues count from 1
     inputs: dict[str, str] = field(default_factory=dict)  # what was understood of each
     warning: str = ""  # why the fold should not be trusted
+
+    @property
+    def optima(self) -> list[FoldModel]:
+        """The models that the search found, one for each distinct fold."""
+        return self.models[any(model.file == LOWEST for model in self.models) :]
 
 
 def table_rows(fold: Fold) -> list[dict[str, Any]]:

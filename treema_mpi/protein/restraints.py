@@ -17,6 +17,8 @@ POOLED = 0.3  # separations within about this share of each other have one refer
 RAREST = 1e-3  # the least chance of a bin in the reference
 GRID = np.geomspace(2.0, 60.0, 80)  # the distances at which a polynomial is fitted
 
+TETHER = 2.0  # the stiffness of all of a residue's pairs together, toward an ensemble's mean
+
 
 def guidance(target: Target) -> float:
     """How fully the contacts describe a fold, which has at least about one per residue."""
@@ -68,3 +70,14 @@ def distance_polynomials(distances: Distances, separation: Ints) -> Floats:
     windows = np.einsum("wb,ijb->ijw", (steps >= 0) & (steps < PEAK), chances[..., :-1])
     weights = DISTRIBUTIONS * _pair_weights(separation) * np.nan_to_num(windows.max(axis=2)) ** 2
     return weights * np.einsum("kb,ijb->kij", fit, energies)
+
+
+def tether_polynomials(distances: Floats) -> Floats:
+    """By power and pair: parabolas in that same variable, about harmonic around `distances`."""
+    distances = distances.clip(3.0)
+    u = 1 / (1 + (distances / DISTANCE_SCALE) ** 2)
+    centre, slope = 2 * u - 1, 4 * u * u * distances / DISTANCE_SCALE**2
+    stiffness = np.triu(TETHER / len(distances) / slope**2, 3)
+    powers = np.zeros((DISTANCE_ORDER, *distances.shape))
+    powers[:3] = stiffness * centre**2, -2 * stiffness * centre, stiffness
+    return powers

@@ -126,7 +126,9 @@ def energy_rmsd(run: Run) -> Panel:
     dots = axes.scatter(rmsds, energies, 34, BLUE, label="fold", gid="folds", clip_on=False)
     style.legend_above(figure, [style.mark_best(axes, rmsds[0], energies[0]), dots])
     axes.set_xlim(0, 1.08 * max(*rmsds, 1))
-    caption = f"The best model of each distinct fold, {len(models)} in all. "
+    caption = f"The best model of each distinct fold, {len(run.fold.optima)} in all. "
+    if len(run.fold.optima) < len(models):
+        caption += "The one marked as the best is the mean of the lowest one's variants. "
     if judged:
         caption += "Where the energy is right, the lowest points are also the leftmost."
     else:

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from proteins import CONTACTS, SEQUENCE, SS, folding, ideal
+
+from treema_mpi import load
+from treema_mpi.protein import ensemble, fold, job, load_fold, seeding
+from treema_mpi.protein.metrics import rmsd
+from treema_mpi.protein.residues import CA
+
+CALL = {"ss": SS, "contacts": CONTACTS, "max_evals": 3000, "seed": 1}
+
+
+@pytest.fixture(autouse=True)
+def short_runs_are_averaged(monkeypatch):
+    monkeypatch.setattr(seeding, "MOST_CLUSTERED", 100)
+    monkeypatch.setattr(job, "AVERAGED_FROM", CALL["max_evals"])
+
+
+def test_the_central_model_is_nearer_the_mean_than_any_member():
+    members = ensemble.around(folding(), fold(SEQUENCE, **CALL).x, 8)
+    traces, mean = members.atoms[:, :, CA], ensemble.mean_atoms(folding(), members)[:, CA]
+    energy = folding().energy(ensemble.central(folding(), members))
+    assert rmsd(folding().atoms()[:, CA], mean) < min(rmsd(trace, mean) for trace in traces)
+    assert energy < members.energies[1:].max()
+
+
+def test_a_variant_with_another_fold_has_no_part_in_the_mean():
+    folding().energy(ideal(-60.0, -45.0))
+    atoms = folding().atoms()
+    members = ensemble.Ensemble(None, np.array([atoms, atoms + 0.5, atoms + 5]), np.zeros(3))
+    assert ensemble.mean_atoms(folding(), members) == pytest.approx(atoms + 0.25)
+
+
+def test_the_mean_is_the_best_model_and_the_result_stays_the_searchs(tmp_path):
+    result = fold(SEQUENCE, **CALL, output=tmp_path)
+    best, lowest, *others = load_fold(tmp_path).models
+    assert (best.file, lowest.file, others[0].file) == ("best.pdb", "fold-01.pdb", "fold-02.pdb")
+    assert best.is_physical and best.residue_errors is not None and lowest.rmsd_to_best > 0
+    assert best.energy == folding().energy(best.torsions.ravel()) == result.models[0]["energy"]
+    assert rmsd(folding().atoms()[:, CA], best.ca) < 1e-3
+    assert lowest.energy == result.fun == result.optima_fun[0] == load(tmp_path).fun
+    assert np.array_equal(result.optima[0], result.x) and len(result.optima) == 1 + len(others)
+    assert fold(SEQUENCE, **CALL, output=tmp_path, resume=True).pdb == result.pdb
+
+
+def test_an_unsound_mean_gives_way_to_the_lowest_model(monkeypatch, capsys):
+    monkeypatch.setattr(ensemble, "central", lambda *_: ideal(0.0, 0.0))
+    result = fold(SEQUENCE, **CALL)
+    assert result.models[0]["energy"] == result.fun and len(result.models) == len(result.optima)
+    assert "the mean of its variants is unsound" in capsys.readouterr().err
+
+
+def test_the_classic_method_keeps_its_own_best_model():
+    result = fold(SEQUENCE, **CALL, method="classic")
+    assert result.models[0]["energy"] == result.fun
