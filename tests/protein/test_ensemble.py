@@ -17,7 +17,8 @@ def short_runs_are_averaged(monkeypatch):
 
 
 def test_the_central_model_is_nearer_the_mean_than_any_member():
-    members = ensemble.around(folding(), fold(SEQUENCE, **CALL).x, 8)
+    start = fold(SEQUENCE, **CALL | {"max_evals": 10_000}).x
+    members = ensemble.around(folding(), start, 12)
     traces, mean = members.atoms[:, :, CA], ensemble.mean_atoms(folding(), members)[:, CA]
     energy = folding().energy(ensemble.central(folding(), members))
     assert rmsd(folding().atoms()[:, CA], mean) < min(rmsd(trace, mean) for trace in traces)
