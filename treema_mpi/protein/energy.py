@@ -9,7 +9,7 @@ from .backbone_terms import bond, compact, link_cysteines, repel, score_torsions
 from .geometry import add_torsion_gradient, at, build, dot, minus
 from .lanes import WIDTH, spread, store
 from .model import CONTACTS, SECONDARY, STERICS, Model, unpack
-from .pair_terms import bury, find_close_pairs, pack_side_chains, restrain
+from .pair_terms import bury, find_close_pairs, follow_distributions, pack_side_chains, restrain
 from .residues import CB, CENTROID, CLASS_OF
 
 CONTACT_DISTANCE, NEAR_MISS = 8.0, 10.0  # between CB atoms, or CA for glycine
@@ -38,6 +38,7 @@ def fold_energy(torsions: Floats, packed: Floats) -> float:
             _score_as_published(model, weights, close)
     if not len(model.classes):
         restrain(model, weights, sloped)
+        follow_distributions(model, weights, sloped)
     link_cysteines(model, weights, sloped)
     if sloped:
         for i in range(len(model.sites)):

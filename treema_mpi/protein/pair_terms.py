@@ -97,21 +97,8 @@ def find_close_pairs(rows: Singles, apart: Singles, close: Any) -> int:
 
 
 @inlined
-def _distribution(table: Singles, i: int, j: int, square: Lanes) -> tuple[Lanes, Lanes]:
-    """A block's polynomials, and their slopes by `square`; see `restraints.py`."""
-    u = 1.0 / (1.0 + square * DISTANCE_SCALE**-2)
-    t, value, slope = 2.0 * u - 1.0, spread(0.0), spread(0.0)
-    for k in range(DISTANCE_ORDER - 1, -1, -1):
-        value, slope = value * t + load(table, (i, k, j)), slope * t + value
-    return value, slope * u * u * (-2 * DISTANCE_SCALE**-2)
-
-
-@inlined
 def restrain(model: Model, weights: Floats, sloped: bool) -> None:
-    """Likely contacts pull, ever more weakly with distance, and unlikely ones push.
-
-    Distributions of distances, if there are any, add to that.
-    """
+    """Likely contacts pull, ever more weakly with distance, and unlikely ones push."""
     table, weight, energy = model.restraints, weights[CONTACTS], spread(0.0)
     for i in range(len(table)):
         sums = zeros()
@@ -127,17 +114,34 @@ def restrain(model: Model, weights: Floats, sloped: bool) -> None:
             inside = at_least(1.0 - square * PUSH_RANGE**-2, 0.0)
             repulsion = push * inside * inside
             energy += pull * strain * damping + repulsion * inside
-            slope = spread(0.0)
-            if len(model.distances):
-                value, slope = _distribution(model.distances, i, j, square)
-                energy += value
             if sloped:
-                pulled = 4.0 * pull * cube * scale * damping * damping / excess
-                slope += pulled - repulsion * (3 * PUSH_RANGE**-2)
+                slope = 4.0 * pull * cube * scale * damping * damping / excess
+                slope -= repulsion * (3 * PUSH_RANGE**-2)
                 sums = _pass_on(sums, model.row_slopes, CB, j, slope * (2 * weight), offsets)
         if sloped:
             react(model.slopes, i, CB, sums)
     model.terms[CONTACTS] = weight * total(energy)
+
+
+@inlined
+def follow_distributions(model: Model, weights: Floats, sloped: bool) -> None:
+    """Add each pair's polynomial; see `restraints.distance_polynomials`."""
+    table, weight, energy = model.distances, weights[CONTACTS], spread(0.0)
+    for i in range(len(table)):
+        sums = zeros()
+        for j in range(_first_block(i), len(table), WIDTH):
+            offsets, square = _offsets(model.rows, CB, i, j)
+            u = 1.0 / (1.0 + square * DISTANCE_SCALE**-2)
+            t, value, slope = 2.0 * u - 1.0, spread(0.0), spread(0.0)
+            for k in range(DISTANCE_ORDER - 1, -1, -1):
+                value, slope = value * t + load(table, (i, k, j)), slope * t + value
+            energy += value
+            if sloped:
+                slope *= u * u * (-4 * weight * DISTANCE_SCALE**-2)
+                sums = _pass_on(sums, model.row_slopes, CB, j, slope, offsets)
+        if sloped:
+            react(model.slopes, i, CB, sums)
+    model.terms[CONTACTS] += weight * total(energy)
 
 
 @inlined
