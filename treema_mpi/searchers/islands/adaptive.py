@@ -24,8 +24,6 @@ from .evolve import Share
 from .parts import generation_cost
 
 AUTO_CORES = "srtde", "shade"
-CORE, LOCAL = "core", "local"
-MOST_REFINED = 200
 MAX_CELLS = 2_000_000  # individuals x variables
 
 
@@ -41,8 +39,10 @@ class AdaptiveTuning:
     two_layers: float = 0.3  # of that budget
     epoch: float = 4.0  # a node's evaluations, times the root of its budget
     epoch_most: int = 5000
-    share_ahead: float = 0.8  # beside iterated local search, while CMA-ES has found the best
-    share_behind: float = 0.25
+    share_opening: float = 0.8
+    outdone: float = 0.1
+    share_ahead: float = 2.0  # beside iterated local search, while CMA-ES has found the best
+    share_behind: float = 0.3
     half_life: float = 0.005  # of its progress, as a share of the cycle's evaluations so far
     # The population of a schedule.
     population: float = 0.17  # times the root of n times its evaluations
@@ -62,8 +62,8 @@ class AdaptiveTuning:
     pause_ahead: float = 0.25
     pause_behind: float = 3.0
     # A schedule of L-SRTDE is given up at this point, if its population is more spread out than...
-    verdict: float = 0.17
-    widest: float = 0.63
+    verdict: float = 0.2
+    widest: float = 0.585
     widest_if_local: float = 0.11  # where moves from the best point have far outdone restarts
     local_lead: float = 0.25  # far: by this share of the population's gap to the best
 
@@ -104,8 +104,8 @@ class Adaptive(Islands):
     cores: list[str] = field(default_factory=list)  # the next one's first
     is_long: bool = True
     is_fresh: bool = True  # the population is as it was planted
-    best: float = math.inf  # the incumbent's score, after its last epoch
-    finder: str = ""  # of the best basin: CORE, LOCAL, or neither
+    outdone: float = -math.inf  # a score below which local search has overtaken the core
+    is_local: bool = False
 
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
@@ -126,7 +126,9 @@ class Adaptive(Islands):
         tuning = spec.tuning(AdaptiveTuning)
         if self.schedule:
             return math.inf
-        return tuning.share_ahead if self.finder == LOCAL else tuning.share_behind
+        if self.is_local:
+            return tuning.share_behind
+        return tuning.share_opening if self.is_fresh else tuning.share_ahead
 
     def half_life(self, context: Context) -> float:
         age = context.budget.spent - context.budget.cycle.start
@@ -144,16 +146,6 @@ class Adaptive(Islands):
         opening = max(tuning.opening * left, min(tuning.opening_least * spec.dim, left / 2))
         self.due, self.is_long = context.budget.spent + int(opening), self.cores[:1] == ["srtde"]
         yield from self._begin_if_due(context)
-
-    def evolve(self, context: Context, until: int) -> Work[list[Report]]:
-        before, is_warm = context.best.score, context.tree.nodes[0].restarts.is_warm
-        if is_below(before, self.best):
-            self.finder = ""
-        reports = yield from super().evolve(context, until)
-        self.best = context.best.score
-        if is_below(self.best, before) and (self.schedule or not is_warm):
-            self.finder = CORE if self.schedule else LOCAL
-        return reports
 
     def shares(self, context: Context) -> list[Share]:
         """The same for every node, so that their ranks finish together."""
@@ -186,6 +178,7 @@ class Adaptive(Islands):
                 self._pause(context, schedule)
             elif context.spec.settings.niche_size:
                 _shrink(context, schedule)
+        self.is_local = _is_local(context)
         yield from self._begin_if_due(context)
 
     def _is_over(self, context: Context, schedule: Schedule, reports: list[Report]) -> bool:
@@ -209,11 +202,14 @@ class Adaptive(Islands):
     def _pause(self, context: Context, schedule: Schedule) -> None:
         """A core that has improved the best goes on soon, and another gets a short turn late."""
         tuning, spent = context.spec.tuning(AdaptiveTuning), context.budget.spent
-        self.is_long = is_below(context.best.score, schedule.best_before)
+        best, before = context.best.score, schedule.best_before
+        self.is_long = is_below(best, before)
         pause = tuning.pause_ahead if self.is_long else tuning.pause_behind
         self.schedule, self.due = None, spent + int(pause * (spent - schedule.start))
+        self.outdone = best - tuning.outdone * (before - best) if self.is_long else -math.inf
         if self.is_long:
-            niches.refine_best(context, fittest(merge(context.tree.populations()), MOST_REFINED).points)
+            everyone = merge(context.tree.populations())
+            niches.refine_best(context, fittest(everyone, len(everyone.values)).points)
         else:
             self.cores.append(self.cores.pop(0))
 
@@ -224,8 +220,9 @@ class Adaptive(Islands):
         is_due = budget.spent >= self.due and budget.left > tuning.last * budget.cycle.length
         if self.schedule or not (self.cores and (is_due or is_alone)):
             return
-        if not (self.is_fresh or is_alone) and self.is_long and self.finder != CORE:
-            self.is_long, self.due = False, budget.spent + int(tuning.long * budget.left)
+        if context.best.score < self.outdone:
+            self.is_long, self.outdone = False, -math.inf
+            self.due = budget.spent + int(tuning.long * budget.left)
             return
         is_whole = is_alone or settings.restart == "none"
         share = 1.0 if is_alone else tuning.long if self.is_long or is_whole else tuning.short
@@ -278,11 +275,17 @@ def _shrink(context: Context, schedule: Schedule) -> None:
             node.repopulate(fittest(node.population, size))
 
 
-def _is_unsuited(context: Context, tuning: AdaptiveTuning) -> bool:
-    """A population feeds on the landscape's large-scale slope, and shows one by contracting."""
+def _is_local(context: Context) -> bool:
+    """Whether moves from the best point have far outdone the independent runs of CMA-ES."""
     nodes, best = context.tree.nodes, context.best.score
     own = min(node.population.values.min() for node in nodes)
     restarted = min(min(node.restarts.best[:HOP]) for node in nodes)
-    is_local = restarted - best > tuning.local_lead * (own - best)
-    widest = tuning.widest_if_local if is_local else tuning.widest
-    return own > best and contraction(context.tree.populations(), context.spec.space) > widest
+    return restarted - best > context.spec.tuning(AdaptiveTuning).local_lead * (own - best)
+
+
+def _is_unsuited(context: Context, tuning: AdaptiveTuning) -> bool:
+    """A population feeds on the landscape's large-scale slope, and shows one by contracting."""
+    niches = context.tree.populations()
+    is_behind = min(niche.values.min() for niche in niches) > context.best.score
+    widest = tuning.widest_if_local if _is_local(context) else tuning.widest
+    return is_behind and contraction(niches, context.spec.space) > widest
