@@ -4,7 +4,8 @@ numba would give every kernel a wrapper for Python, optimize it and turn it into
 then do the last two again inside each of its callers. That is most of the time that it compiles.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -15,19 +16,39 @@ from numba.core.registry import CPUDispatcher
 class Kernel(CPUDispatcher):
     """To other kernels it shows a twin, which is compiled only as a part of them."""
 
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options, pipeline_class=_compiler_of(_Whole))
+
     @cached_property
     def _twin(self) -> CPUDispatcher:
         options = self.targetoptions | {"no_cpython_wrapper": True}
-        return CPUDispatcher(self.py_func, targetoptions=options, pipeline_class=_PartCompiler)
+        return CPUDispatcher(
+            self.py_func, targetoptions=options, pipeline_class=_compiler_of(_Part)
+        )
 
     @property
     def _numba_type_(self) -> Any:
         return types.Dispatcher(self._twin)
 
 
-class _PartCompiler(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
-        super().__init__(typing, target, _Part(target.codegen(), "part"), *others)
+@cache
+def _compiler_of(kind: type) -> Any:
+    class Compiler(compiler.Compiler):
+        def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+            library = kind(target.codegen(), "kernel")
+            library.enable_object_caching()
+            super().__init__(typing, target, library, *others)
+
+    return Compiler
+
+
+class _Whole(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Parts that nothing outside can call may be inlined, and lose their unused arguments."""
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and "treema_mpi" in function.name:
+                function.linkage = llvm.Linkage.internal
+        super()._optimize_final_module()
 
 
 class _Part(codegen.JITCodeLibrary):

@@ -22,6 +22,7 @@ from .transport import Tag, Transport
 from .warmup import get_ready
 
 DIRECT_SECONDS = 2e-5  # a compiled objective quicker than this is called with no look at the clock
+CONSTRAINT_SECONDS = 3e-5  # allowed for calling and checking each from Python
 QUICK_EVALS = 100  # it must first have been that quick so many times in a row
 TASK_SECONDS = 5e-4  # allowed for a task's own work, when its time is taken for the objective's
 
@@ -51,6 +52,8 @@ class Host:
         self._transport, self._local = transport, local
         self.known = Known(request) if known is None else known
         self._compiled = local.objective.compiled
+        self._space = request.space if request.constraints else None  # whose points have outputs
+        self._quick_seconds = DIRECT_SECONDS + CONSTRAINT_SECONDS * len(request.constraints)
         self._quick = 0  # evaluations in a row that were under DIRECT_SECONDS
         self.team, self._batcher = Team(transport, local), Batcher(request, self.known)
         is_simple = transport.size == 1 and not self._compiled
@@ -113,12 +116,17 @@ class Host:
         local, runner, self._round = self._local, self._runner, assignment.round
         runner.prepare(assignment)
         if self._compiled:
+            self._compiled.begin()
             if runner.evaluator.constants is not self._compiled.constants:
                 buffers = {"constants": self._compiled.constants, "x": local.in_flight.rows[0]}
                 runner.evaluator = runner.evaluator._replace(**buffers)
             self._choose_path()
         began = perf_counter()
         performed = runner.perform(mail)
+        if self._compiled and self._space:
+            x = self._space.decode(performed.report.best_point[None])[0]
+            if (outputs := self._compiled.best_outputs(x)) is not None:
+                performed.report.best_outputs = outputs
         if runner.evaluator.point_function[0]:
             local.in_flight.end()
             if (spent := performed.report.spent) and (now := perf_counter()) >= local.due:
@@ -136,7 +144,7 @@ class Host:
         began = perf_counter()
         self._local.evaluate(batch)
         if self._compiled:  # with one point more for the batch's own work
-            is_quick = perf_counter() - began < DIRECT_SECONDS * (len(batch) + 1)
+            is_quick = perf_counter() - began < self._quick_seconds * (len(batch) + 1)
             self._quick = self._quick + len(batch) if is_quick else 0
             self._choose_path()
 
@@ -146,6 +154,7 @@ class Host:
         assert self._compiled
         is_isolated = local.isolation and local.isolation.applies_to(self._round)
         needs_python = runner.needs_python or is_isolated or local.slow <= DIRECT_SECONDS
+        needs_python = needs_python or not self._compiled.address
         is_direct = self._quick >= QUICK_EVALS and not (needs_python or local.halting())
         runner.evaluator.point_function[0] = self._compiled.address if is_direct else 0
         if is_direct:

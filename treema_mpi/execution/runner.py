@@ -75,7 +75,10 @@ class TaskRunner:
 
     @property
     def needs_python(self) -> bool:
-        return bool(self._journalled or len(self._known) or self._records or self._spare)
+        keeps_all = self._spec.keeps_outputs and self._task.keeps_outputs
+        return bool(
+            self._journalled or len(self._known) or self._records or self._spare or keeps_all
+        )
 
     def perform(self, mail: Mail) -> Performed:
         report = self._task.perform(self.evaluator, self._spec, mail)

@@ -35,6 +35,13 @@ class Compiled:
         self.address: int = code.address
         self.constants = constants
 
+    def begin(self) -> None:
+        """Before a task."""
+
+    def best_outputs(self, x: Floats) -> Floats | None:
+        """A value tells all."""
+        return None
+
     def __call__(self, x: Floats) -> Any:
         """Run the very same machine code from Python, so that both ways give the same bits."""
         value = call_compiled(self.address, x.copy(), self.constants)
@@ -45,11 +52,16 @@ class Compiled:
 def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled:
     """For a built-in problem or a numba function. Raises `NotCompilable`."""
     if isinstance(fun, Problem):
-        once_per_host(fun._formula.__name__, lambda: _built_in(fun._formula))
-        return Compiled(_built_in(fun._formula), fun._constants, fun)
+        return Compiled(own_code(fun._formula), fun._constants, fun)
     kind = _type_of(args)
     code = _entry_point(fun, kind)
     return Compiled(code, _stored(args, kind), lambda x: fun(x, *args))
+
+
+def own_code(formula: Any) -> Any:
+    """One of our kernels, as a C function."""
+    once_per_host(formula.__name__, lambda: _built_in(formula))
+    return _built_in(formula)
 
 
 @cache
@@ -81,9 +93,13 @@ def _entry_point(fun: Any, kind: Any) -> Any:
         return fun(x.copy() if may_keep else x, *_load(constants, kind))
 
     try:
-        value = numba.njit(POINT_SIGNATURE)(call)
+        return guarded(numba.njit(POINT_SIGNATURE)(call))
     except NumbaError as error:
         raise NotCompilable(_cause(fun, kind, error)) from None
+
+
+def guarded(value: Any) -> Any:
+    """A C function that gives NO_VALUE where `value` raises."""
 
     @numba.cfunc(POINT_SIGNATURE)
     def value_or_none(x: Floats, constants: Floats) -> float:

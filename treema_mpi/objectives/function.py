@@ -1,6 +1,7 @@
 """Calling the user's function on a batch, plain or vectorized."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from .outputs import Outputs
 
 if TYPE_CHECKING:
     from .compiled import Compiled
+    from .compiled_constraints import CompiledScore
 
 
 class Objective:
@@ -21,8 +23,8 @@ class Objective:
     fill: Callable[[Outcomes, Watch], None]
 
     def __init__(self, request: Request) -> None:
-        fun, args = request.fun, request.args
-        self.compiled: Compiled | None = None
+        fun, args, compiled = request.fun, request.args, None
+        self.compiled: Compiled | CompiledScore | None = None
         self._slots: tuple[Any, Any] = None, None  # the last outputs, and a quicker way into them
         self.why_python = ""  # a compiled function cannot be called from the kernels
         if request.is_compiled and not (
@@ -31,16 +33,28 @@ class Objective:
             from .compiled import NotCompilable, compile_objective
 
             try:
-                self.compiled = compile_objective(fun, args)
+                self.compiled = compiled = compile_objective(fun, args)
             except NotCompilable as cause:
                 self.why_python = str(cause)
-        self._caller = Caller(self.compiled or draws.bound(request), "the objective", request)
+        self._caller = Caller(compiled or draws.bound(request), "the objective", request)
+        if compiled and request.constraints:
+            request = self._with_compiled_constraints(compiled, request)
         if request.keeps_outputs:
             self.fill = Outputs(self._caller, request).fill
-            if self.compiled:
-                self.compiled, self.why_python = None, "the run has constraints"
         else:
             self.fill = self._fill_at_once if request.vectorized else self._fill_one_by_one
+
+    def _with_compiled_constraints(self, objective: "Compiled", request: Request) -> Request:
+        from .compiled import NotCompilable
+        from .compiled_constraints import CompiledScore
+
+        try:
+            self.compiled = score = CompiledScore(objective, request)
+        except NotCompilable as cause:
+            self.compiled, self.why_python = None, str(cause)
+            return request
+        pairs = zip(request.constraints, score.constraints, strict=True)
+        return replace(request, constraints=tuple(each._replace(fun=fun) for each, fun in pairs))
 
     def outputs_at(self, x: Floats, ticket: Ticket) -> Floats:
         self.fill(batch := Outcomes.of(x, ticket), Unwatched())

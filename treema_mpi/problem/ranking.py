@@ -16,7 +16,7 @@ RELATIVE_TOLERANCE = 1e-12  # where that is more: large numbers have no digit at
 
 # Scores from here up to infinity stand for violations.
 INFEASIBLE = 2.0**700
-_LEAST_VIOLATION, _MOST_VIOLATION = 2.0**-130, 2.0**160
+LEAST_VIOLATION, MOST_VIOLATION = 2.0**-130, 2.0**160
 
 
 class Ranking:
@@ -127,8 +127,8 @@ def excess(values: Floats, limits: Floats) -> Floats:
 def _scores(fun: Floats, values: Floats, limits: Floats) -> Floats:
     violation = np.hypot.reduce(excess(values, limits), axis=1, initial=0.0)
     violation[np.isnan(values).any(axis=1)] = math.nan  # hypot(inf, nan) is inf
-    level = np.minimum(np.maximum(violation, _LEAST_VIOLATION), _MOST_VIOLATION)
-    scores = np.where(violation == 0, feasible_score(fun), level * (INFEASIBLE / _LEAST_VIOLATION))
+    level = np.minimum(np.maximum(violation, LEAST_VIOLATION), MOST_VIOLATION)
+    scores = np.where(violation == 0, feasible_score(fun), level * (INFEASIBLE / LEAST_VIOLATION))
     return np.fmin(scores, math.inf)
 
 

@@ -74,7 +74,13 @@ class IlsTuning:
     slow_gain_near: float = 0.2  # after a hop or a difference, which start near their minimum
 
     def moves(self, dim: int, multiple: int) -> Moves:
-        wanted = self.line_points, max(self.redraw_candidates, dim), self.hop_candidates, self.candidates, self.candidates
+        wanted = (
+            self.line_points,
+            max(self.redraw_candidates, dim),
+            self.hop_candidates,
+            self.candidates,
+            self.candidates,
+        )
         line, *candidates = (min(round_up(size, multiple), MAX_BATCH) for size in wanted)
         steps = Steps(
             min(max(multiple, 4), 13),

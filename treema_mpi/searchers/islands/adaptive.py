@@ -37,8 +37,10 @@ class AdaptiveTuning:
     full_tree: int = 5000  # times n (n + 2): the budget from which there are three layers
     full_tree_most: int = 10**7
     two_layers: float = 0.3  # of that budget
-    epoch: float = 4.0  # a node's evaluations, times the root of its budget
-    epoch_most: int = 5000
+    epoch: float = (
+        4.0  # a node's evaluations, times the root of the budget over the root of the nodes
+    )
+    epoch_most: int = 8000
     share_opening: float = 0.8
     outdone: float = 0.1
     share_ahead: float = 2.0  # beside iterated local search, while CMA-ES has found the best
@@ -76,7 +78,7 @@ def is_below(score: float, other: float) -> bool:
 def epoch_evals(context: Context) -> float:
     """Of each node."""
     tuning = context.spec.tuning(AdaptiveTuning)
-    per_node = context.budget.cycle.length / len(context.tree.nodes)
+    per_node = context.budget.cycle.length / math.sqrt(len(context.tree.nodes))
     return min(tuning.epoch * math.sqrt(per_node), tuning.epoch_most)
 
 
@@ -188,7 +190,11 @@ class Adaptive(Islands):
             return True
         if spec.settings.restart == "none":
             return False
-        limits = schedule.best_before, tuning.hopeless, tuning.settled * (spec.settings.local_search == "cma")
+        limits = (
+            schedule.best_before,
+            tuning.hopeless,
+            tuning.settled * (spec.settings.local_search == "cma"),
+        )
         if 2 * sum(is_spent(each.result, *limits) for each in reports) > len(reports):
             for report in reports:
                 report.restarted = True

@@ -1,0 +1,173 @@
+"""Compiled constraints and a compiled objective as one piece of machine code, which scores a point.
+
+Its bits are those of `Ranking.scores`. What it cannot settle, such as an error, is left to Python.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted
+
+from .._jit import kernel
+from ..kernels.evaluation import POINT_SIGNATURE, call_compiled, copy
+from ..problem import Floats
+from ..problem.constraints import MAX_VALUES, Constraint
+from ..problem.outcomes import NO_VALUE
+from ..problem.ranking import INFEASIBLE, LEAST_VIOLATION, MOST_VIOLATION, pack
+from ..request import Request
+from .compiled import Compiled, NotCompilable, guarded, own_code
+
+# `constants` holds these, and then the parts that `_score` names.
+OBJECTIVE, SIGN, CONSTRAINTS, VALUES, BEST = range(5)
+_HEAD = 5
+
+
+class CompiledConstraint:
+    """Machine code `write(x, values)`, which returns how many there are."""
+
+    def __init__(self, constraint: Constraint, label: str) -> None:
+        self._original = constraint.fun
+        if constraint.columns is None and not is_jitted(constraint.fun):
+            raise NotCompilable(f"{label} is not a numba function")
+        try:
+            self._code = _writer(_as_numba(constraint))
+        except (NumbaError, NotCompilable):
+            raise NotCompilable(f"{label} does not return a number or a row of numbers") from None
+        self.address: int = self._code.address
+        self.size = 0  # of its last answer
+        self._values = np.empty(MAX_VALUES)
+
+    def __call__(self, x: Floats) -> Any:
+        """The same machine code from Python, as in `Compiled`."""
+        if (size := call_compiled(self.address, x.copy(), self._values)) == NO_VALUE:
+            return self._original(x)
+        self.size = int(size)
+        return self._values[: self.size].copy()
+
+
+def _as_numba(constraint: Constraint) -> Any:
+    if constraint.columns is None:
+        return constraint.fun
+    if (matrix := getattr(constraint.fun, "__self__", None)) is None:
+        return _identity
+    weights, columns, starts = matrix.data, matrix.indices, matrix.indptr
+    return numba.njit(lambda x: _product(weights, columns, starts, x, np.zeros(len(starts) - 1)))
+
+
+_identity = numba.njit(lambda x: x)
+
+
+@numba.njit
+def _product(weights: Floats, columns: Any, starts: Any, x: Floats, values: Floats) -> Floats:
+    for row in range(len(values)):
+        for k in range(starts[row], starts[row + 1]):
+            values[row] += weights[k] * x[columns[k]]
+    return values
+
+
+@lru_cache(maxsize=64)
+def _writer(fun: Any) -> Any:
+    def write_one(x: Floats, values: Floats) -> float:
+        values[0] = fun(x)
+        return 1.0
+
+    def write_row(x: Floats, values: Floats) -> float:
+        returned = fun(x)
+        if not 0 < len(returned) <= len(values):
+            return NO_VALUE
+        for k in range(len(returned)):
+            values[k] = returned[k]
+        return float(len(returned))
+
+    kind = fun.get_call_template(POINT_SIGNATURE.args[:1], {})[0].cases
+    is_one = any(isinstance(each.return_type, types.Float | types.Integer) for each in kind)
+    return guarded(numba.njit(POINT_SIGNATURE)(write_one if is_one else write_row))
+
+
+class CompiledScore:
+    """Like `Compiled` for the kernels. It keeps the outputs of the best point of a task."""
+
+    def __init__(self, objective: Compiled, request: Request) -> None:
+        self.constraints = [
+            CompiledConstraint(each, f"constraint {index}")
+            for index, each in enumerate(request.constraints)
+        ]
+        self._objective, self._request = objective, request
+        self._code = own_code(_score)
+        self.address, self.constants = 0, np.zeros(_HEAD)  # until the sizes are known
+
+    def begin(self) -> None:
+        """Before a task."""
+        if not self.address and all(each.size for each in self.constraints):
+            self._lay_out()
+        self.constants[BEST] = math.nan
+
+    def best_outputs(self, x: Floats) -> Floats | None:
+        """If that is the best point of the task that the kernels have scored."""
+        if math.isnan(self.constants[BEST]):
+            return None
+        kept = self.constants[self._kept :][: len(x) + 1 + sum(self._sizes)]
+        if not np.array_equal(kept[: len(x)], x):
+            return None
+        return np.concatenate([kept[len(x) :][:1], self._sizes, kept[len(x) + 1 :]])
+
+    def _lay_out(self) -> None:
+        request, dim = self._request, len(self._request.space.user_lower)
+        self._sizes = sizes = [each.size for each in self.constraints]
+        limits = request.ranking.accepted(np.array(pack(0.0, [[0.0] * size for size in sizes])))
+        masks = (each.guards for each in request.constraints)
+        guards = np.concatenate(list(map(np.broadcast_to, masks, sizes)))
+        head = self._objective.address, request.sign, len(sizes), sum(sizes), math.nan
+        addresses = [each.address for each in self.constraints]  # a float holds 53 bits of one
+        fixed = np.concatenate([head, addresses, sizes, *limits, guards])
+        room = np.zeros(2 * (dim + 1 + sum(sizes)))
+        self.constants = np.concatenate([fixed, room, self._objective.constants])
+        self._kept, self.address = len(fixed), self._code.address
+
+
+@kernel
+def _score(x: Floats, constants: Floats) -> float:
+    """Times the sign, as an objective's value is."""
+    count, total, sign = int(constants[CONSTRAINTS]), int(constants[VALUES]), constants[SIGN]
+    addresses, sizes = constants[_HEAD : _HEAD + count], constants[_HEAD + count :]
+    lower = constants[_HEAD + 2 * count :]
+    upper, guards, kept = lower[total:], lower[2 * total :], lower[3 * total :]
+    own = kept[len(x) + 1 + total :]
+    given, outputs = own[: len(x)], own[len(x) : len(x) + 1 + total]
+    values, start = outputs[1:], 0
+    for k in range(count):
+        copy(x, given)  # each function may overwrite its argument
+        stop = start + int(sizes[k])
+        if call_compiled(int(addresses[k]), given, values[start:stop]) != sizes[k]:
+            return NO_VALUE
+        start = stop
+    violation, is_barred, is_number = 0.0, False, True
+    for k in range(total):
+        if not lower[k] <= values[k] <= upper[k]:
+            excess = lower[k] - values[k] if values[k] < lower[k] else values[k] - upper[k]
+            violation = math.hypot(violation, excess)
+            is_barred, is_number = is_barred or guards[k] > 0.0, is_number and excess == excess
+    copy(x, given)
+    value, arguments = math.nan, own[len(x) + 1 + total :]
+    if not is_barred:
+        value = call_compiled(int(constants[OBJECTIVE]), given, arguments)
+    if value == NO_VALUE:
+        return NO_VALUE
+    outputs[0], score = value, sign * value
+    if violation:
+        score = min(max(violation, LEAST_VIOLATION), MOST_VIOLATION) * (
+            INFEASIBLE / LEAST_VIOLATION
+        )
+    elif abs(score) < math.inf:
+        score = min(max(score, -INFEASIBLE / 2), INFEASIBLE / 2)
+    score = score if is_number and score == score else math.inf
+    if not score >= constants[BEST]:
+        constants[BEST] = score
+        copy(x, kept)
+        copy(outputs, kept[len(x) :])
+    return sign * score
