@@ -45,7 +45,7 @@ class IlsTuning:
     candidates: int = 52  # to choose a perturbation from
     patience: int = 7  # fruitless perturbations per variable, after which it starts anew
     hops: float = 1.0  # the shares of the kinds, beside 1 for redrawing
-    differences: float = 1.5
+    differences: float = 2.5
     crosses: float = 1.0
     lines: float = 0.1
     adjacent: float = 0.5

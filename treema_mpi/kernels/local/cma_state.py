@@ -31,6 +31,8 @@ STATE = np.dtype(
         ("verdict", np.int64),  # 0 while it runs
     ]
 )
+_FRESH = np.zeros(1, STATE)
+_FRESH[["damping", "best", "median", "spread", "best_median"]] = 1.0, *[math.inf] * 4
 
 
 @stored("cma")
@@ -99,9 +101,8 @@ def new_cma(mean: Floats, sigma: float, size: int, space: Space) -> CmaState:
 def scaled_cma(mean: Floats, sigma: float, scales: Floats, size: int) -> CmaState:
     dim = len(mean)
     order = dim if dim <= MAX_CORRELATED_DIM else 0
-    state = np.zeros(1, STATE)
-    state[["sigma", "damping"]] = sigma, 1.0
-    state[["best", "median", "spread", "best_median"]] = math.inf
+    state = _FRESH.copy()
+    state["sigma"] = sigma
     return CmaState(
         state,
         mean.copy(),

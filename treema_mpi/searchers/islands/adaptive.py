@@ -13,6 +13,7 @@ from ...engine.tasks import Report, Work
 from ...kernels.local.cma_restarts import HOP, round_up
 from ...kernels.local.cma_state import resized
 from ...kernels.population import fittest, merge
+from ...problem import Floats
 from ...problem.variables import INTEGER
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
@@ -24,6 +25,7 @@ from .evolve import Share
 from .parts import generation_cost
 
 AUTO_CORES = "srtde", "shade"
+SAME_PLACE = 1e-5
 MAX_CELLS = 2_000_000  # individuals x variables
 
 
@@ -43,6 +45,7 @@ class AdaptiveTuning:
     epoch_most: int = 8000
     share_opening: float = 0.8
     outdone: float = 0.1
+    repeats: int = 3
     share_ahead: float = 2.0  # beside iterated local search, while CMA-ES has found the best
     share_behind: float = 0.3
     half_life: float = 0.005  # of its progress, as a share of the cycle's evaluations so far
@@ -92,6 +95,7 @@ class Schedule:
     end: int
     population: int
     best_before: float
+    point_before: Floats
     is_judged: bool = False
 
 
@@ -107,7 +111,9 @@ class Adaptive(Islands):
     is_long: bool = True
     is_fresh: bool = True  # the population is as it was planted
     outdone: float = -math.inf  # a score below which local search has overtaken the core
-    is_local: bool = False
+    place: Floats | None = None  # of the best point, lately
+    repeats: int = 0  # runs of CMA-ES that have ended there
+    is_behind: bool = False  # CMA-ES is
 
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
@@ -128,7 +134,7 @@ class Adaptive(Islands):
         tuning = spec.tuning(AdaptiveTuning)
         if self.schedule:
             return math.inf
-        if self.is_local:
+        if self.is_behind:
             return tuning.share_behind
         return tuning.share_opening if self.is_fresh else tuning.share_ahead
 
@@ -154,7 +160,8 @@ class Adaptive(Islands):
         tree, settings, evals = context.tree, context.spec.settings, epoch_evals(context)
         nodes = len(tree.nodes)
         if not self.schedule:
-            return [Share("none", 0, round_up(evals, settings.batch_multiple(nodes)))] * nodes
+            local = round_up(evals, settings.batch_multiple(nodes))
+            return [Share("none", 0, local, is_measured=False)] * nodes
         generation = generation_cost(self.schedule.core, tree.node_size, settings)
         return [Share(self.schedule.core, round_up(evals, generation), 0)] * nodes
 
@@ -180,7 +187,12 @@ class Adaptive(Islands):
                 self._pause(context, schedule)
             elif context.spec.settings.niche_size:
                 _shrink(context, schedule)
-        self.is_local = _is_local(context)
+        if self.place is None or _has_moved(context, self.place):
+            self.place, self.repeats = context.best.point, 0
+        ends = [report.best_point for report in reports if report.searches]
+        self.repeats += sum(not _has_moved(context, end) for end in ends)
+        is_repeating = self.repeats >= context.spec.tuning(AdaptiveTuning).repeats
+        self.is_behind = is_repeating or _is_local(context)
         yield from self._begin_if_due(context)
 
     def _is_over(self, context: Context, schedule: Schedule, reports: list[Report]) -> bool:
@@ -209,7 +221,7 @@ class Adaptive(Islands):
         """A core that has improved the best goes on soon, and another gets a short turn late."""
         tuning, spent = context.spec.tuning(AdaptiveTuning), context.budget.spent
         best, before = context.best.score, schedule.best_before
-        self.is_long = is_below(best, before)
+        self.is_long = _has_moved(context, schedule.point_before)
         pause = tuning.pause_ahead if self.is_long else tuning.pause_behind
         self.schedule, self.due = None, spent + int(pause * (spent - schedule.start))
         self.outdone = best - tuning.outdone * (before - best) if self.is_long else -math.inf
@@ -242,7 +254,7 @@ class Adaptive(Islands):
             node.memory = None
         core, best, self.is_fresh = self.cores[0], context.best.score, False
         is_judged = is_whole or core != "srtde"
-        self.schedule = Schedule(core, start, start + length, size * nodes, best, is_judged)
+        self.schedule = Schedule(core, start, start + length, size * nodes, best, context.best.point, is_judged)
 
 
 def cores_for(spec: Spec) -> list[str]:
@@ -281,17 +293,28 @@ def _shrink(context: Context, schedule: Schedule) -> None:
             node.repopulate(fittest(node.population, size))
 
 
+def _has_moved(context: Context, point: Floats) -> bool:
+    """Whether the best point has left this one, by more than a refinement of its last digits."""
+    return bool(abs(context.best.point - point).max() > SAME_PLACE)
+
+
+def _restarted(context: Context) -> float:
+    """The best score of the CMA-ES runs that did not start from the best point."""
+    return min(min(node.restarts.best[:HOP]) for node in context.tree.nodes)
+
+
+def _own_best(context: Context) -> float:
+    return min(node.population.values.min() for node in context.tree.nodes)
+
+
 def _is_local(context: Context) -> bool:
     """Whether moves from the best point have far outdone the independent runs of CMA-ES."""
-    nodes, best = context.tree.nodes, context.best.score
-    own = min(node.population.values.min() for node in nodes)
-    restarted = min(min(node.restarts.best[:HOP]) for node in nodes)
-    return restarted - best > context.spec.tuning(AdaptiveTuning).local_lead * (own - best)
+    best, tuning = context.best.score, context.spec.tuning(AdaptiveTuning)
+    return _restarted(context) - best > tuning.local_lead * (_own_best(context) - best)
 
 
 def _is_unsuited(context: Context, tuning: AdaptiveTuning) -> bool:
     """A population feeds on the landscape's large-scale slope, and shows one by contracting."""
-    niches = context.tree.populations()
-    is_behind = min(niche.values.min() for niche in niches) > context.best.score
     widest = tuning.widest_if_local if _is_local(context) else tuning.widest
-    return is_behind and contraction(niches, context.spec.space) > widest
+    spread = contraction(context.tree.populations(), context.spec.space)
+    return _own_best(context) > context.best.score and spread > widest

@@ -20,6 +20,8 @@ from ...tree.topology import neighbours
 from . import offspring
 from .parts import BREEDINGS, CORES, LOCAL_SEARCHES, RECOMBINATIONS, CoreContext, generation_cost
 
+_UNMEASURED = Diversity(*[math.nan] * 4)
+
 
 class Share(NamedTuple):
     """How a node is to spend an epoch."""
@@ -28,6 +30,7 @@ class Share(NamedTuple):
     core_evals: int
     local_evals: int
     cutoff: float = math.inf  # the score that a hop must beat to survive
+    is_measured: bool = True  # whether the root wants the population's diversity
 
 
 class Evolved(NamedTuple):
@@ -74,7 +77,9 @@ class Evolve(Task):
         if self._grant(evaluator, self.share.local_evals):
             refine = LOCAL_SEARCHES[settings.local_search]
             stalled = not refine(node, self.context, spec, evaluator)
-        measures = Diversity(*diversity(*node.population[:2], evaluator.space))
+        measures = _UNMEASURED
+        if self.share.is_measured:
+            measures = Diversity(*diversity(*node.population[:2], evaluator.space))
         report = close_ledger(evaluator, Evolved(node, measures, core_best, stalled))
         report.searches = node.restarts.finished - finished
         return report
