@@ -34,7 +34,10 @@ class Searcher:
         return True
 
     def share(self, spec: Spec, held: int = 0) -> float:
-        """Its weight while it makes no progress; after `held` of its searches in one batch."""
+        """Its weight while it makes no progress; after `held` of its searches in one batch.
+
+        A lead's is inf while it must have all the evaluations.
+        """
         return 1.0
 
     def delay(self, spec: Spec) -> float:

@@ -19,7 +19,7 @@ from ..problem.variables import INTEGER
 from ..stored import stored
 from ..tree.exchange import Mail
 from ..tree.topology import deal, neighbours
-from .islands.adaptive import epoch_evals, is_below
+from .islands.tuning import epoch_evals
 
 MAX_BATCH = 300  # three of them must fit the evaluator
 _STREAM_KEY = 1  # sets these streams apart from their nodes'
@@ -27,14 +27,22 @@ _STREAM_KEY = 1  # sets these streams apart from their nodes'
 
 @dataclass(frozen=True)
 class IlsTuning:
-    """Tuned on the molecular problems and BBOB with seeds 1 to 100. Lengths are in widths."""
+    """Tuned on molecules, BBOB and CEC 2019 with seeds 1 to 100. Lengths are in widths."""
 
     key: ClassVar = "ils"
 
     share: float = 1.0
-    half_life: float = 0.03  # of the cycle's evaluations so far
+    half_life: float = 0.05  # of the cycle's evaluations so far
     longest_turn: float = 6.0  # in epochs of the islands
     fewest_variables: int = 5
+    patience: int = 7  # fruitless perturbations per variable, after which it starts anew
+    # How often each kind of move is made, beside 1 for redrawing.
+    hops: float = 1.0
+    differences: float = 2.0
+    crosses: float = 2.0
+    lines: float = 0.1
+    least_success: float = 0.005  # each is multiplied by this plus its success
+    success_rate: float = 0.1  # how fast that follows
     # The line searches.
     line_points: int = 13
     zooms: int = 4
@@ -42,19 +50,11 @@ class IlsTuning:
     short_span: float = 0.06
     same_basin: float = 0.01
     # The perturbations; see kernels/local/perturbations.py.
-    candidates: int = 52  # to choose a perturbation from
-    patience: int = 7  # fruitless perturbations per variable, after which it starts anew
-    hops: float = 1.0  # the shares of the kinds, beside 1 for redrawing
-    differences: float = 2.5
-    crosses: float = 1.0
-    lines: float = 0.1
-    adjacent: float = 0.5
-    cold: float = 0.3
+    redraw_candidates: int = 39  # to choose from; at least one per variable
     hop_candidates: int = 13
-    redraw_candidates: int = 39
-    least_success: float = 0.005  # a kind's share is multiplied by this plus its success
-    success_rate: float = 0.1  # how fast that follows
+    candidates: int = 52  # of the other kinds
     perturbed: int = 3  # variables that are redrawn
+    adjacent: float = 0.5  # how often those are neighbours
     first_hop: float = 0.025
     shortest_hop: float = 2e-4
     longest_hop: float = 0.3
@@ -64,6 +64,7 @@ class IlsTuning:
     home: float = 0.1  # of the perturbation's length: a descent this near has come back
     taboo: float = 0.3  # likewise: a start this near a known minimum would only find that
     # The descent; see kernels/local/bfgs.py.
+    cold: float = 0.3  # how often one after a hop starts without the last minimum's curvature
     difference: float = 2e-9
     first_step: float = 0.02
     longest_step: float = 0.2
@@ -74,25 +75,14 @@ class IlsTuning:
     slow_gain_near: float = 0.2  # after a hop or a difference, which start near their minimum
 
     def moves(self, dim: int, multiple: int) -> Moves:
-        wanted = (
-            self.line_points,
-            max(self.redraw_candidates, dim),
-            self.hop_candidates,
-            self.candidates,
-            self.candidates,
-        )
-        line, *candidates = (min(round_up(size, multiple), MAX_BATCH) for size in wanted)
-        steps = Steps(
-            min(max(multiple, 4), 13),
-            *(getattr(self, name) for name in Steps._fields[1:]),
-        )
+        sizes = max(self.redraw_candidates, dim), self.hop_candidates, *[self.candidates] * 2
+        line, *batches = (min(round_up(n, multiple), MAX_BATCH) for n in (self.line_points, *sizes))
+        lengths = min(max(multiple, 4), 13)
+        steps = Steps(lengths, *(getattr(self, name) for name in Steps._fields[1:]))
         spans = 1.0, self.middle_span, self.short_span
-        shares, far, near = (
-            (1.0, self.hops, self.differences, self.crosses, self.lines),
-            self.slow_gain,
-            self.slow_gain_near,
-        )
-        given = line, tuple(candidates), spans, shares, (far, near, near, far, far), steps
+        shares = 1.0, self.hops, self.differences, self.crosses, self.lines
+        far, near = self.slow_gain, self.slow_gain_near
+        given = line, tuple(batches), spans, shares, (far, near, near, far, far), steps
         return Moves(*given, *(getattr(self, name) for name in Moves._fields[len(given) :]))
 
 
@@ -151,7 +141,7 @@ class IteratedLocalSearch(Searcher):
     def step(self, context: Context) -> Work[bool]:
         """Spend what is due, once that fills an epoch."""
         spec, budget, nodes = context.spec, context.budget, len(context.tree.nodes)
-        tuning, overtaken = spec.tuning(IlsTuning), is_below(context.best.score, self.best)
+        tuning, overtaken = spec.tuning(IlsTuning), _is_below(context.best.score, self.best)
         if context.allowance < nodes * epoch_evals(context) or context.left <= 0:
             return False
         moves = tuning.moves(spec.dim, spec.settings.batch_multiple(nodes))
@@ -164,7 +154,7 @@ class IteratedLocalSearch(Searcher):
         reports = yield [Iterate(k, self.states[k], moves, evals, own, linked) for k, own in quotas]
         self.states = [report.result for report in reports]
         self.best = context.best.score
-        return is_below(min(ils.found for ils in self.states), before)
+        return _is_below(min(ils.found for ils in self.states), before)
 
     def _assign(self, context: Context, overtaken: bool, moves: Moves) -> None:
         """The lowest survive a pruning, and the last of them takes up the others' best point."""
@@ -178,3 +168,7 @@ class IteratedLocalSearch(Searcher):
         if overtaken:
             move(self.states[-1], best.point, best.score, moves)
             self.others_best = best.score
+
+
+def _is_below(value: float, other: float) -> bool:
+    return other - value > 1e-9 * abs(value)

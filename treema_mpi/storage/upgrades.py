@@ -82,4 +82,13 @@ def _tagged(value: Any) -> Any:
     return {"tag": tag} | {renamed.get(field, field): item for field, item in entries.items()}
 
 
-CHECKPOINT: list[Upgrade] = [_to_format_2]
+def _to_format_3(saved: Entries) -> Entries:
+    """Two searchers have other fields. They also have new versions, and so start afresh."""
+    kept = {"adaptive": ("minima", "exploration"), "iterated-local-search": ()}
+    for searcher in saved["search"]["portfolio"]["searchers"]:
+        for name in searcher.keys() - {"tag", *kept.get(searcher["tag"], searcher)}:
+            del searcher[name]
+    return saved
+
+
+CHECKPOINT: list[Upgrade] = [_to_format_2, _to_format_3]

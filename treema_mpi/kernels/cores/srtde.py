@@ -5,7 +5,7 @@ winners, which lets the search drift uphill. The share of winners sets F and the
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -56,10 +56,6 @@ def fitted(newest: Newest | None, population: Population) -> Newest:
     kept = np.sort(newest.values.argsort(kind="stable")[:size])
     newest.state["oldest"] = np.searchsorted(kept, newest.state["oldest"]) % size
     return newest._replace(points=newest.points[kept], values=newest.values[kept])
-
-
-def constants(tuning: SrtdeTuning) -> tuple[float, ...]:
-    return astuple(tuning)
 
 
 @allocating

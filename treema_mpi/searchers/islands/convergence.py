@@ -1,41 +1,12 @@
-"""The tests by which a node is restarted: ours, and those of Correa 2022's versions (6.2.2)."""
+"""The tests by which the versions of Correa 2022 (6.2.2) restart a node."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.blas import one_thread
 from ...kernels.diversity import Diversity
-from ...kernels.population import Population
 from ...problem import Floats
-from ...problem.space import Space
-from .evolve import Evolved
-
-UNIFORM_SPREAD = math.sqrt(1 / 12)
-
-
-def is_spent(evolved: Evolved, best: float, hopeless: float, settled: float) -> bool:
-    """Whether a niche has no extent, or its values differ by little beside their gap to `best`."""
-    values = np.sort(evolved.node.population.values)
-    lowest, spread = values[0], values[3 * len(values) // 4] - values[0]
-    negligible = max(1e-14 * abs(lowest), hopeless * (lowest - best), settled * (best - lowest))
-    return spread <= negligible or evolved.diversity.around_mean < 1e-16
-
-
-def contraction(niches: Sequence[Population], space: Space) -> float:
-    """The geometric mean of the niches' deviations on their principal axes; 1 if they are random.
-
-    Too few members show no axes, and the variables' own stand in.
-    """
-    steps = np.concatenate([each.points - each.points.mean(axis=0) for each in niches])
-    steps /= UNIFORM_SPREAD * space.width
-    count, dim = len(steps) - len(niches), len(space.width)
-    if count < 3 * dim:
-        return math.exp(np.log(np.square(steps).sum(axis=0) / count).mean() / 2)
-    with one_thread():
-        return math.exp(np.linalg.slogdet(steps.T @ steps / count)[1] / dim / 2)
 
 
 class Signs(NamedTuple):

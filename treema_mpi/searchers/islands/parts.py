@@ -43,7 +43,7 @@ def _shade(node: Node, context: CoreContext, evaluator: Evaluator) -> None:
 
 
 def _srtde(node: Node, context: CoreContext, evaluator: Evaluator) -> None:
-    tuning = srtde.constants(context.spec.tuning(srtde.SrtdeTuning))
+    tuning = tuple(vars(context.spec.tuning(srtde.SrtdeTuning)).values())
     newest = node.memory if isinstance(node.memory, srtde.Newest) else None
     node.memory = srtde.fitted(newest, node.population)
     srtde.evolve(node.population, node.memory, tuning, context.stream, evaluator)
