@@ -33,7 +33,7 @@ def allocating(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Any:
     options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = Kernel(function, options)
+    compiled = Kernel(function, targetoptions=options)
     with own_cache(function) as cached:
         if cached:
             compiled.enable_caching()

@@ -5,13 +5,15 @@ import pytest
 from helpers import Stepped, bowl, rugged
 
 from treema_mpi import minimize, problems
+from treema_mpi.kernels.population import new_population
 from treema_mpi.request import make_request
 from treema_mpi.searchers.islands.adaptive import Adaptive
+from treema_mpi.searchers.islands.schedule import contraction
 
 
 @pytest.mark.parametrize(
     ("dim", "budget", "layers"),
-    [(10, 1e3, 1), (10, 1e5, 1), (10, 3e5, 2), (10, 1e6, 3), (2, 1e5, 3), (1000, 1e7, 3)],
+    [(10, 1e3, 1), (10, 1e5, 1), (10, 3e5, 2), (10, 4e6, 3), (2, 3e5, 3), (1000, 3e7, 3)],
 )
 def test_depth_follows_dimension_and_budget(dim, budget, layers):
     assert Adaptive.shape(make_request(bowl, [(0, 1)] * dim), int(budget))[0] == layers
@@ -50,7 +52,7 @@ def test_every_batch_but_the_last_fills_the_width(width):
 
 
 def test_the_best_cma_es_runs_survive_pruning():
-    run = Stepped(rugged, max_evals=1e4, options={"layers": 3})
+    run = Stepped(rugged, max_evals=2e4, options={"layers": 3})
     run.epoch(), run.epoch()
     bests = sorted(node.restarts.current.best for node in run.tree.nodes)
     run.tree.layers -= 1
@@ -68,22 +70,65 @@ def test_a_converged_niche_restarts_larger():
     assert size[-1] < size[0]
 
 
-def test_evaluations_go_to_the_part_that_improves_the_best():
-    run = Stepped(rugged, max_evals=1e5, options={"layers": 2})
-    run.epoch()
-    shares = []
-    for core_leads in (True, False):
-        run.lead.core_lead, run.lead.local_lead = core_leads, not core_leads
-        core, local = np.sum([run.lead.shares(run.context)[0][1:3] for _ in range(50)], 0)
-        shares.append(core / (core + local))
-    assert math.isclose(shares[0], 0.8, abs_tol=0.02)
-    assert math.isclose(shares[1], 0.1, abs_tol=0.02)
+@pytest.fixture
+def schedules(monkeypatch):
+    """Each one's core, and the shares of the budget at which it began, was to end, and ended."""
+    seen, pause = [], Adaptive._pause
+
+    def noted(self, context, schedule):
+        counts = schedule.start, schedule.end, context.budget.spent
+        seen.append((schedule.core, *np.divide(counts, context.budget.cycle.end)))
+        pause(self, context, schedule)
+
+    monkeypatch.setattr(Adaptive, "_pause", noted)
+    return seen
 
 
-def test_a_full_tree_mixes_the_cores_and_the_root_inherits_the_better():
-    run = Stepped(rugged, max_evals=1e4, options={"layers": 3})
-    run.epoch()
-    assert [share.core for share in run.lead.shares(run.context)[:3]] == ["shade", "abc", "shade"]
-    run.tree.layers, run.lead.best_core = 1, "abc"
-    run.do(run.lead.prune(run.context))
-    assert [share.core for share in run.lead.shares(run.context)] == ["abc"]
+def test_a_population_that_contracts_gets_its_long_schedule(schedules):
+    minimize(problems.get("shifted/rastrigin", 30), max_evals=2e5, seed=1, options={"walks": False})
+    core, start, planned, end = schedules[0]
+    assert core == "srtde" and start < 0.2 and planned > 0.85 and end > 0.5
+
+
+def test_a_population_that_stays_spread_out_is_given_up(schedules):
+    minimize(problems.get("lj/13"), max_evals=2e5, seed=1)
+    core, start, planned, end = schedules[0]
+    assert core == "srtde" and planned > 0.85 and end - start < 0.17
+
+
+def test_the_other_core_gets_a_turn_after_one_that_found_nothing(schedules):
+    minimize(problems.get("shifted/sphere", 5), max_evals=2e5, seed=1, options={"layers": 1})
+    assert [core for core, *_ in schedules[:2]] == ["srtde", "shade"]
+    assert schedules[1][2] - schedules[1][1] < 0.15
+
+
+def test_with_integers_shade_goes_first(schedules):
+    call = {"integrality": [True, False, False], "options": {"expensive": 0}}
+    minimize(rugged, [(-5, 5)] * 3, max_evals=1e4, seed=1, **call)
+    assert schedules[0][0] == "shade"
+
+
+def test_no_other_searcher_spends_during_a_schedule():
+    run, epochs = (
+        Stepped(
+            rugged,
+            max_evals=2e4,
+            options={"expensive": 0, "layers": 1, "ils.fewest_variables": 4, "width": 4},
+        ),
+        0,
+    )
+    while not run.lead.schedule:
+        run.epoch()
+    while run.lead.schedule and epochs < 4:
+        before, epochs = run.context.budget.round, epochs + 1
+        run.epoch()
+        assert run.context.budget.round == before + 1
+    assert epochs == 4
+
+
+def test_contraction_sees_a_thin_valley_that_spans_the_box():
+    space, rng = make_request(bowl, [(0, 1)] * 4).space, np.random.default_rng(1)
+    cloud = space.lower + space.width * rng.random((400, 4))
+    valley = cloud[:, :1] + 1e-3 * cloud
+    wide, thin = (contraction([new_population(x, x[:, 0])], space) for x in (cloud, valley))
+    assert wide == pytest.approx(1, abs=0.05) and thin < 0.01

@@ -4,23 +4,30 @@ import numpy as np
 import pytest
 from helpers import Bench, Recorded, fingerprint, rugged
 from scipy.optimize import rosen
+from scipy.stats import ortho_group
 
 from treema_mpi import minimize, problems
-from treema_mpi.kernels.local.ils import advance, move, new_ils
+from treema_mpi.kernels.local.ils import LINES, advance, move, new_ils
 from treema_mpi.problems.molecular import lavor_minimum
 from treema_mpi.searchers.ils import IlsTuning, Iterate
 
 MOVES = IlsTuning().moves(dim=5, multiple=13)
+WELL = np.array([0.31, 0.12, 0.23, 0.44, 0.05, 0.36])
 
 
-def searched(fun, evals, dim=5, descending=False):
+def rotated(x, rotation):
+    z = rotation @ (x - 1.3)
+    return 1 + float(np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z)))
+
+
+def searched(fun, evals, dim=5, descending=False, mates=None):
     bench, start = Bench(fun, dim), np.full(dim, -0.3)
-    ils = new_ils(dim, bench.stream)
+    ils = new_ils(dim, IlsTuning.memory, bench.stream)
     move(ils, start, fun(start), MOVES)
     if descending:
-        ils.state[["lines", "descending"]] = 0, 1
+        ils.state[["lines", "descending", "kind"]] = 0, 1, LINES
         ils.descent.point[:], ils.descent.state["value"] = start, ils.value
-    advance(ils, MOVES, evals, bench.allow(evals))
+    advance(ils, MOVES, np.empty((0, dim)) if mates is None else mates, evals, bench.allow(evals))
     return ils, np.concatenate(bench.batches)
 
 
@@ -44,8 +51,8 @@ def test_a_descent_slides_along_bounds_and_never_leaves_them():
     def tilted(x):
         return float(x[1] - x[0] + np.sum((x[2:] - x[:3] / 2) ** 2) / 4)
 
-    ils, points = searched(tilted, 3000, descending=True)
-    assert ils.point == pytest.approx([0.5, -0.5, 0.25, -0.25, 0.125], abs=1e-5)
+    _, points = searched(tilted, 3000, descending=True)
+    assert min(points, key=tilted) == pytest.approx([0.5, -0.5, 0.25, -0.25, 0.125], abs=1e-5)
     assert np.abs(points).max() <= 0.5
 
 
@@ -64,7 +71,7 @@ def test_it_solves_a_long_chain_that_the_rest_does_not():
     assert minimize(problem, **call, options={"walks": False}).fun > 0
 
 
-def test_while_it_finds_nothing_it_keeps_to_a_small_share(monkeypatch):
+def test_its_share_is_that_of_its_weight_beside_cma_es(monkeypatch):
     spent, perform = [], Iterate.perform
 
     def counted(*arguments):
@@ -73,8 +80,29 @@ def test_while_it_finds_nothing_it_keeps_to_a_small_share(monkeypatch):
         return report
 
     monkeypatch.setattr(Iterate, "perform", counted)
-    assert minimize(problems.get("shifted/sphere", 8), max_evals=2e5, seed=1).nfev == 2e5
-    assert sum(spent) / 2e5 == pytest.approx(IlsTuning.share / (1 + IlsTuning.share), abs=0.01)
+    options = {"core": "none", "adaptive.share_opening": 0.25, "adaptive.share_behind": 0.25}
+    options |= {"scheduler.bonus": 1e-9}
+    result = minimize(problems.get("shifted/sphere", 8), max_evals=2e5, seed=1, options=options)
+    assert result.nfev == 2e5
+    assert sum(spent) / 2e5 == pytest.approx(1 / 1.25, abs=0.05)
+
+
+def test_differences_of_minima_cross_a_rotated_lattice():
+    call = {"max_evals": 2e5, "target": 1 + 1e-8, "options": {"core": "none", "cma.wide": 1e-9}}
+    rotation = ortho_group.rvs(10, random_state=1)
+    assert minimize(rotated, [(-5, 5)] * 10, args=(rotation,), seed=1, **call).success
+
+
+def test_crossover_joins_the_groups_that_two_minima_have_right():
+    def wells(x):  # a narrow one for each pair of variables, which no other move would find
+        squares = ((x - WELL) ** 2).reshape(3, 2).sum(axis=1)
+        return float(
+            np.minimum(1e6 * squares, 1 + ((x + 0.3) ** 2).reshape(3, 2).sum(axis=1)).sum()
+        )
+
+    mates = np.where(np.repeat(np.eye(3), 2, axis=1), WELL, -0.05)
+    assert searched(wells, 6000, dim=6)[0].found > 2.9
+    assert searched(wells, 6000, dim=6, mates=mates)[0].found < 1e-6
 
 
 def test_it_resumes_and_gives_the_same_result_on_two_ranks(tmp_path):

@@ -37,7 +37,10 @@ RUNS = MANIFEST["runs"] | {"run-file": MANIFEST["run-file"]}
 FOLDS = [name for name in MANIFEST["runs"] if name.startswith("fold-")]
 SEARCHES = [name for name in MANIFEST["runs"] if name not in FOLDS]
 # Their searchers have a new version, so they continue from their records and end elsewhere.
-CONTINUED = "walks", "optima-adaptive", "optima-constrained", *FOLDS
+CONTINUED = (
+    *("walks", "tree-of-13", "constraints", "variables", "failing", "ranks", "no-budget"),
+    *("run-file", "optima-adaptive", "optima-constrained", *FOLDS),
+)
 
 MODEL = """
 import exact

@@ -4,7 +4,6 @@ numba would give every kernel a wrapper for Python, optimize it and turn it into
 then do the last two again inside each of its callers. That is most of the time that it compiles.
 """
 
-from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -16,8 +15,8 @@ from numba.core.registry import CPUDispatcher
 class Kernel(CPUDispatcher):
     """To other kernels it shows a twin, which is compiled only as a part of them."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        super().__init__(function, targetoptions=options, pipeline_class=_compiler_of(_Whole))
+    def __init__(self, *given: Any, **named: Any) -> None:
+        super().__init__(*given, **named | {"pipeline_class": _compiler_of(_Whole)})
 
     @cached_property
     def _twin(self) -> CPUDispatcher:

@@ -15,6 +15,7 @@ from ..kernels.local.bfgs import Steps
 from ..kernels.local.cma_restarts import round_up
 from ..kernels.local.ils import IlsState, Moves, advance, move, new_ils
 from ..kernels.streams import new_stream
+from ..problem import Floats
 from ..problem.variables import INTEGER
 from ..stored import stored
 from ..tree.exchange import Mail
@@ -95,14 +96,13 @@ class Iterate(Task):
     evals: int
     quota: int
     nodes: int = 1  # in the tree, or 1 to go without crossover
+    mates: Floats = field(default_factory=lambda: np.empty(0))  # for its parent and its children
 
     def senders(self) -> list[int]:
         return neighbours(self.index, self.nodes) if self.nodes > 1 else []
 
     def outgoing(self) -> Mail:
-        """Its minimum goes to its parent and its children."""
-        mates = self.ils.point[None][: self.ils.value < math.inf].copy()
-        return {(self.index, other): mates for other in self.senders()}
+        return {(self.index, other): self.mates for other in self.senders()}
 
     def perform(self, evaluator: Evaluator, spec: Spec, mail: Mail) -> Report:
         open_ledger(evaluator, self.quota, spec.target_score)
@@ -151,10 +151,19 @@ class IteratedLocalSearch(Searcher):
         most = nodes * (evals + 3 * max(spec.dim, MAX_BATCH))  # a move that has begun is finished
         quotas = enumerate(deal(min(budget.left, most), nodes))
         linked = nodes if spec.settings.crossover else 1
-        reports = yield [Iterate(k, self.states[k], moves, evals, own, linked) for k, own in quotas]
+        reports = yield [
+            Iterate(k, self.states[k], moves, evals, quota, linked, self._mates(context, k))
+            for k, quota in quotas
+        ]
         self.states = [report.result for report in reports]
         self.best = context.best.score
         return _is_below(min(ils.found for ils in self.states), before)
+
+    def _mates(self, context: Context, node: int) -> Floats:
+        """A node's minimum, if it has one yet, and the best of its population."""
+        ils, members = self.states[node], context.tree.nodes[node].population
+        fittest = members.points[members.values.argmin()]
+        return np.array([ils.point, fittest] if ils.value < math.inf else [fittest])
 
     def _assign(self, context: Context, overtaken: bool, moves: Moves) -> None:
         """The lowest survive a pruning, and the last of them takes up the others' best point."""

@@ -34,11 +34,12 @@ class RestartTuning:
 
     wide: float = 1.0  # the weights of each kind's evaluations
     narrow: float = 0.5
-    hops: float = 0.2
+    hops: float = 0.3
     leader_bonus: float = 4.0
     hopeless: float = 0.03  # a run ends once its values spread over this share of their gap
     converged: float = 1e-5  # one that has shrunk to this has found a minimum
-    size: int = 6  # times the default: the first wide sample, and the largest narrow one
+    size: int = 3  # times the default: the first wide sample
+    narrow_size: int = 7  # likewise, the largest narrow one
     wide_sigma_least: float = 0.1
     wide_sigma: float = 0.25
     narrow_sigma_least: float = 0.001
@@ -169,7 +170,7 @@ def _start(
         if not restarts.finished:
             mean[0], sigma = population.points[population.values.argmin()], tuning.wide_sigma
     elif restarts.kind == NARROW:
-        size = _log_uniform(base, tuning.size * base, stream)
+        size = _log_uniform(base, tuning.narrow_size * base, stream)
         sigma = _log_uniform(tuning.narrow_sigma_least, tuning.narrow_sigma, stream)
     else:
         size, sigma = base, tuning.hop_sigma * restarts.hop

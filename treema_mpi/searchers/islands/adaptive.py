@@ -82,9 +82,10 @@ class Adaptive(Islands):
         yield from niches.plant(context)
         spec, left = context.spec, context.budget.left
         tuning, self.cores = spec.tuning(AdaptiveTuning), _cores_for(spec)
-        opening = max(tuning.opening * left, min(tuning.opening_least * spec.dim, left / 2))
-        self.due = context.budget.spent + int(opening)
-        self.is_long = spec.settings.core != "auto" or self.cores[0] == "srtde"
+        is_chosen = spec.settings.core != "auto"
+        least = min(tuning.opening_least * spec.dim, left / 2 if is_chosen else left)
+        self.due = context.budget.spent + int(max(tuning.opening * left, least))
+        self.is_long = is_chosen or self.cores[0] == "srtde"
         yield from self._begin_if_due(context)
 
     def shares(self, context: Context) -> list[Share]:

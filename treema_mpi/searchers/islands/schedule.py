@@ -11,7 +11,6 @@ from ...engine.context import Context
 from ...kernels.local.cma_restarts import HOP, round_up
 from ...kernels.population import Population, fittest
 from ...problem import Floats
-from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
 from ...stored import stored
 from .evolve import Evolved
@@ -46,15 +45,11 @@ class Schedule:
 
     def has_converged(self, context: Context, niches: list[Evolved]) -> bool:
         """Whether most niches have no extent, or values that differ by nothing that matters."""
-        spec, spent = context.spec, 0
-        tuning = spec.tuning(AdaptiveTuning)
-        settled = tuning.settled * (spec.settings.local_search == "cma")
+        hopeless, spent = context.spec.tuning(AdaptiveTuning).hopeless, 0
         for niche in niches:
             values = np.sort(niche.node.population.values)
             lowest, spread = values[0], values[3 * len(values) // 4] - values[0]
-            gap = lowest - self.score_before
-            lead = -gap if abs(self.score_before) < INFEASIBLE else 0.0
-            negligible = max(1e-14 * abs(lowest), tuning.hopeless * gap, settled * lead)
+            negligible = max(1e-14 * abs(lowest), hopeless * (lowest - context.best.score))
             spent += spread <= negligible or niche.diversity.around_mean < 1e-16
         return 2 * spent > len(niches)
 

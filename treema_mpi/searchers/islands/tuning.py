@@ -36,10 +36,9 @@ class AdaptiveTuning:
     first_node_size: int = 10  # at least
     smallest_node: int = 8
     hopeless: float = 1e-3  # a niche ends once its values spread over this share of their gap
-    settled: float = 1e-6  # or of their lead; CMA-ES is quicker from there on
     # The stretches, as shares of the evaluations that are left.
     opening: float = 0.15  # local search goes first
-    opening_least: int = 400  # evaluations per variable, up to half
+    opening_least: int = 400  # evaluations per variable; up to half, if the user chose the core
     long: float = 0.85  # a schedule of L-SRTDE at first, and of any core that holds the best
     short: float = 0.15
     last: float = 0.1  # of the cycle, in which no schedule begins

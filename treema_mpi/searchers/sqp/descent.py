@@ -33,7 +33,7 @@ class SqpTuning:
     polish_share: float = 0.1  # for descents from a new best point
     share_behind: float = 0.15  # for the others
     share_ahead: float = 0.5  # while descents hold the best point
-    full_share: int = 50_000  # evaluations, beyond which those two fall: the function is cheap
+    full_share: int = 50_000  # evaluations, beyond which `adaptive` lowers those two
     epoch: int = 5000  # no descent starts after so many, or a checkpoint would have to wait
     tries_per_integer: int = 15  # with no constraints, descents then wait for another best point
     # First steps.

@@ -28,7 +28,6 @@ from .descent import SqpTuning
 @stored("multistart-sqp")
 @dataclass
 class MultistartSqp(Searcher):
-    version = 2
     tunings = (SqpTuning,)
 
     polishing: int = 0  # evaluations so far
@@ -78,7 +77,8 @@ class MultistartSqp(Searcher):
             return 0
         ahead = spec.is_constrained and (_same(score, self.best) or score >= INFEASIBLE)
         share = tuning.share_ahead if ahead else tuning.share_behind
-        share *= min(math.sqrt(tuning.full_share / budget.spent), 1.0)
+        if spec.settings.control == "adaptive":
+            share *= min(math.sqrt(tuning.full_share / budget.spent), 1.0)
         cost = self.exploring / max(self.started, 1)
         affordable = int(budget.left / max(2 * cost, 1))
         size = min(1 + self.started // 2, spec.settings.width, max(affordable, 1))
