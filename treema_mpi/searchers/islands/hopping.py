@@ -33,7 +33,7 @@ FEWEST = 3  # survivors, or there would be no mates
 @stored("hopping")
 @dataclass
 class Hopping(Islands):
-    version = 2
+    version = 3
     tunings = (HoppingTuning,)
 
     spread: float = 0.0  # of the first populations
