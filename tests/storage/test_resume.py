@@ -298,7 +298,7 @@ def test_an_added_upgrade_step_keeps_older_folders_readable(tmp_path):
         lambda saved: seen.append(saved["search_versions"]["adaptive"]) or saved
     )
     try:
-        assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [1])
+        assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [2])
     finally:
         upgrades.CHECKPOINT.pop()
     with pytest.raises(ValueError, match="format 3, which needs a later"):

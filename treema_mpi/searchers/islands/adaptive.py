@@ -121,15 +121,20 @@ class Adaptive(Islands):
         self.repeats += sum(not _has_moved(context, end) for end in ends)
         is_repeating = self.repeats >= context.spec.tuning(AdaptiveTuning).repeats
         self.is_behind = is_repeating or is_local(context)
+        is_renewed = not (self.schedule or self._keeps_population(context))
         yield from self._begin_if_due(context)
+        for report in reports if is_renewed and self.schedule else ():
+            report.restarted = True
+
+    def _keeps_population(self, context: Context) -> bool:
+        """The first schedule has the population that was planted, and each later one a new one."""
+        return self.is_first or context.spec.settings.restart == "none"
 
     def _follow(self, context: Context, schedule: Schedule, reports: list[Report]) -> None:
         settings, evolved = context.spec.settings, [report.result for report in reports]
         spread = sum(each.diversity.around_mean for each in evolved) / len(evolved)
         self.exploration = spread / UNIFORM_SPREAD
         has_converged = settings.restart != "none" and schedule.has_converged(context, evolved)
-        for report in reports:
-            report.restarted = has_converged
         if has_converged or schedule.progress(context) >= 1 or schedule.is_unsuited(context):
             self._pause(context, schedule)
         elif settings.niche_size:
@@ -168,12 +173,11 @@ class Adaptive(Islands):
             yield from self._begin(context, int(share * budget.left))
 
     def _begin(self, context: Context, length: int) -> Work[None]:
-        """The first schedule has the population that was planted, and each later one a new one."""
         spec, tree, best, start = context.spec, context.tree, context.best, context.budget.spent
         settings, nodes, size = spec.settings, len(tree.nodes), tree.node_size
         if settings.niche_size:
             size = _node_size(context, settings.population or population_for(spec, length, nodes))
-        is_kept = self.is_first or settings.restart == "none"
+        is_kept = self._keeps_population(context)
         if size != tree.node_size or not is_kept:
             kept = [fittest(each, size * is_kept) for each in tree.populations()]
             yield from niches.regroup(context, kept, size)
