@@ -81,7 +81,7 @@ def test_a_folder_keeps_its_constants(tmp_path):
         ({"classic.layers": 2}, "unknown constant"),
         ({"ils.zooms": 2.5}, "whole number"),
         ({"cma.wide": 0}, "above 0"),
-        ({"ils.share": 1}, "below 1"),
+        ({"ils.adjacent": 1}, "below 1"),
     ],
 )
 def test_bad_constants_are_refused(options, cause):

@@ -301,5 +301,5 @@ def test_an_added_upgrade_step_keeps_older_folders_readable(tmp_path):
         assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [2])
     finally:
         upgrades.CHECKPOINT.pop()
-    with pytest.raises(ValueError, match="format 3, which needs a later"):
+    with pytest.raises(ValueError, match="format 4, which needs a later"):
         run(output=tmp_path)
