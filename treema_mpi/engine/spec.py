@@ -13,7 +13,7 @@ from ..problem import Floats
 from ..problem.ranking import Ranking
 from ..problem.scales import scales
 from ..problem.space import Space
-from ..problem.variables import CHOICE
+from ..problem.variables import CHOICE, INTEGER
 from ..settings import Settings
 
 if TYPE_CHECKING:
@@ -75,6 +75,11 @@ class Spec:
     @cached_property
     def has_choices(self) -> bool:
         return len(self.space.columns(CHOICE)) > 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a box of continuous variables, and no more."""
+        return not (self.is_constrained or self.domain or len(self.space.columns(INTEGER)))
 
     @property
     def is_modelled(self) -> bool:

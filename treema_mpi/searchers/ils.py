@@ -16,7 +16,6 @@ from ..kernels.local.cma_restarts import round_up
 from ..kernels.local.ils import IlsState, Moves, advance, move, new_ils
 from ..kernels.streams import new_stream
 from ..problem import Floats
-from ..problem.variables import INTEGER
 from ..stored import stored
 from ..tree.exchange import Mail
 from ..tree.topology import deal, neighbours
@@ -127,9 +126,8 @@ class IteratedLocalSearch(Searcher):
     def suits(cls, spec: Spec) -> bool:
         """A gradient is a batch of one point per variable, which must not leave most ranks idle."""
         settings, fewest = spec.settings, spec.tuning(IlsTuning).fewest_variables
-        plain = not (spec.is_constrained or spec.domain or len(spec.space.columns(INTEGER)))
         wanted = settings.walks and settings.local_search == "cma"
-        return plain and wanted and spec.dim >= max(fewest, settings.width / 3)
+        return spec.is_plain and wanted and spec.dim >= max(fewest, settings.width / 3)
 
     def share(self, spec: Spec, held: int = 0) -> float:
         return spec.tuning(IlsTuning).share

@@ -13,7 +13,6 @@ from ...kernels.local.cma_restarts import round_up
 from ...kernels.local.cma_state import resized
 from ...kernels.population import fittest, merge
 from ...problem import Floats
-from ...problem.variables import INTEGER
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
@@ -25,6 +24,7 @@ from .schedule import UNIFORM_SPREAD, Schedule, is_local
 from .tuning import AdaptiveTuning, epoch_evals, population_for
 
 AUTO_CORES = "srtde", "shade"
+FEWEST_VARIABLES = 5  # for L-SRTDE to go first
 SAME_PLACE = 1e-5
 
 
@@ -85,7 +85,7 @@ class Adaptive(Islands):
         is_chosen = spec.settings.core != "auto"
         least = min(tuning.opening_least * spec.dim, left / 2 if is_chosen else left)
         self.due = context.budget.spent + int(max(tuning.opening * left, least))
-        self.is_long = is_chosen or self.cores[0] == "srtde"
+        self.is_long = is_chosen or spec.is_plain
         yield from self._begin_if_due(context)
 
     def shares(self, context: Context) -> list[Share]:
@@ -193,8 +193,7 @@ def _cores_for(spec: Spec) -> list[str]:
     """L-SRTDE moves all variables at once, so it needs iterated local search to move a few."""
     if (core := spec.settings.core) != "auto":
         return [core] * (core != "none")
-    is_plain = not (spec.is_constrained or spec.domain or len(spec.space.columns(INTEGER)))
-    return list(AUTO_CORES if is_plain else reversed(AUTO_CORES))
+    return list(AUTO_CORES[:: 1 if spec.is_plain and spec.dim >= FEWEST_VARIABLES else -1])
 
 
 def _too_few(population: int | None, layers: int) -> bool:

@@ -39,7 +39,7 @@ class AdaptiveTuning:
     # The stretches, as shares of the evaluations that are left.
     opening: float = 0.15  # local search goes first
     opening_least: int = 400  # evaluations per variable; up to half, if the user chose the core
-    long: float = 0.85  # a schedule of L-SRTDE at first, and of any core that holds the best
+    long: float = 0.85  # the first schedule in a plain box, and any of a core that holds the best
     short: float = 0.15
     last: float = 0.1  # of the cycle, in which no schedule begins
     # Local search after a schedule, as a multiple of that one's evaluations.
