@@ -2,7 +2,7 @@
 
 First come coordinate line searches, far and near, until no variable leads to a better basin. Then
 perturbations, as in basin hopping (Wales and Doye 1997): it descends from the best of a batch of
-perturbed points, and moves if that ends lower. The kinds that have led lower get more evaluations.
+perturbed points, and moves if that ends lower. The kinds that have led lower are made more often.
 """
 
 import math
@@ -52,7 +52,7 @@ class IlsState(NamedTuple):
     inverse: Floats  # of the Hessian at `point`, as far as it is known
     minima: Floats  # the latest that it has met
     used: Floats  # by kind: evaluations, each divided by the weight at its time
-    success: Floats  # by kind: the share of late descents that led lower
+    success: Floats  # by kind: how often, and how far, its late descents led lower
 
     @property
     def value(self) -> float:
@@ -189,7 +189,7 @@ def _perturb(ils: IlsState, moves: Moves, mates: Floats, evaluator: Evaluator) -
     state.perturbations -= 1
     if best < 0:
         return
-    # Near minima share most of their curvature. A hop starts afresh, in case they do not.
+    # Near minima share most of their curvature. Some hops start afresh, in case they do not.
     is_warm = (kind != HOP or uniform(stream) > moves.cold) and ils.inverse[0, 0] > 0.0
     bfgs.begin(ils.descent, evaluator.trials[best], evaluator.values[best], is_warm)
     if is_warm:
