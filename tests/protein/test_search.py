@@ -48,7 +48,7 @@ def test_a_move_changes_one_stretch_and_mostly_leaves_the_rest_in_place():
 
 
 def test_annealing_gets_below_the_minima_that_it_starts_from():
-    domain, starts = folding(), descended(6, 3)
+    domain, starts = folding(), descended(24, 3)
     points = starts.copy()
     costs = [domain.descend(point, False, np.inf, domain.annealing_cost) for point in points]
     before, after = ([domain.energy(x) for x in rows * DEGREES] for rows in (starts, points))

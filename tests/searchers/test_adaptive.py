@@ -67,7 +67,7 @@ def test_a_converged_niche_restarts_larger():
     grown = np.flatnonzero(np.diff(size) > 0) + 1
     assert len(grown) > 0
     assert np.all(exploration[grown] < 1e-5)
-    assert size[-1] < size[0]
+    assert np.all(size[grown] == size[0]) and np.all(size[grown - 1] < size[0])
 
 
 @pytest.fixture
