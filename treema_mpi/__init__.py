@@ -13,7 +13,7 @@ if _TYPE_CHECKING:
     from .problem.declared import Choice, Integer, Real
     from .scipy_hook import scipy_method
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Choice",
     "Integer",
