@@ -5,9 +5,10 @@ from typing import Any, TypeVar
 
 from ._cache.files import own_cache
 from ._cache.linking import Kernel
+from ._cache.notice import announced
 from ._cache.turns import once_per_host
 
-__all__ = ["allocating", "inlined", "kernel", "once_per_host", "own_cache"]
+__all__ = ["allocating", "announced", "inlined", "kernel", "once_per_host", "own_cache"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

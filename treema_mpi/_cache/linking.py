@@ -11,12 +11,20 @@ import llvmlite.binding as llvm
 from numba.core import codegen, compiler, types
 from numba.core.registry import CPUDispatcher
 
+from .notice import announced
+from .references import by_address, mark_unchanging
+
 
 class Kernel(CPUDispatcher):
     """To other kernels it shows a twin, which is compiled only as a part of them."""
 
     def __init__(self, *given: Any, **named: Any) -> None:
         super().__init__(*given, **named | {"pipeline_class": _compiler_of(_Whole)})
+
+    def typeof_pyval(self, value: Any) -> Any:
+        kind = by_address(super().typeof_pyval(value))
+        self._types_active_call.add(kind)
+        return kind
 
     @cached_property
     def _twin(self) -> CPUDispatcher:
@@ -38,10 +46,24 @@ def _compiler_of(kind: type) -> Any:
             library.enable_object_caching()
             super().__init__(typing, target, library, *others)
 
+        def compile_extra(self, function: Any) -> Any:
+            with announced():
+                return super().compile_extra(function)
+
     return Compiler
 
 
-class _Whole(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        mark_unchanging(module, self._codegen.target_data)
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Each is optimized once, as a part of its whole."""
+        ll_module.data_layout = self._codegen._data_layout
+
+
+class _Whole(_Library):
     def _optimize_final_module(self) -> None:
         """Parts that nothing outside can call may be inlined, and lose their unused arguments."""
         for function in self._final_module.functions:
@@ -50,10 +72,7 @@ class _Whole(codegen.JITCodeLibrary):
         super()._optimize_final_module()
 
 
-class _Part(codegen.JITCodeLibrary):
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
+class _Part(_Library):
     def _optimize_final_module(self) -> None:
         """Keep the code for its callers. numba itself asks only for the environment's slot."""
         module = self._shared_module = self._final_module

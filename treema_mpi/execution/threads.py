@@ -23,6 +23,13 @@ def sharing_a_host(hostnames: list[str], transport: Transport) -> Iterator[None]
         yield
 
 
+def place_on_host() -> tuple[int, int]:
+    """This rank's number among those on its host, and how many they are."""
+    if "TREEMA_LOCAL_SIZE" in os.environ:
+        return _count("TREEMA_LOCAL_RANK"), _count("TREEMA_LOCAL_SIZE") or 1
+    return int(not launcher.is_first()), 1
+
+
 @contextmanager
 def _exported(variables: dict[str, str]) -> Iterator[None]:
     before = {name: os.environ[name] for name in variables if name in os.environ}
@@ -38,7 +45,7 @@ def _exported(variables: dict[str, str]) -> Iterator[None]:
 @contextmanager
 def fair_threads(ranks_on_host: int) -> Iterator[None]:
     """Keep the ranks on a host from starting more BLAS threads than their job has cores."""
-    allowed = _allowed_cores(0)
+    allowed = allowed_cores(0)
     threads = max(1, min(allowed, job_cores(ranks_on_host) // ranks_on_host))
     has_all = ranks_on_host == 1 and threads == allowed
     if has_all or any(name in os.environ for name in _THREAD_VARIABLES):
@@ -57,7 +64,7 @@ def job_cores(ranks: int) -> int:
     if launcher.needs_mpi():  # each rank may be bound to a part of them
         cores = on_node or per_task * ranks or _launchers_cores()
     else:
-        allowed = _allowed_cores(0)
+        allowed = allowed_cores(0)
         cores = min(allowed, on_node or per_task or allowed)
     return min([cores, *_quotas()])
 
@@ -67,7 +74,7 @@ def _count(variable: str) -> int:
     return int(text) if text.isdecimal() else 0
 
 
-def _allowed_cores(pid: int) -> int:
+def allowed_cores(pid: int) -> int:
     """The size of a process's affinity mask, which a cgroup's cpuset narrows too."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(pid))
@@ -79,8 +86,8 @@ def _launchers_cores() -> int:
     with suppress(OSError, AttributeError):
         status = (_PROC / str(os.getpgrp()) / "stat").read_bytes()
         parent = int(status.rpartition(b")")[2].split()[1])
-        return max(_allowed_cores(parent), _allowed_cores(0))
-    return _allowed_cores(0)
+        return max(allowed_cores(parent), allowed_cores(0))
+    return allowed_cores(0)
 
 
 def _quotas() -> Iterator[int]:

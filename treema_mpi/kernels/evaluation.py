@@ -114,10 +114,10 @@ def allowance(evaluator: Evaluator) -> int:
     return 0 if ledger.halted or ledger.best <= ledger.target else ledger.quota - ledger.spent
 
 
-@inlined
+@kernel
 def evaluate(evaluator: Evaluator, count: int) -> int:
     """Fill `values[:count]` and return how many the quota allowed. The rest, and NaN, are inf."""
-    space, trials, values, points = evaluator[:4]
+    space, trials, values = evaluator.space, evaluator.trials, evaluator.values
     allowed = min(count, allowance(evaluator))
     done, address = 0, evaluator.point_function[0]
     while address and done < allowed:
@@ -129,7 +129,7 @@ def evaluate(evaluator: Evaluator, count: int) -> int:
     ledger = evaluator.ledger[0]
     if done < allowed:
         for i in range(done, allowed):
-            decode_point(space, trials[i], points[i])
+            decode_point(space, trials[i], evaluator.points[i])
             values[i] = NO_VALUE
         _call_batch(evaluator.batch_function, done, allowed)
 

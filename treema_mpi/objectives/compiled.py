@@ -13,7 +13,7 @@ from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from .._jit import once_per_host, own_cache
+from .._jit import announced, once_per_host, own_cache
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled
 from ..problem import Floats
 from ..problem.builtin import Problem
@@ -54,8 +54,8 @@ def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled:
     if isinstance(fun, Problem):
         return Compiled(own_code(fun._formula), fun._constants, fun)
     kind = _type_of(args)
-    code = _entry_point(fun, kind)
-    return Compiled(code, _stored(args, kind), lambda x: fun(x, *args))
+    with announced("compiling the objective"):
+        return Compiled(_entry_point(fun, kind), _stored(args, kind), lambda x: fun(x, *args))
 
 
 def own_code(formula: Any) -> Any:

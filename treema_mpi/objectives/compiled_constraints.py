@@ -13,7 +13,7 @@ from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from .._jit import kernel
+from .._jit import announced, kernel
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled, copy
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
@@ -93,10 +93,11 @@ class CompiledScore:
     """Like `Compiled` for the kernels. It keeps the outputs of the best point of a task."""
 
     def __init__(self, objective: Compiled, request: Request) -> None:
-        self.constraints = [
-            CompiledConstraint(each, f"constraint {index}")
-            for index, each in enumerate(request.constraints)
-        ]
+        with announced("compiling the constraints"):
+            self.constraints = [
+                CompiledConstraint(each, f"constraint {index}")
+                for index, each in enumerate(request.constraints)
+            ]
         self._objective, self._request = objective, request
         self._code = own_code(_score)
         self.address, self.constants = 0, np.zeros(_HEAD)  # until the sizes are known

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import allocating, inlined, kernel, once_per_host
+from ..._jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ..evaluation import copy
 from .algebra import add_scaled, clear, dot, solve
@@ -55,15 +55,6 @@ def solve_program(
         step[j] /= hessian[j, j]
         add_scaled(-step[j], hessian[j, :j], step)
     return solved
-
-
-def load() -> None:
-    """Compile the kernels, or load them, before a run's clock starts."""
-
-    def rehearse() -> None:
-        solve_program(np.eye(1), np.ones(1), np.eye(1), np.ones((2, 1)), np.ones(1), np.ones(1))
-
-    once_per_host("quadratic", rehearse)
 
 
 @inlined
