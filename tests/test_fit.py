@@ -121,6 +121,15 @@ def test_what_the_data_do_not_determine_gets_no_error_bar():
     assert "do not determine a, b, u" in result.message and np.isnan(result.covariance[0]).all()
 
 
+def test_a_ridge_that_ends_on_a_bound_determines_neither_of_its_parameters():
+    def product(x):
+        return decay([x[0] * x[3], x[1], x[2]])
+
+    result = run(product, [*BOX, (1, 4)], x0=[*BEST, 1], target=1.001 * run().fun)
+    assert result.x[3] == pytest.approx(1, abs=1e-7)
+    assert result.status == ["undetermined", "ok", "ok", "undetermined"]
+
+
 @pytest.mark.parametrize(
     ("last", "call", "status"),
     [

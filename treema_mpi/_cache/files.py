@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from numba.core import caching, ccallback, dispatcher
+from numba.core.runtime import rtsys
 
 from . import folders
 from .keys import digest, module_key
@@ -79,6 +80,11 @@ class _Cache(caching.FunctionCache):
         name = f"{Path(code.co_filename).stem}.{code.co_name}-{code.co_firstlineno}"
         self._cache_file = _Files(str(folder), name, source_stamp=folder.name)
         self.enable()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba's own would first load its whole compiler, which takes longer than all else."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

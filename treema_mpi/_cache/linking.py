@@ -4,6 +4,9 @@ numba would give every kernel a wrapper for Python, optimize it and turn it into
 then do the last two again inside each of its callers. That is most of the time that it compiles.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import Any
 
@@ -47,10 +50,22 @@ def _compiler_of(kind: type) -> Any:
             super().__init__(typing, target, library, *others)
 
         def compile_extra(self, function: Any) -> Any:
-            with announced():
+            with announced(), _no_garbage_collection():
                 return super().compile_extra(function)
 
     return Compiler
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """It would search the compiler's many live objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Library(codegen.JITCodeLibrary):

@@ -36,6 +36,7 @@ class IlsTuning:
     longest_turn: float = 6.0  # in epochs of the islands
     fewest_variables: int = 5
     patience: int = 7  # fruitless perturbations per variable, after which it starts anew
+    wide_basin: int = 6  # a redraw that comes back counts as so many more
     # How often each kind of move is made, beside 1 for redrawing.
     hops: float = 1.0
     differences: float = 2.0
@@ -98,7 +99,7 @@ class Iterate(Task):
     mates: Floats = field(default_factory=lambda: np.empty(0))  # for its parent and its children
 
     def senders(self) -> list[int]:
-        return neighbours(self.index, self.nodes) if self.nodes > 1 else []
+        return neighbours(self.index, self.nodes)
 
     def outgoing(self) -> Mail:
         return {(self.index, other): self.mates for other in self.senders()}
@@ -115,7 +116,7 @@ class Iterate(Task):
 @stored("iterated-local-search")
 @dataclass
 class IteratedLocalSearch(Searcher):
-    version = 3
+    version = 4
     tunings = (IlsTuning,)
 
     states: list[IlsState] = field(default_factory=list)  # by node

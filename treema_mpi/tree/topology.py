@@ -25,8 +25,8 @@ def children(node: int, nodes: int) -> range:
 
 
 def neighbours(node: int, nodes: int) -> list[int]:
-    """The parent, if any, then the children. Each brings the node one offspring per epoch."""
-    return [parent(node)] * (node > 0) + list(children(node, nodes))
+    """The parent, if any, then the children; none outside the tree."""
+    return [parent(node)] * (0 < node < nodes) + list(children(node, nodes))
 
 
 def deal(total: int, hands: int) -> list[int]:

@@ -77,6 +77,7 @@ class Moves(NamedTuple):
     adjacent: float
     cold: float
     patience: int
+    wide_basin: int
     same_basin: float
     home: float
     taboo: float
@@ -231,6 +232,8 @@ def _descend(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
         state.hop = min(state.hop, moves.longest_hop)
     if has_won:
         _note_win(ils, kind, state.value, value, moves)
+    elif is_home and kind == REDRAW:
+        state.perturbations = max(state.perturbations - moves.wide_basin, 0)
     if not is_home and (has_won or kind in (HOP, DIFFERENCE)):  # the others end too far off
         copy(ils.point if has_won else descent.point, ils.minima[state.met % len(ils.minima)])
         state.met += 1

@@ -36,7 +36,6 @@ class Share(NamedTuple):
 class Evolved(NamedTuple):
     node: Node
     diversity: Diversity
-    core_best: float = math.inf  # the best score before local search
     stalled: bool = False  # the local search found nothing to refine
 
 
@@ -52,7 +51,7 @@ class Evolve(Task):
     budget: BudgetProgress
 
     def senders(self) -> list[int]:
-        return neighbours(self.index, self.nodes) if self.nodes > 1 else []
+        return neighbours(self.index, self.nodes)
 
     def outgoing(self) -> Mail:
         return outgoing_mates(self.index, self.nodes, self.node) if self.nodes > 1 else {}
@@ -73,14 +72,13 @@ class Evolve(Task):
             BREEDINGS[settings.replacement](node.population, node.stream, evaluator, mates)
         if self.share.core_evals:
             self._run_core(evaluator, spec)
-        core_best = evaluator.ledger.item()[3]
         if self._grant(evaluator, self.share.local_evals):
             refine = LOCAL_SEARCHES[settings.local_search]
             stalled = not refine(node, self.context, spec, evaluator)
         measures = _UNMEASURED
         if self.share.is_measured:
             measures = Diversity(*diversity(*node.population[:2], evaluator.space))
-        report = close_ledger(evaluator, Evolved(node, measures, core_best, stalled))
+        report = close_ledger(evaluator, Evolved(node, measures, stalled))
         report.searches = node.restarts.finished - finished
         return report
 

@@ -40,11 +40,19 @@ def plant(context: Context) -> Work[None]:
         missing = count * size - len(spec.x0) - sum(len(part.values) for part in first)
         points = np.concatenate([spec.x0, context.random_points(missing)])
         first.append((yield from _individuals(context, points)))
-    elif not (first and first[0].values[0] <= best.score):
+    elif _admits_best(context) and not (first and first[0].values[0] <= best.score):
         first.append(new_population(best.point[None], np.array([best.score])))
     tree.nodes = []
     yield from regroup(context, first, size)
     _start_at_known(context)
+
+
+def _admits_best(context: Context) -> bool:
+    """Not the local minimum that the first descents have found: it would draw everyone to it.
+
+    Under constraints and with integers it may be the only good point for a long time.
+    """
+    return context.budget.cycle.number > 1 or not context.spec.is_plain
 
 
 def admit(context: Context) -> Work[None]:

@@ -67,6 +67,7 @@ class Survey:
         jac[:, columns] = self.slopes[: len(residuals)] / stretch[free]
 
         own_status, own_covariance, rank = self._analysis(spec)
+        own_status[self._along_ridges(spec, own_status)] = "undetermined"
         status = np.full(size, "fixed", object)
         status[space.column], status[columns] = "integer", own_status
         covariance = np.zeros((size, size))
@@ -78,10 +79,20 @@ class Survey:
         entries = {"jac": jac, "covariance": covariance, "stderr": stderr}
         return entries | {"dof": dof, "status": status.tolist()}
 
-    def _analysis(self, spec: Spec) -> tuple[Any, Floats, int]:
+    def _along_ridges(self, spec: Spec, status: Any) -> Any:
+        """The columns that look determined only because a flat ridge ends on a bound."""
+        found = np.zeros(len(status), bool)
+        for column in np.flatnonzero(status == "at bound"):
+            is_loose = self._analysis(spec, released=column)[0] == "undetermined"
+            if is_loose[column] and (status[is_loose] == "ok").any():
+                found |= is_loose
+        return found
+
+    def _analysis(self, spec: Spec, released: int = -1) -> tuple[Any, Floats, int]:
         """Each column's status, the covariance, and the number of directions that are determined.
 
         Each column is divided by its error, so that a singular value is a signal-to-noise ratio.
+        One on a bound is held there, unless it is `released`.
         """
         loss = spec.ranking.loss
         assert loss
@@ -89,6 +100,7 @@ class Survey:
         jacobian, x = self.slopes[: len(residuals)], self.point[free]
         lower, upper = spec.space.lower[free], spec.space.upper[free]
         moves = np.minimum(x - lower, upper - x) > NEAR * self.scale
+        moves |= np.arange(len(x)) == released
         status, covariance = (
             np.where(moves, "ok", "at bound").astype(object),
             np.zeros([len(x)] * 2),
