@@ -56,75 +56,81 @@ def minimize(
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
-    """Search a box for the lowest value of `fun`.
+    """Search within bounds for the point where a function is lowest. No derivatives are needed.
 
-    Under `mpirun` or `srun` the call is collective: every rank makes it and gets the same
-    result, which is also the result of one process alone. Ctrl-C, SIGTERM and SIGUSR1 end the
-    call with the best so far and `reason == "signal"`.
+    Under `mpirun` or `srun` every process (rank) makes the same call and gets the same result,
+    which is also the result of one process alone. Ctrl-C, SIGTERM and SIGUSR1 end the call with
+    the best point so far, and `reason == "signal"`.
 
     Parameters
     ----------
     fun
-        `fun(x, *args) -> float`, with `x` of shape (variables,). NaN and +inf count as worst.
-        It may also return `(value, {"name": number, ...})`, to keep further outputs.
-        A numba-compiled function is called without passing through Python. For an external
-        command, see `Program`.
+        The objective: `fun(x, *args)` takes a 1-D array and returns one number. NaN and +inf are
+        failed evaluations, and count as worst. It may also be a `Program` or a built-in problem.
+        docs/python.md says what else it may do.
     bounds
-        One (min, max) pair per variable, or a `scipy.optimize.Bounds`. A built-in problem
-        brings its own. With `x0`, any of them or all may be None or infinite.
-        Or a mapping from names to pairs, `Real`, `Integer` or `Choice`: points are then
-        dictionaries, and the result has `params`; see docs/variables.md.
+        One `(min, max)` pair per variable, or a `scipy.optimize.Bounds`. Equal bounds fix a
+        variable. Or a mapping from names to pairs, `Real`, `Integer` or `Choice`: `fun` then gets
+        a dictionary; see docs/variables.md. With `x0`, any bound may be None or infinite. Leave
+        it out if all are, or if `fun` has `.bounds`, as a built-in problem does.
     args
         Further arguments of `fun`.
     x0
-        A point, or one per row, to evaluate and refine first. The result is never worse.
+        A point to start from, or several, one per row. The result is never worse.
     max_evals
-        The most points to evaluate. The search is planned around it, so give it if you can.
-        Without it, rounds of doubling length run until one brings no improvement.
+        The budget: how many points to evaluate. A float such as `1e5` is fine. The search is
+        chosen to suit it, so give it if you can. Without it, ever longer searches run until one
+        brings no improvement; see docs/methods.md.
     max_time
-        Seconds after which to stop, within one evaluation.
+        Seconds after which this call stops, not counting compilation. Evaluations under way
+        finish first, unless there is a `timeout`.
     target
-        Stop once a value is at or below this.
+        Stop once a value is at or below this. The step under way is finished first, which keeps
+        the result repeatable.
     seed
-        Fixes the result, on any number of ranks. By default one is drawn and reported.
+        An integer that fixes the result, on any number of ranks; or a NumPy `Generator` to draw
+        one from. By default one is drawn, and reported in the result.
     method, options
-        A named set of settings, and single settings to override; see docs/methods.md.
+        The method's name, and a dictionary of settings such as `{"width": 40}`; see
+        docs/methods.md.
     vectorized
-        `fun` takes shape (points, variables), one point per row, and returns one value per row.
+        True if `fun` takes many points at once, one per row, and returns one value for each.
+        SciPy has them in columns.
     integrality, log_scale
-        True for each variable that is a whole number, or is searched by its logarithm.
+        True for each variable that is a whole number, or is searched by its logarithm. A single
+        True stands for all.
     constraints
-        SciPy's `NonlinearConstraint`, `LinearConstraint` or `Bounds`, or several.
+        SciPy's `NonlinearConstraint`, `LinearConstraint` or `Bounds`, or a list of them; see
+        docs/constraints.md.
     names
-        One per variable, for the result, messages and reports.
+        One name per variable, for the result, messages and reports.
     known
-        Evaluations already paid for: `(points, values)`, a run folder or a journal's CSV file.
-        The search starts from them, never repeats them, and does not count them.
+        Evaluations that you already have: `(points, values)`, a run folder or a CSV file. They
+        guide the search, and are neither repeated nor counted; see docs/own-evaluations.md.
     noisy
-        `fun` is random. `x` is then the point believed best on average, `fun` the mean of fresh
-        repeats there, and `fun_stderr` its standard error. A parameter of `fun` named `rng` gets
-        a NumPy generator of its own for each evaluation; see docs/noise.md.
+        True if `fun` is random. The search then seeks the lowest mean, and reports it with a
+        standard error; see docs/noise.md.
     callback
-        `callback(intermediate_result)`, called on rank 0 after each epoch. It stops the run
-        by returning True or raising `StopIteration`.
+        `callback(intermediate_result)` gets the result so far, on rank 0, after each epoch (step)
+        of the search. To stop the run, return True or raise `StopIteration`.
     output
-        A run folder, for the result, checkpoints and the journal of slow evaluations. One that
-        already holds a run is refused, unless `resume` is set.
+        A folder in which to keep the run, so that it can be resumed and reported on. One that
+        already holds a run is refused, unless `resume` is set; see docs/resuming.md.
     resume
         Continue the run in `output`, on any number of ranks; start one if there is none.
     timeout
         Seconds for one evaluation, which then runs in a process of its own. One that overruns,
-        crashes or exits is a failed point, and `max_time` ends those under way.
+        crashes or exits has failed, and the run goes on; see docs/simulations.md.
     asynchronous
         Give a free rank its next point at once, for evaluations of uneven length. The result then
         depends on their times, and not on the seed alone.
     ranks_per_evaluation
-        So many MPI ranks call `fun(x, *args, comm=their_communicator)` together, and the first
-        one's value counts.
+        For a solver that uses MPI: so many ranks call `fun(x, *args, comm=their_communicator)`
+        together, and the first one's value counts.
     workers
-        Processes to use on this machine, the caller among them; -1 for one per core. It needs
-        no MPI. Under a launcher, the launcher's ranks are used instead. Or a
-        `concurrent.futures.Executor`, or a function like `map`, to evaluate the points.
+        How many processes to use on this machine, the caller among them; -1 for one per core. It
+        needs no MPI. Under `mpirun` or `srun`, their ranks are used instead; see docs/ranks.md.
+        Or a `concurrent.futures.Executor`, or a function like `map`, to evaluate the points.
     comm
         An mpi4py communicator to use instead of all ranks; `MPI.COMM_SELF` for a private run.
     progress
@@ -133,8 +139,29 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With `x`, `fun`, `nfev`, `nfail`, `nit`, `success`, `reason`, `message`, `seed`,
-        `history`, `optima` and `optima_fun`; see docs/python.md.
+        With the best point `x`, its value `fun`, the counts `nfev`, `nfail` and `nit`, and
+        `success`, `reason`, `message`, `seed`, `history`, `optima` and `optima_fun`.
+        docs/python.md describes each.
+
+    Raises
+    ------
+    ValueError
+        For a bad argument, before the first evaluation. An error of `fun` is raised as it is.
+
+    Examples
+    --------
+    >>> from treema_mpi import minimize
+    >>> def cost(x):
+    ...     return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+    >>> result = minimize(cost, [(-5, 5), (-5, 5)], max_evals=300, seed=1)
+    >>> result.x.round(3), result.nfev
+    (array([ 1., -2.]), 300)
+
+    References
+    ----------
+    - docs/search.md explains the search, and docs/references.md lists all that it builds on.
+    - Corrêa (2022), A memetic algorithm framework for multimodal continuous optimization.
+    - Hansen (2019), A global surrogate assisted CMA-ES.
     """
     return _optimize(**locals())
 
@@ -169,25 +196,45 @@ def find_optima(
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
-    """Search a box for all the lowest minima of `fun`, and list each once, best first.
+    """Search within bounds for all the lowest minima of a function, and list each once.
 
-    No niche radius, number of optima or depth is needed; see docs/all-optima.md.
+    You need not know how many there are, or how far apart they lie.
 
     Parameters
     ----------
+    fun, bounds
+        As for `minimize`.
     within
-        None keeps the global minima; a number keeps every minimum that close in value to the
-        best; `inf` keeps every local minimum.
+        None lists the global minima. A number lists every minimum that close in value to the
+        best, and `math.inf` every local minimum.
     method
-        "adaptive", "classic" or "linkedopt".
-
-    The other parameters are those of `minimize`.
+        `"adaptive"`, `"classic"` or `"linkedopt"`.
+    args, x0, max_evals, max_time, target, seed, options, vectorized, callback, progress
+        As for `minimize`.
+    integrality, log_scale, names, constraints, known, output, resume
+        As for `minimize`.
+    timeout, asynchronous, ranks_per_evaluation, workers, comm
+        As for `minimize`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        As from `minimize`, with one minimum per row of `optima` and its value in `optima_fun`.
-        With "linkedopt", each row of `links` names two rows of `optima` that are neighbours.
+        As from `minimize`, with one minimum per row of `optima`, best first, and its value in
+        `optima_fun`. With `"linkedopt"`, each row of `links` names two that are neighbours.
+
+    Examples
+    --------
+    >>> from treema_mpi import find_optima
+    >>> result = find_optima(lambda x: (x[0] ** 2 - 1) ** 2, [(-2, 2)], max_evals=1000, seed=1)
+    >>> sorted(result.optima[:, 0].round(3).tolist())
+    [-1.0, 1.0]
+
+    References
+    ----------
+    - docs/all-optima.md says what counts as an optimum.
+    - Maree, Alderliesten and Bosman (2019), Benchmarking HillVallEA for the GECCO 2019
+      competition on multimodal optimization.
+    - de França (2015), Maximization of a dissimilarity measure for multimodal optimization.
     """
     return _optimize(**locals(), all_optima=True)
 
@@ -230,30 +277,53 @@ def fit(
     Parameters
     ----------
     residuals
-        `residuals(x, *args)` returns a vector: the model less the data, best divided by their
-        uncertainties. NaN, in any place or alone, is a failed point.
-    loss, f_scale
-        "linear" for the sum of squares. "soft_l1", "huber", "cauchy" and "arctan" give less
-        weight to residuals beyond `f_scale`, as in `scipy.optimize.least_squares`.
+        `residuals(x, *args)` returns an array: the model minus the data, best divided by the
+        data's uncertainties. NaN or infinity, in any place or alone, is a failed evaluation.
+    bounds, x0
+        As for `minimize`. Give either or both.
+    loss
+        `"linear"` for the sum of squares. `"soft_l1"`, `"huber"`, `"cauchy"` and `"arctan"` give
+        outliers less weight, as in `scipy.optimize.least_squares`.
+    f_scale
+        The size from which a residual counts as an outlier.
     absolute_sigma
-        The residuals are in units of their true uncertainties. By default the error bars are
-        scaled to the scatter about the fit.
-
-    The other parameters are those of `minimize`.
+        True if the residuals are divided by their true uncertainties. By default the error bars
+        are scaled to the scatter about the fit.
+    method
+        Only `"adaptive"`.
+    known
+        As for `minimize`, with either a value or a row of residuals for each point.
+    args, max_evals, max_time, target, seed, options, vectorized, callback, progress
+        As for `minimize`.
+    integrality, log_scale, names, constraints, noisy, output, resume
+        As for `minimize`.
+    timeout, asynchronous, ranks_per_evaluation, workers, comm
+        As for `minimize`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         As from `minimize`, with the sum of squares (or of the loss) as `fun`, and with
         `residuals`, `jac`, `covariance`, `stderr`, `dof` and each parameter's `status`. `optima`
-        lists the fits that are about as good; see docs/fitting.md.
+        lists the fits that are about as good.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from treema_mpi import fit
     >>> t, y = np.arange(5.0), np.array([2.02, 1.19, 0.75, 0.44, 0.28])
-    >>> result = fit(lambda p: p[0] * np.exp(-p[1] * t) - y, [(0, 10), (0, 5)], max_evals=500)
+    >>> def residuals(p):
+    ...     return p[0] * np.exp(-p[1] * t) - y
+    >>> result = fit(residuals, [(0, 10), (0, 5)], max_evals=500, seed=1)
     >>> result.x.round(2), result.stderr.round(3)
     (array([2.01, 0.5 ]), array([0.018, 0.009]))
+
+    References
+    ----------
+    - docs/fitting.md says how to read the error bars.
+    - Moré (1978), The Levenberg-Marquardt algorithm: implementation and theory.
+    - Transtrum and Sethna (2012), Improvements to the Levenberg-Marquardt algorithm for
+      nonlinear least-squares minimization.
     """
     call = dict(locals(), loss=str(loss) if loss is None else loss)
     return _optimize(fun=call.pop("residuals"), **call)
@@ -277,17 +347,60 @@ def _optimize(callback: Any, known: Any, comm: Any, workers: Any, **search: Any)
 
 
 def load(folder: str | PathLike[str]) -> OptimizeResult:
-    """The result in a run folder; for a run that is going on or was killed, the best so far."""
+    """Read the result of a run from its folder.
+
+    Parameters
+    ----------
+    folder
+        The run's `output`. The run may be finished, killed or still going on.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        What the call returned; for an unfinished run, the best so far.
+
+    Examples
+    --------
+    >>> from treema_mpi import load, minimize
+    >>> result = minimize(lambda x: x @ x, [(-1, 1)], max_evals=50, output="run")
+    >>> load("run").nfev
+    50
+
+    References
+    ----------
+    - docs/resuming.md shows how to watch a run, and docs/run-folders.md lists the files.
+    """
     return for_caller(read_result(folder))
 
 
 def load_journal(folder: str | PathLike[str], *, flat: bool = False) -> Any:
-    """A run folder's journal, as a structured array with one row per evaluation.
+    """Read a run's journal: its record of each evaluation that took a millisecond or more.
 
-    Its fields are `x`, `fun`, `seconds`, `rank`, and `round`, `node` and `index`, which order
-    the rows; and if the run has them, `params` and `outputs`. Damaged records are left out.
+    Parameters
+    ----------
+    folder
+        The run's `output`. With `options={"journal": 0}`, a run records every evaluation.
+    flat
+        Give the columns of `treema journal` as a dictionary, ready for `pandas.DataFrame`.
 
-    With `flat`, it is a dictionary of the columns of `treema journal`, as in
-    `pandas.DataFrame(load_journal(folder, flat=True))`.
+    Returns
+    -------
+    numpy.ndarray or dict
+        A structured array with one row per evaluation, and the fields `x`, `fun`, `seconds` and
+        `rank`; `round`, `node` and `index`, which order the rows; and if the run has them,
+        `params`, `outputs`, `feasible`, `constraints` and `residuals`. Damaged records are left
+        out.
+
+    Examples
+    --------
+    >>> from treema_mpi import load_journal, minimize
+    >>> call = {"max_evals": 50, "output": "run", "options": {"journal": 0}}
+    >>> result = minimize(lambda x: x @ x, [(-1, 1)] * 2, **call)
+    >>> load_journal("run")["x"].shape
+    (50, 2)
+
+    References
+    ----------
+    - docs/resuming.md describes the columns.
     """
     return read_journal(folder, flat)

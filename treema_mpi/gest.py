@@ -22,10 +22,31 @@ ENDLESS = 10**12  # a budget for drivers that keep their own
 
 
 class Generator(gest_api.Generator):
-    """An asynchronous `Optimizer` for one objective, with constraints on the outputs.
+    """The search as a generator in the `gest-api` standard, for libEnsemble and the like.
 
-    A set of values is a `Choice`, unless it is a range of integers. Observables that are numbers
-    are kept as extra outputs. `options` go to `Optimizer`.
+    It is an asynchronous `Optimizer`, and needs the `gest` extra.
+
+    Parameters
+    ----------
+    vocs
+        A `gest_api.vocs.VOCS`: the variables, exactly one objective, and any constraints on the
+        outputs, constants and observables.
+    **options
+        Arguments of `Optimizer`, such as `seed`. Leave the budget to the driver.
+
+    Examples
+    --------
+    >>> from gest_api.vocs import VOCS
+    >>> from treema_mpi.gest import Generator
+    >>> generator = Generator(VOCS(variables={"a": [0, 5]}, objectives={"f": "MINIMIZE"}), seed=1)
+    >>> for _ in range(25):
+    ...     generator.ingest([p | {"f": (p["a"] - 2) ** 2} for p in generator.suggest(4)])
+    >>> round(generator.result().params["a"], 2)
+    2.0
+
+    References
+    ----------
+    - docs/other-tools.md has a whole libEnsemble script.
     """
 
     def __init__(self, vocs: Any, **options: Any) -> None:
@@ -50,7 +71,18 @@ class Generator(gest_api.Generator):
                 raise InputError(f"variable {name!r} must be one value that the search may set")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly so many points, or a `ValueError`; by default, what fills a batch."""
+        """Get the next points to evaluate.
+
+        Parameters
+        ----------
+        num_points
+            Exactly so many, or a `ValueError` if fewer are left; by default, what fills a batch.
+
+        Returns
+        -------
+        list of dict
+            Each point's variables, and the constants.
+        """
         if num_points is None or num_points > len(self._spare):
             self._spare += self._optimizer.ask(num_points and num_points - len(self._spare))
         if (count := len(self._spare) if num_points is None else num_points) > len(self._spare):
@@ -60,7 +92,13 @@ class Generator(gest_api.Generator):
         return [point | constants for point in points]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """They may be in any order, and include points that were not suggested."""
+        """Hand in evaluated points, in any order.
+
+        Parameters
+        ----------
+        results
+            A dictionary of variables and outputs for each. It need not have been suggested.
+        """
         points = [{name: each[name] for name in self.vocs.variables} for each in results]
         self._told = {(*point.values(),): each for point, each in zip(points, results, strict=True)}
         self._optimizer.tell(points, list(map(self._answer, results)))
@@ -76,10 +114,17 @@ class Generator(gest_api.Generator):
         return np.nan if value is None else value
 
     def result(self) -> OptimizeResult:
-        """The best so far. `outputs` has the objective; `fun` is negated if that is maximized."""
+        """Get the best point so far.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            As from `minimize`. `outputs` has the objective; `fun` is negated if that is maximized.
+        """
         return self._optimizer.result()
 
     def finalize(self) -> None:
+        """Let go of the run folder, if there is one."""
         self._optimizer.close()
 
 

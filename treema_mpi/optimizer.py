@@ -27,35 +27,42 @@ _holders: weakref.WeakValueDictionary[Path, Optimizer] = weakref.WeakValueDictio
 
 
 class Optimizer:
-    """The search of `minimize` or `find_optima`, with the evaluations left to the caller.
+    """The search of `minimize` or `find_optima`, with the evaluations left to you.
 
-    Driven to its end, it gives their result for the same seed, in whatever order values are told.
+    Ask it for points, evaluate them in any way, and tell it the values. Driven to its end, it
+    gives those functions' result for the same seed, in whatever order the values are told.
 
     Parameters
     ----------
+    bounds, max_evals, seed, x0, target, method, options, integrality, log_scale, names, known
+        As for `minimize`.
+    constraints
+        As for `minimize`. Their functions are called in your process, as a value is told; with
+        `keep_feasible`, before a point is handed out.
     all_optima, within
-        Search as `find_optima` does; `within` implies `all_optima`.
-    asynchronous
-        Take each value as it is told, so that `ask` never has to wait for one.
+        Search as `find_optima` does. Giving `within` implies `all_optima`.
     noisy
         As for `minimize`. The same point may then be asked for several times.
-    constraints
-        As for `minimize`. Their functions are called here, as a value is told; with
-        `keep_feasible`, before a point is asked for.
+    asynchronous
+        Use each value as it is told, so that `ask` never has to wait for one.
     output
-        A run folder. Every value is on disk once `tell` returns, and an `Optimizer` with the same
-        arguments picks the run up, in any process, unless `resume` is false.
-
-    The other parameters are those of `minimize`.
+        A folder in which to keep the run. Every value is on disk once `tell` returns.
+    resume
+        Pick up the run in `output`, in any process. If false, a folder with a run is refused.
 
     Examples
     --------
-    >>> optimizer = Optimizer([(-5, 5)] * 2, max_evals=300, seed=1)
-    >>> while not optimizer.done:
-    ...     points = optimizer.ask()
-    ...     optimizer.tell(points, [((x - 1) ** 2).sum() for x in points])
+    >>> from treema_mpi import Optimizer
+    >>> with Optimizer([(-5, 5)] * 2, max_evals=300, seed=1) as optimizer:
+    ...     while not optimizer.done:
+    ...         points = optimizer.ask()
+    ...         optimizer.tell(points, [((x - 1) ** 2).sum() for x in points])
     >>> optimizer.result().x.round(2)
     array([1., 1.])
+
+    References
+    ----------
+    - docs/own-evaluations.md shows a campaign that lasts for days.
     """
 
     @advising
@@ -115,20 +122,32 @@ class Optimizer:
             _holders[request.output] = self
 
     def ask(self, n: int | None = None) -> Any:
-        """The next points to evaluate: the whole batch, or at most `n` of it.
+        """Get the next points to evaluate.
 
-        They are the rows of an array, or a list of dictionaries if `bounds` is one.
-        There are none while the search waits for the values of `outstanding`, or once it is done.
-        An asynchronous search gives `n` while its budget lasts; by default, what fills `width`.
+        Parameters
+        ----------
+        n
+            At most so many; by default the whole batch. An asynchronous search gives `n` while
+            its budget lasts, and by default enough to have `width` points under way.
+
+        Returns
+        -------
+        numpy.ndarray or list of dict
+            One point per row, or dictionaries if `bounds` is a mapping. It is empty while the
+            search waits for the values of `outstanding`, and once it is done.
         """
         most = None if n is None else whole_number("n", n, 1, 10**18)
         return self._for_caller(self._open().ask(most))
 
     def tell(self, points: Any, values: Any) -> None:
-        """Give the values of some points, in any order; NaN or None for a failed one.
+        """Hand in values, in any order. After an error, none of them has been taken.
 
-        A value may be `(value, extra_outputs)`. A point that was not asked for joins the `known`
-        ones. After an error nothing of the call has been taken, and it can be made again.
+        Parameters
+        ----------
+        points
+            One point or several. One that was not asked for joins the `known` points.
+        values
+            One for each point: a number, `(number, extra_outputs)`, or NaN or None if it failed.
         """
         self._open().tell(points, values)
 
@@ -143,11 +162,17 @@ class Optimizer:
         return self._open().is_done()
 
     def result(self) -> OptimizeResult:
-        """As from `minimize`; before the end, the best so far."""
+        """Get the result; before the end, the best so far.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            As from `minimize`.
+        """
         return for_caller(self._run.summary().result())
 
     def close(self) -> None:
-        """Let go of the run folder, as also happens when the object or its process ends."""
+        """Let go of the run folder, as the end of a `with` block or of the process also does."""
         self._closing()
 
     def __enter__(self) -> Self:

@@ -29,17 +29,42 @@ def scipy_method(
     maxiter: int | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """For `scipy.optimize.minimize(fun, x0, method=scipy_method)`, and what is built on that.
+    """The search as a `method` for `scipy.optimize.minimize`, and for what is built on that.
 
-    It takes SciPy's `bounds`, `constraints` and `callback`. Its `options` are the keywords of
-    `treema_mpi.minimize`, or SciPy's `maxfev`, `maxfun`, `rng` and `disp`. Without a budget,
-    `maxiter` is the number of batches. Anything else, such as `jac` and `tol`, gets a warning.
+    Parameters
+    ----------
+    fun, x0, args
+        As SciPy takes them. The search is global, and starts at `x0`.
+    bounds
+        Pairs, a `Bounds` or None. An `x0` outside them is moved onto them, with a warning.
+    constraints
+        SciPy's constraint objects, or its dictionaries of the type `"eq"` or `"ineq"`.
+    callback
+        It gets the best point after each batch, or the result so far if its parameter is named
+        `intermediate_result`. Raising `StopIteration` ends the run.
+    maxiter
+        A number of batches, which sets the budget if no other is given.
+    **options
+        The keywords of `treema_mpi.minimize`, such as `max_evals`, `seed`, `workers` and
+        `output`; or SciPy's `maxfev`, `maxfun`, `rng` and `disp`. Anything else, such as `jac`,
+        `hess` and `tol`, is not used and gets an `OptimizeWarning`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `minimize`, with `status`: 0 on success, 99 after `StopIteration`, and else 1.
 
     Examples
     --------
     >>> from scipy.optimize import minimize, rosen
-    >>> minimize(rosen, [0, 0], method=scipy_method, options={"maxfev": 1000}).x.round(3)
+    >>> from treema_mpi import scipy_method
+    >>> options = {"maxfev": 1000, "seed": 1}
+    >>> minimize(rosen, [0, 0], method=scipy_method, options=options).x.round(3)
     array([1., 1.])
+
+    References
+    ----------
+    - docs/other-tools.md compares the arguments with SciPy's.
     """
     call = {_RENAMED.get(name, name): item for name, item in options.items() if item is not None}
     if unused := [name for name in list(call) if name not in _OWN and call.pop(name) is not False]:

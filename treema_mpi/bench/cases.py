@@ -25,7 +25,42 @@ Solver = Callable[[Callable[[Any], float], list[tuple[float, float]], int, int],
 
 @dataclass(frozen=True)
 class Case:
-    """A method on a problem with a seed. Runs that share a label are compared as one method."""
+    """One run of a comparison: a method on a problem, with a seed.
+
+    Parameters
+    ----------
+    label
+        Runs that share it are compared as one method.
+    problem
+        A built-in problem's name, or `"bbob/1"` to `"bbob/24"`.
+    dim
+        The number of variables, where that is free.
+    method
+        A method's name, or another optimizer as a function `solve(fun, bounds, budget, seed)`.
+    options
+        The method's settings, as for `minimize`.
+    budget
+        The most evaluations; by default that of the problem's suite.
+    seed
+        The run's seed.
+    target
+        A value to stop at, or `"goal"` to stop when the problem counts as solved.
+    instance
+        Which instance of a BBOB function; by default the seed.
+    around
+        A function that makes a context manager. That is entered for the run, on its rank.
+
+    Examples
+    --------
+    >>> from treema_mpi.bench import Case
+    >>> cases = [Case("jDE", "rastrigin", 5, "jde", seed=seed) for seed in range(1, 11)]
+    >>> cases[-1].seed
+    10
+
+    References
+    ----------
+    - docs/bench.md lists the suites, with their budgets and goals.
+    """
 
     label: str
     problem: str

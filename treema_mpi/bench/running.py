@@ -25,7 +25,25 @@ _EVALS_BETWEEN_LOOKS = 256
 
 
 class Finished(Exception):
-    """What the objective raises to another optimizer, at the end of its budget or its target."""
+    """What the objective raises to another optimizer, at the end of its budget or at its target.
+
+    The optimizer need not catch it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from treema_mpi.bench import Case, run_cases
+    >>> def random_search(fun, bounds, budget, seed):
+    ...     rng = np.random.default_rng(seed)
+    ...     while True:  # until fun raises Finished
+    ...         fun(rng.uniform(*np.transpose(bounds)))
+    >>> run_cases([Case("random", "sphere", 2, random_search, budget=50)])[0]["nfev"]
+    50
+
+    References
+    ----------
+    - docs/bench.md says how to compare other optimizers.
+    """
 
 
 class _Alone(Transport):

@@ -31,11 +31,39 @@ def run_cases(
     comm: Any = None,
     progress: bool = False,
 ) -> list[Row]:
-    """Run each case in one process, and return a dictionary for each, in the cases' order.
+    """Make the runs of a comparison, each in one process.
 
-    Under a launcher the call is collective, and every rank gets all the rows. `output` is a folder
-    for each finished run and, at the end, for the tables and plots. The other arguments are
-    those of `minimize`. A signal raises `KeyboardInterrupt`.
+    Under `mpirun` or `srun` every rank makes the call, takes its share of the runs, and gets all
+    the rows. A signal raises `KeyboardInterrupt`.
+
+    Parameters
+    ----------
+    cases
+        A `bench.Case` for each run, up to 100,000. All are checked before the first starts.
+    output
+        A folder for each finished run and, at the end, for the tables and plots.
+    resume
+        Make only the runs that `output` lacks.
+    workers
+        How many processes to use on this machine; -1 for one per core.
+    comm, progress
+        As for `minimize`.
+
+    Returns
+    -------
+    list of dict
+        A row for each case, in the same order, with `fun`, `nfev`, `score` and more.
+
+    Examples
+    --------
+    >>> from treema_mpi.bench import Case, run_cases
+    >>> rows = run_cases([Case("default", "sphere", 2, budget=200)])
+    >>> rows[0]["nfev"]
+    200
+
+    References
+    ----------
+    - docs/bench.md lists the entries of a row.
     """
     job = partial(take_share, list(cases), output, resume, progress)
     with catching_signals() as signals, assembled(job, comm, workers, signals) as transport:

@@ -16,7 +16,31 @@ _TESTS = (
 
 
 def table(rows: Iterable[Row]) -> str:
-    """For each suite, its own score by problem and label, with the tests and Friedman's ranks."""
+    """Compare the methods: a table for each suite, with its score and with tests of significance.
+
+    Parameters
+    ----------
+    rows
+        Finished runs, from `bench.run_cases`.
+
+    Returns
+    -------
+    str
+        Markdown, with a row for each problem and a column for each label.
+
+    Examples
+    --------
+    >>> from treema_mpi.bench import Case, run_cases, table
+    >>> print(table(run_cases([Case("default", "sphere", 2, budget=200)])))
+    textbook: ...
+    | problem ... | budget | default ...
+
+    References
+    ----------
+    - docs/bench.md says how to read it.
+    - The tests are those of Kruskal and Wallis (1952), Dunn (1964), Holm (1979) and Friedman
+      (1937).
+    """
     found, parts = contests(rows), []
     for suite in dict.fromkeys(contest.suite for contest in found):
         own = [contest for contest in found if contest.suite == suite]

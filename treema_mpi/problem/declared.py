@@ -7,20 +7,27 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Real:
-    """A number from `low` to `high`, both included.
+    """A variable that is a real number, as an entry of `bounds`.
 
     Parameters
     ----------
     low, high
-        With `x0`, either may be None.
+        Its bounds, both included. If the call has an `x0`, either may be None.
     log
-        Search by the logarithm, for a range of several orders of magnitude.
+        Search by the logarithm, for a range of several orders of magnitude. `low` must be above 0.
     step
         Take only `low`, `low + step`, and so on, each as exact as if it had been typed.
 
     Examples
     --------
-    >>> bounds = {"rate": Real(1e-6, 1, log=True), "thickness": Real(0.1, 2, step=0.1)}
+    >>> from treema_mpi import Real, minimize
+    >>> bounds = {"gap": Real(0.1, 2, step=0.1)}
+    >>> minimize(lambda p: abs(p["gap"] - 0.32), bounds, max_evals=50).params
+    {'gap': 0.3}
+
+    References
+    ----------
+    - docs/variables.md has the limits of each kind of variable.
     """
 
     low: float | None
@@ -32,11 +39,27 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included. The parameters are those of `Real`.
+    """A variable that is a whole number, as an entry of `bounds`.
+
+    Parameters
+    ----------
+    low, high
+        Its bounds, both included.
+    log
+        Search by the logarithm, for a range of several orders of magnitude. `low` must be above 0.
+    step
+        Take only `low`, `low + step`, and so on.
 
     Examples
     --------
-    >>> bounds = {"teeth": Integer(12, 60), "cells": Integer(16, 4096, log=True, step=16)}
+    >>> from treema_mpi import Integer, minimize
+    >>> bounds = {"teeth": Integer(12, 60, step=4)}
+    >>> minimize(lambda p: abs(p["teeth"] - 31), bounds, max_evals=50).params
+    {'teeth': 32}
+
+    References
+    ----------
+    - docs/variables.md has the limits of each kind of variable.
     """
 
     low: float | None
@@ -48,11 +71,25 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some `values` that have no order: text, numbers, True, False or None.
+    """A variable that takes one of several values with no order, as an entry of `bounds`.
+
+    Parameters
+    ----------
+    values
+        From 1 to 1,000 distinct values: text, numbers, True, False or None.
 
     Examples
     --------
-    >>> bounds = {"material": Choice(["steel", "aluminium", "oak"])}
+    >>> from treema_mpi import Choice, minimize
+    >>> density = {"steel": 7.9, "aluminium": 2.7, "oak": 0.7}
+    >>> bounds = {"material": Choice(list(density))}
+    >>> minimize(lambda p: density[p["material"]], bounds, max_evals=50).params
+    {'material': 'oak'}
+
+    References
+    ----------
+    - docs/variables.md has the limits of each kind of variable.
+    - Hamano et al. (2024), CatCMA: stochastic optimization for mixed-category problems.
     """
 
     values: Iterable[Any]

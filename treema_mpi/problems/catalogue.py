@@ -14,7 +14,23 @@ _LAVOR = Entry(molecular.lavor, 0.0, 5.0)
 
 
 def names() -> list[str]:
-    """The names for `get`, which also takes any other AB sequence or number of atoms."""
+    """List the built-in problems.
+
+    Returns
+    -------
+    list of str
+        Names for `problems.get`, which also takes any other AB sequence or number of atoms.
+
+    Examples
+    --------
+    >>> from treema_mpi import problems
+    >>> "rastrigin" in problems.names()
+    True
+
+    References
+    ----------
+    - docs/problems.md describes each.
+    """
     return list(descriptions())
 
 
@@ -52,7 +68,31 @@ def any_dimension(name: str) -> bool:
 
 
 def get(name: str, dim: int | None = None) -> Problem:
-    """A callable with `.bounds`. Where the dimension is free, it is 10 unless given."""
+    """Get a built-in test problem, which `minimize` and `find_optima` take without bounds.
+
+    Parameters
+    ----------
+    name
+        One of `problems.names()`, such as `"rastrigin"`, `"lj/13"` or `"cec2019/4"`.
+    dim
+        The number of variables, where that is free; by default 10.
+
+    Returns
+    -------
+    callable
+        A compiled function of a point, with `.name`, `.bounds` and `.maximize`.
+
+    Examples
+    --------
+    >>> from treema_mpi import problems
+    >>> sphere = problems.get("sphere", 2)
+    >>> sphere([3, 4]), sphere.bounds[0]
+    (25.0, (-100.0, 100.0))
+
+    References
+    ----------
+    - docs/problems.md describes each, and names its authors.
+    """
     key = str(name).strip().lower()
     if any_dimension(key):
         return _sized(key, DEFAULT_DIM if dim is None else dim)

@@ -43,7 +43,7 @@ def fold(
     comm: Any = None,
     progress: bool = False,
 ) -> OptimizeResult:
-    """Fold a small protein's backbone; see docs/protein.md.
+    """Build a model of a small protein's backbone, and estimate how far it is from the truth.
 
     Parameters
     ----------
@@ -58,32 +58,48 @@ def fold(
     native
         A PDB or mmCIF file to compare the models with. The search never sees it.
     disulfides
-        Bonded cysteines, as "3-40,4-32" or [(3, 40), (4, 32)].
+        Bonded cysteines, as `"3-40,4-32"` or `[(3, 40), (4, 32)]`.
     first_residue
         The number that a list of contacts, and `disulfides`, give the first residue.
     all_atom
         Also add side chains to the best model and relax it. This needs the `all-atom` extra.
     energy
-        "builtin", or "rosetta" for PyRosetta's score3.
+        `"builtin"`, or `"rosetta"` for PyRosetta's score3.
     statistics
         A file from `treema fold-statistics`, in place of the one that ships.
     max_evals
-        1,000,000 unless this or `max_time` is given. A gradient counts as three.
+        The budget: 1,000,000 unless this or `max_time` is given. A gradient counts as three.
     method
-        "adaptive" or "classic".
+        `"adaptive"` or `"classic"`.
     output
         A run folder, which also gets `best.pdb`, the other folds and `energies.csv`.
-
-    The other parameters are those of `treema_mpi.minimize`.
+    workers
+        How many processes to use on this machine; -1 for one per core.
+    max_time, target, seed, options, callback, resume, comm, progress
+        As for `minimize`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         As from `minimize`, with phi, psi and omega of each residue in `x`, in degrees, and one
-        distinct fold per row of `optima`. Also `pdb`, the text of the best model, which is as a
-        rule the mean of variants of `x`; its `estimated_rmsd`, `residue_errors` and `warning`;
-        with a native, its `rmsd`, `gdt_ts` and `tm_score`; `models`, the energy table's rows;
-        `inputs`, what was understood of each; and on request `all_atom_pdb`.
+        distinct fold per row of `optima`. Also `pdb`, the text of the best model; its
+        `estimated_rmsd`, `residue_errors` and `warning`; with a native, its `rmsd`, `gdt_ts` and
+        `tm_score`; `models`, the energy table's rows; `inputs`, what was understood of each; and
+        on request `all_atom_pdb`.
+
+    Examples
+    --------
+    >>> from treema_mpi.protein import fold
+    >>> result = fold("AEAAAKEAAAKA", ss="CHHHHHHHHHHC", max_evals=2000, seed=1)
+    >>> len(result.residue_errors)
+    12
+
+    References
+    ----------
+    - docs/protein.md describes the outputs, and docs/protein-inputs.md the input files.
+    - Corrêa (2022), A memetic algorithm framework for multimodal continuous optimization.
+    - Güntert, Mumenthaler and Wüthrich (1997), Torsion angle dynamics for NMR structure
+      calculation with the new program DYANA.
     """
     run: dict[str, Any] = {"max_evals": max_evals, "max_time": max_time, "target": target}
     run |= {"method": method, "options": options, "output": output, "resume": resume}

@@ -78,7 +78,30 @@ def table_rows(fold: Fold) -> list[dict[str, Any]]:
 
 
 def load_fold(folder: str | PathLike[str]) -> Fold:
-    """The models in the run folder of a fold; of one that is running, the latest saved."""
+    """Read the models of a fold from its run folder.
+
+    Parameters
+    ----------
+    folder
+        The fold's `output`. If the fold is still running, its latest saved models are read.
+
+    Returns
+    -------
+    Fold
+        With `sequence`, `ss`, `contacts`, `warning` and `models`, best first. Each model has its
+        `file`, `energy`, `terms`, `ss`, `torsions` in degrees, and coordinates `ca` and `cb` in Å.
+
+    Examples
+    --------
+    >>> from treema_mpi.protein import fold, load_fold
+    >>> result = fold("AEAAAKEAAAKA", ss="CHHHHHHHHHHC", max_evals=2000, output="helix")
+    >>> load_fold("helix").models[0].ca.shape
+    (12, 3)
+
+    References
+    ----------
+    - docs/protein.md lists the files of a fold.
+    """
     path = Path(folder).expanduser() / RECORD
     if not path.exists():
         raise InputError(f"{path.parent} holds no fold")

@@ -13,9 +13,28 @@ __all__ = ["figures", "write"]
 
 
 def figures(folder: str | _PathLike[str]) -> dict[str, _Figure]:
-    """The plots that the folder's run has data for, by name. The run may still be going on.
+    """Draw the plots of a run's report, to edit or to save.
 
-    They are made without pyplot: save one with its `savefig`, or end a notebook's cell with it.
+    Parameters
+    ----------
+    folder
+        The run's `output`. The run may be finished, killed or still going on.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        The plots that the run has data for, by name. They are made without pyplot: save one with
+        its `savefig`, or end a notebook's cell with it.
+
+    Examples
+    --------
+    >>> from treema_mpi import minimize, report
+    >>> result = minimize(lambda x: x @ x, [(-1, 1)], max_evals=50, output="run")
+    >>> report.figures("run")["convergence"].savefig("convergence.pdf")
+
+    References
+    ----------
+    - docs/reports.md lists the plots.
     """
     with _style.applied():
         sections = _sections.sections(_run.read_run(folder))
@@ -26,7 +45,32 @@ def figures(folder: str | _PathLike[str]) -> dict[str, _Figure]:
 
 
 def write(folder: str | _PathLike[str], output: str | _PathLike[str] | None = None) -> _Path:
-    """Write the folder's report to `output`, by default its `report.html`, and return the path."""
+    """Write a run's report, as one HTML page that needs no other file.
+
+    Parameters
+    ----------
+    folder
+        The run's `output`. The run may be finished, killed or still going on.
+    output
+        The file to write, or a folder for it; by default `report.html` in the run folder. An
+        existing file is overwritten only if its name ends in `.html` or `.htm`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> from treema_mpi import minimize, report
+    >>> result = minimize(lambda x: x @ x, [(-1, 1)], max_evals=50, output="run")
+    >>> report.write("run").name
+    'report.html'
+
+    References
+    ----------
+    - docs/reports.md says how to read it.
+    """
     run = _run.read_run(folder)
     path = run.folder / _layout.REPORT if output is None else _Path(output).expanduser()
     try:

@@ -36,43 +36,54 @@ _NO_RUN: tuple[_Call, list[Any], bool] = ([], None), [], False
 
 
 class Program:
-    """An external command as a function of a point, for `minimize`, `find_optima` and `fit`.
+    """An external command as the objective of `minimize`, `find_optima` or `fit`.
 
     Each call runs the command, with no shell, in a new working folder. If it exits with an error,
-    passes its time limit or gives no value, the call returns NaN and its output is kept. See
-    docs/programs.md.
+    passes its time limit or gives no value, the call returns NaN and its output is kept.
 
     Parameters
     ----------
     command
-        A list of words, or a string to split into words. `{name}` or `{x0}` stands for a variable
-        and `{x}` for all; `{name:.4f}` gives a format. With no such place here or in a template,
-        the point is appended as arguments. In a noisy run, `{seed}` is the evaluation's own seed.
+        A list of words, or a string to split as a shell would. The placeholder `{name}` or `{x0}`
+        stands for one variable, and `{x}` for all; `{name:.4f}` gives a format. With no
+        placeholder here or in a template, the point is appended as arguments.
     names
-        The variables' names. By default, those given to `minimize`.
+        The variables' names; by default those of the run.
     templates
-        Input files with such places, to fill in and write to the working folder, less a suffix
-        `.template`. A mapping gives each its name there.
+        Input files with placeholders. Each is filled in and written to the working folder, without
+        its suffix `.template`. A mapping gives each its name there.
     stdin
         True to send the point to standard input, on one line; or a template to send.
     files
         Files and folders to copy into the working folder as they are.
     value_file
-        The file that has the value, if not standard output.
-    label, pattern
-        The value is the last one that `label` names, in a line or as a table's column, or
-        the one group of the last match of the
-        regular expression `pattern`. By default it is the last line that is just a number.
+        The file in the working folder that has the value; by default standard output.
+    label
+        The words that name the value, in a line such as `drag = 1.5` or as a column's heading.
+        With neither this nor `pattern`, the value is the last line that is just a number.
+    pattern
+        A regular expression with one group, whose last match is the value.
     count
         Return an array of so many values, as a model in a fit does: all that `label` or `pattern`
         finds, or by default the numbers of all lines that hold nothing else.
     outputs
-        Labels of further numbers to keep, or a mapping from names to labels. A call then returns
-        `(value, {name: number})`. One that is missing is NaN, and does not fail the point.
+        Labels of further numbers to keep, or a mapping from names to labels. One that is missing
+        is NaN, and does not fail the evaluation.
     timeout
-        Seconds after which the command and its children are ended.
+        Seconds after which the command and its children are ended; by default no limit.
     base
-        The folder that relative paths start from; by default the current one.
+        The folder that relative paths start from.
+
+    Examples
+    --------
+    >>> from treema_mpi import Program
+    >>> solver = Program("echo drag = {width}", names=["width"], label="drag")
+    >>> solver([1.5])
+    1.5
+
+    References
+    ----------
+    - docs/programs.md shows it at work, and docs/program-io.md has the rules for reading values.
     """
 
     def __init__(
@@ -120,9 +131,19 @@ class Program:
         return f"Program({self.__name__!r})"
 
     def __call__(self, x: Any, *, folder: _Path | None = None) -> Any:
-        """The value at `x`, an array or a dictionary.
+        """Run the command for one point.
 
-        With `folder`, which must be new, work there and keep everything.
+        Parameters
+        ----------
+        x
+            The point, as an array or a dictionary. With choices it must be a dictionary.
+        folder
+            A new folder to work in. Everything in it is kept.
+
+        Returns
+        -------
+        float, numpy.ndarray or tuple
+            The value, or with `count` an array; with `outputs`, that and `{name: number}`.
         """
         call = self._point(x), current_seed()
         known, values, unclaimed = self._last.get(get_ident(), _NO_RUN)
@@ -138,10 +159,19 @@ class Program:
         pattern: str | None = None,
         value_file: _Path | None = None,
     ) -> Callable[[Any], float]:
-        """A further value of the program as a function, such as a `NonlinearConstraint` takes.
+        """Read a further value from the same run of the command, as for a constraint.
 
-        It comes from the same run of the command as the program's own value, and by default from
-        the same file.
+        Parameters
+        ----------
+        label, pattern
+            How to find it, as for the program's own value.
+        value_file
+            The file that has it; by default that of the program's own value.
+
+        Returns
+        -------
+        callable
+            A function of the point, such as a `NonlinearConstraint` takes.
         """
         file = inside(value_file) if value_file else self._readings[0].file
         self._readings.append(Reading(file, label, pattern))
