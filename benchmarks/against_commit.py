@@ -57,6 +57,12 @@ def serve() -> None:
         print(1e6 * (time.process_time() - began) / evaluations, flush=True)
 
 
+def extract(commit: str, folder: str | Path) -> None:
+    """Put that commit's package into the folder."""
+    archive = subprocess.check_output(["git", "archive", commit, "treema_mpi"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
 def started(package: Path, cache: str) -> Any:
     environment = os.environ | {"PYTHONPATH": str(package), "XDG_CACHE_HOME": cache}
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
@@ -73,10 +79,9 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--turns", type=int, default=9)
     args = parser.parse_args()
-    archive = subprocess.check_output(["git", "archive", args.commit, "treema_mpi"], cwd=ROOT)
     with ExitStack() as cleanup:
         folder = cleanup.enter_context(tempfile.TemporaryDirectory())
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        extract(args.commit, folder)
         servers = [
             cleanup.enter_context(started(package, f"{folder}/cache{number}"))
             for number, package in enumerate([Path(folder), ROOT])

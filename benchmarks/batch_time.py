@@ -1,16 +1,19 @@
 """The optimizer's own time for each batch of 13, while evaluations count as expensive."""
 
 import time
+from collections.abc import Sequence
 
 import ioh
 import numpy as np
+from measuring import Figure, Results, Series, table, tune
 
 from treema_mpi import minimize
 
-FUNCTIONS = 8, 10, 15, 21  # smooth and rugged
+FUNCTIONS = [8, 10, 15, 17, 21]  # smooth and rugged
 
 
-def batch_times(function: int, dim: int) -> np.ndarray:
+def milliseconds(dim: int, function: int) -> float:
+    """The mean of a run."""
     problem, inside, marks = ioh.get_problem(function, 101, dim), 0.0, []
 
     def fun(points: np.ndarray) -> list[float]:
@@ -20,17 +23,18 @@ def batch_times(function: int, dim: int) -> np.ndarray:
         inside += time.perf_counter() - began
         return values
 
-    minimize(fun, [(-5, 5)] * dim, max_evals=500 * dim, seed=101, vectorized=True)
-    return np.diff(marks)
+    minimize(sum, [(-5, 5)] * dim, max_evals=1000)  # which loads the compiled code
+    minimize(fun, [(-5, 5)] * dim, max_evals=5000, seed=101, vectorized=True)
+    return 1e3 * np.diff(marks).mean()
 
 
-def main() -> None:
-    print("milliseconds: the mean by function, then the longest of all")
-    for dim in (10, 20, 40):
-        times = [1e3 * batch_times(function, dim) for function in FUNCTIONS]
-        means = " ".join(f"{each.mean():6.1f}" for each in times)
-        print(f"{dim:4}-D {means} {max(map(max, times)):8.1f}", flush=True)
+def batch_time(dims: Sequence[int] = range(10, 41, 10)) -> Figure:
+    def times(results: Results) -> str:
+        cells = [f"{own.min():.1f} to {own.max():.1f} ms" for own in results["times"]]
+        return table(["Variables", *dims], [["Time for a batch", *cells]])
+
+    return Figure({"times": Series(milliseconds, dims, FUNCTIONS)}, times, timed=True)
 
 
 if __name__ == "__main__":
-    main()
+    tune(batch_time)

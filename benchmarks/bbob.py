@@ -1,49 +1,108 @@
-"""BBOB through ioh: the mean fraction of the 51 targets from 1e2 to 1e-8 that a solver reaches."""
+"""BBOB through ioh: the share of the 51 targets from 1e2 to 1e-8 that a solver reaches."""
 
-import argparse
-import json
-from itertools import product
-from pathlib import Path
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
+import ioh
 import numpy as np
-from solvers import case, parse, run, span, use_one_blas_thread
+from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
+from solvers import beside, label, solve
 
-from treema_mpi.bench import Case
+from treema_mpi.bench import Finished
+from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
 
-DEFAULT_SOLVERS = ["pycma-bipop", "scipy-de", "minionpy-lshade", "adaptive"]
+FUNCTIONS = range(1, 25)
+KINDS = {
+    "f1-f5, separable": slice(0, 5),
+    "f6-f14, valleys": slice(5, 14),
+    "f15-f24, many minima": slice(14, 24),
+}
 
 
-def bbob_case(solver: str, function: int, instance: int, **more: Any) -> Case:
-    seed = 1000 * instance + function
-    return case(solver, f"bbob/{function}", seed=seed, instance=instance, target="goal", **more)
+def marks(budget: int) -> list[int]:
+    """The counts of evaluations at which a run is scored."""
+    steps = [round(step * 10**power) for power in range(2, 9) for step in (1, 1.5, 2, 3, 5, 7)]
+    return [step for step in steps if step < budget] + [budget]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=DEFAULT_SOLVERS)
-    parser.add_argument("--dim", type=int, default=10)
-    parser.add_argument("--budget", type=float, default=1e5)
-    parser.add_argument("--functions", type=span, default="1-24")
-    parser.add_argument("--instances", type=span, default="101-105", help="1-20 are for tuning")
-    parser.add_argument("--save", type=Path, help="write the hits as JSON, for plot_bbob.py")
-    args = parse(parser)
-    use_one_blas_thread()
-    plan = product(args.solvers, args.functions, args.instances)
-    found = run((bbob_case(*each, dim=args.dim, budget=args.budget) for each in plan), args)
+def flawed(flaw: str, optimum: np.ndarray) -> Callable[[np.ndarray, float], float]:
+    """What the solver is told of a point and its error. The failing fifth misses the optimum."""
+    axis = int(abs(optimum).argmax())
 
-    print(f"{args.dim}-D, {args.budget:.0e} evaluations; all, f15-f24, then percent by function")
-    saved = {}
-    for solver in args.solvers:
-        runs = [found[solver, f"bbob/{function}", args.dim] for function in args.functions]
-        saved[solver] = [row["hits"] for rows in runs for row in rows]
-        shares = np.mean([[row["score"] for row in rows] for rows in runs], axis=1)
-        rugged = shares[np.array(args.functions) >= 15]
-        each = " ".join(f"{f}:{100 * s:.0f}" for f, s in zip(args.functions, shares, strict=True))
-        print(f"{solver}\n  {shares.mean():.3f} {rugged.mean():.3f}  {each}")
-    if args.save:
-        args.save.write_text(json.dumps({"dim": args.dim, "budget": args.budget, "hits": saved}))
+    def is_beyond(x: np.ndarray) -> bool:
+        return bool(-math.copysign(1, optimum[axis]) * x[axis] > 3)
+
+    def chance(x: np.ndarray) -> float:
+        return zlib.crc32(x.tobytes()) / 2**32
+
+    return {
+        "six-digits": lambda x, error: float(f"{error:.5e}"),
+        "rough": lambda x, error: error * (1 + 2e-6 * (chance(x) - 0.5)),
+        "failing": lambda x, error: math.nan if is_beyond(x) else error,
+        "flaky": lambda x, error: math.nan if chance(x) < 0.1 else error,
+    }[flaw]
+
+
+def reached(
+    solver: str, dim: int, budget: int, function: int, instance: int, flaw: str = ""
+) -> list[int]:
+    """How many targets the run has reached at each of `marks`."""
+    problem, errors = ioh.get_problem(function, instance, dim), []
+    lowest, spoil = problem.optimum.y, flaw and flawed(flaw, problem.optimum.x)
+
+    def fun(x: Any) -> float:
+        value = problem(x if isinstance(x, list) else x.tolist())  # ioh reads a list fastest
+        told = spoil(np.asarray(x), value - lowest) if spoil else value
+        errors.append(math.inf if math.isnan(told) else value - lowest)
+        if len(errors) >= budget or errors[-1] <= TARGETS[-1]:
+            raise Finished
+        return told
+
+    with suppress(Finished):
+        solve(solver, fun, [(-5.0, 5.0)] * dim, budget, 1000 * instance + function)
+    least = np.minimum.accumulate(errors)[np.minimum(marks(budget), len(errors)) - 1]
+    return (least[:, None] <= TARGETS).sum(axis=1).tolist()
+
+
+def shares(counts: np.ndarray, evaluations: int | None = None) -> np.ndarray:
+    """By function and instance; by default at the end of the budget."""
+    return counts[..., len(marks(evaluations)) - 1 if evaluations else -1] / len(TARGETS)
+
+
+def curves(results: Results, budgets: dict[str, int], axes: Any) -> None:
+    for solver, counts in results.items():
+        means, name = counts.mean(axis=(0, 1)) / len(TARGETS), label(solver).replace("`", "")
+        axes.semilogx(marks(budgets[solver]), means, label=name)
+    axes.set(xlabel="evaluations", ylabel="share of targets reached", ylim=(0, None))
+
+
+def bbob(
+    solvers: Sequence[str] = ("adaptive", "minionpy-lshade", "minionpy-arrde", "pycma-bipop"),
+    dim: int = 10,
+    budget: int = 100_000,
+    instances: Sequence[int] = SEEDS,
+) -> Figure:
+    def scores(results: Results) -> str:
+        rows = [
+            [label(solver), *(mean_and_error(shares(counts[k])) for k in (..., *KINDS.values()))]
+            for solver, counts in results.items()
+        ]
+        return table(["Solver", "All 24", *KINDS], rows)
+
+    def headline(results: Results) -> list[list[str]]:
+        title = f"[BBOB](#bbob), {dim} variables, {budget:,} evaluations: share of targets reached"
+        return [beside(title, {solver: shares(each).mean() for solver, each in results.items()})]
+
+    return Figure(
+        {solver: Series(reached, solver, dim, budget, FUNCTIONS, instances) for solver in solvers},
+        scores,
+        headline,
+        lambda results, axes: curves(results, dict.fromkeys(solvers, budget), axes),
+    )
 
 
 if __name__ == "__main__":
-    main()
+    tune(bbob)

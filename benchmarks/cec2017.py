@@ -1,28 +1,23 @@
 """CEC 2017 through minionpy: each solver's mean error by function, and its mean rank."""
 
-import argparse
-import json
-from concurrent.futures import ProcessPoolExecutor
-from itertools import product
-from pathlib import Path
+from collections.abc import Sequence
 
 import minionpy
 import numpy as np
+from measuring import SEEDS, Figure, Results, Series, table, tune
 from scipy.stats import rankdata
-from solvers import method_and_options, span
+from solvers import label, method_and_options
 
 from treema_mpi import minimize
 
 PEERS = {"L-SRTDE": minionpy.LSRTDE, "ARRDE": minionpy.ARRDE, "jSO": minionpy.jSO}
 SOLVED = 1e-8  # smaller errors count as 0, by the competition's rules
 DIGITS = 6  # means that agree to so many are a tie
+FUNCTIONS = [1, *range(3, 31)]  # f2 was withdrawn
 
-Run = tuple[str, int, int, int]  # solver, function, variables, seed
 
-
-def error(run: Run) -> float:
+def error(solver: str, dim: int, number: int, seed: int) -> float:
     """Of the best of the first 10,000 evaluations per variable."""
-    solver, number, dim, seed = run
     problem, budget = minionpy.CEC2017Functions(number, dim), 10_000 * dim
     values: list[float] = []
 
@@ -40,38 +35,35 @@ def error(run: Run) -> float:
     return gap if gap > SOLVED else 0.0
 
 
-def errors(runs: list[Run], jobs: int, saved: Path | None) -> dict[Run, float]:
-    lines = saved.read_text().splitlines() if saved and saved.exists() else []
-    done = {tuple(run): value for run, value in map(json.loads, lines)}
-    missing = [run for run in runs if run not in done]
-    with ProcessPoolExecutor(jobs) as pool:
-        for run, value in zip(missing, pool.map(error, missing), strict=True):
-            done[run] = value
-            if saved:
-                with saved.open("a") as file:
-                    print(json.dumps([run, value]), file=file)
-    return done
+def cec2017(
+    solvers: Sequence[str] = ("adaptive", *PEERS),
+    dim: int = 30,
+    functions: Sequence[int] = FUNCTIONS,
+    seeds: Sequence[int] = SEEDS,
+) -> Figure:
+    def means(results: Results) -> np.ndarray:
+        """By function and solver."""
+        rounded = np.vectorize(lambda mean: float(f"{mean:.{DIGITS}g}"))
+        return rounded([results[solver].mean(axis=1) for solver in solvers]).T
 
+    def ranks(results: Results) -> list[str]:
+        return [f"{rank:.2f}" for rank in rankdata(means(results), axis=1).mean(axis=0)]
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=["adaptive", *PEERS])
-    parser.add_argument("--dim", type=int, default=30)
-    parser.add_argument("--functions", type=span, default="1,3-30", help="f2 was withdrawn")
-    parser.add_argument("--seeds", type=span, default="101-105", help="1-100 are for tuning")
-    parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--output", type=Path, help="a file of finished runs, to resume from")
-    args = parser.parse_args()
-    runs = list(product(args.solvers, args.functions, [args.dim], args.seeds))
-    done = errors(runs, args.jobs, args.output)
+    def errors(results: Results) -> str:
+        rows = [
+            [f"f{number}", *(f"{mean:.4g}" for mean in row)]
+            for number, row in zip(functions, means(results), strict=True)
+        ]
+        return table(["", *map(label, solvers)], [["**Mean rank**", *ranks(results)], *rows])
 
-    means = np.reshape([done[run] for run in runs], (len(args.solvers), -1, len(args.seeds)))
-    table = [[float(f"{mean:.{DIGITS}g}") for mean in row] for row in means.mean(axis=2).T]
-    print("    ", *(f"{solver:>12}" for solver in args.solvers))
-    for number, row in zip(args.functions, table, strict=True):
-        print(f"f{number:<3}", *(f"{mean:12.{DIGITS}g}" for mean in row))
-    print("rank", *(f"{rank:12.2f}" for rank in rankdata(table, axis=1).mean(axis=0)))
+    def headline(results: Results) -> list[list[str]]:
+        title = f"[CEC 2017](#cec-2017), {dim} variables, {10_000 * dim:,} evaluations"
+        ours, *theirs = ranks(results)
+        peers = "; ".join(map(", ".join, sorted(zip(theirs, solvers[1:], strict=True))))
+        return [[f"{title}: mean rank among {len(solvers)}", ours, peers]]
+
+    return Figure({s: Series(error, s, dim, functions, seeds) for s in solvers}, errors, headline)
 
 
 if __name__ == "__main__":
-    main()
+    tune(cec2017)

@@ -1,14 +1,14 @@
-"""Choices among continuous variables: the median gap to the minimum, and the share of 51 targets
-from 1e2 to 1e-8 that are reached. The problems are those of choice_problems.py."""
+"""Choices among continuous variables: the share of 51 targets from 1e2 to 1e-8 that are reached."""
 
-import argparse
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from choice_problems import COUPLED, FAMILIES, HIGH, LOW, SEPARABLE, Mixed, mixed
-from solvers import method_and_options, span, use_one_blas_thread
+from choice_problems import FAMILIES, HIGH, LOW, SEPARABLE, Mixed, mixed
+from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
+from solvers import beside, label, method_and_options
 
 from treema_mpi.bench import Finished
 from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
@@ -39,16 +39,7 @@ def tpe(problem: Mixed, budget: int, seed: int) -> None:
     study.optimize(objective, n_trials=budget)
 
 
-def ngopt(problem: Mixed, budget: int, seed: int) -> None:
-    import nevergrad as ng
-
-    choices = ng.p.Tuple(*(ng.p.Choice(range(count)) for count in problem.counts))
-    space = ng.p.Instrumentation(ng.p.Array(shape=(problem.dim,), lower=LOW, upper=HIGH), choices)
-    space.random_state.seed(seed)
-    ng.optimizers.NGOpt(space, budget=budget).minimize(lambda x, c: problem.fun(x, np.array(c)))
-
-
-PEERS = {"catcma": catcma, "tpe": tpe, "ngopt": ngopt}
+PEERS = {"catcma": catcma, "tpe": tpe}
 
 
 def ours(solver: str, problem: Mixed, budget: int, seed: int) -> None:
@@ -63,8 +54,8 @@ def ours(solver: str, problem: Mixed, budget: int, seed: int) -> None:
     minimize(fun, reals | choices, max_evals=budget, seed=seed, **method_and_options(solver))
 
 
-def gap(solver: str, problem: Mixed, budget: int, seed: int) -> float:
-    values: list[float] = []
+def targets(solver: str, budget: int, family: str, seed: int) -> int:
+    problem, values = mixed(family, seed), []
 
     def counted(x: Any, c: Any) -> float:
         values.append(float(problem.fun(x, c)))
@@ -75,32 +66,35 @@ def gap(solver: str, problem: Mixed, budget: int, seed: int) -> float:
     call = problem._replace(fun=counted), budget, seed
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
         PEERS[solver](*call) if solver in PEERS else ours(solver, *call)
-    return max(min(values), TARGETS[-1])
+    return int(np.sum(min(values) <= TARGETS))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", help="by default all; TPE only up to 500 evaluations")
-    parser.add_argument("--budget", type=int, default=500)
-    parser.add_argument("--instances", type=span, default="101-105", help="1-20 are for tuning")
-    args = parser.parse_args()
-    use_one_blas_thread()
+def choices(
+    solvers: Sequence[str] = ("adaptive", *PEERS),
+    budget: int = 500,
+    instances: Sequence[int] = SEEDS,
+) -> Figure:
+    separable, coupled = slice(len(SEPARABLE)), slice(len(SEPARABLE), None)
+    rugged = [list(FAMILIES).index("rastrigin_and_costs")]
 
-    print(f"{args.budget:,} evaluations; the medians are of {', '.join(FAMILIES)}")
-    for solver in args.solvers or ["adaptive", "catcma", "ngopt", *["tpe"] * (args.budget <= 500)]:
-        gaps = {
-            name: [gap(solver, mixed(name, seed), args.budget, seed) for seed in args.instances]
-            for name in FAMILIES
-        }
-        shares = [
-            np.mean(np.array([gaps[each.__name__] for each in kind])[..., None] <= TARGETS)
-            for kind in (SEPARABLE, COUPLED)
+    def scores(results: Results) -> str:
+        rows = [
+            [
+                label(s),
+                *(mean_and_error(own[k] / len(TARGETS)) for k in (coupled, separable, rugged)),
+            ]
+            for s, own in results.items()
         ]
-        medians = " ".join(f"{np.median(own):7.2g}" for own in gaps.values())
-        print(
-            f"{solver:10} separable {shares[0]:.3f}, coupled {shares[1]:.3f}; {medians}", flush=True
-        )
+        return table(["Solver", "Coupled", "Separate", "Of those, with many minima"], rows)
+
+    def headline(results: Results) -> list[list[str]]:
+        title = f"[Choices](#integers-and-choices) coupled to continuous variables, {budget:,}"
+        shares = {solver: own[coupled].mean() / len(TARGETS) for solver, own in results.items()}
+        return [beside(f"{title} evaluations: share of targets reached", shares, ".2f")]
+
+    series = {s: Series(targets, s, budget, list(FAMILIES), instances) for s in solvers}
+    return Figure(series, scores, headline)
 
 
 if __name__ == "__main__":
-    main()
+    tune(choices)

@@ -1,15 +1,12 @@
 """Parameters and standard errors against NIST's certified ones, and the coverage of intervals."""
 
-import argparse
-import re
-from multiprocessing import get_context
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from fits import problems
+from measuring import Figure, Results, Series, table, tune
+from nist import NAMES, Regression
 from scipy import optimize, stats
-from solvers import use_one_blas_thread
 
 from treema_mpi import fit
 
@@ -23,8 +20,13 @@ MODELS: dict[str, Any] = {
         [(0, 10), (0, 10), (0.1, 5), (-2, 3)],
     ),
 }
-CASES = [("decay", "linear"), ("peak", "linear"), ("peak", "six digits"), ("decay", "soft_l1")]
-CASES += [("decay", "noisy")]
+CASES = {
+    "an exponential decay": ("decay", "linear"),
+    "a peak": ("peak", "linear"),
+    "the peak, from a model cut to six digits": ("peak", "six digits"),
+    'the decay with outliers, and `loss="soft_l1"`': ("decay", "soft_l1"),
+    "the decay from a noisy model, and `noisy=True`": ("decay", "noisy"),
+}
 
 
 def digits(found: Any, true: Any) -> float:
@@ -32,20 +34,20 @@ def digits(found: Any, true: Any) -> float:
         return float(np.nan_to_num(-np.log10(abs(found / true - 1)), nan=0.0).clip(0, 11).min())
 
 
-def certified(data: str, index: int, start: int, budget: int) -> list[float]:
-    """Correct digits: our parameters, our errors, and the parameters of SciPy in two settings."""
-    problem = problems("nist", data)[index]
-    text = (Path(data) / f"{problem.name}.dat").read_text()
-    x0 = np.array(re.findall(r"^\s*b\d+\s*=\s*(\S+)\s+(\S+)", text, re.M), float)[:, start]
+def correct_digits(budget: int, name: str, start: int) -> list[float]:
+    """Of our parameters, of our errors, and of the parameters of SciPy in two settings."""
+    problem = Regression(name)
+    x0 = problem.starts[start]
     ours = fit(problem.residuals, x0=x0, max_evals=budget, seed=101)
     tight = dict.fromkeys(["xtol", "ftol", "gtol"], 1e-15) | {"max_nfev": budget}
     with np.errstate(all="ignore"):
         theirs = [optimize.least_squares(problem.residuals, x0, **call).x for call in ({}, tight)]
-    found = [digits(x, problem.x_best) for x in (ours.x, *theirs)]
-    return [found[0], digits(ours.stderr, problem.sd), *found[1:]]
+    found = [digits(x, problem.certified) for x in (ours.x, *theirs)]
+    return [found[0], digits(ours.stderr, problem.stderr), *found[1:]]
 
 
-def covered(name: str, kind: str, seed: int) -> Any:
+def covered(name: str, kind: str, seed: int) -> list[int]:
+    """For each parameter, whether its 95% interval holds the true value."""
     (model, truth, bounds), random = MODELS[name], np.random.default_rng(seed)
     errors = (
         random.standard_t(3, len(TIMES)) if kind == "soft_l1" else random.normal(size=len(TIMES))
@@ -62,35 +64,33 @@ def covered(name: str, kind: str, seed: int) -> Any:
 
     result = fit(residuals, bounds, seed=seed, **call)
     reach = stats.t.ppf(0.975, result.dof) * result.stderr
-    return (abs(result.x - truth) <= reach) & np.isfinite(reach)
+    return ((abs(result.x - truth) <= reach) & np.isfinite(reach)).astype(int).tolist()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder of load.py; without it, only the coverage")
-    parser.add_argument("--budget", type=int, default=5000, help="for NIST")
-    parser.add_argument("--sets", type=int, default=200, help="of simulated data")
-    parser.add_argument("--jobs", type=int, default=2)
-    args = parser.parse_args()
-    use_one_blas_thread()
-    with get_context("spawn").Pool(args.jobs) as pool:
-        if args.data:
-            suite = problems("nist", args.data)
-            plan = [(args.data, row, k, args.budget) for row in range(len(suite)) for k in (0, 1)]
-            table = np.array(pool.starmap(certified, plan, 1))
-            ours, _, default, tight = np.sum(table >= 5, axis=0)
-            print(f"5 digits in {len(plan)} fits: fit {ours}, SciPy {default}, tightened {tight}")
-            print(f"errors to 3 digits: {np.sum((table[:, :2] >= [5, 3]).all(axis=1))} of {ours}")
-            for (_, row, start, _), found in zip(plan, table, strict=True):
-                if (found[:2] < [5, 3]).any():
-                    print(f"  {suite[row].name}, start {start + 1}: {found.round(1)}")
-        for name, kind in CASES if args.sets else ():
-            plan = [(name, kind, 1001 + number) for number in range(args.sets)]
-            shares = np.mean(pool.starmap(covered, plan), axis=0)
-            print(
-                f"{name}, {kind}: coverage {shares.mean():.3f}, by parameter {shares}", flush=True
-            )
+def certified(budget: int = 3000) -> Figure:
+    def counts(results: Results) -> str:
+        found = results["digits"].reshape(-1, 4)
+        ours, errors, default, tight = (found >= [5, 3, 5, 5]).T
+        rows = {
+            "treema-mpi: all parameters to 5 digits": ours,
+            "treema-mpi: also all standard errors to 3 digits": ours & errors,
+            "SciPy's `least_squares`: all parameters to 5 digits": default,
+            "the same with tolerances of 1e-15": tight,
+        }
+        return table(
+            ["Fits", f"Of {len(found)}"], [[text, own.sum()] for text, own in rows.items()]
+        )
+
+    return Figure({"digits": Series(correct_digits, budget, NAMES, range(2))}, counts)
+
+
+def coverage(seeds: Sequence[int] = range(1001, 1201)) -> Figure:
+    def shares(results: Results) -> str:
+        rows = [[text, f"{own.mean():.1%}"] for text, own in results.items()]
+        return table(["Data", "Intervals that hold the true value"], rows)
+
+    return Figure({text: Series(covered, *case, seeds) for text, case in CASES.items()}, shares)
 
 
 if __name__ == "__main__":
-    main()
+    tune(certified, coverage)

@@ -1,42 +1,28 @@
 """Model fits from random starts: how far above the reference fit each solver ends.
 
-`petab` and `nist` are real data, read by the `load.py` in the folder given with --data.
-`networks` are random reaction networks with made-up data, and serve for tuning.
+`nist` and `petab` are real data. `networks` have made-up data, and serve for tuning.
 The solvers `fit`, `least-squares` and `dfo-ls` are given the residuals, and the others their sum.
 """
 
-import argparse
 import math
-import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import product
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from networks import networks
-from peers import Finished
-from solvers import method_and_options, solve, span, use_one_blas_thread
+from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
+from networks import SIZES, network
+from nist import NAMES as REGRESSIONS
+from nist import Regression
+from ode_models import NAMES as MODELS
+from ode_models import WITH_RESIDUALS, OdeModel
+from solvers import beside, label, method_and_options, solve
 
 from treema_mpi import fit
+from treema_mpi.bench import Finished
 
-BUDGETS = {"petab": 5000, "nist": 1000, "networks": 5000}
-
-
-@cache
-def problems(suite: str, data: str | None) -> list[Any]:
-    """Each has a `name`, `fun`, `bounds` and `best`."""
-    if suite == "networks":
-        return networks()
-    sys.path.insert(0, str(data))
-    import load
-
-    if suite == "petab":
-        import roadrunner
-
-        roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-    return list(getattr(load, suite)())
+ode_model = cache(OdeModel)  # which compiles its equations
 
 
 def by_least_squares(residuals: Any, x0: np.ndarray, box: np.ndarray, budget: int) -> None:
@@ -70,17 +56,13 @@ def takes_residuals(solver: str) -> bool:
     return solver.partition(",")[0] in ("fit", *RESTARTED)
 
 
-def tolerance(suite: str, problem: Any) -> float:
-    return max(1e-6 * problem.best, 1e-18) if suite == "nist" else 0.01
-
-
-def gap(solver: str, suite: str, data: str | None, index: int, budget: int, seed: int) -> float:
-    problem, values = problems(suite, data)[index], [math.inf]
+def gap(solver: str, problem: Any, budget: int, seed: int, enough: float = -math.inf) -> float:
+    """The lowest value above the reference fit. The run ends once that is `enough`."""
+    gaps, constant = [math.inf], getattr(problem, "constant", 0.0)
 
     def counted(value: float) -> float:
-        values.append(value)
-        is_solved = suite != "petab" and value <= problem.best + tolerance(suite, problem)
-        if len(values) > budget or is_solved:
+        gaps.append(value - problem.best)
+        if len(gaps) > budget or gaps[-1] <= enough:
             raise Finished
         return value
 
@@ -89,47 +71,80 @@ def gap(solver: str, suite: str, data: str | None, index: int, budget: int, seed
         return found
 
     with suppress(Finished), np.errstate(all="ignore"):
-        plan = problem.bounds, budget, 1000 * seed + index
         if takes_residuals(solver):
-            x = getattr(problem, "x_best", None) if suite == "petab" else None
-            constant = 0.0 if x is None else problem.fun(x) - np.sum(problem.residuals(x) ** 2)
-            solve_fit(solver, residuals, *plan)
+            solve_fit(solver, residuals, problem.bounds, budget, seed)
         else:
-            solve(solver, lambda x: counted(problem.fun(np.asarray(x))), *plan)
-    return float(np.nanmin(values) - problem.best)
+            solve(solver, lambda x: counted(problem.fun(x)), problem.bounds, budget, seed)
+    return float(np.nanmin(gaps))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=BUDGETS)
-    parser.add_argument("solvers", nargs="*", default=["fit", *RESTARTED])
-    parser.add_argument("--data", help="the folder of load.py")
-    parser.add_argument("--budget", type=float)
-    parser.add_argument("--seeds", type=span, default="101-105", help="1-100 are for tuning")
-    parser.add_argument("--jobs", type=int, default=2)
-    args = parser.parse_args()
-    if args.suite != "networks" and not args.data:
-        parser.error(f"{args.suite} needs --data")
-    use_one_blas_thread()
+def solves_regression(solver: str, budget: int, name: str, seed: int) -> int:
+    problem = Regression(name)
+    enough = max(1e-6 * problem.best, 1e-18)  # Lanczos1's sum is below double precision
+    return int(
+        gap(solver, problem, budget, 1000 * seed + REGRESSIONS.index(name), enough) <= enough
+    )
 
-    suite, budget = problems(args.suite, args.data), int(args.budget or BUDGETS[args.suite])
-    needs_residuals = any(map(takes_residuals, args.solvers))
-    rows = [row for row, problem in enumerate(suite) if problem.residuals or not needs_residuals]
-    with get_context("spawn").Pool(args.jobs) as pool:
-        for solver in args.solvers:
-            plan = product([solver], [args.suite], [args.data], rows, [budget], args.seeds)
-            gaps = np.reshape(pool.starmap(gap, plan, 1), (len(rows), -1))
-            solved = gaps <= [[tolerance(args.suite, suite[row])] for row in rows]
-            pairs = zip(rows, np.sum(~solved, axis=1), strict=True)
-            missed = " ".join(f"{suite[row].name.split('/')[1]}:{n}" for row, n in pairs if n)
-            print(
-                f"{solver}: {solved.mean():.3f} of {gaps.size} runs solved; not {missed}",
-                flush=True,
+
+def model_gap(solver: str, budget: int, name: str, seed: int) -> float:
+    return gap(solver, ode_model(name), budget, 1000 * seed + MODELS.index(name))
+
+
+def solves_network(solver: str, budget: int, number: int, seed: int) -> int:
+    return int(gap(solver, network(number), budget, 1000 * seed + number, 0.01) <= 0.01)
+
+
+def _solved(results: Results) -> str:
+    rows = [[label(solver), mean_and_error(solved)] for solver, solved in results.items()]
+    return table(["Solver", "Share of runs solved"], rows)
+
+
+def nist(
+    solvers: Sequence[str] = ("fit", *RESTARTED), budget: int = 1000, seeds: Sequence[int] = SEEDS
+) -> Figure:
+    def headline(results: Results) -> list[list[str]]:
+        title = f"[NIST's regressions](#fits) from random starts, {budget:,} evaluations"
+        return [beside(f"{title}: share solved", {s: results[s].mean() for s in solvers}, ".2f")]
+
+    series = {s: Series(solves_regression, s, budget, REGRESSIONS, seeds) for s in solvers}
+    return Figure(series, _solved, headline)
+
+
+def petab(
+    solvers: Sequence[str] = ("adaptive", "scipy-slsqp", "fit", "least-squares"),
+    budget: int = 2000,
+    seeds: Sequence[int] = SEEDS,
+) -> Figure:
+    def gaps(results: Results) -> str:
+        cells = {
+            key: "{:.1f} ({:.1f} to {:.1f})".format(
+                *np.percentile(own, [50, 0, 100]).round(1) + 0.0
             )
-            for row, own in zip(rows, gaps, strict=True) if args.suite == "petab" else ():
-                runs = " ".join(f"{each:.4g}" for each in np.sort(own))
-                print(f"  {suite[row].name:16} median {np.median(own):<10.4g} {runs}", flush=True)
+            for key, own in results.items()
+        }
+        rows = [
+            [name.split("_")[0], *(cells.get((s, name), "") for s in solvers)] for name in MODELS
+        ]
+        names = {"adaptive": "treema-mpi, `minimize`", "fit": "treema-mpi, `fit`"}
+        return table(["Model", *(names.get(solver, label(solver)) for solver in solvers)], rows)
+
+    series = {
+        (solver, name): Series(model_gap, solver, budget, name, seeds)
+        for solver in solvers
+        for name in (WITH_RESIDUALS if takes_residuals(solver) else MODELS)
+    }
+    return Figure(series, gaps)
+
+
+def networks(
+    solvers: Sequence[str] = ("adaptive", "scipy-slsqp"),
+    budget: int = 5000,
+    seeds: Sequence[int] = range(1, 6),
+) -> Figure:
+    needed = any(map(takes_residuals, solvers))
+    numbers = [n for n in range(4 * len(SIZES)) if network(n).residuals or not needed]
+    return Figure({s: Series(solves_network, s, budget, numbers, seeds) for s in solvers}, _solved)
 
 
 if __name__ == "__main__":
-    main()
+    tune(nist, petab, networks)

@@ -1,109 +1,134 @@
-"""Folding accuracy: CA RMSD of best.pdb as it was written, and whether all models are physical."""
+"""Folding accuracy, from best.pdb as it was written; and whether the confidence tells of it."""
 
-import argparse
-import csv
 import tempfile
-import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import gemmi
 import numpy as np
+from measuring import Figure, Results, Series, data_folder, table, tune
 from scipy.spatial.distance import pdist
+from scipy.stats import spearmanr
 
-from treema_mpi.cli.bench_flags import span
-from treema_mpi.protein import fold
+from treema_mpi.protein import fold, load_fold
 from treema_mpi.protein.metrics import compare, read_native
+from treema_mpi.protein.outcome import Fold
 from treema_mpi.protein.residues import CA, CB, HELIX, C, N
 from treema_mpi.protein.structures import read_chains
 
-DATA = Path(__file__).parents[2] / "shared/data/protein"
+NINE = ["1AB1", "1ACW", "1AIL", "1DFN", "1ENH", "1FNA", "1ROP", "2MR9", "2P5K"]
+ELEVEN = sorted({*NINE, "1BDD", "1GB1", "T0900", "T0968s1"} - {"1FNA", "2P5K"})
+SETS = {  # the proteins, their file of secondary structure, and the published mean RMSD
+    "nine": (NINE, "ss.txt", "3.79 Å, Corrêa 2022, with other contacts"),
+    "eleven": (ELEVEN, "predicted.ss2", "5.20 Å, a genetic algorithm with fragment libraries"),
+}
+GOOD, BAD = 3.0, 6.0  # RMSD
 
 
-def proteins(data: Path, name: str) -> list[tuple[Path, str]]:
-    """A set's folders, each with the file of secondary structure to use."""
-    folders = sorted(path.parent for path in data.glob("*/*/native.pdb"))
-    nine = [f for f in folders if f.parent.name == "targets" and (f / "predicted.rr").exists()]
-    eleven = [folder for folder in folders if folder.name in peer_results(data)]
-    if name == "eleven":
-        return [(folder, "predicted.ss2") for folder in eleven]
-    others = [folder for folder in folders if folder not in nine]
-    chosen = {"nine": nine, "others": others, "all": folders}.get(name)
-    return [(f, "ss.txt") for f in chosen or [f for f in folders if f.name in name.split(",")]]
+def protein_folder(name: str) -> Path:
+    proteins = data_folder("protein")
+    return next(proteins.glob(f"*/{name}"), proteins / name)
 
 
-def peer_results(data: Path) -> dict[str, float]:
-    tables = [path.read_text().splitlines() for path in data.glob("*/peer_results.tsv")]
-    rows = [row for table in tables for row in csv.DictReader(table, delimiter="\t")]
-    return {row["id"]: float(row["brkga_selected_rmsd_mean"]) for row in rows}
-
-
-def faults(path: Path) -> tuple[bool, bool]:
-    """Whether a file has D-residues or overlaps; and whether it has a left-handed turn of helix."""
+def is_unsound(path: Path) -> bool:
+    """Whether a file has D-residues, overlapping atoms or a left-handed turn of helix."""
     chain = read_chains(path)[0]
     n, c, cb = (chain.atoms[:, site] - chain.atoms[:, CA] for site in (N, C, CB))
     ca, helix, left = chain.atoms[:, CA], chain.states() == HELIX, chain.torsions()[:, 0] > 0
     turns = helix[:-3] & helix[1:-2] & helix[2:-1] & helix[3:]
     residues = gemmi.read_structure(str(path))[0][0]
     atoms = np.array([[k, *atom.pos.tolist()] for k, part in enumerate(residues) for atom in part])
-    unsound = (
+    return bool(
         np.any(np.sum(np.cross(n, c) * cb, axis=1) < 0)
         or np.any((pdist(ca) < 3.5) & (pdist(np.arange(len(ca))[:, None]) > 1))
         or np.any((pdist(atoms[:, 1:]) < 2.2) & (pdist(atoms[:, :1]) > 1))
+        or np.any(turns & left[1:-2] & left[2:-1])
     )
-    return unsound, np.any(turns & left[1:-2] & left[2:-1])
 
 
-def run(folder: Path, ss: str, seed: int, args: argparse.Namespace) -> list[float]:
-    listed, began = folder / "predicted.rr", time.process_time()
+def true_errors(saved: Fold) -> np.ndarray:
+    return np.linalg.norm(saved.models[0].ca - saved.native[:, 0], axis=1)
+
+
+def trust(saved: Fold) -> dict[str, float]:
+    """What the fold says of itself, beside the truth."""
+    best = saved.models[0]
+    return {
+        "rmsd": best.scores["rmsd"],
+        "estimate": best.estimated_rmsd,
+        "warned": bool(saved.warning),
+        "spearman": spearmanr(best.residue_errors, true_errors(saved))[0],
+    }
+
+
+def folded(method: str, budget: int, ss: str, name: str, seed: int) -> dict[str, float]:
+    folder = protein_folder(name)
+    native = folder / "native.pdb"
+    inputs = {"ss": folder / ss, "contacts": folder / "predicted.rr", "native": native}
     with tempfile.TemporaryDirectory() as scratch:
-        output = Path(args.keep or scratch, f"{folder.name}-{Path(ss).stem}-{seed}")
-        result = fold(
-            folder / "sequence.fasta",
-            ss=folder / ss,
-            contacts=listed if listed.exists() and not args.no_contacts else None,
-            native=folder / "native.pdb",
-            method=args.method,
-            max_evals=args.budget,
-            seed=seed,
-            output=output,
-            resume=True,
+        call = {"method": method, "max_evals": budget, "seed": seed, "output": Path(scratch, "run")}
+        sequence = fold(folder / "sequence.fasta", **inputs, **call).sequence
+        paths = call["output"] / "best.pdb", native
+        scores = compare(*(read_native(path, sequence)[:, 0] for path in paths))
+        unsound = list(map(is_unsound, call["output"].glob("*.pdb")))
+        counts = {"residues": len(sequence), "models": len(unsound), "unsound": sum(unsound)}
+        return trust(load_fold(call["output"])) | scores | counts
+
+
+def column(runs: np.ndarray, key: str) -> np.ndarray:
+    return np.vectorize(lambda run: float(run[key]))(runs)
+
+
+def trust_table(results: Results) -> str:
+    rows = []
+    for title, runs in results.items():
+        rmsd, estimate, warned = (column(runs, k).ravel() for k in ("rmsd", "estimate", "warned"))
+        correlations = column(runs, "spearman").mean(), spearmanr(rmsd, estimate)[0]
+        counts = (f"{warned[own].sum():.0f} of {own.sum()}" for own in (rmsd > BAD, rmsd < GOOD))
+        rows.append([f"{title} ({runs.size})", *(f"{each:.2f}" for each in correlations), *counts])
+    warnings = f"Warned, of those over {BAD:.0f} Å", f"Warned, of those under {GOOD:.0f} Å"
+    return table(["Folds", "Correlation by residue", "Correlation by fold", *warnings], rows)
+
+
+def accuracy(
+    sets: Sequence[str] = tuple(SETS),
+    method: str = "adaptive",
+    budget: int = 1_000_000,
+    seeds: Sequence[int] = range(101, 102),
+) -> Figure:
+    def scores(results: Results) -> str:
+        means, rmsds, lengths = [], {}, {}
+        for name, runs in results.items():
+            proteins, _, published = SETS[name]
+            rmsd, tm = (f"{column(runs, key).mean():.2f}" for key in ("rmsd", "tm_score"))
+            unsound, models = (int(column(runs, key).sum()) for key in ("unsound", "models"))
+            means.append([f"the {name}", f"{rmsd} Å", tm, f"{unsound} of {models}", published])
+            lengths |= dict(zip(proteins, column(runs[:, 0], "residues").astype(int), strict=True))
+            for protein, own in zip(proteins, column(runs, "rmsd"), strict=True):
+                rmsds[name, protein] = f"{own.mean():.1f}"
+        rows = [[p, lengths[p], *(rmsds.get((s, p), "") for s in sets)] for p in sorted(lengths)]
+        return "\n\n".join(
+            [
+                table(["Set", "Mean RMSD", "TM-score", "Unsound models", "As published"], means),
+                table(["Protein", "Residues", *(f"RMSD in the {name}" for name in sets)], rows),
+            ]
         )
-        seconds = time.process_time() - began
-        paths = output / "best.pdb", folder / "native.pdb"
-        scores = compare(*(read_native(path, result.sequence)[:, 0] for path in paths))
-        models = list(output.glob("*.pdb"))
-        return [*scores.values(), seconds, len(models), *np.sum([*map(faults, models)], axis=0)]
+
+    def headline(results: Results) -> list[list[str]]:
+        title = "[Folding](#folding) nine small proteins from predicted contacts: mean RMSD"
+        rmsd = column(results["nine"], "rmsd").mean()
+        return [[title, f"{rmsd:.1f} Å", f"{SETS['nine'][2]}, as published"]]
+
+    series = {s: Series(folded, method, budget, SETS[s][1], SETS[s][0], seeds) for s in sets}
+    return Figure(series, scores, headline)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "sets", nargs="+", help="nine, eleven, others, all, or IDs such as 1ENH,1ROP"
-    )
-    parser.add_argument("--method", default="adaptive")
-    parser.add_argument("--no-contacts", action="store_true")
-    parser.add_argument("--budget", type=float, default=1e6)
-    parser.add_argument("--seeds", type=span, default="101-104", help="1-100 are for tuning")
-    parser.add_argument("--keep", type=Path, help="a folder for the runs; finished ones are reused")
-    parser.add_argument("--data", type=Path, default=DATA)
-    args = parser.parse_args()
+def confidence(budget: int = 1_000_000, seeds: Sequence[int] = range(101, 102)) -> Figure:
+    def scores(results: Results) -> str:
+        return trust_table({"the nine and the eleven": np.concatenate(list(results.values()))})
 
-    for name in args.sets:
-        print(f"{name}, {args.method}: RMSD, GDT_TS, TM-score, CPU seconds")
-        means, peers = [], peer_results(args.data) if name == "eleven" else {}
-        for folder, ss in proteins(args.data, name):
-            rows = np.array([run(folder, ss, seed, args) for seed in args.seeds])
-            means.append(rows.mean(axis=0)[:4])
-            print(
-                "  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format(folder.name, *means[-1]),
-                " runs {}; {:.0f} models, {:.0f} unsound, {:.0f} left-handed".format(
-                    " ".join(f"{value:.2f}" for value in rows[:, 0]), *rows[:, 4:].sum(axis=0)
-                ),
-                f"(published GA {peers[folder.name]})" if peers else "",
-                flush=True,
-            )
-        print("  {:8}{:6.2f}{:6.1f}{:6.2f}{:5.0f}".format("mean", *np.mean(means, axis=0)))
+    return Figure(accuracy(budget=budget, seeds=seeds).series, scores)
 
 
 if __name__ == "__main__":
-    main()
+    tune(accuracy, confidence)

@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
+from measuring import data_folder
 from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.distance import cdist
 
@@ -25,8 +26,8 @@ class Chains:
     Those at even places are for tuning, and the others for testing. `scratch` keeps what is slow.
     """
 
-    def __init__(self, data: Path, scratch: Path) -> None:
-        self._train, self._scratch = data / "train", scratch
+    def __init__(self, scratch: Path) -> None:
+        self._train, self._scratch = data_folder("protein/train"), scratch
         for archive in () if (scratch / "train").exists() else self._train.glob("*.tar"):
             with tarfile.open(archive) as packed:
                 packed.extractall(scratch / "train", filter="data")

@@ -7,9 +7,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from fold import DATA, proteins
+from fold import ELEVEN, NINE, true_errors, trust, trust_table
 from fold_chains import Chains
-from scipy.stats import spearmanr
+from measuring import data_folder
 
 from treema_mpi.protein import confidence, fold, load_fold
 from treema_mpi.protein.outcome import Fold
@@ -19,7 +19,6 @@ NOISES = 0.4, 1.4, 0.7, None, 1.0, 2.5, 1.8
 RUNS = [("adaptive", budget) for budget in (1e5, 3e3, 3e5, 5e4, 2e4, 1e5, 1e5)] + [("classic", 1e5)]
 SLIPS = (0.3, 0.5), (0.3, 1.0), (0.5, 1.5), (0.2, 2.0), (0.6, 0.7)  # noise, and slip
 FITTED, CHECKED = (100, 40), (56, 25)  # chains with each kind of error
-GOOD, BAD = 3.0, 6.0  # RMSD
 
 Calls = Iterator[tuple[str, dict]]  # a folder's name, and the arguments of `fold`
 
@@ -34,10 +33,10 @@ def slipped(chains: Chains, names: list[str]) -> Calls:
         yield f"{name}-slipped", chains.inputs(name, *errors) | {"max_evals": 1e5}
 
 
-def predicted(data: Path) -> Calls:
+def predicted() -> Calls:
     """The proteins with real predictions that are in neither set for testing."""
-    tested = {folder for name in ("nine", "eleven") for folder, _ in proteins(data, name)}
-    for folder in sorted({path.parent for path in data.glob("*/*/predicted.rr")} - tested):
+    folders = (path.parent for path in data_folder("protein").glob("*/*/predicted.rr"))
+    for folder in sorted(each for each in folders if each.name not in NINE + ELEVEN):
         for ss in folder / "ss.txt", folder / "predicted.ss2":
             known = {"sequence": folder / "sequence.fasta", "native": folder / "native.pdb"}
             given = {"ss": ss, "contacts": folder / "predicted.rr", "max_evals": 3e5}
@@ -49,10 +48,6 @@ def folds(calls: Calls, folder: Path) -> Iterator[Fold]:
     for name, call in calls:
         fold(**call, seed=101, output=folder / name, resume=True)
         yield load_fold(folder / name)
-
-
-def true_errors(saved: Fold) -> np.ndarray:
-    return np.linalg.norm(saved.models[0].ca - saved.native[:, 0], axis=1)
 
 
 def calibrate(runs: Iterator[Fold]) -> None:
@@ -70,38 +65,22 @@ def calibrate(runs: Iterator[Fold]) -> None:
     print("OF_RESIDUES =", fitted.round(3).tolist())
 
 
-def report(title: str, saved: list[Fold]) -> None:
-    best = [each.models[0] for each in saved]
-    rmsds, estimates = np.array([[m.scores["rmsd"], m.estimated_rmsd] for m in best]).T
-    warned = np.array([bool(each.warning) for each in saved])
-    local = [spearmanr(each.models[0].residue_errors, true_errors(each))[0] for each in saved]
-    print(f"{title}: {len(saved)} folds")
-    print(f"  residues: mean Spearman {np.mean(local):.2f}")
-    print(f"    of the folds up to {BAD}: {np.mean(np.array(local)[rmsds <= BAD]):.2f}")
-    print(f"  RMSD: Spearman {spearmanr(rmsds, estimates)[0]:.2f}", end=", ")
-    print(f"median miss by a factor of {np.exp(np.median(abs(np.log(estimates / rmsds)))):.2f}")
-    for label, chosen in (f"over {BAD}", rmsds > BAD), (f"under {GOOD}", rmsds < GOOD):
-        print(f"  warned of {warned[chosen].sum()} of the {chosen.sum()} folds {label} angstroms")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path, help="a folder for the chains and their runs")
-    parser.add_argument("kept", type=Path, nargs="*", help="from the other scripts' --keep")
     parser.add_argument("--calibrate", action="store_true", help="on the chains for tuning")
-    parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
 
-    chains, folder = Chains(args.data, args.scratch), args.scratch / "confidence"
+    chains, folder = Chains(args.scratch), args.scratch / "confidence"
     if args.calibrate:
         first, second = (chains.tuning[:count] for count in FITTED)
-        calls = chain(noisy(chains, first), slipped(chains, second), predicted(args.data))
+        calls = chain(noisy(chains, first), slipped(chains, second), predicted())
         return calibrate(folds(calls, folder))
+    results = {}
     for kind, count in zip((noisy, slipped), CHECKED, strict=True):
         calls = kind(chains, chains.testing[:count])
-        report(f"other chains, {kind.__name__}", list(folds(calls, folder)))
-    for kept in args.kept:
-        report(kept.name, [load_fold(run) for run in kept.iterdir()])
+        results[kind.__name__] = np.array([trust(saved) for saved in folds(calls, folder)])
+    print(trust_table(results))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from fold import DATA
 from fold_chains import Chains
 
 from treema_mpi.protein import fold, inertia
@@ -58,10 +57,9 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=1e6)
     parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--keep", type=Path, help="a folder for the runs; finished ones are reused")
-    parser.add_argument("--data", type=Path, default=DATA)
     args = parser.parse_args()
 
-    chains, rows = Chains(args.data, args.scratch), []
+    chains, rows = Chains(args.scratch), []
     print("chain, residues, energy above the relaxed native's, RMSD, CPU seconds")
     for name in chains.with_sheets(chains.tuning if args.tuning else chains.testing)[: args.count]:
         native, inputs = chains.all[name], chains.inputs(name, args.noise)

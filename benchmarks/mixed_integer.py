@@ -1,17 +1,17 @@
-"""COCO's bbob-mixint (coco-experiment): the share of 51 targets from 1e2 to 1e-8 that are reached,
-and of the problems that are solved to the last."""
+"""COCO's bbob-mixint: the share of 51 targets from 1e2 to 1e-8 that are reached."""
 
-import argparse
 import tempfile
+from collections.abc import Sequence
 from contextlib import chdir, suppress
-from functools import partial
 from typing import Any
 
-import cocoex
 import numpy as np
-from peers import Finished, Objective
-from solvers import method_and_options, span, use_one_blas_thread
+from bbob import FUNCTIONS
+from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
+from peers import Objective
+from solvers import label, method_and_options
 
+from treema_mpi.bench import Finished
 from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
 
 
@@ -71,30 +71,36 @@ def lowest(solver: str, problem: Any, budget: int) -> float:
     return problem.best_observed_fvalue1
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=[*PEERS, "adaptive"])
-    parser.add_argument("--dim", type=int, default=10)
-    parser.add_argument("--budget", type=float, default=1e5)
-    parser.add_argument("--functions", type=span, default="1-24")
-    parser.add_argument("--instances", default="101-103", help="1-20 are for tuning")
-    args = parser.parse_args()
-    use_one_blas_thread()
+def targets(solver: str, dim: int, budget: int, function: int, instance: int) -> int:
+    import cocoex
 
-    print(f"{args.dim}-D, {args.budget:.0e} evaluations; targets, solved, and count by function")
-    chosen = f"dimensions: {args.dim} function_indices: {','.join(map(str, args.functions))}"
-    suite = partial(cocoex.Suite, "bbob-mixint", f"instances: {args.instances}", chosen)
-    minima = list(map(minimum, suite()))
-    for solver in args.solvers:
-        gaps = np.subtract([lowest(solver, each, int(args.budget)) for each in suite()], minima)
-        assert gaps.min() > -1e-9
-        solved, reached = gaps <= TARGETS[-1], np.mean(gaps[:, None] <= TARGETS)
-        counts = np.reshape(solved, (len(args.functions), -1)).sum(axis=1)
-        each = " ".join(f"{f}:{count}" for f, count in zip(args.functions, counts, strict=True))
-        print(
-            f"{solver}\n  {reached:.3f}, {np.mean(solved):.3f} of {len(solved)}  {each}", flush=True
-        )
+    chosen = f"instances: {instance}", f"dimensions: {dim} function_indices: {function}"
+    # Each has its own suite, since a problem remembers the best value that it was asked for.
+    first, second = (cocoex.Suite("bbob-mixint", *chosen) for _ in range(2))
+    return int(np.sum(lowest(solver, first[0], budget) - minimum(second[0]) <= TARGETS))
+
+
+def integers(
+    solvers: Sequence[str] = ("adaptive", *PEERS),
+    dim: int = 10,
+    budget: int = 1000,
+    instances: Sequence[int] = SEEDS,
+) -> Figure:
+    def scores(results: Results) -> str:
+        rows = [
+            [
+                label(solver),
+                mean_and_error(own / len(TARGETS)),
+                f"{np.mean(own == len(TARGETS)):.2f}",
+            ]
+            for solver, own in results.items()
+        ]
+        return table(["Solver", "Share of targets reached", "Share of runs that reach all"], rows)
+
+    return Figure(
+        {s: Series(targets, s, dim, budget, FUNCTIONS, instances) for s in solvers}, scores
+    )
 
 
 if __name__ == "__main__":
-    main()
+    tune(integers)

@@ -1,65 +1,71 @@
-"""`adaptive` on the chain potential, pseudo-ethane and the AB model, beside published results."""
+"""The AB model of a protein and the potential of a chain molecule, beside published results."""
 
-import argparse
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
-from solvers import case, parse, run
+from measuring import Figure, Results, Series, table, tune
+from solvers import bench_row, label
 
-from treema_mpi import minimize
-from treema_mpi.bench import Case, table
-from treema_mpi.execution import launcher
+from treema_mpi.problems.ab import BEST_KNOWN
+from treema_mpi.problems.molecular import lavor_minimum
 
-PUBLISHED = {
-    "lavor": "HHPSO (Cheung and Shen 2014): the minimum up to 100-D, and -1.179 in 200-D",
-    "ethane": "HHPSO (Cheung and Shen 2014): within 1% after 20,880 evaluations",
-    "ab": "jDE (Stadelhofer 2019): -1.92, -4.06, -6.69 and -9.65",
-    "ab-long": "best known: -3.2941, -6.1980, -10.8060 and -18.9301",
-}
-CHAINS = [(f"ab/{length}", None) for length in (13, 21, 34, 55)]
-PLANS = {  # problems and their dimensions, solvers, budget, runs
-    "lavor": ([("lavor", dim) for dim in (20, 50, 100, 150, 200)], ["adaptive"], 8e4, 20),
-    "ethane": ([("pseudo-ethane", None)], ["adaptive"], 4e6, 30),
-    "ab": (CHAINS, ["adaptive", "jde"], 3e5, 30),
-    "ab-long": (CHAINS, ["adaptive"], 1e7, 10),
-}
+JDE = {"ab/13": -1.92, "ab/21": -4.06, "ab/34": -6.69, "ab/55": -9.65}  # Stadelhofer's table 5.4
+HHPSO = {20: -0.822, 50: -2.056, 100: -4.112, 200: -1.179}  # Cheung and Shen's table 3
+SEEDS = range(101, 111)
 
 
-def first_hit(run: Case) -> int:
-    """The call that first reaches the goal. A run goes on to the end of that epoch."""
-    setup, values = run.set_up(), []
-
-    def noted(x: np.ndarray) -> float:
-        values.append(setup.fun(x))
-        return values[-1]
-
-    limits = {"max_evals": run.budget, "target": setup.goal, "seed": run.seed}
-    minimize(noted, setup.bounds, method=run.method, options=run.options, **limits)
-    return 1 + np.flatnonzero(np.array(values) <= setup.goal)[0]
+def lowest(solver: str, budget: int, problem: str, dim: int | None, seed: int) -> list[float]:
+    """The value, and the evaluations spent. A run ends once it has the best value known."""
+    row = bench_row(solver, problem, seed, dim=dim, budget=budget, target="goal")
+    return [row["fun"], row["nfev"]]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("figure", choices=PLANS)
-    parser.add_argument("solvers", nargs="*", help="default: the figure's own")
-    parser.add_argument("--only", nargs="+", metavar="PROBLEM", help="such as ab/13")
-    parser.add_argument("--runs", type=int, help="default: the figure's own")
-    parser.add_argument("--first-seed", type=int, default=101, help="1-100 are for tuning")
-    args = parse(parser)
-    problems, solvers, budget, runs = PLANS[args.figure]
-    seeds = range(args.first_seed, args.first_seed + (args.runs or runs))
-    cases = [
-        case(solver, name, dim=dim, budget=budget, seed=seed, target="goal")
-        for (name, dim), solver, seed in product(problems, args.solvers or solvers, seeds)
-        if not args.only or name in args.only
-    ]
-    print(table(row for rows in run(cases, args).values() for row in rows))
-    if args.figure == "ethane" and launcher.size() in (None, 1):
-        for solver in args.solvers or solvers:
-            hits = [first_hit(each) for each in cases if each.label == solver]
-            print(f"{solver} first gets there at call {np.mean(hits):.0f} on average")
-    print(PUBLISHED[args.figure])
+def spread(runs: np.ndarray) -> str:
+    return f"{runs[:, 0].mean():.2f} ± {runs[:, 0].std(ddof=1):.2f}"
+
+
+def ab(
+    solvers: Sequence[str] = ("adaptive", "jde"),
+    budget: int = 300_000,
+    seeds: Sequence[int] = SEEDS,
+) -> Figure:
+    def energies(results: Results) -> str:
+        rows = [
+            [
+                f"`{name}`",
+                *(spread(results[s][k]) for s in solvers),
+                mean,
+                f"{BEST_KNOWN[name]:.2f}",
+            ]
+            for k, (name, mean) in enumerate(JDE.items())
+        ]
+        return table(["Problem", *map(label, solvers), "jDE, as published", "Best known"], rows)
+
+    return Figure({s: Series(lowest, s, budget, list(JDE), None, seeds) for s in solvers}, energies)
+
+
+def chain(
+    solvers: Sequence[str] = ("adaptive", "hhpso"),
+    budget: int = 80_000,
+    seeds: Sequence[int] = SEEDS,
+) -> Figure:
+    def energies(results: Results) -> str:
+        rows = []
+        for k, (dim, published) in enumerate(HHPSO.items()):
+            ours, *others = (spread(results[solver][k]) for solver in solvers)
+            spent = f"{results[solvers[0]][k, :, 1].mean():,.0f}"
+            rows.append(
+                [dim, f"{lavor_minimum(dim):.2f}", ours, spent, *others, f"{published:.2f}"]
+            )
+        ours, *others = map(label, solvers)
+        head = "Variables", "Minimum", ours, "Its evaluations", *others, "HHPSO, as published"
+        return table(head, rows)
+
+    series = {
+        solver: Series(lowest, solver, budget, "lavor", list(HHPSO), seeds) for solver in solvers
+    }
+    return Figure(series, energies)
 
 
 if __name__ == "__main__":
-    main()
+    tune(ab, chain)

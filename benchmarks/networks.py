@@ -70,7 +70,3 @@ def network(number: int) -> Network:
 
     bounds = [(-5.0, 3.0)] * dim
     return Network(f"network/{number}", fun, bounds, fun(truth), None if fits_noise else residuals)
-
-
-def networks() -> list[Network]:
-    return [network(number) for number in range(4 * len(SIZES))]

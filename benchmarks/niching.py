@@ -1,12 +1,11 @@
 """The CEC 2013 niching suite: peak ratio, success rate, and the share of true, distinct optima."""
 
-import argparse
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
-from solvers import case, parse, run, span
+from measuring import Figure, Results, Series, mean_and_error, table, tune
+from solvers import bench_row, label
 
-from treema_mpi.bench import Case
 from treema_mpi.problems.cec2013 import FUNCTIONS
 
 # De Franca's tables I and VII, by problem: nodes expanded at a time, thrE, thrL, evaluations.
@@ -32,40 +31,54 @@ LINKEDOPT = [
     (50, 0.1, 0.1, 394_260),  # the table has lost this count's last digit
     (20, 1.0, 0.1, 461_564),
 ]
+PUBLISHED = {"RS-CMSA-ESII": 0.906, "HillVallEA19": 0.892}  # means over the five accuracies
 
 
-def niching_case(solver: str, number: int, seed: int) -> Case:
-    name = f"cec2013/{number}"
-    if solver != "linkedopt":
-        return case(solver, name, seed=seed)
-    samples, radius, line_radius, budget = LINKEDOPT[number - 1]
-    diagonal = float(np.linalg.norm(np.ptp(FUNCTIONS[name].bounds, axis=1)))
-    radii = {"radius": radius / diagonal, "line_radius": line_radius / diagonal}
-    return case(solver, name, seed=seed, budget=budget, options={"samples": samples, **radii})
+def peaks(solver: str, number: int, seed: int) -> list[int]:
+    """How many were found at each accuracy from 1e-1 to 1e-5, and how many optima were listed."""
+    name, call = f"cec2013/{number}", {}
+    if solver == "linkedopt":
+        samples, radius, line_radius, budget = LINKEDOPT[number - 1]
+        diagonal = float(np.linalg.norm(np.ptp(FUNCTIONS[name].bounds, axis=1)))
+        radii = {"radius": radius / diagonal, "line_radius": line_radius / diagonal}
+        call = {"budget": budget, "options": {"samples": samples, **radii}}
+    row = bench_row(solver, name, seed, **call)
+    return [*(row[f"peaks_1e-{power}"] for power in range(1, 6)), row["optima"]]
 
 
-def measures(row: dict) -> list[float]:
-    rough, fine = (row[f"peaks_1e-{power}"] / row["peaks"] for power in (2, 5))
-    return [rough, rough == 1, fine, fine == 1, row["peaks_1e-5"] / row["optima"]]
+def all_optima(
+    solvers: Sequence[str] = ("adaptive",),
+    problems: Sequence[int] = range(1, 21),
+    seeds: Sequence[int] = range(101, 111),
+) -> Figure:
+    counts = np.array([[FUNCTIONS[f"cec2013/{number}"].peaks] for number in problems])
 
+    def scores(results: Results) -> str:
+        rows = []
+        for solver, own in results.items():
+            fine, mean = own[..., 4] / counts, own[..., :5].mean(axis=2) / counts
+            shares = f"{np.mean(fine == 1):.2f}", f"{np.mean(own[..., 4] / own[..., 5]):.3f}"
+            rows.append([label(solver), mean_and_error(mean), mean_and_error(fine), *shares])
+        rows += [[f"{name}, as published", ratio, "", "", ""] for name, ratio in PUBLISHED.items()]
+        head = (
+            "Peak ratio, five accuracies",
+            "At 1e-5",
+            "Runs that find all",
+            "Listed ones that count",
+        )
+        ratios = results[solvers[0]][..., 4].mean(axis=1) / counts[:, 0]
+        missed = {n: f"{ratio:.2f}" for n, ratio in zip(problems, ratios, strict=True) if ratio < 1}
+        by_problem = table(["Problem", *missed], [["Peak ratio at 1e-5", *missed.values()]])
+        return f"{table(['Solver', *head], rows)}\n\n{by_problem}"
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=["adaptive", "classic", "linkedopt"])
-    parser.add_argument("--problems", type=span, default="1-20")
-    parser.add_argument("--seeds", type=span, default="101-120", help="1-100 are for tuning")
-    args = parse(parser)
-    plan = product(args.solvers, args.problems, args.seeds)
-    runs = iter(run((niching_case(*each) for each in plan), args).values())
+    def headline(results: Results) -> list[list[str]]:
+        ratio = np.mean(results[solvers[0]][..., :5].mean(axis=2) / counts)
+        best = max(PUBLISHED, key=PUBLISHED.get)
+        title = "[CEC 2013](#all-optima): share of all global optima found"
+        return [[title, f"{ratio:.3f}", f"{PUBLISHED[best]}, {best}, as published"]]
 
-    for solver in args.solvers:
-        print(f"{solver}\n        ratio 1e-2  success  ratio 1e-5  success  true share")
-        lines = []
-        for number, rows in zip(args.problems, runs, strict=False):
-            lines.append(np.mean([measures(row) for row in rows], axis=0))
-            print(f"  {number:<4}", *(f"{value:10.3f}" for value in lines[-1]))
-        print("  mean", *(f"{value:10.3f}" for value in np.mean(lines, axis=0)))
+    return Figure({s: Series(peaks, s, problems, seeds) for s in solvers}, scores, headline)
 
 
 if __name__ == "__main__":
-    main()
+    tune(all_optima)

@@ -1,23 +1,22 @@
 """BBOB in 10-D with noise: the true error at the point that each solver recommends.
 
 `additive` adds a unit normal draw. `multiplicative` scales the error by a log-normal one with
-sigma 0.3. The peers recommend their mean; errors below 1e-8 count as that.
+sigma 0.3. The peer recommends its mean; errors below 1e-8 count as that.
 """
 
-import argparse
 import math
-from collections.abc import Callable
-from itertools import product
-from multiprocessing import get_context
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ioh
 import numpy as np
-from solvers import method_and_options, span, use_one_blas_thread
+from bbob import FUNCTIONS, KINDS
+from measuring import SEEDS, Figure, Results, Series, table, tune
+from solvers import label, method_and_options
 
 from treema_mpi import minimize
 
-DIM, SPREAD = 10, 0.3
+DIM, SPREAD, PEER = 10, 0.3, "lra-cma"
 # From the true error and a normal draw; that error is the mean.
 NOISES: dict[str, Callable[[float, float], float]] = {
     "additive": lambda error, z: error + z,
@@ -36,19 +35,8 @@ def by_lra(fun: Any, start: np.ndarray, budget: int, seed: int) -> np.ndarray:
     return cma.mean
 
 
-def by_handler(fun: Any, start: np.ndarray, budget: int, seed: int) -> np.ndarray:
-    import cma
-
-    options = {"bounds": [-5, 5], "maxfevals": budget, "seed": seed, "verbose": -9, "verb_log": 0}
-    handler = cma.NoiseHandler(DIM, maxevals=[1, 1, 30])
-    return cma.fmin2(fun, start, 2.0, options, noise_handler=handler)[1].result.xfavorite
-
-
-PEERS = {"lra-cma": by_lra, "pycma-handler": by_handler}
-
-
 def outcome(solver: str, noise: str, budget: int, function: int, instance: int) -> list[float]:
-    """The true error, and how many of its standard errors the reported value is off."""
+    """The true error, and whether the reported value is within two standard errors of it."""
     problem, seed = ioh.get_problem(function, instance, DIM), 1000 * instance + function
     random = np.random.default_rng(seed + 1)
 
@@ -58,33 +46,34 @@ def outcome(solver: str, noise: str, budget: int, function: int, instance: int) 
     def fun(x: Any) -> float:
         return NOISES[noise](error(x), random.normal())
 
-    if solver in PEERS:
-        return [error(PEERS[solver](fun, random.uniform(-4, 4, DIM), budget, seed)), math.nan]
+    if solver == PEER:
+        return [error(by_lra(fun, random.uniform(-4, 4, DIM), budget, seed)), 0]
     call = method_and_options(solver)
     result = minimize(fun, [(-5, 5)] * DIM, max_evals=budget, seed=seed, noisy=True, **call)
-    return [true := error(result.x), abs(result.fun - true) / (result.fun_stderr + 1e-300)]
+    return [true := error(result.x), int(abs(result.fun - true) <= 2 * result.fun_stderr)]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=["adaptive", *PEERS])
-    parser.add_argument("--noises", nargs="+", choices=NOISES, default=list(NOISES))
-    parser.add_argument("--budget", type=int, default=20_000)
-    parser.add_argument("--instances", type=span, default="101-103", help="1-20 are for tuning")
-    parser.add_argument("--jobs", type=int, default=2)
-    args = parser.parse_args()
-    use_one_blas_thread()
-    with get_context("spawn").Pool(args.jobs) as pool:
-        for noise, solver in product(args.noises, args.solvers):
-            plan = product([solver], [noise], [args.budget], range(1, 25), args.instances)
-            errors, offs = np.reshape(pool.starmap(outcome, plan, 1), (24, -1, 2)).transpose(
-                2, 0, 1
-            )
-            logs = np.log10(np.maximum(errors, 1e-8))
-            honest = "" if solver in PEERS else f", fun within 2 errors in {np.mean(offs <= 2):.0%}"
-            each = " ".join(f"{value:4.1f}" for value in logs.mean(axis=1))
-            print(f"{noise} {solver}: {10 ** logs.mean():.3g}{honest}\n  log10: {each}", flush=True)
+def noise(
+    solvers: Sequence[str] = ("adaptive", PEER),
+    budget: int = 5000,
+    instances: Sequence[int] = SEEDS,
+) -> Figure:
+    def errors(results: Results) -> str:
+        rows = []
+        for (kind, solver), own in results.items():
+            logs = np.log(np.maximum(own[..., 0], 1e-8))
+            means = [f"{np.exp(logs[part].mean()):.3g}" for part in (..., *KINDS.values())]
+            honest = "" if solver == PEER else f"{own[..., 1].mean():.0%}"
+            rows.append([kind, label(solver), *means, honest])
+        return table(["Noise", "Solver", "All 24", *KINDS, "`fun` within 2 `fun_stderr`"], rows)
+
+    series = {
+        (kind, solver): Series(outcome, solver, kind, budget, FUNCTIONS, instances)
+        for kind in NOISES
+        for solver in solvers
+    }
+    return Figure(series, errors)
 
 
 if __name__ == "__main__":
-    main()
+    tune(noise)

@@ -1,48 +1,38 @@
 """The optimizer's own time per evaluation in one process, beside its peers'."""
 
 import time
-from collections.abc import Callable
-from statistics import median
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import minionpy
 import numba
 import numpy as np
-import pygmo
+from measuring import Figure, Results, Series, table, tune
 from scipy.optimize import NonlinearConstraint, differential_evolution
+from solvers import label
 
 from treema_mpi import minimize
 
-DIM, REPEATS, BUDGET = 10, 7, 1_000_000
+DIM, BUDGET = 10, 1_000_000
 BOUNDS = [(-5.12, 5.12)] * DIM
-METHODS = ["adaptive", "classic"]
+KINDS = {
+    "compiled": "Compiled function, its time included",
+    "python": "Python function, its time taken off",
+}
+CONSTRAINED, SADE = "treema-mpi, with two compiled constraints", "pygmo's `sade`"
+
 Run = Callable[[int], int]  # from a seed to the evaluations made
 
 
-def compare(title: str, runs: dict[str, Run], given: dict[str, object] | None = None) -> None:
-    """Take turns, so that a busy spell of the machine falls on all alike.
-
-    `given` is what each passes to `plain`, whose own time is then taken off.
-    """
-    times: dict[str, list[float]] = {name: [] for name in runs}
-    for seed in range(100, 101 + REPEATS):
-        for name, run in runs.items():
-            began = time.perf_counter()
-            evaluations = run(seed)
-            seconds = (time.perf_counter() - began) / evaluations
-            times[name].append(seconds - (own_time(given[name]) if given else 0.0))
-    print(title)
-    for name, seconds in times.items():
-        print(f"  {name:22}{1e6 * median(seconds[1:]):8.3f} us")  # the first turn warms up
-
-
-def ours(
-    method: str, fun: Callable[..., float], budget: float, *args: object, **more: object
-) -> Run:
-    call = {"args": args, "max_evals": budget, "method": method, **more}
-    return lambda seed: minimize(fun, BOUNDS, seed=seed, **call).nfev
+def ours(method: str, fun: Callable[..., float], budget: float, **more: object) -> Run:
+    return lambda seed: (
+        minimize(fun, BOUNDS, seed=seed, max_evals=budget, method=method, **more).nfev
+    )
 
 
 def sade(problem: object, generations: int) -> Run:
+    import pygmo
+
     def run(seed: int) -> int:
         algorithm = pygmo.algorithm(pygmo.sade(generations, ftol=0, xtol=0, seed=seed))
         return algorithm.evolve(pygmo.population(problem, 100, seed=seed)).problem.get_fevals()
@@ -55,15 +45,6 @@ def rastrigin(x: np.ndarray) -> float:
     total = 10.0 * len(x)
     for value in x:
         total += value * value - 10.0 * np.cos(2.0 * np.pi * value)
-    return total
-
-
-@numba.njit
-def shifted_rastrigin(x: np.ndarray, centre: np.ndarray, height: float) -> float:
-    total = height * len(x)
-    for j in range(len(x)):
-        z = x[j] - centre[j]
-        total += z * z - height * np.cos(2.0 * np.pi * z)
     return total
 
 
@@ -110,23 +91,56 @@ def lshade(seed: int) -> int:
     return minionpy.LSHADE(batch, BOUNDS, **call).optimize().nfev
 
 
-def main() -> None:
-    compiled = {}
-    for method in METHODS:
-        compiled[method] = ours(method, rastrigin, 3e6)
-        with_args = shifted_rastrigin, 3e6, np.linspace(-2, 2, DIM), 10.0
-        compiled[f"{method}, args"] = ours(method, *with_args)
-    compiled["pygmo sade"] = sade(pygmo.rastrigin(DIM), 30_000)
-    compiled["adaptive, constraints"] = ours("adaptive", rastrigin, 3e6, constraints=RING)
-    compare("a user's numba function, 10-D Rastrigin, whole time per evaluation", compiled)
+@cache
+def contenders(kind: str) -> dict[str, Run]:
+    """Each has been run once, and so is compiled."""
+    import pygmo
 
-    x = np.linspace(-1, 1, DIM)
-    python = {method: ours(method, plain, BUDGET) for method in METHODS}
-    python |= {"pygmo sade": sade(PlainProblem(), BUDGET // 100), "scipy DE": scipy_de}
-    python["minionpy L-SHADE"] = lshade
-    given = {name: x.tolist() if run is lshade else x for name, run in python.items()}
-    compare("plain Python function, less its own time", python, given)
+    fun, budget = (rastrigin, 3 * BUDGET) if kind == "compiled" else (plain, BUDGET)
+    runs = {method: ours(method, fun, budget) for method in ("adaptive", "classic")}
+    if kind == "compiled":
+        runs[CONSTRAINED] = ours("adaptive", fun, BUDGET, constraints=RING)
+        runs[SADE] = sade(pygmo.rastrigin(DIM), budget // 100)
+    else:
+        runs[SADE] = sade(PlainProblem(), budget // 100)
+        runs |= {"minionpy-lshade": lshade, "scipy-de": scipy_de}
+    for run in runs.values():
+        run(100)
+    return runs
+
+
+def turn(kind: str, seed: int) -> dict[str, float]:
+    """Microseconds per evaluation. All take turns, so that a busy spell falls on all alike."""
+    times, x = {}, np.linspace(-1, 1, DIM)
+    for name, run in contenders(kind).items():
+        began = time.perf_counter()
+        evaluations = run(seed)
+        seconds = (time.perf_counter() - began) / evaluations
+        if kind == "python":
+            seconds -= own_time(x.tolist() if run is lshade else x)
+        times[name] = 1e6 * seconds
+    return times
+
+
+def overhead(seeds: Sequence[int] = range(101, 108)) -> Figure:
+    def times(results: Results) -> str:
+        medians = [
+            {name: np.median([each[name] for each in turns]) for name in turns[0]}
+            for turns in results.values()
+        ]
+        rows = [
+            [label(name), *(f"{own[name]:.2f} µs" if name in own else "" for own in medians)]
+            for name in medians[0] | medians[1]
+        ]
+        ratios = [
+            own["adaptive"] / min(own[name] for name in own if "treema" not in label(name))
+            for own in medians
+        ]
+        rows.append(["**treema-mpi over the quickest peer**", *(f"{r:.2f}" for r in ratios)])
+        return table(["Solver", *KINDS.values()], rows)
+
+    return Figure({kind: Series(turn, kind, seeds) for kind in KINDS}, times, timed=True)
 
 
 if __name__ == "__main__":
-    main()
+    tune(overhead)

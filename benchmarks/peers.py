@@ -1,7 +1,6 @@
 """Other optimizers behind one signature, each restarting until the objective says stop."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ Objective = Callable[[Any], float]
 Bounds = list[tuple[float, float]]
 
 
-def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int, boxed: bool = True) -> None:
+def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+    """For BBOB, which is defined outside its box too: pycma runs much faster without one."""
     import cma
 
     rng = np.random.default_rng(seed)
@@ -20,8 +20,6 @@ def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int, boxed: b
     width = upper - lower
     while True:
         options: dict[str, Any] = {"seed": int(rng.integers(1, 2**31)), "verbose": -9}
-        if boxed:
-            options["bounds"] = [lower, upper]
         cma.fmin2(
             fun,
             lambda: rng.uniform(lower + 0.1 * width, upper - 0.1 * width),
@@ -99,8 +97,6 @@ def _minion(algorithm: str) -> Callable[[Objective, Bounds, int, int], None]:
 
 PEERS = {
     "pycma-bipop": pycma_bipop,
-    # BBOB is defined outside its box too, and pycma runs much faster without one.
-    "pycma-bipop-unboxed": partial(pycma_bipop, boxed=False),
     "pycma-ipop": _pycma_in_unit_box("fmin2"),
     "pycma-lq": _pycma_in_unit_box("fmin_lq_surr2"),
     "minionpy-lshade": _minion("LSHADE"),

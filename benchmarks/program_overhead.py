@@ -4,14 +4,21 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from statistics import median
+
+import numpy as np
+from measuring import SEEDS, Figure, Results, Series, table, tune
 
 from treema_mpi import Program, minimize
 
-DIM, EVALUATIONS, REPEATS = 10, 300, 5
+DIM, EVALUATIONS = 10, 300
 ECHO = shutil.which("echo") or "echo"
+WAYS = [
+    "arguments",
+    "standard input",
+    "a template, with a value file, a time limit and a run folder",
+]
 
 
 def bare(words: list[str]) -> Callable[[int], object]:
@@ -35,45 +42,39 @@ def optimized(program: Program, folder: Path | None = None) -> Callable[[int], o
     return run
 
 
-def each(run: Callable[[int], object], seed: int) -> tuple[float, float]:
-    """Milliseconds per evaluation: by the clock, and of CPU with the children's."""
-    wall, cpu = time.perf_counter(), sum(os.times()[:4])
+def milliseconds(run: Callable[[int], object], seed: int) -> float:
+    began = time.perf_counter()
     run(seed)
-    wall, cpu = time.perf_counter() - wall, sum(os.times()[:4]) - cpu
-    return 1e3 * wall / EVALUATIONS, 1e3 * cpu / EVALUATIONS
+    return 1e3 * (time.perf_counter() - began) / EVALUATIONS
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        deck = folder / "deck"
+def added(seed: int) -> list[float]:
+    """Milliseconds per evaluation, for each of `WAYS`."""
+    minimize(sum, [(-5, 5)] * DIM, max_evals=EVALUATIONS)  # which loads the compiled code
+    with tempfile.TemporaryDirectory() as folder:
+        deck = Path(folder, "deck")
         deck.write_text("".join(f"value{j} = {{x{j}}}\n" for j in range(DIM)))
-        through_files = Program(
-            "cp deck out", templates=deck, value_file="out", label="value0", timeout=60
+        files = Program("cp deck out", templates=deck, value_file="out", label="value0", timeout=60)
+        ours = (
+            optimized(Program([ECHO, "{x}"], pattern=r"^(\S+)")),
+            optimized(Program("cat", stdin=True, pattern=r"^(\S+)")),
+            optimized(files, Path(folder)),
         )
-        cases = {
-            "arguments": (
-                optimized(Program([ECHO, "{x}"], pattern=r"^(\S+)")),
-                bare([ECHO, *["-1.2345678901234567"] * DIM]),
-            ),
-            "standard input": (
-                optimized(Program("cat", stdin=True, pattern=r"^(\S+)")),
-                bare(["cat", str(deck)]),
-            ),
-            "template, value file, time limit, run folder": (
-                optimized(through_files, folder),
-                bare(["cp", str(deck), os.devnull]),
-            ),
-        }
-        for title, (ours, floor) in cases.items():
-            # They take turns, so that a busy spell falls on both. The first turn warms up.
-            turns = [(each(ours, seed), each(floor, seed)) for seed in range(100, 101 + REPEATS)][
-                1:
-            ]
-            wall, cpu = (median(a[i] - b[i] for a, b in turns) for i in (0, 1))
-            alone = median(b[0] for _, b in turns)
-            print(f"{title}: adds {wall:.2f} ms ({cpu:.2f} ms of CPU) to {alone:.2f} ms")
+        numbers = ["-1.2345678901234567"] * DIM
+        commands = [ECHO, *numbers], ["cat", str(deck)], ["cp", str(deck), os.devnull]
+        return [
+            milliseconds(run, seed) - milliseconds(bare(words), seed)
+            for run, words in zip(ours, commands, strict=True)
+        ]
+
+
+def programs(seeds: Sequence[int] = SEEDS) -> Figure:
+    def times(results: Results) -> str:
+        medians = (f"{median:.1f} ms" for median in np.median(results["added"], axis=0))
+        return table(["The point goes by", "Time added"], zip(WAYS, medians, strict=True))
+
+    return Figure({"added": Series(added, seeds)}, times, timed=True)
 
 
 if __name__ == "__main__":
-    main()
+    tune(programs)

@@ -1,58 +1,56 @@
-"""What the scripts add to the bench: peers beside our `method[,setting=value...]`, and flags."""
+"""A solver by its name: a peer, or one of ours as `method[,setting=value...]`."""
 
-import os
-import sys
-from argparse import ArgumentParser, Namespace
-from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any
 
 from peers import PEERS
 
 from treema_mpi import minimize
 from treema_mpi.bench import Case, run_cases
-from treema_mpi.cli.bench_flags import method_and_options, span
-from treema_mpi.execution import launcher
+from treema_mpi.cli.bench_flags import method_and_options
 
-__all__ = ["case", "method_and_options", "parse", "run", "solve", "span", "use_one_blas_thread"]
+__all__ = ["bench_row", "beside", "label", "method_and_options", "solve"]
+
+LABELS = {
+    "adaptive": "treema-mpi",
+    "fit": "treema-mpi",
+    "adaptive,width=1": "treema-mpi, `width=1`",
+    "classic": "treema-mpi, `classic`",
+    "catcma": "CatCMA (`cmaes`)",
+    "dfo-ls": "DFO-LS",
+    "hhpso": "treema-mpi, `hhpso`",
+    "jde": "treema-mpi, `jde`",
+    "linkedopt": "treema-mpi, `linkedopt`",
+    "least-squares": "SciPy's `least_squares`",
+    "lra-cma": "LRA-CMA-ES (`cmaes`)",
+    "minionpy-arrde": "minionpy's ARRDE",
+    "minionpy-lshade": "minionpy's L-SHADE",
+    "pycma-bipop": "pycma's BIPOP-CMA-ES",
+    "pycma-lq": "pycma's lq-CMA-ES",
+    "scipy-de": "SciPy's differential evolution",
+    "scipy-slsqp": "SciPy's SLSQP",
+    "tpe": "Optuna's TPE",
+}
 
 
-def case(solver: str, problem: str, **more: Any) -> Case:
-    choices = {"method": PEERS[solver]} if solver in PEERS else method_and_options(solver)
-    return Case(**{"label": solver, "problem": problem, **choices, **more})
+def label(solver: str) -> str:
+    return LABELS.get(solver, solver)
 
 
-def solve(solver: str, fun: Any, bounds: Any, budget: int, seed: int, **options: Any) -> None:
-    """The options are for our methods alone."""
+def beside(title: str, scores: dict[str, float], style: str = ".3f") -> list[str]:
+    """A row of the README's table: the first solver's score, and the highest of a peer."""
+    ours, *others = scores
+    peer = max((s for s in others if not label(s).startswith(label(ours))), key=scores.get)
+    return [title, f"{scores[ours]:{style}}", f"{scores[peer]:{style}}, {label(peer)}"]
+
+
+def solve(solver: str, fun: Any, bounds: Any, budget: int, seed: int) -> None:
     if solver in PEERS:
         PEERS[solver](fun, bounds, budget, seed)
-        return
-    call = method_and_options(solver)
-    call["options"] = options | call["options"]
-    minimize(fun, bounds, max_evals=budget, seed=seed, **call)
+    else:
+        minimize(fun, bounds, max_evals=budget, seed=seed, **method_and_options(solver))
 
 
-def parse(parser: ArgumentParser) -> Namespace:
-    parser.add_argument("--jobs", type=int, default=2, help="processes, unless under mpirun")
-    parser.add_argument("--output", help="a bench folder, to resume from and for the plots")
-    return parser.parse_args()
-
-
-def run(cases: Iterable[Case], args: Namespace) -> dict[tuple[str, str, int], list[dict]]:
-    """The rows by label, problem and dimension. Under mpirun, only the first rank returns."""
-    rows = run_cases(
-        cases, output=args.output, resume=bool(args.output), workers=args.jobs, progress=True
-    )
-    if not launcher.is_first():
-        sys.exit()
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row["label"], row["problem"], row["dim"]].append(row)
-    return dict(groups)
-
-
-def use_one_blas_thread() -> None:
-    from threadpoolctl import threadpool_limits
-
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    threadpool_limits(1)
+def bench_row(solver: str, problem: str, seed: int, **more: Any) -> dict[str, Any]:
+    """One run on a built-in problem, as docs/bench.md describes it."""
+    choices = {"method": PEERS[solver]} if solver in PEERS else method_and_options(solver)
+    return run_cases([Case(solver, problem, seed=seed, **choices | more)])[0]

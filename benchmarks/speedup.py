@@ -3,109 +3,98 @@
 One process alone would need at least the objective's time, so the figure errs on the low side.
 """
 
-import argparse
 import math
 import random
 import subprocess
-import sys
 import time
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
+
+from measuring import SEEDS, Figure, Results, Series, on_ranks, table, tune
+
+from treema_mpi import minimize
 
 
-def sleep(seconds: Callable[[], float]) -> Callable[[], None]:
-    return lambda: time.sleep(seconds())
-
-
-def compute_1ms() -> None:
-    end = time.thread_time() + 1e-3  # processor time, which waiting for the GIL does not use up
+def compute(seconds: float) -> None:
+    end = time.thread_time() + seconds  # processor time, which waiting for the GIL does not use up
     while time.thread_time() < end:
         sum(range(300))
 
 
-class Case(NamedTuple):
-    ranks: int
-    work: Callable[[], None]
-    max_evals: int
-    method: str = "adaptive"
-    options: Any = None
-    all_optima: bool = False
-    dim: int = 10
-    asynchronous: bool = False
-
-
-def log_normal(mean: float) -> Callable[[], None]:
-    return sleep(lambda: mean * random.lognormvariate(-0.5, 1))
-
-
-STRAGGLERS = sleep(lambda: 1.5 if random.random() < 0.02 else 0.05)
-
-NO_LOCAL = {"local_search": "none"}
-CASES = {
-    "classic-13": Case(13, sleep(lambda: 0.02), 20_000, "classic", NO_LOCAL),
-    "classic-2": Case(2, compute_1ms, 20_000, "classic", NO_LOCAL),
-    "adaptive-13": Case(13, sleep(lambda: 0.05), 5000),
-    "adaptive-13-tree": Case(13, sleep(lambda: 0.02), 20_000, options={"layers": 3}),
-    "adaptive-40": Case(40, sleep(lambda: 0.05), 10_000, options={"width": 40}),
-    "uniform-13": Case(13, sleep(lambda: random.uniform(0.01, 0.2)), 5000),
-    "log-uniform-13": Case(13, sleep(lambda: 0.01 * 20 ** random.random()), 5000),
-    "optima-13": Case(13, sleep(lambda: 0.05), 5000, all_optima=True, dim=2),
-    "optima-13-tree": Case(13, sleep(lambda: 0.05), 10_000, "adaptive", {"layers": 3}, True, 2),
-    "log-normal-13": Case(13, log_normal(0.05), 2000),
-    "log-normal-13-tree": Case(13, log_normal(0.05), 5000, options={"layers": 3}),
-    "stragglers-13": Case(13, STRAGGLERS, 1000),
-    "async-log-normal-13": Case(13, log_normal(0.05), 5000, asynchronous=True),
-    "async-stragglers-13": Case(13, STRAGGLERS, 5000, asynchronous=True),
-    "async-optima-13": Case(13, log_normal(0.05), 5000, all_optima=True, dim=2, asynchronous=True),
-    "async-128": Case(128, sleep(lambda: 1.0), 5000, asynchronous=True),
-    "async-log-normal-128": Case(128, log_normal(1.0), 20_000, asynchronous=True),
+EVEN, LOG_NORMAL, COMPUTES = "sleeps 50 ms", "log-normal", "computes for 5 ms"
+WORK = {
+    EVEN: lambda: time.sleep(0.05),
+    LOG_NORMAL: lambda: time.sleep(0.05 * random.lognormvariate(-0.5, 1)),
+    COMPUTES: lambda: compute(0.005),
 }
 
 
-def measure(name: str, seed: int) -> None:
+def job(work: str, budget: int, asynchronous: bool, seeds: Sequence[int]) -> None:
+    """On every rank. The first prints a speed-up for each seed."""
     from mpi4py import MPI
 
-    from treema_mpi import find_optima, minimize
-
-    case, busy = CASES[name], 0.0
-    clock = time.thread_time if case.work is compute_1ms else time.perf_counter
+    clock, busy = time.thread_time if work == COMPUTES else time.perf_counter, []
+    call = {"asynchronous": asynchronous, "options": {"width": max(13, MPI.COMM_WORLD.size)}}
 
     def objective(x: Any) -> float:
-        nonlocal busy
         began = clock()
-        case.work()
-        busy += clock() - began
+        WORK[work]()
+        busy.append(clock() - began)
         return sum(z * z - 10 * math.cos(2 * math.pi * z) for z in (x - 1.3).tolist())
 
-    def run(budget: int) -> float:
-        began, bounds = time.perf_counter(), [(-5, 5)] * case.dim
-        call = {"seed": seed, "method": case.method, "options": case.options}
-        call["asynchronous"] = case.asynchronous
-        (find_optima if case.all_optima else minimize)(objective, bounds, max_evals=budget, **call)
-        return time.perf_counter() - began
-
-    run(1)  # here all ranks load their libraries on two cores; on a cluster each has its own
-    busy = 0.0
-    wall = run(case.max_evals)
-    total = MPI.COMM_WORLD.reduce(busy)
-    if total:
-        print(f"{name:21}seed {seed}  {total:6.1f} s of work in {wall:5.1f} s: {total / wall:.2f}x")
+    # Here all ranks load their libraries on a few cores; on a cluster each has its own.
+    minimize(objective, [(-5, 5)] * 10, max_evals=1, **call)
+    for seed in seeds:
+        busy.clear()
+        began = time.perf_counter()
+        minimize(objective, [(-5, 5)] * 10, max_evals=budget, seed=seed, **call)
+        wall = time.perf_counter() - began
+        if total := MPI.COMM_WORLD.reduce(sum(busy)):
+            print(total / wall)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
-    parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
-    args = parser.parse_args()
-    for name in args.cases:
-        if args.inside:
-            for seed in args.seeds:
-                measure(name, seed)
-        else:
-            again = [sys.executable, __file__, name, "--inside", "--seeds", *map(str, args.seeds)]
-            subprocess.run(["mpirun", "-n", str(CASES[name].ranks), *again], check=True)
+def speed_ups(
+    ranks: int, work: str, budget: int, asynchronous: bool, seeds: tuple[int, ...]
+) -> list[float]:
+    """All seeds share a job, as its ranks are slow to start."""
+    minimize(sum, [(-5, 5)] * 10, max_evals=budget, asynchronous=asynchronous)  # which compiles
+    command = on_ranks(ranks, job, work, budget, asynchronous, seeds)
+    return list(map(float, subprocess.check_output(command, text=True).split()))
+
+
+def _cell(found: Any) -> str:
+    return f"{found.mean():.1f} ({found.min():.1f} to {found.max():.1f})"
+
+
+def even(seeds: Sequence[int] = SEEDS) -> Figure:
+    cases = (2, COMPUTES, 2000), (13, EVEN, 3000), (40, EVEN, 6000)
+
+    def cells(results: Results) -> str:
+        rows = [[n, work, f"{budget:,}", _cell(own)] for (n, work, budget), own in results.items()]
+        return table(["Ranks", "Each evaluation", "Evaluations", "Speed-up"], rows)
+
+    def headline(results: Results) -> list[list[str]]:
+        title = "[Speed-up](#ranks) on 13 ranks, with evaluations of 50 ms"
+        return [[title, f"{results[cases[1]].mean():.1f}", ""]]
+
+    series = {case: Series(speed_ups, *case, False, tuple(seeds)) for case in cases}
+    return Figure(series, cells, headline, timed=True)
+
+
+def uneven(budget: int = 2000, seeds: Sequence[int] = SEEDS) -> Figure:
+    modes = {"`asynchronous=True`": True, "by batch": False}
+
+    def cells(results: Results) -> str:
+        return table(["Search", "Speed-up"], [[mode, _cell(own)] for mode, own in results.items()])
+
+    def headline(results: Results) -> list[list[str]]:
+        ours, by_batch = (f"{own.mean():.1f}" for own in results.values())
+        title = "Speed-up on 13 ranks, with [uneven times](#uneven-times) and `asynchronous=True`"
+        return [[title, ours, f"{by_batch} without it"]]
+
+    series = {m: Series(speed_ups, 13, LOG_NORMAL, budget, modes[m], tuple(seeds)) for m in modes}
+    return Figure(series, cells, headline, timed=True)
 
 
 if __name__ == "__main__":
-    main()
+    tune(even, uneven)

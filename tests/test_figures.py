@@ -1,0 +1,82 @@
+"""benchmarks/figures.py: the manual shows what the data file holds, and no run is made twice."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    return importlib.import_module("figures")
+
+
+class Products:
+    """A group of two series of six runs, which notes its runs and can be interrupted."""
+
+    def __init__(self, figures, path):
+        from measuring import Figure, Series
+
+        self._figures, self._path = figures, path
+        self.runs, self.stop_at = [], None
+        series = {name: Series(self.product, name, [1, 2], range(3)) for name in ("ours", "peer")}
+        self._groups = {"products": Figure(series, lambda results: str(results["peer"].tolist()))}
+
+    def product(self, solver, a, b):
+        if len(self.runs) == self.stop_at:
+            raise KeyboardInterrupt
+        self.runs.append((solver, a, b))
+        return a * b
+
+    def measure(self, only="", again=False):
+        self._figures.measure(self._groups, self._figures.Store(self._path), 1, only, again)
+
+    def table(self):
+        return self._figures.pages.tables(self._groups, self._figures.Store(self._path))["products"]
+
+
+@pytest.fixture
+def products(figures, tmp_path):
+    return Products(figures, tmp_path / "figures.jsonl")
+
+
+def test_the_results_page_has_each_table_once_as_the_data_file_gives_it(figures):
+    page = figures.PAGES[0].read_text()
+    names = [match[2] for match in figures.pages.MARKED.finditer(page)]
+    assert sorted(names) == sorted([*figures.GROUPS, "settings"])
+    texts = figures.pages.tables(figures.GROUPS, figures.Store(figures.FILE))
+    assert figures.pages.filled(page, texts) == page
+
+
+def test_a_page_keeps_all_but_what_stands_between_the_comments(figures):
+    page = "a\n<!-- figures: x -->\n{}<!-- /figures -->\nb\n"
+    filled = figures.pages.filled(2 * page.format("old\n"), {"x": r"new \1"})
+    assert filled == 2 * page.format("\nnew \\1\n\n")
+
+
+def test_resuming_repeats_no_run(products):
+    products.stop_at = 8
+    with pytest.raises(KeyboardInterrupt):
+        products.measure()
+    assert products.table().startswith("Not measured")
+
+    products.stop_at = None
+    products.measure()
+    products.measure()
+    assert len(products.runs) == len(set(products.runs)) == 12
+    assert products.table() == "[[0, 1, 2], [0, 2, 4]]"
+
+
+def test_again_repeats_the_chosen_series_alone(products):
+    products.measure()
+    products.measure(only="ours", again=True)
+    assert products.runs[12:] == products.runs[:6]
+
+
+def test_several_jobs_give_the_results_in_order(figures):
+    from measuring import Series
+
+    assert list(Series(pow, [2, 3], range(3)).run(jobs=2, start=1)) == [2, 4, 1, 3, 9]
