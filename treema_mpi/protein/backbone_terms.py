@@ -115,12 +115,14 @@ def repel(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
     energy = clashes = spread(0.0)
     for k in range(len(close)):
         i, j = _ends(close, k)
+        soft = j - i > 2  # nearer in the chain, the torsions' odds stand for it
+        if not (soft or hard):
+            continue
         table = model.closeness[model.kinds[i], model.kinds[j]]
-        soft = spread(j - i > 2)  # nearer in the chain, the torsions' odds stand for it
         for site in range(HEAVY_SITES):
             (x, y, z), square = _reach(sites, i, site, j)
             closeness = load(table, (site, 0))
-            overlap = at_least(soft - square * closeness, 0.0)
+            overlap = at_least(spread(soft) - square * closeness, 0.0)
             depth = at_least(load(model.walls, (site, 0)) - square, 0.0)
             energy += overlap * overlap
             clashes += depth * depth

@@ -50,7 +50,7 @@ STIFFNESS = 0.002, 0.002, 0.015  # of phi, psi and omega; see inertia.py
 class Folding:
     """A `kernels.domain.Domain`. `outer` stands in for the built-in base energy."""
 
-    version = 2
+    version = 3
 
     def __init__(
         self,

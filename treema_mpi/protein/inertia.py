@@ -16,6 +16,8 @@ from .residues import CA, CB, C, N, O, Singles
 
 FREE = 6  # joints before the first residue, which let the whole chain turn and shift
 
+Six = tuple[float, float, float, float, float, float]
+
 
 class Metric(NamedTuple):
     """One row per joint: the free ones, then the torsions."""
@@ -24,7 +26,7 @@ class Metric(NamedTuple):
     axes: Floats  # (joints, 6): the rotation and translation that a degree causes
     momenta: Floats  # (joints, 6): the inertia of all beyond a joint, times its axis
     pivots: Floats  # 1 / (axis . momentum + stiffness)
-    inertia: Floats  # (6, 6); scratch, like the next
+    inertia: Floats  # (6, 6), of which the lower triangle is kept; scratch, like the next
     residuals: Floats
 
 
@@ -33,6 +35,23 @@ def new_metric(stiffness: Floats) -> Metric:
     axes = np.eye(joints, 6)
     stiffness = np.r_[np.full(FREE, 1e-9), stiffness]
     return Metric(stiffness, axes, axes * 0, np.zeros(joints), np.zeros((6, 6)), np.zeros(joints))
+
+
+@inlined
+def _six(row: Floats) -> Six:
+    return row[0], row[1], row[2], row[3], row[4], row[5]
+
+
+@inlined
+def _dot(row: Floats, v: Six) -> float:
+    first = row[0] * v[0] + row[1] * v[1] + row[2] * v[2]
+    return first + (row[3] * v[3] + row[4] * v[4] + row[5] * v[5])
+
+
+@inlined
+def _plus(v: Six, k: float, row: Floats) -> Six:
+    a, b, c, d, e, f = _six(row)
+    return v[0] + k * a, v[1] + k * b, v[2] + k * c, v[3] + k * d, v[4] + k * e, v[5] + k * f
 
 
 @inlined
@@ -45,30 +64,37 @@ def _set_axis(axis: Floats, sites: Singles, i: int, a: int, j: int, b: int, leng
 
 @inlined
 def _add_mass(inertia: Floats, sites: Singles, i: int, site: int, mass: float) -> None:
-    x, y, z = at(sites, i, site)
-    for row in (
-        (0.0, z, -y, 1.0, 0.0, 0.0),
-        (-z, 0.0, x, 0.0, 1.0, 0.0),
-        (y, -x, 0.0, 0.0, 0.0, 1.0),
-    ):
-        for a in range(6):
-            for b in range(6):
-                inertia[a, b] += mass * row[a] * row[b]
+    place = at(sites, i, site)
+    for a in range(3):
+        b, c = (a + 1) % 3, (a + 2) % 3
+        inertia[a, a] += mass * (place[b] * place[b] + place[c] * place[c])
+        inertia[max(b, c), min(b, c)] -= mass * place[b] * place[c]
+        inertia[3 + b, c] += mass * place[a]
+        inertia[3 + c, b] -= mass * place[a]
+        inertia[3 + a, 3 + a] += mass
+
+
+@inlined
+def _times(inertia: Floats, a: int, v: Six) -> float:
+    """Row `a` of the inertia, times `v`."""
+    total = inertia[a, 0] * v[0]
+    for b in range(1, 6):
+        total += inertia[max(a, b), min(a, b)] * v[b]
+    return total
 
 
 @inlined
 def _release(metric: Metric, joint: int) -> None:
     """Take out of the inertia what the joint's own motion absorbs."""
-    inertia, axis, momentum = metric.inertia, metric.axes[joint], metric.momenta[joint]
-    pivot = metric.stiffness[joint]
+    inertia, axis, momentum = metric.inertia, _six(metric.axes[joint]), metric.momenta[joint]
     for a in range(6):
-        momentum[a] = _dot(inertia[a], _six(axis))
-        pivot += momentum[a] * axis[a]
-    metric.pivots[joint] = pivot = 1.0 / pivot
-    absorbed = _six(momentum)
+        momentum[a] = _times(inertia, a, axis)
+    absorbed, pivot = _six(momentum), 1.0 / (metric.stiffness[joint] + _dot(momentum, axis))
+    metric.pivots[joint] = pivot
     for a in range(6):
         for b in range(6):
-            inertia[a, b] -= pivot * absorbed[a] * absorbed[b]
+            if b <= a:
+                inertia[a, b] -= pivot * absorbed[a] * absorbed[b]
 
 
 @kernel
@@ -88,26 +114,6 @@ def factorize(metric: Metric, sites: Singles, mass: float) -> None:
             _release(metric, phi + k)
     for joint in range(FREE - 1, -1, -1):
         _release(metric, joint)
-
-
-Six = tuple[float, float, float, float, float, float]
-
-
-@inlined
-def _six(row: Floats) -> Six:
-    return row[0], row[1], row[2], row[3], row[4], row[5]
-
-
-@inlined
-def _dot(row: Floats, v: Six) -> float:
-    first = row[0] * v[0] + row[1] * v[1] + row[2] * v[2]
-    return first + (row[3] * v[3] + row[4] * v[4] + row[5] * v[5])
-
-
-@inlined
-def _plus(v: Six, k: float, row: Floats) -> Six:
-    a, b, c, d, e, f = _six(row)
-    return v[0] + k * a, v[1] + k * b, v[2] + k * c, v[3] + k * d, v[4] + k * e, v[5] + k * f
 
 
 @kernel
