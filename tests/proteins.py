@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from helpers import SHARED
 
-from treema_mpi.protein.contacts import read_contacts
+from treema_mpi.protein.contacts import read_restraints
 from treema_mpi.protein.domain import Folding
 from treema_mpi.protein.secondary import read_secondary
+from treema_mpi.protein.sources import read_protein
 from treema_mpi.protein.statistics import shipped_statistics
 from treema_mpi.protein.target import Target
 
@@ -20,6 +21,14 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no ../shared/data/pro
 SEQUENCE = "GTYTLIVNGKTYTFTPDELRKLAEELLKK"
 SS = "CEEEEEECCEEEEECHHHHHHHHHHHHHC"
 CONTACTS = (3, 14, 0.9), (5, 12, 0.9), (7, 10, 0.8), (4, 13, 0.8), (5, 22, 0.7), (14, 19, 0.6)
+
+
+def read_sequence(given):
+    return read_protein(given)[1]
+
+
+def read_contacts(given, sequence):
+    return read_restraints(given, sequence)[0]
 
 
 def target(sequence=SEQUENCE, ss=SS, contacts=CONTACTS):

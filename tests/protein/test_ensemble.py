@@ -1,11 +1,15 @@
+import signal
+
 import numpy as np
 import pytest
+from helpers import every_method
 from proteins import CONTACTS, SEQUENCE, SS, folding, ideal
 
 from treema_mpi import load
 from treema_mpi.protein import ensemble, fold, job, load_fold, seeding
 from treema_mpi.protein.metrics import rmsd
 from treema_mpi.protein.residues import CA
+from treema_mpi.storage.files import read_sealed, sealed
 
 CALL = {"ss": SS, "contacts": CONTACTS, "max_evals": 3000, "seed": 1}
 
@@ -49,6 +53,32 @@ def test_an_unsound_mean_gives_way_to_the_lowest_model(monkeypatch, capsys):
     result = fold(SEQUENCE, **CALL)
     assert result.models[0]["energy"] == result.fun and len(result.models) == len(result.optima)
     assert "the mean of its variants is unsound" in capsys.readouterr().err
+
+
+def test_the_variants_are_made_once_and_only_at_the_end(tmp_path, monkeypatch):
+    made, running, around = [], [], ensemble.around
+    monkeypatch.setattr(ensemble, "around", lambda *given: made.append(given) or around(*given))
+    fold(SEQUENCE, **CALL, output=tmp_path, callback=lambda _: running.append(load_fold(tmp_path)))
+    assert running[0].models[0].estimated_rmsd is None and not running[0].models[0].is_mean
+    assert len(made) == 1 and load_fold(tmp_path).models[0].estimated_rmsd > 0
+
+
+def test_a_fold_that_a_signal_stops_says_that_it_has_no_mean(capsys):
+    call = CALL | {"max_evals": 30_000, "callback": lambda _: signal.raise_signal(signal.SIGTERM)}
+    result = fold(SEQUENCE, **call)
+    assert result.reason == "signal" and result.nfev >= job.AVERAGED_FROM
+    assert result.models[0]["energy"] == result.fun and result.estimated_rmsd > 0
+    assert "a signal stopped makes no mean model" in capsys.readouterr().err
+
+
+@every_method
+def test_a_record_of_format_2_still_tells_the_mean_from_the_optima(tmp_path, method):
+    result = fold(SEQUENCE, **CALL, method=method, output=tmp_path)
+    stored = read_sealed(tmp_path / "fold.json") | {"fold_format": 2}
+    means = sum(model.pop("is_mean") for model in stored["models"])
+    assert means == (method == "adaptive")
+    (tmp_path / "fold.json").write_text(sealed(stored))
+    assert [model.energy for model in load_fold(tmp_path).optima] == result.optima_fun.tolist()
 
 
 def test_the_classic_method_keeps_its_own_best_model():

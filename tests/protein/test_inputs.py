@@ -4,13 +4,11 @@ import subprocess
 
 import numpy as np
 import pytest
-from proteins import DATA, FORMATS, needs_data
+from proteins import DATA, FORMATS, needs_data, read_contacts, read_sequence
 
 from treema_mpi.errors import InputError
-from treema_mpi.protein.contacts import read_contacts
 from treema_mpi.protein.metrics import compare, read_native
 from treema_mpi.protein.secondary import read_secondary
-from treema_mpi.protein.sources import read_sequence
 from treema_mpi.protein.structures import read_chains
 
 SHORT = "MKVLAEDGHW"

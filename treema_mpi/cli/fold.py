@@ -54,15 +54,11 @@ class _Command:
         lines = []
         if fold:
             lines = [("sequence", fold.sequence), ("ss given", fold.ss)]
-            lines += [
-                ("ss of model", fold.models[0].ss),
-                *_table(result["models"], len(fold.optima)),
-            ]
+            lines += [("ss of model", fold.models[0].ss)]
+            lines += _table(result["models"], len(fold.optima))
             estimate = f"about {result['estimated_rmsd']:.1f} A from the true structure, in CA RMSD"
             lines += [("estimate", estimate), *self._files(result)]
-            lines += [("warning", fold.warning.replace("Å", "A"))] * bool(
-                fold.warning
-            )  # any stdout
+            lines += [("warning", fold.warning)] * bool(fold.warning)
         lines += [
             ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
             ("seed", str(result["seed"])),

@@ -30,10 +30,6 @@ _END = re.compile(r"(?i)\W*(END|ENDMDL|MODEL)\b")
 _WIDEST_LIST = 13  # columns: i, j, p and CASP's ten distance bins
 
 
-def read_contacts(given: Any, sequence: str) -> Floats:
-    return read_restraints(given, sequence)[0]
-
-
 def read_restraints(
     given: Any, sequence: str, first: int = 1, tell: Tell = tell_nobody
 ) -> tuple[Floats, Distances | None]:

@@ -26,7 +26,7 @@ from .geometry import gyration_radius
 from .inputs import Inputs, as_path, read_inputs
 from .metrics import compare, rmsd, superposed
 from .model import BASE_TERMS, TERMS
-from .outcome import ALL_ATOM, BEST, LOWEST, Fold, FoldModel
+from .outcome import ALL_ATOM, BEST, Fold, FoldModel
 from .residues import CA, STATES, decode
 from .rosetta import Score3
 from .saving import check_unused, entries, save_fold
@@ -41,6 +41,7 @@ MAX_POPULATION = 1000  # clustering takes three times as many models
 SAVE_SECONDS, SAVE_SHARE = 10.0, 0.02  # models are saved no more often, nor for more of the time
 EVALS_PER_VARIANT, VARIANTS = 25_000, (4, 40)  # one takes as long as 1,400 evaluations
 AVERAGED_FROM = 100_000  # evaluations: a shorter run would owe its model to uncounted ones
+_NO_MEAN = "the best model is that of the lowest energy"
 _ANY_METHOD = "layers", "population", "crossover", "placement", "journal", "on_error"
 _OPTIONS = {"adaptive": _ANY_METHOD, "classic": (*_ANY_METHOD, "core", "local_search", "resize")}
 
@@ -101,7 +102,7 @@ class Job:
         base = "score3" if folding.outer else "built-in energy"
         name = f"fold of {len(self.target.sequence)} residues, {base}, inputs {digest}"
         request = make_request(folding.problem(name), **run)
-        callback = self._saving(request) if request.output else request.callback
+        callback = self._saving(request, request.output) if request.output else request.callback
         settings = self._suited(request.settings)
         return replace(request, settings=settings, callback=callback, if_new=_as_new)
 
@@ -121,22 +122,27 @@ class Job:
             raise InputError("of the parts, only abc, shade and solis-wets know periodic angles")
         return settings
 
-    def _saving(self, request: Request) -> Callable[[Result], bool]:
+    def _saving(self, request: Request, folder: Path) -> Callable[[Result], bool]:
         """The callback, which now also keeps the models in the run folder up to date."""
         due = 0.0
 
         def after_epoch(result: Result) -> bool:
             nonlocal due
-            if (began := time.monotonic()) >= due:
-                self._saved(result, request.output, hurried=True)
+            if (began := time.monotonic()) >= due and len(result["optima"]):
+                save_fold(self._fold(result["optima"]), folder)
                 due = began + max(SAVE_SECONDS, (time.monotonic() - began) / SAVE_SHARE)
             return bool(request.callback and request.callback(result))
 
         return after_epoch
 
     def conclude(self, result: Result) -> tuple[Fold | None, Result]:
-        """The models, which are saved; and what they add to the result."""
-        fold = self._saved(result, self.run["output"], hurried=result["reason"] == "signal")
+        """The models, which are saved; and what they add to the result.
+
+        A run that was stopped before its first evaluation has none.
+        """
+        fold = self._final(result) if len(result["optima"]) else None
+        if fold and self.run["output"] is not None:
+            save_fold(fold, Path(self.run["output"]).expanduser())
         added = entries(fold)
         if fold and fold.warning:
             warn(fold.warning)
@@ -156,29 +162,36 @@ class Job:
             replace_file(Path(self.run["output"], ALL_ATOM).expanduser(), text)
         return text
 
-    def _saved(self, result: Result, output: Any, hurried: bool) -> Fold | None:
-        """None if the run was stopped before its first evaluation."""
-        if not len(result["optima"]):
-            return None
-        fold = self._fold(result["optima"], 0 if hurried else result["nfev"])
-        if output is not None:
-            save_fold(fold, Path(output).expanduser())
-        return fold
-
-    def _fold(self, optima: Floats, evals: int) -> Fold:
-        """The work on the ensemble is in proportion to `evals`."""
+    def _final(self, result: Result) -> Fold:
+        """With an estimate, and where it is due the mean model. Both need the variants."""
+        optima, is_stopped = result["optima"], result["reason"] == "signal"
+        evals = 0 if is_stopped else result["nfev"]  # a scheduler would not wait
         count = int(np.clip(evals // EVALS_PER_VARIANT, *VARIANTS))
-        variants = ensemble.around(self._smooth, optima[0], count)
-        mean = self._mean(variants) if evals >= AVERAGED_FROM else None
-        best = mean or self._model(optima[0], None)
-        others = [self._model(torsions, best) for torsions in optima[1:]]
-        kept = [m for m in others if m.is_physical]
-        rivals = [replace(m, file=f"fold-{n:02}.pdb") for n, m in enumerate(kept, start=2)]
-        lowest = [replace(self._model(optima[0], best), file=LOWEST)] if mean else []
-        target, native = self.target, self.inputs.native
-        trust = estimate(target, best.atoms, variants, rivals)
+        variants, mean = ensemble.around(self._smooth, optima[0], count), None
+        if self._smooth is self.folding:  # or that energy is not the one that was asked for
+            if is_stopped:
+                warn(f"{_NO_MEAN}, for a run that a signal stopped makes no mean model")
+            elif evals >= AVERAGED_FROM:
+                mean = self._mean(variants)
+        fold = self._fold(optima, mean)
+        best, *others = fold.models
+        trust = estimate(self.target, best.atoms, variants, fold.optima[1:])
         best = replace(best, estimated_rmsd=trust.rmsd, residue_errors=trust.residue_errors)
-        models = [best, *lowest, *rivals]
+        return replace(fold, models=[best, *others], warning=trust.warning)
+
+    def _mean(self, variants: ensemble.Ensemble) -> FoldModel | None:
+        if (model := self._model(ensemble.central(self.folding, variants), None)).is_physical:
+            return replace(model, is_mean=True)
+        warn(f"{_NO_MEAN}, for the mean of its variants is unsound")
+        return None
+
+    def _fold(self, optima: Floats, mean: FoldModel | None = None) -> Fold:
+        best = mean or self._model(optima[0], None)
+        lowest = [self._model(optima[0], best)] if mean else []
+        rivals = [m for torsions in optima[1:] if (m := self._model(torsions, best)).is_physical]
+        others = enumerate(lowest + rivals, start=2 - len(lowest))
+        models = [best, *(replace(model, file=f"fold-{n:02}.pdb") for n, model in others)]
+        target, native = self.target, self.inputs.native
         if native is not None:
             present = np.isfinite(native[:, 0]).all(axis=1)
             native = superposed(np.nan_to_num(native[:, 0]), best.ca, present, native)
@@ -186,15 +199,7 @@ class Job:
         contacts[:, :2] += 1
         disulfides = tuple((i + 1, j + 1) for i, j in target.disulfides)
         given = self.inputs.name, disulfides, self.inputs.understood
-        return Fold(target.sequence, target.ss, contacts, native, models, *given, trust.warning)
-
-    def _mean(self, variants: ensemble.Ensemble) -> FoldModel | None:
-        if self._smooth is not self.folding:  # that energy is not the one that was asked for
-            return None
-        if (model := self._model(ensemble.central(self.folding, variants), None)).is_physical:
-            return model
-        warn("the best model is that of the lowest energy, for the mean of its variants is unsound")
-        return None
+        return Fold(target.sequence, target.ss, contacts, native, models, *given)
 
     def _model(self, torsions: Floats, best: FoldModel | None) -> FoldModel:
         folding, native = self.folding, self.inputs.native

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit import inlined, kernel
 from ..problem import Floats, Ints
-from .geometry import build
+from .geometry import build, new_sites
 from .lanes import WIDTH, load, padded, spread, total
 from .residues import CA, Singles
 
@@ -29,8 +29,7 @@ class Traces:
     def __init__(self, torsions: Floats) -> None:
         self.length = length = torsions.shape[1] // 3
         self.places = np.zeros((len(torsions), 3, padded(length)), np.float32)
-        sites = np.zeros((length, 3, WIDTH), np.float32)
-        _fill_traces(torsions, np.zeros((length, 2, 3)), sites, self.places)
+        _fill_traces(torsions, np.zeros((length, 2, 3)), new_sites(length), self.places)
         self.squares = np.square(self.places).sum(axis=(1, 2), dtype=float)
         self.radii = np.sqrt(self.squares / length)  # of gyration
 

@@ -13,10 +13,9 @@ from ..storage.files import read_sealed
 from .residues import CA, CB
 from .soundness import flaw
 
-FORMAT = 2
+FORMAT = 3
 RECORD, TABLE, BEST, OTHERS = "fold.json", "energies.csv", "best.pdb", "fold-[0-9][0-9].pdb"
 ALL_ATOM = "all-atom.pdb"
-LOWEST = "fold-01.pdb"  # the model of lowest energy, where the best is the mean of its variants
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,10 @@ class FoldModel:
     scores: dict[str, float]  # rmsd, gdt_ts and tm_score, if a native was given
     torsions: Floats  # (residues, 3): phi, psi and omega
     atoms: Floats  # (residues, 6, 3): CA, CB, centroid, N, C and O, superposed on the best model
-    # How far the CA atoms may be from the true structure. Only for the best, from format 2.
+    # How far the CA atoms may be from the true structure. Only for the best, once a run has ended.
     estimated_rmsd: float | None = None
     residue_errors: Floats | None = None
+    is_mean: bool = False  # of the lowest model's variants, which the search itself never saw
 
     @property
     def ca(self) -> Floats:
@@ -66,7 +66,7 @@ class Fold:
     @property
     def optima(self) -> list[FoldModel]:
         """The models that the search found, one for each distinct fold."""
-        return self.models[any(model.file == LOWEST for model in self.models) :]
+        return [model for model in self.models if not model.is_mean]
 
 
 def table_rows(fold: Fold) -> list[dict[str, Any]]:
@@ -108,6 +108,8 @@ def load_fold(folder: str | PathLike[str]) -> Fold:
     stored = read_sealed(path)
     if (version := stored["fold_format"]) not in range(1, FORMAT + 1):
         raise InputError(f"{path} has fold format {version}, which needs a later treema-mpi")
+    if version == 2:  # only a mean model left this name to the lowest
+        stored["models"][0]["is_mean"] = any(m["file"] == "fold-01.pdb" for m in stored["models"])
     return Fold(
         stored["sequence"],
         stored["ss"],

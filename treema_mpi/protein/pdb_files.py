@@ -64,7 +64,7 @@ def pdb_text(fold: Fold, model: FoldModel, all_atoms: list[Atom] | None = None) 
 def _remarks(fold: Fold, model: FoldModel) -> list[str]:
     remarks = [f"PROTEIN {fold.name}"] * bool(fold.name)
     if model.estimated_rmsd is None:
-        remarks.append("B-FACTORS ARE UNUSED: ONLY THE BEST MODEL HAS ESTIMATED ERRORS")
+        remarks.append("B-FACTORS ARE UNUSED: ONLY A RUN'S FINAL BEST MODEL HAS ESTIMATES")
     else:
         remarks += [
             f"ESTIMATED CA RMSD FROM THE TRUE STRUCTURE {model.estimated_rmsd:.1f} ANGSTROMS",
@@ -75,5 +75,5 @@ def _remarks(fold: Fold, model: FoldModel) -> list[str]:
 
 def _wrapped(remark: str) -> list[str]:
     """The format allows only printable ASCII."""
-    plain = "".join(c if " " <= c <= "~" else "?" for c in remark.replace("Å", "A"))
+    plain = "".join(c if " " <= c <= "~" else "?" for c in remark)
     return textwrap.wrap(plain, 69, max_lines=8)

@@ -106,10 +106,6 @@ def spelled(letters: list[Line]) -> str:
     return "".join(letter for _, letter in letters).upper()
 
 
-def read_sequence(given: Any) -> str:
-    return read_protein(given)[1]
-
-
 def read_protein(given: Any, tell: Tell = tell_nobody) -> tuple[str, str]:
     """Its name, which is empty for bare letters outside a file, and its sequence."""
     source = open_source(given, "the sequence")
