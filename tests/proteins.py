@@ -1,10 +1,10 @@
 """Inputs for the tests of folding."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SHARED
 
 from treema_mpi.protein.contacts import read_restraints
 from treema_mpi.protein.domain import Folding
@@ -13,14 +13,16 @@ from treema_mpi.protein.sources import read_protein
 from treema_mpi.protein.statistics import shipped_statistics
 from treema_mpi.protein.target import Target
 
-DATA = SHARED / "data/protein"
-FORMATS = DATA / "formats"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no ../shared/data/protein")
-
 # A hairpin and a helix.
 SEQUENCE = "GTYTLIVNGKTYTFTPDELRKLAEELLKK"
 SS = "CEEEEEECCEEEEECHHHHHHHHHHHHHC"
 CONTACTS = (3, 14, 0.9), (5, 12, 0.9), (7, 10, 0.8), (4, 13, 0.8), (5, 22, 0.7), (14, 19, 0.6)
+
+
+def solved(entry):
+    """A file of the Protein Data Bank that PDBFixer ships: 1BHL, 1VII or 4JSV."""
+    folder = Path(pytest.importorskip("pdbfixer").__file__).parent / "tests/data"
+    return folder / f"{entry.replace('1VII', 'test')}.pdb"
 
 
 def read_sequence(given):

@@ -1,12 +1,11 @@
 """Least-squares fits, and their error bars."""
 
 import math
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import SHARED, Recorded, Unchanged, fingerprint, treema
+from helpers import Recorded, Unchanged, fingerprint, treema
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit, least_squares
@@ -257,12 +256,31 @@ def test_bad_input_is_refused_by_name(call, cause):
         run(**call)
 
 
-@pytest.mark.skipif(not (SHARED / "data/fits").exists(), reason="needs NIST's data in ../shared")
-@pytest.mark.parametrize("name", ["Misra1a", "MGH10", "Bennett5", "Hahn1"])
-def test_certified_values_and_errors_are_met(name, monkeypatch):
-    monkeypatch.syspath_prepend(SHARED / "data/fits")
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    problem = next(each for each in __import__("load").nist() if each.name == f"nist/{name}")
-    result = run(problem.residuals, problem.bounds, max_evals=1500)
-    assert result.x == pytest.approx(problem.x_best, rel=1e-5)
-    assert result.stderr == pytest.approx(problem.sd, rel=1e-3)
+def rational(t, *b):
+    return np.polyval(b[3::-1], t) / np.polyval([*b[:3:-1], 1], t)
+
+
+HARD = {  # after four of NIST's regressions: the model, its data's range, and its parameters
+    "Misra1a": (lambda t, a, b: a * (1 - np.exp(-b * t)), (78, 760), [240, 5.5e-4]),
+    "MGH10": (lambda t, a, b, c: a * np.exp(b / (t + c)), (50, 125), [5.6e-3, 6200, 345]),
+    "Bennett5": (lambda t, a, b, c: a * (b + t) ** (-1 / c), (7.4, 12.3), [-2500, 47, 0.93]),
+    "Hahn1": (rational, (14, 850), [1.1, -0.12, 4.1e-3, -1.4e-6, -5.8e-3, 2.4e-4, -1.2e-7]),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_ill_conditioned_fits_meet_their_exact_values_and_errors(name):
+    """The noise is orthogonal to the Jacobian, so it leaves the minimum where it was."""
+    model, ends, best = HARD[name]
+    t, best = np.geomspace(*ends, 60), np.array(best)
+    jacobian = np.transpose([model(t, *b).imag * 1e30 for b in best + 1e-30j * np.eye(len(best))])
+    basis, triangle = np.linalg.qr(jacobian)
+    noise = 1e-4 * abs(model(t, *best)).mean() * np.random.default_rng(1).normal(size=len(t))
+    noise -= basis @ (basis.T @ noise)
+    y, deviation = model(t, *best) + noise, np.sqrt(noise @ noise / (len(t) - len(best)))
+    with np.errstate(all="ignore"):
+        box = np.sort(np.outer(best, [0.1, 10]))
+        result = run(lambda b: model(t, *b) - y, box, max_evals=1500)
+    assert result.x == pytest.approx(best, rel=1e-5)
+    errors = deviation * np.linalg.norm(np.linalg.inv(triangle), axis=1)
+    assert result.stderr == pytest.approx(errors, rel=1e-3)

@@ -1,33 +1,27 @@
-import json
-
 import numpy as np
 import pytest
-from helpers import SHARED
 from scipy.optimize import rosen
 
 from treema_mpi import minimize, problems
-from treema_mpi.problems import cec2013, constants
+from treema_mpi.problems import cec2013, cec2019, constants
 
-REFERENCE = SHARED / "data" / "reference" / "cec2019.json"
-
-
-@pytest.mark.skipif(not REFERENCE.exists(), reason="the organisers' reference values are absent")
-@pytest.mark.parametrize("number", range(1, 11))
-def test_cec2019_equals_the_reference_values(number):
-    reference = json.loads(REFERENCE.read_text())["functions"][number - 1]
-    problem = problems.get(f"cec2019/{number}")
-    assert problem.bounds == list(zip(reference["lower"], reference["upper"], strict=True))
-    for point in reference["points"]:
-        assert problem(point["x"]) == pytest.approx(point["f"], rel=1e-10), point["kind"]
+STEPS = 1.0, 1e-2, 1e-4, 1e-6, 0.0
 
 
 @pytest.mark.parametrize("number", range(1, 11))
-def test_cec2019_equals_minionpy_at_random_points(number):
+def test_cec2019_equals_minionpy(number):
+    """At random points, at the centre, and ever nearer to a shifted function's optimum."""
     official = pytest.importorskip("minionpy").CEC2019Functions(number)
-    problem = problems.get(f"cec2019/{number}")
+    problem, random = problems.get(f"cec2019/{number}"), np.random.default_rng(number)
+    assert problem.bounds == list(map(tuple, official.get_bounds()))
     lower, upper = np.transpose(problem.bounds)
-    points = np.random.default_rng(number).uniform(lower, upper, (200, len(lower)))
-    np.testing.assert_allclose([problem(x) for x in points], official(points.tolist()), rtol=1e-10)
+    points = [*random.uniform(lower, upper, (200, len(lower))), 0 * lower]
+    if number >= 4:
+        optimum = cec2019._shift_and_matrix(number)[: len(lower)]
+        assert problem(optimum) == pytest.approx(1)
+        points += [optimum + random.normal(0, step, len(lower)) for step in STEPS]
+    expected = official(np.array(points).tolist())
+    np.testing.assert_allclose([problem(x) for x in points], expected, rtol=1e-10)
 
 
 def test_missing_constants_say_what_to_install(monkeypatch):
@@ -76,29 +70,26 @@ def test_misuse_is_refused(call, cause):
         call()
 
 
-NICHING = REFERENCE.with_name("cec2013_niching.json")
-
-
-@pytest.mark.skipif(not NICHING.exists(), reason="the organisers' reference values are absent")
 @pytest.mark.parametrize("number", range(1, 21))
-def test_cec2013_equals_the_reference_values(number):
-    reference = json.loads(NICHING.read_text())["functions"][number - 1]
+def test_cec2013_equals_ioh(number):
+    """At random points, and ever nearer to the optima."""
     problem, entry = problems.get(f"cec2013/{number}"), cec2013.FUNCTIONS[f"cec2013/{number}"]
-    assert problem.bounds == list(zip(reference["lower"], reference["upper"], strict=True))
-    facts = [reference[key] for key in ("optimum_value", "n_optima", "radius", "budget")]
-    assert [entry.height, entry.peaks, entry.radius, entry.budget] == facts
-    for point in reference["points"]:
-        assert problem(point["x"]) == pytest.approx(point["f"], rel=1e-8, abs=1e-8), point["kind"]
-
-
-@pytest.mark.parametrize("number", range(1, 21))
-def test_cec2013_equals_ioh_at_random_points(number):
-    problem = problems.get(f"cec2013/{number}")
-    lower, upper = np.transpose(problem.bounds)
-    other = pytest.importorskip("ioh").problem.CEC2013.create(1100 + number, 1, len(lower))
-    points = np.random.default_rng(number).uniform(lower, upper, (50, len(lower)))
+    other = pytest.importorskip("ioh").problem.CEC2013.create(1100 + number, 1, entry.dim)
+    random, (lower, upper) = np.random.default_rng(number), np.transpose(problem.bounds)
+    near = [random.normal(best.x, step) for best in other.optima[:8] for step in STEPS]
+    points = [*random.uniform(lower, upper, (50, entry.dim)), *np.clip(near, lower, upper)]
     expected = [other(x) for x in points]
     np.testing.assert_allclose([problem(x) for x in points], expected, rtol=1e-8, atol=1e-8)
+
+    assert entry.height == pytest.approx(other.optimum.y, rel=1e-6)
+    assert entry.peaks == other.n_optima
+    assert (
+        cec2013.peaks_found(f"cec2013/{number}", [p.x for p in other.optima], 1e-5) == entry.peaks
+    )
+    # In these two facts, ioh departs from the organisers' code.
+    assert entry.radius == (0.2 if entry.title == "Vincent" else other.rho)
+    if entry.title != "six-hump camel back":
+        assert problem.bounds == list(zip(other.bounds.lb, other.bounds.ub, strict=True))
 
 
 def test_a_peak_counts_once_and_only_at_its_height():

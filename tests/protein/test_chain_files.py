@@ -40,6 +40,7 @@ WITH_CHANCES = {
     ),
     "RaptorX, bare": table("", "{n} {a} {s} {h} {e} {c}"),
     "RaptorX, 8": table("", "{n} {a} {s} 0 {h} 0 {e} 0 0 0 {c}"),
+    "PSIPRED, bare": table("", "{n:4} {a} {s}   {c:.3f}  {h:.3f}  {e:.3f}"),
     "decimal commas": table("", "{n} {a} {s} {c} {h} {e}").replace(".", ","),
     "NetSurfP": table(
         "id, seq, n, rsa, q3, p[q3_H], p[q3_E], p[q3_C], q8, p[q8_G], p[q8_H], phi\n",
@@ -71,10 +72,25 @@ def test_probabilities_are_found_in_any_order(tmp_path, name):
         table("", "{a} {s}"),
         table("", "{n};{s}").replace("H", "helix").replace("E", "Strand").replace("C", "coil"),
         " ".join(SS),
+        table(
+            "LOC  AlphaHelix\n", "ASG  {aaa} A {n:4} {n:4}    {s}  Any   -107.83    144.35  22.5"
+        ),
+        table("  #  RESIDUE AA STRUCTURE BP1 BP2\n", "{n:5}{n:5} A {a}  {s}     -A   34   0A")
+        .replace("  C     -A", "        -A")
+        .replace("    7    7", "    7        !              0   0\n    7    7"),
     ],
 )
 def test_states_alone_are_read(tmp_path, text):
     assert read_secondary(saved(tmp_path, text), SEQUENCE)[0] == SS
+
+
+def test_psipreds_digits_of_confidence_become_chances(tmp_path):
+    text = "# PSIPRED HFORMAT\n" + "".join(
+        f"\nConf: 909090\nPred: {SS[k : k + 6]}\n  AA: {SEQUENCE[k : k + 6]}\n" for k in (0, 6)
+    )
+    states, chances = read_secondary(saved(tmp_path, text), SEQUENCE)
+    assert states == SS == "".join("HEC"[k] for k in chances.argmax(axis=1))
+    assert chances.max(axis=1) == pytest.approx([0.95, 0.5] * 6, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,9 @@ SAME = {
     "EVcouplings": listed("i,A_i,j,A_j,fn,cn,probability\n", "{i},{a},{j},{b},0,{q},{p}"),
     "GREMLIN": listed("i j i_id j_id r_sco s_sco prob\n", "{i} {j} {i}_{a} {j}_{b} {q} 3 {p}"),
     "RR with headings": listed("i j d1 d2 p\n", "{i} {j} 0 8 {p}") + "1 12 8 20 0.9\n",
+    "RR, bare": listed("", "{i}\t{j}\t0\t8\t{p}"),
+    "RR, sequence": listed(f"{SEQUENCE}\n", "{i} {j} 0 8 {p}"),
+    "DNCON2": listed(f"PFRMAT RR\nREMARK N = 221\nMODEL  1\n{SEQUENCE}\n", "{i} {j} 0 8 {p}"),
     "a remark": listed("# ranked by distance\n", "{i} {j} {p}"),
     "a title": listed("Run 3 of 5\n\n", "{i} {j} {p}"),
     "gzip": gzip.compress(listed("PFRMAT RR\nMODEL 1\n", "{i} {j} 0 8 {p}").encode()),
@@ -116,6 +119,7 @@ DISTOGRAMS = {  # with the edges of the bin that holds a contact
     "the file": (lambda file: np.savez(file, **ALPHAFOLD), 5.75, 6),
     "MapPred": ("#REMARK MapPred 1.1\n" + bin_rows(binned(34, 8, 9)), 7.5, 8),
     "CASP": (bin_rows(binned(10, 2, 9), "PFRMAT RR\nRMODE 2\n"), 6, 8),
+    "CASP's 10": (bin_rows(binned(10, 2, 9), "\n"), 6, 8),  # bare, as from RaptorX
     "the file's 4": (RANGES + bin_rows(binned(4, 1, 3), separator=","), 4, 8),
 }
 
@@ -153,6 +157,21 @@ def test_couplings_are_used_by_rank(read, content):
     chances = [contacts[i - 1, j - 1] for i, j, _ in PAIRS]
     assert chances == pytest.approx(0.8 / (1 + ((np.arange(5) + 0.5) / (0.6 * LENGTH)) ** 2))
     assert "used by rank" in told
+
+
+@pytest.mark.parametrize("layout", ["matrix", "RR"])
+def test_raw_scores_of_all_pairs_become_probabilities_in_the_same_order(read, layout):
+    """As from CCMpred."""
+    raw = np.triu(np.random.default_rng(1).uniform(0.1, 0.4, MATRIX.shape), 1)
+    pairs = [(i + 1, j + 1, raw[i, j]) for i, j in np.argwhere(raw)]
+    texts = {
+        "matrix": square([], [[]] * LENGTH, "\t", raw + raw.T),
+        "RR": listed("PFRMAT RR\nMETHOD CCMPRED\nMODEL 1\n", "{i:4} {j:4}  0  8 {p}", pairs),
+    }
+    far = np.triu_indices(LENGTH, 6)
+    chances = read(texts[layout])[0][far]
+    assert 0.5 < chances.sum() / LENGTH < 1 and chances.max() <= 0.8
+    assert np.array_equal(chances.argsort(), raw[far].argsort())
 
 
 def test_a_weak_prediction_in_rr_stays_weak(read):

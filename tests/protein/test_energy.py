@@ -1,9 +1,10 @@
 import shutil
 import subprocess
 
+import gemmi
 import numpy as np
 import pytest
-from proteins import CONTACTS, DATA, SEQUENCE, SS, folding, ideal, needs_data
+from proteins import CONTACTS, SEQUENCE, SS, folding, ideal, solved
 
 from treema_mpi.kernels.streams import new_stream
 from treema_mpi.protein import inertia
@@ -11,7 +12,20 @@ from treema_mpi.protein.field import STAGES
 from treema_mpi.protein.geometry import RADIANS, dihedrals, measure_torsions
 from treema_mpi.protein.model import TERMS
 from treema_mpi.protein.operators import DEGREES
-from treema_mpi.protein.residues import CA, CB, CLASS_OF, STATES, C, N, O, decode, encode
+from treema_mpi.protein.residues import (
+    BRIDGE,
+    CA,
+    CB,
+    CLASS_OF,
+    COIL,
+    HELIX,
+    STATES,
+    STRAND,
+    C,
+    N,
+    O,
+    encode,
+)
 from treema_mpi.protein.secondary import read_secondary
 from treema_mpi.protein.structures import read_chains
 
@@ -136,14 +150,20 @@ def test_a_descent_keeps_to_its_limit(limit):
     assert len(domain.model.weights) == len(STAGES)
 
 
-@needs_data
-def test_dssp_agrees_with_the_assignments_that_come_with_the_natives():
-    same = []
-    for path in sorted(DATA.glob("*/*/native.pdb")):
-        chain = read_chains(path)[0].with_whole_backbone()
-        if chain.sequence:
-            given = read_secondary(path.with_name("ss.txt"), chain.sequence)[0]
-            same += [a == b for a, b in zip(decode(chain.states(), STATES), given, strict=True)]
+def test_dssp_agrees_with_the_records_of_a_deposited_structure():
+    """The Protein Data Bank's helices include a residue before and after DSSP's."""
+    structure, given = gemmi.read_structure(str(solved("4JSV"))), {}
+    strands = [strand for sheet in structure.sheets for strand in sheet.strands]
+    for state, parts, margin in (STRAND, strands, 0), (HELIX, structure.helices, 1):
+        for part in parts:
+            first, last = (end.res_id.seqid.num for end in (part.start, part.end))
+            numbers = range(first + margin, last + 1 - margin)
+            given |= {(part.start.chain_name, number): state for number in numbers}
+    same = [
+        given.get((chain.name, number), COIL) == (COIL if state == BRIDGE else CLASS_OF[state])
+        for chain in read_chains(solved("4JSV"))
+        for number, state in zip(chain.numbers, chain.states(), strict=True)
+    ]
     assert len(same) > 1400 and np.mean(same) > 0.98
 
 

@@ -1,4 +1,5 @@
 import csv
+import gzip
 import importlib.util
 import json
 import sys
@@ -8,7 +9,7 @@ import gemmi
 import numpy as np
 import pytest
 from helpers import every_method, fingerprint, needs_mpirun, treema
-from proteins import CONTACTS, FORMATS, SEQUENCE, SS, StandInRosetta, needs_data
+from proteins import CONTACTS, SEQUENCE, SS, StandInRosetta, solved
 
 import treema_mpi
 from treema_mpi.cli.main import main
@@ -215,13 +216,17 @@ def test_ranks_give_the_result_of_one_process(tmp_path, method):
     assert (tmp_path / "run/best.pdb").read_text() == alone.pdb
 
 
-@needs_data
 def test_statistics_from_a_few_files_are_enough_to_fold(quick, tmp_path, capsys):
     (folder := tmp_path / "solved").mkdir()
     command = ["fold-statistics", str(folder), "--output", str(tmp_path / "mine")]
     assert main(command) == 2 and "found 0 residues" in capsys.readouterr().err
-    for path in *FORMATS.glob("1[bcf]*.[pc][di][bf]*"), FORMATS.parent / "targets/1ENH/native.pdb":
-        (folder / path.name).write_bytes(path.read_bytes())
+    (folder / "1bhl.pdb").write_bytes(solved("1BHL").read_bytes())
+    (folder / "1vii.pdb.gz").write_bytes(gzip.compress(solved("1VII").read_bytes()))
+    structure = gemmi.read_structure(str(solved("4JSV")))
+    structure.remove_ligands_and_waters()
+    for chain in structure[0]:  # two copies each of two chains: one of helices, one of sheets
+        del chain[40:]
+    structure.make_mmcif_document().write_file(str(folder / "4jsv.cif"))
     (folder / "broken.pdb").write_text("no atoms")
     assert main(command) == 0
     printed = capsys.readouterr()
@@ -232,14 +237,5 @@ def test_statistics_from_a_few_files_are_enough_to_fold(quick, tmp_path, capsys)
     assert main(command) == 2 and "already exists" in capsys.readouterr().err
 
 
-@needs_data
-def test_the_shipped_statistics_are_small_and_hold_no_test_protein():
-    kinds = load_statistics(DATA / "statistics.npz").kinds.tobytes()
+def test_the_shipped_statistics_are_small():
     assert (DATA / "statistics.npz").stat().st_size < 5e6
-
-    def seen(sequence):
-        return encode(sequence[5:25], "ACDEFGHIKLMNPQRSTVWY").tobytes() in kinds
-
-    tested = [read_chains(path)[0].sequence for path in FORMATS.parent.glob("*/*/native.pdb")]
-    assert len(tested) == 25 and not any(map(seen, tested))
-    assert seen((DATA / "example.fasta").read_text().split()[1])

@@ -2,9 +2,10 @@ import gzip
 import shutil
 import subprocess
 
+import gemmi
 import numpy as np
 import pytest
-from proteins import DATA, FORMATS, needs_data, read_contacts, read_sequence
+from proteins import read_contacts, read_sequence, solved
 
 from treema_mpi.errors import InputError
 from treema_mpi.protein.metrics import compare, read_native
@@ -12,8 +13,6 @@ from treema_mpi.protein.secondary import read_secondary
 from treema_mpi.protein.structures import read_chains
 
 SHORT = "MKVLAEDGHW"
-CRAMBIN = "TTCCPSIVARSNFNVCRLPGTPEAICATYTGCIIIPGATCPGDYAN"
-GB1 = "MTYKLILNGKTLKGETTTEAVDAATAEKVFKQYANDNGVDGEWTYDDATKTFTVTE"
 READERS = {
     "fasta": read_sequence,
     "ss": lambda path: read_secondary(path, SHORT)[0],
@@ -87,73 +86,29 @@ def test_a_matrix_of_distances_is_refused():
         read_contacts(3.8 * np.abs(np.arange(10) - np.arange(10)[:, None]), SHORT)
 
 
-@needs_data
-def test_the_sample_secondary_structures():
-    def read(name, sequence):
-        return read_secondary(FORMATS / name, sequence)
-
-    assert read("1crn.dssp", CRAMBIN)[0].startswith("CEECSSHHHHHHHHHHH")
-    assert read("1crn.stride", CRAMBIN)[0] == "CEECCC" + "H" * 12 + "CCCCHHHHHHHHCCEE" + "C" * 12
-    for sequence, *names in (
-        (GB1, "1gb1.no_header.ss2", "1gb1.horiz"),
-        (read_sequence(FORMATS / "3e7u.fasta"), "3e7u.ss2", "3e7u.horiz"),
-    ):
-        (states, chances), (again, rough) = (read(name, sequence) for name in names)
-        assert states == again == "".join("HEC"[k] for k in chances.argmax(axis=1))
-        assert np.abs(chances.max(axis=1) - rough.max(axis=1)).mean() < 0.05
+def test_structures_read_however_they_were_saved(tmp_path):
+    (chain,), structure = read_chains(solved("1VII")), gemmi.read_structure(str(solved("1VII")))
+    steps = np.linalg.norm(np.diff(chain.atoms[:, 0], axis=0), axis=1)
+    assert len(chain.sequence) == 36 and steps == pytest.approx(3.8, abs=0.15)
+    structure.add_model(structure[0]).num = 2
+    structure[1].transform_pos_and_adp(gemmi.Transform(gemmi.Mat33(), gemmi.Vec3(5, 0, 0)))
+    pdb, cif = structure.make_pdb_string(), structure.make_mmcif_document().as_string()
+    accented = f"{cif}_citation_author.name Röntgen\n".encode("cp1252")
+    for data in pdb.encode(), gzip.compress(pdb.replace("\n", "\r\n").encode("utf-16")), accented:
+        (tmp_path / "input").write_bytes(data)
+        (again,) = read_chains(tmp_path / "input")
+        assert again.sequence == chain.sequence and np.array_equal(again.atoms, chain.atoms)
 
 
-@needs_data
-@pytest.mark.parametrize(
-    ("name", "i", "j", "probability"),
-    [
-        ("1acw.raptorx_distance_bins.txt", 17, 24, 0.936),
-        ("1gb1.ijp.txt", 20, 26, 0.990),
-        ("1gb1.no_header.rr", 26, 29, 0.99955),
-        ("3e7u.dncon2.rr", 39, 40, 0.96558),
-        ("3e7u.sequence_line.rr", 30, 35, 0.935657),
-    ],
-)
-def test_the_sample_probabilities(name, i, j, probability):
-    files = {"1acw": DATA / "targets/1ACW/sequence.fasta", "3e7u": FORMATS / "3e7u.fasta"}
-    sequence = read_sequence(files.get(name[:4], GB1))
-    assert read_contacts(FORMATS / name, sequence)[i - 1, j - 1] == probability
-
-
-@needs_data
-@pytest.mark.parametrize("name", ["3e7u.ccmpred.mat", "1eaz.header_no_sequence.rr"])
-def test_raw_scores_become_probabilities_in_the_same_order(name):
-    sequence = read_sequence(FORMATS / f"{name[:4]}.fasta")
-    far = np.triu_indices(len(sequence), 6)
-    if name.endswith("mat"):
-        raw = np.loadtxt(FORMATS / name)
-    else:
-        rows, raw = np.loadtxt(FORMATS / name, skiprows=3, comments="END"), np.zeros((125, 125))
-        raw[rows[:, 0].astype(int) - 1, rows[:, 1].astype(int) - 1] = rows[:, 4]
-    chances = read_contacts(FORMATS / name, sequence)[far]
-    assert 0.5 < chances.sum() / len(sequence) < 1 and chances.max() <= 0.8
-    assert chances.argmax() == raw[far].argmax()
-
-
-@needs_data
-def test_the_sample_structures(tmp_path):
-    lengths = {"1crn.pdb": 46, "1plw.nmr_80_models.pdb": 5, "1fsd.nmr_41_models.pdb.gz": 28}
-    for name, length in (lengths | {"1b9o.cif": 123}).items():
-        (chain,) = read_chains(FORMATS / name)
-        steps = np.linalg.norm(np.diff(chain.atoms[:, 0], axis=0), axis=1)
-        assert len(chain.sequence) == length and steps == pytest.approx(3.8, abs=0.15)
-    accented = (FORMATS / "1b9o.cif").read_text().replace("Harata", "Haratä")
-    (tmp_path / "accented").write_text(accented.replace("X-RAY", "RÖNTGEN"), "cp1252")
-    assert read_chains(tmp_path / "accented")[0].sequence == chain.sequence
-    whole = read_native(FORMATS / "1crn.pdb", CRAMBIN)
-    text = (FORMATS / "1crn.pdb").read_text().replace("\n", "\r\n")
-    (path := tmp_path / "packed").write_bytes(gzip.compress(text.encode("utf-16")))
-    longer = read_native(path, "GG" + CRAMBIN.replace("PEAI", "SEAI"))
+def test_a_native_may_lack_residues_but_must_be_the_protein(tmp_path):
+    sequence = read_chains(path := solved("1VII"))[0].sequence
+    whole, longer = (read_native(path, s) for s in (sequence, "GG" + sequence.replace("P", "S")))
     assert np.isnan(longer[:2]).all() and np.array_equal(longer[2:], whole)
     with pytest.raises(InputError, match="is not this protein"):
-        read_native(path, GB1)
+        read_native(solved("1BHL"), sequence)
+    (tmp_path / "p.fasta").write_text(f">villin\n{sequence}\n")
     with pytest.raises(InputError, match="holds no protein chain"):
-        read_native(FORMATS / "3e7u.fasta", GB1)
+        read_native(tmp_path / "p.fasta", sequence)
 
 
 def test_scores_of_a_copy_a_mirror_image_and_a_hinge():
@@ -166,14 +121,14 @@ def test_scores_of_a_copy_a_mirror_image_and_a_hinge():
     assert compare(turned, trace)["tm_score"] == pytest.approx(0.75, abs=1e-3)
 
 
-@needs_data
 @pytest.mark.skipif(not shutil.which("TMscore"), reason="no TMscore: apt install tm-align")
 @pytest.mark.parametrize("noise", [0.3, 1.0, 2.0])
 def test_scores_agree_with_the_tmscore_program(tmp_path, noise):
-    native, lines = DATA / "predicted/1GB1/native.pdb", []
-    trace = read_native(native, GB1)[:, 0]
+    native, lines = solved("1VII"), []
+    (chain,) = read_chains(native)
+    trace = chain.atoms[:, 0]
     model = trace + np.random.default_rng(1).normal(0, noise, trace.shape).cumsum(axis=0)
-    for i, (x, y, z) in enumerate(model, start=1):
+    for i, (x, y, z) in zip(chain.numbers, model, strict=True):
         lines.append(f"ATOM  {i:5}  CA  ALA A{i:4}    {x:8.3f}{y:8.3f}{z:8.3f}\n")
     (tmp_path / "m.pdb").write_text("".join(lines))
     shutil.copy(native, tmp_path / "n.pdb")

@@ -1,13 +1,14 @@
 import importlib.util
 import json
 import random
+import re
 import sys
 
 import gemmi
 import numpy as np
 import pytest
 import released
-from proteins import DATA, needs_data
+from proteins import solved
 
 from treema_mpi.cli.main import main
 from treema_mpi.errors import InputError
@@ -72,24 +73,27 @@ def test_a_fold_of_format_1_opens_without_an_estimate(tmp_path):
     assert old.models[0].estimated_rmsd is old.models[0].residue_errors is None
 
 
-@needs_data
-def test_the_helices_and_sheets_of_protein_g_read_back():
-    (chain,) = read_chains(DATA / "predicted/1GB1/native.pdb")
+def test_the_helices_and_sheets_of_a_solved_structure_read_back():
+    (chain,) = read_chains(solved("1BHL"))
     ss = decode(chain.states(), STATES)
     model = FoldModel("", 0.0, {}, ss, 0.0, 0.0, {}, chain.torsions(), chain.atoms)
     structure = gemmi.read_pdb_string(pdb_text(Fold(chain.sequence, ss, [], None, []), model))
-    (helix,), sheets = structure.helices, [list(each.strands) for each in structure.sheets]
+    (sheet,), (deposited,) = structure.sheets, gemmi.read_structure(str(solved("1BHL"))).sheets
+
+    def span(part):
+        return range(part.start.res_id.seqid.num, part.end.res_id.seqid.num + 1)
 
     def letters(part):
-        return ss[part.start.res_id.seqid.num - 1 : part.end.res_id.seqid.num]
+        return "".join(ss[number - 1] for number in span(part))
 
-    assert letters(helix) == "H" * helix.length == "H" * ss.count("H")
-    # Of the strands 2, 1, 4 and 3, DSSP cuts the first two in half, so that the sheet branches.
-    assert [[(strand.start.res_id.seqid.num, strand.sense) for strand in s] for s in sheets] == [
-        [(13, 0), (7, -1), (51, 1), (42, -1)],
-        [(17, 0), (2, -1), (51, 1)],
-    ]
-    for strand in sheets[0][1:] + sheets[1][1:]:
+    assert [letters(helix) for helix in structure.helices] == re.findall("H+|G+", ss)
+    assert all(helix.length == len(letters(helix)) for helix in structure.helices)
+    # The same strands lie across the sheet, from its other edge.
+    ours, theirs = list(sheet.strands), list(deposited.strands)[::-1]
+    assert [strand.sense for strand in ours] == [0, *(strand.sense for strand in theirs[:-1])]
+    for strand, other in zip(ours, theirs, strict=True):
+        assert set(span(other)) & {chain.numbers[number - 1] for number in span(strand)}
+    for strand in ours[1:]:
         assert set(letters(strand)) == {"E"}
         a, b = (structure[0].find_cra(end).atom for end in (strand.hbond_atom1, strand.hbond_atom2))
         assert {a.name, b.name} == {"N", "O"} and a.pos.dist(b.pos) < 3.3
