@@ -19,7 +19,11 @@ Model = namedtuple("Model", "centre floor")
 
 @pytest.fixture
 def through_python(monkeypatch):
-    """The sizes of the batches that the kernels hand to Python, whatever is called there."""
+    """The sizes of the batches that the kernels hand to Python, whatever is called there.
+
+    The clock that judges whether an objective is quick stands still, or the load would decide.
+    """
+    monkeypatch.setattr("treema_mpi.execution.host.perf_counter", lambda: 0.0)
     sizes, fill = [], Objective._fill_one_by_one
 
     def counting(self, batch, watch):
