@@ -1,7 +1,10 @@
 import pytest
 from hypothesis import Phase, settings
 
+from treema_mpi._cache import notice
 from treema_mpi.execution import signals
+
+notice.SILENT_SECONDS = 1e6  # what a test reads must not depend on the cache, or on the load
 
 # No shrinking: an example may be a whole run, and the search for a smaller one takes minutes.
 settings.register_profile(

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -153,9 +154,12 @@ def started(arguments, ranks=None, cwd=None, **variables):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def python(arguments, ranks=None, cwd=None, **variables):
+def python(arguments, ranks=None, cwd=None, quiet=True, **variables):
+    """`quiet` drops the word on long compiles, which depends on the cache and on the load."""
     with started(arguments, ranks, cwd, **variables) as process:
         stdout, stderr = process.communicate(timeout=240)
+    if quiet:
+        stderr = re.sub(r"treema: compiling .*\n", "", stderr)
     return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
 
 

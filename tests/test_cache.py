@@ -13,7 +13,7 @@ from helpers import script
 from numba.core import caching
 
 import treema_mpi
-from treema_mpi._cache import files, folders, keys, stale, turns
+from treema_mpi._cache import files, folders, keys, notice, stale, turns
 from treema_mpi._jit import kernel, once_per_host, own_cache
 from treema_mpi._locks import acquire
 from treema_mpi.cli import doctor
@@ -85,16 +85,34 @@ def test_damage_is_seen_by_doctor_and_rebuilt_with_one_message(folder, capsys, s
     assert doctor._cache()[0] == "cache"
 
 
-def test_one_process_takes_a_turn_again_when_a_file_is_lost(folder):
-    turns_taken = []
+def test_one_process_takes_a_turn_again_when_a_file_is_lost(folder, monkeypatch):
+    turns_taken, turn = [], turns.turn
+    monkeypatch.setattr(turns, "turn", lambda *given: turns_taken.append(lost) or turn(*given))
     for lost in False, False, True:
         turns._built.clear()
         if lost:
             next(folder.glob("*/*.nbc")).unlink()
             assert doctor._cache()[1].endswith("(cold)")
-        once_per_host("double", run, lambda lost=lost: turns_taken.append(lost))
+        once_per_host("double", run)
         assert doctor._cache()[1].endswith("(warm)")
     assert turns_taken == [False, True]
+
+
+def test_a_process_that_does_not_wait_leaves_what_another_is_compiling(folder):
+    with (folder / f"{socket.gethostname()}.taken.lock").open("a") as other:
+        acquire(other.fileno(), wait=False)
+        for name in "taken", "free":
+            turns.compile_in_turn(name, run, wait=False)
+    assert turns.missing(["taken", "free"]) == ["taken"]
+
+
+@pytest.mark.parametrize(("rank", "messages"), [("0", 1), ("1", 0)])
+def test_one_rank_of_a_host_speaks_of_a_long_compile(folder, monkeypatch, capsys, rank, messages):
+    monkeypatch.setattr(notice, "SILENT_SECONDS", 0)
+    monkeypatch.setenv("TREEMA_LOCAL_SIZE", "2")
+    monkeypatch.setenv("TREEMA_LOCAL_RANK", rank)
+    assert [run(), run()] == [(42, True), (42, False)]
+    assert capsys.readouterr().err.count("compiling") == messages
 
 
 @pytest.mark.parametrize("number", [errno.EDQUOT, errno.ENOSPC, errno.EROFS])
@@ -102,12 +120,12 @@ def test_a_failed_write_is_said_once_and_frees_those_who_wait(folder, monkeypatc
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", fail(number))
 
     def build():
-        with (folder / f"{socket.gethostname()}.lock").open("a") as other:
+        with (folder / f"{socket.gethostname()}.double.lock").open("a") as other:
             assert not acquire(other.fileno(), wait=False)
             assert [run(), run()] == [(42, True)] * 2
             assert acquire(other.fileno(), wait=False)
 
-    once_per_host("double", build)
+    turns.compile_in_turn("double", build, wait=True)
     assert capsys.readouterr().err.count(os.strerror(number)) == 1
     assert not turns.is_warm()
 

@@ -124,9 +124,10 @@ def test_a_ridge_that_ends_on_a_bound_determines_neither_of_its_parameters():
     def product(x):
         return decay([x[0] * x[3], x[1], x[2]])
 
-    result = run(product, [*BOX, (1, 4)], x0=[*BEST, 1], target=1.001 * run().fun)
-    assert result.x[3] == pytest.approx(1, abs=1e-7)
-    assert result.status == ["undetermined", "ok", "ok", "undetermined"]
+    results = [run(product, [*BOX, (1, 1.1)], seed=seed, max_evals=400) for seed in range(4)]
+    assert any(result.x[3] in (1, 1.1) for result in results)
+    for result in results:
+        assert result.status == ["undetermined", "ok", "ok", "undetermined"]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,26 @@
 import shutil
+import sys
+from functools import partial
 from pathlib import Path
+from textwrap import dedent
+from typing import NamedTuple
 
-from helpers import script
+import numba
+import numpy as np
+import pytest
+from helpers import python, rugged, script
+from numba.core.dispatcher import Dispatcher
+from scipy.optimize import Bounds
 
 import treema_mpi
+from treema_mpi import find_optima, fit, minimize
+from treema_mpi._cache import notice
+from treema_mpi._cache.linking import Kernel
+from treema_mpi._cache.references import Reference
+from treema_mpi._jit import allocating, kernel
+from treema_mpi.execution import rehearsals, warmup
+from treema_mpi.methods import ALL_OPTIMA_METHODS
+from treema_mpi.request import make_request
 
 
 def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp_path):
@@ -23,20 +40,116 @@ def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp
     assert [old == new for old, new in zip(before, after, strict=True)] == [False, False, True]
 
 
-def test_the_rehearsal_covers_every_kernel_that_a_run_needs():
-    job = """
-        from numba.core.dispatcher import Dispatcher
-        from helpers import rugged
-        from treema_mpi import find_optima, minimize
-        from treema_mpi.execution.warmup import load_kernels
-        from treema_mpi.methods import ALL_OPTIMA_METHODS, METHODS
+BOX = [(-5, 5)] * 5
+CALLS = {
+    "small": lambda: minimize(rugged, BOX, max_evals=1500),
+    "large": lambda: minimize(rugged, BOX, max_evals=3e4, options={"layers": 2}),
+    "both stages": lambda: minimize(rugged, BOX, max_evals=2e4, options={"expensive": 200}),
+    "classic": lambda: minimize(rugged, BOX, max_evals=1e4, method="classic"),
+    "constrained": lambda: minimize(rugged, BOX, max_evals=500, constraints=Bounds(1, 9)),
+    "noisy": lambda: minimize(rugged, BOX, max_evals=1000, noisy=True),
+    "fit": lambda: fit(lambda x: np.sin(3 * x) + x, BOX, max_evals=1000),
+    **{
+        f"all optima, {method}": partial(find_optima, rugged, BOX[:2], max_evals=6e3, method=method)
+        for method in ALL_OPTIMA_METHODS
+    },
+}
 
-        for settings in [METHODS["adaptive"], METHODS["classic"], *ALL_OPTIMA_METHODS.values()]:
-            load_kernels(settings, print)
-        Dispatcher.compile = lambda kernel, signature: 1 / 0
-        for method in "adaptive", "classic", "linkedopt":
-            minimize(rugged, [(-5, 5)] * 2, max_evals=1e5, method=method, options={"layers": 3})
-            find_optima(rugged, [(-5, 5)] * 2, max_evals=1e4, method=method)
+
+@pytest.mark.parametrize("call", CALLS)
+def test_the_rehearsals_call_every_kernel_that_a_run_calls(call, monkeypatch):
+    before, during = set(), set()
+    called = during
+
+    def rehearsed(name):
+        nonlocal called
+        called = before
+        rehearsals.rehearse(name)
+        called = during
+
+    def noted(kernel, *given):
+        called.add((kernel.py_func, *map(numba.typeof, given)))
+        return Dispatcher.__call__(kernel, *given)
+
+    monkeypatch.setattr(warmup, "_loaded", set())
+    monkeypatch.setattr(warmup, "rehearse", rehearsed)
+    monkeypatch.setattr(Kernel, "__call__", noted, raising=False)
+    CALLS[call]()
+    assert during and during <= before
+
+
+@pytest.mark.parametrize(
+    ("call", "kinds"),
+    [
+        ({"max_evals": 5e4}, {"learn", "sample"}),
+        ({"max_evals": 1e6}, {"iterate", "evolve", "cross", "sample"}),
+        ({"max_evals": 1e6, "options": {"walks": False}}, {"evolve", "cross", "sample"}),
+        ({}, {"learn", "iterate", "evolve", "cross", "sample"}),
+    ],
+)
+def test_a_run_compiles_only_what_it_can_reach(call, kinds):
+    names = rehearsals.needed(make_request(rugged, BOX, **call))
+    assert {name.partition(",")[0] for name in names} == kinds
+
+
+def test_a_helper_and_a_first_run_compile_for_a_second_one(tmp_path):
+    job = """
+        import os
+        from contextlib import ExitStack
+        from treema_mpi._cache import turns
+        from treema_mpi.execution import warmup
+
+        with ExitStack() as cleanup:
+            warmup._start_helper(["sample"], cleanup)
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOWAIT)
+        print(turns.missing(["sample", "learn"]))
     """
-    done = script(job)
-    assert done.returncode == 0, done.stderr
+    assert script(job, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "['learn']\n"
+
+    job = """
+        import sys
+        from numba.core import event
+        from helpers import bowl
+        from treema_mpi import minimize
+        from treema_mpi._cache import notice
+
+        notice.SILENT_SECONDS = 0
+        with event.install_recorder("numba:compile") as compiles:
+            minimize(bowl, [(-5, 5)] * 2, max_evals=300)
+        print(len(compiles.buffer) > 0, "numba.np.arraymath" in sys.modules)
+    """
+    runs = [python(["-c", dedent(job)], quiet=False, NUMBA_CACHE_DIR=str(tmp_path)) for _ in "12"]
+    assert [run.stdout for run in runs] == ["True True\n", "False False\n"]
+    assert [run.stderr for run in runs] == [f"treema: {notice.COMPILING}\n", ""]
+
+
+class Inner(NamedTuple):
+    weights: np.ndarray
+
+
+class Outer(NamedTuple):
+    scale: float
+    inner: Inner
+    total: np.ndarray
+
+
+@kernel
+def _add(inner, scale, total):
+    for k in range(len(total)):
+        total[k] += scale * inner.weights[k]
+
+
+@allocating
+def _add_and_return(outer):
+    _add(outer.inner, outer.scale, outer.total)
+    _add(Inner(outer.total), 1.0, outer.total)
+    return outer.total
+
+
+def test_a_kernel_reads_a_named_tuple_by_address_and_keeps_no_reference():
+    outer = Outer(2.0, Inner(np.arange(3.0)), np.ones(3))
+    counts = sys.getrefcount(outer.total), sys.getrefcount(outer.inner.weights)
+    assert _add_and_return(outer).tolist() == [2, 6, 10]
+    assert isinstance(_add_and_return.signatures[0][0], Reference)
+    after = sys.getrefcount(outer.total), sys.getrefcount(outer.inner.weights)
+    assert after == counts

@@ -13,7 +13,7 @@ from ..engine.searcher import Proposer
 from ..engine.spec import Spec
 from ..engine.tasks import Sample, Task
 from ..kernels.cores.budget import BudgetProgress
-from ..kernels.evaluation import BatchFunction, Evaluator, call_compiled, new_evaluator
+from ..kernels.evaluation import BatchFunction, Evaluator, allowance, call_compiled, new_evaluator
 from ..kernels.local import cma
 from ..kernels.local.cma_restarts import NodeContext
 from ..kernels.local.cma_state import new_cma, strategy
@@ -26,7 +26,6 @@ from ..methods import PROPOSING
 from ..request import make_request
 from ..searchers.ils import IlsTuning, Iterate, IteratedLocalSearch
 from ..searchers.islands.adaptive import AUTO_CORES
-from ..searchers.islands.base import Islands
 from ..searchers.islands.evolve import Evolve, Share
 from ..searchers.sqp.batched import descends
 from ..settings import MIN_NODE_SIZE, Settings
@@ -39,7 +38,7 @@ NODES = 4
 def needed(spec: Spec) -> Iterator[str]:
     """Those whose kernels a run can reach, the longest first."""
     settings, is_cheap = spec.settings, _reaches_cheap_evaluations(spec)
-    has_islands = is_cheap and issubclass(spec.searchers[0], Islands)
+    has_islands = is_cheap and settings.control not in ("basins", "linkedopt")
     if is_cheap and IteratedLocalSearch in spec.searchers and IteratedLocalSearch.suits(spec):
         yield "iterate"
     if is_cheap and settings.local_search != "none":
@@ -92,6 +91,7 @@ class _Rehearsals:
         below(self.stream, 2)
         normal(self.stream)
         uniform(self.stream)
+        allowance(self.evaluator)
         call_compiled(0, self.space.lower, self.space.lower)
         nearest(self.space.decode(self.points), self.points, self.space)
 
