@@ -101,10 +101,10 @@ def test_a_lost_or_foreign_trace_begins_again_and_the_run_goes_on(tmp_path):
 
 
 def test_a_trace_that_cannot_be_written_costs_one_warning(tmp_path, monkeypatch, capsys):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise OSError(errno.EIO, "could not write the trace")
 
-    monkeypatch.setattr(trace, "replace_file", refuse)
+    monkeypatch.setattr(trace, "replace_arrays", refuse)
     monkeypatch.setattr(folder.RunFolder, "checkpoint_is_due", lambda _: True)
     assert run(tmp_path, max_evals=500).nfev == 500
     assert capsys.readouterr().err.count("could not write the trace") == 1

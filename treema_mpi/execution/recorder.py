@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.search import Search
-from ..engine.tasks import Report, Task
+from ..engine.tasks import Report, Sample, Task
 from ..notices import warn
 from ..problem import Floats
+from ..problem.ranking import is_infeasible
 from ..request import Request
 from ..storage.files import Damaged
+from ..storage.points import most_points, read_points, save_points
 from ..storage.trace import BOOKKEEPING, GRID, Trace
 from ..tree.topology import node_count
 from .runner import Performed
@@ -33,6 +35,54 @@ class Round(NamedTuple):
     nodes: int
     reports: list[Report]
     batches: list[Batch]
+    first: Floats | None = None  # its points, if they are among the run's first
+
+
+class FirstPoints:
+    """Of the run's first evaluations, those that reach the root anyway."""
+
+    def __init__(self, folder: Path, request: Request, seed: int) -> None:
+        self._folder, self._request, self._seed = folder, request, seed
+        dim = len(request.space.user_lower)
+        self._most = most_points(dim)
+        self._new: list[Floats] = []  # in search units
+        try:
+            self._saved = read_points(folder, seed, dim)
+        except Damaged as fault:
+            _warn_of(fault)
+            self._saved = np.empty((0, 3 + dim))
+
+    def of(self, start: int, tasks: Sequence[Task], performed: list[Performed]) -> Floats | None:
+        """The rows of a round that follows `start` evaluations."""
+        if start >= self._most:
+            return None
+        reports, request = [each.report for each in performed], self._request
+        # A report does not say which of its points were known, and so were no evaluations.
+        if any(report.halted or report.reused for report in reports):
+            return None
+        batches = [batch for each in performed for batch in each.seen]
+        if are_samples := all(isinstance(task, Sample) for task in tasks):
+            batches = [task.evaluated(report) for task, report in zip(tasks, reports, strict=True)]
+        if not batches:
+            return None
+        ((points, scores),) = _joined(batches)
+        values = np.where(is_infeasible(scores) & request.is_constrained, np.nan, scores)
+        if are_samples and request.is_constrained:
+            values = request.sign * np.concatenate([r.outputs[: r.spent, 0] for r in reports])
+        counts, paid = start + np.arange(1, len(scores) + 1), sum(map(_paid, reports))
+        if paid != len(scores):  # retries shift the others
+            counts[:] = start + paid
+        return np.column_stack([counts, scores, values, points])[: self._most - start]
+
+    def add(self, rows: Floats) -> None:
+        self._new.append(rows[rows[:, 0] > (self._saved[-1, 0] if len(self._saved) else 0)])
+
+    def save(self) -> None:
+        if self._new:
+            new, self._new = np.concatenate(self._new), []
+            rows = np.column_stack([new[:, :3], self._request.space.decode(new[:, 3:])])
+            self._saved = np.concatenate([self._saved, rows])
+            save_points(self._folder, self._seed, self._saved)
 
 
 class Recorder:
@@ -42,8 +92,9 @@ class Recorder:
             self._trace = Trace.read(folder, search.seed)
         except Damaged as fault:
             if search.budget.spent:
-                warn(f"{fault}, so a report will show less of the run so far")
+                _warn_of(fault)
             self._trace = Trace(search.seed)
+        self._first = FirstPoints(folder, request, search.seed)
         self._attempt: list[float] = [search.budget.spent, self._trace.seconds, ranks]
         stages = self._trace.stages.rows()
         self._nodes = stages[-1, 1] if len(stages) else 0
@@ -76,7 +127,8 @@ class Recorder:
             pairs = zip(tasks, reports, strict=True)
             batches = [task.evaluated(report) for task, report in pairs if report.spent]
         nodes = node_count(self._search.tree.layers)
-        self._rounds.append(Round(budget.spent, nodes, reports, _joined(batches)))
+        first = self._first.of(budget.spent, tasks, performed)
+        self._rounds.append(Round(budget.spent, nodes, reports, _joined(batches), first))
 
     def add_arrivals(self, each: list[Report], busy: Sequence[Busy], own_seconds: float) -> None:
         """An epoch of an asynchronous run, with a report for each point."""
@@ -94,21 +146,18 @@ class Recorder:
         rounds, self._rounds = self._rounds, []
         if budget.epoch <= trace.epoch:  # a kill left the trace ahead of the checkpoint
             return
-        trace.epoch, nfev = budget.epoch, budget.spent
+        trace.epoch = budget.epoch
         cells: list[float] = []
-        for start, nodes, reports, batches in rounds:
+        for start, nodes, reports, batches, first in rounds:
             if nodes != self._nodes:
                 self._nodes = nodes
                 trace.stages.add([start, nodes])
+            paid = list(map(_paid, reports))
+            nfev = start + sum(paid)
             for node, report in enumerate(reports):
-                cells += (
-                    nfev,
-                    node,
-                    report.spent - report.reused + report.retries,
-                    report.best,
-                    report.restarted,
-                    report.searches,
-                )
+                cells += nfev, node, paid[node], report.best, report.restarted, report.searches
+            if first is not None:
+                self._first.add(first)
             self._batches += batches
         trace.nodes.add(cells)
         if len(self._batches) > WAITING_ROUNDS:
@@ -123,10 +172,19 @@ class Recorder:
         self._map_batches()
         try:
             self._trace.save(self._folder)
+            self._first.save()
         except OSError as error:
             if not self._warned:
                 warn(f"{error.strerror}; the run goes on")
             self._warned = True
+
+
+def _paid(report: Report) -> int:
+    return report.spent - report.reused + report.retries
+
+
+def _warn_of(fault: Damaged) -> None:
+    warn(f"{fault}, so a report will show less of the run so far")
 
 
 def _joined(batches: list[Batch]) -> list[Batch]:

@@ -1,14 +1,21 @@
-"""Files that are replaced whole or not at all, and JSON that knows when it is damaged."""
+"""Files that are replaced whole or not at all, and content that knows when it is damaged."""
 
 import hashlib
+import io
 import json
 import os
+import zipfile
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+
+CRC_BYTES = 4
 
 # Turns a file's entries in one format into those of the next. A kind of file has a list of these,
 # and its format is one more than their number.
@@ -36,10 +43,37 @@ def replace_file(path: Path, text: str | bytes, keep_as: Path | None = None) -> 
         raise unwritable(path, error) from None
 
 
+def replace_arrays(path: Path, **arrays: Any) -> None:
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    replace_file(path, content.getvalue())
+
+
+def read_arrays(path: Path, *names: str) -> list[Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            # Each member is read whole first, so that its checksum is tested before its use.
+            members = [io.BytesIO(archive.read(f"{name}.npy")) for name in names]
+        return [np.load(member, allow_pickle=False) for member in members]
+    except FileNotFoundError:
+        raise Damaged(f"{path.name} is missing") from None
+    except Exception:  # zipfile has a dozen kinds of error for one wrong bit
+        raise Damaged(f"{path.name} is damaged") from None
+
+
 def unwritable(path: Path, error: OSError) -> OSError:
     problem = OSError(error.errno, f"could not write {path}: {error.strerror}")
     problem.add_note("The run folder keeps its last good state: mend this, then resume.")
     return problem
+
+
+def with_crc(record: bytes) -> bytes:
+    """A binary record, as it is appended to a file."""
+    return record + zlib.crc32(record).to_bytes(CRC_BYTES, "little")
+
+
+def is_intact(record: bytes) -> bool:
+    return record == with_crc(record[:-CRC_BYTES])
 
 
 def sealed(content: dict[str, Any], upgrades: Sequence[Upgrade] = ()) -> str:

@@ -4,7 +4,6 @@ import os
 import re
 import struct
 import time
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,7 +17,7 @@ from ..notices import say
 from ..problem import Floats
 from ..problem.extras import MARK
 from ..problem.outcomes import Outcomes, stacked, trimmed
-from .files import unwritable
+from .files import is_intact, unwritable, with_crc
 
 NFS_SECONDS = 65  # a little over acdirmax, by default the longest that a look-up is cached
 SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
@@ -29,7 +28,6 @@ SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
 _NAME = re.compile(r"(\d+)-(\d+)(?:\.(\d+))?\.v(\d+)\.bin")  # attempt, rank, length, format
 _FORMATS = 1, 2, 3, 4
 _HEAD = struct.Struct("<qqqdd")
-_CHECK = struct.Struct("<I")
 _FIELDS = [("round", "<i8"), ("node", "<i8"), ("index", "<i8"), ("seconds", "<f8"), ("fun", "<f8")]
 
 Journalled = dict[int, dict[bytes, Floats]]  # one task's outputs, by index and the point's bytes
@@ -51,7 +49,7 @@ class Journal:
         for index, x, row in zip(outcomes.indices, outcomes.points, outcomes.outputs, strict=True):
             record = _HEAD.pack(*task, index, each, row[0])
             record += np.append(x, rest := trimmed(row[1:])).astype("<f8").tobytes()
-            by_ending[self._ending(rest)] += record + _CHECK.pack(zlib.crc32(record))
+            by_ending[self._ending(rest)] += with_crc(record)
         for ending, records in by_ending.items():
             self._write(ending, records, sync or seconds >= SYNC_SECONDS)
 
@@ -146,7 +144,7 @@ def _tail(path: Path, size: int, since: int) -> Iterator[bytes]:
         for place in reversed(range(path.stat().st_size // size)):
             file.seek(place * size)
             record = file.read(size)
-            if record[-_CHECK.size :] != _CHECK.pack(zlib.crc32(record[: -_CHECK.size])):
+            if not is_intact(record):
                 continue
             if _HEAD.unpack_from(record)[0] < since:
                 return

@@ -185,7 +185,8 @@ def _from_folder(path: Path, request: Request) -> Given:
     parts = [summary.evaluations(), (records["x"], journalled)]
     if (path / layout.KNOWN).exists():
         try:
-            parts.append(stored_known(path)[:2])
+            x, outputs, _ = stored_known(path)
+            parts.append((x, outputs))
         except Damaged:
             say(f"{path / layout.KNOWN} is damaged, so that run's own known points are left out")
     if len(records) < summary.nfev / 2:

@@ -1,22 +1,16 @@
 """A run's known evaluations, kept in its folder."""
 
-import io
-import zipfile
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..engine.known import Known
 from ..errors import InputError
 from . import layout
-from .files import Damaged, replace_file
+from .files import Damaged, read_arrays, replace_arrays
 
 
 def save_known(folder: Path, known: Known) -> None:
-    content = io.BytesIO()
-    np.savez(content, x=known.points, outputs=known.outputs, due=known.due)
-    replace_file(folder / layout.KNOWN, content.getvalue())
+    replace_arrays(folder / layout.KNOWN, x=known.points, outputs=known.outputs, due=known.due)
 
 
 def load_known(folder: Path, known: Known, expected: int) -> None:
@@ -32,10 +26,5 @@ def load_known(folder: Path, known: Known, expected: int) -> None:
         ) from None
 
 
-def stored_known(folder: Path) -> tuple[Any, ...]:
-    try:
-        with zipfile.ZipFile(folder / layout.KNOWN) as archive:  # it tests each member's checksum
-            members = [io.BytesIO(archive.read(f"{name}.npy")) for name in ("x", "outputs", "due")]
-        return tuple(np.load(member, allow_pickle=False) for member in members)
-    except Exception:  # zipfile has a dozen kinds of error for one wrong bit
-        raise Damaged from None
+def stored_known(folder: Path) -> list[Any]:
+    return read_arrays(folder / layout.KNOWN, "x", "outputs", "due")

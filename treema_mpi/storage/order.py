@@ -2,15 +2,14 @@
 
 import os
 import struct
-import zlib
 from enum import IntEnum
 from pathlib import Path
 
 from . import layout
-from .files import unwritable
+from .files import CRC_BYTES, is_intact, unwritable, with_crc
 
 _EVENT = struct.Struct("<qq")
-_CHECK = struct.Struct("<I")
+_SIZE = _EVENT.size + CRC_BYTES
 
 
 class Event(IntEnum):
@@ -23,25 +22,29 @@ def path_of(folder: Path, round: int) -> Path:
     return folder / layout.JOURNAL / f"order-{round:04}.v1.bin"
 
 
+def read_events(path: Path) -> list[tuple[int, int]]:
+    """Up to the first that is damaged or cut short."""
+    content, events = path.read_bytes(), []
+    for start in range(0, len(content) - _SIZE + 1, _SIZE):
+        if not is_intact(content[start : start + _SIZE]):
+            break
+        events.append(_EVENT.unpack_from(content, start))
+    return events
+
+
 class Order:
     def __init__(self, path: Path) -> None:
-        """Read the events up to the first that is damaged or cut short, and go on from there."""
-        self._path, size = path, _EVENT.size + _CHECK.size
-        self.events: list[tuple[int, int]] = []
+        """Go on from the last intact event."""
+        self._path = path
         try:
             self._file = path.open("ab", buffering=0)
-            content = path.read_bytes()
-            for start in range(0, len(content), size):
-                record = content[start : start + _EVENT.size]
-                if content[start : start + size] != _sealed(record) or len(record) < _EVENT.size:
-                    break
-                self.events.append(_EVENT.unpack(record))
-            self._file.truncate(size * len(self.events))
+            self.events = read_events(path)
+            self._file.truncate(_SIZE * len(self.events))
         except OSError as error:
             raise unwritable(path, error) from None
 
     def add(self, event: Event, number: int) -> None:
-        record = _sealed(_EVENT.pack(event, number))
+        record = with_crc(_EVENT.pack(event, number))
         try:
             while record:  # a short write comes before the error that explains it
                 record = record[self._file.write(record) :]
@@ -53,7 +56,3 @@ class Order:
 
     def close(self) -> None:
         self._file.close()
-
-
-def _sealed(record: bytes) -> bytes:
-    return record + _CHECK.pack(zlib.crc32(record))

@@ -1,8 +1,6 @@
 """The trace: what a report shows beyond the result, in a size that a run's length does not set."""
 
-import io
 import math
-import zipfile
 from array import array
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +11,7 @@ import numpy as np
 from ..problem import Floats
 from ..problem.space import Space
 from . import layout
-from .files import Damaged, replace_file
+from .files import Damaged, read_arrays, replace_arrays
 
 MAX_ROWS = 16_384  # of a series, unless it has too many lanes for MIN_BINS
 MIN_BINS, MAX_BINS = 32, 256
@@ -137,25 +135,20 @@ class Trace:
         }
 
     def save(self, folder: Path) -> None:
-        content, tables = io.BytesIO(), self.records()
-        np.savez(content, seed=str(self.seed), epoch=self.epoch, seconds=self.seconds, **tables)
-        replace_file(folder / layout.TRACE, content.getvalue())
+        state = {"seed": str(self.seed), "epoch": self.epoch, "seconds": self.seconds}
+        replace_arrays(folder / layout.TRACE, **state, **self.records())
 
     @classmethod
     def read(cls, folder: Path, seed: int) -> "Trace":
         """Raises Damaged unless the folder has a whole trace of the run with this seed."""
         trace = cls(seed)
+        members = read_arrays(folder / layout.TRACE, *vars(trace))
+        arrays = dict(zip(vars(trace), members, strict=True))
         try:
-            with zipfile.ZipFile(folder / layout.TRACE) as archive:
-                # Each member is read whole first, so that its checksum is tested before its use.
-                members = {name: io.BytesIO(archive.read(f"{name}.npy")) for name in vars(trace)}
-            arrays = {name: np.load(file, allow_pickle=False) for name, file in members.items()}
             trace.epoch, trace.seconds = int(arrays["epoch"]), float(arrays["seconds"])
             for name, table in trace._tables().items():
                 table.restore(np.column_stack([arrays[name][key] for key in table.columns]))
-        except FileNotFoundError:
-            raise Damaged(f"{layout.TRACE} is missing") from None
-        except Exception:  # zipfile has a dozen kinds of error for one wrong bit
+        except (TypeError, ValueError, IndexError):
             raise Damaged(f"{layout.TRACE} is damaged") from None
         if str(arrays["seed"]) != str(seed):
             raise Damaged(f"{layout.TRACE} belongs to another run")
