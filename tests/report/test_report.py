@@ -1,19 +1,19 @@
-import base64
 import os
 import shutil
-from html.parser import HTMLParser
+from itertools import pairwise
 from pathlib import Path
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
-from helpers import bowl, rugged, script
+from helpers import bowl, himmelblau, rugged, script
+from pages import Page, part
+from released import unpacked
 from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import find_optima, load, minimize, report
+from treema_mpi import Integer, Real, find_optima, load, minimize, report
 from treema_mpi.cli.main import main
-from treema_mpi.report import _run, _style
+from treema_mpi.report import _evaluations, _markup, _run, _style
 from treema_mpi.storage import layout
 
 FORMAT_1 = Path(__file__).parents[1] / "storage" / "format-1"
@@ -21,33 +21,6 @@ SQUARE = [(-5, 5)] * 2
 TREE = {"layers": 2, "population": 40}
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-class Page(HTMLParser):
-    """A written report: its elements, its text, and the text of each plot by name."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text, self.plots = [], "", {}
-        self.feed(Path(path).read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, given := dict(attributes)))
-        if tag == "img":
-            drawing = ElementTree.fromstring(base64.b64decode(given["src"].partition(",")[2]))
-            self.plots[given["id"]] = [each.text for each in drawing.findall(".//{*}text")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def part(figure, name):
-    (found,) = figure.findobj(lambda artist: artist.get_gid() == name)
-    return found
-
-
-def himmelblau(x):
-    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +39,8 @@ def test_the_command_writes_one_page_that_loads_nothing(finished, plots, capsys)
     assert main(["report", str(finished)]) == 0
     assert capsys.readouterr().out == f"{finished / 'report.html'}\n"
     page = Page(finished / "report.html")
-    assert list(page.plots) == list(plots)
-    wanted = "convergence nodes exploration niche_size restarts ranks busy landscape"
+    assert [*page.plots, "ranks", "busy"] == list(plots)
+    wanted = "convergence nodes exploration niche_size restarts landscape"
     assert page.plots.keys() >= set(wanted.split())
     addresses = [given[key] for _, given in page.tags for key in {"src", "href"} & given.keys()]
     assert all(address.startswith("data:") for address in addresses)
@@ -165,6 +138,8 @@ def test_a_run_with_no_feasible_point_reports_its_violation(tmp_path):
     page = Page(report.write(tmp_path))
     assert "Largest violation2.5no feasible point" in page.text
     assert "convergence" not in page.plots
+    violations = part(report.figures(tmp_path)["violation"], "violation").get_ydata()
+    assert violations[0] > violations[-1] == pytest.approx(2.5)
     assert "infeasible" in page.plots["landscape"]
 
 
@@ -199,7 +174,7 @@ def test_a_job_has_a_report_while_it_runs(tmp_path):
     minimize(watched, SQUARE, max_evals=60, options={**TREE, "journal": 0}, output=tmp_path)
     assert all("Unfinished" in page.text for page in pages.values())
     assert not pages[0].plots
-    assert pages[25].plots.keys() >= {"convergence", "nodes", "landscape"}
+    assert pages[25].plots.keys() >= {"convergence", "landscape"}
     assert _style.short_number(min(seen[:25]), 10) in pages[25].text
 
 
@@ -214,6 +189,7 @@ def test_a_folder_with_no_trace_is_drawn_from_its_history_and_journal(tmp_path):
     ("lost", "note", "absent"),
     [
         ("trace*", "is damaged", "ranks"),
+        ("points*", "too quick for the journal are lost", "importance"),
         ("checkpoint*", "bounds and the settings are unknown", "landscape"),
     ],
 )
@@ -224,13 +200,13 @@ def test_a_damaged_folder_gets_a_report_of_what_is_left(finished, tmp_path, lost
     page = Page(report.write(folder))
     assert note in page.text
     assert "convergence" in page.plots
-    assert absent not in page.plots
+    assert absent not in report.figures(folder)
 
 
 def test_a_long_journal_is_left_unread_with_a_warning(monkeypatch, capsys):
-    assert len(_run.read_run(FORMAT_1 / "classic").journal) == 450
-    monkeypatch.setattr(_run, "MAX_JOURNAL_BYTES", 10_000)
-    assert _run.read_run(FORMAT_1 / "classic").journal is None
+    assert len(_run.read_run(FORMAT_1 / "classic").evaluations.x) == 450
+    monkeypatch.setattr(_evaluations, "MAX_JOURNAL_BYTES", 10_000)
+    assert not len(_run.read_run(FORMAT_1 / "classic").evaluations.x)
     assert capsys.readouterr().err.count("treema: warning: The journal is too long") == 1
 
 
@@ -264,6 +240,69 @@ def test_an_axis_by_decades_holds_its_values_and_true_ticks(values):
         axes.get_yticks(), rel=1e-12, abs=0
     )
     assert 2 <= len(axes.get_yticks()) <= 9
+
+
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [(1 - 6e-9, 1), (-1e6 - 0.5, -1e6), (2e-9, 7e-9), (3e7, 9e7), (-1e-7, 1e-7), (1e9, 1e9 + 3)],
+)
+def test_a_ticks_label_is_its_whole_value(low, high):
+    with _style.applied():
+        figure, axes = _style.new_axes("", "")
+        axes.plot([low, high], [low, high])
+        figure.draw_without_rendering()
+    for axis in axes.xaxis, axes.yaxis:
+        labels = [label for label in axis.get_ticklabels() if label.get_text()]
+        places = [label.get_position()[axis is axes.yaxis] for label in labels]
+        read = [float(label.get_text()) for label in labels]
+        assert read == pytest.approx(places, rel=0, abs=1e-3 * (high - low))
+        assert len(read) > 1 and not axis.get_offset_text().get_text()
+        boxes = [label.get_window_extent() for label in labels]
+        assert not any(a.overlaps(b) for a, b in pairwise(boxes))
+
+
+def test_values_near_one_and_narrow_bounds_read_as_they_are(tmp_path):
+    bounds = [(1e6, 1e6 + 1)] * 2
+    minimize(lambda x: 1 + 1e-8 * bowl(x - 1e6), bounds, max_evals=100, seed=1, output=tmp_path)
+    page = Page(report.write(tmp_path))
+    assert sum(text.startswith("1.00000000") for text in page.plots["convergence"]) > 1
+    assert "1000000.4" in page.plots["landscape"]
+    assert "1000001" in page.text
+
+
+def test_nodes_and_ranks_are_on_the_page_only_where_there_are_several(tmp_path):
+    minimize(bowl, [(-5, 5)] * 3, max_evals=100, seed=1, output=tmp_path / "one")
+    alone = Page(report.write(tmp_path / "one")).plots.keys()
+    assert not alone & {"nodes", "restarts", "exploration", "niche_size", "ranks", "busy"}
+    several = Page(report.write(unpacked("ranks", tmp_path))).plots.keys()
+    assert several >= {"nodes", "restarts", "ranks", "busy"}
+
+
+def test_a_table_says_what_is_out_of_sight():
+    long = _markup.table("ab", [(k, k) for k in range(30)])
+    assert "20 more rows" in long and long.count("<tr>") == 31 and "columns" not in long
+    wide = _markup.table("abcdefg", [range(7)] * 12)
+    assert "7 columns" in wide and "more rows" not in wide
+
+
+def test_variables_on_a_bound_are_named_and_an_open_bound_is_no_measure(tmp_path):
+    def cost(p):
+        return (p["open"] - 3) ** 2 + (p["count"] - 2) ** 2 + p["low"] - p["high"] + p["switch"]
+
+    bounds = {"open": (0, None), "count": Integer(0, 10**7), "switch": Integer(0, 1)}
+    bounds |= {"low": Real(1e-3, 1, log=True), "high": (0, 1)}
+    x0 = {"open": 1, "count": 3, "switch": 1, "low": 0.5, "high": 0.5}
+    minimize(cost, bounds, x0=x0, max_evals=600, seed=1, output=tmp_path)
+    text = Page(report.write(tmp_path)).text
+    assert "On a bound2 variableslow and high" in text
+    assert "low is on its lower bound. high is on its upper bound." in text
+
+
+def test_the_constraints_that_hold_the_answer_back_are_told_from_the_others(tmp_path):
+    both = NonlinearConstraint(lambda x: [x[0], x[1]], [2, -np.inf], [np.inf, 4])
+    minimize(bowl, SQUARE, constraints=both, max_evals=300, seed=1, output=tmp_path)
+    text = Page(report.write(tmp_path)).text
+    assert "0[0]2at least 2at its limit" in text and "at most 4met" in text
 
 
 def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..digits import with_error
+from ..listing import best_of, names_of, optima_of
 
 SHOWN_VARIABLES = 30
 SHOWN_OPTIMA = 20
@@ -39,11 +40,7 @@ def _optimum(args: Namespace, result: Any) -> list[tuple[str, Any]]:
     ]
     if not (names := result.get("names")):
         return [*lines, ("at x", _point(result["x"]))]
-    return lines + _under("at", _by_name(dict(zip(names, _values(result), strict=True))))
-
-
-def _values(result: Any) -> list[Any]:
-    return list(result["params"].values()) if "params" in result else result["x"].tolist()
+    return lines + _under("at", _by_name(dict(zip(names, best_of(result), strict=True))))
 
 
 def _by_name(values: dict[str, Any]) -> list[str]:
@@ -55,10 +52,9 @@ def _fit(args: Namespace, result: Any) -> list[tuple[str, Any]]:
     lines = [("model", args.title or args.model or args.program)]
     if not math.isfinite(result["fun"]):
         return lines
-    names = result.get("names") or [f"x{j}" for j in range(len(result["x"]))]
     rows: list[tuple[str, ...]] = [("name", "value", "std. error", "")]
     for name, x, error, status in zip(
-        names, _values(result), result["stderr"], result["status"], strict=True
+        names_of(result), best_of(result), result["stderr"], result["status"], strict=True
     ):
         value, spread = with_error(x, error) if isinstance(x, float) else (str(x), "")
         rows.append((name, value, *((spread, "") if status == "ok" else ("-", status))))
@@ -81,8 +77,7 @@ def _value(result: Any, digits: int = 12) -> str:
 
 
 def _optima(result: Any) -> list[str]:
-    named = [list(params.values()) for params in result.get("optima_params", ())]
-    optima = zip(result["optima_fun"], named or result["optima"], strict=True)
+    optima = zip(result["optima_fun"], optima_of(result), strict=True)
     return _at_most([f"{fun:<18.12g} at {_point(x)}" for fun, x in optima], SHOWN_OPTIMA)
 
 

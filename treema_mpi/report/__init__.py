@@ -37,8 +37,9 @@ def figures(folder: str | _PathLike[str]) -> dict[str, _Figure]:
     - docs/reports.md lists the plots.
     """
     with _style.applied():
-        sections = _sections.sections(_run.read_run(folder))
-        panels = [panel for panels in sections.values() for panel in panels]
+        run = _run.read_run(folder)
+        cards = (card for section in _sections.sections(run) for card in section.cards(run))
+        panels = [card for card in cards if isinstance(card, _style.Panel)]
         for panel in panels:
             panel.figure.suptitle(panel.title)
     return {panel.name: panel.figure for panel in panels}
@@ -79,7 +80,7 @@ def write(folder: str | _PathLike[str], output: str | _PathLike[str] | None = No
         if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
             raise _InputError(f"{path} exists and is not an .html file: choose another name")
         with _style.applied():
-            page = _page.page(run, _sections.sections(run))
+            page = _page.page(run)
         path.write_text(page, encoding="utf-8")
     except OSError as error:
         raise _InputError(

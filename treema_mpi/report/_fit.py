@@ -21,13 +21,14 @@ def data_and_model(run: Run) -> Panel | None:
     model, (label, x) = data.model(run.result["residuals"]), _axis(run)
     figure, axes = style.new_axes(label, data.y_heading)
     _scale(axes, run, x)
-    look: Look = _marks(len(x)) | {"color": INK, "ecolor": "#9aa3b2", "elinewidth": 0.9}
+    look: Look = style.dots(len(x)) | {"color": INK, "ecolor": "#9aa3b2", "elinewidth": 0.9}
     has_bars = data.sigma is not None and len(x) <= MANY_MARKS
     points = axes.errorbar(x, data.y, data.sigma if has_bars else None, label="data", **look)
     order = np.argsort(x, kind="stable")
     # With further inputs the model is no curve over x, and a line would zigzag.
     is_curve = data.x is not None and len(data.inputs) < 2 and _is_single_valued(x, model)
-    look = {"rasterized": len(x) > MANY_MARKS} if is_curve else _marks(len(x)) | {"marker": "x"}
+    crosses = style.dots(len(x)) | {"marker": "x", "mew": 1}
+    look = {"rasterized": len(x) > MANY_MARKS} if is_curve else crosses
     (line,) = axes.plot(x[order], model[order], color=RED, label="model", zorder=3, **look)
     style.legend_above(figure, [points, line])
     caption = "The best fit, at the observations."
@@ -45,7 +46,7 @@ def residuals(run: Run) -> Panel | None:
     figure, axes = style.new_axes(label, height)
     _scale(axes, run, x)
     axes.axhline(0, color=MUTED, linewidth=0.9)
-    axes.plot(x, values, color=BLUE, **_marks(len(x)))
+    axes.plot(x, values, color=BLUE, **style.dots(len(x)))
     caption = "They should scatter evenly about 0. A pattern means that the model misses something."
     return Panel("residuals", "Residuals", caption, figure)
 
@@ -93,13 +94,8 @@ def _scale(axes: Axes, run: Run, x: Floats) -> None:
         style.whole_ticks(axes.xaxis)
     elif x.min() > 0 and x.max() > 10 * np.median(x):
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(lambda value, _: style.short_number(value))
+        axes.xaxis.set_major_formatter(style.Ticks())
         axes.xaxis.set_minor_formatter("")
-
-
-def _marks(count: int) -> Look:
-    size = 3.8 if count <= 100 else 2.2 if count <= 2000 else 0.8
-    return {"marker": "o", "markersize": size, "linestyle": "", "rasterized": count > MANY_MARKS}
 
 
 def _is_single_valued(x: Floats, model: Floats) -> bool:

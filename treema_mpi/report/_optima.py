@@ -9,34 +9,34 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..problem import Floats
 from . import _style as style
-from ._run import Run, Variable
-from ._style import BLUE, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel, counted
+from ._axes import variable_axis
+from ._run import Run
+from ._style import BLUE, GREY, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel, counted
+from ._variable import Variable
 
 MAX_POINTS = 20_000
 MAX_PROFILES, MAX_PROFILE_VARIABLES = 200, 100
 ROUNDING = 1e-9  # values closer than this share of their size are shown as one
-_GREY = "#b6bcc8"
 
 
 def landscape(run: Run) -> Panel | None:
     if len(run.free) not in (1, 2) or not run.result["nfev"]:
         return None
-    points, values = run.landscape
+    points, values = _evaluated(run)
     stride = len(values) // MAX_POINTS + 1
     points, values = points[::stride], values[::stride]
     optima = run.result["optima"][:, [variable.column for variable in run.free]]
     flat = len(run.free) == 1
     figure, axes = style.new_axes("", "value", height=style.HEIGHT if flat else 4.0)
-    units = [_variable_axis(axes, "xy"[k], variable) for k, variable in enumerate(run.free)]
-    infeasible = run.infeasible(values)
+    units = [variable_axis(axes, "xy"[k], variable) for k, variable in enumerate(run.searched)]
+    infeasible = run.feasible(values) != values
     good, marks = np.isfinite(values) & ~infeasible, []
     shown = run.sign * values[good].clip(-LARGEST, LARGEST)
     # Points crowd around the optima, so only an even spread of them tells the typical values.
-    places = [np.round(64 * free.share(points[good, k])) for k, free in enumerate(run.free)]
+    places = [np.round(64 * free.share(points[good, k])) for k, free in enumerate(run.searched)]
     typical = shown[np.unique(places[0] + 100 * places[-1], return_index=True)[1]]
     points, optima = points / units, optima / units
     if flat:
@@ -50,9 +50,18 @@ def landscape(run: Run) -> Panel | None:
     marks += _mark_optima(axes, optima, run.result.get("links"))
     if marks:
         style.legend_above(figure, marks)
-    caption = f"{counted(len(optima), 'optimum', 'optima')} over {len(values):,} of the "
-    caption += f"{counted(run.result['nfev'], 'evaluated point')}."
-    return Panel("landscape", "Optima in the landscape", caption, figure)
+    caption = f"The dots are {len(values):,} of the {counted(run.result['nfev'], 'evaluation')}, "
+    caption += f"under {counted(len(optima), 'optimum', 'optima')}."
+    return Panel("landscape", "Map of the values", caption, figure)
+
+
+def _evaluated(run: Run) -> tuple[Floats, Floats]:
+    """The points that are kept, in the free variables, and their scores."""
+    traced, columns = run.trace["landscape"], [variable.column for variable in run.free]
+    points = np.column_stack([traced["x"], traced["y"]])[:, : len(columns)]
+    points = np.concatenate([points, run.evaluations.x[:, columns]])
+    _, once = np.unique(points, axis=0, return_index=True)
+    return points[once], np.concatenate([traced["value"], run.evaluations.scores])[once]
 
 
 def profiles(run: Run) -> Panel | None:
@@ -69,8 +78,8 @@ def profiles(run: Run) -> Panel | None:
     style.legend_above(figure, axes.plot(shares[0], color=RED, label="best"))
     ticks = range(0, len(variables), len(variables) // 16 + 1)
     names = [style.printable(variables[tick].name, 12) for tick in ticks]
-    slant: Look = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(ticks, names, **(slant if len(names) * max(map(len, names)) > 32 else {}))
+    is_crowded = len(names) * max(map(len, names)) > 32
+    axes.set_xticks(ticks, names, **(style.SLANTED if is_crowded else {}))
     axes.set_yticks([0, 1], ["lower\nbound", "upper\nbound"])
     axes.set_ylim(-0.03, 1.03)
     axes.grid(axis="x", color=style.FAINT, linewidth=0.7)
@@ -120,25 +129,6 @@ def _differ(run: Run) -> bool:
     return len(found) > 1 and bool(np.ptp(found) > ROUNDING * scale.max())
 
 
-def _variable_axis(axes: Axes, which: str, variable: Variable) -> float:
-    """Set an axis to the variable's bounds, and return the unit that it counts in."""
-    size = max(abs(variable.lower), abs(variable.upper))
-    unit = 1.0 if variable.log or 1e-200 < size < 1e200 else 10.0 ** np.floor(np.log10(size))
-    label = style.printable(variable.name) + (f", in units of {unit:g}" if unit != 1 else "")
-    axes.set(**{f"{which}label": label, f"{which}scale": "log" if variable.log else "linear"})
-    axes.set(**{f"{which}lim": (variable.lower / unit, variable.upper / unit)})
-    if variable.choices:
-        ticks = range(0, len(variable.choices), len(variable.choices) // 16 + 1)
-        labels = [style.printable(str(variable.choices[tick]), 12) for tick in ticks]
-        getattr(axes, f"{which}axis").set_ticks(ticks, labels)
-        axes.set(**{f"{which}lim": (-0.5, variable.upper + 0.5)})
-    if variable.log:  # matplotlib's own labels are mathtext
-        axis, plain = getattr(axes, f"{which}axis"), FuncFormatter(lambda x, _: f"{x:g}")
-        axis.set_major_formatter(plain)
-        axis.set_minor_formatter(plain if variable.upper < 10 * variable.lower else NullFormatter())
-    return float(unit)
-
-
 def _curve(axes: Axes, x: Floats, values: Floats, typical: Floats, optima: Floats) -> None:
     size = np.clip(3000 / (len(x) + 1), 3, 14)
     axes.scatter(x, values, s=size, color=BLUE, linewidths=0, rasterized=True, gid="points")
@@ -163,7 +153,7 @@ def _map(
 
 def _mark_valueless(axes: Axes, points: Floats, marker: str, label: str) -> Any:
     """In 1-D they go along the top edge."""
-    look: Look = {"s": 10, "color": _GREY, "linewidths": 0.7, "rasterized": True, "zorder": 0.9}
+    look: Look = {"s": 10, "color": GREY, "linewidths": 0.7, "rasterized": True, "zorder": 0.9}
     if points.shape[1] == 1:
         points = np.column_stack([points, np.full(len(points), 0.98)])
         look["transform"] = axes.get_xaxis_transform()
@@ -178,14 +168,8 @@ def _colours(figure: Figure, axes: Axes, values: Floats, typical: Floats, sign: 
     bar = figure.colorbar(scale, ax=axes, label="value", aspect=28, pad=0.03)
     ticks = np.unique(np.linspace(0, len(levels) - 1, 5).round().astype(int))
     last = max(len(levels) - 1, 1)
-    digits = next(
-        digits
-        for digits in range(3, 18)
-        if len({style.short_number(level, digits) for level in levels[ticks]}) == len(ticks)
-    )
-    labels = [style.short_number(level, digits) for level in levels[ticks]]
-    bar.set_ticks(list(ticks / last), labels=labels)
-    bar.ax.tick_params(color=_GREY, labelcolor=MUTED, labelsize=9, length=3)
+    bar.set_ticks(list(ticks / last), labels=style.distinct_numbers(levels[ticks], 0.3))
+    bar.ax.tick_params(color=GREY, labelcolor=MUTED, labelsize=9, length=3)
     bar.ax.spines[:].set_visible(False)
     return scale.to_rgba(np.searchsorted(levels, values) / last)
 

@@ -5,13 +5,13 @@ import io
 import time
 
 from .. import __version__
-from . import _fold, _tables
+from ._headline import headline
 from ._markup import Html, card, tag
 from ._run import Run
+from ._sections import sections
 from ._style import Panel, printable
 
 PIXELS_PER_INCH = 220  # of the parts of a plot that have too many marks to stay vectors
-FEW_VARIABLES = 5  # their table would leave most of a card beside a plot empty
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLESHEET = Html("""
@@ -21,7 +21,7 @@ body { margin: 0 auto; max-width: 1160px; padding: 32px clamp(10px, 3vw, 28px);
   font: 15px/1.45 system-ui, sans-serif; color: var(--ink); background: #f5f6f9; }
 h1, h2, h3, p, dl, dd, figure { margin: 0; }
 h1 { font-size: 28px; line-height: 1.2; margin-bottom: 8px; }
-h2 { font-size: 20px; margin: 34px 0 12px; }
+h2 { font-size: 20px; margin: 26px 0 10px; }
 h3 { font-size: 15px; margin-bottom: 8px; }
 header, footer, dd { overflow-wrap: anywhere; }
 figcaption, footer, dt, th, small, .remark { color: var(--muted); font-size: 13px; }
@@ -34,33 +34,41 @@ footer { margin-top: 28px; }
 .card, .tiles > div { min-width: 0; padding: 14px clamp(10px, 2vw, 18px); background: white;
   border: 1px solid var(--line); border-radius: 10px; break-inside: avoid; }
 .tiles { display: flex; flex-wrap: wrap; gap: 12px; margin-top: 20px; }
-.tiles > div { flex: 1 1 auto; min-width: 140px; }
+.tiles > div { flex: 1 1 auto; min-width: 104px; }
 .tiles dd:not(.remark) { font-size: 20px; font-weight: 650; }
-.cards { display: grid; gap: 14px; grid-template-columns: 1fr; }
-.card + .cards { margin-top: 14px; }
-.cards > .card { display: flex; flex-direction: column; }
+.cards { display: flex; flex-wrap: wrap; gap: 14px; }
+.cards > .card { flex: 1 1 max(40%, 400px); }
+.cards > .wide { flex-basis: 100%; }
+figure.card { display: flex; flex-direction: column; }
+.finding { margin-bottom: 6px; font-size: 14px; overflow-wrap: anywhere; }
+.lead { margin: -4px 0 12px; color: var(--muted); }
 figcaption { margin-top: auto; padding-top: 8px; }
 img { display: block; width: 100%; max-width: 540px; height: auto; margin: auto; }
-.scroll { max-height: 340px; overflow: auto; }
+.scroll { overflow-x: auto; }
+.table:has(details:not([open])) .more { display: none; }
+summary { padding: 6px 0; cursor: pointer; color: #2457c5; font-size: 14px; }
+code { display: block; color: var(--muted); font-size: 12px; }
 table { width: 100%; border-collapse: collapse; font-size: 14px;
   font-variant-numeric: tabular-nums; }
-th, td { padding: 5px 8px; text-align: right; white-space: nowrap; }
-th { position: sticky; top: 0; z-index: 1; font-weight: 500; background: white; }
+th, td { padding: 7px 8px; text-align: right; white-space: nowrap; }
+th { font-weight: 500; }
+.narrow th { white-space: normal; }
+.narrow :is(td:first-child, td > small, .text) { white-space: normal; overflow-wrap: anywhere; }
+.narrow td:first-child { min-width: 5.5em; }
+mark { color: #b42318; background: none; font-weight: 600; }
 td { border-top: 1px solid var(--line); }
 th:first-child, td:first-child { padding-left: 0; text-align: left; }
-.gauge { display: grid; grid-template-columns: 1fr minmax(48px, 3fr) 1fr; gap: 8px;
+.gauge { display: grid; grid-template-columns: 1fr minmax(40px, 3fr) 1fr; gap: 8px;
   align-items: center; }
 .gauge small:last-child { text-align: left; }
 .gauge span { position: relative; height: 4px; border-radius: 2px; background: var(--line); }
 .gauge i { position: absolute; top: -3px; width: 10px; height: 10px; margin-left: -5px;
   border-radius: 50%; background: #2457c5; }
 .gauge i.edge { background: #d92d20; }
-.settings { display: grid; gap: 10px 16px;
-  grid-template-columns: repeat(auto-fill, minmax(120px, 1fr)); }
-@media (min-width: 820px) {
-  .cards { grid-template-columns: 1fr 1fr; }
-  .wide, .cards > :nth-child(odd):is(:last-child, :has(+ .wide)) { grid-column: 1 / -1; }
-}
+.card.settings { display: grid; gap: 10px 16px;
+  grid-template-columns: repeat(auto-fill, minmax(140px, 1fr)); }
+.gauge { min-width: min(160px, 30vw); }
+.table > .remark { padding-top: 6px; }
 @media (max-width: 480px) {
   table { font-size: 12px; }
   th, td { padding: 5px 4px; }
@@ -69,24 +77,14 @@ th:first-child, td:first-child { padding-left: 0; text-align: left; }
 @media print {
   * { print-color-adjust: exact; }
   body { background: none; }
-  .scroll { max-height: none; }
+  .table .more { display: table-row-group !important; }
+  details { display: none; }
+  .scroll :is(th, td) { white-space: normal; overflow-wrap: anywhere; }
 }
 """)
 
 
-def page(run: Run, sections: dict[str, list[Panel]]) -> str:
-    cards: dict[str, list[Html | None]] = {
-        heading: [_plot(panel) for panel in panels] for heading, panels in sections.items()
-    }
-    leads = {}
-    if run.fold:
-        cards["Result"].append(_fold.models_table(run))
-    else:
-        if run.is_fit or len(run.names) <= FEW_VARIABLES:
-            leads["Result"] = _tables.best_point(run)
-        else:
-            cards["Result"].insert(1, _tables.best_point(run))
-        cards["Result"] += _tables.outputs(run), _tables.optima(run)
+def page(run: Run) -> str:
     name = printable((run.fold and run.fold.name) or run.name, 120)
     head = tag(
         "head",
@@ -99,16 +97,17 @@ def page(run: Run, sections: dict[str, list[Panel]]) -> str:
     )
     doubts = [f"Warning: {run.fold.warning}."] if run.fold and run.fold.warning else []
     notes = (tag("p", note, kind="note") for note in [*doubts, *run.notes])
-    header = tag("header", tag("h1", name), _state(run), *notes, _tables.headline(run))
-    parts = [
-        tag("section", tag("h2", heading), leads.get(heading), tag("div", *shown, kind="cards"))
-        for heading, shown in cards.items()
-        if any(shown) or leads.get(heading)
-    ]
-    settings = tag("section", tag("h2", "Settings"), _tables.settings(run))
+    header = tag("header", tag("h1", name), _state(run), *notes, headline(run))
+    parts = []
+    for section in sections(run):
+        if section.is_on_page and (cards := list(section.cards(run))):
+            shown = (_plot(each) if isinstance(each, Panel) else each for each in cards)
+            words = tag("p", section.introduction, kind="lead") if section.introduction else None
+            heading = tag("h2", section.heading)
+            parts.append(tag("section", heading, words, tag("div", *shown, kind="cards")))
     saved = time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(run.saved))
     origin = f"The folder {run.folder.resolve().name} as of {saved}; treema-mpi {__version__}."
-    body = tag("body", header, tag("main", *parts, settings), tag("footer", origin))
+    body = tag("body", header, tag("main", *parts), tag("footer", origin))
     return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
 
 
@@ -131,4 +130,4 @@ def _plot(panel: Panel) -> Html:
     source = Html(f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}")
     width, height = (round(100 * inches) for inches in panel.figure.get_size_inches())
     image = tag("img", id=panel.name, alt=panel.title, width=width, height=height, src=source)
-    return card(panel.title, image, panel.caption)
+    return card(panel.title, image, panel.caption, finding=panel.finding)

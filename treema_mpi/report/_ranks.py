@@ -12,8 +12,8 @@ from matplotlib.ticker import PercentFormatter
 from ..problem import Floats, Ints
 from ..storage.trace import BOOKKEEPING
 from . import _style as style
+from ._nodes import node_legend
 from ._run import Run
-from ._search import node_legend
 from ._style import INK, MANY_MARKS, MUTED, Look, Panel
 
 LABELLED_RANKS = 16  # with more, a rank's lane is too low for text
@@ -30,7 +30,7 @@ def present_seconds(run: Run) -> Floats:
     """By rank, how long it was part of the job."""
     attempts = run.trace["attempts"]
     edges = np.concatenate([[0], attempts["seconds"][1:], [run.trace["work"]["seconds"].max()]])
-    took_part = np.arange(_rank_count(run))[:, None] < attempts["ranks"]
+    took_part = np.arange(rank_count(run))[:, None] < attempts["ranks"]
     return np.maximum(took_part @ np.diff(edges), 1e-9)
 
 
@@ -45,7 +45,7 @@ def timeline(run: Run) -> Panel | None:
     shares = work["busy"] / np.maximum(np.diff(edges)[bins], 1e-9)
     figure, axes = _by_rank(run, f"time, in {unit}")
     lefts, rights = edges[bins] / size, edges[bins + 1] / size
-    below = _stacked(bins * _rank_count(run) + work["rank"].astype(int), shares)
+    below = _stacked(bins * rank_count(run) + work["rank"].astype(int), shares)
     floor = work["rank"] + _LANE / 2
     lows, highs = (floor - _LANE * part.clip(0, 1) for part in (below, below + shares))
     _rectangles(axes, lefts, rights, lows, highs, work["node"])
@@ -56,14 +56,13 @@ def timeline(run: Run) -> Panel | None:
         if start:
             axes.axvline(start / size, color=INK, linewidth=0.8, linestyle="--")
     axes.set_xlim(0, edges[-1] / size)
-    if _rank_count(run) <= LABELLED_RANKS:
+    if rank_count(run) <= LABELLED_RANKS and _has_nodes(run):
         _name_stretches(axes, work, bins, shares, edges / size)
-    caption = (
-        "A rank's lane is filled as far as it was busy, in the colours of the nodes that it hosted "
-        "or helped. Grey is the root's own work between rounds."
-    )
+    caption = "A rank's lane is filled as far as it was busy"
+    caption += ", in the colours of the nodes that it worked for" * _has_nodes(run)
+    caption += ". Grey is the time that rank 0 took to choose points and to save the run."
     caption += " Dashed lines mark resumes." * bool(attempts["seconds"].any())
-    return Panel("ranks", "Who worked for which node", caption, figure)
+    return Panel("ranks", "When each rank worked", caption, figure)
 
 
 def busy(run: Run) -> Panel | None:
@@ -76,9 +75,9 @@ def busy(run: Run) -> Panel | None:
     figure, axes = _by_rank(run, "share of its time")
     lefts = _stacked(ranks, shares)
     _rectangles(axes, lefts, lefts + shares, ranks - _LANE / 2, ranks + _LANE / 2, pairs["node"])
-    _lanes(axes, 0, 1, _rank_count(run))
-    if _rank_count(run) <= LABELLED_RANKS:
-        for rank, total in enumerate(np.bincount(ranks, shares, _rank_count(run))):
+    _lanes(axes, 0, 1, rank_count(run))
+    if rank_count(run) <= LABELLED_RANKS:
+        for rank, total in enumerate(np.bincount(ranks, shares, rank_count(run))):
             axes.text(1.015, rank, f"{total:.0%}", va="center", color=MUTED, fontsize=8.5)
     axes.set_xlim(0, 1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -86,18 +85,24 @@ def busy(run: Run) -> Panel | None:
     return Panel("busy", "How busy each rank was", caption, figure)
 
 
-def _rank_count(run: Run) -> int:
-    return int(max(run.trace["attempts"]["ranks"].max(), run.trace["work"]["rank"].max() + 1))
+def rank_count(run: Run) -> int:
+    counts = np.append(run.trace["attempts"]["ranks"], run.trace["work"]["rank"] + 1)
+    return int(counts.max(initial=1))
+
+
+def _has_nodes(run: Run) -> bool:
+    return bool(run.trace["work"]["node"].max() > 0)
 
 
 def _by_rank(run: Run, x_label: str) -> tuple[Figure, Axes]:
-    ranks = _rank_count(run)
+    ranks = rank_count(run)
     figure, axes = style.new_axes(x_label, "rank", height=min(1.6 + 0.2 * ranks, 3.9))
     axes.grid(False)
     axes.set_ylim(ranks - 0.5, -0.5)
     style.whole_ticks(axes.yaxis, LABELLED_RANKS)
-    nodes = np.unique(run.trace["work"]["node"]).astype(int).tolist()
-    node_legend(figure, [node for node in nodes if node != BOOKKEEPING] or [0])
+    if _has_nodes(run):
+        nodes = np.unique(run.trace["work"]["node"]).astype(int).tolist()
+        node_legend(figure, [node for node in nodes if node != BOOKKEEPING])
     return figure, axes
 
 

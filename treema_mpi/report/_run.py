@@ -1,40 +1,31 @@
 """All that a report shows, gathered from a folder that may be in use, old or partly damaged."""
 
 import math
-import sys
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..listing import names_of
+from ..notices import warn
 from ..problem import Floats
-from ..problem.ranking import INFEASIBLE, is_infeasible
-from ..result import Result
+from ..problem.ranking import is_infeasible
+from ..result import Result, Summary
 from ..storage import layout
 from ..storage.files import Damaged
 from ..storage.observations import FILE, Observations, kept
-from ..storage.reading import first_intact, read_journal, read_result
+from ..storage.reading import first_intact, read_summary
 from ..storage.trace import Trace
+from ._evaluations import Evaluations, known_evaluations, own_evaluations
+from ._sensitivity import CannotTell, Sensitivity, sensitivity
+from ._variable import Variable
 
-MAX_JOURNAL_BYTES = 16_000_000  # a longer one takes seconds to read, and the trace stands for it
-
-
-class Variable(NamedTuple):
-    column: int
-    name: str
-    lower: float
-    upper: float
-    log: bool
-    choices: list[Any] | None
-
-    def share(self, x: Any) -> Any:
-        """How far along its range `x` lies, from 0 to 1."""
-        scale = np.log if self.log else lambda value: 0.5 * value  # halves never overflow
-        return (scale(x) - scale(self.lower)) / (scale(self.upper) - scale(self.lower))
+PLENTY = 1000  # evaluations: more would hardly tell more about the variables
+SLIVER = 1e-3  # of a variable's bounds: a plot of so little of them would show nothing
 
 
 @dataclass
@@ -44,17 +35,19 @@ class Run:
     folder: Path
     name: str
     saved: float  # when, in seconds since 1970
+    summary: Summary
     result: Result
     call: dict[str, Any]
     trace: dict[str, Any]  # tables, empty without a trace
-    journal: Any  # or None
+    evaluations: Evaluations  # those of its own that the folder holds
+    known: Evaluations
     fold: Any  # a protein's models, or None
     observations: Observations | None  # of a fit by the command, once it has residuals
     notes: list[str]  # on what the folder lacks
 
     @property
     def sign(self) -> float:
-        return -1.0 if self.call["maximize"] else 1.0
+        return self.summary.ranking.sign
 
     @property
     def is_fit(self) -> bool:
@@ -63,46 +56,67 @@ class Run:
     @property
     def best(self) -> float:
         """Of the feasible points; inf while there is none."""
-        return float(np.min(self.sign * self.result["optima_fun"], initial=math.inf))
+        return float(self.feasible(self.summary.score))
 
-    def infeasible(self, values: Floats) -> Any:
-        """Which of the values only stand for a violation of the constraints."""
-        return is_infeasible(values) & ("maxcv" in self.result)
+    def feasible(self, scores: Any) -> Floats:
+        """With inf for those that only stand for a violation of the constraints."""
+        return np.where(is_infeasible(scores) & ("maxcv" in self.result), math.inf, scores)
 
     @cached_property
     def names(self) -> list[str]:
-        given = self.result.get("names")
-        return [f"x{j}" for j in range(len(self.result["x"]))] if given is None else list(given)
-
-    @cached_property
-    def optima(self) -> list[list[Any]]:
-        """With each choice as its value."""
-        named = [list(params.values()) for params in self.result.get("optima_params", ())]
-        return named or self.result["optima"].tolist()
+        return names_of(self.result)
 
     @cached_property
     def free(self) -> list[Variable]:
         """The variables whose bounds are known, and differ."""
-        logs = self.call.get("log_scale") or [False] * len(self.names)
-        choices = self.call.get("choices") or [None] * len(self.names)
+        keys, none = ("log_scale", "choices", "step", "integrality"), [None] * len(self.names)
+        logs, choices, steps, whole = (self.call.get(key) or none for key in keys)
         return [
-            Variable(column, self.names[column], lower, upper, logs[column], choices[column])
-            for column, (lower, upper) in enumerate(self.call.get("bounds", ()))
-            if lower < upper
+            Variable(j, self.names[j], low, high, bool(logs[j]), choices[j], steps[j] or whole[j])
+            for j, (low, high) in enumerate(self.call.get("bounds", ()))
+            if low < high
         ]
 
     @cached_property
-    def node_values(self) -> tuple[Floats, Floats, Floats]:
-        """Evaluations so far, a node, and the best it had just found; in the order of time."""
-        journal, traced = self.journal, self.trace["nodes"]
-        if journal is not None and len(journal) >= self.result["nfev"]:
-            order = np.lexsort([journal["node"], journal["index"], journal["round"]])
-            rows = journal[order][: self.result["nfev"]]
-            counts, values = np.arange(1.0, len(rows) + 1), self._search_values(rows)
-        else:
-            rows = traced[np.argsort(traced["nfev"], kind="stable")]
-            counts, values = rows["nfev"], rows["best"]
-        return counts, rows["node"], np.where(self.infeasible(values), math.inf, values)
+    def searched(self) -> list[Variable]:
+        """The same for a plot: where a bound is open, with the range that the points cover."""
+        x = np.vstack([self.usable.x, self.evaluations.x, self.result["optima"]])
+        if len(self.evaluations.x) < 2 or not self.call.get("x0"):
+            return self.free
+        return [
+            each.within(own) if 0 < np.ptp(each.share(own := x[:, each.column])) < SLIVER else each
+            for each in self.free
+        ]
+
+    @cached_property
+    def on_a_bound(self) -> dict[int, str]:
+        """By column, which bound the best point is on."""
+        x, searched = self.result["x"], self.evaluations.x
+        sides = {v.column: v.bound_at(x[v.column], searched[:, v.column]) for v in self.free}
+        return {column: side for column, side in sides.items() if side and self.has_answer}
+
+    @property
+    def has_answer(self) -> bool:
+        return self.summary.score < math.inf
+
+    @cached_property
+    def usable(self) -> Evaluations:
+        """Its own and the known evaluations that have a finite value."""
+        both = self.evaluations.plus(self.known.take(~self.known.among(self.evaluations)))
+        return both.take(np.isfinite(both.values))
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity | str:
+        """Or why there is none."""
+        try:
+            return sensitivity(self.free, self.usable.x, self.usable.values)
+        except CannotTell as cause:
+            lacks_some = len(self.evaluations.x) < min(self.result["nfev"], PLENTY)
+            advice = (
+                f" The run kept {len(self.evaluations.x):,} of its {self.result['nfev']:,} "
+                "evaluations; with the setting journal=0, it keeps even the quickest."
+            )
+            return str(cause) + advice * lacks_some
 
     @cached_property
     def stages(self) -> tuple[Floats, Floats]:
@@ -115,38 +129,23 @@ class Run:
         changed = np.diff(nodes, prepend=0) != 0
         return starts[changed], nodes[changed]
 
-    @cached_property
-    def landscape(self) -> tuple[Floats, Floats]:
-        """Evaluated points of a run with one or two free variables, and their values."""
-        traced, columns = self.trace["landscape"], [variable.column for variable in self.free]
-        points = np.column_stack([traced["x"], traced["y"]])[:, : len(columns)]
-        values = traced["value"]
-        if self.journal is not None:
-            points = np.concatenate([points, self.journal["x"][:, columns]])
-            values = np.concatenate([values, self._search_values(self.journal)])
-        _, once = np.unique(points, axis=0, return_index=True)
-        return points[once], values[once]
-
-    def _search_values(self, records: Any) -> Floats:
-        values = np.fmin(self.sign * records["fun"], math.inf)  # NaN too is a failure
-        constrained = "feasible" in records.dtype.names
-        return np.where(records["feasible"], values, INFEASIBLE) if constrained else values
-
 
 def read_run(folder: str | PathLike[str]) -> Run:
     path, notes = Path(folder).expanduser(), []
-    result = read_result(path)
+    result = (summary := read_summary(path)).result()
     source, saved = first_intact(path, layout.CHECKPOINT, layout.PREVIOUS_CHECKPOINT, layout.RESULT)
     call = saved.get("call") or {name: saved[name] for name in ("maximize", "target")}
     if source == layout.RESULT:
         notes.append("No checkpoint can be read, so the bounds and the settings are unknown.")
     trace = _read_trace(path, result, notes)
-    name = saved.get("objective", {"name": path.resolve().name})["name"]
-    journal, fold = _read_journal(path, notes), _read_fold(path, notes)
-    data = _read_observations(path, result, notes)
+    if (name := saved.get("objective", {}).get("name", "<lambda>")) == "<lambda>":
+        name = path.resolve().name
+    points = own_evaluations(path, summary, notes), known_evaluations(path, summary, notes)
+    extras = _read_fold(path, notes), _read_observations(path, result, notes)
     for note in notes:
-        print(f"treema: warning: {note}", file=sys.stderr)
-    return Run(path, name, _last_written(path), result, call, trace, journal, fold, data, notes)
+        warn(note)
+    when = _last_written(path)
+    return Run(path, name, when, summary, result, call, trace, *points, *extras, notes)
 
 
 def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any]:
@@ -162,13 +161,6 @@ def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any
     if result["nit"] and (start := trace["stages"]["nfev"].min(initial=result["nfev"])):
         notes.append(f"The trace begins after {start:,.0f} evaluations; before that, {lacking}.")
     return trace
-
-
-def _read_journal(folder: Path, notes: list[str]) -> Any:
-    size = sum(path.stat().st_size for path in (folder / layout.JOURNAL).glob("*.bin"))
-    if size > MAX_JOURNAL_BYTES:
-        notes.append("The journal is too long to read, so the plots show only the trace's points.")
-    return read_journal(folder) if 0 < size <= MAX_JOURNAL_BYTES else None
 
 
 def _read_fold(folder: Path, notes: list[str]) -> Any:

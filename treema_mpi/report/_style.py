@@ -12,12 +12,13 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, NullLocator
 
 from ..problem import Floats
 from ..tree.topology import BRANCHES, parent
 
 INK, MUTED, FAINT, BLUE, RED = "#1c2330", "#5d6778", "#e4e7ec", "#2457c5", "#d92d20"
+GREY = "#b6bcc8"
 WIDTH, HEIGHT = 4.8, 3.1  # inches: the text is still legible across a phone
 LARGEST = 1e300  # beyond it, matplotlib's arithmetic overflows
 MANY_MARKS = 600  # more are embedded as pixels, to keep the page small
@@ -28,11 +29,10 @@ _SETTINGS = {
     "text.parse_math": False,  # names are the user's text, dollar signs and all
     "text.color": INK,
     "axes.labelcolor": INK,
-    "axes.edgecolor": "#b6bcc8",
+    "axes.edgecolor": GREY,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
-    "axes.formatter.limits": (-4, 5),
     "figure.titlesize": 11,
     "figure.titleweight": "bold",
     "legend.frameon": False,
@@ -48,6 +48,7 @@ _SETTINGS = {
 _BRANCH_HUES = 0.07, 0.42, 0.82
 
 Look = dict[str, Any]  # an artist's properties
+SLANTED: Look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 
 
 class Panel(NamedTuple):
@@ -55,6 +56,22 @@ class Panel(NamedTuple):
     title: str
     caption: str
     figure: Figure
+    finding: str = ""  # what the plot says about this run
+
+
+class Ticks(Formatter):
+    """Each label is the whole number, where matplotlib would set an offset or a factor apart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return short_number(x, 10)
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        labels = distinct_numbers(values, 1e-3)
+        if getattr(self.axis, "axis_name", "") == "x" and len(labels) > 2:
+            letters = self.axis.axes.bbox.width / self.axis.figure.dpi * 12  # type: ignore[union-attr]
+            every = math.ceil((len(labels) - 2) * (max(map(len, labels)) + 1) / letters)
+            return [label * (k % every == 1 % every) for k, label in enumerate(labels)]
+        return labels
 
 
 class _Plot(Figure):
@@ -80,9 +97,34 @@ def applied() -> Iterator[None]:
 def new_axes(x_label: str, y_label: str, height: float = HEIGHT) -> tuple[Figure, Axes]:
     figure = _Plot((WIDTH, height), layout="constrained")
     axes = figure.add_subplot(xlabel=printable(x_label), ylabel=printable(y_label))
-    axes.tick_params(which="both", color="#b6bcc8", labelcolor=MUTED, labelsize=9, length=3)
+    return figure, _styled(axes)
+
+
+def new_grid(count: int, y_label: str) -> tuple[Figure, list[Axes]]:
+    """Small plots that share their y axis."""
+    columns = 2 if count == 4 else 3
+    rows = math.ceil(count / columns)
+    figure = _Plot((WIDTH, 3.5 if rows > 1 else 2.6), layout="constrained")
+    grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    for axes in grid[count:]:
+        axes.remove()
+    for axes in grid[::columns]:
+        axes.set_ylabel(y_label)
+    return figure, list(map(_styled, grid[:count]))
+
+
+def _styled(axes: Axes) -> Axes:
+    axes.tick_params(which="both", color=GREY, labelcolor=MUTED, labelsize=9, length=3)
     axes.grid(axis="y", color=FAINT, linewidth=0.7)
-    return figure, axes
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_major_formatter(Ticks())
+    return axes
+
+
+def dots(count: int) -> Look:
+    size = 4.4 if count <= 100 else 3.0 if count <= 2000 else 1.8
+    look = {"marker": "o", "markersize": size, "mew": 0, "linestyle": ""}
+    return look | {"rasterized": count > MANY_MARKS}
 
 
 def legend_above(figure: Figure, handles: list[Any], columns: int = 4, **more: Any) -> None:
@@ -96,9 +138,9 @@ def frame(axes: Axes) -> None:
     axes.spines[:].set_visible(True)
 
 
-def mark_best(axes: Axes, x: float, y: float) -> Any:
+def mark_best(axes: Axes, x: float, y: float, size: float = 190) -> Any:
     look: Look = {"edgecolors": "white", "linewidths": 0.8, "clip_on": False, "zorder": 5}
-    return axes.scatter(x, y, 190, RED, marker="*", label="best", **look)
+    return axes.scatter(x, y, size, RED, marker="*", label="best", **look)
 
 
 def whole_ticks(axis: Any, most: int = 6) -> None:
@@ -110,6 +152,9 @@ def value_axis(axes: Axes, values: Floats, detail: float) -> None:
     """Fit the y axis to finite `values`: by decades, if they dwarf the size of a `detail`."""
     low, high = float(values.min()), float(values.max())
     if not 0 < 100 * detail < max(-low, high):
+        size = max(-low, high)
+        margin = 0.05 * (high - low if high - low > 1e-12 * size > 0 else size or 1)
+        axes.set_ylim(low - margin, high + margin)
         return
     knee = max(math.log10(detail) - 1, -300)  # linear below this decade, so that 0 has a place
 
@@ -167,6 +212,25 @@ def short_number(value: float, digits: int = 4) -> str:
     if exponent and 0 < int(exponent) < 5:
         return f"{float(text):.0f}"
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def distinct_numbers(values: Any, slack: float = 0.05) -> list[str]:
+    """With the fewest digits that put each within `slack` times the least gap between two."""
+    values = np.asarray(values, float)
+    gaps = np.diff(np.unique(values / 2)) * 2 * slack
+    allowed = (gaps.min() if len(gaps) else 0) + 1e-15 * abs(values)
+    values = np.where(abs(values) < 1e-6 * allowed, 0, values)  # a tick at 0, but for rounding
+    for digits in range(3, 18):
+        texts = [short_number(value, digits) for value in values]
+        if (abs(np.array(texts, float) - values) <= allowed).all():
+            break
+    return texts
+
+
+def listed(names: list[str], most: int = 4) -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:

@@ -1,96 +1,81 @@
-"""The page's numbers: the headline figures, the best point, the optima and the settings."""
+"""The page's tables: the best point, its constraints and outputs, the optima and the settings."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
-from ..digits import with_error
+import numpy as np
+
+from ..listing import best_of, optima_of
 from ..methods import unused_settings
 from ._fit import estimate
-from ._fold import SCORES
 from ._markup import Html, card, table, tag
-from ._ranks import present_seconds, time_unit
-from ._run import Run, Variable
-from ._style import counted, printable, short_number
+from ._run import Run
+from ._style import distinct_numbers, listed, printable, short_number
+from ._variable import Variable
 
-MAX_VARIABLES = 500
+MAX_ROWS = 500
+MAX_CHOICES = 6
+AT_A_LIMIT = 1e-6
 MAX_OPTIMA, MAX_OPTIMA_VARIABLES = 200, 20
 _OF_VARIABLES = ("bounds", "names", "choices", "step", "integrality", "log_scale")
 
 
-def headline(run: Run) -> Html:
-    tiles = (
-        tag("div", tag("dt", label), tag("dd", value), tag("dd", remark, kind="remark"))
-        for label, value, remark in _figures(run)
-    )
-    return tag("dl", *tiles, kind="tiles")
-
-
-def _figures(run: Run) -> Iterator[tuple[str, str, str]]:
-    result, call, work = run.result, run.call, run.trace["work"]
-    best = short_number(result["fun"], 10) if result["nfev"] > result["nfail"] else "none"
-    aim = "" if call["target"] is None else f"target {short_number(call['target'], 10)}"
-    remarks = [aim] * bool(aim)
-    mean, error = with_error(result["fun"], result.get("fun_stderr", math.nan))
-    if error:
-        best, remarks = f"{mean} ± {error}", ["mean and standard error of repeats", *remarks]
-    if run.is_fit and len(result["residuals"]):
-        remarks.append(f"{counted(result['dof'], 'degree')} of freedom")
-    yield _value_label(run), best, "; ".join(remarks)
-    if "maxcv" in result and result["nfev"]:
-        verdict = "feasible" if len(result["optima"]) else "no feasible point yet"
-        yield "Largest violation", short_number(result["maxcv"], 3), verdict
-    if run.fold:
-        if (rmsd := run.fold.models[0].estimated_rmsd) is not None:
-            yield "Estimated RMSD (Å)", f"{rmsd:.1f}", "from the true structure"
-        for name, score in run.fold.models[0].scores.items():
-            yield SCORES[name], short_number(score, 3), "against the native"
-    elif len(result["optima"]) > 1:
-        worst = short_number(result["optima_fun"][-1], 6)
-        yield (
-            "Comparable fits" if run.is_fit else "Optima",
-            f"{len(result['optima']):,}",
-            f"the last has {worst}",
-        )
-    remarks = [f"of {call['max_evals']:,}"] if call.get("max_evals") else []
-    remarks += [f"{result['nfail']:,} failed"] * bool(result["nfail"])
-    yield "Evaluations", f"{result['nfev']:,}", "; ".join(remarks)
-    if len(work):
-        seconds, attempts = work["seconds"].max(), run.trace["attempts"]
-        unit, size = time_unit(seconds)
-        fewest, most = attempts["ranks"].min(), attempts["ranks"].max()
-        ranks = f"{fewest:,.0f} to " * int(fewest < most) + counted(most, "rank")
-        remarks = [ranks, f"{work['busy'].sum() / present_seconds(run).sum():.0%} busy"]
-        remarks += [counted(len(attempts) - 1, "resume")] * (len(attempts) > 1)
-        yield "Time", f"{short_number(seconds / size, 3)} {unit}", ", ".join(remarks)
-
-
-def _value_label(run: Run) -> str:
-    if run.is_fit:
-        loss = run.result["loss"]
-        return "Sum of squares" if loss == "linear" else f"Loss ({loss})"
-    return f"{'Lowest' if run.sign > 0 else 'Highest'} {'energy' if run.fold else 'value'}"
-
-
 def best_point(run: Run) -> Html | None:
-    x, free = run.result["x"].tolist(), {variable.column: variable for variable in run.free}
-    if run.result["nfev"] == run.result["nfail"]:
+    if not run.has_answer:
         return None
-    values, rows = list(run.result["params"].values()) if "params" in run.result else x, []
-    for j, name in enumerate(run.names[:MAX_VARIABLES]):
-        cells: Any = [_shown(values[j], 10), *["-"] * run.is_fit]
-        if run.is_fit and not (j in free and free[j].choices) and values[j] == x[j]:
-            cells = estimate(run, j)
-        rows.append((printable(name), *cells, _gauge(free[j], x[j]) if j in free else ""))
+    x, free = run.result["x"].tolist(), {variable.column: variable for variable in run.free}
+    values, rows = best_of(run.result), []
+    for j, name in enumerate(run.names[:MAX_ROWS]):
+        cells: Any = [tag("span", _shown(values[j], 10), kind="text" * (values[j] != x[j]))]
+        if run.is_fit:
+            is_number = values[j] == x[j] and not (j in free and free[j].choices)
+            cells = estimate(run, j) if is_number else [*cells, "-"]
+        label = tag("mark", printable(name)) if j in run.on_a_bound else printable(name)
+        gauge = _gauge(free[j], x[j], j in run.on_a_bound) if j in free else ""
+        rows.append((label, *cells, gauge))
     caption = "All digits are in result.json."
     if len(rows) < len(x):
         caption = f"The first {len(rows)} of {len(x):,} variables; all are in result.json."
-    if edge := sum(_on_a_bound(variable, x[variable.column]) for variable in run.free):
-        caption += f" On a bound, in red: {counted(edge, 'variable')}."
     if run.is_fit:
-        heads = ["parameter", "value", "standard error", "within its bounds"]
-        return card("Parameters", table(heads, rows), caption)
-    return card("Best point", table(["variable", "value", "within its bounds"], rows), caption)
+        title, heads = "Parameters", ["parameter", "value", "standard error", "within its bounds"]
+    else:
+        title, heads = "Best point", ["variable", "value", "within its bounds"]
+    return card(title, table(heads, rows), caption, finding=_on_a_bound(run))
+
+
+def _on_a_bound(run: Run) -> str:
+    sentences = []
+    for side in "lower", "upper":
+        if names := [printable(run.names[j]) for j, own in run.on_a_bound.items() if own == side]:
+            are = f"is on its {side} bound" if len(names) == 1 else f"are on their {side} bounds"
+            sentences.append(f"{listed(names, 8)} {are}.")
+    return " ".join([*sentences, "Wider bounds may give a better value."]) if sentences else ""
+
+
+def constraints(run: Run) -> Html | None:
+    ranking, outputs = run.summary.ranking, run.summary.outputs
+    if not (ranking.limits and run.has_answer and len(outputs)):
+        return None
+    rows, excess = [], iter(ranking.excess(outputs))
+    for k, (values, limits) in enumerate(zip(ranking.values(outputs), ranking.limits, strict=True)):
+        pairs = np.broadcast_to(limits.reshape(2, -1).T, (len(values), 2))
+        for j, (value, (low, high)) in enumerate(zip(values, pairs, strict=True)):
+            is_tight = np.isclose(value, [low, high], AT_A_LIMIT, AT_A_LIMIT).any()
+            state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
+            name = f"{k}[{j}]" if len(values) > 1 else k
+            rows.append((name, short_number(value, 7), _allowed(low, high), state))
+    caption = "At the best point, counted from 0. One that is at its limit may hold the value back."
+    if len(rows) > MAX_ROWS:
+        caption += f" Shown are the first {MAX_ROWS} of {len(rows):,}."
+    heads = ["constraint", "value", "must be", "state"]
+    return card("Constraints", table(heads, rows[:MAX_ROWS]), caption)
+
+
+def _allowed(low: float, high: float) -> str:
+    least, most = short_number(low, 10), short_number(high, 10)
+    if low == -math.inf or high == math.inf:
+        return f"at most {most}" if low == -math.inf else f"at least {least}"
+    return least if low == high else f"{least} to {most}"
 
 
 def outputs(run: Run) -> Html | None:
@@ -105,39 +90,40 @@ def _shown(value: Any, digits: int) -> str:
     return short_number(value, digits) if isinstance(value, float) else printable(str(value))
 
 
-def _on_a_bound(variable: Variable, value: float) -> bool:
-    return not (variable.choices or 1e-6 < variable.share(value) < 1 - 1e-6)
-
-
-def _gauge(variable: Variable, value: float) -> Html:
+def _gauge(variable: Variable, value: float, is_on_a_bound: bool) -> Html:
     if variable.choices:
-        return tag("small", printable(f"of {', '.join(map(str, variable.choices))}", 80))
-    kind = "edge" if _on_a_bound(variable, value) else ""
-    dot = tag("i", style=f"left:{variable.share(value):.1%}", kind=kind)
-    lower, upper = (tag("small", short_number(end)) for end in (variable.lower, variable.upper))
+        choices = [printable(choice, 24) for choice in variable.choices]
+        return tag("small", f"of {listed(choices, MAX_CHOICES)}")
+    dot = tag("i", style=f"left:{variable.share(value):.1%}", kind="edge" * is_on_a_bound)
+    ends = [short_number(end, 6) for end in (variable.lower, variable.upper)]
+    if variable.upper - variable.lower < 1e-3 * abs(variable.upper):
+        ends = distinct_numbers([variable.lower, variable.upper], 1e-3)
+    lower, upper = (tag("small", end) for end in ends)
     return tag("div", lower, tag("span", dot), upper, kind="gauge")
 
 
 def optima(run: Run) -> Html | None:
-    points, values = run.optima, run.result["optima_fun"]
+    points, values = optima_of(run.result), run.result["optima_fun"]
     if len(points) < 2:
         return None
-    listed = zip(points[:MAX_OPTIMA], values, strict=False)
+    shown = zip(points[:MAX_OPTIMA], values, strict=False)
     rows = [
         (place, short_number(value, 10), *(_shown(x, 7) for x in point[:MAX_OPTIMA_VARIABLES]))
-        for place, (point, value) in enumerate(listed, 1)
+        for place, (point, value) in enumerate(shown, 1)
     ]
     heads = ["#", "value", *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
     caption = "Best first."
     if len(rows) < len(points) or len(heads) - 2 < len(run.names):
         caption = f"The best {len(rows)} of {len(points):,}, with {len(heads) - 2} of "
         caption += f"{len(run.names):,} variables; all are in result.json."
-    title = "Comparable fits" if run.is_fit else "Optima"
+    title = "Comparable fits" if run.is_fit else "Optima found"
     return card(title, table(heads, rows), caption, "card wide" if len(heads) > 5 else "card")
 
 
 def settings(run: Run) -> Html:
     entries = {"seed": run.result["seed"], "variables": len(run.names)} | run.call
+    if loss := entries.pop("loss", None):
+        entries |= zip(("loss", "f_scale", "absolute_sigma"), loss, strict=True)
     hidden = {*_OF_VARIABLES, "x0", "constraints", *unused_settings(run.call.get("control", ""))}
     rows = [
         tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
