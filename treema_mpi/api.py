@@ -159,7 +159,7 @@ def minimize(
 
     References
     ----------
-    - docs/search.md explains the search, and docs/references.md lists all that it builds on.
+    - docs/search.md names each part's authors, and docs/references.md has the full list.
     - Corrêa (2022), A memetic algorithm framework for multimodal continuous optimization.
     - Hansen (2019), A global surrogate assisted CMA-ES.
     """
