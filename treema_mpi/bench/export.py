@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..storage.columns import FORMULA_STARTS
 from ..storage.files import replace_file
 from .cases import Row
 from .contests import Contest, contests
@@ -58,5 +59,5 @@ def _write(path: Path, header: list[str], lines: Iterable[list[Any]]) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, dict):
         value = ",".join(f"{name}={setting}" for name, setting in value.items())
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    is_formula = isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS)
     return f"'{value}" if is_formula else value  # a spreadsheet would run it

@@ -1,6 +1,5 @@
 """A bench's folder: one small file for each finished run, named after its case."""
 
-import sys
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from .. import __version__
 from .._locks import lock
 from ..errors import InputError
-from ..notices import say_once
+from ..notices import say_once, warn
 from ..portfolios import search_versions
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
 from .cases import Case, Row
@@ -57,7 +56,7 @@ class BenchFolder:
         saved = self._read(file := self._file(case))
         if saved is None and not self._has_warned and file.exists():
             self._has_warned = True
-            print(f"treema: warning: {file} is damaged; such runs are made again", file=sys.stderr)
+            warn(f"{file} is damaged; such runs are made again")
         return saved["row"] if saved and saved["case"] == case.key() else None
 
     def keep(self, case: Case, row: Row) -> None:

@@ -16,6 +16,7 @@ from matplotlib.ticker import NullLocator
 from ..problem import Floats
 from .cases import Row
 from .contests import Contest, labels_in
+from .suites import sign_of
 
 PANELS_PER_PAGE = 24
 _STEPS = 150
@@ -100,9 +101,8 @@ def _gaps(run: Row, contest: Contest) -> Floats:
     best = run["optimum"]
     if best is None:
         best = min(each["fun"] for runs in contest.runs.values() for each in runs)
-    sign = -1 if contest.suite == "cec2013" else 1
     with np.errstate(invalid="ignore"):
-        gaps = sign * (np.array(run["curve"]["fun"]) - best)
+        gaps = sign_of(contest.suite) * (np.array(run["curve"]["fun"]) - best)
     return np.where(np.isfinite(gaps), gaps, np.nan).clip(1e-12, 1e100)
 
 

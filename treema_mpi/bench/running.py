@@ -19,7 +19,7 @@ from ..result import Result
 from .cases import Case, Row, plain
 from .curves import Curve, diversity
 from .scores import SCORES
-from .suites import BBOB_TARGETS, Setup
+from .suites import BBOB_TARGETS, Setup, sign_of
 
 _EVALS_BETWEEN_LOOKS = 256
 
@@ -102,7 +102,7 @@ def run_case(case: Case, must_stop: Callable[[], bool]) -> Row:
             result = _ours(case, setup, meter if setup.suite == "bbob" else setup.fun, must_stop)
         else:
             result = _theirs(case, setup, meter, must_stop)
-    fun, sign = float(result["fun"]), -1 if setup.suite == "cec2013" else 1
+    fun, sign = float(result["fun"]), sign_of(setup.suite)
     target = case.target_in(setup)
     row: Row = {
         "label": str(case.label),

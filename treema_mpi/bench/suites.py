@@ -36,6 +36,11 @@ class Setup(NamedTuple):
     goal: float | None  # a value that counts as having solved the problem
 
 
+def sign_of(suite: str) -> int:
+    """Times a value, so that lower is better."""
+    return -1 if suite == "cec2013" else 1
+
+
 def takes_dim(name: str) -> bool:
     return catalogue.any_dimension(name) or name.startswith("bbob/")
 

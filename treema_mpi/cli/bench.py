@@ -10,7 +10,7 @@ from ..errors import InputError, unknown
 from ..execution import launcher
 from ..execution.signals import catching_signals
 from .bench_flags import method_and_options, span
-from .run import STOPPED
+from .main import STOPPED
 
 DEFAULT_METHODS = ["adaptive", "classic"]
 

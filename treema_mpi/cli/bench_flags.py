@@ -1,7 +1,8 @@
 """The grammar of `treema bench`."""
 
 import re
-from argparse import ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
 from typing import Any
 
 from . import values
@@ -9,7 +10,7 @@ from . import values
 MAX_SPAN = 100_000
 
 
-def add_command(commands: Any) -> None:
+def add_command(commands: Any, add_ranks: Callable[[ArgumentParser, int], None]) -> None:
     bench = commands.add_parser(
         "bench",
         help="compare methods on built-in problems, over many seeds",
@@ -32,15 +33,7 @@ def add_command(commands: Any) -> None:
     add("--whole-budget", action="store_true", help="do not stop a run that has solved its problem")
     add("--output", metavar="DIR", help="a folder for the runs, tables, CSV files and plots")
     add("--resume", action="store_true", help="make only the runs that DIR lacks")
-    add(
-        "-n",
-        "--ranks",
-        "--workers",
-        type=values.number,
-        default=1,
-        metavar="N",
-        help="processes on this machine, with no launcher; -1 for every core",
-    )
+    add_ranks(bench, 1)
     add("--quiet", action="store_true", help="print no progress")
 
 

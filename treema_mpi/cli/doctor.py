@@ -15,8 +15,8 @@ from .._cache import files, folders, turns
 from ..errors import InputError
 from ..execution import launcher, transport
 from ..execution.collective import joined
+from .main import BAD_INPUT
 
-BAD_SETUP = 2
 ROOM_BYTES = 10**7  # about what the kernels of one method take
 Finding = tuple[str, str]
 PROBLEM = "PROBLEM"
@@ -30,7 +30,7 @@ def execute(_: Namespace) -> int:
     if healthy:
         _say("verdict", "all is well")
     # Only rank 0 fails: another could end the job before rank 0 has spoken.
-    return BAD_SETUP if launcher.is_first() and not healthy else 0
+    return BAD_INPUT if launcher.is_first() and not healthy else 0
 
 
 def _say(label: str, text: str) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import InputError, unknown
 from ..problem.variables import MAX_VARIABLES
 from ..settings import whole_number
-from .values import names_a_function
+from .values import names_a_file, names_a_function
 
 Pairs = list[tuple[float, float]]
 
@@ -67,7 +67,7 @@ def load_function(spec: str, base: Path) -> Any:
     source, _, name = spec.rpartition(":")
     if not source or not name:
         raise InputError(f"name the function too, as in {spec.rstrip(':')}:cost")
-    is_file = source.lower().endswith(".py") or "/" in source
+    is_file = names_a_file(source)
     if is_file and not Path(source).expanduser().is_file():
         raise InputError(f"there is no file {source}")
     try:
@@ -91,9 +91,7 @@ def load_function(spec: str, base: Path) -> Any:
 
 
 def _import(name: str, base: Path) -> ModuleType:
-    sys.path.insert(
-        0, str(base.absolute())
-    )  # as `python -m` does, and the `treema` script does not
+    sys.path.insert(0, str(base.absolute()))  # as `python -m` does, and the script does not
     return import_module(name)
 
 

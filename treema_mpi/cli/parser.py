@@ -41,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
     report = commands.add_parser("report", help="write a run folder's report as one HTML page")
     report.add_argument("folder", metavar="DIR")
     report.add_argument("--output", metavar="FILE", help="default: DIR/report.html")
-    bench_flags.add_command(commands)
+    bench_flags.add_command(commands, _add_ranks)
     commands.add_parser("list", help="show the built-in problems, methods and settings")
     journal = commands.add_parser("journal", help="print a run folder's evaluations as CSV")
     journal.add_argument("folder", metavar="DIR")
@@ -184,16 +184,21 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     )
     add("--output", metavar="DIR", help="a run folder, for the result, checkpoints and journal")
     add("--resume", action="store_true", help="continue the run in DIR, or start it")
-    add(
+    _add_ranks(command)
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--quiet", action="store_true", help="print no progress")
+
+
+def _add_ranks(command: argparse.ArgumentParser, default: int | None = None) -> None:
+    command.add_argument(
         "-n",
         "--ranks",
         "--workers",
         type=values.number,
+        default=default,
         metavar="N",
         help="processes on this machine, with no launcher; -1 for every core",
     )
-    add("--json", action="store_true", help="print the result as one JSON object")
-    add("--quiet", action="store_true", help="print no progress")
 
 
 def _add_slurm(slurm: argparse.ArgumentParser) -> None:

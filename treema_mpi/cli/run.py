@@ -13,10 +13,9 @@ from typing import Any
 from ..errors import InputError
 from ..execution.signals import catching_signals
 from . import values
+from .main import FAILED, STOPPED
 from .run_file import merged
 from .summary import summary
-
-FAILED, STOPPED = 1, 75
 
 
 def execute(args: Namespace) -> int:

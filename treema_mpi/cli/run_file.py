@@ -3,7 +3,6 @@
 import datetime
 import os
 import re
-import sys
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, unknown
 from ..execution import launcher
+from ..notices import warn
 from ..text import read_text
 from . import values
 from .toml_text import parsed
@@ -103,7 +103,7 @@ def merged(args: Namespace) -> Namespace:
     except InputError as error:
         raise InputError(f"{args.problem}: {error}") from None
     if not str(content).isascii() and _is_in_a_code_page(path) and launcher.is_first():
-        print(f"treema: warning: {path} is not UTF-8; reading it as Windows-1252", file=sys.stderr)
+        warn(f"{path} is not UTF-8; reading it as Windows-1252")
     given = {name: value for name, value in vars(args).items() if value is not None}
     given = {name: value for name, value in given.items() if value is not False}
     for name in ("problem", "base", "args", "declared"):  # the last three have no flags
@@ -247,8 +247,7 @@ def _function(spec: str, base: Path) -> str:
         raise InputError(
             f"function must be like model.py:cost or package.module:cost, not {spec!r}"
         )
-    is_file = source.lower().endswith(".py") or "/" in source
-    return f"{_beside(base, source)}:{name}" if is_file else spec
+    return f"{_beside(base, source)}:{name}" if values.names_a_file(source) else spec
 
 
 def _beside(base: Path, path: str) -> str:

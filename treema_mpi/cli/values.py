@@ -67,6 +67,11 @@ def names_a_function(value: Any) -> bool:
     return isinstance(value, str) and (":" in value or value.lower().endswith(".py"))
 
 
+def names_a_file(source: str) -> bool:
+    """Of what stands before a function's name. If not, it is a module."""
+    return source.lower().endswith(".py") or "/" in source
+
+
 def duration(text: str) -> float:
     """Seconds from 90, 90s, 15m, 2h, 1d or [D-]HH:MM:SS."""
     text = text.strip().lower()
