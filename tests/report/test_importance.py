@@ -64,6 +64,15 @@ def test_it_says_when_it_cannot_tell(fun, count, cause):
         of_a_sample(fun, 4, count)
 
 
+def test_a_variable_that_never_moved_or_too_many_choices_give_no_estimate():
+    x = np.c_[np.arange(50.0), np.resize([1e9, np.nextafter(1e9, 2e9)], 50)]
+    first, still = Variable(0, "a", 0, 99), Variable(1, "b", 1, 1e12, log=True)
+    with pytest.raises(CannotTell, match="all have the same b"):
+        sensitivity([first, still], x, x[:, 0])
+    with pytest.raises(CannotTell, match="each value of a choice"):
+        sensitivity([first._replace(choices=[*range(100)]), still], x, x[:, 0])
+
+
 @pytest.mark.parametrize("journal", [0, np.inf])
 def test_a_run_with_every_kind_of_variable(tmp_path, journal):
     def cost(p):

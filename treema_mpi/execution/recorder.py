@@ -28,6 +28,15 @@ Batch = tuple[Floats, Floats]  # points in search units, and their values
 Busy = tuple[int, int, float]  # rank, node, seconds
 
 
+class Kept(NamedTuple):
+    """A round's evaluations."""
+
+    counts: Sequence[int] | Floats  # of the run's, up to each
+    scores: Floats
+    values: Floats
+    points: Floats  # in search units
+
+
 class Round(NamedTuple):
     """Booked once its epoch is whole, and the control has said which nodes it restarts."""
 
@@ -35,7 +44,7 @@ class Round(NamedTuple):
     nodes: int
     reports: list[Report]
     batches: list[Batch]
-    first: Floats | None = None  # its points, if they are among the run's first
+    first: Kept | None = None  # if it is among the run's first
 
 
 class FirstPoints:
@@ -45,15 +54,15 @@ class FirstPoints:
         self._folder, self._request, self._seed = folder, request, seed
         dim = len(request.space.user_lower)
         self._most = most_points(dim)
-        self._new: list[Floats] = []  # in search units
+        self._new: list[Kept] = []
         try:
             self._saved = read_points(folder, seed, dim)
         except Damaged as fault:
             _warn_of(fault)
             self._saved = np.empty((0, 3 + dim))
 
-    def of(self, start: int, tasks: Sequence[Task], performed: list[Performed]) -> Floats | None:
-        """The rows of a round that follows `start` evaluations."""
+    def of(self, start: int, tasks: Sequence[Task], performed: list[Performed]) -> Kept | None:
+        """Of a round that follows `start` evaluations."""
         if start >= self._most:
             return None
         reports, request = [each.report for each in performed], self._request
@@ -66,23 +75,27 @@ class FirstPoints:
         if not batches:
             return None
         ((points, scores),) = _joined(batches)
-        values = np.where(is_infeasible(scores) & request.is_constrained, np.nan, scores)
-        if are_samples and request.is_constrained:
+        values = scores
+        if request.is_constrained and are_samples:
             values = request.sign * np.concatenate([r.outputs[: r.spent, 0] for r in reports])
-        counts, paid = start + np.arange(1, len(scores) + 1), sum(map(_paid, reports))
-        if paid != len(scores):  # retries shift the others
-            counts[:] = start + paid
-        return np.column_stack([counts, scores, values, points])[: self._most - start]
+        elif request.is_constrained:
+            values = np.where(is_infeasible(scores), np.nan, scores)
+        end = start + sum(map(_paid, reports))
+        has_retries = end - start != len(scores)  # which shift the others
+        counts = [end] * len(scores) if has_retries else range(start + 1, end + 1)
+        return Kept(counts, scores, values, points)
 
-    def add(self, rows: Floats) -> None:
-        self._new.append(rows[rows[:, 0] > (self._saved[-1, 0] if len(self._saved) else 0)])
+    def add(self, kept: Kept) -> None:
+        self._new.append(kept)
 
     def save(self) -> None:
-        if self._new:
-            new, self._new = np.concatenate(self._new), []
-            rows = np.column_stack([new[:, :3], self._request.space.decode(new[:, 3:])])
-            self._saved = np.concatenate([self._saved, rows])
-            save_points(self._folder, self._seed, self._saved)
+        if not self._new:
+            return
+        new, self._new = Kept(*map(np.concatenate, zip(*self._new, strict=True))), []
+        rows = np.column_stack([*new[:3], self._request.space.decode(new.points)])
+        is_later = rows[:, 0] > self._saved[:, 0].max(initial=0)  # than an earlier attempt's
+        self._saved = np.concatenate([self._saved, rows[is_later & (rows[:, 0] <= self._most)]])
+        save_points(self._folder, self._seed, self._saved)
 
 
 class Recorder:
@@ -156,7 +169,7 @@ class Recorder:
             nfev = start + sum(paid)
             for node, report in enumerate(reports):
                 cells += nfev, node, paid[node], report.best, report.restarted, report.searches
-            if first is not None:
+            if first:
                 self._first.add(first)
             self._batches += batches
         trace.nodes.add(cells)

@@ -35,8 +35,9 @@ class CannotTell(Exception):
 
 def sensitivity(variables: list[Variable], x: Floats, values: Floats) -> Sensitivity:
     """`x` has a column for each of the run's variables, and the values are finite."""
-    if len(variables) > MAX_VARIABLES:
-        raise CannotTell(f"This is estimated for up to {MAX_VARIABLES} variables.")
+    if sum(len(each.choices or [0]) for each in variables) > MAX_VARIABLES:
+        choices = ", with each value of a choice as one" * any(each.choices for each in variables)
+        raise CannotTell(f"This is estimated for up to {MAX_VARIABLES} variables{choices}.")
     needed = max(LEAST_POINTS, POINTS_PER_VARIABLE * len(variables))
     too_few = f"There are too few evaluations to tell: it takes {needed} that lie well apart"
     if len(values) < needed:
@@ -44,7 +45,7 @@ def sensitivity(variables: list[Variable], x: Floats, values: Floats) -> Sensiti
     every = len(values) // MAX_CANDIDATES + 1
     x, values = x[::every], values[::every]
     for variable in variables:
-        if len(np.unique(x[:, variable.column])) < 2:
+        if not np.ptp(variable.scaled(x[:, variable.column])):
             raise CannotTell(f"The evaluations cannot tell: all have the same {variable.name}.")
     from scipy.stats import qmc  # which takes a second to import
 

@@ -18,10 +18,14 @@ class Variable(NamedTuple):
     choices: list[Any] | None = None
     step: float | None = None  # 1 for a plain integer
 
+    def scaled(self, x: Any) -> Any:
+        """Its logarithm, or its half, whose differences never overflow."""
+        return np.log(x) if self.log else 0.5 * x
+
     def share(self, x: Any) -> Any:
         """How far along its range `x` lies, from 0 to 1."""
-        scale = np.log if self.log else lambda value: 0.5 * value  # halves never overflow
-        return (scale(x) - scale(self.lower)) / (scale(self.upper) - scale(self.lower))
+        start = self.scaled(self.lower)
+        return (self.scaled(x) - start) / (self.scaled(self.upper) - start)
 
     def within(self, x: Floats) -> "Variable":
         """With the range that these values cover."""
