@@ -7,6 +7,7 @@ theme:
   name: material
   font: false # it would be fetched from another site
   features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
+extra_css: [style.css]
 
 markdown_extensions:
   - pymdownx.highlight

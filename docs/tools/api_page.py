@@ -4,6 +4,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterator
+from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -32,9 +33,10 @@ def public() -> dict[str, Any]:
 
 def members(item: Any) -> dict[str, Any]:
     """The public methods and properties of a class: those that have a docstring."""
+    is_class = inspect.isclass(item) and not is_dataclass(item)  # of which only fields are public
     return {
         name: member
-        for name, member in (vars(item) if inspect.isclass(item) else {}).items()
+        for name, member in (vars(item) if is_class else {}).items()
         if name == "__call__" or not name.startswith("_")
         if isinstance(member, property) or inspect.isfunction(member)
         if member.__doc__
