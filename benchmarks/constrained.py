@@ -78,7 +78,7 @@ def solved_at(solver: str, budget: int, number: int, seed: int) -> int:
 
 def constraints(
     solvers: Sequence[str] = ("adaptive", *RESTARTED),
-    budget: int = 200_000,
+    budget: int = 50_000,
     problems: Sequence[int] = range(1, 14),
     seeds: Sequence[int] = SEEDS,
 ) -> Figure:

@@ -84,7 +84,7 @@ def certified(budget: int = 3000) -> Figure:
     return Figure({"digits": Series(correct_digits, budget, NAMES, range(2))}, counts)
 
 
-def coverage(seeds: Sequence[int] = range(1001, 1201)) -> Figure:
+def coverage(seeds: Sequence[int] = range(1001, 1101)) -> Figure:
     def shares(results: Results) -> str:
         rows = [[text, f"{own.mean():.1%}"] for text, own in results.items()]
         return table(["Data", "Intervals that hold the true value"], rows)

@@ -5,7 +5,7 @@ import os
 import sys
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import product, starmap
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from treema_mpi.cli.bench_flags import span
+from treema_mpi.execution.signals import catching_signals
 
 DATA = "TREEMA_BENCHMARK_DATA"  # in the environment, so that other processes see it
 SEEDS = range(101, 106)  # and instances; those up to 100 are for tuning
@@ -32,13 +33,17 @@ class Series:
     def run(self, jobs: int, start: int = 0) -> Iterator[Any]:
         """The results in order, from the case numbered `start`."""
         if jobs == 1 or len(self.cases) - start < 2:
-            yield from starmap(self.measure, self.cases[start:])
+            yield from map(self._call, self.cases[start:])
             return
         with get_context("spawn").Pool(jobs) as pool:
             yield from pool.imap(self._call, self.cases[start:])
 
     def _call(self, case: tuple) -> Any:
-        return self.measure(*case)
+        result = self.measure(*case)
+        with catching_signals() as signals:  # `minimize` answers SIGTERM by returning early
+            if signals.name:
+                sys.exit(f"stopped by {signals.name}")
+        return result
 
     def shaped(self, results: list) -> np.ndarray:
         """With an axis for each list or range, and then those of one result."""

@@ -1,9 +1,12 @@
 """benchmarks/figures.py: the manual shows what the data file holds, and no run is made twice."""
 
 import importlib
+import signal
 from pathlib import Path
 
 import pytest
+
+from treema_mpi import minimize
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
@@ -74,6 +77,23 @@ def test_again_repeats_the_chosen_series_alone(products):
     products.measure()
     products.measure(only="ours", again=True)
     assert products.runs[12:] == products.runs[:6]
+
+
+def test_a_run_that_a_signal_cuts_short_is_not_kept(figures, tmp_path):
+    from measuring import Series
+
+    def evaluations(seed):
+        def fun(x):
+            if seed == 1:
+                signal.raise_signal(signal.SIGTERM)
+            return x @ x
+
+        return minimize(fun, [(-1, 2)] * 2, max_evals=50, seed=seed).nfev
+
+    series, path = Series(evaluations, range(3)), tmp_path / "figures.jsonl"
+    with pytest.raises(SystemExit, match="SIGTERM"):
+        figures.Store(path).complete(series, jobs=1)
+    assert figures.Store(path).done(series) == [50]
 
 
 def test_several_jobs_give_the_results_in_order(figures):
