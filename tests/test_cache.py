@@ -111,7 +111,8 @@ def test_one_rank_of_a_host_speaks_of_a_long_compile(folder, monkeypatch, capsys
     monkeypatch.setattr(notice, "SILENT_SECONDS", 0)
     monkeypatch.setenv("TREEMA_LOCAL_SIZE", "2")
     monkeypatch.setenv("TREEMA_LOCAL_RANK", rank)
-    assert [run(), run()] == [(42, True), (42, False)]
+    monkeypatch.setattr(notice, "_covered", {})
+    assert [run(), run(), run(0.5)] == [(42, True), (42, False), (1, True)]
     assert capsys.readouterr().err.count("compiling") == messages
 
 

@@ -1,14 +1,17 @@
 """A word to the user about any compile that is long enough to be noticed."""
 
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..notices import say
 
 SILENT_SECONDS = 1.5
+SAME_COMPILE_SECONDS = 3.0
 COMPILING = "compiling the search for this machine; later runs start at once"
 _watching = threading.Lock()
+_covered: dict[str, float] = {}  # by text: until when a compile goes on from the one announced
 
 
 @contextmanager
@@ -19,11 +22,21 @@ def announced(text: str = COMPILING) -> Iterator[None]:
     if place_on_host()[0] or not _watching.acquire(blocking=False):
         yield
         return
-    timer = threading.Timer(SILENT_SECONDS, say, [text])
+    is_said = time.monotonic() < _covered.pop(text, 0.0)
+
+    def speak() -> None:
+        nonlocal is_said
+        if not is_said:
+            say(text)
+        is_said = True
+
+    timer = threading.Timer(SILENT_SECONDS, speak)
     try:
         timer.start()
         yield
     finally:
         timer.cancel()
-        _watching.release()
         timer.join()  # so that no thread is left at a fork
+        if is_said:
+            _covered[text] = time.monotonic() + SAME_COMPILE_SECONDS
+        _watching.release()

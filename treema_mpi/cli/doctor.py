@@ -53,7 +53,7 @@ def _mpi() -> Iterator[Finding]:
     try:
         library = transport.library_name()
     except InputError as error:
-        yield "MPI library", "none, so only one process can run"
+        yield "MPI library", "none; -n and workers= can still use this machine's cores"
         yield PROBLEM if launcher.needs_mpi() else "advice", str(error)
         return
     yield "MPI library", library

@@ -105,7 +105,7 @@ class Progress(Monitor):
             return " in one process"
         if placement.hosts == 1 < placement.nodes:
             return f" on rank 0; all {placement.ranks} ranks take their points from one queue"
-        if placement.ranks == placement.hosts:
+        if placement.hosts in (1, placement.ranks):
             return f" on {placement.ranks} ranks"
         teams = (
             f"node {host} has ranks {_listed([host, *placement.helpers(host)])}"
