@@ -106,6 +106,26 @@ def test_a_process_that_does_not_wait_leaves_what_another_is_compiling(folder):
     assert turns.missing(["taken", "free"]) == ["taken"]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_that_is_forked_during_a_turn_does_not_keep_it(tmp_path):
+    job = """
+        import os
+        from treema_mpi._cache import turns
+
+        (started, has_started), (over, is_over) = os.pipe(), os.pipe()
+        with turns.turn("double"):
+            if not os.fork():
+                os.close(is_over)
+                os.write(has_started, b".")
+                os.read(over, 1)
+                os._exit(0)
+            os.read(started, 1)
+        with turns.turn("double", wait=False) as is_ours:
+            print(is_ours)
+    """
+    assert script(job, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "True\n"
+
+
 @pytest.mark.parametrize(("rank", "messages"), [("0", 1), ("1", 0)])
 def test_one_rank_of_a_host_speaks_of_a_long_compile(folder, monkeypatch, capsys, rank, messages):
     monkeypatch.setattr(notice, "SILENT_SECONDS", 0)

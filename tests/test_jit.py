@@ -47,6 +47,12 @@ CALLS = {
     "both stages": lambda: minimize(rugged, BOX, max_evals=2e4, options={"expensive": 200}),
     "classic": lambda: minimize(rugged, BOX, max_evals=1e4, method="classic"),
     "constrained": lambda: minimize(rugged, BOX, max_evals=500, constraints=Bounds(1, 9)),
+    "constrained, large": lambda: minimize(
+        rugged, BOX, max_evals=2e4, constraints=Bounds(1, 9), options={"expensive": 0}
+    ),
+    "all optima, asynchronous": lambda: find_optima(
+        rugged, BOX[:2], max_evals=3e3, asynchronous=True
+    ),
     "noisy": lambda: minimize(rugged, BOX, max_evals=1000, noisy=True),
     "fit": lambda: fit(lambda x: np.sin(3 * x) + x, BOX, max_evals=1000),
     **{

@@ -6,6 +6,8 @@ import sys
 from contextlib import suppress
 from typing import IO, Any
 
+from .notices import warn
+
 _F_OFD_SETLK, _F_OFD_SETLKW = 37, 38  # Linux's numbers, which some builds of Python lack
 
 
@@ -17,10 +19,9 @@ def lock(file: IO[Any], *, wait: bool) -> bool:
     try:
         return acquire(file.fileno(), wait=wait)
     except OSError as error:
-        print(
-            f"treema: warning: cannot lock {file.name} ({error.strerror}); "
-            "make sure that no other job uses its folder",
-            file=sys.stderr,
+        warn(
+            f"cannot lock {file.name} ({error.strerror}); "
+            "make sure that no other job uses its folder"
         )
         return True
 

@@ -4,7 +4,7 @@ import hashlib
 import math
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -100,6 +100,10 @@ class Request(Spec):
         if settings.control == "adaptive" and settings.expensive is not None:
             return "the options that you have set ask for the islands"
         return "" if self.is_modelled else f"there are over {MAX_MODELLED_DIM} variables"
+
+    def for_evaluating(self) -> "Request":
+        """Without what only the search needs, which another process may be unable to take."""
+        return replace(self, callback=None, known=None, own_core=None)
 
     def description(self) -> dict[str, Any]:
         """What every rank, and a resumed run, must agree on, as plain values."""

@@ -51,6 +51,11 @@ class Settings:
     # The searchers' constants that an ablation overrides, by "key.field".
     tuning: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def core_source(self) -> str:
+        """The random source that a core draws from."""
+        return self.random if self.random_for == "all" else "uniform"
+
     def batch_multiple(self, nodes: int) -> int:
         """What each node's batches should be a multiple of, to keep `width` ranks busy."""
         return max(1, self.width // nodes)

@@ -132,3 +132,16 @@ def test_contraction_sees_a_thin_valley_that_spans_the_box():
     valley = cloud[:, :1] + 1e-3 * cloud
     wide, thin = (contraction([new_population(x, x[:, 0])], space) for x in (cloud, valley))
     assert wide == pytest.approx(1, abs=0.05) and thin < 0.01
+
+
+@pytest.mark.parametrize(
+    ("call", "is_planted"), [({}, False), ({"integrality": [0, 0, 0, 1]}, True)]
+)
+def test_the_first_descents_minimum_joins_the_population_only_with_integers(call, is_planted):
+    run = Stepped(rugged, max_evals=5000, options={"expensive": 300}, **call)
+    while not run.tree.nodes:
+        before = run.search.best.score
+        run.epoch()
+    assert (
+        before in np.concatenate([each.values for each in run.tree.populations()])
+    ) == is_planted

@@ -116,3 +116,15 @@ def test_it_resumes_and_gives_the_same_result_on_two_ranks(tmp_path):
 def test_every_evaluation_counts():
     fun = Recorded(rugged)
     assert minimize(fun, [(-5, 5)] * 5, max_evals=9001, seed=1).nfev == len(fun.points) == 9001
+
+
+def test_it_starts_anew_sooner_from_a_basin_that_redraws_do_not_leave():
+    def evaluations_until_restart(wide_basin):
+        bench, start = Bench(lambda x: float(x @ x), 5), np.zeros(5)
+        ils, moves = new_ils(5, 30, bench.stream), MOVES._replace(wide_basin=wide_basin)
+        move(ils, start, 0.0, moves)
+        while ils.value == 0.0:
+            advance(ils, moves, np.empty((0, 5)), 1, bench.allow(1000))
+        return len(np.concatenate(bench.batches))
+
+    assert evaluations_until_restart(MOVES.wide_basin) < 0.7 * evaluations_until_restart(0)

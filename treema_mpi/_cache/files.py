@@ -2,7 +2,6 @@
 
 import io
 import os
-import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,11 +11,12 @@ from typing import IO, Any
 from numba.core import caching, ccallback, dispatcher
 from numba.core.runtime import rtsys
 
+from ..notices import warn
 from . import folders
 from .keys import digest, module_key
 
 used: set[Path] = set()  # the files of the kernels that this process has loaded or compiled
-held_while_writing: list[IO[str]] = []  # the lock on which other processes wait for these files
+held_while_writing: list[IO[str]] = []  # the locks on which other processes wait for these files
 _said: set[str] = set()
 
 
@@ -51,8 +51,17 @@ def warn_once(topic: str, text: str, *, any_rank: bool = False) -> None:
 
     if topic not in _said and (any_rank or launcher.is_first()):
         _said.add(topic)
-        with suppress(OSError):  # the log may be on the same full disk
-            print(f"treema: warning: {text}", file=sys.stderr)
+        warn(text)
+
+
+def release_locks() -> None:
+    for lock in held_while_writing:
+        lock.close()
+
+
+# A child that another thread forks would hold them for as long as it lives.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=release_locks)
 
 
 def is_intact(path: Path) -> bool:
@@ -93,8 +102,7 @@ class _Cache(caching.FunctionCache):
             place = Path(self.cache_path).parent
             text = f"cannot keep kernels in {place} ({error.strerror}), so later runs compile too."
             warn_once("folder", f"{text} {folders.REMEDY}")
-            for lock in held_while_writing:
-                lock.close()  # or the others would wait only to compile one after another
+            release_locks()  # or the others would wait only to compile one after another
 
 
 class _Serializer(caching.CompileResultCacheImpl):

@@ -26,7 +26,7 @@ class Kernel(CPUDispatcher):
 
     def typeof_pyval(self, value: Any) -> Any:
         kind = by_address(super().typeof_pyval(value))
-        self._types_active_call.add(kind)
+        self._types_active_call.add(kind)  # type: ignore[attr-defined]
         return kind
 
     @cached_property

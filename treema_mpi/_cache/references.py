@@ -64,7 +64,7 @@ def _unbox(kind: Reference, given: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         fields = kind.target.fields
         return by_address(kind.target[fields.index(name)]) if name in fields else None
 

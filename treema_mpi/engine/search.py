@@ -133,7 +133,7 @@ class Search:
         budget, best = self.budget, self.best
         best.offer(report.best_point, report.best, report.best_outputs)
         best.worst = max(best.worst, report.worst)
-        budget.spent += report.spent - report.reused + report.retries
+        budget.spent += report.paid
         budget.failed += report.failed - report.reused_failed + report.retries
         self.reused = self.reused + report.reused if report.reused == report.spent else 0
 

@@ -39,6 +39,11 @@ class Report:
     best_outputs: Floats = field(default_factory=lambda: _NONE)  # empty if `best` tells all
     outputs: Floats = field(default_factory=lambda: _NONE)  # if the spec and the task keep them
 
+    @property
+    def paid(self) -> int:
+        """The evaluations that count in the budget."""
+        return self.spent - self.reused + self.retries
+
 
 @dataclass
 class Task:

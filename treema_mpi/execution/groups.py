@@ -26,7 +26,7 @@ from ..request import Request
 from ..storage.layout import IN_FLIGHT
 from .crashes import InFlight
 from .failure import Failure, as_own
-from .stopping import FAILURE_GRACE_SECONDS, Finish
+from .stopping import Finish, failure_grace
 from .transport import Tag, Transport, load_mpi
 
 PATIENCE = 2.0  # times the longest evaluation: how long a skipped error waits for the others
@@ -134,8 +134,8 @@ class Group:
         """They may be waiting for this rank inside MPI, from where nothing can call them back."""
         mark = self._mark(x)
         skips = self._request.settings.on_error == "skip"
-        deadline = perf_counter() + FAILURE_GRACE_SECONDS + skips * PATIENCE * self._longest
-        deadline += 0.05 * min(self._world.rank, 40)  # so that one rank speaks
+        deadline = perf_counter() + failure_grace(self._world.rank)
+        deadline += skips * PATIENCE * self._longest
 
         def end_job_when_due() -> None:
             if perf_counter() < deadline:

@@ -6,6 +6,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from ..engine.known import Known
+from ..objectives.compiled_constraints import CompiledScore
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
 from ..request import Request
@@ -52,7 +53,7 @@ class Host:
         self._transport, self._local = transport, local
         self.known = Known(request) if known is None else known
         self._compiled = local.objective.compiled
-        self._space = request.space if request.constraints else None  # whose points have outputs
+        self._score = self._compiled if isinstance(self._compiled, CompiledScore) else None
         self._quick_seconds = DIRECT_SECONDS + CONSTRAINT_SECONDS * len(request.constraints)
         self._quick = 0  # evaluations in a row that were under DIRECT_SECONDS
         self.team, self._batcher = Team(transport, local), Batcher(request, self.known)
@@ -115,17 +116,18 @@ class Host:
     def _perform(self, assignment: Assignment, mail: Mail, results: list[Performed]) -> None:
         local, runner, self._round = self._local, self._runner, assignment.round
         runner.prepare(assignment)
+        if self._score:
+            self._score.begin()
         if self._compiled:
-            self._compiled.begin()
             if runner.evaluator.constants is not self._compiled.constants:
                 buffers = {"constants": self._compiled.constants, "x": local.in_flight.rows[0]}
                 runner.evaluator = runner.evaluator._replace(**buffers)
             self._choose_path()
         began = perf_counter()
         performed = runner.perform(mail)
-        if self._compiled and self._space:
-            x = self._space.decode(performed.report.best_point[None])[0]
-            if (outputs := self._compiled.best_outputs(x)) is not None:
+        if self._score:
+            x = runner.evaluator.space.decode(performed.report.best_point[None])[0]
+            if (outputs := self._score.best_outputs(x)) is not None:
                 performed.report.best_outputs = outputs
         if runner.evaluator.point_function[0]:
             local.in_flight.end()

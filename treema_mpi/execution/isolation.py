@@ -9,7 +9,6 @@ import os
 import threading
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -52,7 +51,7 @@ class Child:
 
     def __init__(self, request: Request, signals: Signals, programs: ProgramRunner) -> None:
         """`programs` holds the run's limits, and keeps its failures."""
-        self._request = replace(request, callback=None, known=None, own_core=None)
+        self._request = request.for_evaluating()
         self._signals, self._programs = signals, programs
         self._cleanup = ExitStack()
         self._pipe: PipeTransport | None = None

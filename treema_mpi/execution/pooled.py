@@ -5,7 +5,6 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -35,7 +34,7 @@ class Evaluate:
     def __init__(self, request: Request, deadline: float) -> None:
         """`deadline` is by this process's `perf_counter`."""
         self._begin(
-            replace(request, callback=None, known=None, own_core=None),
+            request.for_evaluating(),
             time.time() + deadline - time.perf_counter(),
             Failures(request.output, new_token(), first_free(request.output)),
         )

@@ -80,7 +80,7 @@ class FirstPoints:
             values = request.sign * np.concatenate([r.outputs[: r.spent, 0] for r in reports])
         elif request.is_constrained:
             values = np.where(is_infeasible(scores), np.nan, scores)
-        end = start + sum(map(_paid, reports))
+        end = start + sum(report.paid for report in reports)
         has_retries = end - start != len(scores)  # which shift the others
         counts = [end] * len(scores) if has_retries else range(start + 1, end + 1)
         return Kept(counts, scores, values, points)
@@ -165,7 +165,7 @@ class Recorder:
             if nodes != self._nodes:
                 self._nodes = nodes
                 trace.stages.add([start, nodes])
-            paid = list(map(_paid, reports))
+            paid = [report.paid for report in reports]
             nfev = start + sum(paid)
             for node, report in enumerate(reports):
                 cells += nfev, node, paid[node], report.best, report.restarted, report.searches
@@ -190,10 +190,6 @@ class Recorder:
             if not self._warned:
                 warn(f"{error.strerror}; the run goes on")
             self._warned = True
-
-
-def _paid(report: Report) -> int:
-    return report.spent - report.reused + report.retries
 
 
 def _warn_of(fault: Damaged) -> None:

@@ -23,6 +23,7 @@ from ..kernels.point_set import nearest
 from ..kernels.population import Population, new_population, scatter
 from ..kernels.streams import below, new_stream, normal, sourced, uniform
 from ..methods import PROPOSING
+from ..problem.transform import centre
 from ..request import make_request
 from ..searchers.ils import IlsTuning, Iterate, IteratedLocalSearch
 from ..searchers.islands.adaptive import AUTO_CORES
@@ -41,16 +42,16 @@ def needed(spec: Spec) -> Iterator[str]:
     has_islands = is_cheap and settings.control not in ("basins", "linkedopt")
     if is_cheap and IteratedLocalSearch in spec.searchers and IteratedLocalSearch.suits(spec):
         yield "iterate"
-    if is_cheap and settings.local_search != "none":
-        yield f"evolve,local_search={settings.local_search}"
-    if spec.all_optima and settings.local_search != "cma":
+    local_search = settings.local_search if is_cheap else "none"
+    if local_search != "none":
+        yield f"evolve,local_search={local_search}"
+    if spec.all_optima and local_search != "cma":
         yield "evolve,local_search=cma"
     if settings.control in PROPOSING and (spec.noisy or _expensive_evals(spec)):
         yield "learn"
     if has_islands:
-        source = settings.random if settings.random_for == "all" else "uniform"
         for core in AUTO_CORES if settings.core == "auto" else {settings.core} - {"none", "own"}:
-            yield f"evolve,core={core},inner={settings.inner},random={source},random_for=all"
+            yield f"evolve,core={core},inner={settings.inner},random={settings.core_source}"
         yield f"cross,replacement={settings.replacement},random={settings.random}"
     if descends(spec):
         yield "solve"
@@ -102,6 +103,7 @@ class _Rehearsals:
 
     def solve(self) -> None:
         solve_program(np.eye(1), np.ones(1), np.eye(1), np.ones((2, 1)), np.ones(1), np.ones(1))
+        centre(self.space, self.points[0])
 
     def iterate(self) -> None:
         self._perform(Iterate(0, new_ils(1, 1, self.stream), IlsTuning().moves(1, 1), 0, 0))
@@ -113,6 +115,7 @@ class _Rehearsals:
 
     def cross(self) -> None:
         scatter(self.points, self.space, sourced(self.stream, self.spec.settings.random))
+        centre(self.space, self.points[0])
         self._epoch(Tree(2), speciate(self.population, NODES, self.space), Share("none", 0, 0))
 
     def _epoch(self, tree: Tree, niches: list[Population], share: Share) -> None:

@@ -13,6 +13,11 @@ from .transport import Tag, Transport
 FAILURE_GRACE_SECONDS = 5.0
 
 
+def failure_grace(rank: int) -> float:
+    """The seconds until a rank that has failed ends the job. Staggered, so that one speaks."""
+    return FAILURE_GRACE_SECONDS + 0.05 * min(rank, 40)
+
+
 class Stop(NamedTuple):
     reason: str
     rank: int
@@ -74,8 +79,7 @@ class StopFlag:
         self._own_failure = Failure(error)
         self.set("error", self._own_failure)
         if self._transport.size > 1:
-            # Staggered, so that one rank speaks.
-            delay = FAILURE_GRACE_SECONDS + 0.05 * min(self._transport.rank, 40)
+            delay = failure_grace(self._transport.rank)
             self._abort_timer = threading.Timer(delay, self._transport.abort, [error])
             self._abort_timer.daemon = True
             self._abort_timer.start()

@@ -35,13 +35,6 @@ class Compiled:
         self.address: int = code.address
         self.constants = constants
 
-    def begin(self) -> None:
-        """Before a task."""
-
-    def best_outputs(self, x: Floats) -> Floats | None:
-        """A value tells all."""
-        return None
-
     def __call__(self, x: Floats) -> Any:
         """Run the very same machine code from Python, so that both ways give the same bits."""
         value = call_compiled(self.address, x.copy(), self.constants)

@@ -69,7 +69,7 @@ class Params:
         for name, kind in self.kinds.items():
             if name not in point:
                 raise InputError(f"there is no value for {name!r} in {what}")
-            value = point[name].item() if isinstance(point[name], np.generic) else point[name]
+            value = native(point[name])
             if name in self._places:
                 place = self._places[name].get(value, -1) if is_storable(value) else -1
                 if place < 0 and strict:
@@ -87,6 +87,11 @@ class Params:
     def _places(self) -> dict[str, dict[Any, int]]:
         listed = ((name, kind) for name, kind in self._whole if kind != "integer")
         return {name: {value: k for k, value in enumerate(kind)} for name, kind in listed}
+
+
+def native(value: Any) -> Any:
+    """A NumPy scalar as Python's own, and anything else as it is."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def is_storable(value: Any) -> bool:

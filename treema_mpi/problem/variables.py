@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from . import Floats, Ints
 from .declared import Choice, Integer, Real
-from .params import Kind, Params, is_storable
+from .params import Kind, Params, is_storable, native
 
 MAX_VARIABLES = 10_000
 MAX_CHOICES = 1000  # of one variable
@@ -128,7 +128,7 @@ def _choices(given: Any, variable: str) -> list[Any]:
         raise InputError(f"the choices of {variable} must be a list, not {reprlib.repr(given)}")
     if not 0 < len(given) <= MAX_CHOICES:
         raise InputError(f"{variable} needs 1 to {MAX_CHOICES:,} choices, not {len(given):,}")
-    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    values = list(map(native, given))
     seen: dict[Any, Any] = {}
     for value in values:
         if not (is_storable(value) and str(value).isprintable()):

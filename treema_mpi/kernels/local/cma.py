@@ -39,9 +39,7 @@ class Limits(NamedTuple):
     """When a run that has not yet converged is given up."""
 
     incumbent: float  # the best value known elsewhere
-    hopeless: (
-        float  # once its values spread over less than this share of their gap to the incumbent
-    )
+    hopeless: float  # once its values spread over less than this share of their gap to that
     patience: float  # after so many generations without progress
     home: Floats  # once it is back within `radius` of this point, and no better than the incumbent
     radius: float

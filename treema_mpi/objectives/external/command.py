@@ -37,7 +37,6 @@ class Command:
                 raise InputError(f"there is no file {path} to copy for the program")
         self.stdin = self._standard_input(stdin)
         self.words = [self._executable(), *self.typed[1:]]
-        self._resolved: list[str] = []
 
     def _standard_input(self, stdin: Any) -> str | None:
         if stdin is None or isinstance(stdin, bool):

@@ -1,11 +1,11 @@
 """Failed evaluations and what they wrote, kept within a bound on disk."""
 
 import os
-import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from ...notices import say
 from .reading import end_of
 
 MAX_FAILURES = 1000
@@ -77,9 +77,9 @@ def announce(working_folder: str, reason: str, whereabouts: str) -> None:
     for name in (STDERR, STDOUT) if working_folder else ():
         with suppress(OSError):
             said = said or end_of(f"{working_folder}/{name}", 2000)
-    lines = [f"treema: the {culprit} failed: {reason}. The point counts as worst."]
+    lines = [f"the {culprit} failed: {reason}. The point counts as worst."]
     lines += [f"  | {line}" for line in said.strip().splitlines()[-SHOWN_LINES:]]
-    print("\n".join([*lines, f"  {whereabouts}\n"]), end="", file=sys.stderr, flush=True)
+    say("\n".join([*lines, f"  {whereabouts}"]))
 
 
 def _copy_within(source: Path, destination: Path, allowance: int) -> None:

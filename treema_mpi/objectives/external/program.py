@@ -4,7 +4,6 @@ import math
 import os
 import secrets
 import shlex
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -16,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...notices import say_once
+from ...notices import say_once, warn
 from ...problem.extras import packed
 from ...problem.loss import MAX_RESIDUALS
-from ...problem.params import is_storable
+from ...problem.params import is_storable, native
 from ...request import Request
 from ...settings import checked_timeout, whole_number
 from ..children import own_children
@@ -191,7 +190,7 @@ class Program:
             if self._has_choices:  # it would be given their places
                 raise InputError("with choices, give the program a dictionary: result.params")
             return _as_point(x)
-        point = {name: v.item() if isinstance(v, np.generic) else v for name, v in x.items()}
+        point = {name: native(value) for name, value in x.items()}
         if not all(map(is_storable, point.values())):
             raise InputError(f"a program takes one number or choice for each name, not {x!r:.200}")
         if sorted(self.names or point) != sorted(point):
@@ -294,8 +293,7 @@ def check_program(request: Request, warns: bool) -> None:
         values = [values[list(request.params.kinds).index(name)] for name in program.names]
     (wiring := program._wired(values, request.names, request.noisy)).check(values)
     if wiring.unused and warns:
-        unused = ", ".join(wiring.unused)
-        print(f"treema: warning: the program is not given {unused}", file=sys.stderr)
+        warn(f"the program is not given {', '.join(wiring.unused)}")
 
 
 def _labels(outputs: Any) -> dict[str, str]:

@@ -85,8 +85,7 @@ class Evolve(Task):
     def _run_core(self, evaluator: Evaluator, spec: Spec) -> None:
         """The core's generations, then an inner recombination for each, if it has none itself."""
         node, settings, (core, evals, *_) = self.node, spec.settings, self.share
-        source = settings.random if settings.random_for == "all" else "uniform"
-        stream, inner = sourced(node.stream, source), 0
+        stream, inner = sourced(node.stream, settings.core_source), 0
         if settings.inner in RECOMBINATIONS:
             inner = 2 * (evals // generation_cost(core, len(node.population.values), settings))
         if self._grant(evaluator, evals - inner):

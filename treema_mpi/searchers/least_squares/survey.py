@@ -82,7 +82,7 @@ class Survey:
     def _along_ridges(self, spec: Spec, status: Any) -> Any:
         """The columns that look determined only because a flat ridge ends on a bound."""
         found = np.zeros(len(status), bool)
-        for column in np.flatnonzero(status == "at bound"):
+        for column in np.flatnonzero(status == "at bound").tolist():
             is_loose = self._analysis(spec, released=column)[0] == "undetermined"
             if is_loose[column] and (status[is_loose] == "ok").any():
                 found |= is_loose

@@ -13,6 +13,7 @@ from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, nearest, nearest_better, no_points
 from ...problem import Floats, Ints
 from ...problem.space import Space
+from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
 from .base import OptimaFinder
@@ -52,7 +53,7 @@ class LinkedOpt(OptimaFinder):
     def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
         descents = spec.tuning(OptimaTuning).descents_per_node
         layers = spec.settings.layers or layers_for(spec, budget, descents)
-        return layers, 5 * node_count(layers)
+        return layers, MIN_NODE_SIZE * node_count(layers)
 
     def find(self, context: Context) -> Work[None]:
         spec, spent, period = (
