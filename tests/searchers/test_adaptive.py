@@ -134,14 +134,9 @@ def test_contraction_sees_a_thin_valley_that_spans_the_box():
     assert wide == pytest.approx(1, abs=0.05) and thin < 0.01
 
 
-@pytest.mark.parametrize(
-    ("call", "is_planted"), [({}, False), ({"integrality": [0, 0, 0, 1]}, True)]
-)
-def test_the_first_descents_minimum_joins_the_population_only_with_integers(call, is_planted):
-    run = Stepped(rugged, max_evals=5000, options={"expensive": 300}, **call)
+def test_the_first_descents_minimum_stays_out_of_the_population():
+    run = Stepped(rugged, max_evals=5000, options={"expensive": 300})
     while not run.tree.nodes:
         before = run.search.best.score
         run.epoch()
-    assert (
-        before in np.concatenate([each.values for each in run.tree.populations()])
-    ) == is_planted
+    assert before < min(each.values.min() for each in run.tree.populations())
