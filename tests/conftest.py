@@ -1,3 +1,6 @@
+import gc
+import os
+
 import pytest
 from hypothesis import Phase, settings
 
@@ -17,12 +20,20 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+gc.set_threshold(50_000)  # numba's many lasting objects make each collection slow
+
 
 @pytest.fixture
 def world():
     from mpi4py import MPI
 
     return MPI.COMM_WORLD
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """No test cuts the power. The processes that tests start do wait."""
+    monkeypatch.setattr(os, "fsync", os.fstat)
 
 
 @pytest.fixture(autouse=True)

@@ -41,13 +41,18 @@ slow = pytest.mark.skipif(
 needs_mpirun = pytest.mark.skipif(MPIRUN is None, reason="no mpirun: pip install mpich")
 
 
+def enough(method, evals):
+    """The default method needs a tenth of the others' budget, and thinks longer over each point."""
+    return int(evals) // (10 if method == "adaptive" else 1)
+
+
 def bowl(x):
-    return float(np.sum((x - 0.3) ** 2))
+    return float(((x - 0.3) ** 2).sum())
 
 
 def rugged(x):
     z = x - 0.3
-    return float(np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z)))
+    return float((z * z + 10 - 10 * np.cos(2 * np.pi * z)).sum())
 
 
 def himmelblau(x):

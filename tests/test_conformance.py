@@ -44,7 +44,6 @@ def check_resume(case, folder, monkeypatch):
         return rugged(x)
 
     paid, failures, whole = [], {700, 1900}, Recorded(rugged)
-    monkeypatch.setattr("os.fsync", lambda _: None)
     monkeypatch.setattr(RunFolder, "checkpoint_is_due", lambda _: len(paid) > 700)
     call = {"output": folder, "resume": True, "journal": 0}
     for _ in range(2):

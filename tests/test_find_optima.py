@@ -1,5 +1,4 @@
 import math
-import os
 import warnings
 from contextlib import suppress
 from itertools import product
@@ -10,6 +9,7 @@ from helpers import (
     Recorded,
     Unchanged,
     bowl,
+    enough,
     every_finder,
     every_method,
     fingerprint,
@@ -191,7 +191,6 @@ def test_x0_and_a_target_are_heeded(method):
 
 @every_finder
 def test_a_run_resumed_again_and_again_repeats_no_evaluation(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(os, "fsync", lambda _: None)
     monkeypatch.setattr(folder.RunFolder, "checkpoint_is_due", lambda _: True)
     call = {"max_evals": 8000, "seed": 1, "method": method, "within": math.inf}
     call["options"] = {"journal": 0, "layers": 2}
@@ -243,7 +242,8 @@ def test_minimize_lists_the_basins_that_it_met(method):
 @every_method
 @pytest.mark.parametrize("fun", [rosen, lambda x: bowl(np.cumsum(x) * [1, 30, 1000])])
 def test_minimize_lists_one_basin_where_there_is_one(method, fun):
-    assert len(minimize(fun, [(-5, 5)] * 3, max_evals=6e4, seed=1, method=method).optima) == 1
+    call = {"max_evals": enough(method, 6e4), "seed": 1, "method": method}
+    assert len(minimize(fun, [(-5, 5)] * 3, **call).optima) == 1
 
 
 @every_finder

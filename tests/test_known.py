@@ -167,7 +167,7 @@ def test_a_damaged_copy_is_refused_with_the_way_out(tmp_path):
     assert minimize(rugged, BOX, max_evals=1, known=tmp_path).fun <= load(tmp_path).fun
 
 
-def test_the_flag_and_the_run_files_key_work_on_several_ranks(tmp_path):
+def test_the_flag_and_the_run_files_key_work_on_several_ranks(tmp_path, capsys):
     first = past(tmp_path / "past", bowl, max_evals=60)
     (tmp_path / "model.py").write_text("from helpers import bowl\n")
     line = "run model.py:bowl --dim 4 --bounds -5:5 --max-evals 300 --seed 7 --json --known past"
@@ -179,7 +179,8 @@ def test_the_flag_and_the_run_files_key_work_on_several_ranks(tmp_path):
         '[variables]\nx = {bounds = [-5, 5], count = 4}\n[objective]\nexpression = "9 + x0"\n'
         '[run]\nmax_evals = 9\nknown = "past"'
     )
-    assert json.loads(treema(f"run {tmp_path}/job.toml --json").stdout)["fun"] == first.fun
+    assert main(["run", str(tmp_path / "job.toml"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["fun"] == first.fun
 
 
 def test_bad_known_points_are_refused_before_any_evaluation(tmp_path, monkeypatch):

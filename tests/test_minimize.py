@@ -3,7 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import Recorded, bowl, every_method, fingerprint, rugged, slow
+from helpers import Recorded, bowl, enough, every_method, fingerprint, rugged, slow
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, OptimizeResult
@@ -87,14 +87,15 @@ def test_all_variables_fixed_takes_one_evaluation():
 @pytest.mark.parametrize("widths", [[1e-9, 1e9, 1], [LARGEST, 1e-300, LARGEST]])
 def test_the_scale_of_a_variable_does_not_matter(method, widths):
     widths = np.array(widths)
-    bounds = Bounds(-widths, widths)
-    result = minimize(lambda x: bowl(x / widths), bounds, max_evals=4e4, seed=1, method=method)
+    call = {"max_evals": enough(method, 4e4), "seed": 1, "method": method}
+    result = minimize(lambda x: bowl(x / widths), Bounds(-widths, widths), **call)
     assert result.fun < 1e-14
 
 
 @every_method
 def test_finds_a_minimum_in_a_corner(method):
-    result = minimize(lambda x: x[0] - x[1], [(0.1, 0.7)] * 2, max_evals=3e4, seed=1, method=method)
+    call = {"max_evals": enough(method, 3e4), "seed": 1, "method": method}
+    result = minimize(lambda x: x[0] - x[1], [(0.1, 0.7)] * 2, **call)
     np.testing.assert_allclose(result.x, [0.1, 0.7], atol=1e-12)
 
 
@@ -102,11 +103,11 @@ def test_finds_a_minimum_in_a_corner(method):
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_failed_points_count_as_worst(method, bad):
     fun = Recorded(lambda x: bad if x[0] < 0 else bowl(x))
-    result = minimize(fun, BOX, max_evals=4e4, seed=1, method=method)
+    result = minimize(fun, BOX, max_evals=(budget := enough(method, 4e4)), seed=1, method=method)
     assert result.success
     assert result.fun < 1e-10
     assert result.nfail == sum(x[0] < 0 for x in fun.points) > 0
-    assert f"{result.nfail:,} of 40,000" in result.message
+    assert f"{result.nfail:,} of {budget:,}" in result.message
 
 
 @every_method
@@ -154,7 +155,8 @@ def test_x0_is_evaluated_first(method, count):
 
 @every_method
 def test_the_result_is_never_worse_than_x0(method):
-    result = minimize(lambda x: float(x[0] != 0.1), BOX, x0=[0.1] * 4, max_evals=3e4, method=method)
+    call = {"x0": [0.1] * 4, "max_evals": enough(method, 3e4), "method": method}
+    result = minimize(lambda x: float(x[0] != 0.1), BOX, **call)
     assert result.fun == 0
 
 

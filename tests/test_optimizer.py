@@ -111,14 +111,14 @@ def test_an_unasked_point_is_free_and_leads_the_search(tmp_path, batches, all_op
     def well(x):
         return min(1 + bowl(x), 30 * float(np.abs(x + 4).sum()))
 
-    call = {"max_evals": 4000, "seed": 1, "all_optima": all_optima, "output": tmp_path}
+    call = {"max_evals": 1500, "seed": 1, "all_optima": all_optima, "output": tmp_path}
     optimizer = Optimizer(BOX, **call)
     for _ in range(batches):
         answer(optimizer, optimizer.ask(), well)
     answer(optimizer, np.array([[-4.006, -4.004, -4.0]]), well)
     assert optimizer.result().fun == load(tmp_path).fun == pytest.approx(0.3)
     result = finish(Optimizer(BOX, **call), well)
-    assert (result.nfev, len(load_journal(tmp_path))) == (4000, 4000)
+    assert (result.nfev, len(load_journal(tmp_path))) == (1500, 1500)
     assert result.fun < 0.01
 
 
@@ -154,8 +154,7 @@ def test_each_step_may_be_another_process_that_is_killed(tmp_path):
 
 @pytest.mark.parametrize("guard", [False, True])
 @slow
-def test_it_can_be_picked_up_before_every_call(tmp_path, monkeypatch, guard):
-    monkeypatch.setattr("os.fsync", lambda _: None)
+def test_it_can_be_picked_up_before_every_call(tmp_path, guard):
     limit = NonlinearConstraint(lambda x: x[0] + x[1], 1, np.inf, keep_feasible=guard)
     call = {"max_evals": 130, "seed": 1, "constraints": limit, "options": {"layers": 2}}
     fun, plain, random = Recorded(rugged), Recorded(rugged), np.random.default_rng(1)

@@ -1,6 +1,7 @@
 """The searchers' constants, overridden by options such as "ils.share"."""
 
 from dataclasses import fields
+from functools import cache
 
 import numpy as np
 import pytest
@@ -35,6 +36,11 @@ def run(control, options, fun=rugged, **more):
     return search(fun, BOX, max_evals=6000, seed=1, options=early | (options or {}), **call, **more)
 
 
+@cache
+def usual(control):
+    return fingerprint(run(control, None))
+
+
 @pytest.mark.parametrize(
     ("control", "name", "value"),
     [
@@ -50,10 +56,14 @@ def run(control, options, fun=rugged, **more):
         ("linkedopt", "linkedopt.sections", 4),
     ],
 )
-def test_a_constant_changes_the_search_and_its_default_does_not(control, name, value):
+def test_a_constant_changes_the_search(control, name, value):
+    assert fingerprint(run(control, {name: value})) != usual(control)
+
+
+@pytest.mark.parametrize("control", CALLS)
+def test_the_constants_defaults_change_nothing(control):
     defaults = {name: default for own, name, default in CONSTANTS if own == control}
-    usual = fingerprint(run(control, None))
-    assert fingerprint(run(control, defaults)) == usual != fingerprint(run(control, {name: value}))
+    assert fingerprint(run(control, defaults)) == usual(control)
 
 
 @given(st.sampled_from(CONSTANTS), st.sampled_from([1e-9, 0.1, 10, 1000]))

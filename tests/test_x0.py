@@ -9,6 +9,7 @@ from helpers import Recorded, bowl, treema
 from scipy.optimize import Bounds, NonlinearConstraint, rosen
 
 from treema_mpi import Optimizer, find_optima, load, minimize, report
+from treema_mpi.cli.main import main
 
 START = np.full(6, 0.8)
 CALL = {"max_evals": 2000, "target": 1e-6, "seed": 1}
@@ -103,10 +104,10 @@ def test_a_run_without_bounds_resumes_and_has_a_report(tmp_path):
 
 
 @pytest.mark.parametrize("flags", ["", "--dim 2 --bounds -inf:inf", "--bounds 0:inf -inf:9"])
-def test_the_command_takes_open_bounds(flags):
-    done = treema(f"run scipy.optimize:rosen --x0 3,3 {flags} --max-evals 800 --seed 1 --json")
-    assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["x"] == pytest.approx([1, 1], abs=1e-4)
+def test_the_command_takes_open_bounds(flags, capsys):
+    line = f"run scipy.optimize:rosen --x0 3,3 {flags} --max-evals 800 --seed 1 --json"
+    assert main(line.split()) == 0
+    assert json.loads(capsys.readouterr().out)["x"] == pytest.approx([1, 1], abs=1e-4)
 
 
 def test_a_run_files_variable_needs_only_a_start(tmp_path):

@@ -74,13 +74,13 @@ def test_an_equality_can_tie_continuous_variables_to_integers():
         return (x[0] - 31.2) ** 2 + (x[1] + 7.9) ** 2 + x[2] ** 2 + x[3] ** 2
 
     tie = NonlinearConstraint(lambda x: x[0] + x[1] + x[2] + x[3], 24, 24)
-    call = {"integrality": [1, 1, 0, 0], "constraints": tie, "max_evals": 6000, "seed": 1}
+    call = {"integrality": [1, 1, 0, 0], "constraints": tie, "max_evals": 3000, "seed": 1}
     assert minimize(cost, [(-50, 50)] * 4, **call).x == pytest.approx([31, -8, 0.5, 0.5], abs=1e-4)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "classic"])
 def test_a_wrong_integer_is_not_listed_as_a_minimum(method):
-    call = {"integrality": [1, 0], "max_evals": 1e4, "seed": 1, "method": method}
+    call = {"integrality": [1, 0], "max_evals": 5000, "seed": 1, "method": method}
     result = minimize(lambda x: (x[0] - 3) ** 2 + (x[1] - 0.3) ** 2, [(-6, 6)] * 2, **call)
     assert result.optima == pytest.approx(np.array([[3, 0.3]]), abs=1e-6)
 

@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-import os
 import shutil
 from argparse import Namespace
 from pathlib import Path
@@ -48,11 +47,6 @@ def crash(count, output, **changes):
         patch.setattr(RunFolder, "save_result", lambda *_: None)
         run(fun, output, **changes)
     return fun.points
-
-
-@pytest.fixture(autouse=True)
-def quick_disk(monkeypatch):
-    monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "classic"])

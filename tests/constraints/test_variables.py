@@ -34,7 +34,7 @@ def test_an_ellipsoid_with_ten_binary_variables_does_not_stall(method):
 
 
 def test_integers_and_logarithms_mix_in_any_kind_of_function():
-    fun, call = Recorded(mixed), {"max_evals": 6000, "seed": 1, **MIXED}
+    fun, call = Recorded(mixed), {"max_evals": 2000, "seed": 1, **MIXED}
     result = minimize(fun, MIXED_BOX, **call)
     assert result.x == pytest.approx([0, 2e-7, 12, 7], rel=1e-6)
     assert result.fun == mixed(result.x)

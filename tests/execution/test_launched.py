@@ -129,16 +129,25 @@ def test_a_cold_cache_is_compiled_by_one_rank(tmp_path):
     assert done.stdout.count("data saved") == len(list(tmp_path.rglob("*.nbc"))) > 10
 
 
+MODEL = """
+import os, time
+def cost(x):
+    time.sleep(float(os.environ["SECONDS_EACH"]))
+    return abs(x).sum()
+"""
+LINE = "run model.py:cost --dim 2 --bounds -1:2 --max-evals 900 --seed 1 --json"
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    ((folder := tmp_path_factory.mktemp("whole")) / "model.py").write_text(MODEL)
+    return treema(LINE, None, folder, SECONDS_EACH="0")
+
+
 @pytest.mark.parametrize(("ranks", "name"), [(None, "SIGINT"), (None, "SIGTERM"), (3, "SIGUSR1")])
-def test_a_signal_gives_status_75_and_the_same_line_finishes_the_run(tmp_path, ranks, name):
-    (tmp_path / "model.py").write_text(
-        "import os, time\n"
-        "def cost(x):\n"
-        "    time.sleep(float(os.environ['SECONDS_EACH']))\n"
-        "    return abs(x).sum()\n"
-    )
-    line = "run model.py:cost --dim 2 --bounds -1:2 --max-evals 900 --seed 1 --json"
-    saved = f"{line} --output fit --resume"
+def test_a_signal_gives_status_75_and_the_same_line_finishes_the_run(tmp_path, whole, ranks, name):
+    (tmp_path / "model.py").write_text(MODEL)
+    saved = f"{LINE} --output fit --resume"
     with started(["-m", "treema_mpi", *saved.split()], ranks, tmp_path, SECONDS_EACH="0.1") as job:
         while not list(tmp_path.glob("fit/journal/*")) and job.poll() is None:
             time.sleep(0.05)
@@ -146,6 +155,6 @@ def test_a_signal_gives_status_75_and_the_same_line_finishes_the_run(tmp_path, r
         stdout, stderr = job.communicate(timeout=120)
     assert job.returncode == 75, stderr
     assert '"reason": "signal"' in stdout
-    resumed, whole = (treema(text, None, tmp_path, SECONDS_EACH="0") for text in (saved, line))
+    resumed = treema(saved, None, tmp_path, SECONDS_EACH="0")
     assert "resuming after" in resumed.stderr
     assert (resumed.returncode, resumed.stdout) == (0, whole.stdout)

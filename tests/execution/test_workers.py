@@ -72,6 +72,7 @@ def test_a_script_needs_no_main_guard_no_mpi_and_no_picklable_objective(folder):
             alone, shared = (search(fun, [(-5, 5)] * 3, workers=n, **call) for n in (1, 3))
             assert fingerprint(alone) == fingerprint(shared)
         assert {*epochs} == {os.getpid()}
+        log.close()
         """,
     )
     header, *pids = (folder / "log").read_text().split()

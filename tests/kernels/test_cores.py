@@ -1,4 +1,3 @@
-import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -42,7 +41,6 @@ def test_alone_it_keeps_its_population_and_closes_in(method):
 def test_in_the_tree_it_resumes_without_repeating_an_evaluation(
     tmp_path, monkeypatch, method, core
 ):
-    monkeypatch.setattr(os, "fsync", lambda _: None)
     monkeypatch.setattr(folder.RunFolder, "checkpoint_is_due", lambda _: True)
     options = {"core": core, "layers": 2, "population": 32, "local_search": "none", "journal": 0}
     call = {"max_evals": 2500, "seed": 1, "method": method, "options": options}

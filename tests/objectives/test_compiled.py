@@ -12,7 +12,8 @@ from helpers import fingerprint, needs_mpirun, script
 from treema_mpi import minimize, problems
 from treema_mpi.objectives.function import Objective
 
-BOX, BUDGET = [(-5, 5)] * 3, 100_000
+BOX, BUDGET = [(-5, 5)] * 3, 20_000
+CALL = {"max_evals": BUDGET, "options": {"expensive": 500}}  # both stages of the search
 CENTRE = np.array([1.0, 9.0, 2.0, 9.0])
 Model = namedtuple("Model", "centre floor")
 
@@ -46,17 +47,17 @@ def through_python(monkeypatch):
 )
 def test_a_numba_function_bypasses_python(through_python, capsys, fun, signature, args):
     compiled = numba.njit(signature)(fun) if signature else numba.njit(fun)
-    result = minimize(compiled, BOX, args=args, max_evals=BUDGET, seed=1)
+    result = minimize(compiled, BOX, args=args, seed=1, **CALL)
     assert sum(through_python) < BUDGET / 50
     assert capsys.readouterr().err == ""
     through_python.clear()
-    plain = minimize(fun, BOX, args=args, max_evals=BUDGET, seed=1)
+    plain = minimize(fun, BOX, args=args, seed=1, **CALL)
     assert (fingerprint(result), sum(through_python)) == (fingerprint(plain), BUDGET)
 
 
 def test_so_does_a_built_in_problem_with_a_run_folder(through_python, tmp_path):
-    minimize(problems.get("rastrigin"), max_evals=BUDGET, output=tmp_path)
-    assert sum(through_python) < BUDGET / 10
+    minimize(problems.get("rastrigin"), max_evals=100_000, output=tmp_path)
+    assert sum(through_python) < 10_000
 
 
 def test_args_are_shared_with_the_caller_and_let_go_of(through_python):
@@ -68,7 +69,7 @@ def test_args_are_shared_with_the_caller_and_let_go_of(through_python):
     for centre in 1.0, 2.0:
         state = np.array([0.0, centre])
         references = sys.getrefcount(state)
-        result = minimize(counting, BOX, args=(state,), max_evals=BUDGET)
+        result = minimize(counting, BOX, args=(state,), **CALL)
         assert (state[0], result.x[0]) == (BUDGET, pytest.approx(centre))
     assert sum(through_python) < BUDGET / 5
     gc.collect()
@@ -93,7 +94,7 @@ def test_what_cannot_says_why_once(capsys, fun, call, cause):
 
 def test_a_missing_value_is_not_taken_for_zero():
     fun = numba.njit(lambda x: None if abs(x[0] - 1) < 1e-6 else 1 + abs(x[0] - 1))
-    result = minimize(fun, BOX, max_evals=BUDGET, seed=1, options={"on_error": "skip"})
+    result = minimize(fun, BOX, max_evals=100_000, seed=1, options={"on_error": "skip"})
     assert result.fun == pytest.approx(1 + 1e-6)
 
 

@@ -4,7 +4,7 @@ from decimal import Decimal
 import numba
 import numpy as np
 import pytest
-from helpers import bowl, every_method, fingerprint
+from helpers import bowl, enough, every_method, fingerprint
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import load, minimize
@@ -17,7 +17,8 @@ def test_plain_vectorized_and_compiled_functions_give_one_result(method):
     def taxicab(x, centre, floor):
         return floor + np.abs(x[0] - centre[0]) + np.abs(x[1] - centre[1])
 
-    call = {"args": (np.array([1.0, 2.0]), 3), "max_evals": 2e4, "seed": 5, "method": method}
+    call = {"args": (np.array([1.0, 2.0]), 3), "seed": 5, "method": method}
+    call["max_evals"] = enough(method, 2e4)
     plain = minimize(taxicab, BOX, **call)
     rows = minimize(lambda x, *args: taxicab(x.T, *args), BOX, vectorized=True, **call)
     compiled = minimize(numba.njit(taxicab), BOX, **call)
@@ -53,7 +54,7 @@ def test_overwriting_x_does_no_harm(compile_):
         x[:] = 99.0
         return value
 
-    call = {"max_evals": 5000, "seed": 1}
+    call = {"max_evals": 1500, "seed": 1}
     clean = minimize(lambda x: abs(x[0] - 1) + abs(x[1]), BOX, **call)
     assert fingerprint(minimize(compile_(vandal), BOX, **call)) == fingerprint(clean)
 

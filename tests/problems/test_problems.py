@@ -51,7 +51,7 @@ def test_textbook_functions(name, optimum, at_1_2):
 
 def test_a_result_agrees_with_calling_the_problem():
     problem = problems.get("cec2019/3")
-    result = minimize(problem, max_evals=2e4, seed=1)
+    result = minimize(problem, max_evals=2000, seed=1)
     assert result.fun == problem(result.x)
 
 

@@ -92,7 +92,6 @@ def test_a_resumed_run_gives_the_same_bits(tmp_path, monkeypatch):
         return coupled(p) + 0.1 * np.sin(30 * p["u"])
 
     paid, failures, call = [], {110, 700}, {"max_evals": 1000, "seed": 1, "options": {"journal": 0}}
-    monkeypatch.setattr("os.fsync", lambda _: None)
     monkeypatch.setattr(RunFolder, "checkpoint_is_due", lambda _: True)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
