@@ -18,8 +18,17 @@ case $mpi in
         exit 2
         ;;
 esac
-prepare "$mpi,test"
+# Python compiles and keeps the few modules that are imported, where pip would compile them all.
+unset PYTHONDONTWRITEBYTECODE
+PIP_COMPILE=false prepare "$mpi,test"
 cd "$root"
+# The tests on ranks compile most kernels. Those of folding compile beside them.
+for method in adaptive classic; do
+    python -m treema_mpi fold --example --method $method --max-evals 1 --json &>/dev/null || true
+done &
 # Without `-m mpi4py`, a test that fails on one rank would leave the others waiting.
 mpirun -n 4 python -m mpi4py -m pytest --only-mpi -x -q -p no:cacheprovider tests/mpi
-python -m pytest --ignore=tests/mpi -n 2 --dist loadfile "$@"
+wait
+# Three workers keep two cores busy, for many tests wait. Sorted by their number of tests, the
+# files of few long ones would come last.
+python -m pytest --ignore=tests/mpi -n 3 --dist loadfile --no-loadscope-reorder "$@"
