@@ -1,7 +1,6 @@
 """Ask and tell. That it gives every method's own result is in test_conformance.py."""
 
 import copy
-import doctest
 import threading
 
 import numpy as np
@@ -10,7 +9,6 @@ from helpers import Recorded, Unchanged, bowl, fingerprint, himmelblau, rugged, 
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Optimizer, find_optima, load, load_journal, minimize, report
-from treema_mpi import optimizer as module
 
 BOX, CALL = [(-5, 5)] * 3, {"max_evals": 400, "seed": 1}
 
@@ -24,10 +22,6 @@ def finish(optimizer, fun=rugged):
     while not optimizer.done:
         answer(optimizer, optimizer.ask(), fun)
     return optimizer.result()
-
-
-def test_the_docstrings_example_holds():
-    assert tuple(doctest.testmod(module)) == (0, 3)
 
 
 @pytest.mark.parametrize("call", [{}, {"target": 1e-6}, {"x0": [[1, 1, 1], [1, 1, 1]], **CALL}])

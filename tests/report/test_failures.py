@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 from helpers import Recorded, bowl
-from pages import Page, part
+from report_pages import Page, part
 
 from treema_mpi import Choice, Integer, Program, minimize, report
 from treema_mpi.report import _failures, _run, _style

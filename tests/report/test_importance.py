@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import Recorded
-from pages import Page, part
+from report_pages import Page, part
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Choice, Integer, Real, minimize, report

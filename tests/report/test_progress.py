@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from helpers import Recorded, Unchanged, bowl, rugged
-from pages import part
+from report_pages import part
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Optimizer, load, load_journal, minimize, problems

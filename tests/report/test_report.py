@@ -7,8 +7,8 @@ import matplotlib
 import numpy as np
 import pytest
 from helpers import bowl, himmelblau, rugged, script
-from pages import Page, part
 from released import unpacked
+from report_pages import Page, part
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Integer, Real, find_optima, load, minimize, report

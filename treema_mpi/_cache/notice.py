@@ -9,7 +9,7 @@ from ..notices import say
 
 SILENT_SECONDS = 1.5
 SAME_COMPILE_SECONDS = 3.0
-COMPILING = "compiling the search for this machine; later runs start at once"
+COMPILING = "compiling the search for this machine; later runs of this kind start at once"
 _watching = threading.Lock()
 _covered: dict[str, float] = {}  # by text: until when a compile goes on from the one announced
 
