@@ -10,6 +10,7 @@ from choice_problems import FAMILIES, HIGH, LOW, SEPARABLE, Mixed, mixed
 from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
 from solvers import beside, label, method_and_options
 
+from treema_mpi import Choice, minimize
 from treema_mpi.bench import Finished
 from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
 
@@ -43,8 +44,6 @@ PEERS = {"catcma": catcma, "tpe": tpe}
 
 
 def ours(solver: str, problem: Mixed, budget: int, seed: int) -> None:
-    from treema_mpi import Choice, minimize
-
     reals = {f"x{j}": (LOW, HIGH) for j in range(problem.dim)}
     choices = {f"c{j}": Choice(range(count)) for j, count in enumerate(problem.counts)}
 
@@ -70,7 +69,7 @@ def targets(solver: str, budget: int, family: str, seed: int) -> int:
 
 
 def choices(
-    solvers: Sequence[str] = ("adaptive", *PEERS),
+    solvers: Sequence[str] = ("adaptive", "catcma"),
     budget: int = 500,
     instances: Sequence[int] = SEEDS,
 ) -> Figure:

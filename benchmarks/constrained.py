@@ -32,9 +32,9 @@ class Scored:
         self.budget, self.known, self.solved_at = budget, {}, 0
 
     def _outputs(self, x: np.ndarray) -> np.ndarray:
-        if self.solved_at or len(self.known) >= self.budget:
-            raise Finished
         if (key := x.tobytes()) not in self.known:
+            if self.solved_at or len(self.known) >= self.budget:
+                raise Finished
             self.known[key] = outputs = self.problem.fitness(x)
             feasible = np.all((self.lower <= outputs[1:]) & (outputs[1:] <= self.upper))
             if feasible and outputs[0] <= self.goal:

@@ -100,7 +100,9 @@ def _solved(results: Results) -> str:
 
 
 def nist(
-    solvers: Sequence[str] = ("fit", *RESTARTED), budget: int = 1000, seeds: Sequence[int] = SEEDS
+    solvers: Sequence[str] = ("fit", "least-squares"),
+    budget: int = 1000,
+    seeds: Sequence[int] = SEEDS,
 ) -> Figure:
     def headline(results: Results) -> list[list[str]]:
         title = f"[NIST's regressions](#fits) from random starts, {budget:,} evaluations"

@@ -11,6 +11,7 @@ from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tun
 from peers import Objective
 from solvers import label, method_and_options
 
+from treema_mpi import minimize
 from treema_mpi.bench import Finished
 from treema_mpi.bench.suites import BBOB_TARGETS as TARGETS
 
@@ -64,8 +65,6 @@ def lowest(solver: str, problem: Any, budget: int) -> float:
         if solver in PEERS:
             PEERS[solver](scored, bounds, integers, budget, seed)
         else:
-            from treema_mpi import minimize
-
             call = method_and_options(solver)
             minimize(scored, bounds, integrality=integers, max_evals=budget, seed=seed, **call)
     return problem.best_observed_fvalue1

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from measuring import Figure, Results, Series, mean_and_error, table, tune
+from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
 from solvers import bench_row, label
 
 from treema_mpi.problems.cec2013 import FUNCTIONS
@@ -49,7 +49,7 @@ def peaks(solver: str, number: int, seed: int) -> list[int]:
 def all_optima(
     solvers: Sequence[str] = ("adaptive",),
     problems: Sequence[int] = range(1, 21),
-    seeds: Sequence[int] = range(101, 111),
+    seeds: Sequence[int] = SEEDS,
 ) -> Figure:
     counts = np.array([[FUNCTIONS[f"cec2013/{number}"].peaks] for number in problems])
 

@@ -20,14 +20,14 @@ LABELS = {
     "hhpso": "treema-mpi, `hhpso`",
     "jde": "treema-mpi, `jde`",
     "linkedopt": "treema-mpi, `linkedopt`",
-    "least-squares": "SciPy's `least_squares`",
+    "least-squares": "SciPy's `least_squares`, restarted",
     "lra-cma": "LRA-CMA-ES (`cmaes`)",
     "minionpy-arrde": "minionpy's ARRDE",
     "minionpy-lshade": "minionpy's L-SHADE",
     "pycma-bipop": "pycma's BIPOP-CMA-ES",
     "pycma-lq": "pycma's lq-CMA-ES",
     "scipy-de": "SciPy's differential evolution",
-    "scipy-slsqp": "SciPy's SLSQP",
+    "scipy-slsqp": "SciPy's SLSQP, restarted",
     "tpe": "Optuna's TPE",
 }
 

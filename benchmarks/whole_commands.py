@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+import first_run as from_empty_cache
 from against_commit import ROOT, extract
 from fold import protein_folder
 from measuring import Figure, Results, Series, table, tune
@@ -16,12 +17,6 @@ from measuring import Figure, Results, Series, table, tune
 EARLIER = "0c6c0b4"  # version 0.1.0
 
 Times = dict[str, dict[str, list[float]]]  # seconds, by case and then by "now" or the commit
-
-
-def first_run_times(commit: str, turns: int) -> Times:
-    from first_run import measure
-
-    return measure(commit=commit, turns=turns)
 
 
 def fold_times(protein: str, commit: str, turns: int) -> Times:
@@ -61,7 +56,7 @@ def _side_by_side(series: Series, commit: str) -> Figure:
 
 
 def first_run(commit: str = EARLIER, turns: int = 5) -> Figure:
-    return _side_by_side(Series(first_run_times, commit, turns), commit)
+    return _side_by_side(Series(from_empty_cache.measure, commit, turns), commit)
 
 
 def fold(protein: str = "1ENH", commit: str = EARLIER, turns: int = 5) -> Figure:
