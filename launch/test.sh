@@ -22,6 +22,7 @@ esac
 unset PYTHONDONTWRITEBYTECODE
 PIP_COMPILE=false prepare "$mpi,test"
 cd "$root"
+export OPENBLAS_THREAD_TIMEOUT=4 # idle BLAS threads would spin in each of some hundred processes
 # The tests on ranks compile most kernels. Those of folding compile beside them.
 for method in adaptive classic; do
     python -m treema_mpi fold --example --method $method --max-evals 1 --json &>/dev/null || true

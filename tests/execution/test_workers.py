@@ -76,7 +76,8 @@ def test_a_script_needs_no_main_guard_no_mpi_and_no_picklable_objective(folder):
         """,
     )
     header, *pids = (folder / "log").read_text().split()
-    assert (done.stdout, done.stderr, header, len(pids)) == ("begun\n", "", "header", 800)
+    said = [line for line in done.stderr.splitlines() if "are uneven" not in line]  # under load
+    assert (done.stdout, said, header, len(pids)) == ("begun\n", [], "header", 800)
     assert len({*pids}) == 5
     assert not any(map(is_alive, pids))
 

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from treema_mpi import load, load_journal, minimize, problems, stored
 from treema_mpi.execution import signals
+from treema_mpi.portfolios import search_versions
 from treema_mpi.storage import files, folder, upgrades
 
 BOX = [(-5, 5), (2, 2), (-5, 5), (-5, 5)]
@@ -293,12 +294,12 @@ def test_a_state_that_this_version_does_not_know_is_named(tmp_path, monkeypatch)
 
 def test_an_added_upgrade_step_keeps_older_folders_readable(tmp_path):
     crash(500, tmp_path)
-    seen = []
+    seen, version = [], search_versions()["adaptive"]
     upgrades.CHECKPOINT.append(
         lambda saved: seen.append(saved["search_versions"]["adaptive"]) or saved
     )
     try:
-        assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [2])
+        assert (fingerprint(run(output=tmp_path)), seen) == (fingerprint(run()), [version])
     finally:
         upgrades.CHECKPOINT.pop()
     with pytest.raises(ValueError, match="format 4, which needs a later"):
