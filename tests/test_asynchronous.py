@@ -167,14 +167,17 @@ def test_a_run_that_cannot_be_replayed_repeats_nothing(tmp_path, capsys, search,
 
 
 class Counted:
-    def __init__(self):
+    """The first call lasts until the last begins, and the others wait until `width` have begun."""
+
+    def __init__(self, width):
+        self.width = width
         self.lock, self.running, self.most, self.calls = threading.Lock(), 0, 0, 0
 
     def __call__(self, x):
         with self.lock:
             self.running, self.calls = self.running + 1, self.calls + 1
             self.most, is_first = max(self.most, self.running), self.calls == 1
-        while is_first and self.calls < 150:
+        while self.calls < (150 if is_first else self.width):
             time.sleep(0.01)
         time.sleep(0.02)
         with self.lock:
@@ -186,7 +189,7 @@ class Counted:
 def test_an_executor_is_kept_full_and_waits_for_no_straggler(options, width):
     with ThreadPoolExecutor(20) as pool:
         call = {"max_evals": 150, "asynchronous": True, "workers": pool, "options": options}
-        assert minimize(fun := Counted(), BOX, **call).nfev == fun.calls == 150
+        assert minimize(fun := Counted(width), BOX, **call).nfev == fun.calls == 150
     assert fun.most == width
 
 
