@@ -8,9 +8,10 @@ import numpy as np
 
 from ...engine.context import Context
 from ...engine.tasks import Work
-from ...kernels.point_set import PointSet, nearest, no_points
+from ...kernels.point_set import APART, PointSet, nearest, nearest_better, no_points, thinned
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
+from ...problem.space import Space
 from ...stored import stored
 from .descent import RESOLUTION, LocalMinimum
 from .hill_valley import Stages, hill_between
@@ -144,6 +145,14 @@ class Archive:
 
     def known(self) -> PointSet:
         return self.optima.plus(self.dead_ends)
+
+    def reach(self, space: Space) -> Floats:
+        """How far each dead end is from anything better, up to half a width."""
+        return np.minimum(nearest_better(self.dead_ends, self.optima, space)[2][:, 0], 0.5)
+
+    def thin_dead_ends(self, space: Space) -> None:
+        """Descents end at the same ones again and again. It takes too long to do after each."""
+        self.dead_ends = thinned(self.dead_ends, APART, space)
 
 
 def _least_penalty(values: Floats) -> float:

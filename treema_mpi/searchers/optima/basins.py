@@ -15,6 +15,7 @@ from . import quick
 from .base import OptimaFinder
 from .descent import Descent, LocalMinimum
 from .queue import layers_for
+from .ripples import RippleTuning
 from .starts import SOURCES, BasinsTuning
 from .tuning import OptimaTuning, descent_cost
 
@@ -25,8 +26,8 @@ SAMPLED_SHARE = 0.2  # of what is left, in one epoch, while evaluations are expe
 @stored("basins")
 @dataclass
 class Basins(OptimaFinder):
-    version = 3
-    tunings = BasinsTuning, OptimaTuning, BfgsTuning, ChoiceTuning
+    version = 4
+    tunings = BasinsTuning, RippleTuning, OptimaTuning, BfgsTuning, ChoiceTuning
 
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.
     spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))

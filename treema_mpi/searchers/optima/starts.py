@@ -10,7 +10,7 @@ from ...engine.blas import on_one_thread
 from ...engine.context import Context
 from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
-from ...kernels.point_set import nearest, nearest_better
+from ...kernels.point_set import nearest
 from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
@@ -18,6 +18,7 @@ from ..choices.search import searched
 from .archive import Archive
 from .descent import Descent
 from .hill_valley import leaders, sample_at
+from .ripples import differences
 from .tuning import OptimaTuning, descent_cost
 
 
@@ -36,6 +37,7 @@ class BasinsTuning:
     funnels: float = 0.8
     recombination: float = 0.3
     neighbourhood: float = 0.1
+    differences: float = 0.7
     categories: float = 3.0
 
     quick_share: float = 0.25  # for BFGS descents that find nothing, of what CMA-ES spends
@@ -43,7 +45,7 @@ class BasinsTuning:
     fewest_parents: int = 6
     nearest: float = 0.01  # the reach of a neighbourhood
     farthest: float = 0.2
-    funnel_short: float = 0.02  # a first step, as a share of the distance to a better point
+    funnel_short: float = 0.1  # a first step, as a share of the distance to a better point
     funnel_long: float = 0.3
     funnel_decay: float = 0.7  # of a dead end's claim, with each search from it
     variants: int = 10  # of the optima with other categories, the lowest, that get a descent
@@ -122,7 +124,7 @@ def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent
     if not ends.size:
         return []
     tuning, descents = spec.tuning(BasinsTuning), []
-    reach = np.minimum(nearest_better(ends, archive.optima, spec.space)[2][:, 0], 0.5)
+    reach = archive.reach(spec.space)
     claims = reach * tuning.funnel_decay**ends.notes
     steps = sorted([tuning.funnel_short, tuning.funnel_long])
     for row in np.argsort(-claims, kind="stable")[: 2 + ends.size // 50]:
@@ -157,4 +159,5 @@ def from_sample(
 
 
 # Each gets a count of points that it may sample, and has a weight of its name in `BasinsTuning`.
-SOURCES = [survey, funnels, recombination, neighbourhood, categories]  # the last, with choices
+# The last is only for choices.
+SOURCES = [survey, funnels, recombination, neighbourhood, differences, categories]
