@@ -42,6 +42,7 @@ def ablation(
     suites: Sequence[str] = tuple(SUITES),
     seeds: Sequence[int] = range(101, 113),
     seeds_in_2d: Sequence[int] = range(101, 151),
+    seeds_of_ab: Sequence[int] = range(101, 141),
 ) -> Figure:
     def scores(results: Results) -> str:
         rows = [[v, *(mean_and_error(results[v, suite]) for suite in suites)] for v in variants]
@@ -53,7 +54,7 @@ def ablation(
             VARIANTS[variant],
             suite,
             SUITES[suite][1],
-            seeds_in_2d if suite == "2-D" else seeds,
+            {"2-D": seeds_in_2d, "ab": seeds_of_ab}.get(suite, seeds),
         )
         for variant in variants
         for suite in suites

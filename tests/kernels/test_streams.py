@@ -3,7 +3,7 @@ import numpy as np
 from scipy import stats
 
 from treema_mpi.kernels.selection import by_rank
-from treema_mpi.kernels.streams import bits, new_stream, normal, uniform
+from treema_mpi.kernels.streams import bits, fill_normal, new_stream, normal, uniform
 
 
 @numba.njit
@@ -21,6 +21,13 @@ def test_xoshiro_matches_its_reference_output():
         3588806011781223,
         3591011842654386,
     ]
+
+
+def test_a_row_of_normal_draws_is_that_of_single_ones():
+    stream, twin, row = new_stream(1), new_stream(1), np.empty(50_000)  # some are in the tails
+    fill_normal(row, stream)
+    assert row.tolist() == [normal(twin) for _ in row]
+    assert np.array_equal(stream, twin)
 
 
 def test_draws_follow_their_distributions():

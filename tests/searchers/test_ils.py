@@ -7,7 +7,7 @@ from scipy.optimize import rosen
 from scipy.stats import ortho_group
 
 from treema_mpi import minimize, problems
-from treema_mpi.kernels.local.ils import LINES, advance, move, new_ils
+from treema_mpi.kernels.local.ils import LINES, REDRAW, advance, move, new_ils
 from treema_mpi.problems.molecular import lavor_minimum
 from treema_mpi.searchers.ils import IlsTuning, Iterate
 
@@ -118,13 +118,15 @@ def test_every_evaluation_counts():
     assert minimize(fun, [(-5, 5)] * 5, max_evals=9001, seed=1).nfev == len(fun.points) == 9001
 
 
-def test_it_starts_anew_sooner_from_a_basin_that_redraws_do_not_leave():
-    def evaluations_until_restart(wide_basin):
-        bench, start = Bench(lambda x: float(x @ x), 5), np.zeros(5)
-        ils, moves = new_ils(5, 30, bench.stream), MOVES._replace(wide_basin=wide_basin)
-        move(ils, start, 0.0, moves)
-        while ils.value == 0.0:
-            advance(ils, moves, np.empty((0, 5)), 1, bench.allow(1000))
-        return len(np.concatenate(bench.batches))
+def test_redraws_move_all_variables_once_a_few_keep_coming_back():
+    def most_moved(wide_basin):
+        bench, start = Bench(lambda x: float(x @ x), 8), np.zeros(8)
+        moves = IlsTuning(wide_basin=wide_basin).moves(dim=8, multiple=13)
+        move(ils := new_ils(8, 30, bench.stream), start, 0.0, moves)
+        advance(ils, moves, np.empty((0, 8)), 3000, bench.allow(3000))
+        assert ils.value == 0.0  # it has not started anew
+        redraws = [batch for batch in bench.batches if len(batch) == moves.candidates[REDRAW]]
+        return {np.count_nonzero(batch, axis=1).max() for batch in redraws} - {1}  # less the lines
 
-    assert evaluations_until_restart(MOVES.wide_basin) < 0.7 * evaluations_until_restart(0)
+    assert most_moved(IlsTuning.wide_basin) == {3, 8}
+    assert most_moved(1.0) == {3}

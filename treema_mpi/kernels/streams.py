@@ -18,6 +18,7 @@ from ..problem import Floats
 from .random_sources import SOURCES, successor
 
 Stream = NDArray[np.uint64]
+_Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 def new_stream(seed: int, *key: int) -> Stream:
@@ -39,14 +40,28 @@ def _rotate(word: np.uint64, places: int) -> np.uint64:
 
 
 @inlined
-def bits(stream: Stream) -> np.uint64:
-    a, b, c, d = stream[0], stream[1], stream[2], stream[3]
+def _load(stream: Stream) -> _Words:
+    return stream[0], stream[1], stream[2], stream[3]
+
+
+@inlined
+def _store(words: _Words, stream: Stream) -> None:
+    stream[0], stream[1], stream[2], stream[3] = words
+
+
+@inlined
+def _next(words: _Words) -> tuple[np.uint64, _Words]:
+    a, b, c, d = words
     c ^= a
-    stream[0] = a ^ d ^ b
-    stream[1] = b ^ c
-    stream[2] = c ^ (b << np.uint64(17))
-    stream[3] = _rotate(d ^ b, 45)
-    return _rotate(a + d, 23) + a
+    following = a ^ d ^ b, b ^ c, c ^ (b << np.uint64(17)), _rotate(d ^ b, 45)
+    return _rotate(a + d, 23) + a, following
+
+
+@inlined
+def bits(stream: Stream) -> np.uint64:
+    word, words = _next(_load(stream))
+    _store(words, stream)
+    return word
 
 
 @inlined
@@ -125,6 +140,7 @@ def _ziggurat_edges() -> Floats:
 
 
 _EDGES = _ziggurat_edges()
+_HEIGHTS = np.array([math.exp(-0.5 * edge * edge) for edge in _EDGES.tolist()])
 
 
 @inlined
@@ -133,23 +149,42 @@ def normal(stream: Stream) -> float:
     if stream.ndim == 2:
         length = math.sqrt(-2.0 * math.log(1.0 - uniform(stream)))
         return length * math.cos(2.0 * math.pi * uniform(stream))
-    return _ziggurat(stream)
+    strip, x = _in_strip(bits(stream))
+    return x if abs(x) < _EDGES[strip + 1] else _at_edge(strip, x, stream)
+
+
+@kernel
+def fill_normal(row: Floats, stream: Stream) -> None:
+    """The draws of `normal` from a plain stream, whose words stay in registers meanwhile."""
+    words = _load(stream)
+    for k in range(len(row)):
+        word, words = _next(words)
+        strip, x = _in_strip(word)
+        if abs(x) >= _EDGES[strip + 1]:
+            _store(words, stream)
+            x = _at_edge(strip, x, stream)
+            words = _load(stream)
+        row[k] = x
+    _store(words, stream)
 
 
 @inlined
-def _ziggurat(stream: Stream) -> float:
-    while True:
-        word = bits(stream)
-        strip = np.int64(word & np.uint64(255))
-        x = float(np.int64(word) >> 11) * 2.0**-52 * _EDGES[strip]
-        if abs(x) < _EDGES[strip + 1]:
-            return x
+def _in_strip(word: np.uint64) -> tuple[np.int64, float]:
+    strip = np.int64(word & np.uint64(255))
+    return strip, float(np.int64(word) >> 11) * 2.0**-52 * _EDGES[strip]
+
+
+@kernel
+def _at_edge(strip: np.int64, x: float, stream: Stream) -> float:
+    """For the one draw in 70 that may lie outside the bell curve."""
+    while abs(x) >= _EDGES[strip + 1]:
         if strip == 0:
             return math.copysign(_normal_tail(stream), x)
-        floor = math.exp(-0.5 * _EDGES[strip] ** 2)
-        ceiling = math.exp(-0.5 * _EDGES[strip + 1] ** 2)
+        floor, ceiling = _HEIGHTS[strip], _HEIGHTS[strip + 1]
         if floor + uniform(stream) * (ceiling - floor) < math.exp(-0.5 * x * x):
-            return x
+            break
+        strip, x = _in_strip(bits(stream))
+    return x
 
 
 @kernel

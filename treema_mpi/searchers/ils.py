@@ -36,7 +36,8 @@ class IlsTuning:
     longest_turn: float = 6.0  # in epochs of the islands
     fewest_variables: int = 5
     patience: int = 7  # fruitless perturbations per variable, after which it starts anew
-    wide_basin: int = 6  # a redraw that comes back counts as so many more
+    wide_basin: float = 0.35  # while this share of the redraws comes back, they move all variables
+    return_rate: float = 0.15  # how fast that share is followed
     # How often each kind of move is made, beside 1 for redrawing.
     hops: float = 1.0
     differences: float = 2.0
@@ -116,7 +117,7 @@ class Iterate(Task):
 @stored("iterated-local-search")
 @dataclass
 class IteratedLocalSearch(Searcher):
-    version = 4
+    version = 5
     tunings = (IlsTuning,)
 
     states: list[IlsState] = field(default_factory=list)  # by node

@@ -171,6 +171,7 @@ def _insert_last(values: Floats, order: Ints) -> None:
         place += is_after * (half + 1)
         count = count - half - 1 if is_after else half
     later = order[place:]
-    for k in range(len(later) - 1, 0, -1):
-        later[k] = later[k - 1]
+    for k in range(len(later) - 1):
+        last = np.uintp(len(later) - 2 - k)  # unsigned, which lets the loop become one move
+        later[last + np.uintp(1)] = later[last]
     later[0] = member

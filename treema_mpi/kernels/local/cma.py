@@ -17,7 +17,7 @@ from ...problem.transform import centre
 from ..evaluation import Evaluator, allowance, copy, evaluate
 from ..population import squared_distance
 from ..selection import rank
-from ..streams import Stream, normal
+from ..streams import Stream, fill_normal
 from .algebra import add_scaled, cholesky_of_step, clear, dot, multiply, postmultiply, solve
 from .cma_state import CmaState, Rates, Strategy
 from .probes import probe
@@ -106,11 +106,9 @@ def _generations(
 
 @kernel
 def _draw(es: CmaState, stream: Stream) -> None:
-    normals = es.normals
-    for j in range(len(normals)):
-        for k in range(normals.shape[1]):
-            normals[j, k] = normal(stream)
-    multiply(es.factor, normals, es.steps)
+    for j in range(len(es.normals)):
+        fill_normal(es.normals[j], stream)
+    multiply(es.factor, es.normals, es.steps)
 
 
 @kernel

@@ -39,6 +39,7 @@ _STATE = np.dtype(
         ("gain", np.float64),  # of late moves to a lower basin
         ("hop", np.float64),
         ("met", np.int64),  # minima so far
+        ("returning", np.float64),  # the share of late redraws that came back
     ]
 )
 
@@ -77,7 +78,8 @@ class Moves(NamedTuple):
     adjacent: float
     cold: float
     patience: int
-    wide_basin: int
+    wide_basin: float
+    return_rate: float
     same_basin: float
     home: float
     taboo: float
@@ -174,7 +176,9 @@ def _perturb(ils: IlsState, moves: Moves, mates: Floats, evaluator: Evaluator) -
     length = state.hop * math.exp(0.3 * normal(stream))
     for trial in evaluator.trials[:batch]:
         copy(point, trial)
-        if kind == REDRAW:
+        if kind == REDRAW and state.returning > moves.wide_basin:
+            randomize(trial, space, stream)
+        elif kind == REDRAW:
             redraw(trial, moves.perturbed, moves.adjacent, space, stream)
         elif kind == HOP:
             hop(trial, length, space, stream)
@@ -232,8 +236,8 @@ def _descend(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
         state.hop = min(state.hop, moves.longest_hop)
     if has_won:
         _note_win(ils, kind, state.value, value, moves)
-    elif is_home and kind == REDRAW:
-        state.perturbations = max(state.perturbations - moves.wide_basin, 0)
+    if kind == REDRAW:
+        state.returning += moves.return_rate * (is_home - state.returning)
     if not is_home and (has_won or kind in (HOP, DIFFERENCE)):  # the others end too far off
         copy(ils.point if has_won else descent.point, ils.minima[state.met % len(ils.minima)])
         state.met += 1

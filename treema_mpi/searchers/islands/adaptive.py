@@ -31,7 +31,7 @@ SAME_PLACE = 1e-5
 @stored("adaptive")
 @dataclass
 class Adaptive(Islands):
-    version = 3
+    version = 4
     tunings = (AdaptiveTuning, *Islands.tunings)
 
     schedule: Schedule | None = None  # None while local search has its turn
