@@ -1,6 +1,7 @@
 """The default way to map optima: descents from several sources, fed by what each has found."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 from ...engine.blas import on_one_thread
 from ...engine.context import Context
@@ -41,6 +42,11 @@ class Basins(OptimaFinder):
         layers = spec.settings.layers or layers_for(spec, budget, descents)
         sample = min(tuning.first_sample * spec.dim, tuning.first_sample_most)
         return layers, spec.settings.population or max(sample, MIN_NODE_SIZE * node_count(layers))
+
+    def renewed(self, context: Context) -> Self:
+        if len(self.spent) != len(SOURCES):  # the accounts are of an earlier version's sources
+            return type(self)(self.archive, self.queue, known=self.known).renewed(context)
+        return super().renewed(context)
 
     def find(self, context: Context) -> Work[None]:
         tree, spec = context.tree, context.spec
