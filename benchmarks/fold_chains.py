@@ -8,16 +8,18 @@ from pathlib import Path
 
 import numpy as np
 from measuring import data_folder
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from treema_mpi.protein import training
-from treema_mpi.protein.residues import CB, CLASS_OF, STATES, decode
+from treema_mpi.protein.residues import CB, CLASS_OF, COIL, STATES, decode
 from treema_mpi.protein.structures import Chain, read_chains
 
 EDGES = np.r_[0.0, 4:21:2, np.inf]  # CASP's ten bins
 SEPARATIONS = 3, 4, 5, 6, 12, 24  # the predictor is calibrated apart from each of these on
 LEVELS = np.linspace(-4, 8, 49)  # of its scores
+SS_NOISE, SS_SHARPNESS = 0.42, 4.0  # four states in five are right, at about the given chances
 
 
 class Chains:
@@ -49,6 +51,22 @@ class Chains:
 
     def ss(self, name: str) -> str:
         return decode(CLASS_OF[self.all[name].states()], STATES)
+
+    def predicted_ss(self, name: str) -> Path:
+        """A file like PSIPRED's, which is unsure of the ends of elements and misses short ones."""
+        chain, path = self.all[name], self._scratch / f"{name}.ss2"
+        random = np.random.default_rng(zlib.crc32(name.encode()))
+        truth = gaussian_filter1d(np.eye(3)[CLASS_OF[chain.states()]], 1.2, axis=0)
+        errors = gaussian_filter1d(random.normal(size=truth.shape), 2, axis=0)
+        chances = softmax(SS_SHARPNESS * (truth + SS_NOISE * errors / errors.std()), axis=1)
+        chances[[0, -1]] = np.eye(3)[COIL]
+        rows = zip(chain.sequence, decode(chances.argmax(axis=1), STATES), chances, strict=True)
+        lines = (
+            f"{k} {letter} {state} {coil:.3f} {helix:.3f} {strand:.3f}\n"
+            for k, (letter, state, (helix, strand, coil)) in enumerate(rows, start=1)
+        )
+        path.write_text("# PSIPRED VFORMAT\n\n" + "".join(lines))
+        return path
 
     def with_sheets(self, names: list[str]) -> list[str]:
         """Those of 80 residues or more, a quarter of them in strands."""

@@ -18,19 +18,23 @@ from treema_mpi.protein.outcome import Fold
 NOISES = 0.4, 1.4, 0.7, None, 1.0, 2.5, 1.8
 RUNS = [("adaptive", budget) for budget in (1e5, 3e3, 3e5, 5e4, 2e4, 1e5, 1e5)] + [("classic", 1e5)]
 SLIPS = (0.3, 0.5), (0.3, 1.0), (0.5, 1.5), (0.2, 2.0), (0.6, 0.7)  # noise, and slip
-FITTED, CHECKED = (100, 40), (56, 25)  # chains with each kind of error
+PREDICTED_SS = True, True, False
+FITTED, CHECKED = (56, 80), (56, 30)  # chains with each kind of error
 
 Calls = Iterator[tuple[str, dict]]  # a folder's name, and the arguments of `fold`
 
 
-def noisy(chains: Chains, names: list[str]) -> Calls:
-    for name, noise, (method, budget) in zip(names, cycle(NOISES), cycle(RUNS)):
+def noisy(chains: Chains, names: list[str], count: int) -> Calls:
+    for name, noise, (method, budget) in zip(names[:count], cycle(NOISES), cycle(RUNS)):
         yield name, chains.inputs(name, noise) | {"method": method, "max_evals": budget}
 
 
-def slipped(chains: Chains, names: list[str]) -> Calls:
-    for name, errors in zip(names, cycle(SLIPS)):
-        yield f"{name}-slipped", chains.inputs(name, *errors) | {"max_evals": 1e5}
+def slipped(chains: Chains, names: list[str], count: int) -> Calls:
+    """The shortest chains, so that the inputs and not the search are to blame, as in a full run."""
+    names = sorted(names, key=lambda name: len(chains.all[name].sequence))[:count]
+    for name, errors, is_predicted in zip(names, cycle(SLIPS), cycle(PREDICTED_SS)):
+        ss = {"ss": chains.predicted_ss(name)} if is_predicted else {}
+        yield f"{name}-slipped", chains.inputs(name, *errors) | ss | {"max_evals": 2e5}
 
 
 def predicted() -> Calls:
@@ -43,10 +47,10 @@ def predicted() -> Calls:
             yield f"{folder.name}-{ss.stem}", known | given
 
 
-def folds(calls: Calls, folder: Path) -> Iterator[Fold]:
+def folds(calls: Calls, folder: Path, seed: int) -> Iterator[Fold]:
     """A search that the folder already holds is not made again."""
     for name, call in calls:
-        fold(**call, seed=101, output=folder / name, resume=True)
+        fold(**call, seed=seed, output=folder / name, resume=True)
         yield load_fold(folder / name)
 
 
@@ -73,13 +77,12 @@ def main() -> None:
 
     chains, folder = Chains(args.scratch), args.scratch / "confidence"
     if args.calibrate:
-        first, second = (chains.tuning[:count] for count in FITTED)
-        calls = chain(noisy(chains, first), slipped(chains, second), predicted())
-        return calibrate(folds(calls, folder))
+        kinds = noisy(chains, chains.tuning, FITTED[0]), slipped(chains, chains.tuning, FITTED[1])
+        return calibrate(folds(chain(*kinds, predicted()), folder, seed=1))
     results = {}
     for kind, count in zip((noisy, slipped), CHECKED, strict=True):
-        calls = kind(chains, chains.testing[:count])
-        results[kind.__name__] = np.array([trust(saved) for saved in folds(calls, folder)])
+        calls = kind(chains, chains.testing, count)
+        results[kind.__name__] = np.array([trust(saved) for saved in folds(calls, folder, 101)])
     print(trust_table(results))
 
 

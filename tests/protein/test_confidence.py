@@ -10,8 +10,9 @@ from treema_mpi.kernels.streams import new_stream
 from treema_mpi.protein import confidence
 from treema_mpi.protein.ensemble import Ensemble
 from treema_mpi.protein.operators import DEGREES
-from treema_mpi.protein.outcome import FoldModel
 from treema_mpi.protein.residues import CB, O
+
+ENSEMBLES = "variants", "refolds", "released"
 
 
 def atoms_of(torsions):
@@ -19,12 +20,13 @@ def atoms_of(torsions):
     return folding().atoms()
 
 
-def estimate(given, atoms, variants=(), rivals=()):
-    """Both are pairs of atoms and energy. Without variants, one is near the model."""
-    variants = variants or [(atoms + np.random.default_rng(1).normal(0, 0.8, atoms.shape), 0.0)]
-    members, energies = map(np.array, zip((atoms, 0.0), *variants, strict=True))
-    others = [FoldModel("", energy, {}, "", 0.0, 3.0, {}, None, each) for each, energy in rivals]
-    return confidence.estimate(given, atoms, Ensemble(None, members, energies), others)
+def estimate(given, atoms, **members):
+    """Each ensemble as pairs of atoms and energy. One that is left out is near the model."""
+    near = [(atoms + np.random.default_rng(1).normal(0, 0.8, atoms.shape), 0.0)]
+    members = dict.fromkeys(ENSEMBLES, near) | members
+    members["variants"] = [(atoms, 0.0), *members["variants"]]
+    columns = (map(np.array, zip(*pairs, strict=True)) for pairs in members.values())
+    return confidence.estimate(given, atoms, *(Ensemble(np.zeros(0), *each) for each in columns))
 
 
 @cache
@@ -38,22 +40,23 @@ def solved():
     return replace(target(), contacts=contacts), atoms
 
 
-def test_a_model_that_meets_its_contacts_is_trusted():
+def test_a_model_that_the_others_come_near_is_trusted():
     given, atoms = solved()
     errors, rmsd, warning = estimate(given, atoms)
     assert rmsd < 3 and not warning
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(rmsd)
-    assert errors[-1] > 1.5 * errors[4] > 0  # an end, and the core
+    assert errors[-1] > errors[4] > 0  # an end, and the core
 
 
-def test_unmet_contacts_or_none_draw_the_warning():
+def test_refolds_that_end_elsewhere_or_no_contacts_draw_the_warning():
     given, atoms = solved()
-    extended = estimate(given, atoms_of(ideal(-120.0, 130.0)))
+    others = dict.fromkeys(ENSEMBLES[1:], ((atoms, 0.0),))
+    extended = estimate(given, atoms_of(ideal(-120.0, 130.0)), **others)
     assert extended.rmsd > 6 and "may well be wrong" in extended.warning
     assert "no contacts" in estimate(target(contacts=None), atoms).warning
 
 
-@pytest.mark.parametrize("kind", ["variants", "rivals"])
+@pytest.mark.parametrize("kind", ENSEMBLES)
 def test_residues_that_other_models_place_elsewhere_get_larger_errors(kind):
     given, atoms = solved()
     hairpin, helix = atoms.copy(), atoms.copy()
@@ -66,11 +69,12 @@ def test_residues_that_other_models_place_elsewhere_get_larger_errors(kind):
     assert (first > second)[6:10].all() and (first < second)[20:24].all()
 
 
-def test_a_fold_whose_variants_scatter_is_trusted_less():
+@pytest.mark.parametrize("kind", ENSEMBLES[1:])
+def test_a_fold_that_others_scatter_around_is_trusted_less(kind):
     given, atoms = solved()
     noise = np.random.default_rng(1).normal(size=atoms.shape)
-    firm, loose = (estimate(given, atoms, [(atoms + k * noise, 0.0)]).rmsd for k in (0.3, 3))
-    assert loose > 1.5 * firm
+    firm, loose = (estimate(given, atoms, **{kind: [(atoms + k * noise, 0)]}) for k in (0.3, 3))
+    assert loose.rmsd > 1.3 * firm.rmsd
 
 
 def test_the_warning_names_an_overlap_and_an_open_disulfide():

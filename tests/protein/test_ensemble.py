@@ -8,6 +8,7 @@ from proteins import CONTACTS, SEQUENCE, SS, folding, ideal
 from treema_mpi import load
 from treema_mpi.protein import ensemble, fold, job, load_fold, seeding
 from treema_mpi.protein.metrics import rmsd
+from treema_mpi.protein.model import TERMS
 from treema_mpi.protein.residues import CA
 from treema_mpi.storage.files import read_sealed, sealed
 
@@ -34,6 +35,17 @@ def test_a_variant_with_another_fold_has_no_part_in_the_mean():
     atoms = folding().atoms()
     members = ensemble.Ensemble(None, np.array([atoms, atoms + 0.5, atoms + 5]), np.zeros(3))
     assert ensemble.mean_atoms(folding(), members) == pytest.approx(atoms + 0.25)
+
+
+def test_released_variants_feel_weaker_contacts_and_leave_the_rest_as_it_was():
+    refolds = ensemble.refolded(folding(), 2)
+    lowest, before = refolds.energies.argmin(), refolds.torsions.copy()
+    released = ensemble.released(folding(), refolds, 1)
+    assert np.array_equal(refolds.torsions, before)
+    assert folding().energy(before[lowest]) == refolds.energies[lowest]
+    energy = folding().energy(released.torsions[0])
+    waived = (1 - ensemble.HOLD) * folding().model.terms[TERMS.index("contacts")]
+    assert waived > 0 and released.energies == pytest.approx([energy - waived])
 
 
 def test_the_mean_is_the_best_model_and_the_result_stays_the_searchs(tmp_path):

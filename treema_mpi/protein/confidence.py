@@ -4,27 +4,25 @@ Two linear fits of logarithms, by benchmarks/fold_confidence.py: one gives the R
 shares it out among the residues.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
-from ..problem import Floats, Ints
+from ..problem import Floats
 from .ensemble import Ensemble, weights
 from .metrics import superposed
-from .outcome import FoldModel
-from .residues import CA, CB, CLASS_OF, COIL, HELIX, STATES, Codes, decode
+from .residues import CA, CB, CLASS_OF, COIL, STATES, STRAND, Codes, decode
 from .soundness import flaw
 from .structures import Chain
-from .target import FAR, Target
+from .target import Target
 
-OF_FOLD = 2.762, -2.64, -0.856, 0.357
-OF_RESIDUES = 0.191, 0.24, 0.264, 0.157, -0.283, 0.065
+OF_FOLD = 0.305, 0.576, 0.24, -1.68, 1.057
+OF_RESIDUES = 0.186, 0.201, 0.193, -0.205, -0.143, 0.069
 TRUSTED = 4.5  # the largest estimated RMSD that draws no warning
-TOUCHING = 9.0  # CB atoms this far apart are half in contact
-TEMPERATURE = 20.0  # of the variants' weights in their spread
+TEMPERATURE = 20.0  # of the members' weights in an ensemble's spread
+FLOOR = 0.3  # angstroms: a smaller spread tells nothing more
 LONGEST_DISULFIDE = 5.0  # between CB atoms
 
 
@@ -35,10 +33,10 @@ class Confidence(NamedTuple):
 
 
 def estimate(
-    target: Target, best: Floats, variants: Ensemble, rivals: Sequence[FoldModel]
+    target: Target, best: Floats, variants: Ensemble, refolds: Ensemble, released: Ensemble
 ) -> Confidence:
-    """For the atoms `best`, on which the other folds are superposed."""
-    of_fold, of_residues = features(target, best, variants, rivals)
+    """For the atoms `best`. ensemble.py makes the three ensembles."""
+    of_fold, of_residues = features(target, best, variants, refolds, released)
     rmsd, shares = float(np.exp(of_fold @ OF_FOLD)), np.exp(of_residues @ OF_RESIDUES)
     errors = rmsd * shares / np.sqrt(np.mean(shares**2))
     return Confidence(errors, rmsd, "; ".join(_doubts(target, best, rmsd)))
@@ -64,55 +62,28 @@ def _doubts(target: Target, best: Floats, rmsd: float) -> list[str]:
 
 
 def features(
-    target: Target, best: Floats, variants: Ensemble, rivals: Sequence[FoldModel]
+    target: Target, best: Floats, variants: Ensemble, refolds: Ensemble, released: Ensemble
 ) -> tuple[Floats, Floats]:
     """Those of the fold, and those of each residue as rows."""
-    trace, places = best[:, CA], np.arange(len(target.sequence))
-    separation, chances = abs(places - places[:, None]), np.nan_to_num(target.contacts)
-    chances = (chances + chances.T) * (separation > 2)
-    far = chances * (separation >= FAR)
-    distances = cdist(best[:, CB], best[:, CB])
-    near = 1 / (1 + (distances / TOUCHING) ** 8)
+    trace, classes = best[:, CA], CLASS_OF[_states(target, best)]
+    others = Ensemble(*(rows[1:] for rows in variants))  # the first may be the best model itself
+    overall, local = zip(*(_spread(trace, own) for own in (others, refolds, released)), strict=True)
+    strands = np.mean(classes == STRAND), np.mean(target.ss_chances[:, STRAND])  # paired, and given
+    of_fold = [1.0, *overall[1:], *strands]
 
-    fitted = [superposed(other, trace, np.ones(len(trace))) for other in variants.atoms[1:, :, CA]]
-    squares = np.square(fitted - trace).sum(axis=2)  # by variant and residue
-    of_fold = [
-        1.0,
-        (np.sum(far * near) + 2) / (np.sum(far) + 8),  # met; with few contacts, a low share
-        target.ss_chances[places, CLASS_OF[_states(target, best)]].mean(),
-        np.log(np.median(np.sqrt(squares.mean(axis=1))) + 0.1),
-    ]
-
-    spread = np.sqrt(np.average(squares, 0, weights(variants.energies[1:], TEMPERATURE)))
-    looseness = _fluctuations(near * (chances**2 + 0.01) * (separation > 2), target, separation)
-    misses = np.sum(far**2 * np.clip(distances - 8, 0, 10), axis=1)
-    crowding = np.sum((separation > 0) / (cdist(trace, trace) ** 2 + 1), axis=1)
+    crowding = np.sum(1 / (cdist(trace, trace) ** 2 + 1), axis=1) - 1
     of_residues = [
-        np.log(looseness),
-        np.log(spread + 0.3),
-        np.log(_disagreement(trace, rivals) + 0.2),
-        near @ np.log(gaussian_filter1d(misses, 1.5) + 0.2) / near.sum(axis=1),
+        *local,
         np.log(crowding),
-        gaussian_filter1d(target.ss_chances[:, COIL], 1),
+        gaussian_filter1d(target.ss_chances[np.arange(len(trace)), classes], 1.5),
+        gaussian_filter1d(1.0 * (classes == COIL), 1),
     ]
     return np.array(of_fold), np.column_stack(of_residues)
 
 
-def _fluctuations(contacts: Floats, target: Target, separation: Ints) -> Floats:
-    """In a Gaussian network (Bahar et al. 1997) of the contacts that are met, and of the chain."""
-    ordered, helix = 1 - target.ss_chances[:, COIL], target.ss_chances[:, HELIX]
-    springs = contacts + (separation == 1) + (separation == 2) * np.outer(ordered, ordered) / 2
-    springs += np.isin(separation, (3, 4)) * np.outer(helix, helix) / 2
-    shift = 1 / len(springs)  # takes the place of the chain's free motion as a whole
-    return np.diag(np.linalg.inv(np.diag(springs.sum(axis=1)) - springs + shift)) - shift
-
-
-def _disagreement(trace: Floats, rivals: Sequence[FoldModel]) -> Floats:
-    """By residue, how much its distances differ in other folds: most in the low and the near."""
-    if not rivals:
-        return np.zeros(len(trace))
-    energies, rmsds = np.array([[rival.energy, rival.rmsd_to_best + 0.01] for rival in rivals]).T
-    gaps = energies - energies.min()
-    shares = np.exp(-gaps / (np.median(gaps) + 1e-9)) / rmsds**3  # each method has its own unit
-    changes = [abs(cdist(each.ca, each.ca) - cdist(trace, trace)).mean(axis=1) for each in rivals]
-    return np.average(changes, axis=0, weights=shares)
+def _spread(trace: Floats, members: Ensemble) -> tuple[float, Floats]:
+    """The logarithm of how far the members lie from the trace: in all, and by residue."""
+    fitted = [superposed(other, trace, np.ones(len(trace))) for other in members.atoms[:, :, CA]]
+    squares, shares = np.square(fitted - trace).sum(axis=2), weights(members.energies, TEMPERATURE)
+    overall = np.average(np.log(np.sqrt(squares.mean(axis=1)) + FLOOR), 0, shares)
+    return float(overall), np.log(np.sqrt(np.average(squares, 0, shares)) + FLOOR)

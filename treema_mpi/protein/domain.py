@@ -25,6 +25,7 @@ from .descent import GRADIENT_COST
 from .energy import fold_energy
 from .field import BLURRED, EXACT, GHOST, HOT, SOFT, STAGES, by_pair, new_model
 from .likeness import Traces
+from .model import CONTACTS
 from .operators import DEGREES, TURN
 from .packing import pack
 from .preferences import region_chances
@@ -91,6 +92,13 @@ class Folding:
         if self.target.distances:
             table += self.model.distances
         other.packed, other.model = pack(self.model._replace(distances=table))
+        return other
+
+    def with_weaker_contacts(self, share: float) -> "Folding":
+        """A copy to `relax` with, in which that term has only a share of its weight."""
+        other, weights = copy(self), self.model.weights.copy()
+        weights[:, CONTACTS] *= share
+        other.packed, other.model = pack(self.model._replace(weights=weights))
         return other
 
     @property

@@ -1,7 +1,8 @@
 """Annealed variants of a fold, and the sound model that lies at their mean.
 
 The energy cannot tell which of many near minima is the true one. Their mean is closer to it than
-the lowest is, and their spread shows where the fold is in doubt.
+the lowest is, and their spread shows where the fold is in doubt. Two more ensembles serve only that
+estimate: folds from scratch, and variants that the contacts hardly hold.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,8 @@ from scipy.spatial.distance import cdist
 
 from ..kernels.streams import below, new_stream
 from ..problem import Floats
-from .domain import Folding
-from .field import BLURRED, EXACT, HOT, SOFT
+from .domain import Folding, Plan
+from .field import BLURRED, EXACT, GHOST, HOT, SOFT
 from .metrics import superposed
 from .operators import DEGREES
 from .residues import CA, CB
@@ -20,10 +21,13 @@ from .restraints import tether_polynomials
 
 # Descents as (stage, gradients).
 VARIED = (BLURRED, 15), (HOT, 400), (SOFT, 25), (EXACT, 40)
+REFOLDED = (GHOST, 120), (BLURRED, 100), (SOFT, 20), (HOT, 400), (SOFT, 25), (EXACT, 40)
+RELEASED = (HOT, 300), (SOFT, 25), (EXACT, 30)
 TETHERED = (BLURRED, 40), (SOFT, 40), (EXACT, 100)
 # Annealing alone leaves a loop or an end where it stuck, so some are drawn anew before it.
 MOVES, LOOSE_END = 2, 8  # of basin hopping; and the most residues of each end
 TEMPERATURE = 10.0  # of the weights. It is far above the annealing's, for the energy errs.
+HOLD = 0.2  # the share of their weight that the contacts keep in a released variant
 SAME_FOLD = 0.33  # RMSD as a share of the radius of gyration. The mean of two folds is neither.
 
 
@@ -47,6 +51,27 @@ def around(folding: Folding, torsions: Floats, count: int) -> Ensemble:
         point[:head], point[-tail:] = drawn[:head], drawn[-tail:]
         row[:] = point * DEGREES
         folding.relax(row, VARIED)
+    return _scored(folding, rows)
+
+
+def refolded(folding: Folding, count: int) -> Ensemble:
+    """Unlike the search's other folds, which share their ancestors, these err independently."""
+    return _relaxed(folding, folding.draw(count, new_stream(1)) * DEGREES, REFOLDED)
+
+
+def released(folding: Folding, variants: Ensemble, count: int) -> Ensemble:
+    """The lowest members, annealed under weak contacts. What a wrong one held drifts away."""
+    lowest = variants.torsions[variants.energies.argsort()[:count]]
+    return _relaxed(folding.with_weaker_contacts(HOLD), lowest, RELEASED)
+
+
+def _relaxed(folding: Folding, rows: Floats, plan: Plan) -> Ensemble:
+    for row in rows:
+        folding.relax(row, plan)
+    return _scored(folding, rows)
+
+
+def _scored(folding: Folding, rows: Floats) -> Ensemble:
     energies, atoms = zip(*[(folding.energy(row), folding.atoms()) for row in rows], strict=True)
     fitted = [superposed(a[:, CA], atoms[0][:, CA], np.ones(len(a)), a) for a in atoms]
     return Ensemble(rows, np.array(fitted), np.array(energies))

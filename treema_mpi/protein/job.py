@@ -40,6 +40,7 @@ DEFAULT_EVALS = 1_000_000
 MAX_POPULATION = 1000  # clustering takes three times as many models
 SAVE_SECONDS, SAVE_SHARE = 10.0, 0.02  # models are saved no more often, nor for more of the time
 EVALS_PER_VARIANT, VARIANTS = 25_000, (4, 40)  # one takes as long as 1,400 evaluations
+EVALS_PER_REFOLD, REFOLDS = 10_000, (2, 24)  # with half as many released variants
 AVERAGED_FROM = 100_000  # evaluations: a shorter run would owe its model to uncounted ones
 _NO_MEAN = "the best model is that of the lowest energy"
 _ANY_METHOD = "layers", "population", "crossover", "placement", "journal", "on_error"
@@ -175,7 +176,10 @@ class Job:
                 mean = self._mean(variants)
         fold = self._fold(optima, mean)
         best, *others = fold.models
-        trust = estimate(self.target, best.atoms, variants, fold.optima[1:])
+        count = int(np.clip(evals // EVALS_PER_REFOLD, *REFOLDS))
+        refolds = ensemble.refolded(self._smooth, count)
+        released = ensemble.released(self._smooth, variants, count // 2)
+        trust = estimate(self.target, best.atoms, variants, refolds, released)
         best = replace(best, estimated_rmsd=trust.rmsd, residue_errors=trust.residue_errors)
         return replace(fold, models=[best, *others], warning=trust.warning)
 
