@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install into .venv and run the tests; with TREEMA_SLOW_TESTS=1, the longest too.
+# Install into .venv and run the tests; with TREEMA_SLOW_TESTS=1, the extended and the longest too.
 # Arguments go to pytest.
 # With TREEMA_MPI=openmpi, use Open MPI and .venv-openmpi.
 set -euo pipefail
@@ -32,4 +32,5 @@ mpirun -n 4 python -m mpi4py -m pytest --only-mpi -x -q -p no:cacheprovider test
 wait
 # Three workers keep two cores busy, for many tests wait. Sorted by their number of tests, the
 # files of few long ones would come last.
-python -m pytest --ignore=tests/mpi -n 3 --dist loadfile --no-loadscope-reorder "$@"
+chosen=$([ -n "${TREEMA_SLOW_TESTS:-}" ] || echo "not extended")
+python -m pytest --ignore=tests/mpi -n 3 --dist loadfile --no-loadscope-reorder -m "$chosen" "$@"

@@ -14,6 +14,8 @@ from treema_mpi.engine.searcher import Searcher
 from treema_mpi.portfolios import PORTFOLIOS
 from treema_mpi.storage.folder import RunFolder
 
+pytestmark = pytest.mark.extended
+
 every_case = pytest.mark.parametrize("case", CASES, ids=" ".join)
 
 

@@ -16,6 +16,8 @@ from treema_mpi.cli.parser import build_parser
 from treema_mpi.methods import METHODS
 from treema_mpi.settings import OPTIONS
 
+pytestmark = pytest.mark.extended
+
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = sorted(DOCS.rglob("*.md"))

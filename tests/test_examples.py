@@ -11,6 +11,8 @@ from helpers import ENVIRONMENT, MPIRUN, needs_mpirun, python
 
 from treema_mpi.cli.main import main
 
+pytestmark = pytest.mark.extended
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

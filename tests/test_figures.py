@@ -8,6 +8,8 @@ import pytest
 
 from treema_mpi import minimize
 
+pytestmark = pytest.mark.extended
+
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
 
 

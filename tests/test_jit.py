@@ -22,6 +22,8 @@ from treema_mpi.execution import rehearsals, warmup
 from treema_mpi.methods import ALL_OPTIMA_METHODS
 from treema_mpi.request import make_request
 
+pytestmark = pytest.mark.extended
+
 
 def test_a_change_moves_the_cache_of_the_kernels_that_import_it_and_no_other(tmp_path):
     package = shutil.copytree(Path(treema_mpi.__file__).parent, tmp_path / "treema_mpi")

@@ -13,6 +13,8 @@ from scipy.optimize import NonlinearConstraint
 from treema_mpi import find_optima, minimize
 from treema_mpi.portfolios import PORTFOLIOS
 
+pytestmark = pytest.mark.extended
+
 BOX, LIMIT = [(-5, 5)] * 5, NonlinearConstraint(lambda x: x[0] + x[1], 1, 9)
 CALLS = {  # by control
     "adaptive": (minimize, {}),

@@ -16,6 +16,8 @@ from treema_mpi.errors import InputError
 from treema_mpi.problems import cec2013
 from treema_mpi.storage.files import sealed
 
+pytestmark = pytest.mark.extended
+
 CASES = [
     Case(name, "sphere", 3, name, {}, 900, k) for name in ("adaptive", "classic") for k in (1, 2)
 ]

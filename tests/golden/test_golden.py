@@ -24,6 +24,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from treema_mpi import find_optima, minimize, problems, protein
 
+pytestmark = pytest.mark.extended
+
 DIGESTS = Path(__file__).with_name("digests.json")
 
 METHODS = (

@@ -9,6 +9,8 @@ from helpers import needs_mpirun, treema
 
 from treema_mpi import load, load_journal, minimize
 
+pytestmark = pytest.mark.extended
+
 MODEL = """
 import ctypes, os, time
 libc = ctypes.CDLL(None)

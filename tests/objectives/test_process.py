@@ -16,7 +16,7 @@ from treema_mpi import load_journal, minimize
 
 BOX = [(-5, 5)] * 2
 FORK = multiprocessing.get_context("fork")
-pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+pytestmark = [pytest.mark.extended, pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")]
 
 
 def test_a_child_can_be_terminated_from_its_first_instant():

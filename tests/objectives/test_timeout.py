@@ -18,6 +18,8 @@ from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, find_optima, load_journal, minimize
 
+pytestmark = pytest.mark.extended
+
 BOX = [(-5, 5)] * 2
 STARTS = [[-4.9, 1.0], [1.0, 1.0], [-4.8, 2.0]]
 FAULTS = {

@@ -12,6 +12,8 @@ from treema_mpi.engine.searcher import Searcher
 from treema_mpi.searchers.islands.classic import Classic
 from treema_mpi.searchers.optima.basins import Basins
 
+pytestmark = pytest.mark.extended
+
 BOX, CALL = [(0, 5)] * 4, {"max_evals": 2000, "seed": 1, "options": {"journal": 0}}
 RUNS = released.manifest()["runs"]
 NOTICE = "was started by another version of the search"

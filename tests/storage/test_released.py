@@ -31,6 +31,8 @@ from released import perform, treema, unpacked
 from treema_mpi import load, load_journal, minimize, protein, report
 from treema_mpi.protein.statistics import load_statistics
 
+pytestmark = pytest.mark.extended
+
 MANIFEST_SHA256 = "d8aaf0eb6a656d7e8c764bf1e6480d4e61a764ea7c0192d564ed0cbd42540a08"
 MANIFEST = released.manifest()
 RUNS = MANIFEST["runs"] | {"run-file": MANIFEST["run-file"]}
