@@ -71,7 +71,7 @@ def folded(method: str, budget: int, ss: str, name: str, seed: int) -> dict[str,
         paths = call["output"] / "best.pdb", native
         scores = compare(*(read_native(path, sequence)[:, 0] for path in paths))
         unsound = list(map(is_unsound, call["output"].glob("*.pdb")))
-        counts = {"residues": len(sequence), "models": len(unsound), "unsound": sum(unsound)}
+        counts = {"models": len(unsound), "unsound": sum(unsound)}
         return trust(load_fold(call["output"])) | scores | counts
 
 
@@ -97,21 +97,14 @@ def accuracy(
     seeds: Sequence[int] = range(101, 102),
 ) -> Figure:
     def scores(results: Results) -> str:
-        means, rmsds, lengths = [], {}, {}
+        rows = []
         for name, runs in results.items():
-            proteins, _, published = SETS[name]
-            rmsd, tm = (f"{column(runs, key).mean():.2f}" for key in ("rmsd", "tm_score"))
+            rmsd, tm = column(runs, "rmsd"), f"{column(runs, 'tm_score').mean():.2f}"
+            spread = f"{rmsd.mean():.2f} Å", f"{rmsd.min():.1f} to {rmsd.max():.1f} Å"
             unsound, models = (int(column(runs, key).sum()) for key in ("unsound", "models"))
-            means.append([f"the {name}", f"{rmsd} Å", tm, f"{unsound} of {models}", published])
-            lengths |= dict(zip(proteins, column(runs[:, 0], "residues").astype(int), strict=True))
-            for protein, own in zip(proteins, column(runs, "rmsd"), strict=True):
-                rmsds[name, protein] = f"{own.mean():.1f}"
-        rows = [[p, lengths[p], *(rmsds.get((s, p), "") for s in sets)] for p in sorted(lengths)]
-        return "\n\n".join(
-            [
-                table(["Set", "Mean RMSD", "TM-score", "Unsound models", "As published"], means),
-                table(["Protein", "Residues", *(f"RMSD in the {name}" for name in sets)], rows),
-            ]
+            rows.append([f"the {name}", *spread, tm, f"{unsound} of {models}", SETS[name][2]])
+        return table(
+            ["Set", "Mean RMSD", "Range", "TM-score", "Unsound models", "As published"], rows
         )
 
     def headline(results: Results) -> list[list[str]]:

@@ -31,14 +31,19 @@ def tables(groups: dict[str, Figure], store: Store) -> dict[str, str]:
 
 def _settings(groups: dict[str, Figure], store: Store) -> str:
     commits: dict[str, dict[str, None]] = {}
-    places: dict[str, None] = {}
+    machines: dict[str, None] = {}
+    versions: dict[str, None] = {}
     for name, figure in groups.items():
         for series in figure.series.values():
             for setting in store.entries.get(series.name, {}).get("settings", ()):
                 commits.setdefault(setting["commit"], {})[f"`{name}`"] = None
-                places[f"Machine: {setting['machine']}. Versions: {setting['packages']}."] = None
+                machines[setting["machine"]] = None
+                versions |= dict.fromkeys(setting["packages"].split(", "))
     rows = [[commit, ", ".join(names)] for commit, names in commits.items()]
-    return "\n\n".join([*places, table(["Commit", "Groups with runs made at it"], rows)])
+    places = (
+        f"Machine: {'; '.join(machines)}. Versions: {', '.join(sorted(versions, key=str.lower))}."
+    )
+    return "\n\n".join([places, table(["Commit", "Groups with runs made at it"], rows)])
 
 
 def filled(page: str, texts: dict[str, str]) -> str:
