@@ -40,9 +40,9 @@ def score(settings: str, suite: str, problem: int | str, seed: int) -> float:
 def ablation(
     variants: Sequence[str] = ("everything", "one node", "no crossover"),
     suites: Sequence[str] = tuple(SUITES),
-    seeds: Sequence[int] = range(101, 113),
+    seeds: Sequence[int] = range(101, 141),
     seeds_in_2d: Sequence[int] = range(101, 151),
-    seeds_of_ab: Sequence[int] = range(101, 141),
+    seeds_in_10d: Sequence[int] = range(101, 113),
 ) -> Figure:
     def scores(results: Results) -> str:
         rows = [[v, *(mean_and_error(results[v, suite]) for suite in suites)] for v in variants]
@@ -54,7 +54,7 @@ def ablation(
             VARIANTS[variant],
             suite,
             SUITES[suite][1],
-            {"2-D": seeds_in_2d, "ab": seeds_of_ab}.get(suite, seeds),
+            {"2-D": seeds_in_2d, "10-D": seeds_in_10d}.get(suite, seeds),
         )
         for variant in variants
         for suite in suites

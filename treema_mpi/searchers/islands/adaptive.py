@@ -31,7 +31,7 @@ SAME_PLACE = 1e-5
 @stored("adaptive")
 @dataclass
 class Adaptive(Islands):
-    version = 4
+    version = 3
     tunings = (AdaptiveTuning, *Islands.tunings)
 
     schedule: Schedule | None = None  # None while local search has its turn

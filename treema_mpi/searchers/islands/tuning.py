@@ -22,8 +22,7 @@ class AdaptiveTuning:
     full_tree_most: int = 3 * 10**7
     two_layers: float = 0.08  # of that budget
     epoch: float = 4.0  # see `epoch_evals`
-    epochs_most: int = 140  # of a single node, in a cycle
-    epoch_most: int = 20_000  # evaluations, which outranks that
+    epoch_most: int = 8000  # longer ones halve the successes on F8 of the 100-Digit Challenge
     # The share of CMA-ES, beside 1 for iterated local search.
     share_opening: float = 0.7
     share_ahead: float = 1.5
@@ -57,10 +56,8 @@ class AdaptiveTuning:
 def epoch_evals(context: Context) -> float:
     """Of each node. Short epochs spread news sooner, and cost more Python and messages."""
     tuning, nodes = context.spec.tuning(AdaptiveTuning), len(context.tree.nodes)
-    length = context.budget.cycle.length / math.sqrt(nodes)
-    return min(
-        max(tuning.epoch * math.sqrt(length), length / tuning.epochs_most), tuning.epoch_most
-    )
+    evals = tuning.epoch * math.sqrt(context.budget.cycle.length / math.sqrt(nodes))
+    return min(evals, tuning.epoch_most)
 
 
 def population_for(spec: Spec, evals: float, nodes: int) -> int:
