@@ -45,7 +45,8 @@ class Basins(OptimaFinder):
 
     def renewed(self, context: Context) -> Self:
         if len(self.spent) != len(SOURCES):  # the accounts are of an earlier version's sources
-            return type(self)(self.archive, self.queue, known=self.known).renewed(context)
+            fresh = Basins()
+            self.spent, self.samples, self.backlog = fresh.spent, fresh.samples, fresh.backlog
         return super().renewed(context)
 
     def find(self, context: Context) -> Work[None]:

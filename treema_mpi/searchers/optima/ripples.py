@@ -49,9 +49,8 @@ def differences(context: Context, archive: Archive, count: int) -> Work[list[Des
     if ends.size < FEWEST_DEAD_ENDS:
         return []
     luck = np.exp(-random.exponential(size=ends.size) / tuning.loneliness)
-    starts = ends.take(
-        np.argsort(-archive.reach(spec.space) * luck, kind="stable")[: tuning.starts]
-    )
+    claims = archive.reach(spec.space) * luck
+    starts = ends.take(np.argsort(-claims, kind="stable")[: tuning.starts])
     size = min(tuning.neighbours * spec.dim, tuning.neighbours_most, known.size)
     rows, distances = nearest(starts.points, known.points, spec.space, size)
     for start, value, own, gap in zip(*starts[:2], rows, distances[:, 1], strict=True):
@@ -75,10 +74,8 @@ def _step_down(
         rows, distances = nearest(trials, known.points, space)
         is_new = np.minimum(distances, nearest(trials, minima.points, space)[1])[:, 0] > APART
         scores = yield from scores_at(context, trials[is_new])
-        # One beside a lower point has slid into another funnel.
-        found = (
-            point_set(trials[is_new], scores).take(scores < known.values[rows[is_new, 0]]).plus()
-        )
+        stays = scores < known.values[rows[is_new, 0]]  # or it has slid into another funnel
+        found = point_set(trials[is_new], scores).take(stays).plus()
         if found.size and found.values[0] < value:
             point, value, idle = found.points[0], found.values[0], 0
         minima = minima.plus(found.take(slice(tuning.newcomers)))
@@ -91,7 +88,6 @@ def _by_length(point: Floats, minima: Floats, space: Space) -> Floats:
     steps = (minima[:, None] - minima).reshape(-1, len(point))
     steps[:, space.columns(CHOICE)] = 0.0
     squares, trials = np.mean(np.square(steps / space.width), axis=1), point + steps
-    is_usable = ((space.lower <= trials) & (trials <= space.upper)).all(axis=1) & (
-        squares > APART**2
-    )
+    is_inside = ((space.lower <= trials) & (trials <= space.upper)).all(axis=1)
+    is_usable = is_inside & (squares > APART**2)
     return trials[is_usable][squares[is_usable].argsort(kind="stable")]
