@@ -7,6 +7,8 @@ from scipy import optimize
 
 from treema_mpi import minimize, scipy_method
 
+pytestmark = pytest.mark.extended
+
 BUDGET = {"maxfev": 400, "seed": 1}
 
 

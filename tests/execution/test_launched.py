@@ -9,6 +9,7 @@ from helpers import needs_mpirun, script, slow, started, treema
 pytestmark = needs_mpirun
 
 
+@pytest.mark.extended  # tests/mpi has the same on up to four ranks
 def test_one_seed_gives_one_result_on_any_rank_count():
     job = """
         import hashlib, random, time

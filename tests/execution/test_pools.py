@@ -14,6 +14,8 @@ from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, load_journal, minimize, problems
 
+pytestmark = pytest.mark.extended
+
 BOX, CALL = [(-5, 5)] * 3, {"max_evals": 300, "seed": 1}
 KEPT = {**CALL, "options": {"journal": 0}, "resume": True}
 

@@ -7,6 +7,8 @@ from treema_mpi import minimize
 from treema_mpi.kernels.random_sources import SOURCES
 from treema_mpi.kernels.streams import new_stream, other_than, sourced, uniform
 
+pytestmark = pytest.mark.extended
+
 BOX = [(0, 1)] * 3
 LAWS = {
     "gaussian": stats.norm(0.5, 0.5),

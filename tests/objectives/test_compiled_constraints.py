@@ -9,6 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from treema_mpi import minimize, problems
 from treema_mpi.objectives.outputs import Outputs
 
+pytestmark = pytest.mark.extended
+
 CALL = {"bounds": [(-2, 2)] * 3, "max_evals": 6000, "seed": 1, "options": {"expensive": 0}}
 
 

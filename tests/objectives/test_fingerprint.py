@@ -15,6 +15,8 @@ from treema_mpi import Program, find_optima, minimize
 from treema_mpi.objectives.fingerprint import Fingerprint, differences
 from treema_mpi.request import make_request
 
+pytestmark = pytest.mark.extended
+
 BOX = [(-5, 5)] * 2
 SOURCE = """
 import numpy as np
