@@ -48,6 +48,9 @@ CALLS = {
     "large": lambda: minimize(rugged, BOX, max_evals=3e4, options={"layers": 2}),
     "both stages": lambda: minimize(rugged, BOX, max_evals=2e4, options={"expensive": 200}),
     "classic": lambda: minimize(rugged, BOX, max_evals=1e4, method="classic"),
+    "classic, auto": lambda: minimize(
+        rugged, BOX, max_evals=1e4, method="classic", options={"core": "auto"}
+    ),
     "constrained": lambda: minimize(rugged, BOX, max_evals=500, constraints=Bounds(1, 9)),
     "constrained, large": lambda: minimize(
         rugged, BOX, max_evals=2e4, constraints=Bounds(1, 9), options={"expensive": 0}

@@ -13,8 +13,12 @@ from test_fit import BEST, ERRORS, T, decay
 from test_fit import BOX as FIT_BOX
 
 from treema_mpi import Optimizer, fit, load, load_journal, minimize
+from treema_mpi.engine.batches import finish
+from treema_mpi.engine.budget import Incumbent
 from treema_mpi.request import make_request
 from treema_mpi.searchers.least_squares.survey import Survey
+from treema_mpi.searchers.noisy.run import NoisyRun
+from treema_mpi.searchers.surrogate.run import SurrogateTuning
 
 BOX = [(-5, 4)] * 3
 
@@ -99,6 +103,30 @@ def test_one_seed_gives_one_result_however_points_are_evaluated():
     assert bits(run(rows, max_evals=200, vectorized=True)) == expected
     drawn = run(max_evals=200, seed=None, workers=2)
     assert bits(run(max_evals=200, seed=drawn.seed)) == bits(drawn) != expected
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_counts_that_come_back_in_any_order_are_minimized(seed):
+    """They are all 0 near the minimum, which ends runs while their points are under way."""
+    rng = np.random.default_rng(seed)
+    optimizer = Optimizer(BOX[:2], max_evals=600, seed=seed, noisy=True, asynchronous=True)
+    under_way = list(optimizer.ask(8))
+    while under_way:
+        x = under_way.pop(rng.integers(len(under_way)))
+        optimizer.tell([x], [float(rng.poisson((x - 1) @ (x - 1)))])
+        under_way += [] if optimizer.done else list(optimizer.ask(1))
+    assert optimizer.result().nfev == 600 and np.abs(optimizer.result().x - 1).max() < 0.5
+
+
+def test_a_sample_may_grow_while_its_points_are_under_way():
+    space, best = make_request(bowl, BOX).space, Incumbent(np.zeros(3))
+    search = NoisyRun.around(np.zeros(3), np.full(3, 0.2), 6, space, is_held=False)
+    given = space, best, lambda: np.random.default_rng(1), SurrogateTuning()
+    turns = [search.single_turn(*given) for _ in range(5)]
+    first = [next(turn) for turn in turns[:4]]
+    search.enlarge(12, 1.5)
+    finish(turns[0], np.ones(1))
+    assert len(np.unique(np.concatenate([*first, next(turns[4])]), axis=0)) == 5
 
 
 def test_an_rng_of_the_users_own_is_left_alone():

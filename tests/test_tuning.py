@@ -16,6 +16,7 @@ from treema_mpi.portfolios import PORTFOLIOS
 pytestmark = pytest.mark.extended
 
 BOX, LIMIT = [(-5, 5)] * 5, NonlinearConstraint(lambda x: x[0] + x[1], 1, 9)
+ONLY_SRTDE = {"core": "srtde", "local_search": "none", "layers": 1}
 CALLS = {  # by control
     "adaptive": (minimize, {}),
     "classic": (minimize, {"method": "classic", "constraints": LIMIT}),
@@ -78,6 +79,19 @@ def test_any_constant_keeps_to_budget_and_bounds_or_is_refused(constant, factor)
         assert np.abs(fun.points).max() <= 5
     except ValueError as error:
         assert (name in str(error) or "population" in str(error)) and not fun.points
+
+
+@pytest.mark.parametrize(
+    ("search", "dim", "options"),
+    [
+        (minimize, 5, {"ils.memory": 1, "expensive": 0}),
+        (minimize, 5, {"adaptive.smallest_node": 1, "width": 1, "restart": "none"} | ONLY_SRTDE),
+        (find_optima, 2, {"ripples.neighbours_most": 1}),
+        (find_optima, 2, {"basins.nearest": 0.9}),
+    ],
+)
+def test_an_extreme_constant_leaves_enough_to_choose_from(search, dim, options):
+    assert search(rugged, BOX[:dim], max_evals=60_000, seed=1, options=options).nfev == 60_000
 
 
 def test_a_folder_keeps_its_constants(tmp_path):

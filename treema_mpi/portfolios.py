@@ -14,7 +14,8 @@ from .searchers.islands.classic import Classic
 from .searchers.islands.hopping import Hopping
 from .searchers.least_squares.fits import Fits
 from .searchers.multistart import Multistart
-from .searchers.noisy.stages import Noisy, SteadyNoisy
+from .searchers.noisy.stages import Noisy
+from .searchers.noisy.steady import SteadyNoisy
 from .searchers.optima.basins import Basins
 from .searchers.optima.classic import ClassicArchive
 from .searchers.optima.linkedopt import LinkedOpt

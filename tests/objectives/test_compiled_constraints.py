@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -65,3 +66,15 @@ def test_the_run_names_a_constraint_that_keeps_it_in_python(capsys):
     constraints = [Bounds([-1, -1, -1], 1), NonlinearConstraint(lambda x: x[0], 0, 1)]
     minimize(cost, **CALL | {"max_evals": 200}, constraints=constraints)
     assert "constraint 1 is not a numba function" in capsys.readouterr().err
+
+
+def test_threads_do_not_mix_up_the_values_of_their_points():
+    @numba.njit
+    def slow_sum(x):
+        return x.sum() + 0.0 * np.sin(np.arange(30_000) * x[0]).sum()
+
+    call = {"max_evals": 300, "seed": 1, "constraints": NonlinearConstraint(slow_sum, -1, 0.2)}
+    alone = minimize(cost, [(-1, 2)] * 3, **call)
+    with ThreadPoolExecutor(4) as pool:
+        result = minimize(cost, [(-1, 2)] * 3, workers=pool, **call)
+    assert -1 <= result.x.sum() <= 0.2 and fingerprint(result) == fingerprint(alone)

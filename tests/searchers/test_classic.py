@@ -5,6 +5,7 @@ import pytest
 from helpers import Stepped, bowl
 
 from treema_mpi.engine.tasks import Report
+from treema_mpi.kernels.cores import srtde
 from treema_mpi.kernels.diversity import Diversity
 from treema_mpi.searchers.islands import niches
 from treema_mpi.searchers.islands.evolve import Evolved
@@ -42,6 +43,15 @@ def test_a_stalled_node_restarts_from_its_best_at_the_same_size():
     assert planted.review(1.0, stalled=[2]) == 11
     assert planted.tree.node_size == 12
     assert bests <= {value for part in planted.tree.populations() for value in part.values}
+
+
+def test_a_restart_drops_the_parents_that_srtde_keeps():
+    planted = Planted()
+    for node in planted.tree.nodes:
+        node.memory = srtde.fitted(None, node.population)
+    planted.review(1.0, stalled=[2])
+    for node in planted.tree.nodes:
+        assert np.array_equal(srtde.fitted(node.memory, node.population).points, node.population[0])
 
 
 @pytest.mark.parametrize(("trend", "sizes"), [(0.5, range(13, 21)), (1.5, range(5, 12))])

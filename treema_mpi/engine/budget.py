@@ -42,6 +42,11 @@ class Budget:
         """In this cycle."""
         return self.cycle.end - self.spent
 
+    @property
+    def age(self) -> int:
+        """The evaluations spent in this cycle."""
+        return self.spent - self.cycle.start
+
 
 @stored("incumbent")
 @dataclass

@@ -109,11 +109,8 @@ class Context:
 
     def offer_known(self, points: Floats, scores: Floats) -> None:
         """Show the proposers some points that none of them asked for."""
-        self.is_sampled, own = (
-            not self.known.size,
-            point_set(points, scores).take(scores < math.inf),
-        )
-        self.known = own.plus(self.known) if self.known.size else own.plus()
+        self.is_sampled = not self.known.size
+        self.known = point_set(points, scores).take(scores < math.inf).plus(self.known)
 
     def sample(self, points: Floats) -> Work[list[Report]]:
         """One round, in which the nodes share as many of the points as the cycle allows."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from ..kernels.point_set import PointSet, no_points
 from ..problem import Floats
+from ..settings import MIN_NODE_SIZE
 from .budget import Incumbent
 from .context import Context
 from .spec import Spec
@@ -105,7 +106,7 @@ class Lead(Searcher):
     @classmethod
     def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
         """The layers and the whole population of a cycle."""
-        raise NotImplementedError
+        return 1, MIN_NODE_SIZE
 
     def collect(self, context: Context) -> Work[None]:
         """Take up the minima that the other searchers have found in this epoch."""

@@ -135,7 +135,7 @@ class AskTell:
         tickets = self._match(points)
         rows = [row for row, ticket in enumerate(tickets) if ticket]
         others = [row for row, ticket in enumerate(tickets) if not ticket]
-        told = [(tickets[row], points[row], float(values[row, 0])) for row in rows]
+        told = [(own, points[row], float(values[row, 0])) for row, own in enumerate(tickets) if own]
         # The user's constraints may raise, so all of them come before anything is taken.
         outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
         for row, own in zip(rows, outputs, strict=True):
@@ -144,7 +144,6 @@ class AskTell:
             whole = whole_outputs(given._replace(points=points).take(others), request)
             self._session.add_known(points[others], whole, is_midway=self._has_begun)
         for count, ((ticket, _, _), own) in enumerate(zip(told, outputs, strict=True), start=1):
-            assert ticket
             self._put(ticket, own, sync=count == len(told))
         if self._end:
             self._end = self._session.checkpoint(self._end.reason)
@@ -153,8 +152,8 @@ class AskTell:
         if self._has_begun:
             self._advance()
 
-    def _values_at(self, ticket: Ticket | None, x: Floats) -> Values:
-        return self._guard_values.get(ticket or (0, 0, 0)) or self._constraints.at(x)
+    def _values_at(self, ticket: Ticket, x: Floats) -> Values:
+        return self._guard_values.get(ticket) or self._constraints.at(x)
 
     def _put(self, ticket: Ticket, outputs: list[float], sync: bool = False) -> None:
         (part := self._waiting[ticket]).put(0, outputs)

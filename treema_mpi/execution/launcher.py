@@ -48,17 +48,17 @@ def known_by() -> str | None:
 
 def size_variable() -> str | None:
     name = _launcher().size
-    return None if _number(name) is None else name
+    return None if number(name) is None else name
 
 
 def size() -> int | None:
     """How many processes the launcher started, if it says."""
-    return _number(_launcher().size)
+    return number(_launcher().size)
 
 
 def is_first() -> bool:
     """Whether this process speaks for the job where MPI cannot say."""
-    return not _number(_launcher().rank)
+    return not number(_launcher().rank)
 
 
 def needs_mpi() -> bool:
@@ -71,15 +71,15 @@ def in_interactive_shell() -> bool:
 
     It then has the variables of the shell's step, but is not one of that step's tasks.
     """
-    if "SLURM_PTY_PORT" not in os.environ or _number("SLURM_PROCID"):
+    if "SLURM_PTY_PORT" not in os.environ or number("SLURM_PROCID"):
         return False
     if "MPI_LOCALNRANKS" in os.environ or not _SET_BY_SRUN.issuperset(_signs()):
         return False
-    if _number("PMI_SIZE") not in (None, _number("SLURM_STEP_NUM_TASKS")):
+    if number("PMI_SIZE") not in (None, number("SLURM_STEP_NUM_TASKS")):
         return False
     # A step that is started from the shell inherits SLURM_PTY_PORT, so look at the task itself.
     # An interactive shell reads from a terminal, and gives each command its own process group.
-    task = _number("SLURM_TASK_PID")
+    task = number("SLURM_TASK_PID")
     if task in (os.getpid(), os.getpgrp()):
         return False
     with suppress(OSError):
@@ -105,7 +105,7 @@ def mismatch(ranks: int, library: str) -> str | None:
     if (started := size()) is not None:
         count, matches = str(started), started == ranks
     else:
-        least = max((_number(launcher.rank) or 0) + 1, _number(launcher.size_on_host) or 0)
+        least = max((number(launcher.rank) or 0) + 1, number(launcher.size_on_host) or 0)
         count, matches = f"at least {least}", least <= ranks
     if matches:
         return None
@@ -129,10 +129,11 @@ def _signs() -> dict[str, _Launcher]:
         name: launcher
         for launcher in _LAUNCHERS
         for name in (launcher.size, launcher.rank)
-        if name != "SLURM_PROCID" and _number(name) is not None
+        if name != "SLURM_PROCID" and number(name) is not None
     }
 
 
-def _number(name: str) -> int | None:
+def number(name: str) -> int | None:
+    """The whole number in an environment variable, if there is one."""
     text = os.environ.get(name, "")
     return int(text) if text.isdecimal() else None

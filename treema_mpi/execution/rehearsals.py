@@ -27,6 +27,7 @@ from ..problem.transform import centre
 from ..request import make_request
 from ..searchers.ils import IlsTuning, Iterate, IteratedLocalSearch
 from ..searchers.islands.adaptive import AUTO_CORES
+from ..searchers.islands.classic import AUTO_CORE
 from ..searchers.islands.evolve import Evolve, Share
 from ..searchers.sqp.batched import descends
 from ..settings import MIN_NODE_SIZE, Settings
@@ -50,7 +51,8 @@ def needed(spec: Spec) -> Iterator[str]:
     if settings.control in PROPOSING and (spec.noisy or _expensive_evals(spec)):
         yield "learn"
     if has_islands:
-        for core in AUTO_CORES if settings.core == "auto" else {settings.core} - {"none", "own"}:
+        auto = AUTO_CORES if settings.control == "adaptive" else (AUTO_CORE,)
+        for core in auto if settings.core == "auto" else {settings.core} - {"none", "own"}:
             yield f"evolve,core={core},inner={settings.inner},random={settings.core_source}"
         yield f"cross,replacement={settings.replacement},random={settings.random}"
     if descends(spec):

@@ -26,7 +26,7 @@ def sharing_a_host(hostnames: list[str], transport: Transport) -> Iterator[None]
 def place_on_host() -> tuple[int, int]:
     """This rank's number among those on its host, and how many they are."""
     if "TREEMA_LOCAL_SIZE" in os.environ:
-        return _count("TREEMA_LOCAL_RANK"), _count("TREEMA_LOCAL_SIZE") or 1
+        return launcher.number("TREEMA_LOCAL_RANK") or 0, launcher.number("TREEMA_LOCAL_SIZE") or 1
     return int(not launcher.is_first()), 1
 
 
@@ -60,18 +60,14 @@ def fair_threads(ranks_on_host: int) -> Iterator[None]:
 
 def job_cores(ranks: int) -> int:
     """The cores that the ranks on this host have among them."""
-    on_node, per_task = _count("SLURM_CPUS_ON_NODE"), _count("SLURM_CPUS_PER_TASK")
+    on_node = launcher.number("SLURM_CPUS_ON_NODE") or 0
+    per_task = launcher.number("SLURM_CPUS_PER_TASK") or 0
     if launcher.needs_mpi():  # each rank may be bound to a part of them
         cores = on_node or per_task * ranks or _launchers_cores()
     else:
         allowed = allowed_cores(0)
         cores = min(allowed, on_node or per_task or allowed)
     return min([cores, *_quotas()])
-
-
-def _count(variable: str) -> int:
-    text = os.environ.get(variable, "")
-    return int(text) if text.isdecimal() else 0
 
 
 def allowed_cores(pid: int) -> int:

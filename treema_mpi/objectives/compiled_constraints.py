@@ -36,18 +36,18 @@ class CompiledConstraint:
             raise NotCompilable(f"{label} is not a numba function")
         try:
             self._code = _writer(_as_numba(constraint))
-        except (NumbaError, NotCompilable):
+        except NumbaError:
             raise NotCompilable(f"{label} does not return a number or a row of numbers") from None
         self.address: int = self._code.address
         self.size = 0  # of its last answer
-        self._values = np.empty(MAX_VALUES)
 
     def __call__(self, x: Floats) -> Any:
         """The same machine code from Python, as in `Compiled`."""
-        if (size := call_compiled(self.address, x.copy(), self._values)) == NO_VALUE:
+        values = np.empty(MAX_VALUES)  # not kept, for a pool's threads share this object
+        if (size := call_compiled(self.address, x.copy(), values)) == NO_VALUE:
             return self._original(x)
         self.size = int(size)
-        return self._values[: self.size].copy()
+        return values[: int(size)].copy()
 
 
 def _as_numba(constraint: Constraint) -> Any:

@@ -65,13 +65,16 @@ class Descent:
         return self.score <= score or (self._run is not None and key in self._keys)
 
     def is_hopeless(self, goal: float, tuning: BfgsTuning) -> bool:
-        """Whether its last gains are all below a share of what it lacks, and are not picking up."""
-        gains = self.gains[-tuning.slow :]
-        is_steady = len(gains) == tuning.slow and gains[-1] <= 2 * max(gains[:-1], default=math.inf)
         lag, tie = self.score - goal, tuning.tie * abs(self.score)
         if len(self.candidates) > 1 and self.score > self.incumbent - tie:
             lag = max(lag, tie)  # it is only finding the best point again
-        return is_steady and max(gains) < tuning.hopeless * lag
+        return self.gains_under(tuning.hopeless * lag, tuning.slow)
+
+    def gains_under(self, least: float, steps: int) -> bool:
+        """Whether its last gains are all below `least`, and are not picking up."""
+        gains = self.gains[-steps:]
+        is_steady = len(gains) == steps and gains[-1] <= 2 * max(gains[:-1], default=math.inf)
+        return is_steady and max(gains) < least
 
     def _ask(self, points: Floats, spec: Spec) -> None:
         self._points, self._keys, self.unsent = points, keys_of(points, spec.space), None

@@ -135,8 +135,7 @@ class IteratedLocalSearch(Searcher):
         return spec.tuning(IlsTuning).share
 
     def half_life(self, context: Context) -> float:
-        age = context.budget.spent - context.budget.cycle.start
-        return context.spec.tuning(IlsTuning).half_life * age
+        return context.spec.tuning(IlsTuning).half_life * context.budget.age
 
     def step(self, context: Context) -> Work[bool]:
         """Spend what is due, once that fills an epoch."""

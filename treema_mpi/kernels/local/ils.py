@@ -152,9 +152,10 @@ def _next_line(ils: IlsState, moves: Moves, evaluator: Evaluator) -> None:
 @inlined
 def _next_kind(ils: IlsState, moves: Moves, mates: int) -> int:
     """The one that has had least of its share. One that lacks its material saves nothing up."""
-    state, used, shares, kind = ils.state[0], ils.used, moves.shares, REDRAW
+    used, shares, kind = ils.used, moves.shares, REDRAW
+    minima = min(ils.state[0].met, len(ils.minima))
     for other in range(1, KINDS):
-        if (other == CROSS and not mates) or (other == DIFFERENCE and state.met < 3):
+        if (other == CROSS and not mates) or (other == DIFFERENCE and minima < 3):
             used[other] = used[REDRAW] / shares[REDRAW] * shares[other]
         elif used[other] / shares[other] < used[kind] / shares[kind]:
             kind = other

@@ -70,8 +70,7 @@ class Adaptive(Islands):
         return tuning.share_opening if self.is_first else tuning.share_ahead
 
     def half_life(self, context: Context) -> float:
-        age = context.budget.spent - context.budget.cycle.start
-        return context.spec.tuning(AdaptiveTuning).half_life * age
+        return context.spec.tuning(AdaptiveTuning).half_life * context.budget.age
 
     def stage_end(self, context: Context) -> int:
         """The root alone gets half of the cycle, its children a quarter, and so on."""

@@ -90,7 +90,7 @@ class Islands(Lead):
         linked = nodes if settings.crossover else 1
         multiple = settings.batch_multiple(nodes)
         outside = NodeContext(best.score, best.point, budget.left // nodes, multiple)
-        progress = BudgetProgress((budget.spent - cycle.start) // nodes, cycle.length // nodes)
+        progress = BudgetProgress(budget.age // nodes, cycle.length // nodes)
         tasks = []
         for index, share in enumerate(self.shares(context)):
             wanted = len(neighbours(index, linked)) + share.core_evals + share.local_evals

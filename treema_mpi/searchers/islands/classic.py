@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
+from ...kernels.cores.srtde import Newest
 from ...kernels.diversity import Diversity, diversity, exploration
 from ...kernels.population import Population, fittest
 from ...settings import MIN_NODE_SIZE
@@ -18,6 +19,8 @@ from .base import Islands
 from .convergence import HAS_CONVERGED, Signs
 from .evolve import Share
 from .parts import generation_cost
+
+AUTO_CORE = "abc"
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Classic(Islands):
         tree, settings, tuning = context.tree, context.spec.settings, self.tuning(context.spec)
         if settings.core == "none":
             return [Share("none", 0, tuning.local_evals)] * len(tree.nodes)
-        name = "abc" if settings.core == "auto" else settings.core
+        name = AUTO_CORE if settings.core == "auto" else settings.core
         core = tuning.core_generations * generation_cost(name, tree.node_size, settings)
         self.core_evals += core
         local = 0
@@ -83,7 +86,7 @@ class Classic(Islands):
         size = context.tree.node_size
         if context.spec.settings.niche_size:
             size = context.draw(MIN_NODE_SIZE, niches.largest_size(context))
-        yield from niches.regroup(context, context.tree.populations(), size)
+        yield from _regroup(context, context.tree.populations(), size)
         self.recent, self.peaks = [], []
 
     def review(self, context: Context, reports: list[Report]) -> Work[None]:
@@ -106,7 +109,7 @@ class Classic(Islands):
         else:
             return
         size = self._next_size(context) if resizes and settings.niche_size else tree.node_size
-        yield from niches.regroup(context, [fittest(part, size) for part in survivors], size)
+        yield from _regroup(context, [fittest(part, size) for part in survivors], size)
 
     def _observe(self, context: Context, now: list[Diversity]) -> None:
         levels = list(map(exploration, now, self.initial))
@@ -137,3 +140,10 @@ class Classic(Islands):
         """What is left once each chosen node has dropped all but its best."""
         parts = zip(tree.populations(), chosen, strict=True)
         return [fittest(part, 1) if restart else part for part, restart in parts]
+
+
+def _regroup(context: Context, survivors: list[Population], size: int) -> Work[None]:
+    yield from niches.regroup(context, survivors, size)
+    for node in context.tree.nodes:
+        if isinstance(node.memory, Newest):  # or L-SRTDE would go on from the old niche's parents
+            node.memory = None

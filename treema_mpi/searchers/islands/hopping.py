@@ -84,4 +84,4 @@ class Hopping(Islands):
 
 
 def _progress(context: Context) -> float:
-    return (context.budget.spent - context.budget.cycle.start) / context.budget.cycle.length
+    return context.budget.age / context.budget.cycle.length

@@ -12,6 +12,7 @@ from ...kernels.local.cma_restarts import HOP, round_up
 from ...kernels.population import Population, fittest
 from ...problem import Floats
 from ...problem.space import Space
+from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from .evolve import Evolved
 from .tuning import AdaptiveTuning
@@ -38,7 +39,7 @@ class Schedule:
     def shrink(self, context: Context) -> None:
         spec, tree, nodes = context.spec, context.tree, len(context.tree.nodes)
         size = self.population / nodes * (1 - self.progress(context))
-        size = max(size, spec.tuning(AdaptiveTuning).smallest_node)
+        size = max(size, spec.tuning(AdaptiveTuning).smallest_node, MIN_NODE_SIZE)
         if (size := round_up(size, spec.settings.batch_multiple(nodes))) < tree.node_size:
             for node in tree.nodes:
                 node.repopulate(fittest(node.population, size))

@@ -14,7 +14,6 @@ from ...engine.spec import Spec
 from ...kernels.point_set import PointSet, no_points, point_set
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
-from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ..descent import Descent
 from ..multistart import Multistart, MultistartTuning
@@ -58,10 +57,6 @@ class Fits(Multistart, Lead):
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
         return 200 * (spec.dim + 1)
-
-    @classmethod
-    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
-        return 1, MIN_NODE_SIZE
 
     def share(self, spec: Spec, held: int = 0) -> float:
         return max(spec.tuning(FitsTuning).share, super().share(spec))
@@ -133,9 +128,8 @@ class Fits(Multistart, Lead):
         rise = survey.rise(descent.place, spec) if survey else math.inf
         if survey and descent.value >= survey.score and rise < self._margin(spec):
             return True
-        gains, lag = descent.gains[-tuning.slow :], descent.value - best
-        is_steady = len(gains) == tuning.slow and gains[-1] <= 2 * max(gains[:-1], default=0.0)
-        if not (is_steady and max(gains) < tuning.hopeless * lag):
+        lag = descent.value - best
+        if not descent.gains_under(tuning.hopeless * lag, tuning.slow):
             return False
         if lag < self._margin(spec) and not spec.is_constrained:
             context.minima.append((descent.place, descent.value))

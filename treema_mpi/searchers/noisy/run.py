@@ -45,7 +45,8 @@ class NoisyRun(Run):
     def enlarge(self, size: int, widening: float) -> None:
         self.size, self.since = size, 0
         self.es.state["sigma"][0] *= widening
-        self.samples, self.scores, self._sent = self.samples[:0], self.scores[:0], set()
+        self._keep(slice(0))
+        self._sent = set()
 
     def _judge(self, best: float) -> None:
         """The lowest values are luck, so it goes by the quartiles."""

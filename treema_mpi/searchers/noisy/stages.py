@@ -9,7 +9,7 @@ confirm   fresh repeats of the answer, which no choice has depended on
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,14 +18,13 @@ from ...engine.batches import finish
 from ...engine.blas import on_one_thread
 from ...engine.budget import Incumbent
 from ...engine.context import Context
-from ...engine.searcher import Lead, Proposer, Turn
+from ...engine.searcher import Lead
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
-from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ..sqp.batched import continuous
 from ..surrogate.restarts import MAX_SIZE
@@ -81,10 +80,6 @@ class Noisy(Lead):
     @classmethod
     def first_budget(cls, spec: Spec) -> int:
         return 2000 * spec.dim
-
-    @classmethod
-    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
-        return 1, MIN_NODE_SIZE
 
     def renewed(self, context: Context) -> Self:
         self.believed, self.finalists = self._believed(context.spec), self._runs()
@@ -290,28 +285,3 @@ class Noisy(Lead):
         tally = self._believed(spec)
         bars = self.survey.error_bars(tally, spec) if self.survey and tally else {}
         return bars | {"fun_stderr": float(tally.errors[0]) if tally else math.nan}
-
-
-@stored("steady-noisy")
-@dataclass
-class SteadyNoisy(Noisy, Proposer):
-    def renewed(self, context: Context) -> Self:
-        self.run = self.run and replace(self.run)  # as it would come from a checkpoint
-        self.finalists = list(map(replace, self.finalists))
-        return super().renewed(context)
-
-    def next_turn(self, context: Context) -> Turn:
-        spec = context.spec
-        self._plan(context)
-        tallies = self.repeats.take(1) if self.repeats else []
-        self._under_way += 1
-        if tallies or self.stage == "confirm":
-            (tally,) = tallies or self._more(1)
-            scores = yield tally.point[None]
-            tally.add(context.outputs, float(scores[0]))
-        else:  # also while a stage waits for its last repeats
-            assert self.run
-            tuning = spec.tuning(SurrogateTuning)
-            yield from self.run.single_turn(spec.space, context.best, context.generator, tuning)
-        self._under_way -= 1
-        return True

@@ -29,7 +29,7 @@ MAX_NETWORK = 5000
 
 @dataclass(frozen=True)
 class LinkedOptTuning:
-    """After the paper; docs/all-optima.md has the departures."""
+    """After the paper; docs/published.md has the departures."""
 
     key: ClassVar = "linkedopt"
 

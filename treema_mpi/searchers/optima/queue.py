@@ -70,9 +70,14 @@ class DescentQueue:
         self.waiting = [descent for descent in left if not descent.es]
         if not (minima := [minimum for ended, _ in results for minimum in ended]):
             return []
-        if spec.is_constrained and descends(spec) and context.best.score < math.inf:
+        if follows_constraints(context):
             yield from settle(minima, context)
         return list(zip(minima, (yield from archive.enter(minima, context)), strict=True))
+
+
+def follows_constraints(context: Context) -> bool:
+    """Whether SQP is to take minima onto their constraints."""
+    return context.spec.is_constrained and descends(context.spec) and context.best.score < math.inf
 
 
 def _quota(context: Context, nodes: int) -> int:

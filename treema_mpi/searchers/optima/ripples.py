@@ -51,7 +51,7 @@ def differences(context: Context, archive: Archive, count: int) -> Work[list[Des
     luck = np.exp(-random.exponential(size=ends.size) / tuning.loneliness)
     claims = archive.reach(spec.space) * luck
     starts = ends.take(np.argsort(-claims, kind="stable")[: tuning.starts])
-    size = min(tuning.neighbours * spec.dim, tuning.neighbours_most, known.size)
+    size = max(min(tuning.neighbours * spec.dim, tuning.neighbours_most, known.size), 2)
     rows, distances = nearest(starts.points, known.points, spec.space, size)
     for start, value, own, gap in zip(*starts[:2], rows, distances[:, 1], strict=True):
         end = yield from _step_down(context, start, value, known.take(own), known)

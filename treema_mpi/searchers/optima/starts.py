@@ -83,7 +83,8 @@ def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[D
     if not len(parents := _parents(archive, tuning)):
         return []
     centres = parents[random.integers(len(parents), size=count)]
-    reach = np.exp(random.uniform(math.log(tuning.nearest), math.log(tuning.farthest), (count, 1)))
+    least, most = sorted(map(math.log, (tuning.nearest, tuning.farthest)))
+    reach = np.exp(random.uniform(least, most, (count, 1)))
     space, steps = context.spec.space, random.standard_normal(centres.shape)
     steps[:, space.columns(CHOICE)] = 0.0
     points = context.redrawn(centres + reach * space.width * steps, reach, random)

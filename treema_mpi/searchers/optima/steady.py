@@ -15,11 +15,11 @@ from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
 from ...problem import Floats
 from ...stored import stored
-from ..sqp.batched import Start, continuous, descend, descends
+from ..sqp.batched import Start, continuous, descend
 from . import quick
 from .basins import Basins
 from .descent import Descend, Descent, LocalMinimum
-from .queue import settle
+from .queue import follows_constraints, settle
 from .starts import SOURCES, BasinsTuning, from_sample, survey
 from .tuning import OptimaTuning
 
@@ -100,7 +100,7 @@ class SteadyBasins(Basins, Proposer):
         """By BFGS or SQP where that may do, and else by CMA-ES."""
         spec, before = context.spec, context.budget.spent
         end: Descent | LocalMinimum = start
-        follows = spec.is_constrained and descends(spec) and context.best.score < np.inf
+        follows = follows_constraints(context)
         if start.is_raw and quick.suits(context):
             (end,) = yield from quick.descend(context, self.archive, [start])
         elif follows and len(continuous(spec)) == spec.dim:

@@ -14,13 +14,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...engine.budget import Incumbent
-from ...kernels.local import cma
-from ...kernels.local.cma_state import STALLED, CmaState, patience, resized, scaled_cma, strategy
+from ...kernels.local.cma_state import patience, scaled_cma
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
 from ...stored import stored
 from .categories import Categories
+from .distribution import Distribution
 from .model import Quadratic, fit, terms
 
 
@@ -54,8 +54,7 @@ class SurrogateTuning:
 
 @stored("surrogate-run")
 @dataclass
-class Run:
-    es: CmaState
+class Run(Distribution):
     size: int  # of a generation, at least
     points: Floats  # the latest evaluated ones
     values: Floats
@@ -68,8 +67,6 @@ class Run:
     spread: float = math.inf  # of its values, smoothed
     peak_spread: float = 0.0
     stale: int = 0  # generations since the best or the best median fell
-    has_ended: bool = False
-    categories: Categories | None = None  # if there are choices; `es` has the other variables
 
     @classmethod
     def around(
@@ -90,7 +87,7 @@ class Run:
         return cls(es, size, np.empty((0, len(mean))), np.empty(0), categories=categories)
 
     def __post_init__(self) -> None:
-        self._random: np.random.Generator | None = None
+        super().__post_init__()
         self._sent: set[int] = set()  # of the open generation's rows, by single turns
         self._under_way = self._arrived = 0  # the latter since the generation opened
 
@@ -149,7 +146,7 @@ class Run:
             self.scores[-1] = scores[0]
         has_come, size = ~np.isnan(self.scores), max(self.size, self._under_way)
         if is_whole := bool(has_come.sum() >= size):
-            self.samples, self.scores = self.samples[has_come], self.scores[has_come]
+            self._keep(has_come)
         if is_whole or self._arrived >= self._under_way / 2:
             self._learn(self._arrived, is_whole, best.score, size)
 
@@ -157,6 +154,10 @@ class Run:
         self.samples = np.vstack([self.samples, samples])
         self.scores = np.append(self.scores, np.full(len(samples), math.nan))
         self.guesses = np.append(self.guesses, np.full(len(samples), math.inf))
+
+    def _keep(self, rows: Any) -> None:
+        self.samples, self.scores = self.samples[rows], self.scores[rows]
+        self.guesses = self.guesses[rows]
 
     def _learn(self, done: int, is_whole: bool, best: float, size: int) -> None:
         """Close the generation if `done` of its samples are all, or enough for the model."""
@@ -187,29 +188,6 @@ class Run:
         self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
         self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
 
-    def deviations(self, space: Space) -> Floats:
-        """Of each variable, with the others held."""
-        deviations = np.zeros(len(space.lower))
-        deviations[space.ordered()] = 1 / np.linalg.norm(self._whitening(), axis=1)
-        return deviations
-
-    @property
-    def _ordered(self) -> Any:
-        return self._space.ordered() if self.categories else slice(None)
-
-    def _own(self, points: Floats) -> Floats:
-        """The Gaussian's variables, of one point or of rows."""
-        return points[..., self._ordered]
-
-    def whole(self, parts: Floats, space: Space, random: Any = None) -> Floats:
-        """Rows of the Gaussian's variables with categories: drawn, or else the likeliest."""
-        if not (own := self.categories):
-            return parts
-        points = np.zeros((len(parts), len(space.lower)))
-        points[:, space.ordered()] = parts
-        drawn = own.draw(len(parts), random) if random else own.likeliest[None]
-        return space.with_categories(points, drawn)
-
     def _features(self, points: Floats) -> Floats:
         """What the model is a function of."""
         normals = (self._own(points) - self._centre) @ self._whiten
@@ -218,36 +196,11 @@ class Run:
         indicators = self.categories.indicators(self._space.categories(points), self._cells)
         return np.hstack([normals, indicators])
 
-    def _axes(self) -> Floats:
-        """The matrix that turns standard normal columns into steps."""
-        return (self.es.state["sigma"][0] * self.es.scales)[:, None] * self.es.factor
-
-    def _whitening(self) -> Floats:
-        """The matrix that turns rows of steps into standard normal ones."""
-        from scipy.linalg import lapack
-
-        factor = self.es.factor
-        inverse = lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
-        return inverse.T / (self.es.state["sigma"][0] * self.es.scales)[:, None]
-
-    def _draw(self, count: int) -> Floats:
-        assert self._random
-        steps = self._random.normal(size=(count, len(self.es.mean))) @ self._axes().T
-        return self.whole(self.es.mean + steps, self._space, self._random)
-
     def _generation(self, model: Quadratic | None, size: int) -> Floats:
         samples = self._draw(size)
         if model:
             samples[0] = self._shortened(self._minimum)
         return samples
-
-    def _shortened(self, point: Floats) -> Floats:
-        """A point that is injected may lie no further out than a sample (Hansen 2011)."""
-        step, dim, point = self._own(point) - self.es.mean, len(self.es.mean), point.copy()
-        length = np.linalg.norm(step @ self._whitening())
-        step *= min(1.0, (dim**0.5 + 2 * dim / (dim + 2)) / length)
-        point[self._ordered] = self.es.mean + step
-        return point
 
     def _remember(self, points: Floats, scores: Floats) -> None:
         most = max(self._tuning.most_points(points.shape[1]), len(self.scores))
@@ -271,34 +224,6 @@ class Run:
 
     def _guess(self, model: Quadratic, samples: Floats) -> Floats:
         return model(self._features(self._space.snapped(samples)))
-
-    def _update(self, samples: Floats, values: Floats) -> None:
-        """Samples outside the box are ranked with a penalty, as in the kernels."""
-        if self.has_ended:
-            return
-        es = self.es = resized(self.es, len(values))
-        space, deviations = self._space, es.state["sigma"][0] * es.scales
-        if self.categories:
-            ranked = space.categories(samples[np.argsort(values, kind="stable")])
-            self.categories.learn(ranked, strategy(1, len(values)).factor.weights)
-        if not len(es.mean):
-            return
-        if (beyond := self._own(samples - samples.clip(*space[:2])) / deviations).any():
-            ordered = np.sort(values)
-            weight = ordered[len(values) // 2] - ordered[len(values) // 4]
-            values = values + (weight if weight < math.inf else 0.0) * (beyond**2).mean(axis=1)
-        es.steps[:] = ((self._own(samples) - es.mean) / deviations).T
-        cma.learn(es, strategy(*es.steps.shape), np.argsort(values, kind="stable"))
-        sigma = es.state["sigma"][0]
-        if len(space.types):  # or an integer would never change again
-            steps = self._own(space.integer_steps(self.whole(es.mean[None], space)[0]))
-            floors = min(STALLED, 2 / len(es.mean)) * steps
-            es.scales[:] = np.maximum(es.scales, floors / sigma)
-        deviations = sigma * es.scales
-        is_moving = (deviations > 1e-15 * abs(es.mean)).any() and deviations.min() > 1e-150
-        self.has_ended = not (
-            is_moving and deviations.max() < 1e3 and es.state["damping"][0] < 1e14
-        )
 
     def _judge(self, best: float) -> None:
         """By evaluated values alone, whether the run is over."""
