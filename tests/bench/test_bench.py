@@ -64,8 +64,8 @@ def test_a_suite_brings_its_budget_and_goal():
 def test_niching_is_scored_by_the_official_count():
     (row,) = run_cases([Case("a", "cec2013/4", budget=300, seed=3)])
     optima = find_optima(problems.get("cec2013/4"), max_evals=300, seed=3).optima
-    ratios = [cec2013.score("cec2013/4", [optima], 10.0**-power)[0] for power in range(1, 6)]
-    assert 0 < row["score"] == pytest.approx(np.mean(ratios))
+    found = [cec2013.peaks_found("cec2013/4", optima, 10.0**-power) for power in range(1, 6)]
+    assert 0 < row["score"] == pytest.approx(np.mean(found) / 4)
 
 
 def test_another_optimizer_is_held_to_the_budget_and_its_hits_are_exact():

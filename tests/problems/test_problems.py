@@ -94,5 +94,5 @@ def test_cec2013_equals_ioh(number):
 
 def test_a_peak_counts_once_and_only_at_its_height():
     every, few = [[0.1], [0.3], [0.5], [0.7], [0.9]], [[0.1], [0.10001], [0.301]]
-    assert cec2013.score("cec2013/2", [every, few], 1e-5) == (0.6, 0.5)
+    assert [cec2013.peaks_found("cec2013/2", run, 1e-5) for run in (every, few)] == [5, 1]
     assert cec2013.peaks_found("cec2013/2", few, 1e-2) == 2

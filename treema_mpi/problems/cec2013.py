@@ -4,7 +4,7 @@ Every problem is to be maximized.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -134,9 +134,3 @@ def peaks_found(name: str, points: ArrayLike, accuracy: float) -> int:
         if abs(values[index] - entry.height) <= accuracy and apart.all():
             kept = np.vstack([kept, rows[index]])
     return min(len(kept), entry.peaks)
-
-
-def score(name: str, runs: Sequence[ArrayLike], accuracy: float) -> tuple[float, float]:
-    """The peak ratio and the success rate of several runs' optima."""
-    ratios = np.array([peaks_found(name, run, accuracy) for run in runs]) / FUNCTIONS[name].peaks
-    return float(ratios.mean()), float(np.mean(ratios == 1))

@@ -27,7 +27,7 @@ def are_distributions(rows: Floats) -> bool:
     return bool(fits and whole.any())
 
 
-def distogram(source: Source, chances: Floats, edges: Any = None) -> tuple[Distances, str]:
+def distogram(source: Source, chances: Floats, edges: Any) -> tuple[Distances, str]:
     """From `chances` of shape (residues, residues, bins); and words for what they are.
 
     `edges` are the file's own, with or without the outer two.

@@ -57,7 +57,7 @@ def timeline(run: Run) -> Panel | None:
             axes.axvline(start / size, color=INK, linewidth=0.8, linestyle="--")
     axes.set_xlim(0, edges[-1] / size)
     if rank_count(run) <= LABELLED_RANKS and _has_nodes(run):
-        _name_stretches(axes, work, bins, shares, edges / size)
+        _name_stretches(axes, work, bins, edges / size)
     caption = "A rank's lane is filled as far as it was busy"
     caption += ", in the colours of the nodes that it worked for" * _has_nodes(run)
     caption += ". Grey is the time that rank 0 took to choose points and to save the run."
@@ -132,7 +132,7 @@ def _lanes(axes: Axes, start: float, end: float, ranks: int) -> None:
     axes.add_collection(PolyCollection(lanes, facecolors=_IDLE, **look))
 
 
-def _name_stretches(axes: Axes, work: Any, bins: Ints, shares: Floats, edges: Floats) -> None:
+def _name_stretches(axes: Axes, work: Any, bins: Ints, edges: Floats) -> None:
     """Write the node's number wherever a rank worked for it alone for a good while."""
     for rank in np.unique(work["rank"]):
         own = (work["rank"] == rank) & (work["node"] != BOOKKEEPING)

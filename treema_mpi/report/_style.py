@@ -214,7 +214,7 @@ def short_number(value: float, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
-def distinct_numbers(values: Any, slack: float = 0.05) -> list[str]:
+def distinct_numbers(values: Any, slack: float) -> list[str]:
     """With the fewest digits that put each within `slack` times the least gap between two."""
     values = np.asarray(values, float)
     gaps = np.diff(np.unique(values / 2)) * 2 * slack
