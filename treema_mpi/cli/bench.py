@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError, unknown
 from ..execution import launcher
 from ..execution.signals import catching_signals
+from ..notices import say
 from .bench_flags import method_and_options, span
 from .main import STOPPED
 
@@ -28,10 +29,7 @@ def execute(args: Namespace) -> int:
                 rows = job(transport, signals)
         except Stopped as stop:
             if launcher.is_first():
-                print(
-                    f"treema: {stop}{'; --resume continues it' * bool(args.output)}",
-                    file=sys.stderr,
-                )
+                say(f"{stop}{'; --resume continues it' * bool(args.output)}")
             return STOPPED
     if transport.rank == 0:
         print(table(rows), end="")

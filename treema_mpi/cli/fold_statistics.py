@@ -1,11 +1,11 @@
 """treema fold-statistics"""
 
-import sys
 from argparse import Namespace
 from pathlib import Path
 
 from ..errors import InputError
 from ..execution import launcher
+from ..notices import warn
 
 
 def execute(args: Namespace) -> int:
@@ -26,4 +26,4 @@ def execute(args: Namespace) -> int:
 
 
 def _skipped(reason: str) -> None:
-    print(f"treema: warning: skipped: {reason}", file=sys.stderr)
+    warn(f"skipped: {reason}")

@@ -9,6 +9,7 @@ from .._streams import OutputClosed, outlive_readers
 from ..errors import InputError
 from ..execution import launcher
 from ..execution.failure import is_echo
+from ..notices import say
 from .parser import build_parser
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
@@ -44,7 +45,7 @@ def _execute(arguments: Sequence[str]) -> int:
         status: int = import_module(f".{args.command}", __package__).execute(args)
     except KeyboardInterrupt:
         if launcher.is_first():
-            print("treema: interrupted", file=sys.stderr)
+            say("interrupted")
         return STOPPED
     except Exception as error:
         return _complain(error)
@@ -61,5 +62,5 @@ def _complain(error: BaseException) -> int:
         else:
             if error.__cause__:
                 traceback.print_exception(error.__cause__)
-            print(f"treema: error: {error}", file=sys.stderr)
+            say(f"error: {error}")
     return BAD_INPUT if bad_input else FAILED

@@ -6,6 +6,7 @@ from matplotlib.collections import PolyCollection
 from scipy.interpolate import make_interp_spline
 
 from ..problem import Floats
+from ..protein.geometry import unit
 
 STEPS, FACETS = 8, 10  # per residue, and around the ribbon
 COIL, HELIX, STRAND, ARROW = 0.3, 1.15, 1.0, 1.9  # half widths, in angstroms
@@ -32,9 +33,9 @@ def ribbon(ca: Floats, states: str, by_residue: Floats | None = None) -> PolyCol
     `states` are H, E or C.
     """
     centres = path(ca, states)
-    along = _unit(np.gradient(centres, axis=0))
+    along = unit(np.gradient(centres, axis=0))
     across = _smooth(_sides(ca), degree=1)
-    across = _unit(across - along * np.sum(across * along, axis=1, keepdims=True))
+    across = unit(across - along * np.sum(across * along, axis=1, keepdims=True))
     turns = np.linspace(0, 2 * np.pi, FACETS + 1)[:, None]
     rings = (
         centres[:, None]
@@ -43,7 +44,7 @@ def ribbon(ca: Floats, states: str, by_residue: Floats | None = None) -> PolyCol
     )
     corners = rings[:-1, :-1], rings[:-1, 1:], rings[1:, 1:], rings[1:, :-1]
     faces = np.stack(corners, axis=2).reshape(-1, 4, 3)
-    normals = _unit(np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1]))
+    normals = unit(np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1]))
     depths = faces[:, :, 2].mean(axis=1)
 
     if by_residue is None:
@@ -62,7 +63,7 @@ def ribbon(ca: Floats, states: str, by_residue: Floats | None = None) -> PolyCol
 def _sides(ca: Floats) -> Floats:
     """Across the ribbon at each residue: the normal of its bend, turned to avoid half twists."""
     bonds = np.diff(ca, axis=0)
-    sides = _unit(np.cross(bonds[:-1], bonds[1:]))
+    sides = unit(np.cross(bonds[:-1], bonds[1:]))
     flips = np.where(np.sum(sides[:-1] * sides[1:], axis=1) < 0, -1, 1)
     sides[1:] *= np.cumprod(flips)[:, None]
     return np.pad(sides, ((1, 1), (0, 0)), mode="edge")
@@ -82,7 +83,3 @@ def _half_widths(states: str) -> Floats:
 def _smooth(rows: Floats, degree: int = 3) -> Floats:
     places = np.arange((len(rows) - 1) * STEPS + 1) / STEPS
     return make_interp_spline(np.arange(len(rows)), rows, k=degree)(places)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
