@@ -82,10 +82,12 @@ def test_constraints_are_followed_at_its_scale(bounds):
     assert result.x == pytest.approx([-1, -1], abs=1e-4)
 
 
-def test_a_function_without_a_minimum_is_no_success():
-    result = minimize(sum, x0=[1, 2], max_evals=3000, seed=1)
+def test_a_function_without_a_minimum_is_no_success(tmp_path):
+    result = minimize(sum, x0=[1, 2], max_evals=3000, seed=1, output=tmp_path)
     assert not result.success
     assert "there may be no minimum" in result.message
+    loaded = load(tmp_path)
+    assert (loaded.success, loaded.message) == (False, result.message)
 
 
 def test_ask_and_tell_need_no_bounds():

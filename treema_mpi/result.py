@@ -44,7 +44,7 @@ _MESSAGES = {
     "running": "The run has not finished.",
 }
 ALL_EQUAL = " Every value was the same: if it is a penalty, no usable point was found."
-_RUNAWAY = " x has run off to 1e12 times x0 where it has no bound: there may be no minimum."
+RUNAWAY = " x has run off to 1e12 times x0 where it has no bound: there may be no minimum."
 _ONE_DRAW = " No usable point has been repeated, so fun is one draw, and may be lucky."
 _FINISHED = ("target", "converged", "exhausted", "max_evals", "max_time")
 
@@ -68,7 +68,7 @@ class Summary:
     optima_scores: Floats
     all_equal: bool  # every value that did not fail was the same
     extras: dict[str, Any]  # further entries, such as `names` and LinkedOpt's `links`
-    is_runaway: bool = False  # x is as far out as an open bound lets it be
+    is_runaway: bool  # x is as far out as an open bound lets it be
     params: Params | None = None
 
     def plus(self, points: Floats, outputs: Floats, paid: bool) -> "Summary":
@@ -135,7 +135,7 @@ class Summary:
             _MESSAGES[self.reason]
             + remarks
             + ALL_EQUAL * self.all_equal
-            + _RUNAWAY * self.is_runaway
+            + RUNAWAY * self.is_runaway
             + _ONE_DRAW * (found and math.isnan(self.extras.get("fun_stderr", 0.0)))
         )
 

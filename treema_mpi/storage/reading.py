@@ -13,7 +13,7 @@ from ..fit_result import stored_entries
 from ..problem.loss import Loss
 from ..problem.params import Params
 from ..problem.ranking import Ranking
-from ..result import ALL_EQUAL, HISTORY, Result, Summary
+from ..result import ALL_EQUAL, HISTORY, RUNAWAY, Result, Summary
 from . import journal, layout
 from .columns import flat, structured
 from .files import Damaged, read_sealed
@@ -63,6 +63,7 @@ def read_summary(path: Path) -> Summary:
         optima=np.array(stored["optima"], float).reshape(-1, len(x)),
         optima_scores=ranking.sign * np.array(stored["optima_fun"], float),
         all_equal=ALL_EQUAL in stored["message"],
+        is_runaway=RUNAWAY in stored["message"],
         extras=extras,
         params=_params(stored),
         **{name: stored[name] for name in ("nfev", "nfail", "nit", "seed", "reason", "target")},
@@ -77,7 +78,7 @@ def read_summary(path: Path) -> Summary:
     return summary.plus(since["x"], later, paid=True)
 
 
-def read_journal(folder: str | PathLike[str], is_flat: bool = False) -> Any:
+def read_journal(folder: str | PathLike[str], is_flat: bool) -> Any:
     path = Path(folder).expanduser()
     stored = _stored_result(path)
     records, outputs = journal.read(path / layout.JOURNAL, len(stored["x"]))
