@@ -52,6 +52,14 @@ def test_runs_a_users_function(run, problem, box):
     assert json.loads(out)["x"] == pytest.approx([1, -2], abs=1e-4)
 
 
+@pytest.mark.parametrize("own", ["[(0, 1)] * 3", "Bounds([0] * 3, [1] * 3)"])
+def test_one_interval_replaces_each_of_a_functions_own_bounds(run, tmp_path, own):
+    text = f"from scipy.optimize import Bounds\n{MODEL}\ncost.bounds = {own}\n"
+    (tmp_path / "model.py").write_text(text, encoding="utf-8")
+    status, out, _ = run("run model.py:cost --bounds 2:2 --max-evals 1 --json")
+    assert status == 0 and json.loads(out)["x"] == [2, 2, 2]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_reads_a_file_saved_on_windows(run, tmp_path, encoding):
     (tmp_path / "Saved.PY").write_text(MODEL, encoding=encoding, newline="\r\n")

@@ -19,7 +19,7 @@ _modules: dict[tuple[Path, bytes], ModuleType] = {}
 
 
 def load_problem(
-    spec: str, dim: Any, bounds: Pairs | None, base: Path, unbounded: Pairs | None = None
+    spec: str, dim: Any, bounds: Pairs | None, base: Path, unbounded: Pairs
 ) -> tuple[Any, Any]:
     """`unbounded` is for a function that has a start, and no bounds from anywhere."""
     dim = _dimension(dim, bounds)
@@ -43,6 +43,11 @@ def spread(bounds: Pairs, dim: Any) -> Pairs:
     return bounds * ((_dimension(dim, bounds) or 1) // len(bounds))
 
 
+def count_of(bounds: Any) -> int:
+    """Of the variables. A function's own bounds may be SciPy's, which have no length."""
+    return len(getattr(bounds, "lb", bounds))
+
+
 def _dimension(dim: Any, bounds: Pairs | None) -> int | None:
     if dim is not None:
         dim = whole_number("--dim", dim, 1, MAX_VARIABLES)
@@ -56,7 +61,7 @@ def _dimension(dim: Any, bounds: Pairs | None) -> int | None:
 def _with_bounds(spec: str, fun: Any, dim: int | None, bounds: Pairs | None) -> tuple[Any, Any]:
     own_bounds = getattr(fun, "bounds", None)
     if bounds and len(bounds) == 1:
-        return fun, bounds * (dim or (1 if own_bounds is None else len(own_bounds)))
+        return fun, bounds * (dim or (1 if own_bounds is None else count_of(own_bounds)))
     if not bounds and own_bounds is None:
         raise InputError(f"{spec} needs --bounds, as in --dim 3 --bounds -5:5, or [variables]")
     return fun, bounds or own_bounds

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError, unknown
 from . import expressions
-from .loading import Pairs, load_function, load_problem, spread
+from .loading import Pairs, count_of, load_function, load_problem, spread
 from .variables import as_arguments, choices_of
 
 _PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern", "outputs")
@@ -17,7 +17,7 @@ _PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern
 def model(args: Namespace, residuals: Any = None) -> dict[str, Any]:
     """Keyword arguments for `make_request`. A fit brings its own objective."""
     fun, bounds = _objective(args) if residuals is None else (residuals, _bounds(args))
-    names = _names(args, len(bounds.lb if hasattr(bounds, "lb") else bounds))
+    names = _names(args, count_of(bounds))
     _check_formulas(args, names)
     return {
         "fun": fun,
