@@ -19,6 +19,7 @@ from treema_mpi.errors import InputError
         r"""args = ["it's #1", "data\table.csv"]""",
         r'output = "C:\Users\me"',
         r'output = "D:\data"',
+        r'data = "lab\trial 1.csv"',
     ],
 )
 def test_a_backslash_in_double_quotes_is_refused_with_the_remedy(line):

@@ -9,6 +9,7 @@ from ..errors import InputError
 
 _CONTROLS = {"\b": "b", "\t": "t", "\n": "n", "\f": "f", "\r": "r"}
 _PATH_KEYS = {"output", "known", "files", "templates", "value_file", "stdin", "function", "problem"}
+_PATH_KEYS |= {"data"}
 _ANY = re.compile(r"[\b\t\n\f\r]")
 # Elsewhere a tab or a line break may be meant, unless a file's name goes on after it.
 _UNMEANT = re.compile(r"[\b\f]|(?<=[\w.:])[\t\n\r](?=[\w-]*[./\\][A-Za-z])")
