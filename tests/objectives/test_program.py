@@ -60,6 +60,12 @@ def test_every_way_in_and_out_gives_the_run_of_the_python_function(tmp_path, mak
     assert not os.listdir(tmp_path / "temporary")
 
 
+def test_a_long_point_is_appended_in_order_whatever_its_names():
+    names = ["x", "x0", *(f"v{j}" for j in range(2, 3000))]
+    program = shell('echo "$(($# + 10000 * $1 + 100000 * $2))"', names=names)
+    assert program([1, 2, *[0] * 2998]) == 213_000
+
+
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_a_number_survives_the_trip_as_text(value):
     assert Reading("out", None, None).value_in(written(value)) == value

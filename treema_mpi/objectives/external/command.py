@@ -106,7 +106,8 @@ class Wiring:
         if len(self.unused) == len(names):
             if self._files:
                 raise InputError(f"no template has a place for a variable, such as {{{names[0]}}}")
-            self._arguments += [Text(f"{{x{j}}}", [""] * len(names), "") for j in range(len(names))]
+            # Without the names, one of which may be x.
+            self._arguments.append(Text(f"{{{WHOLE_POINT}}}", [""] * len(names), ""))
             self.unused = []
 
     def check(self, values: Sequence[Sequence[Any]]) -> None:
