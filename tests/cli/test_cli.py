@@ -60,6 +60,31 @@ def test_one_interval_replaces_each_of_a_functions_own_bounds(run, tmp_path, own
     assert status == 0 and json.loads(out)["x"] == [2, 2, 2]
 
 
+def test_a_count_that_a_functions_own_bounds_contradict_is_refused(run, tmp_path):
+    (tmp_path / "model.py").write_text(f"{MODEL}\ncost.bounds = [(0, 1)] * 3\n", encoding="utf-8")
+    status, _, err = run("run model.py:cost --dim 5 --max-evals 1")
+    assert status == 2 and "bounds for 3 variables, not 5" in err
+
+
+@pytest.mark.parametrize(("start", "choice"), [("007", "007"), ("7", 7), ("7.0", 7), ("x", "x")])
+def test_a_start_names_a_choice_as_it_is_written(run, tmp_path, start, choice):
+    (tmp_path / "grade.py").write_text("def cost(params):\n    return 1.0\n", encoding="utf-8")
+    flags = f"--variable grade=7,007,x --variable w=0:1 --x0 {start},0.50 --max-evals 1 --json"
+    assert json.loads(run(f"run grade.py:cost {flags}")[1])["params"] == {"grade": choice, "w": 0.5}
+
+
+@pytest.mark.parametrize("name", ["bfgs.ratio", '"bfgs.ratio"'])
+def test_a_run_file_names_a_constant_with_or_without_quotes(run, tmp_path, name):
+    text = f'[objective]\nproblem = "rosenbrock"\n[settings]\n{name} = 2\n'
+    (tmp_path / "run.toml").write_text(text, encoding="utf-8")
+    lines = "run.toml", "rosenbrock --set bfgs.ratio=2", "rosenbrock"
+    from_file, from_flag, plain = (
+        json.loads(run(f"run {line} --dim 4 --max-evals 300 --seed 1 --json")[1])["x"]
+        for line in lines
+    )
+    assert from_file == from_flag != plain
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_reads_a_file_saved_on_windows(run, tmp_path, encoding):
     (tmp_path / "Saved.PY").write_text(MODEL, encoding=encoding, newline="\r\n")

@@ -64,6 +64,8 @@ def _with_bounds(spec: str, fun: Any, dim: int | None, bounds: Pairs | None) -> 
         return fun, bounds * (dim or (1 if own_bounds is None else count_of(own_bounds)))
     if not bounds and own_bounds is None:
         raise InputError(f"{spec} needs --bounds, as in --dim 3 --bounds -5:5, or [variables]")
+    if not bounds and dim not in (None, count := count_of(own_bounds)):
+        raise InputError(f"{spec} has bounds for {count} variables, not {dim}; give --bounds too")
     return fun, bounds or own_bounds
 
 

@@ -4,7 +4,7 @@ import datetime
 import os
 import re
 from argparse import ArgumentTypeError, Namespace
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -141,10 +141,19 @@ def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
         "constraints": [_constraint(entry, base) for entry in top.get("constraints", ())],
         "set": [
             (_plain(name), _function(value, base) if values.names_a_function(value) else value)
-            for name, value in top.get("settings", {}).items()
+            for name, value in _settings(top.get("settings", {}))
         ],
         "base": base,
     }
+
+
+def _settings(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads a name such as ils.share, unless it is in quotes, as a table."""
+    for name, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from ((f"{name}.{key}", each) for key, each in value.items())
+        else:
+            yield name, value
 
 
 def _plain(key: str) -> str:

@@ -25,12 +25,12 @@ def interval(text: str) -> tuple[float, float]:
     return number(low), number(high)
 
 
-def point(text: str) -> list[Any]:
-    """Text stands for a choice."""
-    return [_number_or_text(part) for part in text.split(",")]
+def point(text: str) -> list[str]:
+    """As words, for one such as 007 may name a choice."""
+    return [part.strip() for part in text.split(",")]
 
 
-def _number_or_text(text: str) -> Any:
+def number_or_text(text: str) -> Any:
     try:
         return number(text)
     except ArgumentTypeError:
@@ -42,7 +42,7 @@ def variable(text: str) -> tuple[str, dict[str, Any]]:
     name, _, rest = (part.strip() for part in text.partition("="))
     if "," in rest:  # a number that would be written otherwise, such as 007, stays text
         given = words(rest.removesuffix(","))
-        found = zip(given, map(_number_or_text, given), strict=True)
+        found = zip(given, map(number_or_text, given), strict=True)
         return name, {"choices": [x if repr(x) == word != "nan" else word for word, x in found]}
     if len(parts := rest.lower().split(":")) < 2:
         raise ArgumentTypeError(f"{text!r} is neither NAME=LO:HI nor NAME=A,B,C")

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError
 from ..problem.declared import Choice, Integer, Real
 from ..problem.variables import read_names
+from .values import number_or_text
 
 Entry = dict[str, Any]  # with the keys of a run file
 
@@ -72,14 +73,12 @@ def _declared(name: str, entry: Entry) -> Any:
 
 def as_arguments(args: Namespace, bounds: Any, names: list[str]) -> dict[str, Any]:
     """`bounds` and `x0` for `make_request`. Only a dictionary can hold a choice."""
-    choices, x0 = choices_of(args), args.x0
+    choices = choices_of(args)
     read_names(names, len(names))  # a dictionary would hide one that comes twice
     if args.declared and args.declared.keys() - {*names}:
         raise InputError("the run file has steps or choices, so leave out --names")
-    for point in x0 or ():
-        for name, value in zip(names, point, strict=False):
-            if isinstance(value, str) and name not in choices:
-                raise InputError(f"argument --x0: {value!r} is not a number")
+    own = dict(enumerate(map(choices.get, names)))
+    x0 = args.x0 and [[_read(x, own.get(j)) for j, x in enumerate(point)] for point in args.x0]
     if args.declared:
         bounds = [args.declared.get(name, pair) for name, pair in zip(names, bounds, strict=True)]
     if not (args.dictionary or choices):
@@ -87,10 +86,18 @@ def as_arguments(args: Namespace, bounds: Any, names: list[str]) -> dict[str, An
     if lengths := {*map(len, x0 or ())} - {len(names)}:
         raise InputError(f"--x0 has {lengths.pop()} values, but there are {len(names)} variables")
     points = [dict(zip(names, point, strict=True)) for point in x0 or ()]
-    for point in points:
-        for name, values in choices.items():  # on the command line, 1 may be the text "1"
-            point[name] = next((v for v in values if str(v) == str(point[name])), point[name])
     return {"bounds": dict(zip(names, bounds, strict=True)), "x0": points or None}
+
+
+def _read(given: Any, choices: Any) -> Any:
+    """The choice that is written so, or else the number."""
+    value = number_or_text(given) if isinstance(given, str) else given
+    if choices:
+        written = {str(each): each for each in reversed(choices)}
+        return written.get(str(given), written.get(str(value), value))
+    if isinstance(value, str):
+        raise InputError(f"argument --x0: {value!r} is not a number")
+    return value
 
 
 def choices_of(args: Namespace) -> dict[str, Any]:
