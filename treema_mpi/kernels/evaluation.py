@@ -17,8 +17,7 @@ from ..problem.transform import centre, decode_point
 from .domain import Rules
 
 POINT_SIGNATURE = types.float64(types.float64[::1], types.float64[::1])  # (x, constants)
-_BATCH_SIGNATURE = types.void(types.int64, types.int64)  # (start, stop)
-BatchFunction = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
+BatchFunction = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)  # (start, stop)
 
 LEDGER = np.dtype(
     [
@@ -65,35 +64,38 @@ def new_evaluator(space: Space, capacity: int, sign: float, batch_function: Any)
     )
 
 
-def _caller_of(signature: Any) -> Any:
-    """Build `call(address, a, b)` for a C function; an address keeps kernels cacheable."""
+def _typed_call_point(_: Any, address: Any, x: Any, constants: Any) -> Any:
+    """Call a numba function by its address, which keeps kernels cacheable. NO_VALUE if it raises."""
+    returned, kinds = POINT_SIGNATURE.return_type, POINT_SIGNATURE.args
 
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        parameters = [context.get_value_type(kind) for kind in signature.args]
-        void = signature.return_type == types.void
-        returned = ir.VoidType() if void else context.get_value_type(signature.return_type)
-        given = zip(signature.args, arguments[1:], strict=True)
-        pointer = builder.inttoptr(arguments[0], ir.FunctionType(returned, parameters).as_pointer())
-        value = builder.call(pointer, [_borrowed(context, builder, *each) for each in given])
-        return context.get_dummy_value() if void else value
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        function = context.call_conv.get_function_type(returned, kinds)
+        pointer = builder.inttoptr(given[0], function.as_pointer())
+        arrays = [_borrowed(context, builder, *each) for each in zip(kinds, given[1:], strict=True)]
+        status, value = context.call_conv.call_function(builder, pointer, returned, kinds, arrays)
+        return builder.select(status.is_ok, value, value.type(NO_VALUE))
 
-    def call(typing_context: Any, address: Any, a: Any, b: Any) -> Any:
-        return signature.return_type(types.int64, *signature.args), generate
+    return returned(types.int64, *kinds), generate
 
-    return intrinsic(call)
+
+def _typed_call_batch(_: Any, address: Any, start: Any, stop: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        function = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
+        builder.call(builder.inttoptr(given[0], function.as_pointer()), given[1:])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 3), generate
 
 
 def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """An array without its owner, so that the callee counts no references to it."""
-    if not isinstance(kind, types.Array):
-        return value
     array = context.make_array(kind)(context, builder, value)
     array.meminfo = array.meminfo.type(None)
     return array._getvalue()
 
 
-_call_point = _caller_of(POINT_SIGNATURE)
-_call_batch = _caller_of(_BATCH_SIGNATURE)
+_call_point: Any = intrinsic(_typed_call_point)
+_call_batch: Any = intrinsic(_typed_call_batch)
 
 
 @kernel

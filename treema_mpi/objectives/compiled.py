@@ -26,10 +26,20 @@ class NotCompilable(Exception):
     """Says why a numba function has to be called from Python."""
 
 
-class Compiled:
-    """Machine code `value(x, constants)`, which gives NO_VALUE where the function raises."""
+class MachineCode:
+    """A function `value(x, constants)`, for `call_compiled`. It lives as long as this does."""
 
-    def __init__(self, code: Any, constants: Floats, original: Callable[[Floats], Any]) -> None:
+    def __init__(self, function: Any, **options: Any) -> None:
+        options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        [self._kept] = numba.njit(POINT_SIGNATURE, **options)(function).overloads.values()
+        name = self._kept.fndesc.llvm_func_name
+        self.address: int = self._kept.library.get_pointer_to_function(name)
+
+
+class Compiled:
+    """An objective's machine code, with its constants."""
+
+    def __init__(self, code: MachineCode, constants: Floats, original: Callable[[Floats], Any]) -> None:
         self._code = code  # keeps the machine code alive
         self._original = original
         self.address: int = code.address
@@ -51,17 +61,16 @@ def compile_objective(fun: Any, args: tuple[Any, ...]) -> Compiled:
         return Compiled(_entry_point(fun, kind), _stored(args, kind), lambda x: fun(x, *args))
 
 
-def own_code(formula: Any) -> Any:
-    """One of our kernels, as a C function."""
+def own_code(formula: Any) -> MachineCode:
+    """Of one of our kernels."""
     once_per_host(formula.__name__, lambda: _built_in(formula))
     return _built_in(formula)
 
 
 @cache
-def _built_in(formula: Any) -> Any:
+def _built_in(formula: Any) -> MachineCode:
     with own_cache(formula.py_func) as cached:
-        build = numba.cfunc(POINT_SIGNATURE, cache=cached, error_model="numpy")
-        return build(formula.py_func)
+        return MachineCode(formula.py_func, cache=cached, error_model="numpy")
 
 
 def _type_of(args: tuple[Any, ...]) -> Any:
@@ -77,31 +86,16 @@ def _type_of(args: tuple[Any, ...]) -> Any:
 
 
 @lru_cache(maxsize=16)
-def _entry_point(fun: Any, kind: Any) -> Any:
+def _entry_point(fun: Any, kind: Any) -> MachineCode:
     may_keep = bool(re.search("ListType|DictType|jitclass", str(kind)))  # and x is reused
 
-    # A function of its own: numba allows no `*args` inside `try`, and the result's conversion
-    # to a float can raise too.
     def call(x: Floats, constants: Floats) -> float:
         return fun(x.copy() if may_keep else x, *_load(constants, kind))
 
     try:
-        return guarded(numba.njit(POINT_SIGNATURE)(call))
+        return MachineCode(call)
     except NumbaError as error:
         raise NotCompilable(_cause(fun, kind, error)) from None
-
-
-def guarded(value: Any) -> Any:
-    """A C function that gives NO_VALUE where `value` raises."""
-
-    @numba.cfunc(POINT_SIGNATURE)
-    def value_or_none(x: Floats, constants: Floats) -> float:
-        try:
-            return value(x, constants)
-        except Exception:
-            return NO_VALUE
-
-    return value_or_none
 
 
 def _cause(fun: Any, kind: Any, error: NumbaError) -> str:

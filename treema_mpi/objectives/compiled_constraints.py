@@ -20,7 +20,7 @@ from ..problem.constraints import MAX_VALUES, Constraint
 from ..problem.outcomes import NO_VALUE
 from ..problem.ranking import INFEASIBLE, LEAST_VIOLATION, MOST_VIOLATION, pack
 from ..request import Request
-from .compiled import Compiled, NotCompilable, guarded, own_code
+from .compiled import Compiled, MachineCode, NotCompilable, own_code
 
 # `constants` holds these, and then the parts that `_score` names.
 OBJECTIVE, SIGN, CONSTRAINTS, VALUES, BEST = range(5)
@@ -71,7 +71,7 @@ def _product(weights: Floats, columns: Any, starts: Any, x: Floats, values: Floa
 
 
 @lru_cache(maxsize=64)
-def _writer(fun: Any) -> Any:
+def _writer(fun: Any) -> MachineCode:
     def write_one(x: Floats, values: Floats) -> float:
         values[0] = fun(x)
         return 1.0
@@ -86,7 +86,7 @@ def _writer(fun: Any) -> Any:
 
     kind = fun.get_call_template(POINT_SIGNATURE.args[:1], {})[0].cases
     is_one = any(isinstance(each.return_type, types.Float | types.Integer) for each in kind)
-    return guarded(numba.njit(POINT_SIGNATURE)(write_one if is_one else write_row))
+    return MachineCode(write_one if is_one else write_row)
 
 
 class CompiledScore:

@@ -4,6 +4,12 @@ At these sizes a BLAS call costs more than its arithmetic, and its sums depend o
 """
 
 import math
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ..._jit import inlined, kernel
 from ...problem import Floats
@@ -21,15 +27,31 @@ def add_scaled(weight: float, source: Floats, total: Floats) -> None:
         total[j] += weight * source[j]
 
 
+def _typed_four_sums(_: Any, a: Any, b: Any, blocks: Any) -> Any:
+    """Of the products in blocks of four, as one vector. LLVM would not reorder a single sum."""
+    if not a.layout == b.layout == "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), 4)
+        total = cgutils.alloca_once_value(builder, vector([0.0] * 4))
+        arrays = (context.make_array(a)(context, builder, each) for each in given[:2])
+        rows = [builder.bitcast(each.data, vector.as_pointer()) for each in arrays]
+        with cgutils.for_range(builder, given[2]) as loop:
+            factors = (builder.load(builder.gep(row, [loop.index]), align=8) for row in rows)
+            builder.store(builder.fadd(builder.load(total), builder.fmul(*factors)), total)
+        sums = [builder.extract_element(builder.load(total), cgutils.int32_t(k)) for k in range(4)]
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return types.UniTuple(types.float64, 4)(a, b, types.int64), generate
+
+
+_four_sums: Any = intrinsic(_typed_four_sums)
+
+
 @inlined
 def dot(a: Floats, b: Floats) -> float:
-    """Four running sums, which the processor can work on at once."""
-    first = second = third = fourth = 0.0
-    for block in range(len(a) >> 2):
-        first += a[4 * block] * b[4 * block]
-        second += a[4 * block + 1] * b[4 * block + 1]
-        third += a[4 * block + 2] * b[4 * block + 2]
-        fourth += a[4 * block + 3] * b[4 * block + 3]
+    first, second, third, fourth = _four_sums(a, b, len(a) >> 2)
     for j in range(len(a) & 3):
         first += a[len(a) - 1 - j] * b[len(a) - 1 - j]
     return (first + second) + (third + fourth)
