@@ -18,10 +18,11 @@ from ..kernels.local import cma
 from ..kernels.local.cma_restarts import NodeContext
 from ..kernels.local.cma_state import new_cma, strategy
 from ..kernels.local.ils import new_ils
+from ..kernels.local.perturbations import hop
 from ..kernels.local.quadratic import solve_program
 from ..kernels.point_set import nearest
 from ..kernels.population import Population, new_population, scatter
-from ..kernels.streams import below, new_stream, normal, sourced, uniform
+from ..kernels.streams import below, new_stream, sourced, uniform
 from ..methods import PROPOSING
 from ..problem.transform import centre
 from ..request import make_request
@@ -92,7 +93,7 @@ class _Rehearsals:
         self._perform(Sample(0, self.points))
         scatter(self.points, self.space, self.stream)
         below(self.stream, 2)
-        normal(self.stream)
+        hop(self.points[0], 0.0, self.space, self.stream)
         uniform(self.stream)
         allowance(self.evaluator)
         call_compiled(0, self.space.lower, self.space.lower)
@@ -112,7 +113,7 @@ class _Rehearsals:
 
     def evolve(self) -> None:
         core, local_search = self.spec.settings.core, self.spec.settings.local_search
-        share = Share(core, 50 * (core != "none"), 20 * (local_search != "none"), is_measured=False)
+        share = Share(core, 50 * (core != "none"), 20 * (local_search != "none"), measures="none")
         self._epoch(Tree(1), [self.population], share)
 
     def cross(self) -> None:

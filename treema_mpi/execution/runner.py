@@ -98,10 +98,10 @@ class TaskRunner:
     def _fill(self, start: int, stop: int) -> None:
         """The kernels' batch function. No exception can pass back through them."""
         try:
-            batch = self._views.get((start, stop)) or self._view(start, stop)
-            first = self._spent[0] + start
-            batch.round, batch.node = self._round, self._node
-            batch.indices = range(first, first + stop - start)
+            if (batch := self._views.get((start, stop))) is None:
+                batch = self._view(start, stop)
+            batch.round, batch.node, spent = self._round, self._node, self._spent[0]
+            batch.indices = range(spent + start, spent + stop)
             if not self._is_plain:
                 self._fill_with_care(batch.take(range(len(batch))), start)
                 return

@@ -23,6 +23,7 @@ class Diversity(NamedTuple):
 
 @allocating
 def diversity(points: Floats, values: Floats, space: Space) -> tuple[float, float, float, float]:
+    """With no `values`, only the spread around the mean, which is far quicker."""
     size, dim = points.shape
     column, squares = np.empty(size), np.zeros(size)
     around_median = around_mean = 0.0
@@ -35,11 +36,14 @@ def diversity(points: Floats, values: Floats, space: Space) -> tuple[float, floa
             mean += column[i] / size
         for i in range(size):
             squares[i] += (column[i] - mean) ** 2
-        median = _middle(column)
-        for i in range(size):
-            around_median += abs(column[i] - median)
+        if len(values):
+            median = _middle(column)
+            for i in range(size):
+                around_median += abs(column[i] - median)
     for i in range(size):
         around_mean += math.sqrt(squares[i] / dim)
+    if not len(values):
+        return math.nan, around_mean / size, math.nan, math.nan
     entropy, fitness = _spread_of_values(values, np.zeros(size, np.int64))
     return around_median / (size * dim), around_mean / size, entropy, fitness
 

@@ -65,7 +65,7 @@ def new_evaluator(space: Space, capacity: int, sign: float, batch_function: Any)
 
 
 def _typed_call_point(_: Any, address: Any, x: Any, constants: Any) -> Any:
-    """Call a numba function by its address, which keeps kernels cacheable. NO_VALUE if it raises."""
+    """Call a numba function by address, which keeps kernels cacheable. NO_VALUE if it raises."""
     returned, kinds = POINT_SIGNATURE.return_type, POINT_SIGNATURE.args
 
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:

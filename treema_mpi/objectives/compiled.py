@@ -39,7 +39,9 @@ class MachineCode:
 class Compiled:
     """An objective's machine code, with its constants."""
 
-    def __init__(self, code: MachineCode, constants: Floats, original: Callable[[Floats], Any]) -> None:
+    def __init__(
+        self, code: MachineCode, constants: Floats, original: Callable[[Floats], Any]
+    ) -> None:
         self._code = code  # keeps the machine code alive
         self._original = original
         self.address: int = code.address

@@ -65,7 +65,7 @@ class Objective:
         outputs, slots = self._slots
         if outputs is not batch.outputs:
             outputs, slots = self._slots = batch.outputs, batch.outputs[:, 0].data
-        before = perf_counter()
+        before, kind = perf_counter(), float
         # A fresh copy: the function may overwrite its argument, or keep it.
         for row, x in zip(range(len(outputs)), batch.points.copy()):  # noqa: B905 (an array's end is slow)
             cursor[0] = row
@@ -73,8 +73,10 @@ class Objective:
                 value = fun(x)
             except (Exception, SystemExit) as error:
                 raise self._caller.at(error, batch.points[row])  # noqa: B904 (the user's own)
-            if isinstance(value, float):
+            if type(value) is kind:  # quicker than isinstance
                 slots[row] = value
+            elif isinstance(value, float):
+                slots[row], kind = value, type(value)
             else:
                 slots = self._put(batch, row, value)
             now = perf_counter()

@@ -93,7 +93,7 @@ def _generations(
     while allowance(evaluator) and not state.verdict:
         if not state.drawn:
             _draw(es, stream)
-        _sample(es, evaluator)
+        _sample(es, evaluator, scratch)
         if state.drawn == len(es.values):
             _rank_samples(es, evaluator.space, scratch.order)
             j, probed = probe(es, evaluator.space, scratch.order[0])
@@ -112,23 +112,28 @@ def _draw(es: CmaState, stream: Stream) -> None:
 
 
 @kernel
-def _sample(es: CmaState, evaluator: Evaluator) -> None:
+def _sample(es: CmaState, evaluator: Evaluator, scratch: Scratch) -> None:
     """Evaluate the generation's next samples, each at the nearest point of the box."""
     state, space = es.state[0], evaluator.space
     count = min(len(es.values) - state.drawn, allowance(evaluator), len(evaluator.values))
-    sigma, dim = state.sigma, len(es.mean)
+    excess, dim = es.excess[state.drawn : state.drawn + count], len(es.mean)
+    clear(excess)
+    for j in range(dim):  # by variable, for long loops without a branch
+        mean, deviation, steps = es.mean[j], state.sigma * es.scales[j], es.steps[j][state.drawn :]
+        lower, upper, is_outside = space.lower[j], space.upper[j], False
+        for k in range(count):
+            x = mean + deviation * steps[k]
+            inside = scratch.weighted[k] = upper if x > upper else x if x >= lower else lower
+            is_outside |= inside != x
+        for k in range(count):
+            evaluator.trials[k, j] = scratch.weighted[k]
+        for k in range(count if is_outside else 0):
+            excess[k] += ((mean + deviation * steps[k] - scratch.weighted[k]) / deviation) ** 2
     for k in range(count):
-        steps, trial, excess = es.steps[:, state.drawn + k], evaluator.trials[k], 0.0
-        for j in range(dim):
-            deviation = sigma * es.scales[j]
-            x = trial[j] = es.mean[j] + deviation * steps[j]
-            if not space.lower[j] <= x <= space.upper[j]:
-                trial[j] = space.upper[j] if x > space.upper[j] else space.lower[j]
-                excess += ((x - trial[j]) / deviation) ** 2
-        es.excess[state.drawn + k] = excess / dim
+        excess[k] /= dim
         j, probed = probe(es, space, state.drawn + k)
         if j >= 0:
-            trial[j] = probed
+            evaluator.trials[k, j] = probed
     evaluate(evaluator, count)
     for k in range(count):
         es.values[state.drawn + k] = evaluator.values[k]

@@ -16,9 +16,10 @@ from ...problem.space import Space
 from ...stored import stored
 from ..evaluation import Evaluator
 from ..population import Population, scatter
-from ..streams import Stream, normal, uniform
+from ..streams import Stream, uniform
 from . import cma
 from .cma_state import CmaState, default_size, new_cma, patience, strategy
+from .perturbations import hop
 
 WIDE, NARROW, HOP = range(3)
 FIRST_HOP = 0.05
@@ -174,8 +175,9 @@ def _start(
         sigma = _log_uniform(tuning.narrow_sigma_least, tuning.narrow_sigma, stream)
     else:
         size, sigma = base, tuning.hop_sigma * restarts.hop
-        hop = [restarts.hop * width * normal(stream) for width in space.width.tolist()]
-        mean[0] = np.clip(context.best_point + hop, space.lower, space.upper)
+        mean[0] = context.best_point
+        hop(mean[0], restarts.hop, space, stream)
+        mean[0] = mean[0].clip(space.lower, space.upper)
     return new_cma(mean[0], sigma, round_up(size, context.batch_multiple), space)
 
 

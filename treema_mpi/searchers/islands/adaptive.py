@@ -93,9 +93,11 @@ class Adaptive(Islands):
         nodes = len(tree.nodes)
         if not self.schedule:
             local = round_up(evals, settings.batch_multiple(nodes))
-            return [Share("none", 0, local, is_measured=False)] * nodes
+            return [Share("none", 0, local, measures="none")] * nodes
         generation = generation_cost(self.schedule.core, tree.node_size, settings)
-        return [Share(self.schedule.core, round_up(evals, generation), 0)] * nodes
+        return [
+            Share(self.schedule.core, round_up(evals, generation), 0, measures="spread")
+        ] * nodes
 
     def prune(self, context: Context) -> Work[None]:
         """Merge the niches, and hand the best CMA-ES runs to the nodes that are left."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Share(NamedTuple):
     core_evals: int
     local_evals: int
     cutoff: float = math.inf  # the score that a hop must beat to survive
-    is_measured: bool = True  # whether the root wants the population's diversity
+    measures: Literal["all", "spread", "none"] = "all"  # of its diversity, which the root wants
 
 
 class Evolved(NamedTuple):
@@ -76,8 +76,9 @@ class Evolve(Task):
             refine = LOCAL_SEARCHES[settings.local_search]
             stalled = not refine(node, self.context, spec, evaluator)
         measures = _UNMEASURED
-        if self.share.is_measured:
-            measures = Diversity(*diversity(*node.population[:2], evaluator.space))
+        if self.share.measures != "none":
+            values = node.population.values[: None if self.share.measures == "all" else 0]
+            measures = Diversity(*diversity(node.population.points, values, evaluator.space))
         report = close_ledger(evaluator, Evolved(node, measures, stalled))
         report.searches = node.restarts.finished - finished
         return report

@@ -15,7 +15,8 @@ from ...engine.context import Context
 from ...engine.searcher import Searcher
 from ...engine.spec import Spec
 from ...engine.tasks import Work
-from ...kernels.streams import normal, uniform
+from ...kernels.local.perturbations import hop
+from ...kernels.streams import uniform
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...problem.transform import centre
@@ -95,8 +96,7 @@ class MultistartSqp(Searcher):
             point, reach = neighbour(context, steps), tuning.near_reach
         else:
             reach = tuning.longest_hop * tuning.hop_range ** uniform(context.stream)
-            hop = [reach * width * normal(context.stream) for width in space.width.tolist()]
-            point = context.best.point + hop
+            hop(point := context.best.point.copy(), reach, space, context.stream)
         point = point.clip(space.lower, space.upper)
         centre(space, point)
         return Start(point, reach)
