@@ -43,7 +43,7 @@ def test_it_moves_with_each_evaluation(tmp_path, options):
     line, text = drawn(tmp_path)
     values = list(map(fun.fun, fun.points))
     np.testing.assert_array_equal(line, running_best(values))
-    assert f"came at evaluation {np.nanargmin(values) + 1}." in text
+    assert f"came at evaluation {np.isclose(values, line[-1], 1e-12, 0).argmax() + 1}." in text
     assert "follows every evaluation" in text
 
 
@@ -141,3 +141,23 @@ def test_under_noise_it_follows_the_means_and_not_the_lucky_draws(tmp_path):
     line, text = drawn(tmp_path)
     assert line[-1] == load(tmp_path).fun and "mean" in text
     assert len(np.unique(line)) > 3 and not np.isin(line, draws).any()
+
+
+@pytest.mark.parametrize(
+    ("last", "finding"),
+    [
+        (1 - 1e-15, "came at evaluation 10. The line"),
+        (0.75, "came at evaluation 90. The second half of the run gained 0.25."),
+    ],
+)
+def test_rounding_is_no_gain(tmp_path, last, finding):
+    fun = Recorded(lambda x: {10: 1.0, 90: last}.get(len(fun.points), 2.0))
+    minimize(fun, BOX, max_evals=100, seed=1, output=tmp_path)
+    assert finding in drawn(tmp_path)[1]
+
+
+def test_a_coarse_line_only_bounds_the_late_gain(tmp_path):
+    fun = Recorded(lambda x: 1.0 if len(fun.points) == 90 else 2.0)
+    minimize(fun, BOX, max_evals=100, seed=1, options={"journal": np.inf}, output=tmp_path)
+    (tmp_path / layout.POINTS).unlink()
+    assert "gained at most 1." in drawn(tmp_path)[1]

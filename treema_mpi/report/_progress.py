@@ -15,6 +15,7 @@ from ._style import BLUE, GREY, LARGEST, RED, Look, Panel, counted, short_number
 
 EARLY = 0.1  # of a fold's evaluations; the gains after them fill the plot
 LEAST_ENERGY_SPAN = 10.0
+ROUNDING = 1e-12  # of the best value: a smaller gain is none
 
 
 def convergence(run: Run) -> Panel | None:
@@ -26,7 +27,7 @@ def convergence(run: Run) -> Panel | None:
     # A team may journal a point that the run, having met its target, never took.
     counts, best = best_so_far(counts, np.maximum(run.feasible(scores), run.best))
     figure, axes = over_evaluations(run, "energy" if run.fold else "value")
-    shown, found = run.sign * best, int(np.argmin(best))
+    shown, found = run.sign * best, _last_gain(best)
     marks = axes.step(counts, shown, where="post", color=BLUE, gid="best", label="best so far")
     axes.plot(counts[found], shown[found], "o", color=BLUE, markersize=5.5, clip_on=False)
     if (target := run.call.get("target")) is not None and abs(target) < LARGEST:
@@ -61,17 +62,23 @@ def _start(run: Run) -> float:
     return math.inf if is_own else float(score)
 
 
+def _last_gain(best: Floats) -> int:
+    """The step after which only rounding changed the best value."""
+    return int(np.argmax(best <= best[-1] + ROUNDING * abs(best[-1])))
+
+
 def _finding(run: Run, counts: Floats, best: Floats) -> str:
     def when(count: float) -> str:
         return f"{'at' if count <= run.evaluations.unbroken else 'by'} evaluation {count:,.0f}"
 
-    found, half = counts[np.argmin(best)], best[counts <= run.result["nfev"] / 2]
+    found, middle = counts[_last_gain(best)], run.result["nfev"] // 2
     if not found:
         return "No evaluation has beaten the best of the known points."
     sentences = [f"The best value came {when(found)}."]
-    if len(half) and half[-1] > best[-1]:
-        gain = short_number(half[-1] - best[-1], 2)
-        sentences.append(f"The second half of the run gained {gain}.")
+    if counts[0] <= middle < found:
+        gain = short_number(best[counts <= middle][-1] - best[-1], 2)
+        bound = "at most " * (run.evaluations.unbroken < middle)
+        sentences.append(f"The second half of the run gained {bound}{gain}.")
     if not counts[0]:
         sentences.append("The line starts at the best of the known points.")
     elif "maxcv" in run.result and counts[0] > 1:
