@@ -11,7 +11,7 @@ from proteins import CONTACTS, SEQUENCE, SS
 
 from treema_mpi import report
 from treema_mpi.protein import fold, load_fold, seeding
-from treema_mpi.report import _protein, _ribbon
+from treema_mpi.report import _progress, _protein, _ribbon, _run
 
 PLOTS = ["model", "contact_map", "ramachandran", "energy_rmsd"]
 
@@ -78,7 +78,7 @@ def test_the_page_needs_no_native_or_contacts_and_outlives_a_damaged_record(fold
     assert 'id="convergence"' in page
 
 
-def test_the_model_shows_its_errors_and_the_first_energies_are_left_out(folders):
+def test_the_model_shows_its_errors(folders):
     saved, plots = load_fold(folders[0]), report.figures(folders[0])
     legend = plots["model"].axes[0].get_legend()
     assert [to_hex(patch.get_facecolor()) for patch in legend.get_patches()] == [
@@ -88,11 +88,18 @@ def test_the_model_shows_its_errors_and_the_first_energies_are_left_out(folders)
     best = replace(saved.models[0], residue_errors=np.array([1.0, 2, 5, 20]))
     assert _protein.colours(best) == [*_protein.BANDS.values()]
 
-    (line,), (bottom, top) = (
-        parts(plots["convergence"], "best"),
-        plots["convergence"].axes[0].get_ylim(),
-    )
-    assert bottom < best.energy < top < line.get_ydata()[0]
+
+@pytest.mark.parametrize(("first_gain", "is_cut"), [(400, True), (2990, False)])
+def test_the_first_energies_are_left_out_unless_they_fill_the_run(
+    folders, monkeypatch, first_gain, is_cut
+):
+    run = _run.read_run(folders[0])
+    scores = np.array([5, first_gain, 2995, 3000]), run.best + np.array([1400, 30, 0, 0])
+    monkeypatch.setattr(_progress, "_scores", lambda _: scores)
+    panel = _progress.convergence(run)
+    bottom, top = panel.figure.axes[0].get_ylim()
+    assert bottom < run.best < run.best + 30 < top
+    assert (top < run.best + 1400) == ("lie above the plot" in panel.caption) == is_cut
 
 
 @pytest.mark.parametrize("seed", range(4))

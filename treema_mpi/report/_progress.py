@@ -165,7 +165,9 @@ def _leave_out_the_start(axes: Axes, counts: Floats, best: Floats, lowest: float
     """A fold's first models overlap, and their energies dwarf the gains that decide it."""
     early = best[np.searchsorted(counts, EARLY * counts[-1])]
     span = max(1.5 * (early - best[-1]), LEAST_ENERGY_SPAN)
-    if best[0] <= best[-1] + span:
+    # A short run records its first gain late, and would leave the plot all but empty.
+    entry = np.argmax(best <= best[-1] + span)
+    if not entry or counts[entry] > counts[-1] / 2:
         return ""
     axes.set_ylim(lowest - 0.05 * span, best[-1] + span)
     return f" The first energies, from {short_number(best[0])}, lie above the plot."
