@@ -11,7 +11,7 @@ from proteins import CONTACTS, SEQUENCE, SS
 
 from treema_mpi import report
 from treema_mpi.protein import fold, load_fold, seeding
-from treema_mpi.report import _progress, _protein, _ribbon, _run
+from treema_mpi.report import _fold, _progress, _protein, _ribbon, _run
 
 PLOTS = ["model", "contact_map", "ramachandran", "energy_rmsd"]
 
@@ -117,3 +117,10 @@ def test_a_right_handed_helix_is_drawn_right_handed(seed):
     line = _ribbon.path(ca, "H" * 16)
     depth = line[np.linalg.norm(faces[:, None] - line[:, :2], axis=2).argmin(axis=1), 2]
     assert depth[:100].mean() < 0 < depth[-100:].mean()  # the near side is painted last
+
+
+def test_the_table_of_models_has_heads_that_wrap_and_no_negative_zero(folders):
+    run = _run.read_run(folders[0])
+    run.fold.models[0].terms["hydrogen_bonds"] = -1e-9
+    table = _fold.models_table(run)
+    assert ">hydrogen bonds</th>" in table and "-0.00" not in table

@@ -139,12 +139,13 @@ def energy_rmsd(run: Run) -> Panel:
 def models_table(run: Run) -> Html:
     """Below the protein's own card."""
     best = run.fold.models[0]
-    heads = ["file", "energy", "RMSD from best (Å)", *map(SCORES.get, best.scores), *best.terms]
+    terms = [name.replace("_", " ") for name in best.terms]  # so that they can wrap
+    heads = ["file", "energy", "RMSD from best (Å)", *map(SCORES.get, best.scores), *terms]
     rows = [
         (each.file, each.energy, each.rmsd_to_best, *each.scores.values(), *each.terms.values())
         for each in run.fold.models
     ]
-    shown = [(file, *(f"{number:.2f}" for number in numbers)) for file, *numbers in rows]
+    shown = [(file, *(f"{number:z.2f}" for number in numbers)) for file, *numbers in rows]
     caption = "The distinct folds, with the terms that add up to their energy."
     return Html(protein_card(run.fold) + card("Models", table(heads, shown), caption, "card wide"))
 

@@ -51,8 +51,7 @@ code { display: block; color: var(--muted); font-size: 12px; }
 table { width: 100%; border-collapse: collapse; font-size: 14px;
   font-variant-numeric: tabular-nums; }
 th, td { padding: 7px 8px; text-align: right; white-space: nowrap; }
-th { font-weight: 500; }
-.narrow th { white-space: normal; }
+th { font-weight: 500; white-space: normal; }
 .narrow :is(td:first-child, td > small, .text) { white-space: normal; overflow-wrap: anywhere; }
 .narrow td:first-child { min-width: 5.5em; }
 mark { color: #b42318; background: none; font-weight: 600; }
