@@ -317,3 +317,10 @@ def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):
         assert main(["report", *map(str, arguments)]) == 2
         assert cause in capsys.readouterr().err
     assert (folder / layout.CHECKPOINT).read_bytes() == checkpoint
+
+
+def test_only_a_long_name_may_be_broken(tmp_path):
+    names = ["elimination", "rate_of_elimination_by_the_liver"]
+    minimize(bowl, SQUARE, names=names, max_evals=20, seed=1, output=tmp_path)
+    page = report.write(tmp_path).read_text(encoding="utf-8")
+    assert [f'class="whole">{name}<' in page for name in names] == [True, False]

@@ -54,6 +54,7 @@ th, td { padding: 7px 8px; text-align: right; white-space: nowrap; }
 th { font-weight: 500; white-space: normal; }
 .narrow :is(td:first-child, td > small, .text) { white-space: normal; overflow-wrap: anywhere; }
 .narrow td:first-child { min-width: 5.5em; }
+.whole { white-space: nowrap; }
 mark { color: #b42318; background: none; font-weight: 600; }
 td { border-top: 1px solid var(--line); }
 th:first-child, td:first-child { padding-left: 0; text-align: left; }
@@ -66,7 +67,7 @@ th:first-child, td:first-child { padding-left: 0; text-align: left; }
 .gauge i.edge { background: #d92d20; }
 .card.settings { display: grid; gap: 10px 16px;
   grid-template-columns: repeat(auto-fill, minmax(140px, 1fr)); }
-.gauge { min-width: min(160px, 30vw); }
+.gauge { min-width: min(160px, 25vw); }
 .table > .remark { padding-top: 6px; }
 @media (max-width: 480px) {
   table { font-size: 12px; }

@@ -15,6 +15,7 @@ from ._variable import Variable
 
 MAX_ROWS = 500
 MAX_CHOICES = 6
+MAX_UNBROKEN = 12  # letters of a name: a longer one may wrap, to fit a phone
 AT_A_LIMIT = 1e-6
 MAX_OPTIMA, MAX_OPTIMA_VARIABLES = 200, 20
 _OF_VARIABLES = ("bounds", "names", "choices", "step", "integrality", "log_scale")
@@ -30,7 +31,8 @@ def best_point(run: Run) -> Html | None:
         if run.is_fit:
             is_number = values[j] == x[j] and not (j in free and free[j].choices)
             cells = estimate(run, j) if is_number else [*cells, "-"]
-        label = tag("mark", printable(name)) if j in run.on_a_bound else printable(name)
+        element = "mark" if j in run.on_a_bound else "span"
+        label = tag(element, printable(name), kind="whole" * (len(name) <= MAX_UNBROKEN))
         gauge = _gauge(free[j], x[j], j in run.on_a_bound) if j in free else ""
         rows.append((label, *cells, gauge))
     caption = "All digits are in result.json."
