@@ -324,3 +324,9 @@ def test_only_a_long_name_may_be_broken(tmp_path):
     minimize(bowl, SQUARE, names=names, max_evals=20, seed=1, output=tmp_path)
     page = report.write(tmp_path).read_text(encoding="utf-8")
     assert [f'class="whole">{name}<' in page for name in names] == [True, False]
+
+
+def test_a_logarithmic_range_is_named_under_its_gauge_and_its_slice(tmp_path):
+    bounds = {"rate": Real(0.01, 10, log=True), "a": (0, 1), "b": (0, 1)}
+    minimize(lambda p: sum(p.values()), bounds, max_evals=20, seed=1, output=tmp_path)
+    assert Page(report.write(tmp_path)).text.count("The scale is logarithmic for rate.") == 2

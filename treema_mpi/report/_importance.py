@@ -9,7 +9,7 @@ from ._markup import Html, text_card
 from ._run import Run
 from ._sensitivity import Sensitivity
 from ._style import BLUE, INK, LARGEST, Look, Panel, listed, printable
-from ._variable import Variable
+from ._variable import Variable, log_remark
 
 TITLE = "Which variables matter"
 MAX_BARS, MAX_SLICES, MAX_DOTS = 15, 6, 5000
@@ -77,7 +77,9 @@ def slices(run: Run) -> Panel | None:
     if len(variables) < len(run.free):
         which = "first" if isinstance(run.sensitivity, str) else "most important"
         caption += f" Shown are the {which} {len(variables)} of {len(run.free):,} variables."
-    return Panel("slices", "The value against each variable", caption, figure)
+    return Panel(
+        "slices", "The value against each variable", caption + log_remark(variables), figure
+    )
 
 
 def _by_importance(run: Run) -> list[Variable]:

@@ -11,7 +11,7 @@ from ._fit import estimate
 from ._markup import Html, card, table, tag
 from ._run import Run
 from ._style import distinct_numbers, listed, printable, short_number
-from ._variable import Variable
+from ._variable import Variable, log_remark
 
 MAX_ROWS = 500
 MAX_CHOICES = 6
@@ -38,6 +38,7 @@ def best_point(run: Run) -> Html | None:
     caption = "All digits are in result.json."
     if len(rows) < len(x):
         caption = f"The first {len(rows)} of {len(x):,} variables; all are in result.json."
+    caption += log_remark(run.free)
     if run.is_fit:
         title, heads = "Parameters", ["parameter", "value", "standard error", "within its bounds"]
     else:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem import Floats
+from ._style import listed, printable
 
 ON_A_BOUND = 1e-6  # of the range that was searched
 
@@ -38,3 +39,9 @@ class Variable(NamedTuple):
         reach = np.ptp(self.share(searched)) if len(searched) > 1 else 1.0
         share, margin = self.share(value), 0 if self.step else ON_A_BOUND * reach
         return "lower" if share <= margin else "upper" if 1 - share <= margin else ""
+
+
+def log_remark(variables: list[Variable]) -> str:
+    """For a caption, where only the ends of a range have numbers."""
+    names = [printable(variable.name) for variable in variables if variable.log]
+    return f" The scale is logarithmic for {listed(names)}." if names else ""
