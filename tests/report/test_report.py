@@ -330,3 +330,13 @@ def test_a_logarithmic_range_is_named_under_its_gauge_and_its_slice(tmp_path):
     bounds = {"rate": Real(0.01, 10, log=True), "a": (0, 1), "b": (0, 1)}
     minimize(lambda p: sum(p.values()), bounds, max_evals=20, seed=1, output=tmp_path)
     assert Page(report.write(tmp_path)).text.count("The scale is logarithmic for rate.") == 2
+
+
+def test_plots_of_some_evaluations_say_so(finished, tmp_path):
+    minimize(
+        rugged, [(-5, 5)] * 3, max_evals=5200, seed=1, options={"journal": np.inf}, output=tmp_path
+    )
+    text = Page(report.write(tmp_path)).text
+    assert "The dots come from the 5,000 early evaluations on record." in text
+    assert "The dots are 5,000 of the 5,200 evaluations" in text
+    assert "Colours go by rank" in Page(report.write(finished, tmp_path)).text

@@ -60,7 +60,7 @@ def slices(run: Run) -> Panel | None:
     if len(run.free) < 3 or len(run.usable.x) < 2:  # with two variables, the map shows it all
         return None
     usable, variables = run.usable, _by_importance(run)[:MAX_SLICES]
-    shown = usable.take(slice(None, None, len(usable.x) // MAX_DOTS + 1))
+    shown = usable.take(slice(None, None, (len(usable.x) - 1) // MAX_DOTS + 1))
     values = run.sign * shown.values.clip(-LARGEST, LARGEST)
     best = np.clip(run.result["fun"], -LARGEST, LARGEST)
     figure, grid = style.new_grid(len(variables), "value")
@@ -72,7 +72,10 @@ def slices(run: Run) -> Panel | None:
     # Points crowd around the best. Where that is 0, the axis stops a few decades down.
     typical = max(np.median(abs(values)), np.median(abs(values[:20])) / 50)
     style.value_axis(grid[0], np.append(values, best[np.isfinite(best)]), typical)
-    caption = f"Each dot is one of {len(values):,} evaluations"
+    total = run.result["nfev"]
+    caption = (
+        f"The dots are {len(values):,}{f' of the {total:,}' * (len(values) < total)} evaluations"
+    )
     caption += ", feasible or not" * ("maxcv" in run.result) + ", and the star is the best point."
     if len(variables) < len(run.free):
         which = "first" if isinstance(run.sensitivity, str) else "most important"

@@ -50,8 +50,8 @@ def landscape(run: Run) -> Panel | None:
     marks += _mark_optima(axes, optima, run.result.get("links"))
     if marks:
         style.legend_above(figure, marks)
-    caption = f"The dots are {len(values):,} of the {counted(run.result['nfev'], 'evaluation')}, "
-    caption += f"under {counted(len(optima), 'optimum', 'optima')}."
+    caption = f"The dots are {len(values):,} of the {counted(run.result['nfev'], 'evaluation')}."
+    caption += " Colours go by rank, so their scale is uneven." * (not flat and good.any().item())
     return Panel("landscape", "Map of the values", caption, figure)
 
 

@@ -116,7 +116,10 @@ def _add_evaluations(run: Run, axes: Axes, marks: list[Line2D], line: Floats, si
     label = f"one {'feasible ' * ('maxcv' in run.result)}evaluation"
     marks += axes.plot(counts[inside], values[inside], label=label, **look)
     hidden = len(values) - inside.sum()
-    return f" Off the plot: {counted(hidden, 'worse evaluation')}." if hidden else ""
+    remark = f" Off the plot: {counted(hidden, 'worse evaluation')}." if hidden else ""
+    if (kept := np.isfinite(run.evaluations.counts).sum()) < run.result["nfev"]:
+        return f" The dots come from the {counted(kept, 'early evaluation')} on record.{remark}"
+    return remark
 
 
 def _under_noise(run: Run) -> Panel:
@@ -141,8 +144,6 @@ def _under_noise(run: Run) -> Panel:
         if math.isfinite(error)
         else "The run has not yet repeated a point."
     )
-    if (count := int(np.isfinite(run.evaluations.counts).sum())) < result["nfev"]:
-        caption += f" Of the single evaluations, the first {count:,} are kept."
     return Panel("convergence", "Convergence", caption + remark, figure, finding)
 
 
