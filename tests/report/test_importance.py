@@ -110,3 +110,11 @@ def test_a_short_run_shows_its_points_and_no_estimate(tmp_path):
     second = report.figures(tmp_path)["slices"].axes[1]
     expected = [(x[1], fun.fun(x)) for x in fun.points]
     np.testing.assert_array_equal(part(second, "points").get_xydata(), expected)
+
+
+def test_a_few_large_values_do_not_flatten_the_slices(tmp_path):
+    fun = Recorded(lambda x: 2000.0 if len(fun.points) == 5 else 30 + x.sum())
+    minimize(fun, [(-5, 5)] * 3, max_evals=15, seed=1, output=tmp_path)
+    axes = report.figures(tmp_path)["slices"].axes[0]
+    (_, low), (_, high) = axes.transData.transform([(0, 20), (0, 40)])
+    assert high - low > 0.1 * axes.bbox.height

@@ -14,6 +14,7 @@ from ._variable import Variable, log_remark
 TITLE = "Which variables matter"
 MAX_BARS, MAX_SLICES, MAX_DOTS = 15, 6, 5000
 SLIGHT = 0.01
+OUTLYING = 30  # times the typical value: on an even axis, it would flatten all the others
 
 
 def importance(run: Run) -> Panel | Html | None:
@@ -71,6 +72,8 @@ def slices(run: Run) -> Panel | None:
         style.mark_best(axes, run.result["x"][variable.column] / unit, best, 110)
     # Points crowd around the best. Where that is 0, the axis stops a few decades down.
     typical = max(np.median(abs(values)), np.median(abs(values[:20])) / 50)
+    if values.min() > 0 and values.max() > OUTLYING * typical:
+        typical = min(typical, values.max() / 300)  # which is small enough for decades
     style.value_axis(grid[0], np.append(values, best[np.isfinite(best)]), typical)
     total = run.result["nfev"]
     caption = (
