@@ -118,3 +118,9 @@ def test_a_few_large_values_do_not_flatten_the_slices(tmp_path):
     axes = report.figures(tmp_path)["slices"].axes[0]
     (_, low), (_, high) = axes.transData.transform([(0, 20), (0, 40)])
     assert high - low > 0.1 * axes.bbox.height
+
+
+def test_a_variable_that_was_tried_in_part_of_its_range_is_named(tmp_path):
+    x = np.random.default_rng(1).uniform(-1, 1, (60, 3)) * [1, 0.4, 1]
+    minimize(np.sum, [(-1, 1)] * 3, known=(x, x.sum(axis=1)), max_evals=1, seed=1, output=tmp_path)
+    assert "Only part of the range was tried for x1, which" in Page(report.write(tmp_path)).text

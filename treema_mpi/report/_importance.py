@@ -14,6 +14,7 @@ from ._variable import Variable, log_remark
 TITLE = "Which variables matter"
 MAX_BARS, MAX_SLICES, MAX_DOTS = 15, 6, 5000
 SLIGHT = 0.01
+COVERED = 0.85  # of a variable's bounds: with less, its share is notably too small
 OUTLYING = 30  # times the typical value: on an even axis, it would flatten all the others
 
 
@@ -41,10 +42,19 @@ def importance(run: Run) -> Panel | Html | None:
         finding = "The value depends on all of them about alike"
     if slight := int(np.sum(shares < SLIGHT)):
         finding += f", and little on {listed(names[-slight:])}"
+    if partial := [printable(each.name, 20) for each in variables if _is_partly_tried(run, each)]:
+        finding += (
+            f". Only part of the range was tried for {listed(partial)}, which may matter more"
+        )
     caption = _method(found)
     if len(bars) < len(shares):
         caption += f" Shown are {len(bars)} of {len(shares)} variables."
     return Panel("importance", TITLE, caption, figure, f"{finding}.")
+
+
+def _is_partly_tried(run: Run, variable: Variable) -> bool:
+    shares = variable.share(run.usable.x[:, variable.column])
+    return not variable.choices and bool(np.ptp(shares) < COVERED)
 
 
 def _method(found: Sensitivity) -> str:
