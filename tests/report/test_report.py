@@ -340,3 +340,11 @@ def test_plots_of_some_evaluations_say_so(finished, tmp_path):
     assert "The dots come from the 5,000 early evaluations on record." in text
     assert "The dots are 5,000 of the 5,200 evaluations" in text
     assert "Colours go by rank" in Page(report.write(finished, tmp_path)).text
+
+
+@pytest.mark.parametrize("journal", [0, np.inf])
+def test_outputs_are_promised_only_of_a_whole_journal(tmp_path, journal):
+    call = {"max_evals": 20, "seed": 1, "options": {"journal": journal}, "output": tmp_path}
+    minimize(lambda x: (bowl(x), {"mass": x[0]}), SQUARE, **call)
+    text = Page(report.write(tmp_path)).text
+    assert ("The journal has those of the others" in text) == (journal == 0)

@@ -85,7 +85,11 @@ def outputs(run: Run) -> Html | None:
     extras = run.result.get("outputs", {})
     rows = [(printable(name), short_number(value, 10)) for name, value in extras.items()]
     where = "The means of repeats at" if "fun_stderr" in run.result else "At"
-    caption = f"{where} the best point. The journal has those of the others."
+    if np.isfinite(run.evaluations.nodes).sum() < run.result["nfev"]:  # only the journal has nodes
+        others = "With the setting journal=0, the journal has those of every point."
+    else:
+        others = "The journal has those of the others."
+    caption = f"{where} the best point. {others}"
     return card("Extra outputs", table(["output", "value"], rows), caption) if rows else None
 
 
