@@ -13,7 +13,7 @@ from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Integer, Real, find_optima, load, minimize, report
 from treema_mpi.cli.main import main
-from treema_mpi.report import _evaluations, _markup, _run, _style
+from treema_mpi.report import _evaluations, _markup, _ranks, _run, _style
 from treema_mpi.storage import layout
 
 FORMAT_1 = Path(__file__).parents[1] / "storage" / "format-1"
@@ -348,3 +348,12 @@ def test_outputs_are_promised_only_of_a_whole_journal(tmp_path, journal):
     minimize(lambda x: (bowl(x), {"mass": x[0]}), SQUARE, **call)
     text = Page(report.write(tmp_path)).text
     assert ("The journal has those of the others" in text) == (journal == 0)
+
+
+def test_idle_ranks_are_explained(tmp_path):
+    run = _run.read_run(unpacked("ranks", tmp_path))
+    work = run.trace["work"]
+    work["busy"] = 1e-3
+    assert not _ranks.busy(run).finding
+    work["busy"][work["rank"] > 0] = 0
+    assert "Rank 0 did nearly all the work" in _ranks.busy(run).finding

@@ -17,6 +17,8 @@ from ._run import Run
 from ._style import INK, MANY_MARKS, MUTED, Look, Panel
 
 LABELLED_RANKS = 16  # with more, a rank's lane is too low for text
+ALONE = 0.05  # of rank 0's work: if the others together did less, they were of no use
+_GREY = "Dark grey is the time that rank 0 took to choose points and to save the run."
 _IDLE, _BOOKS = "#eef0f4", "#98a2b3"
 _LANE = 0.84  # of the room between two ranks
 _UNITS = ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
@@ -60,7 +62,7 @@ def timeline(run: Run) -> Panel | None:
         _name_stretches(axes, work, bins, edges / size)
     caption = "A rank's lane is filled as far as it was busy"
     caption += ", in the colours of the nodes that it worked for" * _has_nodes(run)
-    caption += ". Grey is the time that rank 0 took to choose points and to save the run."
+    caption += f". {_GREY}"
     caption += " Dashed lines mark resumes." * bool(attempts["seconds"].any())
     return Panel("ranks", "When each rank worked", caption, figure)
 
@@ -81,8 +83,13 @@ def busy(run: Run) -> Panel | None:
             axes.text(1.015, rank, f"{total:.0%}", va="center", color=MUTED, fontsize=8.5)
     axes.set_xlim(0, 1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    caption = "The rest of its time a rank waited: for slower ranks, for messages or for work."
-    return Panel("busy", "How busy each rank was", caption, figure)
+    caption = (
+        f"{_GREY} The rest of its time a rank waited: for slower ranks, for messages or for work."
+    )
+    finding = ""
+    if rank_count(run) > 1 and shares[ranks > 0].sum() < ALONE * shares[ranks == 0].sum():
+        finding = "Rank 0 did nearly all the work, as is usual when evaluations are quick."
+    return Panel("busy", "How busy each rank was", caption, figure, finding)
 
 
 def rank_count(run: Run) -> int:
