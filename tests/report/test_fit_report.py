@@ -44,3 +44,7 @@ def test_a_noisy_run_shows_its_standard_error(tmp_path):
     call = {"noisy": True, "max_evals": 100, "seed": 1, "output": tmp_path}
     minimize(lambda x, rng: x[0] + rng.normal(), [(0, 1)], **call)
     assert "standard error of repeats" in report.write(tmp_path).read_text()
+
+
+def test_the_sum_of_squares_is_called_by_its_name(folder):
+    assert report.figures(folder)["convergence"].axes[0].get_ylabel() == "sum of squares"

@@ -95,7 +95,7 @@ def places(run: Run) -> Panel | Html | None:
         look |= {"markersize": look["markersize"] + 1.5, "mew": 1} if marker == "x" else {}
         marks += axes.plot(spots[0][rows], spots[1][rows], label=name, gid=name, **look)
     style.legend_above(figure, marks)
-    caption = "A limit is named only where chance is unlikely to explain it."
+    caption = "A region is named only where chance is unlikely to explain it."
     if len(failed) < run.result["nfev"]:
         caption += f" This rests on the {len(failed):,} evaluations that were kept, with "
         caption += f"{failed.sum():,} of the {counted(total, 'failure')}."

@@ -71,4 +71,4 @@ def _value_label(run: Run) -> str:
     if run.is_fit:
         loss = run.result["loss"]
         return "Sum of squares" if loss == "linear" else f"Loss ({loss})"
-    return f"{'Lowest' if run.sign > 0 else 'Highest'} {'energy' if run.fold else 'value'}"
+    return f"{'Lowest' if run.sign > 0 else 'Highest'} {run.quantity}"

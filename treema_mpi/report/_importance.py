@@ -74,7 +74,7 @@ def slices(run: Run) -> Panel | None:
     shown = usable.take(slice(None, None, (len(usable.x) - 1) // MAX_DOTS + 1))
     values = run.sign * shown.values.clip(-LARGEST, LARGEST)
     best = np.clip(run.result["fun"], -LARGEST, LARGEST)
-    figure, grid = style.new_grid(len(variables), "value")
+    figure, grid = style.new_grid(len(variables), run.quantity)
     look: Look = style.dots(6 * len(values)) | {"alpha": 0.5, "clip_on": False, "gid": "points"}
     for axes, variable in zip(grid, variables, strict=True):
         unit = variable_axis(axes, "x", variable, most=4)

@@ -26,7 +26,7 @@ def convergence(run: Run) -> Panel | None:
     counts, scores = _scores(run)
     # A team may journal a point that the run, having met its target, never took.
     counts, best = best_so_far(counts, np.maximum(run.feasible(scores), run.best))
-    figure, axes = over_evaluations(run, "energy" if run.fold else "value")
+    figure, axes = over_evaluations(run, run.quantity)
     shown, found = run.sign * best, _last_gain(best)
     marks = axes.step(counts, shown, where="post", color=BLUE, gid="best", label="best so far")
     axes.plot(counts[found], shown[found], "o", color=BLUE, markersize=5.5, clip_on=False)
@@ -130,7 +130,7 @@ def _under_noise(run: Run) -> Panel:
     history = history[np.logical_or.accumulate(is_mean) & np.isfinite(history["fun"])]
     counts = np.append(history["nfev"], result["nfev"])
     means = np.append(history["fun"], result["fun"]).clip(-LARGEST, LARGEST)
-    figure, axes = over_evaluations(run, "value")
+    figure, axes = over_evaluations(run, run.quantity)
     error = result["fun_stderr"]
     label = "mean of repeats" if math.isfinite(error) else "best single value"
     marks = axes.step(counts, means, where="post", color=BLUE, gid="best", label=label)

@@ -54,6 +54,13 @@ class Run:
         return "stderr" in self.result
 
     @property
+    def quantity(self) -> str:
+        """What the objective's value is called."""
+        if self.is_fit:
+            return "sum of squares" if self.result["loss"] == "linear" else "loss"
+        return "energy" if self.fold else "value"
+
+    @property
     def best(self) -> float:
         """Of the feasible points; inf while there is none."""
         return float(self.feasible(self.summary.score))

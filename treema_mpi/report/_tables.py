@@ -67,7 +67,7 @@ def constraints(run: Run) -> Html | None:
             state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
             name = f"{k}[{j}]" if len(values) > 1 else k
             rows.append((name, short_number(value, 7), _allowed(low, high), state))
-    caption = "At the best point, counted from 0. One that is at its limit may hold the value back."
+    caption = "At the best point, numbered from 0. Easing one at its limit may give a better value."
     if len(rows) > MAX_ROWS:
         caption += f" Shown are the first {MAX_ROWS} of {len(rows):,}."
     heads = ["constraint", "value", "must be", "state"]
@@ -118,7 +118,7 @@ def optima(run: Run) -> Html | None:
         (place, short_number(value, 10), *(_shown(x, 7) for x in point[:MAX_OPTIMA_VARIABLES]))
         for place, (point, value) in enumerate(shown, 1)
     ]
-    heads = ["#", "value", *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
+    heads = ["#", run.quantity, *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
     caption = "Best first."
     if len(rows) < len(points) or len(heads) - 2 < len(run.names):
         caption = f"The best {len(rows)} of {len(points):,}, with {len(heads) - 2} of "
