@@ -213,3 +213,23 @@ def test_bad_input_is_refused_before_anything_is_written(line, cause, tmp_path, 
 def test_a_seed_counts_once():
     with pytest.raises(InputError, match="seed 1 twice"):
         run_cases([CASES[0], replace(CASES[0], problem="SPHERE", budget=9e2)])
+
+
+def test_a_plot_has_a_scale_and_tells_of_a_missing_line(tmp_path, monkeypatch):
+    saved = {}
+    monkeypatch.setattr(
+        plots.Figure, "savefig", lambda own, path, **_: saved.update({path.stem: own})
+    )
+    export.write_up(
+        tmp_path, run_cases([CASES[2], Case("blind", "sphere", 3, random_search, budget=900)])
+    )
+    names = {name: [text.get_text() for text in saved[name].legends[0].texts] for name in saved}
+    assert names == {
+        "convergence": [" classic", " blind"],
+        "diversity": [" classic", " blind (no data)"],
+    }
+    axis = saved["diversity"].axes[0].xaxis
+    first, last = axis.get_view_interval()
+    ticks = [tick for tick in axis.get_ticklocs() if first <= tick <= last]
+    assert len(ticks) > 1
+    assert list(map(float, axis.get_major_formatter().format_ticks(ticks))) == pytest.approx(ticks)

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ..problem import Floats
 from .cases import Row
@@ -59,7 +59,10 @@ def _page(found: list[Contest], plot: Plot, looks: dict[str, Any]) -> Figure:
     for place, contest in enumerate(found, 1):
         _panel(figure.add_subplot(rows, columns, place), contest, plot, looks)
     handles = [Line2D([], [], **look) for look in looks.values()]
-    names = [" " + " ".join(label.split())[:50] for label in looks]  # a leading _ would hide one
+    drawn = {line.get_gid() for axes in figure.axes for line in axes.lines}
+    names = [  # a leading _ would hide one
+        " " + " ".join(label.split())[:50] + " (no data)" * (label not in drawn) for label in looks
+    ]
     figure.legend(handles, names, loc="outside upper center", ncols=max(columns, 2), frameon=False)
     figure.supxlabel("evaluations", fontsize=9)
     return figure
@@ -71,7 +74,9 @@ def _panel(axes: Axes, contest: Contest, plot: Plot, looks: dict[str, Any]) -> N
         counts, (low, median, high) = quartiles(runs, [plot.series(run, contest) for run in runs])
         if np.isfinite(median).any():
             marker = "o" if counts[0] == counts[-1] else ""
-            axes.plot(counts, median, drawstyle="steps-post", marker=marker, **looks[label])
+            axes.plot(
+                counts, median, drawstyle="steps-post", marker=marker, gid=label, **looks[label]
+            )
             colour = looks[label]["color"]
             axes.fill_between(counts, low, high, step="post", color=colour, alpha=0.15, lw=0)
     for axis in (axes.xaxis, axes.yaxis):
@@ -80,8 +85,15 @@ def _panel(axes: Axes, contest: Contest, plot: Plot, looks: dict[str, Any]) -> N
             continue
         first, last = axis.get_view_interval()
         axis.set_view_interval(min(first, last / 11), last)  # so that a power of ten shows
+        if last < 100 * first:  # one power of ten alone would give no scale
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(lambda value, _: f"1e{math.log10(value):.0f}")
+        axis.set_major_formatter(lambda value, _: _short(value))
+
+
+def _short(value: float) -> str:
+    digit, _, exponent = f"{value:.0e}".partition("e")
+    return f"{digit}e{int(exponent)}"
 
 
 def quartiles(runs: list[Row], values: list[Floats]) -> tuple[Floats, Floats]:
