@@ -50,7 +50,7 @@ def test_the_page_names_the_region_and_draws_its_points(tmp_path, journal):
     call = {"max_evals": 400, "seed": 1, "options": {"journal": journal}, "output": tmp_path}
     count = minimize(fun := Recorded(cost), bounds, **call).nfail
     panel = where(tmp_path)
-    words = rf"Where step is above (.*) and solver is fast, {count} of {count} evaluations failed"
+    words = rf"{count} of {count} evaluations failed where step is above (.*) and solver is fast"
     assert float(re.match(words, panel.finding)[1]) == pytest.approx(0.5, abs=0.02)
     steps = [p["step"] for p in fun.points if math.isnan(cost(p))]
     assert part(panel.figure, "failed").get_xdata().tolist() == steps

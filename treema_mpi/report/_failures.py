@@ -127,8 +127,8 @@ def _finding(found: list[Region], columns: list[Column], failed: Any) -> str:
     if not found:
         return "No range of a variable stands out, and no stretch of the run."
     sentences = [
-        f"Where {' and '.join(_words(limit, *columns[limit.column]) for limit in region.limits)}, "
-        f"{region.failures:,} of {region.points:,} {'other ' * bool(k)}evaluations failed."
+        f"{region.failures:,} of {region.points:,} {'other ' * bool(k)}evaluations failed where "
+        f"{' and '.join(_words(limit, *columns[limit.column]) for limit in region.limits)}."
         for k, region in enumerate(found)
     ]
     rest = failed.sum() - sum(region.failures for region in found)
