@@ -73,6 +73,7 @@ th:first-child, td:first-child { padding-left: 0; text-align: left; }
   table { font-size: 12px; }
   th, td { padding: 5px 4px; }
   th, small { font-size: 11px; }
+  .gauge { grid-template-columns: 1fr minmax(28px, 3fr) 1fr; gap: 6px; min-width: 88px; }
 }
 @media print {
   * { print-color-adjust: exact; }
