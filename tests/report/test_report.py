@@ -13,7 +13,7 @@ from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Integer, Real, find_optima, load, minimize, report
 from treema_mpi.cli.main import main
-from treema_mpi.report import _evaluations, _markup, _run, _style
+from treema_mpi.report import _evaluations, _markup, _ranks, _run, _style
 from treema_mpi.storage import layout
 
 FORMAT_1 = Path(__file__).parents[1] / "storage" / "format-1"
@@ -317,3 +317,43 @@ def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):
         assert main(["report", *map(str, arguments)]) == 2
         assert cause in capsys.readouterr().err
     assert (folder / layout.CHECKPOINT).read_bytes() == checkpoint
+
+
+def test_only_a_long_name_may_be_broken(tmp_path):
+    names = ["elimination", "rate_of_elimination_by_the_liver"]
+    minimize(bowl, SQUARE, names=names, max_evals=20, seed=1, output=tmp_path)
+    page = report.write(tmp_path).read_text(encoding="utf-8")
+    assert [f'class="whole">{name}<' in page for name in names] == [True, False]
+
+
+def test_a_logarithmic_range_is_named_under_its_gauge_and_its_slice(tmp_path):
+    bounds = {"rate": Real(0.01, 10, log=True), "a": (0, 1), "b": (0, 1)}
+    minimize(lambda p: sum(p.values()), bounds, max_evals=20, seed=1, output=tmp_path)
+    assert Page(report.write(tmp_path)).text.count("The scale is logarithmic for rate.") == 2
+
+
+def test_plots_of_some_evaluations_say_so(finished, tmp_path):
+    minimize(
+        rugged, [(-5, 5)] * 3, max_evals=5200, seed=1, options={"journal": np.inf}, output=tmp_path
+    )
+    text = Page(report.write(tmp_path)).text
+    assert "The dots come from the 5,000 early evaluations on record." in text
+    assert "The dots are 5,000 of the 5,200 evaluations" in text
+    assert "Colours go by rank" in Page(report.write(finished, tmp_path)).text
+
+
+@pytest.mark.parametrize("journal", [0, np.inf])
+def test_outputs_are_promised_only_of_a_whole_journal(tmp_path, journal):
+    call = {"max_evals": 20, "seed": 1, "options": {"journal": journal}, "output": tmp_path}
+    minimize(lambda x: (bowl(x), {"mass": x[0]}), SQUARE, **call)
+    text = Page(report.write(tmp_path)).text
+    assert ("The journal has those of the others" in text) == (journal == 0)
+
+
+def test_idle_ranks_are_explained(tmp_path):
+    run = _run.read_run(unpacked("ranks", tmp_path))
+    work = run.trace["work"]
+    work["busy"] = 1e-3
+    assert not _ranks.busy(run).finding
+    work["busy"][work["rank"] > 0] = 0
+    assert "Rank 0 did nearly all the work" in _ranks.busy(run).finding

@@ -95,7 +95,7 @@ def places(run: Run) -> Panel | Html | None:
         look |= {"markersize": look["markersize"] + 1.5, "mew": 1} if marker == "x" else {}
         marks += axes.plot(spots[0][rows], spots[1][rows], label=name, gid=name, **look)
     style.legend_above(figure, marks)
-    caption = "A limit is named only where chance is unlikely to explain it."
+    caption = "A region is named only where chance is unlikely to explain it."
     if len(failed) < run.result["nfev"]:
         caption += f" This rests on the {len(failed):,} evaluations that were kept, with "
         caption += f"{failed.sum():,} of the {counted(total, 'failure')}."
@@ -127,8 +127,8 @@ def _finding(found: list[Region], columns: list[Column], failed: Any) -> str:
     if not found:
         return "No range of a variable stands out, and no stretch of the run."
     sentences = [
-        f"Where {' and '.join(_words(limit, *columns[limit.column]) for limit in region.limits)}, "
-        f"{region.failures:,} of {region.points:,} {'other ' * bool(k)}evaluations failed."
+        f"{region.failures:,} of {region.points:,} {'other ' * bool(k)}evaluations failed where "
+        f"{' and '.join(_words(limit, *columns[limit.column]) for limit in region.limits)}."
         for k, region in enumerate(found)
     ]
     rest = failed.sum() - sum(region.failures for region in found)

@@ -9,11 +9,13 @@ from ._markup import Html, text_card
 from ._run import Run
 from ._sensitivity import Sensitivity
 from ._style import BLUE, INK, LARGEST, Look, Panel, listed, printable
-from ._variable import Variable
+from ._variable import Variable, log_remark
 
 TITLE = "Which variables matter"
 MAX_BARS, MAX_SLICES, MAX_DOTS = 15, 6, 5000
 SLIGHT = 0.01
+COVERED = 0.85  # of a variable's bounds: with less, its share is notably too small
+OUTLYING = 30  # times the typical value: on an even axis, it would flatten all the others
 
 
 def importance(run: Run) -> Panel | Html | None:
@@ -40,10 +42,19 @@ def importance(run: Run) -> Panel | Html | None:
         finding = "The value depends on all of them about alike"
     if slight := int(np.sum(shares < SLIGHT)):
         finding += f", and little on {listed(names[-slight:])}"
+    if partial := [printable(each.name, 20) for each in variables if _is_partly_tried(run, each)]:
+        finding += (
+            f". Only part of the range was tried for {listed(partial)}, which may matter more"
+        )
     caption = _method(found)
     if len(bars) < len(shares):
         caption += f" Shown are {len(bars)} of {len(shares)} variables."
     return Panel("importance", TITLE, caption, figure, f"{finding}.")
+
+
+def _is_partly_tried(run: Run, variable: Variable) -> bool:
+    shares = variable.share(run.usable.x[:, variable.column])
+    return not variable.choices and bool(np.ptp(shares) < COVERED)
 
 
 def _method(found: Sensitivity) -> str:
@@ -60,10 +71,10 @@ def slices(run: Run) -> Panel | None:
     if len(run.free) < 3 or len(run.usable.x) < 2:  # with two variables, the map shows it all
         return None
     usable, variables = run.usable, _by_importance(run)[:MAX_SLICES]
-    shown = usable.take(slice(None, None, len(usable.x) // MAX_DOTS + 1))
+    shown = usable.take(slice(None, None, (len(usable.x) - 1) // MAX_DOTS + 1))
     values = run.sign * shown.values.clip(-LARGEST, LARGEST)
     best = np.clip(run.result["fun"], -LARGEST, LARGEST)
-    figure, grid = style.new_grid(len(variables), "value")
+    figure, grid = style.new_grid(len(variables), run.quantity)
     look: Look = style.dots(6 * len(values)) | {"alpha": 0.5, "clip_on": False, "gid": "points"}
     for axes, variable in zip(grid, variables, strict=True):
         unit = variable_axis(axes, "x", variable, most=4)
@@ -71,13 +82,20 @@ def slices(run: Run) -> Panel | None:
         style.mark_best(axes, run.result["x"][variable.column] / unit, best, 110)
     # Points crowd around the best. Where that is 0, the axis stops a few decades down.
     typical = max(np.median(abs(values)), np.median(abs(values[:20])) / 50)
+    if values.min() > 0 and values.max() > OUTLYING * typical:
+        typical = min(typical, values.max() / 300)  # which is small enough for decades
     style.value_axis(grid[0], np.append(values, best[np.isfinite(best)]), typical)
-    caption = f"Each dot is one of {len(values):,} evaluations"
+    total = run.result["nfev"]
+    caption = (
+        f"The dots are {len(values):,}{f' of the {total:,}' * (len(values) < total)} evaluations"
+    )
     caption += ", feasible or not" * ("maxcv" in run.result) + ", and the star is the best point."
     if len(variables) < len(run.free):
         which = "first" if isinstance(run.sensitivity, str) else "most important"
         caption += f" Shown are the {which} {len(variables)} of {len(run.free):,} variables."
-    return Panel("slices", "The value against each variable", caption, figure)
+    return Panel(
+        "slices", "The value against each variable", caption + log_remark(variables), figure
+    )
 
 
 def _by_importance(run: Run) -> list[Variable]:

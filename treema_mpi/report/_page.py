@@ -51,10 +51,10 @@ code { display: block; color: var(--muted); font-size: 12px; }
 table { width: 100%; border-collapse: collapse; font-size: 14px;
   font-variant-numeric: tabular-nums; }
 th, td { padding: 7px 8px; text-align: right; white-space: nowrap; }
-th { font-weight: 500; }
-.narrow th { white-space: normal; }
+th { font-weight: 500; white-space: normal; }
 .narrow :is(td:first-child, td > small, .text) { white-space: normal; overflow-wrap: anywhere; }
 .narrow td:first-child { min-width: 5.5em; }
+.whole { white-space: nowrap; }
 mark { color: #b42318; background: none; font-weight: 600; }
 td { border-top: 1px solid var(--line); }
 th:first-child, td:first-child { padding-left: 0; text-align: left; }
@@ -67,12 +67,13 @@ th:first-child, td:first-child { padding-left: 0; text-align: left; }
 .gauge i.edge { background: #d92d20; }
 .card.settings { display: grid; gap: 10px 16px;
   grid-template-columns: repeat(auto-fill, minmax(140px, 1fr)); }
-.gauge { min-width: min(160px, 30vw); }
+.gauge { min-width: min(160px, 25vw); }
 .table > .remark { padding-top: 6px; }
 @media (max-width: 480px) {
   table { font-size: 12px; }
   th, td { padding: 5px 4px; }
   th, small { font-size: 11px; }
+  .gauge { grid-template-columns: 1fr minmax(28px, 3fr) 1fr; gap: 6px; min-width: 88px; }
 }
 @media print {
   * { print-color-adjust: exact; }

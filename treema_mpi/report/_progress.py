@@ -15,6 +15,7 @@ from ._style import BLUE, GREY, LARGEST, RED, Look, Panel, counted, short_number
 
 EARLY = 0.1  # of a fold's evaluations; the gains after them fill the plot
 LEAST_ENERGY_SPAN = 10.0
+ROUNDING = 1e-12  # of the best value: a smaller gain is none
 
 
 def convergence(run: Run) -> Panel | None:
@@ -25,8 +26,8 @@ def convergence(run: Run) -> Panel | None:
     counts, scores = _scores(run)
     # A team may journal a point that the run, having met its target, never took.
     counts, best = best_so_far(counts, np.maximum(run.feasible(scores), run.best))
-    figure, axes = over_evaluations(run, "energy" if run.fold else "value")
-    shown, found = run.sign * best, int(np.argmin(best))
+    figure, axes = over_evaluations(run, run.quantity)
+    shown, found = run.sign * best, _last_gain(best)
     marks = axes.step(counts, shown, where="post", color=BLUE, gid="best", label="best so far")
     axes.plot(counts[found], shown[found], "o", color=BLUE, markersize=5.5, clip_on=False)
     if (target := run.call.get("target")) is not None and abs(target) < LARGEST:
@@ -61,17 +62,23 @@ def _start(run: Run) -> float:
     return math.inf if is_own else float(score)
 
 
+def _last_gain(best: Floats) -> int:
+    """The step after which only rounding changed the best value."""
+    return int(np.argmax(best <= best[-1] + ROUNDING * abs(best[-1])))
+
+
 def _finding(run: Run, counts: Floats, best: Floats) -> str:
     def when(count: float) -> str:
         return f"{'at' if count <= run.evaluations.unbroken else 'by'} evaluation {count:,.0f}"
 
-    found, half = counts[np.argmin(best)], best[counts <= run.result["nfev"] / 2]
+    found, middle = counts[_last_gain(best)], run.result["nfev"] // 2
     if not found:
         return "No evaluation has beaten the best of the known points."
     sentences = [f"The best value came {when(found)}."]
-    if len(half) and half[-1] > best[-1]:
-        gain = short_number(half[-1] - best[-1], 2)
-        sentences.append(f"The second half of the run gained {gain}.")
+    if counts[0] <= middle < found:
+        gain = short_number(best[counts <= middle][-1] - best[-1], 2)
+        bound = "at most " * (run.evaluations.unbroken < middle)
+        sentences.append(f"The second half of the run gained {bound}{gain}.")
     if not counts[0]:
         sentences.append("The line starts at the best of the known points.")
     elif "maxcv" in run.result and counts[0] > 1:
@@ -109,7 +116,10 @@ def _add_evaluations(run: Run, axes: Axes, marks: list[Line2D], line: Floats, si
     label = f"one {'feasible ' * ('maxcv' in run.result)}evaluation"
     marks += axes.plot(counts[inside], values[inside], label=label, **look)
     hidden = len(values) - inside.sum()
-    return f" Off the plot: {counted(hidden, 'worse evaluation')}." if hidden else ""
+    remark = f" Off the plot: {counted(hidden, 'worse evaluation')}." if hidden else ""
+    if (kept := np.isfinite(run.evaluations.counts).sum()) < run.result["nfev"]:
+        return f" The dots come from the {counted(kept, 'early evaluation')} on record.{remark}"
+    return remark
 
 
 def _under_noise(run: Run) -> Panel:
@@ -120,7 +130,7 @@ def _under_noise(run: Run) -> Panel:
     history = history[np.logical_or.accumulate(is_mean) & np.isfinite(history["fun"])]
     counts = np.append(history["nfev"], result["nfev"])
     means = np.append(history["fun"], result["fun"]).clip(-LARGEST, LARGEST)
-    figure, axes = over_evaluations(run, "value")
+    figure, axes = over_evaluations(run, run.quantity)
     error = result["fun_stderr"]
     label = "mean of repeats" if math.isfinite(error) else "best single value"
     marks = axes.step(counts, means, where="post", color=BLUE, gid="best", label=label)
@@ -134,8 +144,6 @@ def _under_noise(run: Run) -> Panel:
         if math.isfinite(error)
         else "The run has not yet repeated a point."
     )
-    if (count := int(np.isfinite(run.evaluations.counts).sum())) < result["nfev"]:
-        caption += f" Of the single evaluations, the first {count:,} are kept."
     return Panel("convergence", "Convergence", caption + remark, figure, finding)
 
 
@@ -158,7 +166,9 @@ def _leave_out_the_start(axes: Axes, counts: Floats, best: Floats, lowest: float
     """A fold's first models overlap, and their energies dwarf the gains that decide it."""
     early = best[np.searchsorted(counts, EARLY * counts[-1])]
     span = max(1.5 * (early - best[-1]), LEAST_ENERGY_SPAN)
-    if best[0] <= best[-1] + span:
+    # A short run records its first gain late, and would leave the plot all but empty.
+    entry = np.argmax(best <= best[-1] + span)
+    if not entry or counts[entry] > counts[-1] / 2:
         return ""
     axes.set_ylim(lowest - 0.05 * span, best[-1] + span)
     return f" The first energies, from {short_number(best[0])}, lie above the plot."

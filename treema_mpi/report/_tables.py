@@ -11,10 +11,11 @@ from ._fit import estimate
 from ._markup import Html, card, table, tag
 from ._run import Run
 from ._style import distinct_numbers, listed, printable, short_number
-from ._variable import Variable
+from ._variable import Variable, log_remark
 
 MAX_ROWS = 500
 MAX_CHOICES = 6
+MAX_UNBROKEN = 12  # letters of a name: a longer one may wrap, to fit a phone
 AT_A_LIMIT = 1e-6
 MAX_OPTIMA, MAX_OPTIMA_VARIABLES = 200, 20
 _OF_VARIABLES = ("bounds", "names", "choices", "step", "integrality", "log_scale")
@@ -30,12 +31,14 @@ def best_point(run: Run) -> Html | None:
         if run.is_fit:
             is_number = values[j] == x[j] and not (j in free and free[j].choices)
             cells = estimate(run, j) if is_number else [*cells, "-"]
-        label = tag("mark", printable(name)) if j in run.on_a_bound else printable(name)
+        element = "mark" if j in run.on_a_bound else "span"
+        label = tag(element, printable(name), kind="whole" * (len(name) <= MAX_UNBROKEN))
         gauge = _gauge(free[j], x[j], j in run.on_a_bound) if j in free else ""
         rows.append((label, *cells, gauge))
     caption = "All digits are in result.json."
     if len(rows) < len(x):
         caption = f"The first {len(rows)} of {len(x):,} variables; all are in result.json."
+    caption += log_remark(run.free)
     if run.is_fit:
         title, heads = "Parameters", ["parameter", "value", "standard error", "within its bounds"]
     else:
@@ -64,7 +67,7 @@ def constraints(run: Run) -> Html | None:
             state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
             name = f"{k}[{j}]" if len(values) > 1 else k
             rows.append((name, short_number(value, 7), _allowed(low, high), state))
-    caption = "At the best point, counted from 0. One that is at its limit may hold the value back."
+    caption = "At the best point, numbered from 0. Easing one at its limit may give a better value."
     if len(rows) > MAX_ROWS:
         caption += f" Shown are the first {MAX_ROWS} of {len(rows):,}."
     heads = ["constraint", "value", "must be", "state"]
@@ -82,7 +85,11 @@ def outputs(run: Run) -> Html | None:
     extras = run.result.get("outputs", {})
     rows = [(printable(name), short_number(value, 10)) for name, value in extras.items()]
     where = "The means of repeats at" if "fun_stderr" in run.result else "At"
-    caption = f"{where} the best point. The journal has those of the others."
+    if np.isfinite(run.evaluations.nodes).sum() < run.result["nfev"]:  # only the journal has nodes
+        others = "With the setting journal=0, the journal has those of every point."
+    else:
+        others = "The journal has those of the others."
+    caption = f"{where} the best point. {others}"
     return card("Extra outputs", table(["output", "value"], rows), caption) if rows else None
 
 
@@ -111,7 +118,7 @@ def optima(run: Run) -> Html | None:
         (place, short_number(value, 10), *(_shown(x, 7) for x in point[:MAX_OPTIMA_VARIABLES]))
         for place, (point, value) in enumerate(shown, 1)
     ]
-    heads = ["#", "value", *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
+    heads = ["#", run.quantity, *map(printable, run.names[:MAX_OPTIMA_VARIABLES])]
     caption = "Best first."
     if len(rows) < len(points) or len(heads) - 2 < len(run.names):
         caption = f"The best {len(rows)} of {len(points):,}, with {len(heads) - 2} of "
