@@ -18,7 +18,7 @@ ONLY_PRINT = ("journal", "list")  # the other commands have work to finish witho
 # The 6-atom Lennard-Jones cluster, kept on all ranks to show them at work.
 DEMO = ["run", "cec2019/3", "--max-evals", "2e6", "--set", "placement=spread", "--set", "layers=3"]
 NEXT_STEP = """
-That was the 6-atom Lennard-Jones cluster (its minimum is 1). For a function of your own:
+That was the 6-atom Lennard-Jones cluster (its minimum is 1, to ten digits). For your own function:
   python -m treema_mpi run model.py:cost --dim 4 --bounds -5:5 --max-evals 1e5 -n 4
 `python -m treema_mpi run --help` lists the flags."""
 

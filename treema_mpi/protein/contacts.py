@@ -141,7 +141,7 @@ def _grow_with_separation(scores: Floats) -> bool:
 def _as_probabilities(scores: Floats, read: Pairs, is_file: bool) -> tuple[Floats, str]:
     """Raw scores, such as CCMpred's, tell only a ranking; give each rank its usual precision."""
     length, low, high = len(scores), np.nanmin(scores), np.nanmax(scores)
-    how = f"probabilities from {low:.3g} to {high:.3g}"
+    how = f"probabilities {f'from {low:.3g} to' if low < high else 'of'} {high:.3g}"
     if read.kind == "probability" and low >= 0 and 10 < high <= 100:
         scores, how, high = scores / 100, f"percentages from {low:.3g} to {high:.3g}", high / 100
     far = scores[np.triu_indices(length, FAR)]
