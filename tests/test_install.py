@@ -77,6 +77,6 @@ def test_a_fold_and_its_report_run_on_workers(installed):
     installed("sh", "-c", "echo '>a\nAEAAAKEAAAKA' > a.fasta; echo CHHHHHHHHHHC > a.ss")
     line = "treema fold a.fasta --ss a.ss --max-evals 2000 --seed 1 --output fold -n 2 --json"
     assert json.loads(installed(*line.split()))["nfev"] == 2000
-    assert installed("cat", "fold/best.pdb").count(" CA ") == 12
+    assert installed("grep", "^ATOM", "fold/best.pdb").count(" CA ") == 12
     installed("treema", "report", "fold")
     assert "<html" in installed("cat", "fold/report.html")

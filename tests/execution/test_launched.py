@@ -124,7 +124,7 @@ def test_bad_input_is_reported_once(line):
 @slow
 def test_a_cold_cache_is_compiled_by_one_rank(tmp_path):
     line = "run sphere --max-evals 2e5 --method jde --set placement=spread"
-    done = treema(line, 3, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")
+    done = treema(line, 3, quiet=False, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")
     assert done.returncode == 0, done.stderr
     assert done.stderr.count("compiling") == 1
     assert done.stdout.count("data saved") == len(list(tmp_path.rglob("*.nbc"))) > 10

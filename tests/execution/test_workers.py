@@ -283,6 +283,19 @@ def test_a_notebook_has_workers_a_bar_and_an_interrupt_that_spares_its_kernel(fo
         kernel.shutdown_kernel(now=True)
 
 
+def test_an_answer_that_came_while_its_caller_was_held_up_is_in_time():
+    ends = [os.pipe2(os.O_NONBLOCK) for _ in range(2)]
+    caller, child = (PipeTransport(k, ends[k][0], [end for _, end in ends]) for k in range(2))
+
+    def is_late():
+        child.post(0, Tag.VALUES, 1.5)
+        return True
+
+    assert caller.awaits(Tag.VALUES, is_late) and caller.receive(Tag.VALUES) == (1, 1.5)
+    for end in (end for pair in ends for end in pair):
+        os.close(end)
+
+
 def test_megabyte_messages_cross_pipes_whole_and_in_order():
     ends = [os.pipe2(os.O_NONBLOCK) for _ in range(3)]
     links = [PipeTransport(rank, ends[rank][0], [end for _, end in ends]) for rank in range(3)]

@@ -173,6 +173,8 @@ class Transport:
         """Whether a message with this tag is there, or comes before it `gives_up`."""
         self.pump()
         self._wait(lambda: self._inbox[tag] or gives_up())
+        if not self._inbox[tag]:  # it may have come in time, while this thread was held up
+            self.pump()
         return bool(self._inbox[tag])
 
     def wake(self) -> None:
