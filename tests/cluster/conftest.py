@@ -45,7 +45,8 @@ PartitionName=short-grace Nodes=ALL PreemptMode=CANCEL GraceTime=5
 PartitionName=urgent Nodes=ALL PreemptMode=OFF PriorityTier=2
 """
 
-# Logs its calls, to count them from outside. The file `pause` holds seconds per evaluation.
+# Logs its calls, to count them from outside. pause.txt holds seconds per evaluation. If the code
+# named it whole, a resumed run would notice its change, and check its best point with a call more.
 MODEL = """\
 import socket, time
 from pathlib import Path
@@ -53,7 +54,7 @@ from pathlib import Path
 def cost(x):
     with open("calls", "a") as calls:
         calls.write(f"{socket.gethostname()} {x.tolist()}\\n")
-    time.sleep(float(Path("pause").read_text() or 0.01))
+    time.sleep(float(Path("pause").with_suffix(".txt").read_text() or 0.01))
     return float(((x - 0.3) ** 2).sum())
 
 def broken(x):
@@ -211,6 +212,8 @@ def two_hosts(tmp_path):
         for number, host in enumerate((a, b), 1):
             ip(f"-n {host.name} address add 10.0.0.{number}/24 dev wire")
             ip(f"-n {host.name} link set wire up")
+        for host in a, b:  # a link's state follows up to a second later, and MPI goes by that
+            wait_until(lambda host=host: "state UP" in host.run("ip", "link", "show", "wire"))
         ssh = tmp_path / "ssh"
         ssh.write_text(
             "#!/bin/sh\n"
@@ -256,7 +259,7 @@ class Model:
         )
 
     def pause(self, seconds):
-        (self.folder / "pause").write_text(str(seconds))
+        (self.folder / "pause.txt").write_text(str(seconds))
 
     def calls(self):
         return (self.folder / "calls").read_text().splitlines()
