@@ -228,3 +228,15 @@ def test_a_fit_whose_differences_partly_fail_has_no_error_bars():
     slopes, doubts = np.ones((2, 1)), np.full(1, np.nan)
     survey = Survey(np.full(1, 0.5), 2.0, np.array([2.0, 1, -1]), slopes, doubts, np.ones(1), 0.1)
     assert survey.error_bars(spec)["status"] == ["unknown"]
+
+
+def test_repeats_that_a_closed_optimizer_had_asked_for_are_offered_again(tmp_path):
+    call = {"max_evals": 100, "seed": 1, "noisy": True, "output": tmp_path}
+    rng, optimizer = np.random.default_rng(1), Optimizer(BOX, **call)
+    while len(np.unique(points := optimizer.ask(2), axis=0)) == len(points):
+        optimizer.tell(points, [hazy(x, rng) for x in points])
+    optimizer.close()
+    optimizer = Optimizer(BOX, **call)
+    while len(points := optimizer.ask(1)):
+        optimizer.tell(points, [hazy(points[0], rng)])
+    assert optimizer.done and optimizer.result().nfev == 100

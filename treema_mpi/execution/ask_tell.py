@@ -176,7 +176,7 @@ class AskTell:
         tickets = []
         for x in points:
             key = _key(x)
-            open_tickets = sorted(self._tickets.get(key, ()), key=lambda t: (t in self._unasked, t))
+            open_tickets = sorted(self._tickets.get(key, ()), key=self._precedence)
             found = next(iter(open_tickets[seen[key] :]), None)
             has_value = key in self._told or seen[key] or self._session.known.row_of(x) is not None
             if has_value and (not found or found in self._unasked):
@@ -186,6 +186,10 @@ class AskTell:
             seen[key] += 1
             tickets.append(found)
         return tickets
+
+    def _precedence(self, ticket: Ticket) -> tuple[bool, bool, Ticket]:
+        """Among repeats of a point. This process's go first: only the others are offered again."""
+        return ticket in self._unasked, ticket in self._inherited, ticket
 
     def _check_unasked(self, x: Floats) -> None:
         for index in np.flatnonzero(~self._request.space.contains(x[None])[0]):
