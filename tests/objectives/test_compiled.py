@@ -131,3 +131,29 @@ def test_a_compiled_function_may_keep_its_point():
     result = minimize(keeping, [(-5, 5)] * 3, args=(seen,), max_evals=3000, seed=1)
     assert len({x.tobytes() for x in seen}) > 1000
     assert min(np.sum((x - 0.3) ** 2) for x in seen) == pytest.approx(result.fun)
+
+
+def test_an_error_in_a_block_of_object_mode_is_the_users_own():
+    def simulate(x):
+        if x[0] > 4.5:
+            raise KeyError("no such mesh")
+        return float(x @ x)
+
+    @numba.njit
+    def fun(x):
+        with numba.objmode(value="float64"):
+            value = simulate(x)
+        return value
+
+    call = {"max_evals": BUDGET, "seed": 1, "options": {"expensive": 0, "on_error": "skip"}}
+    assert fingerprint(result := minimize(fun, BOX, **call)) == fingerprint(
+        minimize(simulate, BOX, **call)
+    )
+    assert result.nfail
+
+
+def test_a_built_in_problem_runs_while_the_user_has_numba_turned_off():
+    code = (
+        "import treema_mpi as t; print(t.minimize(t.problems.get('sphere', 2), max_evals=99).nfev)"
+    )
+    assert script(code, NUMBA_DISABLE_JIT="1").stdout == "99\n"

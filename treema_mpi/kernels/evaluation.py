@@ -73,6 +73,11 @@ def _typed_call_point(_: Any, address: Any, x: Any, constants: Any) -> Any:
         pointer = builder.inttoptr(given[0], function.as_pointer())
         arrays = [_borrowed(context, builder, *each) for each in zip(kinds, given[1:], strict=True)]
         status, value = context.call_conv.call_function(builder, pointer, returned, kinds, arrays)
+        with builder.if_then(status.is_python_exc, likely=False):  # from a block in object mode
+            python = context.get_python_api(builder)
+            held = python.gil_ensure()
+            python.err_clear()
+            python.gil_release(held)
         return builder.select(status.is_ok, value, value.type(NO_VALUE))
 
     return returned(types.int64, *kinds), generate

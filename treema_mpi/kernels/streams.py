@@ -66,12 +66,7 @@ def bits(stream: Stream) -> np.uint64:
 
 @inlined
 def _even(words: Stream) -> float:
-    return _fraction(bits(words))
-
-
-@inlined
-def _fraction(word: np.uint64) -> float:
-    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(bits(words) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined

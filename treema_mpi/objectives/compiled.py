@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import intrinsic
 
 from .._jit import announced, once_per_host, own_cache
@@ -29,9 +29,13 @@ class NotCompilable(Exception):
 class MachineCode:
     """A function `value(x, constants)`, for `call_compiled`. It lives as long as this does."""
 
-    def __init__(self, function: Any, **options: Any) -> None:
-        options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        [self._kept] = numba.njit(POINT_SIGNATURE, **options)(function).overloads.values()
+    def __init__(self, function: Any, cached: bool = False, **options: Any) -> None:
+        options |= {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        dispatcher = CPUDispatcher(function, targetoptions=options)  # also under NUMBA_DISABLE_JIT
+        if cached:
+            dispatcher.enable_caching()
+        dispatcher.compile(POINT_SIGNATURE)
+        [self._kept] = dispatcher.overloads.values()
         name = self._kept.fndesc.llvm_func_name
         self.address: int = self._kept.library.get_pointer_to_function(name)
 
@@ -72,7 +76,7 @@ def own_code(formula: Any) -> MachineCode:
 @cache
 def _built_in(formula: Any) -> MachineCode:
     with own_cache(formula.py_func) as cached:
-        return MachineCode(formula.py_func, cache=cached, error_model="numpy")
+        return MachineCode(formula.py_func, cached, error_model="numpy")
 
 
 def _type_of(args: tuple[Any, ...]) -> Any:
