@@ -31,7 +31,8 @@ class MachineCode:
 
     def __init__(self, function: Any, cached: bool = False, **options: Any) -> None:
         options |= {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        dispatcher = CPUDispatcher(function, targetoptions=options)  # also under NUMBA_DISABLE_JIT
+        # Not `njit`, which NUMBA_DISABLE_JIT turns off.
+        dispatcher: Any = CPUDispatcher(function, targetoptions=options)
         if cached:
             dispatcher.enable_caching()
         dispatcher.compile(POINT_SIGNATURE)
