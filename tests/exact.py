@@ -103,6 +103,36 @@ def fragile_sides(x):
     return math.nan if x[1] < -2 else two_sides(x)
 
 
+TIMES = [0.25 * k for k in range(16)]
+SCATTER = [(k * 37 % 17 - 8) / 200 for k in range(16)]
+OBSERVED = [5 / (1 + 1.5 * t) + 0.4 + error for t, error in zip(TIMES, SCATTER, strict=True)]
+
+
+def decay_residuals(x):
+    """Least near (5, 1.5, 0.4)."""
+    height, rate, base = x.tolist()
+    return [height / (1 + rate * t) + base - y for t, y in zip(TIMES, OBSERVED, strict=True)]
+
+
+def spoilt_residuals(x):
+    """With two outliers."""
+    return [r + 3 * (k in (4, 11)) for k, r in enumerate(decay_residuals(x))]
+
+
+def noisy_ellipsoid(x, rng):
+    return ellipsoid(x) + rng.random() - 0.5
+
+
+def noisy_residuals(x, rng):
+    return [r + 0.1 * (rng.random() - 0.5) for r in decay_residuals(x)]
+
+
+def scattered(count, dim):
+    """Points that are spread over the box from -5 to 5."""
+    cells = [[(k + 1) * (37 + 24 * j) % 101 for j in range(dim)] for k in range(count)]
+    return np.array(cells) / 10.125 - 5
+
+
 def own_core(island):
     """Random steps, with a number and an array in its memory."""
     step = island.memory.get("step", 0.1)

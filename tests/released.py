@@ -20,8 +20,8 @@ def manifest():
     return json.loads(MANIFEST.read_text())
 
 
-def unpacked(name, parent):
-    with tarfile.open(FOLDER / f"{name}.tar.xz") as archive:
+def unpacked(name, parent, folder=FOLDER):
+    with tarfile.open(folder / f"{name}.tar.xz") as archive:
         for member in archive:
             path = parent / member.name
             path.parent.mkdir(parents=True, exist_ok=True)
