@@ -22,7 +22,7 @@ import pytest
 from exact import dimpled, ellipsoid, four_wells, tilted_wells, valley
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from treema_mpi import find_optima, minimize, problems, protein
+from treema_mpi import Optimizer, find_optima, fit, minimize, problems, protein
 
 pytestmark = pytest.mark.extended
 
@@ -45,6 +45,7 @@ SIDES = NonlinearConstraint(exact.two_sides, [0.5, -np.inf], [np.inf, 2])
 PLANE = LinearConstraint([[1, 2, -1]], 1.5, np.inf)
 SMALL = {"layers": 2, "population": 32}
 ISLANDS = {"expensive": 0}
+ERRORS = "stderr", "fun_stderr"
 
 CASES = {}
 
@@ -61,8 +62,14 @@ def case(name, fun, dim, max_evals, run=minimize, **call):
             points.append(x.copy())
             return fun(x)
 
-        result = run(recorded, **{"bounds": [(-5, 5)] * dim} | call)
-        return {"points": exact.digest(np.vstack(points)), **exact.summary(result)}
+        def recorded_draw(x, rng):
+            points.append(x.copy())
+            return fun(x, rng)
+
+        objective = recorded_draw if call.get("noisy") else recorded
+        result = run(objective, **{"bounds": [(-5, 5)] * dim} | call)
+        errors = {name: exact.digest(result[name]) for name in ERRORS if name in result}
+        return {"points": exact.digest(np.vstack(points)), **exact.summary(result), **errors}
 
     assert name not in CASES
     call = {"max_evals": max_evals, "seed": 1} | call
@@ -72,6 +79,25 @@ def case(name, fun, dim, max_evals, run=minimize, **call):
 
 def designed(run, call):
     return exact.summary(run(designs.cost, designs.BOUNDS, **call))
+
+
+def told_unevenly(fun, bounds, **call):
+    """Run an asynchronous `Optimizer`, whose points overtake each other in a fixed pattern."""
+    more = [np.random.default_rng(1)] if call.get("noisy") else []
+    optimizer, under_way, turn = Optimizer(bounds, asynchronous=True, **call), [], 0
+    while not optimizer.done:
+        turn += 1
+        if (room := 3 + turn % 5 - len(under_way)) > 0:
+            under_way += list(optimizer.ask(room))
+        if under_way:
+            x = under_way.pop(turn * turn % 7 % len(under_way))
+            optimizer.tell(x, fun(x, *more))
+    return optimizer.result()
+
+
+def known(fun, count, dim):
+    points = exact.scattered(count, dim)
+    return points, [fun(x) for x in points]
 
 
 def fold_case(method, max_evals, **options):
@@ -175,6 +201,31 @@ for name, more in {
 }.items():
     call = {"max_evals": 700, "seed": 1} | more
     CASES[f"choices-{name}"] = partial(designed, call.pop("run", minimize), call), ["lapack"]
+
+DECAY = {"run": fit, "bounds": [(0, 10), (0.01, 10), (-1, 1)]}
+case("fit-plain", exact.decay_residuals, 3, 400, **DECAY)
+case("fit-open-bounds", exact.decay_residuals, 3, 300, fit, bounds=None, x0=[2, 1, 0.1])
+case("fit-robust", exact.spoilt_residuals, 3, 400, **DECAY, loss="soft_l1", f_scale=0.1)
+case("fit-integer", exact.decay_residuals, 3, 300, **DECAY, integrality=[1, 0, 0])
+case("fit-constrained", exact.decay_residuals, 3, 300, **DECAY, constraints=RING)
+case("fit-noisy", exact.noisy_residuals, 3, 600, **DECAY, noisy=True)
+
+case("noisy-plain", exact.noisy_ellipsoid, 3, 800, noisy=True)
+case("noisy-constrained", exact.noisy_ellipsoid, 3, 500, noisy=True, constraints=RING)
+case("noisy-integers", exact.noisy_ellipsoid, 3, 500, noisy=True, integrality=[1, 0, 0])
+
+case("known-few-evaluations", dimpled, 3, 400, known=known(dimpled, 40, 3))
+case("known-islands", dimpled, 3, 3000, known=known(dimpled, 40, 3), options=ISLANDS)
+case("known-failures", exact.holed, 3, 400, known=known(exact.holed, 40, 3))
+case("known-constrained", dimpled, 3, 400, known=known(dimpled, 40, 3), constraints=RING)
+case("known-optima", four_wells, 2, 1500, find_optima, known=known(four_wells, 60, 2))
+
+case("asynchronous-plain", dimpled, 3, 400, told_unevenly)
+case("asynchronous-failing", exact.holed, 3, 300, told_unevenly)
+case("asynchronous-constrained", dimpled, 3, 300, told_unevenly, constraints=RING)
+case("asynchronous-known", dimpled, 3, 300, told_unevenly, known=known(dimpled, 40, 3))
+case("asynchronous-noisy", exact.noisy_ellipsoid, 3, 300, told_unevenly, noisy=True)
+case("asynchronous-optima", four_wells, 2, 400, told_unevenly, all_optima=True)
 
 case("compiled-adaptive", "rastrigin", 10, 300_000)
 case("compiled-classic", "rastrigin", 10, 100_000, method="classic")
