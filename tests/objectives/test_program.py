@@ -153,6 +153,34 @@ def test_a_failure_is_a_failed_point_whose_output_is_kept(tmp_path, capsys, faul
     assert capsys.readouterr().err.count("| oops") == 1
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "cause", "may_be_the_points"),
+    [
+        ("echo Drag = 1", {}, "nearest labels in it are 'Drag'", False),
+        ("echo Drag = 1", {"count": 2}, "nearest labels in it are 'Drag'", False),
+        ("echo lift = 1, Cd: 2", {}, "'lift', 'Cd'", False),
+        ("echo drag = 1", {"value_file": "out"}, "no file out", False),
+        ("echo drag = nan", {}, "NaN", True),
+        ("echo measuring drag went wrong", {}, "no number after 'drag'", True),
+        ("exit 2", {}, "status 2", True),
+    ],
+)
+def test_the_last_cause_tells_a_wrong_name_from_a_bad_point(
+    text, options, cause, may_be_the_points
+):
+    assert np.isnan(shell(text, label="drag", **options)([1])).all()
+    assert cause in failures.last_cause()[0]
+    assert failures.last_cause()[1] is may_be_the_points
+
+
+def test_a_further_output_is_known_by_its_meaning():
+    first, second = shell("echo"), shell("echo")
+    second.output("mass")
+    meaning = first.output("gain").meaning
+    assert meaning == second.output("gain").meaning == "label 'gain' in stdout.txt"
+    assert meaning != first.output("gain", value_file="log").meaning
+
+
 def test_kept_output_is_bounded_also_across_resumes(tmp_path, monkeypatch):
     for name, value in {"MAX_FAILURES": 4, "EARLY_FAILURES": 1, "EARLY_BYTES": 200_000}.items():
         monkeypatch.setattr(failures, name, value)

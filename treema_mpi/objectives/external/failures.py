@@ -15,6 +15,22 @@ SHOWN_LINES = 5
 STDOUT, STDERR, REASON = "stdout.txt", "stderr.txt", "failure.txt"
 FOLDER = "failures"  # inside the run folder
 
+_last_cause: tuple[str, bool] | None = None
+
+
+def last_cause() -> tuple[str, bool] | None:
+    """Return why the latest evaluation in this process failed, and whether its point may be why.
+
+    An exit status, a time limit or a printed NaN may be due to the point. A label or a file that is
+    absent, although the program ended well, more likely has a mistake in its name.
+    """
+    return _last_cause
+
+
+def set_last_cause(reason: str, may_be_the_points: bool) -> None:
+    global _last_cause
+    _last_cause = reason, may_be_the_points
+
 
 class Failures:
     """Numbered folders, which the ranks share by each taking the next that is free."""
@@ -32,7 +48,8 @@ class Failures:
         return Path(tempfile.gettempdir(), f"treema-failures-{self.token}")
 
     def note(self, reason: str, x: list[float]) -> None:
-        """Of a function, which has no working folder."""
+        """Keep the failure of a function, which has no working folder."""
+        set_last_cause(reason, True)
         self.keep("", reason, f"x = {x}")
 
     def keep(self, working_folder: str, reason: str, details: str) -> None:

@@ -1,12 +1,13 @@
 """Finding the value that a label names: beside it, or in the column under it."""
 
+import difflib
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from ...errors import InputError
 from .columns import BRACKETS, LINES_TO_FIRST_ROW, Column, column_under, is_surely_header
-from .numerals import NO_NUMBER, NUMBER, Value, is_number, number_at, value_at, value_of
+from .numerals import NO_NUMBER, NUMBER, Absent, Value, is_number, number_at, value_at, value_of
 
 # What may stand between a label and its value.
 _GAP = re.compile(
@@ -46,7 +47,14 @@ class Label:
 
     def last_value(self, text: str) -> Value:
         places = self._places(text)
-        return places[-1] if places else f"has no number after {self._text!r}"
+        if places:
+            return places[-1]
+        reason = f"has no number after {self._text!r}"
+        if self._alone.search(text):
+            return reason
+        if printed := nearest_labels(self._text, text):
+            reason += f"; the nearest labels in it are {', '.join(map(repr, printed))}"
+        return Absent(reason)
 
     def all_values(self, text: str) -> list[Value]:
         """A heading is a place with no value. So is a lost one, which the count then shows."""
@@ -119,6 +127,19 @@ class Label:
     def _unclear(self, line: str, mention: re.Match[str]) -> str:
         text = line[mention.start() : mention.end() + 50].strip()
         return f"has {text!r}, which may or may not be the value: extend the label up to the number"
+
+
+def nearest_labels(label: str, text: str) -> list[str]:
+    """Return the phrases near the end of a text that look most like a label that it lacks."""
+    size, phrases = len(label.split()), {}
+    for line in text[-100_000:].split("\n"):
+        words = re.findall(r"[^\W\d][\w/-]*", line)
+        for start in range(len(words)):
+            phrase = " ".join(words[start : start + size])
+            phrases[phrase.lower()] = phrase
+    close = difflib.get_close_matches(label.lower().strip(" =:"), phrases)
+    assigned = re.findall(r"([^\W\d][\w/-]*)[ \t]*[=:][ \t]*[-+.]*\d", text[-2000:])
+    return [phrases[phrase] for phrase in close] or [*dict.fromkeys(assigned)][-5:]
 
 
 def _filled(lines: list[str]) -> list[str]:

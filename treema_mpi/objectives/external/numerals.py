@@ -5,6 +5,11 @@ import re
 # The float, or the reason why a place that should give one does not.
 Value = float | str
 
+
+class Absent(str):
+    """A reason for having no value that the program's set-up explains better than the point."""
+
+
 # Fortran writes 1.5D-03, 1.5Q-03, 0.15E 03, and 1.5-103 once the exponent has three digits.
 NUMBER = (
     r"(?i:[-+\u2212]?(?:(?:\d+\.\d*|\.\d+)(?:[-+]\d{3}|[ed][ ]\d\d)(?![.]?\d)"

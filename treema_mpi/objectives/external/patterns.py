@@ -5,7 +5,7 @@ from collections import deque
 from typing import Any
 
 from ...errors import InputError
-from .numerals import NUMBER, SPOILT, Value, number_at, value_of
+from .numerals import NUMBER, SPOILT, Absent, Value, number_at, value_of
 
 _TOKEN = r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?#[^)]*\)|\(\?[a-zA-Z-]*|."
 _NUMBERS_START = re.compile(r"(?:[\d.][edqEDQ][-+]?|\d\.?|(?<!\w)[-\u2212.])\Z")
@@ -30,7 +30,7 @@ class Pattern:
 
     def last_value(self, text: str) -> Value:
         if not (matches := deque(self._pattern.finditer(text), maxlen=1)):
-            return f"has no match of {self._pattern.pattern!r}"
+            return Absent(f"has no match of {self._pattern.pattern!r}")
         match = matches[0]
         if self._any_value and (later := self._any_value.search(text, match.end())):
             return f"has {later[0].strip()[:60]!r} after the pattern's last match"

@@ -24,7 +24,7 @@ from ...settings import checked_timeout, whole_number
 from ..children import own_children
 from ..draws import current_seed
 from .command import Command, Wiring, inside
-from .failures import STDOUT, announce
+from .failures import STDOUT, announce, set_last_cause
 from .reading import Reading, Unreadable, end_of
 from .runner import current as current_runner
 
@@ -176,7 +176,9 @@ class Program:
         self._readings.append(Reading(file, label, pattern))
         self._places.append(repr((label, pattern, value_file)))
         self._last, self._wiring = {}, None
-        return partial(self._further, len(self._readings) - 1)
+        further = partial(self._further, len(self._readings) - 1)
+        vars(further)["meaning"] = self._readings[-1].meaning  # by which another run knows it
+        return further
 
     def _further(self, index: int, x: Any) -> float:
         known, values, _ = self._last.get(get_ident(), _NO_RUN)
@@ -229,10 +231,13 @@ class Program:
             with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
                 words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
                 fault = runner.run(words, place, self._command.stdin, self._timeout)
+                may_be_the_points = True
                 try:
                     values = values if fault else self._read(place)
                 except Unreadable as error:
-                    fault = str(error)
+                    fault, may_be_the_points = str(error), error.may_be_the_points
+                if fault:
+                    set_last_cause(fault, may_be_the_points)
                 if fault and folder is not None:
                     announce(place, fault, f"Its output is in {folder}")
                 elif fault:
@@ -258,7 +263,7 @@ class Program:
             try:
                 texts[name] = end_of(f"{place}/{name}")
             except OSError:
-                raise Unreadable(f"it wrote no file {name}") from None
+                raise Unreadable(f"it wrote no file {name}", may_be_the_points=False) from None
         values = [reading.value_in(texts[reading.file]) for reading in self._readings]
         if np.isnan(np.hstack(values)).any():
             raise Unreadable("it gave NaN")

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...text import decode
 from .labels import Label
-from .numerals import NUMBER, SPOILT, Value, value_of
+from .numerals import NUMBER, SPOILT, Absent, Value, value_of
 from .patterns import Pattern
 
 SEARCHED_BYTES = 16_000_000  # of a file's end
@@ -19,7 +19,11 @@ _TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b\n]*(?:\a|\x
 
 
 class Unreadable(Exception):
-    pass
+    """The output gives no sure value."""
+
+    def __init__(self, reason: str, may_be_the_points: bool = True) -> None:
+        super().__init__(reason)
+        self.may_be_the_points = may_be_the_points
 
 
 class Reading:
@@ -29,6 +33,8 @@ class Reading:
         if label is not None and pattern is not None:
             raise InputError("give a label or a pattern, not both")
         self.file, self.count = file, count
+        place = f"label {label!r}" if pattern is None else f"pattern {pattern!r}"
+        self.meaning = f"{'the bare number' if label is pattern is None else place} in {file}"
         self._finder: _Bare | Label | Pattern = _Bare() if label is None else Label(label)
         self._keeps_codes = False
         if pattern is not None:
@@ -40,8 +46,9 @@ class Reading:
         text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
         text = text if self._keeps_codes else _TERMINAL_CODES.sub("", text)
         values = self._finder.all_values(text) if self.count else [self._finder.last_value(text)]
+        values = values or [self._finder.last_value(text)]  # which tells why there is none
         if fault := next((value for value in values if isinstance(value, str)), None):
-            raise Unreadable(f"{self.file} {fault}")
+            raise Unreadable(f"{self.file} {fault}", not isinstance(fault, Absent))
         if self.count and len(values) != self.count:
             hint = " (a label or a pattern picks them out)" * isinstance(self._finder, _Bare)
             raise Unreadable(f"{self.file} has {len(values):,} values, not {self.count:,}{hint}")
@@ -55,7 +62,7 @@ class _Bare:
         for line in map(str.strip, reversed(text.split("\n"))):
             if _ALONE.fullmatch(line):
                 return value_of(line)
-        return "has no line that holds just a number (a label or a pattern finds one in text)"
+        return Absent("has no line that holds just a number (a label or pattern finds one in text)")
 
     def all_values(self, text: str) -> list[Value]:
         rows = (re.findall(r"[^\s,;\[\]]+", line) for line in text.split("\n"))
