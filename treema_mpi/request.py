@@ -22,8 +22,16 @@ from .problem.loss import LOSSES, Loss
 from .problem.params import Params
 from .problem.ranking import Ranking
 from .problem.scales import closed, open_sides
-from .problem.space import Space, make_space, read_x0, starting_points
-from .problem.variables import INTEGER, LOG, Names, Variables, label, read_variables
+from .problem.space import Space, make_space, starting_points
+from .problem.variables import (
+    INTEGER,
+    LOG,
+    Names,
+    Variables,
+    count_variables,
+    label,
+    read_variables,
+)
 from .result import Result
 from .scipy_habits import stop_test
 from .settings import checked_timeout, real_number, whole_number
@@ -178,11 +186,11 @@ def make_request(
     periodic = fun._periodic if isinstance(fun, Problem) else ()
     bounds = getattr(fun, "bounds", None) if bounds is None else bounds
     if bounds is None and x0 is not None:
-        bounds = [(None, None)] * read_x0(x0).shape[1]
+        bounds = [(None, None)] * count_variables(x0)
     pairs, types, steps, names, params = variables = read_variables(
         bounds, x0, names, integrality, log_scale
     )
-    x0 = params.rows(x0, "x0") if params and x0 is not None else x0
+    x0 = None if x0 is None else variables.rows(x0, "x0")
     space = make_space(closed(variables, x0), periodic, types, names, steps)
     constraints = make_constraints(constraints, len(pairs))
     args = tuple(args) if isinstance(args, tuple | list) else (args,)

@@ -74,7 +74,7 @@ def _declared(name: str, entry: Entry) -> Any:
 def as_arguments(args: Namespace, bounds: Any, names: list[str]) -> dict[str, Any]:
     """`bounds` and `x0` for `make_request`. Only a dictionary can hold a choice."""
     choices = choices_of(args)
-    read_names(names, len(names))  # a dictionary would hide one that comes twice
+    read_names(names)  # a dictionary would hide one that comes twice
     if args.declared and args.declared.keys() - {*names}:
         raise InputError("the run file has steps or choices, so leave out --names")
     own = dict(enumerate(map(choices.get, names)))

@@ -13,6 +13,7 @@ from ..notices import say
 from ..problem import Floats
 from ..problem.extras import has_extras, packed
 from ..problem.outcomes import Outcomes
+from ..problem.plain import plain
 from ..request import Request
 
 _FLOAT = np.dtype(float)
@@ -53,7 +54,7 @@ class Caller:
 
     def call(self, x: Floats) -> Any:
         try:
-            return self.fun(x.copy())  # the function may overwrite its argument, or keep it
+            return plain(self.fun(x.copy()))  # it may overwrite its argument, or keep it
         except (Exception, SystemExit) as error:
             raise self.at(error, x)  # noqa: B904 (the user's own error, not a new one)
 
@@ -94,7 +95,7 @@ class Caller:
             return Rows(value for value, _ in pairs), [extras for _, extras in pairs]
         if not has_extras(returned):
             return returned, []
-        values, columns = returned
+        values, columns = returned[0], {name: plain(own) for name, own in returned[1].items()}
         for name, column in columns.items():
             if np.shape(column) != (len(rows),):
                 raise TypeError(
@@ -136,7 +137,7 @@ class _Forgiving:
 
     def __call__(self, x: Floats) -> Any:
         try:
-            returned = self._fun(x.copy())
+            returned = plain(self._fun(x.copy()))
             if isinstance(returned, float) or _has_numbers(returned):
                 return returned
             raise TypeError(f"it returned {describe(returned)}")
@@ -156,7 +157,7 @@ def _has_numbers(returned: Any) -> bool:
 
 def as_numbers(returned: Any) -> Floats | None:
     try:
-        array = np.asarray(returned)
+        array = np.asarray(plain(returned))
         if array.dtype.kind == "O":  # Decimal, Fraction, a huge int; None is refused by float
             return np.array([float(item) for item in array.flat])
         if array.dtype.kind in "fiub":

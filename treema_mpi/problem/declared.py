@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from itertools import islice
 from typing import Any
+
+MAX_CHOICES = 1000  # of one variable
 
 
 @dataclass(frozen=True)
@@ -99,4 +102,5 @@ class Choice:
         if isinstance(values, set | frozenset):  # whose order differs from rank to rank
             values = sorted(values, key=repr)
         if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping):
-            object.__setattr__(self, "values", tuple(values))
+            # One too many is enough to be refused, and a huge range would fill the memory.
+            object.__setattr__(self, "values", tuple(islice(values, MAX_CHOICES + 1)))

@@ -16,6 +16,7 @@ import numpy as np
 
 from . import Floats
 from .outcomes import trimmed
+from .plain import plain
 
 MARK = -1.1234567890123456e308
 MAX_EXTRAS, MAX_NAME = 1000, 100
@@ -35,13 +36,13 @@ def packed(extras: Mapping[str, Any]) -> list[float]:
 
 
 def _number(extra: tuple[str, Any]) -> float:
-    name, value = extra
+    name, value = extra[0], plain(extra[1])
     if isinstance(value, Real):
         return float(value)
     if value is None:
         return math.nan
     if getattr(value, "shape", None) in ((), (1,)) and np.asarray(value).dtype.kind in "fiub":
-        return float(np.asarray(value).item())
+        return math.nan if np.ma.is_masked(value) else float(np.asarray(value).item())
     raise TypeError(f"the extra output {name!r} must be a real number, not {reprlib.repr(value)}")
 
 

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from . import Floats
+from .labels import by_name, check_row_order, labelled
+from .plain import plain
 
 Kind = str | Sequence[Any]  # "real", "integer" or a choice's values
 
@@ -46,47 +48,73 @@ class Params:
         return self.of(x) if x.ndim == 1 else self.columns(x)
 
     def rows(self, given: Any, what: str, strict: bool = True) -> Any:
-        """From a dictionary, or several. If not `strict`, an unlisted choice becomes -1."""
-        if hasattr(given, "to_dict"):  # pandas
-            given = given.to_dict("records") if hasattr(given, "columns") else given.to_dict()
-        points = [given] if isinstance(given, Mapping) else given
-        if isinstance(points, list | tuple) and all(isinstance(p, Mapping) for p in points):
-            rows = [self._row(point, what, strict) for point in points]
-            return np.reshape(rows, (len(rows), len(self.kinds)))
+        """Return labelled points as rows of numbers, and an array as it is.
+
+        `given` is a labelled point or table, or a list of them. If not `strict`, a choice that
+        is not listed becomes -1.
+        """
+        names, is_list = list(self.kinds), type(given) in (list, tuple)
+        is_column = len(names) == 1 and hasattr(type(given), "to_frame") and len(given) > 1
+        if is_column and names[0] not in dict(labelled(given)):  # a Series of points
+            given = {names[0]: given}
+        tables = [by_name(part, names, what) for part in (given if is_list else [given])]
+        if all(tables):
+            rows = [self._rows(table or [], what, strict) for table in tables]
+            return np.concatenate([np.empty((0, len(names))), *rows])
+        if any(tables):
+            raise InputError(f"in {what}, some points have the variables' names and others do not")
         for name, kind in self._whole:
             if kind != "integer" and any(isinstance(value, Real) for value in kind):
                 raise InputError(
                     f"{what} must be dictionaries: in an array, a number for {name!r} could be "
                     "the choice or its place in the list"
                 )
-        return given
+        return plain(given)
 
-    def _row(self, point: Mapping[str, Any], what: str, strict: bool) -> list[float]:
-        for name in point:
-            if name not in self.kinds:
-                raise unknown(f"variable in {what}:", name, self.kinds)
-        row = []
-        for name, kind in self.kinds.items():
-            if name not in point:
-                raise InputError(f"there is no value for {name!r} in {what}")
-            value = native(point[name])
+    def _rows(self, entries: list[Any], what: str, strict: bool) -> Floats:
+        """Return the rows that one value, or one column, for each variable makes."""
+        columns = []
+        for name, entry in zip(self.kinds, entries, strict=True):
+            check_row_order(entries[0], entry, f"the columns of {what}")
+            cells = _cells(entry)
             if name in self._places:
-                place = self._places[name].get(value, -1) if is_storable(value) else -1
-                if place < 0 and strict:
-                    raise InputError(
-                        f"{name!r} in {what} is {reprlib.repr(value)}, which is not one of its "
-                        f"choices: {reprlib.repr(list(kind))}"
-                    )
-                value = place
-            elif not isinstance(value, Real):
-                raise InputError(f"{name!r} in {what} must be a number, not {reprlib.repr(value)}")
-            row.append(float(value))
-        return row
+                columns.append([self._place(name, cell, what, strict) for cell in cells])
+            else:
+                columns.append([_number(name, cell, what) for cell in cells])
+        if len({*map(len, columns)}) > 1:
+            lengths = dict(zip(self.kinds, map(len, columns), strict=True))
+            raise InputError(f"the columns of {what} differ in length: {reprlib.repr(lengths)}")
+        return np.array(columns, float).T
+
+    def _place(self, name: str, value: Any, what: str, strict: bool) -> float:
+        is_missing = isinstance(value, float) and math.isnan(value)  # as pandas stores None
+        key = None if is_missing else value
+        place = self._places[name].get(key, -1) if is_storable(key) else -1
+        if place < 0 and strict:
+            raise InputError(
+                f"{name!r} in {what} is {reprlib.repr(value)}, which is not one of its "
+                f"choices: {reprlib.repr(list(self.kinds[name]))}"
+            )
+        return place
 
     @cached_property
     def _places(self) -> dict[str, dict[Any, int]]:
         listed = ((name, kind) for name, kind in self._whole if kind != "integer")
         return {name: {value: k for k, value in enumerate(kind)} for name, kind in listed}
+
+
+def _cells(entry: Any) -> list[Any]:
+    """Return a column's cells as Python's own values, or a single value as a column of one."""
+    entry = plain(entry)
+    if hasattr(entry, "__array__"):
+        entry = np.asanyarray(entry).tolist()
+    return list(map(native, entry)) if isinstance(entry, list | tuple | range) else [entry]
+
+
+def _number(name: str, value: Any, what: str) -> float:
+    if not isinstance(value, float | Real):
+        raise InputError(f"{name!r} in {what} must be a number, not {reprlib.repr(value)}")
+    return float(value)
 
 
 def native(value: Any) -> Any:

@@ -4,6 +4,7 @@ import math
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
+from itertools import islice
 from numbers import Real as Number
 from typing import Any, NamedTuple
 
@@ -12,11 +13,12 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from . import Floats, Ints
-from .declared import Choice, Integer, Real
+from .declared import MAX_CHOICES, Choice, Integer, Real
+from .labels import by_name, labelled
 from .params import Kind, Params, is_storable, native
+from .plain import plain
 
 MAX_VARIABLES = 10_000
-MAX_CHOICES = 1000  # of one variable
 MAX_INTEGER = 2**52  # beyond it, a float has no room between two integers
 
 # A variable's type is the sum of those that apply. To the search, whatever goes in steps is an
@@ -33,6 +35,16 @@ class Variables(NamedTuple):
     names: Names
     params: Params | None  # if the user's points are dictionaries
 
+    def rows(self, given: Any, what: str, strict: bool = True) -> Any:
+        """Return the user's points with their columns in the run's order; see `Params.rows`."""
+        if self.names:
+            params = self.params or Params(dict.fromkeys(self.names, "real"))
+            return params.rows(given, what, strict)
+        if type(given) in (list, tuple) and any(map(labelled, given)):
+            return [self.rows(point, what) for point in given]
+        columns = by_name(given, None, what)
+        return plain(given) if columns is None else np.transpose(plain(columns))
+
 
 def label(index: int, names: Sequence[str] | None) -> str:
     return f"variable {names[index]!r}" if names else f"variable {index}"
@@ -44,10 +56,12 @@ def read_variables(bounds: Any, x0: Any, names: Any, integrality: Any, log_scale
         if names is not None and list(names) != list(bounds):
             raise InputError(f"bounds has the names {list(bounds)}, so leave out {names!r}")
         names, bounds = list(bounds), list(bounds.values())
-    entries = _entries(bounds, x0)
-    names = read_names(names, len(entries))
-    types = INTEGER * _mask("integrality", integrality, len(entries))
-    types += LOG * _mask("log_scale", log_scale, len(entries))
+    names = read_names(_row_names(bounds) if names is None else names)
+    entries = _entries(bounds, x0, names)
+    if names is not None and len(names) != len(entries):
+        raise InputError(f"names has {len(names)} entries, but bounds has {len(entries)} variables")
+    types = INTEGER * _mask("integrality", integrality, len(entries), names)
+    types += LOG * _mask("log_scale", log_scale, len(entries), names)
     pairs, steps = [], dict[int, float]()
     kinds: list[Kind] = ["integer" if each & INTEGER else "real" for each in types.tolist()]
     for column, entry in enumerate(entries):
@@ -69,19 +83,42 @@ def read_variables(bounds: Any, x0: Any, names: Any, integrality: Any, log_scale
 _NO_PAIRS = "bounds must hold one (min, max) pair per variable, as in [(-5, 5)] * 3"
 
 
-def _entries(bounds: Any, x0: Any) -> list[Any]:
-    try:
-        if hasattr(bounds, "lb"):
-            like = np.empty(np.shape(x0)[-1:] if np.size(bounds.lb) == 1 else ())
-            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, like)[:2])
-        entries = list(bounds)
-    except (TypeError, ValueError):
-        entries = []
-    if not entries:
-        raise InputError(_NO_PAIRS)
-    if len(entries) > MAX_VARIABLES:
-        raise InputError(f"bounds has {len(entries):,} variables; the limit is {MAX_VARIABLES:,}")
-    return entries
+def count_variables(x0: Any) -> int:
+    """Return how many variables the starting points have, with labels or without."""
+    first = x0[0] if type(x0) in (list, tuple) and x0 else x0
+    return len(labelled(first)) or np.atleast_2d(np.array(plain(x0), object)).shape[-1]
+
+
+def _row_names(bounds: Any) -> list[str] | None:
+    """Return the names in the index of bounds from pandas, which other arguments must match."""
+    index = list(bounds.index) if hasattr(type(bounds), "iloc") else []
+    is_by_row = bool(index) and (bounds.ndim == 1 or hasattr(bounds, "lb"))
+    return index if is_by_row and all(isinstance(name, str) for name in index) else None
+
+
+def _has_names(given: Any, names: Names) -> bool:
+    return not {*(names or ())}.isdisjoint(label for label, _ in labelled(given))
+
+
+def _entries(bounds: Any, x0: Any, names: Names) -> list[Any]:
+    """Return each variable's entry of `bounds`, in the run's order."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        sides = [by_name(side, names, "bounds") or side for side in (bounds.lb, bounds.ub)]
+        like = np.empty(count_variables(x0) if np.size(sides[0]) == 1 else ())
+        try:
+            bounds = np.column_stack(np.broadcast_arrays(*sides, like)[:2])
+        except (TypeError, ValueError):
+            raise InputError(_NO_PAIRS) from None
+    elif type(bounds) in (list, tuple):
+        if any(_has_names(side, names) for side in bounds[:2]):
+            raise InputError(f"{_NO_PAIRS}, not the lower bounds and then the upper ones")
+    elif _row_names(bounds) or _has_names(bounds, names):  # other labels may be "low" and "high"
+        bounds = by_name(bounds, names, "bounds")
+    if np.iterable(bounds) and (entries := list(islice(bounds, MAX_VARIABLES + 1))):
+        if len(entries) <= MAX_VARIABLES:
+            return entries
+        raise InputError(f"bounds has too many variables; the limit is {MAX_VARIABLES:,}")
+    raise InputError(_NO_PAIRS)
 
 
 def _pair(entry: Any, variable: str, is_named: bool) -> tuple[float, float]:
@@ -127,7 +164,8 @@ def _choices(given: Any, variable: str) -> list[Any]:
     if not isinstance(given, tuple):
         raise InputError(f"the choices of {variable} must be a list, not {reprlib.repr(given)}")
     if not 0 < len(given) <= MAX_CHOICES:
-        raise InputError(f"{variable} needs 1 to {MAX_CHOICES:,} choices, not {len(given):,}")
+        count = "more; for a range of whole numbers, use Integer" if given else "0"
+        raise InputError(f"{variable} needs 1 to {MAX_CHOICES:,} choices, not {count}")
     values = list(map(native, given))
     seen: dict[Any, Any] = {}
     for value in values:
@@ -144,28 +182,27 @@ def _choices(given: Any, variable: str) -> list[Any]:
     return values
 
 
-def read_names(given: Any, dim: int) -> Names:
+def read_names(given: Any) -> Names:
     if given is None:
         return None
     # A set's order would differ from rank to rank; that of a dictionary's keys does not.
     unordered = isinstance(given, Set) and not isinstance(given, type({}.keys()))
     if isinstance(given, str | bytes) or unordered or not isinstance(given, Iterable):
         raise InputError(f"names must be a list with one name per variable, not {given!r}")
-    names = tuple(given)
-    if len(names) != dim:
-        raise InputError(f"names has {len(names)} entries, but bounds has {dim} variables")
+    names = tuple(islice(given, MAX_VARIABLES + 1))
     for name in names:
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError(f"a variable's name must be one line of text, not {name!r}")
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{count} variables have the name {name!r}")
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} variables have the name {name!r}")
     return tuple(map(str, names))
 
 
-def _mask(name: str, given: Any, dim: int) -> NDArray[np.int64]:
+def _mask(name: str, given: Any, dim: int, names: Names) -> NDArray[np.int64]:
+    flags = by_name(given, names, name) or given
     try:
-        mask = np.atleast_1d(False if given is None else given)
+        mask = np.atleast_1d(False if flags is None else flags)
     except ValueError:
         mask = np.array([None])
     if mask.dtype.kind not in "biuf" or mask.ndim > 1 or not np.isin(mask, (0, 1)).all():

@@ -15,9 +15,11 @@ from ..objectives.calling import as_numbers
 from ..objectives.constrained import Constraints
 from ..problem import Floats
 from ..problem.extras import has_extras, packed, split
+from ..problem.labels import check_row_order
 from ..problem.loss import MAX_RESIDUALS, Loss
 from ..problem.outcomes import stacked, trimmed
 from ..problem.params import Kind, Params
+from ..problem.plain import plain
 from ..problem.ranking import pack
 from ..problem.steps import STEP_TOLERANCE
 from ..problem.variables import CHOICE
@@ -118,8 +120,9 @@ def _agree(ours: Floats, theirs: Floats) -> bool:
 
 def checked_pair(points: Any, values: Any, request: Request, what: str, strict: bool) -> Given:
     """One point and its value, or one point per row and their values. None is a failed point."""
-    dim, (values, extras) = len(request.space.user_lower), _without_extras(values)
-    points = request.params.rows(points, what, strict) if request.params else points
+    check_row_order(points, values, what)
+    dim, (values, extras) = len(request.space.user_lower), _without_extras(plain(values))
+    points = request.variables.rows(points, what, strict)
     try:
         if np.iscomplexobj(points) or np.iscomplexobj(values):
             raise TypeError
@@ -153,7 +156,8 @@ def _from_arrays(source: Any, request: Request) -> Given:
     """In a fit, a table in place of the values holds the residuals."""
     if not (isinstance(source, tuple | list) and len(source) == 2):
         raise InputError("known must be (points, values), a run folder or a CSV file")
-    values, extras = _without_extras(source[1])
+    check_row_order(source[0], source[1], "the known points and values")
+    values, extras = _without_extras(plain(source[1]))
     residuals: Any = ()
     if request.ranking.loss and np.asarray(values, object).ndim == 2:
         numbers = as_numbers(values)
