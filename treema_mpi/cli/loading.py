@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError, unknown
 from ..problem.variables import MAX_VARIABLES
 from ..settings import whole_number
+from ..text import decode, encoding_of
 from .values import names_a_file, names_a_function
 
 Pairs = list[tuple[float, float]]
@@ -107,7 +108,7 @@ def _run_file(path: Path) -> ModuleType:
     raw = path.read_bytes()
     if (path, raw) in _modules:  # the objective and a constraint may share state
         return _modules[path, raw]
-    text = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else decode_source(raw)
+    text = decode(raw) if encoding_of(raw) == "utf_16" else decode_source(raw)
     name = path.stem if path.stem not in sys.modules else f"_treema_user_{path.stem}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError, unknown
 from ..execution import launcher
 from ..notices import warn
-from ..text import read_text
+from ..text import encoding_of, read_text
 from . import values
 from .toml_text import parsed
 from .variables import as_flags, with_variable_flags
@@ -102,7 +102,8 @@ def merged(args: Namespace) -> Namespace:
         entries = _read(content := parsed(text), path.absolute().parent)
     except InputError as error:
         raise InputError(f"{args.problem}: {error}") from None
-    if not str(content).isascii() and _is_in_a_code_page(path) and launcher.is_first():
+    may_be_garbled = not str(content).isascii() and encoding_of(path.read_bytes()) == "cp1252"
+    if may_be_garbled and launcher.is_first():
         warn(f"{path} is not UTF-8; reading it as Windows-1252")
     given = {name: value for name, value in vars(args).items() if value is not None}
     given = {name: value for name, value in given.items() if value is not False}
@@ -115,11 +116,6 @@ def merged(args: Namespace) -> Namespace:
     for name in ("set", "constraints"):
         given[name] = [*entries[name], *given.get(name, ())]
     return Namespace(**vars(args) | {"problem": None, "title": args.problem} | entries | given)
-
-
-def _is_in_a_code_page(path: Path) -> bool:
-    raw = path.read_bytes()
-    return b"\0" not in raw and raw.decode("utf-8", "ignore").encode() != raw
 
 
 def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:

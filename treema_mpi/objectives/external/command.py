@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ...errors import InputError
-from ...text import read_text
+from ...text import encoding_of, read_text
 from .failures import STDERR, STDOUT
 from .placeholders import WHOLE_POINT, Text, refuse_misspellings
 
@@ -151,8 +151,8 @@ def _scripts(command: Command) -> set[str]:
 def _template(path: Path) -> str:
     """Bytes of an unknown code page stay as they are, for the program may depend on them."""
     text = read_text(path)
-    if b"\0" in (raw := path.read_bytes())[:4] or raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return text  # UTF-16
+    if encoding_of(raw := path.read_bytes()) == "utf_16":
+        return text
     return re.sub(r"\r\n?", "\n", raw.decode("utf-8-sig", "surrogateescape"))
 
 
