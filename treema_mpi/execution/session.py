@@ -19,6 +19,7 @@ from ..storage.folder import RunFolder
 from ..storage.known import read_known
 from ..storage.known_file import load_known, save_known
 from ..storage.reading import holds_run
+from ..storage.stand_ins import StandIns
 from .arrivals import Arrivals
 from .recorder import Recorder
 from .rounds import Diverged, Executor, Rounds
@@ -36,6 +37,7 @@ class Session(Monitor):
         if request.has_choices and (cause := request.why_ordered):
             say(f"choices are searched as if their lists had an order, which is weaker: {cause}")
         self.journalled: dict[int, dict[int, journal.Journalled]] = {}
+        self.stand_ins = StandIns(request.output, len(request.space.user_lower))
         self.request, self.folder = request, None
         self.arrivals: Arrivals | None = None  # of an asynchronous run's present cycle
         self._cleanup = cleanup
@@ -73,6 +75,7 @@ class Session(Monitor):
                 f"{len(self.known):,} stored points, after {search.budget.spent:,} evaluations; "
                 "the result may differ from that of an uninterrupted run"
             )
+        self.stand_ins.load(self.journalled)
 
     def add_known(self, points: Floats, outputs: Floats, is_midway: bool = False) -> None:
         """The searchers see them from the first epoch that is not yet begun in any attempt."""
@@ -82,7 +85,8 @@ class Session(Monitor):
             save_known(self.folder.path, self.known)
 
     def summary(self, reason: str = "running") -> Summary:
-        return self.search.summary(self.request, reason, self.known, self.request.variables)
+        summary = self.search.summary(self.request, reason, self.known, self.request.variables)
+        return self.stand_ins.as_tried(summary, self.request.noisy)
 
     def run(
         self, executor: Executor, stop_flag: StopFlag, monitors: Sequence[Monitor], ranks: int = 1

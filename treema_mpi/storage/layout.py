@@ -13,6 +13,7 @@ OBJECTIVE = "objective.json"
 IN_FLIGHT = "evaluating"
 KNOWN = "known.v1.npz"
 ASKED = "asked.json"
+STAND_INS = "stand-ins"
 LOCK = "lock"
 
 SIGNS_OF_A_RUN = (CHECKPOINT, PREVIOUS_CHECKPOINT, RESULT, HISTORY_CSV, SETTINGS, JOURNAL, TRACE)
