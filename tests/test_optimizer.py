@@ -84,8 +84,8 @@ def test_a_failed_point_counts_as_worst(failure):
         (lambda x: (x[1:3], [1j, 2]), "real numbers"),
         (lambda x: ([x[1], [0, 0, 9]], [1, 1]), "variable 2 cannot be 9.0"),
         (lambda x: ([x[1], [0, np.nan, 0]], [1, 1]), "not finite"),
-        (lambda x: (x[1:].round(6), np.ones(12)), "rounded copy"),
-        (lambda x: (x[1:].astype(np.float32), np.ones(12)), "rounded copy"),
+        (lambda x: (np.r_[x[1:3].round(6), [[0, 0, 9]]], np.ones(3)), "cannot be 9.0"),
+        (lambda x: (x[[5, 5]].round(3), np.ones(2)), "has a value already"),
     ],
 )
 def test_bad_use_is_refused_and_nothing_of_it_is_taken(tmp_path, told, cause):

@@ -139,17 +139,21 @@ class Optimizer:
         most = None if n is None else whole_number("n", n, 1, 10**18)
         return self._for_caller(self._open().ask(most))
 
-    def tell(self, points: Any, values: Any) -> None:
+    def tell(self, points: Any, values: Any, *, asked: Any = None) -> None:
         """Hand in values, in any order. After an error, none of them has been taken.
 
         Parameters
         ----------
         points
-            One point or several. One that was not asked for joins the `known` points.
+            One point or several, as they were tried. A rounded copy of an asked point answers
+            it. Any other point joins the `known` points.
         values
             One for each point: a number, `(number, extra_outputs)`, or NaN or None if it failed.
+        asked
+            The asked points that they answer, in the same order, however far away those lie; or
+            False if they answer none. It is needed only where the match would be in doubt.
         """
-        self._open().tell(points, values)
+        self._open().tell(points, values, asked)
 
     @property
     def outstanding(self) -> Any:

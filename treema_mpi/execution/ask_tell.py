@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from decimal import Decimal
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..storage.files import Damaged, read_sealed, replace_file, sealed
 from ..storage.known import checked_pair, whole_outputs
 from .batcher import Batcher
 from .queues import Queue
+from .rounding import Rounding, Verdict, as_meant
 from .rounds import Results
 from .runner import Assignment
 from .session import Session
@@ -32,7 +33,7 @@ from .stopping import StopFlag
 from .transport import Transport
 from .warmup import get_ready
 
-ROUNDED_DIGITS = 4  # a told point with so many, that matches an asked one in all, is its copy
+_Matched = tuple[list[Ticket | None], dict[Ticket, Floats]]
 
 
 class AskTell:
@@ -48,12 +49,16 @@ class AskTell:
         self._tickets: dict[bytes, list[Ticket]] = {}  # of those, by point
         self._unasked: set[Ticket] = set()  # likewise, not yet handed out
         self._inherited: set[Ticket] = set()  # handed out by an earlier process
-        self._told: set[bytes] = set()
+        self._told: set[bytes] = set()  # the points that were tried
+        self._rounding = Rounding(request)
+        self._lookalikes: dict[Ticket, Floats] = {}  # own points of the user's, near waiting ones
+        self._own_since_ask = 0
         self._recent: list[tuple[int, Floats, Floats]] = []  # round, point, outputs: not yet booked
         self._journal = self._open_folder(cleanup)
         self._queue: Queue = (batcher := Batcher(request, session.known))
         self._batcher = batcher
         cleanup.callback(batcher.finish)
+        cleanup.callback(session.stand_ins.close)
         self._steps = session.run(self, StopFlag(Transport(None), Signals(), math.inf), [])
         self._has_begun, self._error = False, ""
         self._end: Summary | None = None
@@ -95,6 +100,10 @@ class AskTell:
             say(
                 "the search waits for points that an earlier process asked for; offering them again"
             )
+        if tickets:
+            self._own_since_ask = 0
+        elif self._waiting and not self._end:
+            self._check_not_stuck()
         if self._session.arrivals:  # whose order of events holds the points
             self._session.arrivals.sync()
         elif self._folder and tickets:
@@ -103,6 +112,18 @@ class AskTell:
         self._unasked.difference_update(tickets)
         self._inherited.difference_update(tickets)
         return self._points(tickets)
+
+    def _check_not_stuck(self) -> None:
+        """Raise, once, if every awaited point seems to have been told in another form."""
+        count = len(self._waiting)
+        are_as_many = self._own_since_ask == count and (count > 2 or self._session.stand_ins)
+        if are_as_many or self._waiting.keys() <= self._lookalikes.keys():
+            self._own_since_ask, self._lookalikes = 0, {}
+            raise InputError(
+                f"the search waits for {count} outstanding points, and has taken as many that "
+                "were told for your own. If those are the answers, tell them again with "
+                "asked=<the points that they answer>"
+            )
 
     def _draw(self, is_inherited: bool = False) -> bool:
         """Take a point from the queue. Settle it at once if `keep_feasible` forbids it."""
@@ -118,23 +139,29 @@ class AskTell:
         if self._constraints.are_guards:
             values = self._guard_values[ticket] = self._constraints.at(x)
             if self._constraints.bar(values):
-                self._put(ticket, pack(math.nan, values))
+                self._put(ticket, x, pack(math.nan, values))
         return True
 
     def outstanding(self) -> Floats:
-        return self._points(sorted(self._waiting.keys() - self._unasked))
+        return self._points(self._handed_out())
+
+    def _handed_out(self) -> list[Ticket]:
+        return sorted(self._waiting.keys() - self._unasked)
 
     def _points(self, tickets: list[Ticket]) -> Floats:
         points = [self._waiting[ticket].points for ticket in tickets]
         return np.reshape(points, (len(points), len(self._request.space.user_lower)))
 
-    def tell(self, told_points: Any, answers: Any) -> None:
-        request = self._request
+    def tell(self, told_points: Any, answers: Any, asked: Any = None) -> None:
+        request, space = self._request, self._request.space
         given = checked_pair(told_points, answers, request, "the points and values told", True)
-        points, values = request.space.rounded(given.points, STEP_TOLERANCE), given.outputs
-        tickets = self._match(points)
+        points, values = space.rounded(given.points, STEP_TOLERANCE), given.outputs
+        meant = as_meant(points, space)
+        tickets, lookalikes = self._tickets_of(meant, asked)
         rows = [row for row, ticket in enumerate(tickets) if ticket]
         others = [row for row, ticket in enumerate(tickets) if not ticket]
+        points[rows] = meant[rows]
+        self._check_allowed(points)
         told = [(own, points[row], float(values[row, 0])) for row, own in enumerate(tickets) if own]
         # The user's constraints may raise, so all of them come before anything is taken.
         outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
@@ -143,8 +170,10 @@ class AskTell:
         if others:
             whole = whole_outputs(given._replace(points=points).take(others), request)
             self._session.add_known(points[others], whole, is_midway=self._has_begun)
-        for count, ((ticket, _, _), own) in enumerate(zip(told, outputs, strict=True), start=1):
-            self._put(ticket, own, sync=count == len(told))
+            self._own_since_ask += len(others) * (asked is None)
+        for count, ((ticket, x, _), own) in enumerate(zip(told, outputs, strict=True), start=1):
+            self._put(ticket, x, own, sync=count == len(told))
+        self._note_lookalikes(lookalikes)
         if self._end:
             self._end = self._session.checkpoint(self._end.reason)
         elif others:
@@ -153,57 +182,125 @@ class AskTell:
             self._advance()
 
     def _values_at(self, ticket: Ticket, x: Floats) -> Values:
-        return self._guard_values.get(ticket) or self._constraints.at(x)
+        is_as_asked = np.array_equal(x, self._waiting[ticket].points[0])
+        return (is_as_asked and self._guard_values.get(ticket)) or self._constraints.at(x)
 
-    def _put(self, ticket: Ticket, outputs: list[float], sync: bool = False) -> None:
+    def _put(self, ticket: Ticket, x: Floats, outputs: list[float], sync: bool = False) -> None:
+        """Book the outputs that were found at `x` as the answer to a ticket."""
         (part := self._waiting[ticket]).put(0, outputs)
+        tried = part
+        if not np.array_equal(x, part.points[0]):
+            self._note_stand_in(part, x)
+            tried = replace(part, points=x[None])
         if self._journal:
-            self._journal.append(part, 0.0, sync)
+            self._journal.append(tried, 0.0, sync)
         del self._waiting[ticket]
         self._tickets[key := _key(part.points[0])].remove(ticket)
         if not self._tickets[key]:
             del self._tickets[key]
         self._unasked.discard(ticket)
         self._guard_values.pop(ticket, None)
-        self._told.add(key)
+        self._lookalikes.pop(ticket, None)
+        self._told.add(_key(x))
         if not self._request.asynchronous:
-            self._recent.append((ticket[0], part.points[0], np.array(outputs)))
+            self._recent.append((ticket[0], x, np.array(outputs)))
         self._queue.put(part, 0, 0.0)
 
-    def _match(self, points: Floats) -> list[Ticket | None]:
-        """The ticket that each point answers; None for one that the search has not proposed."""
+    def _note_stand_in(self, asked: Outcomes, x: Floats) -> None:
+        if not (stand_ins := self._session.stand_ins):
+            say(
+                f"{self._shown(x)} answers the asked point {self._shown(asked.points[0])}. If you "
+                "must round, declare each variable as Real(..., step=): the search then asks for "
+                "no points that rounding makes the same"
+            )
+        stand_ins.add(asked, x, float(self._request.ranking.scores(asked.outputs)[0]))
+
+    def _note_lookalikes(self, lookalikes: dict[Ticket, Floats]) -> None:
+        if lookalikes and not self._lookalikes:
+            ticket, x = next(iter(lookalikes.items()))
+            say(
+                f"{self._shown(x)} is taken for a point of your own; the asked point "
+                f"{self._shown(self._waiting[ticket].points[0])} is still outstanding"
+            )
+        self._lookalikes |= lookalikes
+
+    def _tickets_of(self, points: Floats, asked: Any) -> _Matched:
+        """Return the ticket that each point answers, going by the user's word if there is one."""
+        if asked is None:
+            return self._match(points)
+        if asked is False:
+            self._check_new(points)
+            return [None] * len(points), {}
+        named = checked_pair(asked, points[:, 0], self._request, "asked and the values", True)
+        tickets, _ = self._match(as_meant(named.points, self._request.space))
+        if None in tickets:
+            stranger = self._shown(named.points[tickets.index(None)])
+            raise InputError(f"asked has {stranger}, which is not outstanding; nothing was taken")
+        return tickets, {}
+
+    def _match(self, points: Floats) -> _Matched:
+        """Exact copies go first, then rounded ones, and then points not yet handed out."""
+        tickets: list[Ticket | None] = [None] * len(points)
+        self._match_exact(points, tickets, is_handed_out=True)
+        lookalikes = self._match_rounded(points, tickets)
+        rows = [row for row, ticket in enumerate(tickets) if not ticket]
+        self._check_new(points[rows], [x for x, own in zip(points, tickets, strict=True) if own])
+        self._match_exact(points, tickets, is_handed_out=False)
+        return tickets, lookalikes
+
+    def _match_exact(
+        self, points: Floats, tickets: list[Ticket | None], is_handed_out: bool
+    ) -> None:
         seen: Counter[bytes] = Counter()
-        tickets = []
-        for x in points:
-            key = _key(x)
-            open_tickets = sorted(self._tickets.get(key, ()), key=self._precedence)
-            found = next(iter(open_tickets[seen[key] :]), None)
-            has_value = key in self._told or seen[key] or self._session.known.row_of(x) is not None
-            if has_value and (not found or found in self._unasked):
-                raise InputError(f"{self._shown(x)} has a value already; nothing was taken")
-            if not found:
-                self._check_unasked(x)
-            seen[key] += 1
-            tickets.append(found)
-        return tickets
+        for row, key in enumerate(map(_key, points)):
+            if not tickets[row]:
+                equal = self._tickets.get(key, ())
+                own = [each for each in equal if (each not in self._unasked) == is_handed_out]
+                # This process's repeats go first, for only the others are offered again.
+                own.sort(key=lambda each: (each in self._inherited, each))
+                tickets[row] = next(iter(own[seen[key] :]), None)
+                seen[key] += 1
 
-    def _precedence(self, ticket: Ticket) -> tuple[bool, bool, Ticket]:
-        """Among repeats of a point. This process's go first: only the others are offered again."""
-        return ticket in self._unasked, ticket in self._inherited, ticket
+    def _match_rounded(self, points: Floats, tickets: list[Ticket | None]) -> dict[Ticket, Floats]:
+        """Fill in the tickets of rounded copies. Return the near points that are the user's own."""
+        rows = [row for row, ticket in enumerate(tickets) if not ticket]
+        if not rows or not (awaited := sorted({*self._handed_out()}.difference(tickets))):
+            return {}
+        told, asked, lookalikes = points[rows], self._points(awaited), {}
+        pairs = self._rounding.pairs(told, asked, self._session.stand_ins.reach, self._earlier)
+        for row, column, verdict in pairs:
+            if verdict is Verdict.ANSWER:
+                tickets[rows[row]] = awaited[column]
+            elif verdict is Verdict.OWN:
+                lookalikes[awaited[column]] = told[row]
+            else:
+                raise InputError(
+                    f"{self._shown(told[row])} may be the asked point {self._shown(asked[column])} "
+                    "rounded, or another point. Tell it with asked=<the point that it answers>, or "
+                    "with asked=False if it is your own. Nothing was taken"
+                )
+        return lookalikes
 
-    def _check_unasked(self, x: Floats) -> None:
-        for index in np.flatnonzero(~self._request.space.contains(x[None])[0]):
-            variable = label(int(index), self._request.names)
+    def _earlier(self) -> Floats:
+        return np.frombuffer(b"".join(self._told)).reshape(-1, len(self._request.space.user_lower))
+
+    def _check_new(self, points: Floats, answered: Sequence[Floats] = ()) -> None:
+        seen = set(map(_key, answered))
+        for x, key in zip(points, map(_key, points), strict=True):
+            if key in self._told or key in seen or self._session.known.row_of(x) is not None:
+                advice = ". If it answers another asked point, name that as asked="
+                raise InputError(
+                    f"{self._shown(x)} has a value already; nothing was taken"
+                    + advice * bool(self._handed_out())
+                )
+            seen.add(key)
+
+    def _check_allowed(self, points: Floats) -> None:
+        for row, index in np.argwhere(~self._request.space.contains(points)):
+            x, variable = points[row], label(int(index), self._request.names)
             raise InputError(
                 f"{variable} cannot be {x[index]}, as in {self._shown(x)}; nothing was taken"
             )
-        asked = self.outstanding()
-        for original in asked[np.isclose(asked, x, 1e-3, 1e-3).all(axis=1)]:
-            if _is_rounded(x, original):
-                raise InputError(
-                    f"{self._shown(x)} is a rounded copy of the asked point {original.tolist()}: "
-                    "tell points with all their digits. Nothing was taken"
-                )
 
     def _shown(self, x: Floats) -> str:
         params, space = self._request.params, self._request.space
@@ -248,12 +345,3 @@ class AskTell:
 
 def _key(x: Floats) -> bytes:
     return (x + 0.0).tobytes()
-
-
-def _is_rounded(x: Floats, original: Floats) -> bool:
-    if np.array_equal(x, original.astype(np.float32)) or np.allclose(x, original, 1e-14, 0):
-        return True
-    written = [Decimal(repr(value)).normalize().as_tuple() for value in x.tolist()]
-    halves = np.array([0.51 * 10.0 ** int(number.exponent) for number in written])
-    has_digits = max(len(number.digits) for number in written) >= ROUNDED_DIGITS
-    return has_digits and bool((abs(x - original) <= halves).all())
