@@ -1,5 +1,8 @@
 """Being called by SciPy, and by drivers of the gest-api standard."""
 
+import sys
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import Recorded, bowl, script
@@ -60,6 +63,30 @@ def test_basinhopping_can_use_it():
     assert optimize.basinhopping(bowl, [2, 2], niter=1, minimizer_kwargs=local, rng=1).fun < 1e-9
 
 
+@pytest.mark.parametrize("endless", [np.inf, sys.maxsize, 1e20])
+def test_a_limit_may_be_endless(endless):
+    assert through_scipy(options={"maxfev": endless, "maxiter": 2}).nfev == 2 * 13
+    assert through_scipy(options={"maxfev": 30, "maxiter": endless}).nfev == 30
+
+
+@pytest.mark.parametrize("bounds", [[(0.5, 3)], np.array([[0.5, 3]]), ((0.5, None),)])
+def test_one_pair_of_bounds_holds_for_all(bounds):
+    result = through_scipy(bounds=bounds, options={"maxfev": 100, "seed": 1})
+    assert result.x == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize(("limit", "limits"), [(1000, {}), (300, {"min": 0, "max": 10})])
+def test_lmfit_gets_the_best_point_before_it_would_abort(limit, limits):
+    lmfit, t = pytest.importorskip("lmfit"), np.linspace(0, 50, 60)
+    params = lmfit.create_params(a={"value": 1} | limits, k={"value": 1} | limits)
+    fitter = lmfit.Minimizer(lambda p: p["a"] * np.exp(-p["k"] * t) - 3 * np.exp(-0.7 * t), params)
+    found = fitter.scalar_minimize(method=partial(scipy_method, seed=1), max_nfev=limit)
+    assert found.success and not found.aborted and found.nfev < limit
+    assert bool(found.nfail) == (not limits)  # where the model overflows
+    assert found.params.valuesdict() == pytest.approx({"a": 3, "k": 0.7}, rel=1e-3)
+
+
 def vocs(**more):
     kinds = pytest.importorskip("gest_api.vocs")
     variables = {"u": [-2.0, 2.0], "n": {1, 2, 3}, "m": {"oak", "ash"}}
@@ -87,6 +114,43 @@ def test_the_generator_keeps_to_the_standard():
     result = generator.result()
     assert result.params == pytest.approx({"u": 0.5, "n": 2, "m": "ash"}, abs=0.02)
     assert result.outputs == {"f": -result.fun, "g": result.x[0], "w": 2 * result.x[0]}
+
+
+@pytest.mark.parametrize(
+    ("limit", "sign", "best"),
+    [(["LESS_THAN", 0.7], 1, 6), (["GREATER_THAN", 0.3], -1, 4), (["BOUNDS", 0, 0.3], 1, 3)],
+)
+@pytest.mark.parametrize("dtype", [float, np.float32])
+def test_only_a_range_includes_its_limits(limit, sign, best, dtype):
+    given = vocs(variables={"n": set(range(10))}, constraints={"g": limit})
+    from treema_mpi.gest import Generator
+
+    generator = Generator(given, seed=1)
+    generator.ingest([{"n": n, "f": sign * n, "g": dtype(n / 10)} for n in range(10)])
+    assert generator.result().params == {"n": best}
+
+
+@pytest.mark.parametrize("dtype", [np.float32, "float16"])
+def test_points_come_back_in_their_declared_precision(dtype):
+    kinds, stored = pytest.importorskip("gest_api.vocs"), np.dtype(dtype).type
+    variables = {name: kinds.ContinuousVariable(domain=[-0.3, 0.3], dtype=dtype) for name in "uv"}
+    variables["w"] = kinds.DiscreteVariable(values={0.1, 0.2}, dtype=dtype)
+    from treema_mpi.gest import Generator
+
+    def evaluated(point):
+        u, v, w = (stored(point[name]) for name in "uvw")
+        return {"u": u, "v": v, "w": w, "f": float(u) - (float(v) - 0.1) ** 2 + float(w)}
+
+    generator, suggested = Generator(vocs(variables=variables), seed=1), []
+    generator.ingest([evaluated({"u": 0.3, "v": -0.3, "w": 0.1})])
+    for _ in range(40):
+        suggested += generator.suggest(4)
+        generator.ingest(list(map(evaluated, suggested[-4:])))
+    assert all(p["u"] == float(stored(p["u"])) and abs(p["u"]) <= 0.3 for p in suggested)
+    result = generator.result()
+    assert result.nfev == 160 and result.params in suggested
+    assert result.params == pytest.approx({"u": 0.3, "v": 0.1, "w": 0.2}, abs=0.01)
+    assert -result.fun == evaluated(result.params)["f"]
 
 
 @pytest.mark.parametrize("aims", [{}, {"f": "EXPLORE"}, {"f": "MINIMIZE", "g": "MINIMIZE"}])

@@ -1,5 +1,7 @@
 """A generator in the `gest-api` standard, as libEnsemble, Xopt and Optimas take them."""
 
+import math
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
@@ -89,7 +91,7 @@ class Generator(gest_api.Generator):
             raise InputError(f"the search has {len(self._spare)} points left, not {count}")
         points, self._spare = self._spare[:count], self._spare[count:]
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
-        return [point | constants for point in points]
+        return [self._as_stored(point) | constants for point in points]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Hand in evaluated points, in any order.
@@ -99,9 +101,21 @@ class Generator(gest_api.Generator):
         results
             A dictionary of variables and outputs for each. It need not have been suggested.
         """
-        points = [{name: each[name] for name in self.vocs.variables} for each in results]
+        points = self._as_asked(results)
         self._told = {(*point.values(),): each for point, each in zip(points, results, strict=True)}
         self._optimizer.tell(points, list(map(self._answer, results)))
+
+    def _as_stored(self, point: dict[str, Any]) -> dict[str, Any]:
+        return {name: _stored(kind, point[name]) for name, kind in self.vocs.variables.items()}
+
+    def _as_asked(self, results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Return the search's own point for each result, with the digits that a dtype dropped."""
+        originals = defaultdict(list)
+        for point in self._optimizer.outstanding:
+            if point not in self._spare:
+                originals[(*self._as_stored(point).values(),)].append(point)
+        points = map(self._as_stored, results)
+        return [same.pop(0) if (same := originals[(*p.values(),)]) else p for p in points]
 
     def _answer(self, outputs: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         value, names = outputs[self._objective], self.vocs.output_names
@@ -111,7 +125,12 @@ class Generator(gest_api.Generator):
 
     def _output(self, name: str, point: dict[str, Any]) -> Any:
         value = self._told[(*point.values(),)][name]
-        return np.nan if value is None else value
+        if value is None:
+            return np.nan
+        for limit in _stated(self.vocs.constraints[name]):
+            if isinstance(value, np.floating) and value == limit:  # in its own precision
+                return limit
+        return value
 
     def result(self) -> OptimizeResult:
         """Get the best point so far.
@@ -121,7 +140,11 @@ class Generator(gest_api.Generator):
         scipy.optimize.OptimizeResult
             As from `minimize`. `outputs` has the objective; `fun` is negated if that is maximized.
         """
-        return self._optimizer.result()
+        result = self._optimizer.result()
+        for column, (name, variable) in enumerate(self.vocs.variables.items()):
+            if isinstance(variable, kinds.ContinuousVariable):
+                result.x[column] = result.params[name] = _stored(variable, result.params[name])
+        return result
 
     def finalize(self) -> None:
         """Let go of the run folder, if there is one."""
@@ -138,8 +161,28 @@ def _declared(variable: Any) -> Any:
     return Choice(values)
 
 
-def _limits(constraint: Any) -> tuple[float, float]:
-    if isinstance(constraint, kinds.BoundsConstraint):
-        return constraint.range[0], constraint.range[1]
-    is_upper = isinstance(constraint, kinds.LessThanConstraint)
-    return (-np.inf, constraint.value) if is_upper else (constraint.value, np.inf)
+def _stored(variable: Any, value: Any) -> Any:
+    """Return the allowed value that a driver holds for this one, in the variable's dtype."""
+    if (dtype := np.dtype(variable.dtype)).kind != "f" or dtype.itemsize >= 8:
+        return value
+    number = dtype.type(value)
+    if isinstance(variable, kinds.DiscreteVariable):
+        return next((each for each in variable.values if dtype.type(each) == number), value)
+    low, high = variable.domain
+    if not low <= float(number) <= high and number in np.array([low, high], dtype):
+        number = np.nextafter(number, dtype.type((low + high) / 2))  # rounded past its bound
+    return float(number)
+
+
+def _stated(constraint: Any) -> list[float]:
+    is_range = isinstance(constraint, kinds.BoundsConstraint)
+    return constraint.range if is_range else [constraint.value]
+
+
+def _limits(constraint: Any) -> list[float]:
+    """Return the least and the greatest value that pass. Only a range includes its ends."""
+    if isinstance(constraint, kinds.LessThanConstraint):
+        return [-math.inf, math.nextafter(constraint.value, -math.inf)]
+    if isinstance(constraint, kinds.GreaterThanConstraint):
+        return [math.nextafter(constraint.value, math.inf), math.inf]
+    return _stated(constraint)

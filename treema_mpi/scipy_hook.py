@@ -3,6 +3,8 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from .problem.variables import read_variables
 from .settings import Settings, whole_number
 
 _RENAMED = {"maxfev": "max_evals", "maxfun": "max_evals", "rng": "seed", "disp": "progress"}
+_BUDGETS = "maxfev", "maxfun"
 _OWN = inspect.signature(minimize).parameters
 
 
@@ -66,12 +69,23 @@ def scipy_method(
     ----------
     - docs/other-tools.md compares the arguments with SciPy's.
     """
-    call = {_RENAMED.get(name, name): item for name, item in options.items() if item is not None}
+    given = {name: item for name, item in options.items() if item is not None}
+    for name in _BUDGETS:
+        if _is_unlimited(given.get(name)):
+            del given[name]
+    call = {_RENAMED.get(name, name): item for name, item in given.items()}
     if unused := [name for name in list(call) if name not in _OWN and call.pop(name) is not False]:
         warnings.warn(f"treema_mpi does not use {', '.join(unused)}", OptimizeWarning, stacklevel=3)
-    if maxiter is not None:
+    if maxiter is not None and not _is_unlimited(maxiter):
         batches = whole_number("maxiter", maxiter, 1, 10**15)
         call.setdefault("max_evals", batches * call.get("options", {}).get("width", Settings.width))
+    if limit := getattr(getattr(fun, "__self__", None), "max_nfev", None):  # lmfit's Minimizer
+        fun = partial(_nan_where_lmfit_refuses, fun)
+        if not _is_unlimited(limit):
+            allowed = _allowed_by_lmfit(int(limit), np.size(x0))
+            call["max_evals"] = min(call.get("max_evals") or allowed, allowed)
+    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 1:
+        bounds = [*bounds] * np.size(x0)
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
     result = minimize(
         fun,
@@ -84,6 +98,30 @@ def scipy_method(
     )
     result["status"] = 99 if result["reason"] == "callback" else int(not result["success"])
     return result
+
+
+def _is_unlimited(count: Any) -> bool:
+    """Return whether a caller means no limit, by infinity or by the largest integer of a type."""
+    return isinstance(count, Real) and float(count) >= 2**31 - 1
+
+
+def _allowed_by_lmfit(limit: int, dim: int) -> int:
+    """Return the budget that keeps clear of lmfit's `max_nfev`.
+
+    lmfit does not pass that limit on. It aborts there, and reports the last point, not the best.
+    """
+    afterwards = 2 * (dim + 1) ** 2  # for its residuals and the Hessian, which count too
+    return max(limit - afterwards, limit // 2, 1)
+
+
+def _nan_where_lmfit_refuses(fun: Callable[..., Any], *given: Any) -> Any:
+    """Make a failed point of a model's overflow, which a global search is bound to meet."""
+    try:
+        return fun(*given)
+    except ValueError as error:
+        if not str(error).startswith("NaN values detected"):
+            raise
+        return np.nan
 
 
 def _inside(x0: Any, bounds: Any) -> Any:
