@@ -24,6 +24,7 @@ from ..objectives import draws
 from ..problem import Floats
 from ..request import Request
 from ..storage.layout import IN_FLIGHT
+from .communicators import free, may_be_freed, new_comm
 from .crashes import InFlight
 from .failure import Failure, as_own
 from .stopping import Finish, failure_grace
@@ -82,7 +83,7 @@ class Group:
             return
         self._world, self._request, self._in_flight = world, request, in_flight
         self._members = world.split(world.rank // size)
-        self._comm = self._members.duplicate()
+        self._comm = new_comm(self._members)
         self._fun, self._longest = draws.bound(request), 0.0
         self.leaders = world.split(world.rank % size)
         self.leaders.allows_threads = world.allows_threads_beside_objective
@@ -123,12 +124,18 @@ class Group:
             error.add_note(f"It was raised on rank {self._world.rank}.")
             failure = Failure(error)
             self._await_others_briefly(error, x)
-        failure = next(filter(None, members.gather(failure)), None)
+        reports = members.gather((failure, self._comm.collectives))
+        failures = [failure for failure, _ in reports if failure]
         members.while_waiting = lambda: None
         self._longest = max(self._longest, perf_counter() - began)
-        if members.broadcast(bool(failure)):  # its messages must not reach the next evaluation
-            self._comm = members.duplicate()
-        return value, failure
+        counts = [collectives for _, collectives in reports]
+        is_clean = bool(failures) and may_be_freed(counts, len(failures) == members.size)
+        has_failed, is_clean = members.broadcast((bool(failures), is_clean))
+        if has_failed:  # its messages must not reach the next evaluation
+            old, self._comm = self._comm, new_comm(members)
+            if is_clean:
+                free(old)
+        return value, next(iter(failures), None)
 
     def _await_others_briefly(self, error: BaseException, x: Floats) -> None:
         """They may be waiting for this rank inside MPI, from where nothing can call them back."""
@@ -161,7 +168,7 @@ class Group:
     def close(self) -> None:
         """After an orderly end; else the job is about to be aborted."""
         if self._members.size > 1:
-            self._comm.Free()
+            free(self._comm)
             self._members.close()
             if self.leaders:
                 self.leaders.close()
