@@ -173,6 +173,15 @@ def test_the_last_cause_tells_a_wrong_name_from_a_bad_point(
     assert failures.last_cause()[1] is may_be_the_points
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_run_shows_once_where_it_reads_its_values(capfd, workers):
+    program = shell("echo drag = 1.5 N; echo step lift; echo 1 7", label="drag", outputs=["lift"])
+    minimize(program, BOX, max_evals=26, workers=workers)
+    said = capfd.readouterr().err
+    assert said.count("label 'drag' in stdout.txt: 1.5 from 'drag = 1.5 N'") == 1
+    assert said.count("7.0 from column 2 of '1 7'") == 1
+
+
 def test_a_further_output_is_known_by_its_meaning():
     first, second = shell("echo"), shell("echo")
     second.output("mass")

@@ -12,6 +12,9 @@ from treema_mpi.objectives.external.reading import Reading, Unreadable
     ("text", "label", "pattern"),
     [
         ("solving 3 steps\n1.5\n-2\n3D0\ndone\n", None, None),
+        (" 0.15E+01-0.20E+01\n 0.30E+01\n", None, None),
+        ("flow = 1.5, flow = -2\nflow = 3\ntotal flow = 2.5\nflow(r) = 7\n", "flow", None),
+        ("t flow\n0 1.5\n1 -2\n2 3\nMean 0.8\n", "flow", None),
         ("[ 1.5, -2.,\r\n 3e0]", None, None),
         ("flow = 1.5\nflow = -2\nflow = 3 l/s\n", "flow", None),
         ("# t flow\n0 1.5\n1 -2\n2 3\n", "flow", None),
@@ -27,6 +30,7 @@ def test_forms_of_three_values(text, label, pattern):
     [
         ("0 1\n1 2\n2 3\n", None, "6 values, not 3"),
         ("1,5\n2,5\n3,5\n", None, "6 values, not 3"),
+        ("1\n0.10E+010.20E+01\n3\n4\n", None, "'0.10E.010.20E.01' where"),
         ("1\n*****\n3\n4\n", None, "where a number should be"),
         ("flow = 1\nflow =\nflow = 3\n", "flow", "2 values, not 3"),
     ],

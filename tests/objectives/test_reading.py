@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from treema_mpi.errors import InputError
 from treema_mpi.objectives.external.reading import Reading, Unreadable
 
 TABLE = "step mass cost\n1 7.5 4.5\n2 7.5 0.25\n"
@@ -27,11 +28,14 @@ NUMBERS = {
     "-.25E+00": -0.25,
     "\N{MINUS SIGN}2.5e\N{MINUS SIGN}1": -0.25,
     "25.": 25,
+    "850.0p": 850e-12,
+    "-1.2n": -1.2e-9,
+    "2.5Meg": 2.5e6,
     "+Inf": math.inf,
     "\x1b[1;32m2.5\x1b[0m": 2.5,
 }
 SPOILT = ["*******", "1.#INF00", "-1.#IND", "1.#QNAN0", "1.#J", "0x1.4p+1", "2,5", "1,250.5"]
-SPOILT += ["1.250,5", "1'250", "1_250", "2.5e", "2.5E-", "100-200", "2.5+1.0j", "N/A", "None"]
+SPOILT += ["1.250,5", "1'250", "1_250", "2.5e", "2.5E-", "100-200", "2.5+1.0j", "N/A", "None", "5m"]
 
 
 @pytest.mark.parametrize("text", [*NUMBERS, *SPOILT])
@@ -65,7 +69,13 @@ def test_a_number_is_read_whole_or_not_at_all_wherever_it_stands(text):
         '{"cost":0.25,"unit_cost":3}',
         '{\n  "cost": "0.25"\n}',
         "cost =\n\n    0.2500\n\ndone",
-        "Total cost\n  0.25",
+        "Final cost\n  0.25",
+        "Converged cost: 0.25",
+        "wood=oak cost = 0.25",
+        "mass = 3 kg cost = 0.25",
+        "12:00:01 INFO - cost = 0.25",
+        "Result(cost=0.25, mass=3)",
+        "Cm = -0.04   cost =  0.25   =>   costf =  0.5",
         "cost\n0.25",
         "cost = 3\rcost = 0.25\r",
         "\x1b[1mcost\x1b[0m = 0.25",
@@ -108,7 +118,16 @@ def test_the_value_beside_a_label_replaces_an_earlier_one(text):
         "cost,2,5",
         "cost 2 = 0.25",
         "cost(2) = 0.25",
-        "cost (labour) = 0.25",
+        "cost = 0.25,-3",
+        "cost = 0.25, 3.5e-1",
+        "cost = 0.25 - 3j",
+        "cost = 0.25 + j3",
+        "cost = 1 2 3",
+        "cost = 9 -> 0.25",
+        "cost = 2.5 million",
+        "cost = 1.000 e 6",
+        "cost = 1m30s",
+        "cost = 4k7",
         "The cost is 0.25",
         "cost at step 20: 0.25",
         "| cost | EUR | 0.25 |",
@@ -123,8 +142,101 @@ def test_a_line_cut_off_after_the_label_is_a_failure():
     assert read("step 1 cost 9\nstep 2 cost", "cost") is None
 
 
-def test_a_label_that_only_occurs_in_a_compound_is_found_there():
-    assert read("val/loss: 0.25\n", "loss") == 0.25
+NEIGHBOURS = {
+    "val/cost: 7": "val/cost",
+    "wing.cost = 7": "wing.cost",
+    "log(cost) = 7": "log(cost)",
+    "mass / cost = 7": "mass / cost",
+    "cost(r) = 7": "cost(r)",
+    "cost (labour) = 7": "cost (labour)",
+    "cost' = 7": "cost'",
+    "labour cost = 7": "labour cost",
+    "step 3 max cost 7": "max cost",
+    "time for cost: 7 s": "time for cost",
+    "Reading cost 7": "Reading cost",
+    "Wrote cost 7 times": "Wrote cost",
+    "step  unit cost\n1  7": "unit cost",
+    "step cost(r)\n1 7": "cost(r)",
+    "step cost/mass\n1 7": "cost/mass",
+}
+
+
+@pytest.mark.parametrize(("line", "name"), NEIGHBOURS.items())
+def test_a_longer_name_is_another_quantity_even_where_the_label_gives_none(line, name):
+    assert read(f"cost = 0.25\n{line}\n", "cost") == read(f"{line}\ncost = 0.25\n", "cost") == 0.25
+    assert read(f"cost = 0.25\n{line}\n", name) == 7
+    with pytest.raises(Unreadable, match=re.escape(repr(name))):
+        Reading("out", "cost", None).value_in(f"{line}\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Total cost\n  0.25",
+        "Wall time   Total cost   mass\n0.5   0.25   7",
+        "best cost = 0.25",
+        "cost [gpm] = 0.25",
+        "cost(EUR) = 0.25",
+        "tail: cost = 0.25",
+        '{"timing": {"cost": 0.25}}',
+        "timing:\n  mesh: 3\n  cost: 0.25",
+        "cost = 0.25 s",
+        "cost = 0.25 %",
+        "cost: 0.25",
+        "cost 0.25",
+    ],
+)
+def test_places_that_disagree_in_form_are_in_doubt(text):
+    assert read(f"{text}\n", "cost") == read(f"{text}\n{text}\n", "cost") == 0.25
+    with pytest.raises(Unreadable, match=r"both 'cost = 9' and .* differ in form"):
+        Reading("out", "cost", None).value_in(f"cost = 9\n{text}\n")
+
+
+def test_of_several_numbers_in_a_row_the_first_counts_only_if_its_heading_says_so():
+    rows = "Cd:\t0.5\t0.4\nCd(f):\t0.3\t0.2\n"
+    assert read(f"Coefficient\tTotal\tPressure\n{rows}", "Cd") == 0.5
+    assert read(f"Coefficient\tInitial\tFinal\n{rows}", "Cd") is read(rows, "Cd") is None
+
+
+def test_a_sign_in_the_label_settles_a_doubt():
+    assert [read("cost=9\ncost: 3\n", label) for label in ("cost =", "cost:")] == [9, 3]
+
+
+def test_a_summary_need_not_have_the_form_of_the_steps_before_it():
+    assert read("step 1 cost 9\nstep 2 cost 3\ncost = 0.25\n", "cost") == 0.25
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.25 cost\n7 Cl",
+        "0.25 = cost\n7 = Cl",
+        "0.25 EUR cost\n7 kg",
+        "0.25 cost 7 mass",
+        "0.25 (cost), 7 (mass)",
+        "0.25\ncost\n7\nmass",
+        "3\nsize\n0.25\ncost\n7\nmass",
+        "step cost 24 \u2103\n1 0.25 20",
+    ],
+)
+def test_where_values_stand_before_their_names_the_next_one_is_not_taken(text):
+    assert read(f"{text}\n", "cost") is None
+
+
+@pytest.mark.parametrize("text", ["5m", "300K", "1.2x", "1.0f", "850ps", "3mV", "2MB"])
+def test_a_letter_that_may_be_a_scale_or_a_unit_needs_a_pattern(text):
+    number, letters = re.fullmatch(r"([\d.]+)(.*)", text).groups()
+    assert read(f"cost = {text}\n", "cost") is None
+    assert read(f"cost = {text}\n", pattern=r"cost = ([\d.]+)") is None
+    assert read(f"cost = {text}\n", pattern=rf"cost = (\S+){letters}$") == float(number)
+
+
+@pytest.mark.parametrize(("first", "then"), [("850 ps", "1.2 ns"), ("59 s", "1.1 min")])
+def test_a_unit_that_changes_between_evaluations_ends_the_run(first, then):
+    reading = Reading("out", "delay", None)
+    assert reading.value_in(f"delay = {first}") == float(first.split()[0])
+    with pytest.raises(InputError, match="keep to one unit"):
+        reading.value_in(f"delay = {then}")
 
 
 @pytest.mark.parametrize(
@@ -138,7 +250,12 @@ def test_a_label_that_only_occurs_in_a_compound_is_found_there():
         ",cost\n0,4.5\n1,0.25\n",
         "# Time\tcost\tmass\n0.1\t0.25\t7\n",
         "#step  cost (EUR)  mass [kg]\n1 0.25 7\n",
-        "Wall time   Total cost   mass\n0.5   0.25   7\n",
+        "Wall time   Final cost   mass\n0.5   0.25   7\n",
+        "# Time \tcost \tcost(f) \tcost(r) \n1\t9\t6\t3\n2\t0.25\t7\t8\n",
+        "step cost mass\n1 0.25E+00-0.70E+01\n",
+        "node mass cost\n5-4.3E-19+0.25\n",
+        f"{TABLE}mean 7.5 2.4\nSD 0 3\ntotal 15 4.75\n",
+        f"{TABLE}Loop time of 3 s\n\nStatistics:\n  Energies =\n  7.2 7.2 7.2\nPair | 0.1 | 0.1\n",
         "step  unit cost  cost  mass/cost\n1  3  0.25  7\n",
         "time cost mass\ns EUR kg\n---- ---- ----\n1 0.25 7\n",
         "time cost\n[s] [EUR]\n1 0.25\n",
@@ -172,9 +289,9 @@ def test_a_column_gives_its_last_row(text):
         f"{TABLE}3",
         f"{TABLE}3 7.5 0.",
         f"{TABLE}3 7.5******\n",
-        f"{TABLE}3 7.5-0.125\n",
+        f"{TABLE}3 7.50.125\n",
         f"{TABLE}3 solver blew up\n",
-        f"{TABLE}mean 7.5 2.4\n",
+        "mode cost\n1 9\n2 3\ntotal 12\n",
         f"{TABLE}step mass cost\n",
         f"{TABLE}rank time memory\n8 1.5 300\n",
         f"{TABLE}Residuals:\n1 1.5 300\n",
@@ -203,6 +320,7 @@ def test_a_last_row_that_is_broken_or_in_doubt_is_a_failure(text):
         (r"cost = ([\d.]+)", "cost = 9\ncost = 2.5e-3\n", None),
         (r"cost = ([\d.]+)", "cost = 9\ncost = -2.5\n", None),
         (r"cost = ([\d.]+)", "cost = 9\ncost = 2,5\n", None),
+        (r"cost = ([\d.]+)", "cost = 9\ncost = 0.7,-0.4\n", None),
         (r"cost = ([\d.]+)", "cost = 9\ncost = 1.#INF\n", None),
         (r"cost = (?P<v>[\d.]+) kg", "cost = 9 kg\ncost = ***** kg\n", None),
         (r"cost = ([\d.]+) kg", "cost = 9 kg\ncost = 20 lb\n", 9),

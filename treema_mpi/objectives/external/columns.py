@@ -4,10 +4,14 @@ import csv
 import re
 from collections.abc import Sequence
 
-from .numerals import NO_NUMBER, NUMBER, SPOILT, Value, is_number, value_of
+from .names import Name, name_around
+from .numerals import NO_NUMBER, NUMBER, SPOILT, Value, fields, is_number, value_of
+from .places import Place
+from .units import is_unit
 
 BRACKETS = r"(?:\[[^\[\]]{0,40}\]|\((?:[^()]|\([^()]{0,20}\)){0,40}\))"
 LINES_TO_FIRST_ROW = 8
+LINES_OF_A_SUMMARY = 3  # after so many other lines, only a whole row takes a table up again
 
 _MARK = "\0"  # stands for the label in a header, so that a label of several words is one cell
 _DELIMITERS = "|;,\t"
@@ -15,11 +19,13 @@ _BARS = str.maketrans("│┃║&", "||||")
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//)")
 _RULE = re.compile(r"[-=_+|:~#,;`\s\u2500-\u257f]*|\s*\*{33,}\s*")
 _HEADING = re.compile(rf"\S+(?:\s+{BRACKETS}(?!\S))*")
-_OWN_HEADING = re.compile(rf"""(.*?){_MARK}["']?\s*(?:{BRACKETS}|/\s*\S+)?["']?""")
+_OWN_HEADING = re.compile(rf"""(.*?){_MARK}["']?(\s*(?:{BRACKETS}|/\s*\S+))?["']?""")
 _PROSE = re.compile(r"\s(?:and|are|for|from|is|of|on|the|to|was|with)\s|\w[.!]+$|^\s*\w+: ")
 _REMARK = re.compile(r"=|(?<!spe)(?<!laps)ed\b|ing\b")
-_COUNTER = re.compile(r"\W*(?:it|iter\w*|step|time|t|n|cycle|epoch)\b", re.I)
-_UNIT = re.compile(rf"{BRACKETS}|-|%|\w+/\w+|[mk]?(?:s|m|g|N|Nm|Pa|J|W)|K|eV|deg|sec")
+COUNTER = re.compile(r"\W*(?:it|iter\w*|step|time|t|n|cycle|epoch)\b", re.I)
+_STEP = re.compile(r"(?i)\W*(?:it|iter\w*|step|cycle|epoch|index)\b")
+_STATISTIC = re.compile(r"(?i)(?:mean|average|avg|median|min|max|m..imum|std\w*|sd|rms)[.:]?")
+_SUM = re.compile(r"(?i)(?:totals?|sum):?")
 _DATUM = re.compile(rf"{NUMBER}|{SPOILT}|\S*\*\*")
 _SIGN_OF_DATA = re.compile(rf"[\d*]|\b(?i:nan|inf|{NO_NUMBER})")
 _WORD = re.compile(rf"(?!{NO_NUMBER})\W?[^\W\d]")
@@ -31,19 +37,25 @@ class Column:
     def __init__(self, headings: list[str], delimiter: str | None, is_sure: bool) -> None:
         """Only under a header that `is_sure` may the first row be mostly words."""
         self._headings, self._delimiter, self._is_sure = headings, delimiter, is_sure
-        self._index = _index_of_label(headings)
+        self._index, self._name, self._unit = _heading_of_label(headings)
         self._row: list[str] = []  # the last whole one
         self._between: list[str] | None = None  # the last other line since then
+        self._lines_between = 0
         self._other_width = 0  # of the rows of another table that has begun since
 
+    def place(self, value: Value, line: str) -> Place:
+        """Return a value of this column, with the name and the unit that its heading gives it."""
+        return Place(value, line, self._unit, self._name, column=1 + (self._index or 0))
+
     def value_in(self, line: str, is_unfinished: bool = False) -> Value | None:
-        """None if the line is no row of this table. An unfinished line has no line end."""
+        """Return None if the line is no row of this table. An unfinished line has no line end."""
         if _RULE.fullmatch(line):
             return None
         cells = _cells(line, self._delimiter)
         if len(cells) == self._other_width or (not self._row and _are_units(cells)):
             return None
-        if _COMMENT.match(line) or not self._is_like_a_row(cells):
+        if _COMMENT.match(line) or not self._is_like_a_row(cells) or self._is_summary(cells):
+            self._lines_between += 1
             self._between = _cells(_COMMENT.sub("", line, count=1), self._delimiter)
             return None
         if self._between is not None and not self._resumes(cells):
@@ -51,7 +63,7 @@ class Column:
                 self._other_width = len(cells)
                 return None
             return f"has {line.strip()[:60]!r}, which may or may not be a row of the table"
-        self._between = None
+        self._between, self._lines_between = None, 0
         if not self._fits(cells) or (is_unfinished and self._is_cut_short(cells)):
             return f"has the row {line.strip()[:60]!r}, which does not fit its table"
         self._row = cells
@@ -81,6 +93,20 @@ class Column:
             return len(cells) == len(self._row) > 1
         return not words[0] or (len(cells) > 1 and not cells[0].endswith(":"))
 
+    def _is_summary(self, cells: list[str]) -> bool:
+        """Return whether a line with numbers belongs to the summary under a table."""
+        if not self._row or not is_number(self._row[0]):
+            return False
+        is_history = bool(COUNTER.match(self._headings[0]))  # whose sum is not its result
+        if _STATISTIC.fullmatch(cells[0]) or (is_history and _SUM.fullmatch(cells[0])):
+            return True
+        if self._lines_between < LINES_OF_A_SUMMARY:
+            return False
+        if _STEP.match(self._headings[0]) and self._row[0].isdigit() and not cells[0].isdigit():
+            return True
+        is_cut_short = self._counts_on(cells) and not any(map(_is_word, cells))
+        return not (self._fits(cells) or is_cut_short)
+
     def _fits(self, cells: list[str]) -> bool:
         """Whether there is a cell for each heading, and words only where the last row has them."""
         return len(cells) == len(self._headings) and all(
@@ -96,7 +122,9 @@ class Column:
         return isinstance(before, float) and isinstance(now, float) and now > before
 
     def _resumes(self, cells: list[str]) -> bool:
-        return self._counts_on(cells) and not _could_head(self._between or [], cells)
+        between = self._between or [""]
+        is_announced = between[-1].endswith(("=", ":")) or _could_head(between, cells)
+        return self._counts_on(cells) and not is_announced
 
     def _begins_another(self, cells: list[str]) -> bool:
         """Whether the line before is a header, and not a remark between two of our rows."""
@@ -138,7 +166,7 @@ def column_under(label: re.Pattern[str], line: str, below: Sequence[str]) -> Col
 def is_surely_header(label: re.Pattern[str], line: str) -> bool:
     """Whether a line shows by itself that it is one, even with no row under it."""
     header = _header(label, line).strip()
-    looks_so = _COUNTER.match(header) or re.search(r"\S[,;\t]\S|\||\S  +\S", header)
+    looks_so = COUNTER.match(header) or re.search(r"\S[,;\t]\S|\||\S  +\S", header)
     is_remark = (
         _PROSE.search(header) or _REMARK.search(header) or re.search(r"^\[|[\d:]:|: ", header)
     )
@@ -160,7 +188,7 @@ def _splits_at_spaces(header: str) -> list[list[str]]:
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return re.sub(r"(?<=[\d.][ED]) (?=\d\d\b)", "+", line).split() or [""]
+        return fields(line) or [""]
     if delimiter == "|":
         cells = line.translate(_BARS).strip().removeprefix("|").removesuffix("|").split("|")
     elif '"' in line and len(line) < csv.field_size_limit():
@@ -170,13 +198,17 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _index_of_label(headings: list[str]) -> int | None:
-    """Of the one heading that is the label, or else of the one that ends in it."""
-    own = {
-        j: match[1] for j, text in enumerate(headings) if (match := _OWN_HEADING.fullmatch(text))
-    }
-    found = [j for j, before in own.items() if not before.strip("\"'")] or list(own)
-    return found[0] if len(found) == 1 else None
+def _heading_of_label(headings: list[str]) -> tuple[int | None, Name, str]:
+    """Return the index, name and unit of the heading that matches the label best, if one does."""
+    found = [
+        (j, name_around(own[1], own[2] or ""), (own[2] or "").strip(" /()[]"))
+        for j, text in enumerate(headings)
+        if (own := _OWN_HEADING.fullmatch(text))
+    ]
+    best = [each for each in found if each[1].match == max(name.match for _, name, _ in found)]
+    if len(best) == 1:
+        return best[0]
+    return None, best[0][1] if best else Name(), ""
 
 
 def _is_word(cell: str) -> bool:
@@ -192,8 +224,10 @@ def _has_data(cells: list[str]) -> bool:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return any(map(_UNIT.fullmatch, cells)) and all(
-        _UNIT.fullmatch(cell) or (len(cell) <= 3 and not is_number(cell)) for cell in cells
+    units = [is_unit(cell) or bool(re.fullmatch(rf"{BRACKETS}|\w+/\w+", cell)) for cell in cells]
+    return any(units) and all(
+        unit or (len(cell) <= 3 and not is_number(cell))
+        for cell, unit in zip(cells, units, strict=True)
     )
 
 

@@ -5,10 +5,13 @@ from collections import deque
 from typing import Any
 
 from ...errors import InputError
-from .numerals import NUMBER, SPOILT, Absent, Value, number_at, value_of
+from .numerals import NUMBER, SCALE, SPOILT, Absent, Value, number_at, value_of
+from .places import Place
+from .units import unit_at
 
 _TOKEN = r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?#[^)]*\)|\(\?[a-zA-Z-]*|."
 _NUMBERS_START = re.compile(r"(?:[\d.][edqEDQ][-+]?|\d\.?|(?<!\w)[-\u2212.])\Z")
+_PAIR = re.compile(r",[-+]?\.?\d|[-+][\d.e+-]+[ij]\b")  # the rest of a complex number
 
 
 class Pattern:
@@ -28,16 +31,22 @@ class Pattern:
         """Whether it is written for text that still has its colour codes."""
         return bool(re.search(r"\x1b|\\x1[bB]|\\033|\\\[[\d;]+m", self._pattern.pattern))
 
-    def last_value(self, text: str) -> Value:
+    def last_place(self, text: str) -> Place:
         if not (matches := deque(self._pattern.finditer(text), maxlen=1)):
-            return Absent(f"has no match of {self._pattern.pattern!r}")
+            return Place(Absent(f"has no match of {self._pattern.pattern!r}"))
         match = matches[0]
         if self._any_value and (later := self._any_value.search(text, match.end())):
-            return f"has {later[0].strip()[:60]!r} after the pattern's last match"
-        return self._value(match)
+            return Place(f"has {later[0].strip()[:60]!r} after the pattern's last match")
+        return self._place(match)
 
-    def all_values(self, text: str) -> list[Value]:
-        return [*map(self._value, self._pattern.finditer(text))]
+    def all_places(self, text: str) -> list[Place]:
+        return [*map(self._place, self._pattern.finditer(text))]
+
+    def _place(self, match: re.Match[str]) -> Place:
+        end = max(match.end(1), match.start())
+        before = match.string[max(0, end - 200) : end].rpartition("\n")[2]
+        after = match.string[end : end + 200].partition("\n")[0]
+        return Place(self._value(match), before + after, unit_at(after, 0))
 
     def _value(self, match: re.Match[str]) -> Value:
         text, group = match.string, match[1] or ""
@@ -48,11 +57,14 @@ class Pattern:
         return value_of(number)
 
     def _is_part(self, text: str, start: int, end: int) -> bool:
-        """Whether the group has left out a sign, digits or an exponent that it does not name."""
+        """Return whether the group has left out a sign, digits or a scale without saying so."""
         before = _NUMBERS_START.search(text, max(0, start - 3), start)
         if before and text[start] not in "+-" and not self._head.endswith(before[0][-1]):
             return True
         if "," not in self._pattern.pattern and re.match(r"[-+]?\d+,\d", text[start : end + 2]):
+            return True
+        is_assigned = "=" in self._head and "," not in self._pattern.pattern
+        if not self._tail and (SCALE.match(text, end) or (is_assigned and _PAIR.match(text, end))):
             return True
         is_longer = start + len(number_at(text, start).rstrip(".")) > end
         return is_longer or text.startswith(("#", ".#"), end)

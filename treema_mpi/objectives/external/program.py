@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...notices import say_once, warn
+from ...notices import say, say_once, warn
 from ...problem.extras import packed
 from ...problem.loss import MAX_RESIDUALS
 from ...problem.params import is_storable, native
@@ -244,15 +244,23 @@ class Program:
                     runner.failures.keep(place, fault, f"x = {point}\n{shlex.join(words)}")
                 if self._extras:
                     values[0] = values[0], {} if fault else self._read_extras(place)
+                if not fault and (runner.is_first_reading(self._places) or folder is not None):
+                    self._show_places()
         self._last[get_ident()] = call, values, False
         return values
+
+    def _show_places(self) -> None:
+        """Say where the values were read, so that a wrong label shows before it has cost much."""
+        readings = [*self._readings, *self._extras.values()]
+        lines = [f"  {each.meaning}: {each.account}" for each in readings if each.account]
+        say("\n".join(["read from the program's output:", *lines]))
 
     def _read_extras(self, place: str) -> dict[str, float]:
         text, extras = end_of(f"{place}/{self._readings[0].file}"), {}
         for name, reading in self._extras.items():
             try:
                 extras[name] = reading.value_in(text)
-            except Unreadable as error:
+            except (Unreadable, InputError) as error:
                 extras[name] = math.nan
                 say_once(f"the extra output {name!r} is NaN where {error}")
         return extras

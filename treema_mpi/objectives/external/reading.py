@@ -9,12 +9,15 @@ import numpy as np
 from ...errors import InputError
 from ...text import decode
 from .labels import Label
-from .numerals import NUMBER, SPOILT, Absent, Value, value_of
+from .numerals import NUMBER, SPOILT, Absent, fields, value_of
 from .patterns import Pattern
+from .places import Place
+from .units import differ_in_scale
 
 SEARCHED_BYTES = 16_000_000  # of a file's end
 
 _ALONE = re.compile(rf"{NUMBER}|{SPOILT}")
+_RUN_TOGETHER = re.compile(r"(?=.*\d\.)[-+.\dEeDd*]+")
 _TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b\n]*(?:\a|\x1b\\)|\(B)")
 
 
@@ -36,37 +39,60 @@ class Reading:
         place = f"label {label!r}" if pattern is None else f"pattern {pattern!r}"
         self.meaning = f"{'the bare number' if label is pattern is None else place} in {file}"
         self._finder: _Bare | Label | Pattern = _Bare() if label is None else Label(label)
+        self.account = ""  # of what was read last, and where
+        self._units: set[str] = set()
         self._keeps_codes = False
         if pattern is not None:
             self._finder = Pattern(pattern)
             self._keeps_codes = self._finder.names_escapes
 
     def value_in(self, text: str) -> Any:
-        """The last one, for a program may print a value at each of its steps; or all `count`."""
+        """Return the last value, for a program may print one at each step; or all `count`."""
         text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
         text = text if self._keeps_codes else _TERMINAL_CODES.sub("", text)
-        values = self._finder.all_values(text) if self.count else [self._finder.last_value(text)]
-        values = values or [self._finder.last_value(text)]  # which tells why there is none
+        places = self._finder.all_places(text) if self.count else []
+        places = places or [self._finder.last_place(text)]  # which tells why there is none
+        values = [place.value for place in places]
         if fault := next((value for value in values if isinstance(value, str)), None):
             raise Unreadable(f"{self.file} {fault}", not isinstance(fault, Absent))
         if self.count and len(values) != self.count:
             hint = " (a label or a pattern picks them out)" * isinstance(self._finder, _Bare)
             raise Unreadable(f"{self.file} has {len(values):,} values, not {self.count:,}{hint}")
-        return np.array(values) if self.count else values[0]
+        self._check_units(places)
+        if self.count:
+            self.account = f"{self.count:,} values, from {places[0]} to {places[-1]}"
+            return np.array(values)
+        self.account = f"{values[0]!r} from {places[0]}"
+        return values[0]
+
+    def _check_units(self, places: list[Place]) -> None:
+        """End the run if the program changes its unit: no two values could then be compared."""
+        for unit in {place.unit for place in places if place.unit} - self._units:
+            if other := next((u for u in tuple(self._units) if differ_in_scale(u, unit)), None):
+                raise InputError(
+                    f"the program writes the value of {self.meaning} both in {other} and in "
+                    f"{unit}: have it keep to one unit"
+                )
+            self._units.add(unit)
 
 
 class _Bare:
     """Finds numbers on lines that hold nothing else."""
 
-    def last_value(self, text: str) -> Value:
+    def last_place(self, text: str) -> Place:
         for line in map(str.strip, reversed(text.split("\n"))):
             if _ALONE.fullmatch(line):
-                return value_of(line)
-        return Absent("has no line that holds just a number (a label or pattern finds one in text)")
+                return Place(value_of(line), line)
+        reason = "has no line that holds just a number (a label or pattern finds one in text)"
+        return Place(Absent(reason))
 
-    def all_values(self, text: str) -> list[Value]:
-        rows = (re.findall(r"[^\s,;\[\]]+", line) for line in text.split("\n"))
-        return [value_of(cell) for row in rows if all(map(_ALONE.fullmatch, row)) for cell in row]
+    def all_places(self, text: str) -> list[Place]:
+        places = []
+        for line in text.split("\n"):
+            cells = fields(re.sub(r"[,;\[\]]", " ", line))
+            if all(_ALONE.fullmatch(cell) or _RUN_TOGETHER.fullmatch(cell) for cell in cells):
+                places += [Place(value_of(cell), line) for cell in cells]
+        return places
 
 
 def end_of(path: str, most: int = SEARCHED_BYTES) -> str:

@@ -34,6 +34,7 @@ def new_token() -> str:
 
 # Of the calls outside any run, which share the bound on disk use.
 _LOOSE_FAILURES = Failures(None, new_token())
+_shown_places: set[tuple[str, ...]] = set()  # each with its run's token
 
 
 class ProgramRunner:
@@ -44,8 +45,13 @@ class ProgramRunner:
         failures: Failures = _LOOSE_FAILURES,
         names: Sequence[str] | None = None,
         is_stopping: Callable[[], bool] | None = None,
+        shows_places: bool = True,
     ) -> None:
-        """With no arguments, it serves one call outside any run."""
+        """With no arguments, it serves one call outside any run.
+
+        Of a run's ranks, only one `shows_places`: it tells the user where the values were read.
+        """
+        self._shows_places = shows_places
         self.failures = failures
         self.names = names
         self._is_stopping = is_stopping
@@ -55,6 +61,12 @@ class ProgramRunner:
         self._count = 0
         self._pid = os.getpid()
         self._timeout = self._deadline = math.inf
+
+    def is_first_reading(self, places: Sequence[str]) -> bool:
+        """Return whether places are yet to be shown in this run; they then count as shown."""
+        is_new = (key := (self.failures.token, *places)) not in _shown_places
+        _shown_places.add(key)
+        return is_new and self._shows_places
 
     def limit(self, timeout: float | None, deadline: float) -> None:
         """The run's `timeout`. With one, its `max_time` ends evaluations too, at `deadline`."""
