@@ -83,7 +83,8 @@ def take_part(
         None if transport.rank else (new_token(), first_free(request.output))
     )
     failures = Failures(request.output, token, first)
-    programs = ProgramRunner(failures, request.names, lambda: signals.since is not None)
+    shows = transport.rank == min(1, transport.size - 1)  # the root may only deal out points
+    programs = ProgramRunner(failures, request.names, lambda: signals.since is not None, shows)
     with programs.in_use(), nullcontext() if transport.is_inner else _launcher_hidden():
         result = driver.run(transport, request, signals, programs=programs, pool=pool)
     if transport.rank == 0 and (signals.name or result["reason"] == "signal"):
