@@ -80,6 +80,13 @@ SAME = {
     "EVcouplings": listed("i,A_i,j,A_j,fn,cn,probability\n", "{i},{a},{j},{b},0,{q},{p}"),
     "GREMLIN": listed("i j i_id j_id r_sco s_sco prob\n", "{i} {j} {i}_{a} {j}_{b} {q} 3 {p}"),
     "RR with headings": listed("i j d1 d2 p\n", "{i} {j} 0 8 {p}") + "1 12 8 20 0.9\n",
+    "RR, chain letters": listed("PFRMAT RR\nMODEL 1\n", "A{i} A{j} 0 8 {p}")
+    + "MODEL 2\nA1 A8 0 8 1",
+    "chain letters, another": listed("", "B:{i},B:{j},{p}"),
+    "chain letters, apart": listed("", "B {i} B {j} 0 8 {p}"),
+    "chain letters, headed": listed(",res1,res2,p\n", "{n},{i}_A,{j}_A,{p}"),
+    "amino acids before": listed("", "{a}{i} {b}{j} {p}"),
+    "amino acids and numbers": listed("", "{a}{i} {b}{j} {i} {j} {p}"),
     "RR, bare": listed("", "{i}\t{j}\t0\t8\t{p}"),
     "RR, sequence": listed(f"{SEQUENCE}\n", "{i} {j} 0 8 {p}"),
     "DNCON2": listed(f"PFRMAT RR\nREMARK N = 221\nMODEL  1\n{SEQUENCE}\n", "{i} {j} 0 8 {p}"),
@@ -174,6 +181,27 @@ def test_raw_scores_of_all_pairs_become_probabilities_in_the_same_order(read, la
     assert np.array_equal(chances.argsort(), raw[far].argsort())
 
 
+@pytest.mark.parametrize(
+    ("best", "next_door", "footer", "is_raw"),
+    [
+        (1.0, 0.0, "", True),
+        (0.6, 0.1, "", True),
+        (0.6, 0.0, '#>META> {"workflow":[{"name":"CCMpred"}]}', True),
+        (0.6, 0.0, "", False),
+        (1.0, 1.0, "", False),
+    ],
+)
+def test_couplings_of_a_short_protein_are_told_from_vague_probabilities(
+    read, best, next_door, footer, is_raw
+):
+    scores = np.triu(np.random.default_rng(1).normal(0.1, 0.02, MATRIX.shape), 2)
+    scores += next_door * np.eye(LENGTH, k=1)
+    scores[2, 17], scores[0, 8] = best, 0.25
+    contacts, _, told = read(square([], [[]] * LENGTH, "\t", scores + scores.T) + footer)
+    assert ("by rank" in told) == is_raw
+    assert contacts[0, 8] == pytest.approx(0.8 / (1 + (1.5 / 12) ** 2) if is_raw else 0.25)
+
+
 def test_a_weak_prediction_in_rr_stays_weak(read):
     assert read(listed("", "{i} {j} 0 8 {q}"))[0][2, 17] == 0.225
 
@@ -198,6 +226,11 @@ REFUSED = {
     "any of the columns 'u', 'w'": listed("i,j,u,w\n", "{i},{j},{p},{q}"),
     "'p-value' is lower for likelier": listed("i,j,p-value\n", "{i},{j},{q}"),
     "the chains": listed("chain_i,i,chain_j,j,p\n", "A,{i},B,{j},{p}"),
+    r"chains \['A', 'B'\]": listed("PFRMAT RR\n", "A{i} B{j} 0 8 {p}"),
+    r"chains \['A', 'C'\]": listed("", "A {i} C {j} {p}"),
+    r"chains \['H', 'L'\]": listed("", "{i} H {j} H {p}") + "1 H 12 L 0.9\n",
+    r"chains \['A', 'B', 'C'\]": listed("", "A{i} A{j} {p}") + "B1 C12 0.9\n",
+    "line 2: residue 1 is Y here, but M": listed("", "{a}{i} {b}{j} {p}").replace("M", "Y"),
     "line 2: residue 1 is W here, but M": listed("", "{i} {a} {j} {b} 0 {p}").replace("M", "W"),
     "line 2: every number must be finite": "i,j,cn,p\n1,9,0.9,\n2,9,0.8,\n",
     "column 'd.nm.' look like distances": listed("i j d (nm)\n", "{i} {j} {p}"),

@@ -9,6 +9,7 @@ import numpy as np
 from ..problem import Floats
 from .distograms import CONTACT, contacts_in, tells_distances
 from .pair_arrays import NUMPY_MARKS, from_arrays, load_json, load_numpy
+from .pair_chains import untagged
 from .pair_lists import Pairs, read_list
 from .residues import MIN_LENGTH
 from .sources import (
@@ -27,6 +28,7 @@ from .target import FAR, Distances
 WEAK = 0.3  # a list of top pairs that stays below this holds raw scores
 _HEADER = re.compile(r'(?i)\W*(PFRMAT|TARGET|AUTHOR|REMARK|METHOD|RMODE|MODEL|PARENT)"?(\s|$)')
 _END = re.compile(r"(?i)\W*(END|ENDMDL|MODEL)\b")
+_ROW = re.compile(r"\s*(\d|[A-Za-z]{1,3}\W*\d+\W+[A-Za-z]{1,3}\W*\d)")  # 12 40, or A12 A40
 _WIDEST_LIST = 13  # columns: i, j, p and CASP's ten distance bins
 
 
@@ -46,7 +48,7 @@ def read_restraints(
         tell("none")
         return np.full((length, length), np.nan), None
     if isinstance(found, Table):
-        found = _matrix(found, length) or read_list(found, sequence, first)
+        found = _from_table(untagged(found), sequence, first)
     scores = np.fmax(found.scores, found.scores.T)
     scores[np.tril_indices(length)] = np.nan
     if found.distances and np.isnan(scores).all():
@@ -81,13 +83,18 @@ def _from_file(source: Source, sequence: str) -> Table | Pairs:
     return table
 
 
+def _from_table(table: Table, sequence: str, first: int) -> Pairs:
+    pairs = _matrix(table, len(sequence)) or read_list(table, sequence, first)
+    return pairs._replace(kind="coupling") if "#>META>" in table.source.text else pairs  # CCMpred
+
+
 def _first_model(lines: list[Line]) -> list[Line]:
     """Without CASP's headers."""
     kept, begun = [], False
     for line, text in lines:
         if begun and _END.match(text):
             break
-        begun |= text.lstrip()[0].isdigit()
+        begun |= bool(_ROW.match(text))
         if not (_HEADER.match(text) or text.strip().upper() == "END"):
             kept.append((line, text))
     return kept
@@ -138,6 +145,18 @@ def _grow_with_separation(scores: Floats) -> bool:
     return bool(0.3 < np.median(next_door) < np.median(far) and far.max() > 1)
 
 
+def _have_a_floor(scores: Floats, far: Floats) -> bool:
+    """Return whether most scores crowd about a level above 0, as the noise in couplings does.
+
+    Probabilities spread down towards 0. A vague predictor's may not, so a second sign is needed:
+    scores that are scaled to end at 1, or neighbours, which always touch, with low scores.
+    """
+    lower, upper = np.quantile(far, [0.25, 0.75])
+    next_door = np.median(np.nan_to_num(np.diag(scores, 1)))
+    is_scaled = np.nanmax(scores) == 1
+    return bool(0.02 < lower < upper < 2.5 * lower and next_door < 0.5 and (is_scaled or next_door))
+
+
 def _as_probabilities(scores: Floats, read: Pairs, is_file: bool) -> tuple[Floats, str]:
     """Raw scores, such as CCMpred's, tell only a ranking; give each rank its usual precision."""
     length, low, high = len(scores), np.nanmin(scores), np.nanmax(scores)
@@ -149,7 +168,8 @@ def _as_probabilities(scores: Floats, read: Pairs, is_file: bool) -> tuple[Float
     too_many = given.sum() > 5 * length or (full and np.median(given) > 0.15 and np.ptp(given))
     top_list = is_file and read.kind == "score" and not full and len(set(given)) >= length / 4
     weak = top_list and high < WEAK
-    raw = read.kind == "coupling" or too_many or weak or high > 1 or low < 0
+    noisy = full and read.kind != "probability" and _have_a_floor(scores, given)
+    raw = read.kind == "coupling" or too_many or weak or noisy or high > 1 or low < 0
     if raw and not read.distances:
         ordered = np.sort(given)
         ahead = (

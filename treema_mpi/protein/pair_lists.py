@@ -7,6 +7,7 @@ import numpy as np
 
 from ..problem import Floats, Ints
 from .distograms import CONTACT, are_distributions, distogram
+from .pair_chains import check_chains, is_chain
 from .pair_columns import bound_columns, residue_columns, score_column
 from .residues import AMINO_ACIDS
 from .structures import one_letter
@@ -15,7 +16,6 @@ from .target import Distances
 
 UNSCORED = 0.9  # the probability of a contact that is listed without one
 LOOSEST_BOUND = 10.0  # of a distance that still counts as a contact
-_CHAIN = re.compile(r"chain|segment")
 _OF_A_RESIDUE = re.compile(r"(?!ss)(|[ij].*|.*[ij12ab]|.*(aa|res).*)")
 
 
@@ -30,6 +30,7 @@ def read_list(table: Table, sequence: str, first: int) -> Pairs:
     """`first` is the number that the list gives the first residue."""
     residues, is_headed = residue_columns(table)
     pairs = _positions(table, residues, sequence, first)
+    check_chains(table, pairs, sequence)
     _check_words(table, pairs, sequence, first, is_headed)
     rest = [c for c in table.columns if c.is_numeric and c not in residues]
     rest = [c for c in rest if c.place > residues[1].place or (is_headed and c.heading)]
@@ -70,15 +71,15 @@ def _positions(table: Table, columns: list[Column], sequence: str, first: int) -
 
 
 def _check_words(table: Table, pairs: Ints, sequence: str, first: int, is_headed: bool) -> None:
-    """Chains must be one, and amino acids the sequence's."""
-    chains = {cell for c in table.columns if _CHAIN.search(c.key) for cell in c.cells}
-    if len(chains) > 1:
-        raise table.fault(None, f"it has the chains {sorted(chains)[:4]}, but a run folds one")
-    columns = [c for c in table.columns if not c.is_numeric and not _CHAIN.search(c.key)]
+    """Refuse amino acids that are not the sequence's, and other words among the numbers."""
+    columns = [c for c in (*table.tags, *table.columns) if not c.is_numeric and not is_chain(c)]
     ours = np.array(list(sequence))[pairs.T]
     for column in columns:
         names = {cell: one_letter(re.sub(r"[\d_]", "", cell)) for cell in set(column.cells)}
         kinds = set(names.values())
+        may_be_chain = column in table.tags or len(table.columns) > 3
+        if may_be_chain and len(names) == len(column.cells[0]) == 1:
+            continue
         if not kinds <= set(AMINO_ACIDS + "X-") and not is_headed and column.place > 1:
             if column is not table.columns[-1] or len(table.columns) == 3:
                 raise table.fault(0, f"expected numbers, not {column.cells[0][:60]!r}")

@@ -60,6 +60,7 @@ class Table:
     lines: list[int]  # of the rows
     columns: list[Column]
     above: list[Line]  # headers, titles and comments
+    tags: tuple[Column, ...] = ()  # the letters that were taken off the residues' numbers
 
     def numbers(self, columns: list[Column], gaps: bool = False) -> Floats:
         """Shape (rows, columns). With `gaps`, a missing number is NaN."""
