@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...notices import say, say_once, warn
 from ...problem.extras import packed
+from ...problem.labels import labelled
 from ...problem.loss import MAX_RESIDUALS
 from ...problem.params import is_storable, native
 from ...request import Request
@@ -188,6 +189,9 @@ class Program:
         return values[index]
 
     def _point(self, x: Any) -> list[Any] | dict[str, Any]:
+        names = self.names or (self._wiring.names if self._wiring else ())
+        if (named := dict(labelled(x))) and (self.names or named.keys() & {*names}):
+            x = {name: named[name] for name in names if name in named} | named
         if not isinstance(x, Mapping):
             if self._has_choices:  # it would be given their places
                 raise InputError("with choices, give the program a dictionary: result.params")
