@@ -64,10 +64,20 @@ def test_a_program_gives_the_names():
     assert minimize(program, BOX, x0=TABLE.iloc[0], max_evals=1).x.tolist() == ROWS[0]
 
 
+def test_a_program_is_called_by_name():
+    named, unnamed = Program("echo {width}", names=NAMES), Program("echo {width}")
+    minimize(unnamed, BOX, names=NAMES, max_evals=1)
+    for point in TABLE.iloc[0], FORMS["records"][0], FORMS["named tuples"][0]:
+        assert (named(point), unnamed(point)) == (0.2, 0.2)
+    with pytest.raises(ValueError, match="the program has the names"):
+        named(TABLE.iloc[0].rename(str.title))
+
+
 def test_a_run_without_names_has_those_of_its_journal():
     assert starts(x0=FORMS["numbered"], bounds=BOX) == ROWS
     assert starts(x0=[row for _, row in FORMS["numbered"].iterrows()], bounds=BOX) == ROWS
     assert starts(x0=TABLE[NAMES], bounds=BOX) == ROWS
+    assert starts(x0=[TABLE.iloc[0, ::-1], TABLE.iloc[1]], bounds=BOX) == ROWS
 
 
 def test_a_series_is_a_column_where_there_is_one_variable():

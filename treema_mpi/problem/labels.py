@@ -41,7 +41,7 @@ def by_name(given: Any, names: Sequence[str] | None, what: str) -> list[Any] | N
         return None
     labels = [label for label, _ in pairs]
     if not names or (not isinstance(given, Mapping) and {*names}.isdisjoint(labels)):
-        names = _numbered(labels) or names
+        names = numbered(labels) or names
     if not names:
         return None
     entries, wanted = dict(pairs), set(names)
@@ -56,7 +56,7 @@ def by_name(given: Any, names: Sequence[str] | None, what: str) -> list[Any] | N
     return [entries[name] for name in names]
 
 
-def _numbered(labels: list[Any]) -> list[str]:
+def numbered(labels: list[Any]) -> list[str]:
     """Return the labels sorted by their numbers if they are x0, x1, ..., and else nothing."""
     if not all(re.fullmatch(r"[xX][0-9]+", str(label)) for label in labels):
         return []

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from . import Floats, Ints
 from .declared import MAX_CHOICES, Choice, Integer, Real
-from .labels import by_name, labelled
+from .labels import by_name, labelled, numbered
 from .params import Kind, Params, is_storable, native
 from .plain import plain
 
@@ -41,7 +41,9 @@ class Variables(NamedTuple):
             params = self.params or Params(dict.fromkeys(self.names, "real"))
             return params.rows(given, what, strict)
         if type(given) in (list, tuple) and any(map(labelled, given)):
-            return [self.rows(point, what) for point in given]
+            order = [label for label, _ in next(filter(None, map(labelled, given)))]
+            order = numbered(order) or order  # the points must at least agree with each other
+            return [plain(by_name(point, order, what) or point) for point in given]
         columns = by_name(given, None, what)
         return plain(given) if columns is None else np.transpose(plain(columns))
 
