@@ -18,6 +18,7 @@ from ..objectives.children import ChildWatch
 from ..problem.outcomes import Outcomes
 from ..request import Request
 from .batcher import Batcher
+from .dask_gate import DaskGate
 from .failure import Failure, as_own
 from .local import LocalEvaluator
 from .pooled import Answer, Evaluate
@@ -37,9 +38,13 @@ def check_pool(workers: Any, request: Request) -> None:
         )
 
 
+def _dask_client(workers: Any) -> Any:
+    return getattr(workers, "_client", None)
+
+
 def _size(workers: Any) -> int | None:
     """How many evaluations it runs at once. The interface does not say, but the usual ones do."""
-    if client := getattr(workers, "_client", None):  # Dask
+    if client := _dask_client(workers):
         return sum(client.nthreads().values()) or None
     return getattr(workers, "num_workers", None) or getattr(workers, "_max_workers", None)
 
@@ -49,6 +54,7 @@ class Pool:
         self._workers, self._local, self._stop_flag = workers, local, local.stop_flag
         self._evaluate = Evaluate(request, self._stop_flag.deadline)
         self._batcher = Batcher(request, known)
+        self._gate = DaskGate(workers, client) if (client := _dask_client(workers)) else None
         self._running: dict[futures.Future[Answer], Outcomes] = {}
         self._ended: Mailbox[futures.Future[Answer]] = Mailbox()
         self._children = ChildWatch(lambda: local.signals.since is not None)
@@ -74,7 +80,7 @@ class Pool:
         while not pause():
             self._stop_flag.check()
             if self._stop_flag.stop:
-                self._running = {f: part for f, part in self._running.items() if not f.cancel()}
+                self._cancel_waiting()
             elif isinstance(self._workers, futures.Executor):
                 self._submit()
             elif parts := list(iter(lambda: queue.take(1), None)):
@@ -84,10 +90,17 @@ class Pool:
                 return
             self._wait()
 
+    def _cancel_waiting(self) -> None:
+        begun = self._gate.begun(self._running) if self._gate and self._running else ()
+        self._running = {
+            f: part for f, part in self._running.items() if f in begun or not f.cancel()
+        }
+
     def _submit(self) -> None:
+        submit = (self._gate or self._workers).submit
         while len(self._running) < self._most and (part := self._queue.take(1)):
             try:
-                future = self._workers.submit(self._evaluate, (0, part.points[0], part.ticket(0)))
+                future = submit(self._evaluate, (0, part.points[0], part.ticket(0)))
             except Exception as error:
                 self._fail(error, list(self._running.values()))
                 return
@@ -159,3 +172,5 @@ class Pool:
     def close(self) -> None:
         self._batcher.finish()
         self._evaluate.close()
+        if self._gate:
+            self._gate.close()
