@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import pytest
@@ -153,6 +154,20 @@ def test_a_stop_waits_for_running_evaluations_and_starts_no_other(tmp_path):
     assert len(load_journal(tmp_path)) == len(fun.points) < 26
     resumed = minimize(Unchanged(rugged), BOX, **call)
     assert fingerprint(resumed) == fingerprint(minimize(rugged, BOX, **CALL))
+
+
+@pytest.mark.parametrize("kind", [ThreadPool, ThreadPoolExecutor])
+def test_a_pools_map_holds_back_no_result_behind_a_slow_point(tmp_path, kind):
+    def first_waits(x):
+        for _ in range(1000):
+            if x[0] != 1 or len(load_journal(tmp_path)) == 12:
+                return 0.0
+            time.sleep(0.02)
+        raise TimeoutError("the other twelve are not in the journal")
+
+    with kind(2) as pool:
+        call = {"max_evals": 13, "x0": [1, 1, 1], "output": tmp_path, "workers": pool.map}
+        assert minimize(first_waits, BOX, **call).nfev == 13
 
 
 def test_a_call_inside_the_objective_runs_by_itself():

@@ -2,9 +2,11 @@
 
 import concurrent.futures as futures
 import math
+import multiprocessing.pool
 import reprlib
 from collections.abc import Callable
 from contextlib import suppress
+from inspect import ismethod
 from queue import Empty
 from queue import Queue as Mailbox
 from time import perf_counter
@@ -38,6 +40,14 @@ def check_pool(workers: Any, request: Request) -> None:
         )
 
 
+def _one_by_one(workers: Any) -> Any:
+    """Return what gives each result as it ends, where a pool's `map` would hold it back."""
+    owner = workers.__self__ if ismethod(workers) and workers.__name__ == "map" else None
+    if isinstance(owner, multiprocessing.pool.Pool):
+        return owner.imap_unordered
+    return owner if isinstance(owner, futures.Executor) else workers
+
+
 def _dask_client(workers: Any) -> Any:
     return getattr(workers, "_client", None)
 
@@ -51,6 +61,7 @@ def _size(workers: Any) -> int | None:
 
 class Pool:
     def __init__(self, workers: Any, request: Request, known: Known, local: LocalEvaluator) -> None:
+        workers = _one_by_one(workers)
         self._workers, self._local, self._stop_flag = workers, local, local.stop_flag
         self._evaluate = Evaluate(request, self._stop_flag.deadline)
         self._batcher = Batcher(request, known)
