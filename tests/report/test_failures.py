@@ -76,6 +76,45 @@ def test_a_programs_reasons_are_counted_and_stay_text(tmp_path):
     assert "b" not in {tag for tag, _ in page.tags} and "NaN or infinite" not in page.text
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--token=opensesame"],
+        ["--password", "opensesame"],
+        ["-p", "opensesame"],
+        ["DB_LOGIN=opensesame"],
+        ["https://user:opensesame@example.org/mesh"],
+        ["-u", "user:opensesame"],
+        ["opensesame7"],
+        ["environment"],
+        ["file"],
+    ],
+)
+def test_no_secret_reaches_the_page_or_the_log(tmp_path, monkeypatch, capsys, words):
+    (script := tmp_path / "solve.sh").write_text(
+        'echo "refused: $* $(echo $* | grep -o open.*) $SOLVER_PASSWORD $(cat key)" >&2; exit 1'
+    )
+    (key := tmp_path / "key").write_text("opensesame-42" * (words == ["file"]))
+    key.chmod(0o600)
+    with monkeypatch.context() as patch:
+        patch.setenv("SOLVER_PASSWORD", "opensesame" * (words == ["environment"]))
+        program = Program(["sh", script, *words, "{x0}"], files=key)
+        minimize(program, [(0, 1)], max_evals=2, output=tmp_path / "run")
+    assert "opensesame" in (tmp_path / "run/failures/0001/stderr.txt").read_text()
+    run = _run.read_run(tmp_path / "run")
+    shown = [run.title, _failures.reasons(run), capsys.readouterr().err]
+    assert shown[0] == "sh solve.sh …" and "refused:" in shown[1] and "refused:" in shown[2]
+    assert "sesame" not in "".join(shown)
+
+
+def test_the_page_shows_no_password_of_a_command_or_a_choice(tmp_path):
+    program = Program("sh -c 'echo 1' opensesame {server}")
+    servers = Choice([f"db://u:opensesame@{host}" for host in "ab"])
+    minimize(program, {"server": servers}, max_evals=2, output=tmp_path)
+    page = report.write(tmp_path).read_text()
+    assert "db://u:***@a" in page and "sesame" not in page
+
+
 def test_a_run_without_failures_has_no_such_section(tmp_path):
     minimize(bowl, BOX, max_evals=20, seed=1, output=tmp_path)
     text = Page(report.write(tmp_path)).text

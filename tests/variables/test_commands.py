@@ -19,7 +19,7 @@ def solver(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (path := tmp_path / "solver").write_text(SOLVER.format(log=tmp_path / "log"))
     path.chmod(0o755)
-    (tmp_path / "in.txt.template").write_text("{material:>6} {n:03d}")
+    (tmp_path / "in.txt.template").write_text("{material:>40} {n:03d}")
     return tmp_path / "log"
 
 
@@ -30,7 +30,7 @@ def test_a_program_gets_choices_as_text_and_gives_extra_outputs(solver, capsys):
     )
     bounds = {"material": Choice([ODD, "oak"]), "gap": Real(0.2, 0.3, step=0.1), "n": Integer(7, 7)}
     result = minimize(program, bounds, max_evals=9, seed=1)
-    lines = {f"{m}|{gap}|{m:>6} 007|" for m in (ODD, "oak") for gap in (0.2, 0.3)}
+    lines = {f"{m}|{gap}|{m:>40} 007|" for m in (ODD, "oak") for gap in (0.2, 0.3)}
     assert {*solver.read_text().splitlines()} == lines
     assert (result.fun, result.outputs["kg"], result.nfail) == (
         0.2,
@@ -55,7 +55,17 @@ def test_a_program_inside_a_function_goes_by_the_names_that_it_is_given():
     [
         ("sh -c 'echo {m}'", ""),
         ("env bash -eo pipefail -c \"echo '{m}'\"", ""),
+        ("bash -O extglob -c 'echo {m}'", ""),
+        ("bash --rcfile /dev/null +e -c 'echo {m}'", ""),
+        ("sh -c 'eval echo $1' sh {m}", ""),
+        ("sh -c 'sh -c \"echo $1\"' sh {m}", ""),
+        ("awk 'BEGIN { print {m} }'", ""),
         ("sh job", "echo {m}"),
+        ("sh -c 'sh job'", "echo {m}"),
+        ("sh -c '. ./job'", "echo {m}"),
+        ("sh -c 'cat job | sh'", "echo {m}"),
+        ("sh -c 'eval \"$(cat job)\"'", "echo {m}"),
+        ("sh -c 'for f in j*; do sh $f; done'", "echo {m}"),
         ("./job", '#!/usr/bin/env bash\necho "{m}"'),
     ],
 )
@@ -68,6 +78,28 @@ def test_no_shell_gets_to_read_a_choice_as_syntax(solver, command, script):
     with pytest.raises(InputError, match="a shell would take the choice"):
         program({"m": ODD})
     assert program({"m": "1"}) == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "wrapper", "is_refused"),
+    [
+        ("sh -s word", "", True),
+        ("sh wrapper", ". ./job", True),
+        ("sh wrapper job", 'source "$1"', True),
+        (f"{sys.executable} wrapper", "import subprocess; subprocess.run(['bash', 'job'])", True),
+        ("sh wrapper job", '[ -n "$X" ] && . $X/bin/setup; grep -c touch "$1"', False),
+        ("sh -c 'grep -c touch'", "", False),
+    ],
+)
+def test_a_template_is_code_only_where_a_shell_may_read_it(solver, command, wrapper, is_refused):
+    solver.with_name("job.template").write_text("echo {m}\n")
+    solver.with_name("wrapper").write_text(wrapper)
+    program = Program(command, stdin="job.template")
+    if is_refused:
+        with pytest.raises(InputError, match="a shell would take the choice"):
+            program({"m": ODD})
+    else:
+        assert program({"m": ODD}) == 1
 
 
 def test_a_shell_may_have_it_as_an_argument_or_a_phrase_in_quotes():

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..objectives.external.failures import FOLDER, MAX_FAILURES, REASON, STDERR
+from ..objectives.external.failures import FOLDER, MAX_FAILURES, REASON, SAID, last_error
 from ..objectives.external.reading import end_of
+from ..objectives.external.redaction import redacted, secrets_of
 from ..problem import Floats
 from . import _style as style
 from ._axes import variable_axis
@@ -29,9 +30,9 @@ Column = tuple[Variable, int | None]  # with a choice's place in its list
 def reasons(run: Run) -> Html | None:
     if not (total := run.result["nfail"]):
         return None
-    alike = defaultdict(list)
+    alike, secrets = defaultdict(list), secrets_of(run.command)
     for folder in sorted((run.folder / FOLDER).glob("[0-9]*"))[:MAX_FAILURES]:
-        reason, said = _reason(folder)
+        reason, said = _reason(folder, secrets)
         if reason:
             alike[reason, re.sub(r"[-+]?\d[-+.\de]*", "0", said)].append((folder, reason, said))
     rows: list[tuple[Html, str, str]] = []
@@ -46,14 +47,16 @@ def reasons(run: Run) -> Html | None:
     return card("Why they failed", table(["reason", "count", "example"], rows), caption)
 
 
-def _reason(folder: Path) -> tuple[str, str]:
-    """Why it failed, and the last line of its standard error."""
+def _reason(folder: Path, secrets: set[str]) -> tuple[str, str]:
+    """Return why it failed, and the last line of its standard error, both without secrets."""
     reason, said = "", ""
     with suppress(OSError):  # a running job may not have written them yet
         with (folder / REASON).open(encoding="utf-8", errors="replace") as file:
             reason = file.readline(300).strip()
-        said = end_of(str(folder / STDERR), 2000).strip().rpartition("\n")[2]
-    return reason, printable(said, 200)
+        # Only the run knew all its secrets. A folder of an earlier version has no such line.
+        _, is_noted, noted = end_of(str(folder / REASON), 10_000).rpartition(SAID)
+        said = noted.strip() if is_noted else last_error(folder)
+    return redacted(reason, secrets), printable(redacted(said, secrets), 200)
 
 
 def _other_reason(run: Run, kept: int) -> str:

@@ -86,7 +86,7 @@ th:first-child, td:first-child { padding-left: 0; text-align: left; }
 
 
 def page(run: Run) -> str:
-    name = printable((run.fold and run.fold.name) or run.name, 120)
+    name = printable((run.fold and run.fold.name) or run.title, 120)
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

@@ -1,6 +1,10 @@
 """All that a report shows, gathered from a folder that may be in use, old or partly damaged."""
 
+import ast
 import math
+import re
+import shlex
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -12,6 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..listing import names_of
 from ..notices import warn
+from ..objectives.external.redaction import is_file_name, redacted
 from ..problem import Floats
 from ..problem.ranking import is_infeasible
 from ..result import Result, Summary
@@ -48,6 +53,25 @@ class Run:
     @property
     def sign(self) -> float:
         return self.summary.ranking.sign
+
+    @cached_property
+    def command(self) -> list[str]:
+        """The words of a program's command; none if the objective is a function or a formula."""
+        with suppress(SyntaxError, ValueError, RecursionError, MemoryError):
+            if not re.search(r"\w -\S", self.name) and ast.parse(self.name.strip(), mode="eval"):
+                return []
+        with suppress(ValueError):
+            return shlex.split(self.name) if self.name != self.folder.resolve().name else []
+        return self.name.split()
+
+    @property
+    def title(self) -> str:
+        """Its name. Of a command that is the program and its first file: the rest may be secret."""
+        if len(self.command) < 2:
+            return self.name
+        files = filter(is_file_name, redacted(shlex.join(self.command[1:])).split())
+        shown = [Path(word).name for word in (self.command[0], next(files, "")) if word]
+        return " ".join(shown + ["…"] * (len(shown) < len(self.command)))
 
     @property
     def is_fit(self) -> bool:

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator, NullLocator
 
+from ..objectives.external.redaction import masked
 from ..problem import Floats
 from ..tree.topology import BRANCHES, parent
 
@@ -194,8 +195,8 @@ def node_colour(node: int) -> Any:
 
 
 def printable(text: object, limit: int = 40) -> str:
-    """The user's text on one line, with no control characters, which no page or SVG may hold."""
-    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    """Return the user's text on one line, with no password, and no character that SVG forbids."""
+    line = masked("".join(letter if letter.isprintable() else " " for letter in str(text)))
     return line if len(line) <= limit else f"{line[: limit - 1]}…"
 
 

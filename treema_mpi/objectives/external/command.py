@@ -1,4 +1,4 @@
-"""A program's command and input files: checked once, and then written out for each point."""
+"""A program's command and its input files, as the user has given them."""
 
 import os
 import re
@@ -6,21 +6,18 @@ import shlex
 import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path, PurePath
 from typing import Any
 
 from ...errors import InputError
 from ...text import encoding_of, read_text
 from .failures import STDERR, STDOUT
-from .placeholders import WHOLE_POINT, Text, refuse_misspellings
+from .placeholders import WHOLE_POINT
+from .user_files import is_code
 
 POINT_FILE = "stdin.txt"
 _TEMPLATE_SUFFIX = re.compile(r"\.(template|tmpl|tpl)$", re.I)
 _SHELL_OPERATOR = re.compile(r"\d?(<|>>?)(&\d)?|\|\|?|&&?|;")
-_SHELL = re.compile(r"(a|ba|c|da|fi|k|tc|z)?sh")
-_SHELL_LINE = re.compile(rf"#!.*[/ ]{_SHELL.pattern}\b")
-_VALUED = re.compile(r"-[a-z]*o$")  # as in -o pipefail
 
 
 class Command:
@@ -28,15 +25,19 @@ class Command:
         self.typed = _words(command)
         self._base = base
         self.copies = _by_name("files", files, base)
-        self.templates = {
-            name: (_template(path), os.access(path, os.X_OK))
-            for name, path in _by_name("templates", templates, base).items()
-        }
+        self.templates: dict[str, tuple[str, bool]] = {}  # each text, and whether it is executable
+        self.modes = {POINT_FILE: 0o666}  # of the files that are written from them
+        for name, path in _by_name("templates", templates, base).items():
+            self._add_template(name, path, os.access(path, os.X_OK))
         for path in self.copies.values():
             if not path.exists():
                 raise InputError(f"there is no file {path} to copy for the program")
         self.stdin = self._standard_input(stdin)
         self.words = [self._executable(), *self.typed[1:]]
+
+    def _add_template(self, name: str, path: Path, is_executable: bool) -> None:
+        self.templates[name] = _template(path), is_executable
+        self.modes[name] = path.stat().st_mode | (0o700 if is_executable else 0o600)
 
     def _standard_input(self, stdin: Any) -> str | None:
         if stdin is None or isinstance(stdin, bool):
@@ -45,7 +46,7 @@ class Command:
             return POINT_FILE if stdin else None
         ((name, path),) = _by_name("templates", [stdin], self._base).items()
         if name not in self.templates and name not in self.copies:
-            self.templates[name] = _template(path), False
+            self._add_template(name, path, False)
         return name
 
     def _executable(self) -> str:
@@ -77,75 +78,36 @@ class Command:
         return not (parts := PurePath(word).parts) or parts[0] in tops
 
     def located(self, word: str, outputs: Sequence[str]) -> str:
-        """An argument that names one of the user's files, as seen from any working folder."""
-        flag, equals, value = word.partition("=") if word.startswith("-") else ("", "", word)
+        """Return an argument, with an absolute path if it names one of the user's files."""
+        flag, value = split_flag(word)
         path = os.path.join(self._base, os.path.expanduser(value))
         exists = os.path.exists(path) if "/" in value else os.path.isfile(path)
-        return flag + equals + path if exists and not self._is_own(value, outputs) else word
+        return flag + path if exists and not self._is_own(value, outputs) else word
+
+    def data_files(self, outputs: Sequence[str]) -> dict[int, Path]:
+        """Return the user's files that must not be shared, by the index of their words.
+
+        Left out are the first program among them, which may need its neighbours, the folders above
+        `base`, and what the user has named by an absolute path.
+        """
+        found, has_code = {}, False
+        for index, word in enumerate(self.words[1:], 1):
+            located = split_flag(self.located(word, outputs))[1]
+            path, typed = Path(os.path.normpath(located)), split_flag(word)[1]
+            is_copyable = path.is_absolute() and (os.path.isfile(path) or os.path.isdir(path))
+            if not is_copyable or Path(os.path.normpath(self._base)).is_relative_to(path):
+                continue
+            if not has_code and is_code(path, self.words[:index]):
+                has_code = True
+            elif not typed.startswith(("/", "~")):
+                found[index] = path
+        return found
 
 
-class Wiring:
-    """A command, for variables of known names."""
-
-    def __init__(
-        self, command: Command, names: Sequence[str], outputs: Sequence[str], seeded: bool
-    ) -> None:
-        self.names, self.seeded = list(names), seeded
-        self._command = command
-        arguments = [command.located(word, outputs) for word in command.words[1:]]
-        scripts = _scripts(command)
-        self._arguments = [
-            Text(word, names, "the command", seeded, word in scripts) for word in arguments
-        ]
-        self._files = {
-            name: Text(text, names, f"the template of {name}", seeded, name in scripts)
-            for name, (text, _) in command.templates.items()
-        }
-        texts = [*self._arguments, *self._files.values()]
-        self.unused = refuse_misspellings(texts, names)
-        if len(self.unused) == len(names):
-            if self._files:
-                raise InputError(f"no template has a place for a variable, such as {{{names[0]}}}")
-            # Without the names, one of which may be x.
-            self._arguments.append(Text(f"{{{WHOLE_POINT}}}", [""] * len(names), ""))
-            self.unused = []
-
-    def check(self, values: Sequence[Sequence[Any]]) -> None:
-        """With some values of each variable."""
-        for text in [*self._arguments, *self._files.values()]:
-            for column in text.used:
-                for value in [*values, [1.0]][column]:
-                    text.check(column, value)
-
-    def prepare(self, point: Sequence[Any], seed: int, folder: str) -> list[str]:
-        """Write the input files, and return the words to run."""
-        x = [*point, float(seed)]
-        for name, source in self._command.copies.items():
-            copy = shutil.copytree if source.is_dir() else shutil.copy
-            copy(source, _place(folder, name))
-        for name, text in self._files.items():
-            with open(path := _place(folder, name), "wb") as file:
-                file.write(text.filled(x).encode("utf-8", "surrogateescape"))
-            if self._command.templates[name][1]:
-                os.chmod(path, 0o755)
-        words = [word for argument in self._arguments for word in argument.as_words(x)]
-        return [self._command.words[0], *words]
-
-
-def _scripts(command: Command) -> set[str]:
-    """The words, and the names of the templates, that a shell will read as its commands."""
-    found = {
-        name
-        for name, (text, _) in command.templates.items()
-        if _SHELL.fullmatch(PurePath(name).suffix[1:]) or _SHELL_LINE.match(text)
-    }
-    for place, word in enumerate(command.words):
-        if _SHELL.fullmatch(PurePath(word).name):
-            rest = command.words[place + 1 :]
-            given = (w for v, w in pairwise(["", *rest]) if w[:1] != "-" and not _VALUED.match(v))
-            found |= {script := next(given, command.stdin or ""), script.removeprefix("./")}
-            break
-    return found
+def split_flag(word: str) -> tuple[str, str]:
+    """Return the `--flag=` with which an argument may begin, and the rest."""
+    flag, equals, value = word.partition("=") if word.startswith("-") else ("", "", word)
+    return flag + equals, value
 
 
 def _template(path: Path) -> str:
@@ -154,13 +116,6 @@ def _template(path: Path) -> str:
     if encoding_of(raw := path.read_bytes()) == "utf_16":
         return text
     return re.sub(r"\r\n?", "\n", raw.decode("utf-8-sig", "surrogateescape"))
-
-
-def _place(folder: str, name: str) -> str:
-    path = f"{folder}/{name}"
-    if "/" in name:
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-    return path
 
 
 def _words(command: Any) -> list[str]:

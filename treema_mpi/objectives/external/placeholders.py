@@ -9,16 +9,27 @@ from ...errors import InputError
 
 WHOLE_POINT, SEED = "x", "seed"
 # Other braces are the text's own, as in JSON, awk, C or a shell's ${HOME}.
-_BRACED = re.compile(r"(?<!\$)\{ *([^\s{}:](?:[^{}:\n]*[^\s{}:])?) *(?::([^{}\n]*))?\}")
-_ANYTHING, _WORD, _PHRASE = map(re.compile, [r"(?s).*", r"[\w@%+=:,./-]*", r"[\w@%+=:,./ -]*"])
+_BRACED = re.compile(
+    r"(?P<escape>\\{0,2})(?<!\$)(?P<typed>\{ *(?P<name>[^\s{}:](?:[^{}:\n]*[^\s{}:])?) *"
+    r"(?::(?P<form>[^{}\n]*))?\})"
+)
+# In {x: 10} or {x:1,y:2}, a mapping's value follows the colon. But {x: .3f} has a format.
+_MAPPED = re.compile(r" (?!\d*\.\d+[eEfFgG]$|\d+[dfeEgG]$|[<>^]\d).*|.*[^<>^=]:.*|.+, .*|[\"'\[].*")
+_NUMERAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?")
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 
 
-class _Place(NamedTuple):
-    before: str  # the text since the last place
+class Overflow(InputError):
+    """A value is wider than its field."""
+
+
+class Placeholder(NamedTuple):
+    before: str  # the text since the last one
     typed: str
     columns: list[int]
     form: str
-    plain: re.Pattern[str]  # the choices that stay text there
+    line: str  # up to it
+    next_character: str
 
 
 class Text:
@@ -28,38 +39,58 @@ class Text:
         names: Sequence[str],
         where: str,
         seeded: bool = False,
-        is_script: bool = False,
+        has_fields: bool = False,
     ) -> None:
         """`names` has one entry per variable. `where` names the text in messages.
 
-        If it is `seeded`, {seed} stands for one more number, which follows the point. A script is
-        read by a shell.
+        If it is `seeded`, {seed} stands for one more number, which follows the point. If it
+        `has_fields`, as a file does, no value may be wider than its format says.
         """
-        columns = {WHOLE_POINT: list(range(len(names)))} | ({SEED: [len(names)]} if seeded else {})
-        columns |= {f"x{j}": [j] for j in range(len(names))}
+        aliases = {WHOLE_POINT: list(range(len(names)))} | ({SEED: [len(names)]} if seeded else {})
+        aliases |= {f"x{j}": [j] for j in range(len(names))}
+        own = _parameters(text)
+        columns = {name: each for name, each in aliases.items() if name not in own}
         columns |= {name: [j] for j, name in enumerate(names)}
-        self.where = where
-        self.used: set[int] = set()
+        self.where, self._has_fields = where, has_fields
+        self.used: dict[int, list[Placeholder]] = {}  # by each variable's column
         self.strangers: list[str] = []  # in braces, like a name, but no variable's
-        self._places: list[_Place] = []
-        start = 0
+        self._places: list[Placeholder] = []
+        start, literal = 0, ""
         for match in _BRACED.finditer(text):
-            name, form = match[1], match[2] or ""
-            if name in columns:
-                plain = _plain_in(text, match) if is_script else _ANYTHING
-                before = text[start : match.start()]
-                self._places.append(_Place(before, match[0], columns[name], form, plain))
-                self.used.update(columns[name])
-                start = match.end()
-            elif name.isidentifier():
-                self.strangers.append(name)
-        self._rest = text[start:]
+            escape, typed, name, form = match.groups("")
+            if name not in columns and not name.isidentifier():
+                continue
+            literal, start = literal + text[start : match.start()], match.end()
+            if escape == "\\":
+                literal += typed
+            elif name not in columns or _MAPPED.fullmatch(form):
+                literal += match[0]
+                if not (name in own or _MAPPED.fullmatch(form) or _is_assigned(name, text)):
+                    self.strangers.append(name)
+            else:
+                line = text[text.rfind("\n", 0, match.start()) + 1 : match.start()][-1000:]
+                self._refuse_mapping(line, name, form)
+                after = text[start : start + 1]
+                place = Placeholder(literal + escape[:1], typed, columns[name], form, line, after)
+                self._places.append(place)
+                for column in place.columns:
+                    self.used.setdefault(column, []).append(place)
+                literal = ""
+        self._rest = literal + text[start:]
 
-    def check(self, column: int, value: Any) -> None:
-        """Refuse a value that a variable's places cannot show."""
-        for place in (place for place in self._places if column in place.columns):
+    def _refuse_mapping(self, line: str, name: str, form: str) -> None:
+        if _NUMERAL.fullmatch(form) and line.rstrip().endswith((*":=,([",)):
+            typed = f"{{{name}:{form}}}"
+            raise InputError(
+                f"{typed} in {self.where} may be a placeholder, or the text's own. Write "
+                f"{{{name}:>{form}}} for the variable, or \\{typed} to keep it as it is"
+            )
+
+    def check(self, column: int, value: Any, must_fit: bool) -> None:
+        """Refuse a value that a variable's formats cannot show, or that `must_fit` and does not."""
+        for place in (place for place in self.used[column] if place.form):
             try:
-                text = self._written(place, value)
+                text = self._written(place, value) if must_fit else written(value, place.form)
                 if _is_number(value):
                     float(text.replace("D", "E"))
             except InputError:
@@ -68,16 +99,19 @@ class Text:
                 number = "a number, such as :.6f, :12.4e or :d"
                 kind = number if _is_number(value) else f"the choice {value!r}, such as :>10"
                 raise InputError(
-                    f"{place.typed} in {self.where} has no format for {kind}"
+                    f"{place.typed} in {self.where} has no format for {kind}. If the braces are "
+                    f"the text's own, write \\{place.typed}"
                 ) from None
 
-    def _written(self, place: _Place, value: Any) -> str:
-        if isinstance(value, str) and not place.plain.fullmatch(value):
-            raise InputError(
-                f"a shell would take the choice {value!r} at {place.typed} in {self.where} for "
-                f"syntax. Pass it as an argument, as in: sh -c 'solver \"$1\"' sh {place.typed}"
+    def _written(self, place: Placeholder, value: Any) -> str:
+        text = written(value, place.form)
+        width = _WIDTH.match(place.form) if self._has_fields else None
+        if width and width[1] and len(text) > int(width[1]):
+            raise Overflow(
+                f"{text!r} is wider than the field {place.typed} in {self.where}, and would shift "
+                "what follows. Widen the field, give it fewer digits, or narrow the bounds"
             )
-        return written(value, place.form)
+        return text
 
     def filled(self, x: Sequence[Any]) -> str:
         parts = [
@@ -87,17 +121,21 @@ class Text:
         return "".join(parts) + self._rest
 
     def as_words(self, x: Sequence[Any]) -> list[str]:
-        """As arguments of a command: {x} on its own gives one for each variable."""
+        """Return it as arguments of a command: {x} on its own gives one for each variable."""
         if len(self._places) == 1 and not self._places[0].before and not self._rest:
             return [self._written(self._places[0], x[j]) for j in self._places[0].columns]
         return [self.filled(x)]
 
 
-def _plain_in(script: str, place: re.Match[str]) -> re.Pattern[str]:
-    """What a shell takes as text there. Between quotes, that includes spaces."""
-    line, after = script[: place.start()].rpartition("\n")[2], script[place.end() :][:1]
-    is_quoted = after in ("'", '"') and line.endswith(after) and line.count(after) % 2
-    return _PHRASE if is_quoted else _WORD
+def _parameters(text: str) -> set[str]:
+    """Return the names that a SPICE netlist defines, and then uses in braces of its own."""
+    lines = " ".join(re.findall(r"(?im)^\s*\.param\b.*", text))
+    return set(re.findall(r"\b(\w++)\s*=(?!\s*\{\1[:}])", lines))
+
+
+def _is_assigned(name: str, text: str) -> bool:
+    """Return whether the text gives this name a value, as a script does before an f-string."""
+    return bool(re.search(rf"(?m)^\s*{name}\s*=(?!.*\{{ *{name}\b)", text))
 
 
 def _is_number(value: Any) -> bool:
@@ -114,7 +152,7 @@ def written(value: Any, form: str = "") -> str:
 
 
 def refuse_misspellings(texts: Sequence[Text], names: Sequence[str]) -> list[str]:
-    """Refuse braces that seem meant for a variable. Returns the variables that no text uses."""
+    """Refuse braces that seem meant for a variable, and return the variables that no text uses."""
     used = set().union(*(text.used for text in texts))
     unused = [name for j, name in enumerate(names) if j not in used]
     by_spelling = {name.lower(): name for name in names}
@@ -130,5 +168,6 @@ def refuse_misspellings(texts: Sequence[Text], names: Sequence[str]) -> list[str
                 )
                 if stranger == SEED:
                     hint += " It stands for a random seed only with noisy=True (--noisy)."
+                hint += f" If the braces are the text's own, write \\{{{stranger}}}."
                 raise InputError(f"{{{stranger}}} in {text.where} is not a variable. {hint}")
     return unused

@@ -20,14 +20,21 @@ from ...problem.extras import packed
 from ...problem.labels import labelled
 from ...problem.loss import MAX_RESIDUALS
 from ...problem.params import is_storable, native
+from ...problem.space import Space
 from ...request import Request
 from ...settings import checked_timeout, whole_number
 from ..children import own_children
 from ..draws import current_seed
-from .command import Command, Wiring, inside
-from .failures import STDOUT, announce, set_last_cause
-from .reading import Reading, Unreadable, end_of
+from .command import Command, inside
+from .failures import STDOUT, Failures, announce, private_texts, set_last_cause
+from .placeholders import Overflow
+from .reading import Reading, Unreadable
+from .redaction import redacted, secrets_of
 from .runner import current as current_runner
+from .value_files import ValueFiles
+from .wiring import Wiring
+
+LARGE_COPY_BYTES = 100_000_000
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | Mapping[str, _Path]
@@ -128,7 +135,7 @@ class Program:
         }
 
     def __repr__(self) -> str:
-        return f"Program({self.__name__!r})"
+        return f"Program({redacted(self.__name__)!r})"
 
     def __call__(self, x: Any, *, folder: _Path | None = None) -> Any:
         """Run the command for one point.
@@ -233,34 +240,44 @@ class Program:
                 [[value] for value in x], names or runner.names, True if seed else None
             )
             with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
-                words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
-                fault = runner.run(words, place, self._command.stdin, self._timeout)
-                may_be_the_points = True
+                words, texts = [], {}
                 try:
-                    values = values if fault else self._read(place)
-                except Unreadable as error:
-                    fault, may_be_the_points = str(error), error.may_be_the_points
-                if fault:
-                    set_last_cause(fault, may_be_the_points)
-                if fault and folder is not None:
-                    announce(place, fault, f"Its output is in {folder}")
-                elif fault:
-                    runner.failures.keep(place, fault, f"x = {point}\n{shlex.join(words)}")
+                    words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
+                    files = ValueFiles(place, [each.file for each in self._readings])
+                    if fault := runner.run(words, place, self._command.stdin, self._timeout):
+                        raise Unreadable(fault)
+                    values = self._read(written := files.texts())
+                    texts = written
+                except (Unreadable, Overflow) as error:
+                    self._fail(error, point, words, place, None if folder else runner.failures)
                 if self._extras:
-                    values[0] = values[0], {} if fault else self._read_extras(place)
-                if not fault and (runner.is_first_reading(self._places) or folder is not None):
+                    values[0] = values[0], self._read_extras(texts) if texts else {}
+                if texts and (runner.is_first_reading(self._places) or folder is not None):
                     self._show_places()
         self._last[get_ident()] = call, values, False
         return values
+
+    def _fail(
+        self, error: Exception, point: Any, words: list[str], place: str, kept: Failures | None
+    ) -> None:
+        """Tell of a failure, and hand it to `kept` unless the user has chosen its folder."""
+        hidden = secrets_of(self._command.words, private_texts(place))
+        reason = redacted(str(error), hidden)
+        set_last_cause(reason, not isinstance(error, Unreadable) or error.may_be_the_points)
+        if kept:
+            kept.keep(place, reason, f"x = {point}\n{redacted(shlex.join(words))}", hidden)
+        else:
+            announce(place, reason, f"Its output is in {place}", hidden)
 
     def _show_places(self) -> None:
         """Say where the values were read, so that a wrong label shows before it has cost much."""
         readings = [*self._readings, *self._extras.values()]
         lines = [f"  {each.meaning}: {each.account}" for each in readings if each.account]
-        say("\n".join(["read from the program's output:", *lines]))
+        shown = "\n".join(["read from the program's output:", *lines])
+        say(redacted(shown, secrets_of(self._command.words)))
 
-    def _read_extras(self, place: str) -> dict[str, float]:
-        text, extras = end_of(f"{place}/{self._readings[0].file}"), {}
+    def _read_extras(self, texts: dict[str, str]) -> dict[str, float]:
+        text, extras = texts[self._readings[0].file], {}
         for name, reading in self._extras.items():
             try:
                 extras[name] = reading.value_in(text)
@@ -269,13 +286,7 @@ class Program:
                 say_once(f"the extra output {name!r} is NaN where {error}")
         return extras
 
-    def _read(self, place: str) -> list[Any]:
-        texts = {}
-        for name in dict.fromkeys(reading.file for reading in self._readings):
-            try:
-                texts[name] = end_of(f"{place}/{name}")
-            except OSError:
-                raise Unreadable(f"it wrote no file {name}", may_be_the_points=False) from None
+    def _read(self, texts: dict[str, str]) -> list[Any]:
         values = [reading.value_in(texts[reading.file]) for reading in self._readings]
         if np.isnan(np.hstack(values)).any():
             raise Unreadable("it gave NaN")
@@ -283,7 +294,7 @@ class Program:
 
 
 def check_program(request: Request, warns: bool) -> None:
-    """Meet a misspelt variable before the run folder is made."""
+    """Refuse a misspelt variable or too narrow a field before the run folder is made."""
     if not isinstance(program := request.fun, Program):
         return
     if request.ranking.loss is not None and not program.count:
@@ -305,12 +316,28 @@ def check_program(request: Request, warns: bool) -> None:
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
     choices = request.params.choices if request.params else {}
     program._has_choices = bool(choices)
-    values = [choices.get(column, [1.0]) for column in range(len(request.space.user_lower))]
+    values = [choices.get(j, numbers) for j, numbers in enumerate(_widest(request.space))]
     if request.params and program.names:  # in the program's own order
         values = [values[list(request.params.kinds).index(name)] for name in program.names]
-    (wiring := program._wired(values, request.names, request.noisy)).check(values)
+    (wiring := program._wired(values, request.names, request.noisy)).check(values, must_fit=True)
     if wiring.unused and warns:
         warn(f"the program is not given {', '.join(wiring.unused)}")
+    if warns and (size := wiring.copied_bytes()) > LARGE_COPY_BYTES:
+        say(
+            f"each evaluation gets its own copy of {size / 1e6:,.0f} MB that the command names. "
+            "Give an absolute path for what the program only reads."
+        )
+
+
+def _widest(space: Space) -> list[list[float]]:
+    """Return values of each variable among which is the one that takes the most room as text."""
+    lower, upper = space.user_lower, space.user_upper
+    sizes = np.array([1e-5, 1e-4, 1.0]) * math.pi  # with all digits, and the most leading zeros
+    with np.errstate(all="ignore"):
+        inner = [lower + share * (upper / 2 - lower / 2) for share in (*sizes[:2], 2 - sizes[0])]
+    near_zero = [np.full(len(lower), size) for size in (*sizes, *-sizes)]
+    rows = space.rounded(np.array([lower, upper, *inner, *near_zero]).clip(lower, upper))
+    return [[*{*filter(math.isfinite, column)}] for column in rows.T.tolist()]
 
 
 def _labels(outputs: Any) -> dict[str, str]:
