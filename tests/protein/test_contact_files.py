@@ -206,6 +206,11 @@ def test_a_weak_prediction_in_rr_stays_weak(read):
     assert read(listed("", "{i} {j} 0 8 {q}"))[0][2, 17] == 0.225
 
 
+@pytest.mark.parametrize("heading", ["", "res1 res2\n"])
+def test_residues_with_letters_need_no_score(read, heading):
+    assert np.argwhere(read(f"{heading}A1 A9\nA3 A18\n")[0] == 0.9).tolist() == [[0, 8], [2, 17]]
+
+
 def test_a_column_of_truths_tells_the_contacts(read):
     contacts = read("i,j,contact\n1,9,TRUE\n2,9,FALSE\n")[0]
     assert (contacts[0, 8], contacts[1, 8]) == (1, 0)
@@ -230,6 +235,8 @@ REFUSED = {
     r"chains \['A', 'C'\]": listed("", "A {i} C {j} {p}"),
     r"chains \['H', 'L'\]": listed("", "{i} H {j} H {p}") + "1 H 12 L 0.9\n",
     r"chains \['A', 'B', 'C'\]": listed("", "A{i} A{j} {p}") + "B1 C12 0.9\n",
+    "line 2: expected numbers, not 'high'": listed("r1,r2,p\nA1,A8,high\n", "A{i},A{j},{p}"),
+    "line 6: expected numbers, not 'All'": listed("", "A{i} A{j} 0 8 {p}") + "All A9 0 8 3.1\n",
     "line 2: residue 1 is Y here, but M": listed("", "{a}{i} {b}{j} {p}").replace("M", "Y"),
     "line 2: residue 1 is W here, but M": listed("", "{i} {a} {j} {b} 0 {p}").replace("M", "W"),
     "line 2: every number must be finite": "i,j,cn,p\n1,9,0.9,\n2,9,0.8,\n",

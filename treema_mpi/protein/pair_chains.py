@@ -8,9 +8,7 @@ import numpy as np
 from ..problem import Ints
 from .residues import AMINO_ACIDS
 from .structures import one_letter
-from .tables import Column, Table
-
-_TAGGED = re.compile(r"([A-Za-z]{1,3})[:_./]?(-?\d+)|(-?\d+)[:_./]?([A-Za-z]{1,3})")
+from .tables import TAGGED, Column, Table
 
 
 def untagged(table: Table) -> Table:
@@ -18,7 +16,7 @@ def untagged(table: Table) -> Table:
 
     A list that has those residues' numbers in columns of their own is left as it is.
     """
-    tagged = [c for c in table.columns if all(map(_TAGGED.fullmatch, c.cells))]
+    tagged = [c for c in table.columns if TAGGED.fullmatch(c.cells[0])]
     numeric = [c for c in table.columns if c.is_numeric and c.place > 1]  # the first may count rows
     if len(tagged) != 2 or any(c.place < tagged[1].place for c in numeric):
         return table
@@ -31,8 +29,9 @@ def untagged(table: Table) -> Table:
 
 
 def _parted(column: Column) -> tuple[Column, Column]:
+    """Return the letters and the numbers. Any other cell stays whole, to be named as a fault."""
     letters = tuple(re.sub(r"[^A-Za-z]", "", cell) for cell in column.cells)
-    numbers = tuple(re.sub(r"[^-\d]", "", cell) for cell in column.cells)
+    numbers = tuple(re.sub(r"[^-\d]", "", c) if TAGGED.fullmatch(c) else c for c in column.cells)
     return replace(column, heading="", cells=letters), replace(column, cells=numbers)
 
 

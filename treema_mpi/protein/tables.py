@@ -16,6 +16,7 @@ from ..storage.cells import MISSING, Row, number, split
 from .sources import Line, Source
 
 SAMPLED_LINES = 200  # in which the table must begin
+TAGGED = re.compile(r"[A-Za-z]{1,3}[:_./]?-?\d+|-?\d+[:_./]?[A-Za-z]{1,3}")  # a residue such as A12
 _SEPARATORS = ";\t|, "
 _TRUTHS = {"True": 1, "TRUE": 1, "False": 0, "FALSE": 0}
 _PROSE = re.compile(r"(?i)^\s*#.*(: | (the|of|by|for|with|and|are|is) )")
@@ -137,20 +138,32 @@ def _layouts(lines: list[str], separator: str) -> Counter[tuple[str, ...]]:
     for cells in (_cells(text, separator) for text in lines):
         layout = _layout(cells)
         numbers = layout.count("number") - cells.count("")
+        numbers = numbers or _starts_with_tagged_pair(cells)
         if len(cells) > 1 and (weight := 3 * numbers + layout.count("letter")):
             votes[layout] += weight
     return votes
 
 
 def _may_be_row(cells: list[str], usual: tuple[str, ...]) -> bool:
-    """It has a number where the rows have their first."""
+    """Return whether it has a number where the rows have their first, or residues as they do."""
+    if usual[:2] == ("word", "word") and _starts_with_tagged_pair(cells):
+        return True
     first = usual.index("number") if "number" in usual else len(cells)
     starts_alike = _layout(cells[:first]) == usual[:first] and len(cells) > first
     return starts_alike and number(cells[first]) is not None
 
 
+def _starts_with_tagged_pair(cells: list[str]) -> bool:
+    """Return whether two residues such as A12 A40 come first, and no headings such as r1 r2."""
+    if len(cells) < 2 or not all(map(TAGGED.fullmatch, cells[:2])):
+        return False
+    return max(int(re.sub(r"\D", "", cell)[:9]) for cell in cells[:2]) > 2
+
+
 def _is_heading(cells: list[str]) -> bool:
     """Though laid out like a row: pandas numbers its columns, and R may call one x."""
+    if _layout(cells) == ("word", "word"):
+        return not _starts_with_tagged_pair(cells)
     filled = np.array([number(cell) for cell in cells if cell], float)
     if not cells[0]:
         return bool(np.isnan(filled).all() or _count_up(filled))
