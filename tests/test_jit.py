@@ -134,6 +134,34 @@ def test_a_helper_and_a_first_run_compile_for_a_second_one(tmp_path):
     assert [run.stderr for run in runs] == [f"treema: {notice.COMPILING}\n", ""]
 
 
+def test_a_newer_numba_gives_the_same_bits_without_its_private_classes(tmp_path):
+    job = """
+        import os, sys, numba
+        numba.__version__ = os.environ["VERSION"]
+        from treema_mpi import minimize, problems
+
+        result = minimize(problems.get("rastrigin", 2), max_evals=200, seed=1)
+        print(result.x.tolist(), result.fun)
+        print([name for name in sys.modules if name.endswith(("_cache.linking", "_cache.storing"))])
+    """
+    usual = script(job, VERSION=numba.__version__)
+    newer = script(job, VERSION="9.0.0", NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")
+    assert newer.stdout.splitlines() == [usual.stdout.splitlines()[0], "[]"], newer.stderr
+    assert newer.stderr.count("numba 9.0.0 is newer") == 1
+    assert list(tmp_path.glob("treema-mpi/*/*/*/evaluation.*.nbc"))
+
+
+def test_kernels_compile_while_the_users_functions_stay_python(tmp_path):
+    (tmp_path / "job.py").write_text(
+        "import numba, numpy as np\n"
+        "from treema_mpi._jit import allocating\n"
+        "total = allocating(lambda count: np.ones(count).sum())\n"
+        "print(total(3), len(total.signatures), type(numba.njit(lambda: 0)).__name__)\n"
+    )
+    done = python(["job.py"], cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")
+    assert done.stdout == "3.0 1 function\n", done.stderr
+
+
 class Inner(NamedTuple):
     weights: np.ndarray
 

@@ -9,9 +9,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import llvmlite
+import llvmlite.binding
 import numba
-from numba.core.registry import cpu_target
 
 from .. import __version__
 from . import stale
@@ -45,7 +44,9 @@ def try_writing(folder: Path, size: int) -> None:
 
 
 def _name() -> str:
-    triple, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    llvm = llvmlite.binding
+    cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    triple, features = llvm.get_process_triple(), llvm.get_host_cpu_features().flatten()
     versions = __version__, sys.version, numba.__version__, llvmlite.__version__
     key = digest([PACKAGE, sys.prefix, *versions, triple, cpu, features])
     return "-".join([*re.findall(r"\w+", cpu), key])

@@ -13,11 +13,14 @@ from pathlib import Path
 
 from .._cache import folders, turns
 from .._cache.notice import announced
+from .._jit import IS_PLAIN
 from ..request import Request
 from .rehearsals import needed, rehearse
 from .threads import allowed_cores, job_cores, place_on_host
 
-MAX_COMPILERS = 4  # on a host. More would gain little, for each repeats the kernels they share.
+# On a host. More would gain little, for each repeats the kernels they share. In numba's own cache,
+# two writers can mix up a kernel's signatures.
+MAX_COMPILERS = 1 if IS_PLAIN else 4
 _loaded: set[str] = set()
 
 

@@ -10,10 +10,10 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
-from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from .._jit import announced, once_per_host, own_cache
+from .._jit import announced, njit, once_per_host, own_cache
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled
 from ..problem import Floats
 from ..problem.builtin import Problem
@@ -30,11 +30,8 @@ class MachineCode:
     """A function `value(x, constants)`, for `call_compiled`. It lives as long as this does."""
 
     def __init__(self, function: Any, cached: bool = False, **options: Any) -> None:
-        options |= {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        # Not `njit`, which NUMBA_DISABLE_JIT turns off.
-        dispatcher: Any = CPUDispatcher(function, targetoptions=options)
-        if cached:
-            dispatcher.enable_caching()
+        options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        dispatcher = njit(function, cache=cached, **options)
         dispatcher.compile(POINT_SIGNATURE)
         [self._kept] = dispatcher.overloads.values()
         name = self._kept.fndesc.llvm_func_name
