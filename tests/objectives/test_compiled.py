@@ -153,7 +153,11 @@ def test_an_error_in_a_block_of_object_mode_is_the_users_own():
 
 
 def test_a_built_in_problem_runs_while_the_user_has_numba_turned_off():
-    code = (
-        "import treema_mpi as t; print(t.minimize(t.problems.get('sphere', 2), max_evals=99).nfev)"
-    )
-    assert script(code, NUMBA_DISABLE_JIT="1").stdout == "99\n"
+    code = """
+        from scipy.optimize import LinearConstraint
+        from treema_mpi import minimize, problems
+
+        for constraints in (), LinearConstraint([1, 2], ub=-1):
+            print(minimize(problems.get("sphere", 2), constraints=constraints, max_evals=99).nfev)
+    """
+    assert script(code, NUMBA_DISABLE_JIT="1").stdout == "99\n99\n"

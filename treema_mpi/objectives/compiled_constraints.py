@@ -7,13 +7,12 @@ import math
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from .._jit import announced, kernel
+from .._jit import announced, kernel, njit
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled, copy
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
@@ -56,13 +55,13 @@ def _as_numba(constraint: Constraint) -> Any:
     if (matrix := getattr(constraint.fun, "__self__", None)) is None:
         return _identity
     weights, columns, starts = matrix.data, matrix.indices, matrix.indptr
-    return numba.njit(lambda x: _product(weights, columns, starts, x, np.zeros(len(starts) - 1)))
+    return njit(lambda x: _product(weights, columns, starts, x, np.zeros(len(starts) - 1)))
 
 
-_identity = numba.njit(lambda x: x)
+_identity = njit(lambda x: x)
 
 
-@numba.njit
+@njit
 def _product(weights: Floats, columns: Any, starts: Any, x: Floats, values: Floats) -> Floats:
     for row in range(len(values)):
         for k in range(starts[row], starts[row + 1]):
