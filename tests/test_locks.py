@@ -13,8 +13,8 @@ def path(tmp_path):
     return tmp_path / "lock"
 
 
-def is_free(path, call):
-    job = f"import fcntl; fcntl.{call}(open({str(path)!r}, 'a'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
+def is_free(path):
+    job = f"import fcntl; fcntl.lockf(open({str(path)!r}, 'a'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
     return not subprocess.run([sys.executable, "-S", "-c", job], capture_output=True).returncode
 
 
@@ -22,22 +22,20 @@ def no_locks(*_):
     raise OSError(errno.ENOLCK, "No locks available")
 
 
-@pytest.mark.parametrize("call", ["lockf", "flock"])
-def test_a_second_open_is_refused_and_does_not_release_the_first(path, call):
+def test_a_second_open_is_refused_and_does_not_release_the_first(path):
     with path.open("a") as first:
         assert lock(first, wait=False)
         with path.open("a") as second:
             assert not lock(second, wait=False)
-        assert not is_free(path, call)
-    assert is_free(path, call)
+        assert not is_free(path)
+    assert is_free(path)
 
 
-@pytest.mark.parametrize("call", [fcntl.lockf, fcntl.flock])
-def test_either_kind_of_lock_is_respected(path, call):
+def test_a_record_lock_is_respected(path):
     with path.open("a") as theirs, path.open("a") as ours:
-        call(theirs, fcntl.LOCK_EX)
+        fcntl.lockf(theirs, fcntl.LOCK_EX)
         assert not lock(ours, wait=False)
-        call(theirs, fcntl.LOCK_UN)
+        fcntl.lockf(theirs, fcntl.LOCK_UN)
         assert lock(ours, wait=False)
 
 

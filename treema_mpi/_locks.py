@@ -3,7 +3,6 @@
 import errno
 import struct
 import sys
-from contextlib import suppress
 from typing import IO, Any
 
 from .notices import warn
@@ -32,32 +31,15 @@ def acquire(descriptor: int, *, wait: bool, shared: bool = False) -> bool:
         raise OSError(errno.ENOSYS, "not supported on Windows")
     import fcntl
 
-    def flock(operation: int) -> None:
-        with suppress(OSError):
-            fcntl.flock(descriptor, operation)
-
-    kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     try:
-        fcntl.flock(descriptor, kind if wait else kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:
-        if sys.platform != "linux":
-            raise
-    if sys.platform != "linux":
-        return True  # on macOS and BSD, flock and lockf are one lock
-    # flock is local to a host on GPFS, but is all that earlier versions take. It is let go
-    # for a moment, because some file systems count it against its holder's own record lock.
-    flock(fcntl.LOCK_UN)
-    try:
-        # The record lock of lockf, but owned by this open file instead of the process: it
-        # excludes other opens in this process, and outlives the closing of their descriptors.
-        whole_file = struct.pack("h62x", fcntl.F_RDLCK if shared else fcntl.F_WRLCK)
-        fcntl.fcntl(descriptor, _F_OFD_SETLKW if wait else _F_OFD_SETLK, whole_file)
+        if sys.platform == "linux":
+            # The record lock of lockf, which spans hosts on GPFS where flock does not. Owned by
+            # the open file, it excludes other opens in this process, and outlives their closing.
+            whole_file = struct.pack("h62x", fcntl.F_RDLCK if shared else fcntl.F_WRLCK)
+            fcntl.fcntl(descriptor, _F_OFD_SETLKW if wait else _F_OFD_SETLK, whole_file)
+        else:  # on macOS and BSD, flock is that lock
+            kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+            fcntl.flock(descriptor, kind if wait else kind | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
-    except OSError:
-        flock(kind | fcntl.LOCK_NB)  # still of use on this host
-        raise
-    flock(kind | fcntl.LOCK_NB)
     return True
