@@ -87,10 +87,9 @@ def test_robust_losses_are_those_of_scipy(loss):
 
 
 @given(st.sampled_from([*LOSSES]), st.floats(0.01, 9).filter(lambda z: abs(z - 1) > 0.01))
-def test_each_loss_has_its_derivatives(name, z):
-    values, first, second = np.broadcast_arrays(*LOSSES[name](z + np.array([-1e-5, 0, 1e-5])))
+def test_each_loss_has_its_derivative(name, z):
+    values, first = LOSSES[name](z + np.array([-1e-5, 0, 1e-5]))
     assert (values[2] - values[0]) / 2e-5 == pytest.approx(first[1], abs=1e-7)
-    assert (first[2] - first[0]) / 2e-5 == pytest.approx(second[1], abs=1e-7)
     assert Loss(name).total(np.array([z, math.inf])) == math.inf
 
 

@@ -227,7 +227,7 @@ def test_a_fit_whose_differences_partly_fail_has_no_error_bars():
     spec = make_request(np.sin, [(0, 1)], loss="linear")
     slopes, doubts = np.ones((2, 1)), np.full(1, np.nan)
     survey = Survey(np.full(1, 0.5), 2.0, np.array([2.0, 1, -1]), slopes, doubts, np.ones(1), 0.1)
-    assert survey.error_bars(spec)["status"] == ["unknown"]
+    assert survey.error_bars(spec, survey.point)["status"] == ["unknown"]
 
 
 def test_repeats_that_a_closed_optimizer_had_asked_for_are_offered_again(tmp_path):

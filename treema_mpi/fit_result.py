@@ -26,7 +26,7 @@ def with_fit(result: dict[str, Any], loss: Loss, residuals: Floats, found: bool)
     }
     entries = {name: result.get(name, unknown[name]) for name in FIT_ENTRIES}
     result |= {"residuals": residuals.copy(), "loss": loss.name, **entries}
-    result["message"] += _remarks(result) if found else ""
+    result["message"] += _remarks(result) + _on_the_scale(loss, residuals) if found else ""
     return result
 
 
@@ -43,6 +43,21 @@ def _remarks(result: dict[str, Any]) -> str:
     if others := len(result["optima"][1:]):
         text += f" {others} other fit{'s are' if others > 1 else ' is'} about as good; see optima."
     return text
+
+
+def _on_the_scale(loss: Loss, residuals: Floats) -> str:
+    """Return a remark if `f_scale` is so far from the scatter that it costs precision."""
+    sizes = abs(residuals[residuals != 0])
+    if not (loss.is_robust and len(sizes)):
+        return ""
+    scatter = 1.5 * float(np.median(sizes))
+    is_lax = loss.scale > 10 * scatter and sizes.max() > 5 * scatter
+    if not (is_lax or loss.scale < scatter / 5):
+        return ""
+    return (
+        f" The residuals scatter by about {scatter:.2g}, and f_scale is {loss.scale:g}: one of "
+        "about twice the scatter may give smaller errors."
+    )
 
 
 def stored_entries(stored: dict[str, Any]) -> dict[str, Any]:

@@ -15,13 +15,13 @@ from .combinations import check_combinations, check_open
 from .engine.spec import MAX_MODELLED_DIM, Spec
 from .errors import InputError, unknown
 from .methods import DEFAULT_METHOD, PROPOSING, make_settings
-from .problem import Ints
+from .problem import Floats, Ints
 from .problem.builtin import Problem
 from .problem.constraints import Constraint, describe, make_constraints
 from .problem.loss import LOSSES, Loss
 from .problem.params import Params
 from .problem.ranking import Ranking
-from .problem.scales import closed, open_sides
+from .problem.scales import closed, open_sides, widened
 from .problem.space import Space, make_space, starting_points
 from .problem.variables import (
     INTEGER,
@@ -49,6 +49,7 @@ class Request(Spec):
     given_width: int | None  # the setting, if it is not left at its default
     constraints: tuple[Constraint, ...]
     variables: Variables
+    box: Floats  # the bounds, with a distant limit for each open side, which a fit may pass
     takes_params: bool  # the objective takes a dictionary
     known: Any  # as it was given; the root reads it
     callback: Callable[[Result], bool] | None  # true to stop
@@ -123,7 +124,7 @@ class Request(Spec):
             "integrality": _mask(types & INTEGER),
             "log_scale": _mask(types & LOG),
             "constraints": describe(self.constraints),
-            "bounds": np.column_stack([self.space.user_lower, self.space.user_upper]).tolist(),
+            "bounds": self.box.tolist(),
             "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
             "maximize": self.sign < 0,
             "all_optima": self.all_optima,
@@ -215,7 +216,8 @@ def make_request(
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
         ranking=Ranking(-1.0 if maximize else 1.0, [each.limits for each in constraints], loss),
         domain=fun._domain if isinstance(fun, Problem) else None,
-        space=space,
+        space=widened(space, open_sides(pairs)[space.column]) if loss else space,
+        box=np.column_stack([space.user_lower, space.user_upper]),
         x0=starts,
         open_sides=open_sides(pairs)[space.column],
         max_evals=max_evals,

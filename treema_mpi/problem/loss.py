@@ -9,17 +9,13 @@ from . import Floats
 
 MAX_RESIDUALS = 100_000
 
-# Of z, a squared residual over the squared scale: rho, and its first two derivatives.
-LOSSES: dict[str, Callable[[Floats], tuple[Any, Any, Any]]] = {
-    "linear": lambda z: (z, np.ones_like(z), 0.0),
-    "soft_l1": lambda z: (2 * z / (1 + (1 + z) ** 0.5), (1 + z) ** -0.5, -0.5 * (1 + z) ** -1.5),
-    "huber": lambda z: (
-        np.where(z <= 1, z, 2 * z**0.5 - 1),
-        np.maximum(z, 1) ** -0.5,
-        -0.5 * (z > 1) * np.maximum(z, 1) ** -1.5,
-    ),
-    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z), -((1 + z) ** -2)),
-    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z), -2 * z / (1 + z * z) ** 2),
+# Of z, a squared residual over the squared scale: rho, and its derivative.
+LOSSES: dict[str, Callable[[Floats], tuple[Any, Any]]] = {
+    "linear": lambda z: (z, np.ones_like(z)),
+    "soft_l1": lambda z: (2 * z / (1 + (1 + z) ** 0.5), (1 + z) ** -0.5),
+    "huber": lambda z: (np.where(z <= 1, z, 2 * z**0.5 - 1), np.maximum(z, 1) ** -0.5),
+    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z)),
+    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z)),
 }
 
 
@@ -32,6 +28,11 @@ class Loss(NamedTuple):
     def is_robust(self) -> bool:
         return self.name != "linear"
 
+    @property
+    def redescends(self) -> bool:
+        """Whether a residual's pull fades as it grows, so that a far start feels none."""
+        return self.name in ("cauchy", "arctan")
+
     @np.errstate(all="ignore")
     def total(self, residuals: Floats) -> Any:
         """Of one vector, or of each row; inf unless all are finite."""
@@ -42,19 +43,5 @@ class Loss(NamedTuple):
         """With these, a weighted sum of squares has the loss's gradient."""
         return self._rho(residuals)[1]
 
-    def variance(self, residuals: Floats, rank: int) -> float:
-        """The factor of inv(J'J) in the covariance: Huber's (1981) first estimate.
-
-        Under the linear loss it is the sum of squares over the degrees of freedom.
-        """
-        if self.is_absolute:
-            return 1.0
-        count, (_, first, second) = len(residuals), self._rho(residuals)
-        slopes = first + 2 * (residuals / self.scale) ** 2 * second
-        if count <= rank or not (slope := slopes.mean()) > 0:
-            return np.nan
-        correction = 1 + rank / count * slopes.var() / slope**2
-        return float((correction / slope) ** 2 * np.sum((first * residuals) ** 2) / (count - rank))
-
-    def _rho(self, residuals: Floats) -> tuple[Any, Any, Any]:
+    def _rho(self, residuals: Floats) -> tuple[Any, Any]:
         return LOSSES[self.name]((residuals / self.scale) ** 2)

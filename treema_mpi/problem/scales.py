@@ -12,6 +12,7 @@ from .steps import FINEST
 from .variables import INTEGER, LOG, MAX_INTEGER, Variables, label
 
 OPEN_REACH = 1e12  # times the size of a variable's x0
+FIT_REACH = 2.0**200  # times that, in a fit
 SCALE = 10.0  # likewise
 WIDE = 10.0  # times that scale: a variable in a narrower box takes the box's
 
@@ -41,6 +42,22 @@ def closed(variables: Variables, x0: ArrayLike | None) -> Floats:
     # Beyond the other bound, so that an x0 outside that is what gets reported.
     distant = np.column_stack([np.fmin(least, pairs[:, 1]), np.fmax(reach, pairs[:, 0])])
     return np.where(is_open, distant, pairs)
+
+
+def widened(space: Space, sides: NDArray[np.bool_]) -> Space:
+    """Return a fit's space, with the limits of its open `sides` much further out.
+
+    A fit learns a parameter's size from the residuals, so a start of 0 or 1 serves in any units.
+    """
+    user, box = np.array([space.user_lower, space.user_upper]), np.array(space[:2])
+    is_widened = sides.T & (abs(user[:, space.column]) < 1e200)
+    is_widened[:, space.columns(INTEGER | LOG)] = False
+    factors = np.where(is_widened, FIT_REACH, 1.0)
+    user[:, space.column] *= factors
+    lower, upper = box * factors
+    return space._replace(
+        lower=lower, upper=upper, width=upper - lower, user_lower=user[0], user_upper=user[1]
+    )
 
 
 def open_sides(pairs: Floats) -> NDArray[np.bool_]:

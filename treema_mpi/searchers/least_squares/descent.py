@@ -10,18 +10,20 @@ from ...engine.context import Context
 from ...engine.spec import Spec
 from ...problem import Floats
 from ...problem.outcomes import trimmed
-from ...problem.variables import LOG
 from ...stored import stored
 from ..descent import Descent, Run
 from ..quasi_newton.differences import Steps
 from ..sqp.batched import continuous, tabled
 from .gauss_newton import Frame, GaussNewton, GaussNewtonTuning
-from .jacobian import gauged, twice
+from .jacobian import FIRST, Jacobian, gauged, probes, slopes_from
+from .lengths import sharpened
+from .scales import Scales
 from .survey import Survey
 
 SETTLED = 0.01  # of the variance: with no more to gain, the first error bars are due
 SAME = 0.02  # of the sum of squares
 MAX_SURVEYS = 5
+MAX_ANCHORS = 8
 NUDGE = 1e-9  # in scales
 
 
@@ -36,7 +38,8 @@ class FitDescent(Descent):
     start: Floats = field(default_factory=lambda: np.empty(0))  # whose integers it keeps
     values: list[float] = field(default_factory=list)  # by iteration
     surveys: list[float] = field(default_factory=list)  # the value at each
-    is_sharp: bool = False  # the last one's differences were of a fair length
+    is_sharp: bool = False  # its scales need no check before its next step
+    is_graduated: bool = False  # it still descends under a wider loss than the user's
     is_surveying: bool = False  # in this iteration
     lowest: list[Any] = field(default_factory=list)  # its point and score before this iteration
 
@@ -55,6 +58,11 @@ class FitDescent(Descent):
     @property
     def place(self) -> Floats:
         return self._whole(self.solver.at.x[None])[0] if self.solver else self.point
+
+    @property
+    def comes_first(self) -> bool:
+        """Whether it goes on before the others, however low they are."""
+        return self.is_given or self.is_surveying
 
     def draws_in(self, other: "FitDescent") -> bool:
         """Whether the other is higher, and by this one's Jacobian in much the same place."""
@@ -81,6 +89,10 @@ class FitDescent(Descent):
             solver = replace(self.solver)
             if self.is_surveying:
                 yield from self._survey(spec, frame, solver)
+            elif not self.is_sharp:
+                yield from self._sharpen(spec, frame, solver)
+            elif self.is_graduated:
+                yield from self._graduate(spec, frame, solver)
             else:
                 yield from self._serve(spec, solver.iterate(frame), len(solver.at.residuals))
                 self.gains.append(self.values[-1] - solver.value)
@@ -94,33 +106,23 @@ class FitDescent(Descent):
         dim = len(solver.at.x)
         variance = solver.value / max(len(solver.at.residuals) - dim, 1)
         solver.has_ended |= self.is_held or len(self.values) > frame.tuning.iterations * (dim + 2)
-        is_settled = solver.promise < SETTLED * variance
+        is_settled = solver.promise < SETTLED * variance + 10 * solver.blur
         margin = SETTLED * variance + 100 * solver.blur
         leads = max(self.score, solver.value) <= self._best.score + margin
         if not self.surveys:
             is_due = is_settled or solver.has_ended
         else:
             has_moved = self.surveys[-1] - solver.value > 1e-8 * solver.value + 10 * solver.blur
-            is_due = (solver.has_ended and has_moved) or not self.is_sharp
+            is_due = solver.has_ended and has_moved
         solver.has_ended |= is_settled and not leads
         self.is_surveying = leads and is_due and len(self.surveys) < MAX_SURVEYS
         self.solver, self.lowest, self.used = solver, [self.point, self.score], set()
 
     def _frame(self, spec: Spec) -> Frame:
-        space, tuning, free = spec.space, spec.tuning(GaussNewtonTuning), self._free
+        tuning, box = spec.tuning(GaussNewtonTuning), np.array(spec.space[:2])[:, self._free]
         assert spec.ranking.loss
-        sides = np.sign(space.lower) * np.sign(space.upper)
-        least = (
-            np.where(sides < 0, tuning.crossing, tuning.least_scale * (sides == 0)) * space.width
-        )
-        most = np.where(sides < 0, least, space.width)
-        if (is_wide := spec.scale < space.width).any():  # `x0` then says more than the box
-            least[is_wide] = np.where(sides > 0, 0.0, 0.03 * spec.scale)[is_wide]
-        logged = space.columns(LOG)
-        least[logged] = most[logged] = np.minimum(space.width, 2 / space.unit)[logged]
-        box, scales = np.array(space[:2])[:, free], np.array([np.minimum(least, most), most])
-        knees = np.where(least < most, least, math.inf)
-        return Frame(box, scales[:, free], knees[free], spec.ranking.loss, self.width, tuning)
+        scales = Scales.guessed(spec, tuning.crossing, tuning.least_scale)
+        return Frame(box, scales, spec.ranking.loss, self.width, tuning)
 
     def _begin(self, spec: Spec, frame: Frame) -> Run:
         outputs = yield self.candidates
@@ -130,13 +132,38 @@ class FitDescent(Descent):
         self._start = self.start = spec.space.snapped(self.candidates)[row]
         x, residuals = self.start[self._free], spec.ranking.residuals(outputs[row])
         if not len(residuals):  # only its value is known, and it is not paid for twice
-            x = x + NUDGE * frame.scale(x) * np.where(x < frame.box.mean(axis=0), 1, -1)
+            x = x + NUDGE * frame.scales.of(x) * np.where(x < frame.box.mean(axis=0), 1, -1)
             if not len(residuals := spec.ranking.residuals((yield self._whole(x[None]))[0])):
                 return
-        steps = gauged(x, residuals, frame.scale(x), frame.box)
+        steps = gauged(x, residuals, frame.scales.of(x), frame.box)
         at = yield from self._serve(spec, steps, len(residuals))
+        self.is_sharp = at.is_clean or not self.is_given
+        self.is_graduated = frame.loss.redescends and (self.is_given or len(self.candidates) > 1)
         self.values = [value := float(frame.loss.total(residuals))]
-        self._advance(GaussNewton(at, value, self.reach), frame)
+        self._advance(GaussNewton(frame.scales.applied(at), value, self.reach), frame)
+
+    def _sharpen(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
+        """Measure the scales before the first step, which would else throw a good start away."""
+        at = solver.at
+        steps = sharpened(at, at.residuals, 0.7 * FIRST * at.scale, frame, is_bold=False)
+        solver.at, *_ = yield from self._serve(spec, steps, len(at.residuals))
+        self.is_sharp = True
+
+    def _graduate(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
+        """Take a step with the loss as wide as the residuals, if they would all be outliers."""
+        count, scatter = len(solver.at.residuals), 2 * float(np.median(abs(solver.at.residuals)))
+        if scatter > 2 * frame.loss.scale:
+            wide = frame._replace(loss=frame.loss._replace(scale=scatter))
+            solver.value = before = float(wide.loss.total(solver.at.residuals))
+            yield from self._serve(spec, solver.iterate(wide), count)
+            is_stuck = solver.has_ended or len(self.values) > frame.tuning.iterations
+            self.is_graduated = solver.promise > 0.1 * before / count and not is_stuck
+            solver.value = float(frame.loss.total(solver.at.residuals))
+            solver.has_ended, solver.promise = False, math.inf
+        else:
+            self.is_graduated = False
+        self.values = [*self.values[: None if self.is_graduated else 0], solver.value]
+        self.gains = (-np.diff(self.values)).tolist()
 
     def _survey(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
         """Its Jacobian is better than the descent's own, which may so get a little further."""
@@ -146,17 +173,18 @@ class FitDescent(Descent):
             outputs = np.insert(outputs, len(ranking.ranked_part(outputs)), at.residuals)
         lengths = at.differences(2) * at.scale * 0.99 ** len(self.surveys)  # so no point recurs
         values = np.append(at.residuals, ranking.table(outputs[None])[0, 1:])
-        steps = twice(at.x, values, lengths, frame.box)
-        slopes, other, bends = yield from self._serve(spec, steps, count, outputs)
-        doubts, own = np.hypot.reduce((slopes - other)[:count], axis=0), slopes[:count]
-        solver.at = at = at.refined(own, doubts, bends[:count], lengths)
+        steps = sharpened(at, values, lengths, frame, is_bold=True)
+        solver.at, slopes, doubts = yield from self._serve(spec, steps, count, outputs)
         solver.has_ended, solver.failures, solver.is_easy = False, 0, True
         solver.radius = max(solver.radius, 1e-3)
+        if (abs(np.log(solver.at.scale / at.scale)) > 2).any():  # it has been misled so far
+            solver.radius, solver.promise = self.reach, math.inf
         self.surveys.append(solver.value)
-        is_suited = abs(np.log(at.differences(2) * at.scale / lengths)) < 1
-        self.is_sharp = bool((is_suited | (doubts < 1e-7 * np.hypot.reduce(own, axis=0))).all())
-        score = float(ranking.scores(outputs[None])[0])
-        self.survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
+        at, score = solver.at, float(ranking.scores(outputs[None])[0])
+        survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
+        if frame.loss.is_robust:
+            survey = yield from self._serve(spec, _anchored(survey, at, frame, spec), count)
+        self.survey = survey
 
     def _serve(self, spec: Spec, steps: Steps[Any], count: int, example: Any = None) -> Any:
         """Send each point's residuals, NaN for a failed one; with an example, constraints too."""
@@ -175,3 +203,23 @@ class FitDescent(Descent):
                     row[:] = residuals
             if example is not None:
                 table = np.hstack([table, tabled(outputs, len(asked), example, spec)[:, 1:]])
+
+
+def _anchored(survey: Survey, origin: Jacobian, frame: Frame, spec: Spec) -> Steps[Survey]:
+    """Where a loss has put the fit far from the data's own estimate, measure the slopes there."""
+    at = origin
+    for _ in range(MAX_ANCHORS):
+        if not (estimate := survey.estimate(spec)):
+            break
+        move = (origin.x + estimate.move).clip(*frame.box) - at.x
+        if (abs(move) <= 2 * np.sqrt(estimate.covariance.diagonal()) + NUDGE * at.scale).all():
+            break
+        x = at.x + move / max(abs(move / at.scale).max() / 0.7, 1.0)
+        points = probes(x, at.differences(1) * frame.scales.of(x, at), frame.box)
+        found = yield np.vstack([x, points])
+        if np.isnan(found[0]).any():
+            break
+        slopes = yield from slopes_from(x, found[0], points, found[1:], frame.box)
+        at = replace(at, x=x, residuals=found[0], slopes=slopes, scale=frame.scales.of(x, at))
+        survey = replace(survey, anchor=at)
+    return survey

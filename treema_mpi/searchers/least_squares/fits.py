@@ -44,6 +44,7 @@ class FitsTuning:
 @stored("least-squares")
 @dataclass
 class Fits(Multistart, Lead):
+    version = 2
     tunings = FitsTuning, GaussNewtonTuning, *Multistart.tunings
 
     survey: Survey | None = None  # of the lowest minimum
@@ -74,7 +75,7 @@ class Fits(Multistart, Lead):
                 self._keep(descent.survey, context, descent.is_given)
             descent.survey = None
         super().review(context)
-        self.descents.sort(key=lambda each: not (isinstance(each, FitDescent) and each.is_given))
+        self.descents.sort(key=lambda each: not (isinstance(each, FitDescent) and each.comes_first))
         self._collect(context)
         (key,) = keys_of(best.point[None], spec.space)
         is_held = any(descent.has_reached(best.score, key) for descent in self.descents)
@@ -120,7 +121,7 @@ class Fits(Multistart, Lead):
         if not isinstance(descent, FitDescent):
             return super()._is_hopeless(descent, context)
         spec, best, tuning = context.spec, context.best.score, context.spec.tuning(FitsTuning)
-        if descent.score <= best or descent.surveys or descent.is_given or not descent.solver:
+        if descent.score <= best or descent.surveys or descent.comes_first or not descent.solver:
             return False
         first, survey = min(self._own, key=lambda each: each.value), self.survey
         if first is not descent and first.draws_in(descent):
@@ -129,7 +130,7 @@ class Fits(Multistart, Lead):
         if survey and descent.value >= survey.score and rise < self._margin(spec):
             return True
         lag = descent.value - best
-        if not descent.gains_under(tuning.hopeless * lag, tuning.slow):
+        if descent.is_graduated or not descent.gains_under(tuning.hopeless * lag, tuning.slow):
             return False
         if lag < self._margin(spec) and not spec.is_constrained:
             context.minima.append((descent.place, descent.value))
@@ -208,8 +209,12 @@ class Fits(Multistart, Lead):
         return fits.take(fits.values <= best.score + self._margin(spec))
 
     def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
-        if self.survey and optima.size and self.survey.covers(optima.points[0], spec):
-            return self.survey.error_bars(spec)
+        survey, loss = self.survey, spec.ranking.loss
+        if not (survey and loss and optima.size):
+            return {}
+        point = optima.points[0]
+        if survey.covers(point, spec) or (loss.is_robust and survey.is_near(point, spec)):
+            return survey.error_bars(spec, point)
         return {}
 
 

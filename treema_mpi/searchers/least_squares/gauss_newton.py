@@ -17,6 +17,7 @@ from ...stored import stored
 from ..quasi_newton.differences import Steps
 from .jacobian import Jacobian, gauged, probes, slopes_from
 from .linear import Linear, Step
+from .scales import Scales
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,10 @@ class Frame(NamedTuple):
     """What stays the same during a descent."""
 
     box: Floats  # a lower and an upper row
-    scales: Floats  # likewise, the limits of each variable's scale
-    knees: Floats  # the size from which a variable's steps may be curved
+    scales: Scales
     loss: Loss
     width: int
     tuning: GaussNewtonTuning
-
-    def scale(self, x: Floats) -> Floats:
-        """A parameter's own size is the best guess at how far it can move."""
-        return abs(x).clip(*self.scales)
 
 
 @stored("gauss-newton")
@@ -107,7 +103,10 @@ class GaussNewton:
     def _try(self, frame: Frame, model: Linear, steps: list[Step], limit: float) -> Steps[None]:
         """`limit` is the value below which the first step is good enough as it is."""
         trials = [(step, self.is_curved) for step in steps]
-        if steps[0].length > frame.tuning.curved_from and frame.knees.min() < math.inf:
+        if (
+            steps[0].length > frame.tuning.curved_from
+            and frame.scales.knees(self.at).min() < math.inf
+        ):
             trials += [(step, not self.is_curved) for step in steps[: frame.tuning.others]]
         points = np.array([self._point(frame, *trial) for trial in trials])
         along = self._probes(frame, points[0])[: None if self.is_easy and frame.width > 2 else 0]
@@ -139,7 +138,7 @@ class GaussNewton:
         x, move, (low, high) = self.at.x, step.move, self._room(frame)
         moved = x + move * self.at.scale
         if is_curved:  # it is straight in asinh(x / knee)
-            size = np.hypot(x, frame.knees)
+            size = np.hypot(x, frame.scales.knees(self.at))
             turn = move * self.at.scale / size
             return np.where(size < math.inf, x * np.cosh(turn) + size * np.sinh(turn), moved).clip(
                 *frame.box
@@ -148,7 +147,7 @@ class GaussNewton:
         return np.where(move <= low, frame.box[0], moved)
 
     def _probes(self, frame: Frame, x: Floats) -> Floats:
-        return probes(x, self.at.differences(1) * frame.scale(x), frame.box)
+        return probes(x, self.at.differences(1) * frame.scales.of(x, self.at), frame.box)
 
     def _take(self, frame: Frame, step: Step, is_curved: bool, limit: float) -> Steps[None]:
         """Move there and measure the Jacobian, if the value is below the limit."""
@@ -156,9 +155,9 @@ class GaussNewton:
         residuals = (yield np.vstack([x, points]) if frame.width > 2 else x[None])[0]
         if (value := float(frame.loss.total(residuals))) < limit:
             slopes = yield from slopes_from(x, residuals, points, (yield points), frame.box)
-            self.at = replace(
-                self.at, x=x, residuals=residuals, slopes=slopes, scale=frame.scale(x)
-            )
+            most = np.maximum(self.at.most, abs(x - self.at.x))  # it has borne such a step
+            at = replace(self.at, x=x, residuals=residuals, slopes=slopes, most=most)
+            self.at = replace(at, scale=frame.scales.of(x, at))
             self.value, self.radius, self.is_curved = value, step.length, is_curved
 
     def _gauge(self, frame: Frame) -> Steps[None]:
@@ -167,4 +166,5 @@ class GaussNewton:
         fresh = yield from gauged(at.x, at.residuals, at.scale, frame.box)
         self.has_ended = not fresh.roughness > 10 * at.roughness
         if not self.has_ended:
-            self.at, self.failures, self.radius = fresh, 0, frame.tuning.radius / 10
+            self.at = replace(fresh, least=at.least, most=at.most)
+            self.failures, self.radius = 0, frame.tuning.radius / 10

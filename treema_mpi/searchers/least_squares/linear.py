@@ -7,7 +7,8 @@ import numpy as np
 from ...problem import Floats
 from ...problem.loss import Loss
 
-REWEIGHTINGS = 8  # under a robust loss
+REWEIGHTINGS = 12  # at most, under a robust loss
+_STRETCHES = 2.0 ** np.arange(10)
 
 
 class Step(NamedTuple):
@@ -35,9 +36,20 @@ class Linear(NamedTuple):
     def step(self, radius: float) -> Step:
         """The best one of about that length at most."""
         step = self._weighted_step(self.residuals, radius)
+        move = np.zeros(len(self.low))
         for _ in range(REWEIGHTINGS * self.loss.is_robust):
-            step = self._weighted_step(self.at(step.move), radius)
+            if np.linalg.norm(step.move - move) <= 1e-4 * step.length:
+                break
+            move = self._stretched(move, step.move, radius)
+            step = self._weighted_step(self.at(move), radius)
         return step
+
+    def _stretched(self, start: Floats, end: Floats, radius: float) -> Floats:
+        """Return the best move on that line. Reweighting alone creeps if the loss is sharp."""
+        moves = (start + np.outer(_STRETCHES, end - start)).clip(self.low, self.high)
+        values = self.loss.total(self.residuals + moves @ self.jacobian.T)
+        values[1:][np.linalg.norm(moves[1:], axis=1) > radius] = np.inf
+        return moves[values.argmin()]
 
     def _weighted_step(self, expected: Floats, radius: float) -> Step:
         """Variables that meet a bound stay there, and the rest go on."""

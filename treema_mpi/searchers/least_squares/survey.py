@@ -1,7 +1,7 @@
 """A careful look at a minimum, and what it says of the parameters' errors."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,20 @@ from ...problem import Floats, Ints
 from ...problem.variables import LOG
 from ...stored import stored
 from ..sqp.batched import continuous
+from .intervals import Estimate, estimated, with_jitter
+from .jacobian import Jacobian
 
-SIGNAL = 3.0  # over the Jacobian's error: the least that a combination of parameters must show
 LEAST_DOUBT = 1e-11  # of a column
 TIE = 1e-9  # relative
 NEAR = 1e-6  # to a bound or a constraint, in scales
+VOID = 1e-8  # of the mean square: a residual that stays below it has been switched off
+
+
+class Analysis(NamedTuple):
+    status: Any  # of each column
+    axes: Floats  # the moves that the data determine, scaled to change the residuals by a length 1
+    rows: Any  # marks the residuals that are observations
+    gains: Floats  # by which the slopes' error has made each axis look better determined than it is
 
 
 @stored("survey")
@@ -29,6 +38,11 @@ class Survey:
     doubts: Floats  # the error in each column of the residuals' slopes
     scale: Floats
     noise: float  # the length of the error in a vector of residuals
+    signal: float = 3.0  # over the slopes' error: what a combination of parameters must show
+    anchor: Jacobian | None = None  # where the data place the truth, if that is far from the point
+
+    def __post_init__(self) -> None:
+        self._estimate: Estimate | None = None
 
     def tolerance(self, spec: Spec) -> float:
         """The rise of the value that one standard error makes, or else the roughness."""
@@ -52,12 +66,31 @@ class Survey:
         """Whether its error bars hold there too."""
         return self.rise(point, spec) <= 0.25 * self.tolerance(spec)
 
+    def is_near(self, point: Floats, spec: Spec) -> bool:
+        """Whether the model there differs from the model here by no more than the data scatter.
+
+        A loss that is too sharp for the data has countless minima so close, all with one estimate.
+        """
+        free, residuals = continuous(spec), spec.ranking.residuals(self.outputs)
+        move = spec.space.snapped(point[None])[0] - self.point
+        change = np.nan_to_num(self.slopes[: len(residuals)]) @ move[free]
+        is_small = abs(change).sum() <= 2 * len(change) * np.median(abs(residuals))
+        return bool(is_small and not np.delete(move, free).any())
+
     def idle(self, spec: Spec) -> Ints:
         """The variables that are undetermined, or held only by a bound."""
-        return continuous(spec)[np.isin(self._analysis(spec)[0], ["undetermined", "at bound"])]
+        return continuous(spec)[np.isin(self._analysis(spec).status, ["undetermined", "at bound"])]
 
-    def error_bars(self, spec: Spec) -> dict[str, Any]:
-        """The result's entries, in the user's units."""
+    def estimate(self, spec: Spec) -> Estimate | None:
+        """Return where the data place the truth, as a move from the point, if they can tell."""
+        status, axes, rows, gains = self._analysis(spec)
+        return self._along_axes(spec, axes, rows).along(axes * gains) if "ok" in status else None
+
+    def error_bars(self, spec: Spec, point: Floats, jitter: Floats | None = None) -> dict[str, Any]:
+        """Return the result's entries, in the user's units, for a point that the survey covers.
+
+        `jitter` is the covariance of the slopes times the mean residuals, if the model is random.
+        """
         space, free, residuals = spec.space, continuous(spec), spec.ranking.residuals(self.outputs)
         columns, size = space.column[free], len(space.user_lower)
         stretch = space.unit.copy()
@@ -66,67 +99,100 @@ class Survey:
         jac = np.full((len(residuals), size), np.nan)
         jac[:, columns] = self.slopes[: len(residuals)] / stretch[free]
 
-        own_status, own_covariance, rank = self._analysis(spec)
+        own_status, axes, rows, gains = self._analysis(spec)
         own_status[self._along_ridges(spec, own_status)] = "undetermined"
+        dof = int(rows.sum()) - axes.shape[1] - (spec.dim - len(free))
+        covariance, loss = np.zeros((size, size)), spec.ranking.loss
+        assert loss
+        if "ok" in own_status:
+            estimate, freedom = self._along_axes(spec, axes, rows), max(dof, 1)
+            if jitter is not None:
+                jitter = axes.T @ jitter @ axes
+                estimate = with_jitter(estimate, jitter, self.noise**2, freedom, loss)
+            move, spread = estimate.along(stretch[free, None] * axes * gains)
+            move -= (stretch * (point - self.point))[free]
+            own = Estimate(move, spread).about_point(np.inf if loss.is_absolute else freedom)
+            covariance[np.ix_(columns, columns)] = own
+            is_wide = np.sqrt(own.diagonal()) > (stretch * space.width)[free]
+            own_status[is_wide & (own_status == "ok")] = "undetermined"
         status = np.full(size, "fixed", object)
         status[space.column], status[columns] = "integer", own_status
-        covariance = np.zeros((size, size))
-        covariance[np.ix_(columns, columns)] = own_covariance * np.outer(*[stretch[free]] * 2)
         unusable = (status != "ok") & (status != "fixed")
         covariance[unusable] = covariance[:, unusable] = np.nan
         stderr = np.where(status == "undetermined", np.inf, np.sqrt(covariance.diagonal()))
-        dof = len(residuals) - rank - int(np.sum(status == "integer"))
         entries = {"jac": jac, "covariance": covariance, "stderr": stderr}
         return entries | {"dof": dof, "status": status.tolist()}
+
+    def _along_axes(self, spec: Spec, axes: Floats, rows: Any) -> Estimate:
+        """Return the estimate in the coordinates of the analysis. It is dear, so it is kept."""
+        if not self._estimate:
+            assert spec.ranking.loss
+            residuals = spec.ranking.residuals(self.outputs)
+            slopes = np.nan_to_num(self.slopes[: len(residuals)])
+            if at := self.anchor:
+                slopes = at.slopes
+                residuals = at.residuals + slopes @ (self.point[continuous(spec)] - at.x)
+            design = slopes[rows] @ axes
+            self._estimate = estimated(design, residuals[rows], spec.ranking.loss, self.noise)
+        return self._estimate
 
     def _along_ridges(self, spec: Spec, status: Any) -> Any:
         """The columns that look determined only because a flat ridge ends on a bound."""
         found = np.zeros(len(status), bool)
         for column in np.flatnonzero(status == "at bound").tolist():
-            is_loose = self._analysis(spec, released=column)[0] == "undetermined"
+            is_loose = self._analysis(spec, released=column).status == "undetermined"
             if is_loose[column] and (status[is_loose] == "ok").any():
                 found |= is_loose
         return found
 
-    def _analysis(self, spec: Spec, released: int = -1) -> tuple[Any, Floats, int]:
-        """Each column's status, the covariance, and the number of directions that are determined.
+    def _analysis(self, spec: Spec, released: int = -1) -> Analysis:
+        """Find what the data determine, and whether the point is a minimum in that.
 
         Each column is divided by its error, so that a singular value is a signal-to-noise ratio.
-        One on a bound is held there, unless it is `released`.
+        One on a bound that the user gave is held there, unless it is `released`.
         """
         loss = spec.ranking.loss
         assert loss
         residuals, free = spec.ranking.residuals(self.outputs), continuous(spec)
         jacobian, x = self.slopes[: len(residuals)], self.point[free]
-        lower, upper = spec.space.lower[free], spec.space.upper[free]
-        moves = np.minimum(x - lower, upper - x) > NEAR * self.scale
+        room = abs(np.array(spec.space[:2])[:, free] - x)
+        moves = (spec.open_sides[free].T | (room > NEAR * self.scale)).all(axis=0)
         moves |= np.arange(len(x)) == released
-        status, covariance = (
-            np.where(moves, "ok", "at bound").astype(object),
-            np.zeros([len(x)] * 2),
-        )
+        status = np.where(moves, "ok", "at bound").astype(object)
         if not np.isfinite(np.vstack([jacobian, self.doubts])[:, moves]).all():
-            return np.where(moves, "unknown", status), covariance, int(moves.sum())
+            status[moves] = "unknown"
+            return Analysis(status, np.eye(len(x))[:, moves], np.ones(len(residuals), bool), x[:0])
         units = np.maximum(self.doubts, LEAST_DOUBT * np.hypot.reduce(jacobian, axis=0))[moves]
         units[units == 0] = 1.0
-        axes = _null_space(self._active(spec)[:, moves] / units)
-        reduced = jacobian[:, moves] / units @ axes
+        allowed = _null_space(self._active(spec)[:, moves] / units)
+        reduced = jacobian[:, moves] / units @ allowed
         # Rows of zeros give a singular vector to every direction, where residuals are too few.
-        padding = np.zeros((max(axes.shape[1] - len(reduced), 0), axes.shape[1]))
+        padding = np.zeros((max(allowed.shape[1] - len(reduced), 0), allowed.shape[1]))
         left, sizes, right = np.linalg.svd(np.vstack([reduced, padding]), full_matrices=False)
-        is_seen = sizes > SIGNAL
-        spread = axes @ right.T / np.maximum(sizes, SIGNAL) / units[:, None]
-        seen, unseen = spread[:, is_seen], spread[:, ~is_seen]
-        variance = loss.variance(residuals, rank := int(is_seen.sum()))
-        covariance[np.ix_(moves, moves)] = variance * seen @ seen.T
+        is_seen, spread = sizes > self.signal, np.zeros((len(x), len(sizes)))
+        spread[moves] = allowed @ right.T / np.maximum(sizes, self.signal) / units[:, None]
+        design, weights = left[: len(residuals), is_seen], loss.weights(residuals)
 
-        pull = (loss.weights(residuals) * residuals) @ left[: len(residuals), is_seen]
-        if not (np.isfinite(variance) and pull @ pull <= self.tolerance(spec)):
+        squares, leverages = np.square(weights * residuals), np.square(design).sum(axis=1)
+        rows = (abs(residuals) > (VOID * squares.mean()) ** 0.5) | (leverages > VOID / len(design))
+        dof = int(rows.sum() - is_seen.sum())
+        seen, unseen = (
+            np.hypot.reduce(spread[:, own], 1, initial=0) for own in (is_seen, ~is_seen)
+        )
+        if not (
+            (dof > 0 or loss.is_absolute) and self._is_minimum(design, residuals, weights, dof)
+        ):
             status[moves] = "unknown"
-        is_loose = np.square(unseen).sum(axis=1) > 0.1 * np.square(seen).sum(axis=1)
-        is_wide = (status == "ok") & (covariance.diagonal() > (upper - lower) ** 2)
-        status[np.flatnonzero(moves)[is_loose]] = status[is_wide] = "undetermined"
-        return status, covariance, rank
+        scatter = 1.0 if loss.is_absolute else (squares.sum() / max(dof, 1)) ** 0.5
+        is_wide = (status == "ok") & (scatter * seen > spec.space.width[free])
+        status[is_wide | (unseen > 0.1**0.5 * seen)] = "undetermined"
+        return Analysis(status, spread[:, is_seen], rows, 1 / (1 - sizes[is_seen] ** -2))
+
+    def _is_minimum(self, design: Floats, residuals: Floats, weights: Floats, dof: int) -> bool:
+        """Whether a Gauss-Newton step would gain nothing beside the scatter and the roughness."""
+        design, residuals = np.sqrt(weights)[:, None] * design, np.sqrt(weights) * residuals
+        gain = np.linalg.norm(design @ np.linalg.lstsq(design, residuals, rcond=None)[0])
+        return bool(gain <= 0.5 * np.linalg.norm(residuals) / max(dof, 1) ** 0.5 + 10 * self.noise)
 
     def _active(self, spec: Spec) -> Floats:
         """The slopes of the constraints that the point lies on."""

@@ -8,15 +8,26 @@ import numpy as np
 from ...engine.spec import Spec
 from ...problem import Floats
 from ...stored import stored
-from ..least_squares.jacobian import parabolas, stencil
 from ..least_squares.linear import Linear
+from ..least_squares.stencils import SPAN, parabolas, stencil
 from ..least_squares.survey import Survey
 from ..sqp.batched import continuous, tabled
 from .repeats import Tally
 
-LONGEST = 0.05  # difference, in widths
+LONGEST = 0.1, 0.02  # differences in widths, for a small variable that may change sign or not
+CLEAR = 10.0  # the change that a difference should make, over the noise
+SIGNAL = 2.0  # less than for a rough model, since repeats measure the slopes' error well
 GROWTH = 3.0  # of a difference, from one pass to the next
-SHARES = 1 / 8, 1 / 7, 1.0  # of what is left: two pilots, and the measurement
+SHARES = (
+    1 / 16,
+    1 / 15,
+    1 / 14,
+    1 / 13,
+    1 / 8,
+    1 / 5,
+    1.0,
+)  # of what is left: pilots, and the measurement
+REACH = 2.0  # of a step, in differences
 
 
 @stored("noisy-survey")
@@ -27,20 +38,32 @@ class NoisySurvey:
     passes: int = 0  # that are done
     slopes: Floats = field(default_factory=lambda: np.empty((0, 0)))
     doubts: Floats = field(default_factory=lambda: np.empty(0))
+    count: int = 0  # of residuals, whose slopes come before those of any constraints
+    expected: Floats = field(default_factory=lambda: np.zeros(1))  # the residuals at the point
+    weight: float = 0.0  # the repeats that those are worth
 
     def points(self, spec: Spec) -> Floats:
         free = continuous(spec)
-        self.lengths = np.minimum(self.lengths, LONGEST * spec.space.width[free])
-        around = stencil(self.point[free], self.lengths, np.array(spec.space[:2])[:, free])
+        box, width = np.array(spec.space[:2])[:, free], spec.space.width[free]
+        share = np.where((box[0] < 0) & (box[1] > 0), *LONGEST)
+        longest = (abs(self.point[free]) / 5).clip(share * width, width / SPAN)
+        self.lengths = np.minimum(self.lengths, longest)
+        around = stencil(self.point[free], self.lengths, box)
         points = np.tile(self.point, (1 + len(around), 1))
         points[1:, free] = around
         return points
+
+    def repeats(self, left: float) -> int:
+        """Return the repeats of each point in the next pass, given how many are left for all."""
+        if left < 6:  # there is no room for a pilot
+            self.passes = len(SHARES) - 1
+        return max(int(SHARES[self.passes] * left), 2)
 
     def learn(self, tallies: list[Tally], spec: Spec) -> None:
         """Move to the linear model's minimum, and suit the differences to the last pass."""
         self.passes += 1
         ranking, free, centre = spec.ranking, continuous(spec), tallies[0]
-        if not (count := len(residuals := ranking.residuals(centre.mean))):
+        if not (count := len(ranking.residuals(centre.mean))):
             return
         table = np.full(
             (len(tallies), count + ranking.table(centre.mean[None]).shape[1] - 1), np.nan
@@ -51,29 +74,54 @@ class NoisySurvey:
                 row[:] = np.append(ranking.residuals(tally.mean), limited)
         x, points = self.point[free], np.array([tally.point[free] for tally in tallies[1:]])
         near, far, bends = parabolas(x, table[0], points, table[1:])
-        self.slopes, self.doubts = far, np.hypot.reduce((near - far)[:count], axis=0) / 2
-
-        noise = np.hypot.reduce(centre.errors[-count:])
-        effects, bend = (np.hypot.reduce(each[:count], axis=0) for each in (far, bends))
-        straight = effects / np.maximum(bend - 0.7 * noise / self.lengths**2, 1e-300)
-        wanted = (noise / 2.5 * straight**2 / effects) ** (1 / 3) / 2
-        if np.isfinite(far).all() and not spec.is_constrained:
-            assert ranking.loss
-            low, high = (np.array(spec.space[:2])[:, free] - x) / self.lengths
-            model = Linear(residuals, far * self.lengths, low, high, ranking.loss)
-            self.point = self.point.copy()
-            self.point[free] += model.step(1.0).move * self.lengths
-            self.point = spec.space.snapped(self.point[None])[0]
+        noises = [np.hypot.reduce(tally.errors[-count:]) for tally in tallies if tally.count > 1]
+        noise = float(np.linalg.norm(noises) / np.sqrt(len(noises)))
+        mismatch = np.hypot.reduce((near - far)[:count], axis=0) / 2
+        self.slopes, self.count = far, count
+        self.doubts = np.maximum(mismatch, noise / 8**0.5 / self.lengths)
+        wanted = self._wanted(far[:count], bends[:count], noise)
+        self.weight = 0.0
+        if np.isfinite(far).all():
+            self._move(table[:, :count], np.vstack([x, points]), centre.count, spec)
         self.lengths = np.fmin(wanted, GROWTH * self.lengths).clip(self.lengths / GROWTH**2)
 
+    def _move(self, table: Floats, points: Floats, repeats: int, spec: Spec) -> None:
+        """Find the residuals at the centre from all the points, and step to their minimum."""
+        offsets, free = (points - points[0]) / self.lengths, continuous(spec)
+        shares = np.linalg.pinv(np.column_stack([np.ones(len(points)), offsets, offsets**2]))[0]
+        self.expected, self.weight = shares @ table, repeats / float(shares @ shares)
+        if not spec.is_constrained:
+            assert spec.ranking.loss
+            low, high = (np.array(spec.space[:2])[:, free] - points[0]) / self.lengths
+            model = Linear(self.expected, self.slopes * self.lengths, low, high, spec.ranking.loss)
+            move, point = model.step(REACH).move, self.point.copy()
+            point[free] += move * self.lengths
+            self.point, self.expected = spec.space.snapped(point[None])[0], model.at(move)
+            self.weight /= 1 + self.weight / repeats * (move @ move) / 8  # the slopes are noisy too
+
+    def _wanted(self, slopes: Floats, bends: Floats, noise: float) -> Floats:
+        """Return the differences that balance curvature and noise, or rise above the noise."""
+        effects, bend = np.hypot.reduce(slopes), np.hypot.reduce(bends)
+        hidden = 0.7 * noise / self.lengths**2  # the bend that the noise alone would show
+        straight = effects / np.maximum(bend - hidden, hidden)
+        balanced = (noise / 2.5 * straight**2 / effects) ** (1 / 3) / 2
+        clear = np.maximum(CLEAR * noise / effects, self.lengths)
+        return np.where(bend > 3 * hidden, balanced, np.maximum(balanced, clear))
+
+    def tally(self, point: Floats) -> Tally:
+        """Return a tally that also measures how far the model's noise moves the fit."""
+        return Tally(point, slopes=np.nan_to_num(self.slopes[: self.count]) if self.count else None)
+
     def error_bars(self, answer: Tally, spec: Spec) -> dict[str, Any]:
+        """Return the result's entries, from the last pass and the repeats of the answer."""
         assert spec.ranking.loss
-        residuals = spec.ranking.residuals(answer.mean)
-        if not (self.slopes.size and len(residuals) and np.array_equal(answer.point, self.point)):
+        if not (np.ndim(answer.products) and np.array_equal(answer.point, self.point)):
             return {}
-        noise = float(np.hypot.reduce(answer.errors[-len(residuals) :]))
+        outputs, total = answer.mean.copy(), answer.count + self.weight
+        residuals = outputs[-self.count :]
+        residuals += (self.expected - residuals) * self.weight / total
+        noise = float(np.sqrt(answer.squares[-self.count :].sum() / (answer.count - 1) / total))
         score = float(spec.ranking.loss.total(residuals))
-        survey = Survey(
-            self.point, score, answer.mean, self.slopes, self.doubts, self.lengths, noise
-        )
-        return survey.error_bars(spec)
+        found = self.point, score, outputs, self.slopes, self.doubts, self.lengths, noise
+        jitter = np.divide(answer.products, (answer.count - 1) * total)
+        return Survey(*found, signal=SIGNAL).error_bars(spec, self.point, jitter)

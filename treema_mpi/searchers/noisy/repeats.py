@@ -22,6 +22,8 @@ class Tally:
     mean: Floats = field(default_factory=lambda: np.full(1, math.nan))
     squares: Floats = field(default_factory=lambda: np.zeros(1))  # about the mean
     extras: dict[str, list[float]] = field(default_factory=dict)  # each one's sum and count
+    slopes: Floats | None = None  # of a fit's residuals, which are the last of the outputs
+    products: Floats | float = 0.0  # of the residuals times those, about their mean
 
     def add(self, outputs: Floats, score: float) -> None:
         for name, value in unpacked(outputs).items():
@@ -38,6 +40,9 @@ class Tally:
             self.count += 1
             self.mean = self.mean + change / self.count
             self.squares = self.squares + change**2 * (1 - 1 / self.count)
+            if self.slopes is not None:
+                pull = change[-len(self.slopes) :] @ self.slopes
+                self.products = self.products + np.outer(pull, pull) * (1 - 1 / self.count)
 
     def score(self, ranking: Ranking) -> float:
         """A point that mostly fails is no answer."""

@@ -209,8 +209,8 @@ class Noisy(Lead):
     def _measure(self, context: Context, left: int) -> None:
         assert self.survey
         points = self.survey.points(context.spec)
-        each = int(SHARES[self.survey.passes] * (left - self._confirming(context)) / len(points))
-        self.stage, self.repeats = "survey", Repeats.of(points, max(each, 2))
+        each = self.survey.repeats((left - self._confirming(context)) / len(points))
+        self.stage, self.repeats = "survey", Repeats.of(points, each)
 
     def _vet(self, context: Context, centre: Floats, left: int) -> None:
         spec, run = context.spec, self.run
@@ -225,7 +225,8 @@ class Noisy(Lead):
         self.stage, self.repeats = "vet", Repeats.of(spec.space.snapped(points), 1)
 
     def _confirm(self, point: Floats, left: int) -> None:
-        self.stage, self.repeats = "confirm", Repeats.of(point[None], max(left, 1))
+        tally = self.survey.tally(point) if self.survey else Tally(point)
+        self.stage, self.repeats = "confirm", Repeats([tally], max(left, 1))
 
     def _confirming(self, context: Context) -> int:
         """The evaluations to keep for the last two stages, in whole batches."""
@@ -242,7 +243,8 @@ class Noisy(Lead):
 
     def _reserve(self, context: Context) -> int:
         tuning, length = context.spec.tuning(NoisyTuning), context.budget.cycle.length
-        shares = self._surveys(context) * tuning.survey + bool(self.finalists) * tuning.race
+        survey = tuning.survey * (1 + context.spec.is_plain)  # its steps then do most of the search
+        shares = self._surveys(context) * survey + bool(self.finalists) * tuning.race
         return self._confirming(context) + int(shares * length) + 2 * len(self.finalists)
 
     def _runs(self) -> list[NoisyRun]:
