@@ -67,6 +67,42 @@ def test_rows_with_gaps_are_left_out_and_reported(read):
     assert "not using 'other'" in notes and "begin with #, from line 7" in notes
 
 
+SAMPLES = "id,t,y\nA,1,2.1\nB,2,3.9\nC,3,6.3\nD,4,7.7\nE,6,12.4\n"
+
+
+@pytest.mark.parametrize(
+    ("below", "named"),
+    [
+        ("Mean,3.2,6.48\nSD,1.92,3.95", "line 7 ('Mean'), line 8 ('SD')"),
+        ("Total,1,2", "line 7 ('Total')"),
+        ("Min,1,2.1\nMax,6,12.4\nn,5,5", "line 7 ('Min'), line 8 ('Max'), line 9 ('n')"),
+        ("\nStd. Dev.:,,4\n%RSD,60,61", "line 8 ('Std. Dev.:'), line 9 ('%RSD')"),
+        (",Mean (n=5),6.48", "line 7 ('Mean (n=5)')"),
+        ("Moyenne,3.2,6.5\nÉcart type,1.924,3.950", "line 7 ('Moyenne'), line 8 ('Écart type')"),
+        (",16,32.4", "rows: line 7"),
+    ],
+)
+def test_statistics_below_the_table_are_left_out_and_named(read, below, named):
+    found, notes = read(SAMPLES + below)
+    assert found.y.tolist() == [2.1, 3.9, 6.3, 7.7, 12.4] and named in notes
+
+
+def test_the_mean_of_each_group_is_left_out(read):
+    found, notes = read("id,t,y\na,1,2\nb,1,3\nMean,1,2.5\na,2,4\nb,2,5\nMean,2,4.5\nc,3,6")
+    assert found.y.tolist() == [2, 3, 4, 5, 6] and "line 4 ('Mean'), line 7 ('Mean')" in notes
+
+
+@pytest.mark.parametrize("last", ["SD,7,14", "Max,7,14", "F,3.2,6.9", "average,7,9\naverage,8,14"])
+def test_a_name_that_only_looks_like_a_statistic_is_an_observations(read, last):
+    found, notes = read(SAMPLES + last)
+    assert len(found.y) == 6 + last.count("\n") and "left out" not in notes
+
+
+def test_nan_as_c_prints_it_is_a_gap(read):
+    found, notes = read("t,y\n1,2\n2,-nan\n3,4\n4,-nan(ind)")
+    assert found.y.tolist() == [2, 4] and "NaN or an empty cell in 'y', 't': lines 3, 5" in notes
+
+
 def test_chosen_columns_override_the_usual_headings(read):
     assert read(PLAIN, sigma="none")[0].sigma is None
     found, _ = read("t,sigma,y\n1,2,3\n", y="Sigma", sigma="y")
@@ -82,7 +118,7 @@ def test_chosen_columns_override_the_usual_headings(read):
         (PLAIN + "3,4,-1", "line 4: error is '-1'"),
         (PLAIN + "3,inf,1", "line 4: signal is 'inf'"),
         ("t,y\n1,<0.1\n2,3\n3,4", "line 2: y is '<0.1'"),
-        ("id,t,y\nA,1,2\nTotal,1,2", "line 3: 'Total' is no observation"),
+        ("id,t,y\nTotal,1,2", "line 2: there are statistics, but no observations"),
         ("t,y\n#DIV/0!,1\n2,3", "line 2: t is '#DIV/0!'"),
         (PLAIN + "3,4,5,6", "line 4: .* has 4 cells"),
         ("t,y\n1,2,5\n2,3,5\n", "line 2: .* has 3 cells"),

@@ -11,11 +11,9 @@ import numpy as np
 from ..errors import InputError
 from ..problem import Floats
 from ..problem.loss import MAX_RESIDUALS
-from ..storage.cells import MISSING, Row, number, numbers, refusal
+from ..storage.cells import MISSING, Row, number, numbers, refusal, some
 from ..storage.observations import Observations
 from ..storage.sheet import read_sheet
-
-SHOWN = 8  # headings or line numbers in a message
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|\s+/\s+(\S+)$")
 _OBSERVED = {"y", "observed", "obs", "observation", "measured", "measurement", "response"}
@@ -39,7 +37,7 @@ class Data:
 
     def listed(self, columns: Iterable[int] | None = None) -> str:
         headings = self.headings if columns is None else [self.headings[j] for j in columns]
-        return _some([f"{heading[:40]!r}" for heading in headings])
+        return some([f"{heading[:40]!r}" for heading in headings])
 
     def inputs(self, names: Collection[str]) -> dict[str, int]:
         """The columns of those of a model's `names` that mean one. Exact spellings go first."""
@@ -137,14 +135,14 @@ class Data:
 
     def _complete(self, used: list[int]) -> list[int]:
         """The places of the rows that have all the cells which the fit needs."""
-        gaps = {*MISSING, "nan"}
+        gaps = {*MISSING, "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)"}  # as C prints it, too
         lack = [any(cells[j].strip().lower() in gaps for j in used) for _, cells in self.rows]
         if all(lack):
             raise InputError(f"{self.path} has no row with a number in each of {self.listed(used)}")
         if lines := [str(row[0]) for row, lacks in zip(self.rows, lack, strict=True) if lacks]:
             self.notes.append(
-                f"{self.path}: left out {len(lines):,} of {len(lack):,} rows, which have an empty "
-                f"cell in {self.listed(used)}: line{'s' * (len(lines) > 1)} {_some(lines)}"
+                f"{self.path}: left out {len(lines):,} of {len(lack):,} rows, which have NaN or "
+                f"an empty cell in {self.listed(used)}: line{'s' * (len(lines) > 1)} {some(lines)}"
             )
         return [place for place, lacks in enumerate(lack) if not lacks]
 
@@ -186,7 +184,3 @@ def _is_spread_of(stem: str, observed: str) -> bool:
     """Such as sigma, error, dy, y_err or sd_signal."""
     own = f"(?:y|{re.escape(observed)})"
     return bool(re.fullmatch(f"{own}?{_SPREAD}|(?:{_SPREAD}|d|delta|δ){own}", stem))
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:SHOWN]) + f" and {len(items) - SHOWN:,} more" * (len(items) > SHOWN)

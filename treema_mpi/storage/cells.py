@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..problem import Floats
 
 MAX_HEADING_LINE = 1000
+SHOWN = 8  # headings or line numbers in a message
 MISSING = {"", "na", "n/a", "#n/a", "<na>"}
 
 _DOUBTFUL = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a fraction, or thousands
@@ -90,6 +91,11 @@ def place_of(cell: str, values: Sequence[Any]) -> int:
         if places := [place for place, value in enumerate(values) if matches(value)]:
             return places[0] if len(places) == 1 else -1
     return -1
+
+
+def some(items: list[str]) -> str:
+    """Return the first few for a message, and how many more there are."""
+    return ", ".join(items[:SHOWN]) + f" and {len(items) - SHOWN:,} more" * (len(items) > SHOWN)
 
 
 def refusal(row: Row, column: int, headings: list[str], why: str) -> InputError:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..text import read_text
-from .cells import MAX_HEADING_LINE, MISSING, Row, number, rows_below, split
+from .cells import MAX_HEADING_LINE, MISSING, Row, number, rows_below, some, split
+from .summaries import summaries
 
 MAX_COLUMNS = 1000
 
 _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # but no spreadsheet's error
-_TOTAL = re.compile(r"(?i)\s*(?:(?:grand |sub-?)?totals?|summe?|mean|average)\s*:?\s*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/%°^].*|-|[fpnuµμmckMG]?(?:[smgAKVWJNLlMCFΩ]|Pa|Hz|eV|mol|bar|rad|[Oo]hm)"
     r"|(?i:sec|seconds|min|minutes|h|hours|days|years|counts|deg|ppm|dB|a\.?u\.?)"
@@ -65,17 +65,19 @@ def _sheet(lines: list[str]) -> Sheet:
     if hidden := [n + 1 for n in comments if _numeric(split(lines[n], separator)) >= 0.25]:
         notes.append(f"left out {len(hidden):,} rows that begin with #, from line {min(hidden)}")
     lines = ["" if n in comments else line for n, line in enumerate(lines)]
-    rows = list(rows_below(lines, first, separator, len(headings)))
-    _refuse_totals(rows)
+    if not (rows := _observations([*rows_below(lines, first, separator, len(headings))], notes)):
+        raise InputError(f"line {first + 1}: there are statistics, but no observations")
     return Sheet(headings, rows, separator, notes)
 
 
-def _refuse_totals(rows: list[Row]) -> None:
-    """A last row with such a label, unless it is the name of a group that other rows have too."""
-    line, cells = rows[-1]
-    for j, cell in enumerate(cells):
-        if _TOTAL.fullmatch(cell) and sum(row[j : j + 1] == [cell] for _, row in rows) == 1:
-            raise InputError(f"line {line}: {cell!r} is no observation. Delete or rename the row")
+def _observations(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Return the rows without those that sum up others, which get a note."""
+    if found := summaries(rows):
+        named = [
+            f"line {rows[k][0]}" + f" ({text[:30]!r})" * bool(text) for k, text in found.items()
+        ]
+        notes.append(f"left out as statistics of other rows: {some(named)}")
+    return [row for place, row in enumerate(rows) if place not in found]
 
 
 def _separator(line: str) -> str:
