@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit, least_squares
 
 from treema_mpi import fit, load, load_journal
+from treema_mpi.objectives.external.failures import last_cause
 from treema_mpi.problem.loss import LOSSES, MAX_RESIDUALS, Loss
 
 T = np.linspace(0, 8, 30)
@@ -190,6 +191,31 @@ def test_other_fits_that_are_as_good_are_listed_and_that_of_x0_is_first():
 def test_no_error_bar_is_given_without_grounds(call, cause):
     result = run(**call)
     assert not np.isfinite(result.stderr).any() and cause in result.message
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_masked_residuals_are_left_out(vectorized):
+    y = np.ma.masked_where(np.arange(len(T)) % 7 == 4, Y)
+    best, covariance = curve_fit(curve, T[~y.mask], y.compressed(), BEST)
+    result = run(lambda x: curve(T, *x.T[..., None]) - y, vectorized=vectorized, max_evals=250)
+    assert result.x == pytest.approx(best, rel=1e-5) and len(result.residuals) == result.dof + 3
+    assert result.covariance == pytest.approx(covariance, rel=1e-3)
+
+
+def test_a_mask_that_moves_with_the_point_never_lowers_the_sum():
+    def residuals(x):  # NumPy masks the root of a negative number
+        return np.ma.sqrt(T + x[0]) - np.sqrt(T + 1) - decay(BEST)
+
+    result = run(residuals, [(-5, 5)], x0=[2], max_evals=200)
+    assert result.nfail and len(result.residuals) == len(T) and abs(result.x[0] - 1) < 0.05
+    with pytest.raises(TypeError, match="masked where they were before"):
+        run(residuals, [(-5, 5)], x0=[-2])
+
+
+def test_a_nan_among_the_data_is_named():
+    run(lambda x: decay(x) + np.where(np.arange(len(T)) == 11, math.nan, 0), max_evals=60)
+    cause, may_be_the_points = last_cause()
+    assert "NaN or infinite at index 11, of 30" in cause and not may_be_the_points
 
 
 def test_data_without_noise_are_met_exactly():

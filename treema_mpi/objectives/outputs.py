@@ -16,6 +16,7 @@ from ..request import Request
 from . import draws
 from .calling import Caller, Rows, Watch, as_numbers, describe
 from .constrained import Constraints, Values
+from .external.failures import set_last_cause
 
 Own = list[float]  # the objective's part: its value, and then any residuals and extras
 
@@ -26,7 +27,7 @@ class Outputs:
         self._vectorized, self._loss = request.vectorized, request.ranking.loss
         self._is_batched = request.vectorized and not draws.takes_rng(request)
         self._seed = request.seed if request.noisy else None
-        self._count = 0  # of residuals
+        self._gaps: Any = None  # which of the residuals are masked, once a point has worked
         self._warned = False
 
     def fill(self, batch: Outcomes, watch: Watch) -> None:
@@ -96,19 +97,42 @@ class Outputs:
             return [math.nan]
 
     def _residuals(self, returned: Any, x: Floats) -> Own:
+        """Masked ones are gaps in the data, and left out. NumPy also masks where a model fails."""
         assert self._loss
         if (numbers := as_numbers(returned)) is None or not len(numbers):
-            fault = "must be real numbers"
-        elif (total := float(self._loss.total(numbers := numbers.astype(float)))) == math.inf:
+            raise self._refusal("must be real numbers", returned, x)
+        gaps = np.broadcast_to(np.ravel(np.ma.getmask(returned)), len(numbers))
+        known = gaps if self._gaps is None else self._gaps
+        kept = numbers[~(gaps & known) if len(known) == len(gaps) else ~gaps].astype(float)
+        if gaps.all() or (total := float(self._loss.total(kept))) == math.inf:
+            if self._gaps is None and len(numbers) > 1:
+                _name_the_cause(~np.isfinite(numbers) & ~gaps)
             return [math.nan]
-        elif not np.ndim(returned):
+        if not np.ndim(returned):
             fault = "must be a vector and not their sum (for that, use minimize), or NaN to fail"
-        elif len(numbers) > MAX_RESIDUALS:
+        elif len(kept) > MAX_RESIDUALS:
             fault = f"may be at most {MAX_RESIDUALS:,}"
-        elif self._count not in (0, len(numbers)):
-            fault = f"must be as many as before, {self._count}"
+        elif len(known) != len(gaps):
+            fault = f"must be as many as before, {len(known)}"
+        elif (known != gaps).any():
+            fault = "must be masked where they were before (NaN, not a mask, fails a point)"
         else:
-            self._count = len(numbers)
-            return [total, *numbers.tolist()]
+            self._gaps = gaps.copy()
+            return [total, *kept.tolist()]
+        raise self._refusal(fault, returned, x)
+
+    def _refusal(self, fault: str, returned: Any, x: Floats) -> BaseException:
         message = f"the residuals {fault}, but the function returned {describe(returned)}"
-        raise self._objective.at(TypeError(message), x)
+        return self._objective.at(TypeError(message), x)
+
+
+def _name_the_cause(is_bad: Any) -> None:
+    """A few residuals that fail at every point have a fault in their data, not in the point."""
+    places = np.flatnonzero(is_bad).tolist()
+    if is_partly := 0 < len(places) < len(is_bad):
+        shown = ", ".join(map(str, places[:8])) + f" and {len(places) - 8} more" * (len(places) > 8)
+        cause = f"the residuals are NaN or infinite at index {shown}, of {len(is_bad)}. If the data"
+        cause += " have gaps there, leave them out or mask them (numpy.ma.masked_invalid)"
+    else:
+        cause = "none of the residuals is a finite number"
+    set_last_cause(cause, may_be_the_points=not is_partly)

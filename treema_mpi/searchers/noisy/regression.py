@@ -97,7 +97,9 @@ class NoisySurvey:
             move, point = model.step(REACH).move, self.point.copy()
             point[free] += move * self.lengths
             self.point, self.expected = spec.space.snapped(point[None])[0], model.at(move)
-            self.weight /= 1 + self.weight / repeats * (move @ move) / 8  # the slopes are noisy too
+            self.weight /= (
+                1 + self.weight / repeats * float(move @ move) / 8
+            )  # by the slopes' noise
 
     def _wanted(self, slopes: Floats, bends: Floats, noise: float) -> Floats:
         """Return the differences that balance curvature and noise, or rise above the noise."""
