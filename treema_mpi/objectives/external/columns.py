@@ -25,6 +25,7 @@ _REMARK = re.compile(r"=|(?<!spe)(?<!laps)ed\b|ing\b")
 COUNTER = re.compile(r"\W*(?:it|iter\w*|step|time|t|n|cycle|epoch)\b", re.I)
 _STEP = re.compile(r"(?i)\W*(?:it|iter\w*|step|cycle|epoch|index)\b")
 _STATISTIC = re.compile(r"(?i)(?:mean|average|avg|median|min|max|m..imum|std\w*|sd|rms)[.:]?")
+_RESULT = re.compile(r"(?i)final|last|end|best|result|converged|opt")
 _SUM = re.compile(r"(?i)(?:totals?|sum):?")
 _DATUM = re.compile(rf"{NUMBER}|{SPOILT}|\S*\*\*")
 _SIGN_OF_DATA = re.compile(rf"[\d*]|\b(?i:nan|inf|{NO_NUMBER})")
@@ -41,6 +42,7 @@ class Column:
         self._row: list[str] = []  # the last whole one
         self._between: list[str] | None = None  # the last other line since then
         self._lines_between = 0
+        self._is_apart = False  # whether a blank line or a rule has come since
         self._other_width = 0  # of the rows of another table that has begun since
 
     def place(self, value: Value, line: str) -> Place:
@@ -50,6 +52,7 @@ class Column:
     def value_in(self, line: str, is_unfinished: bool = False) -> Value | None:
         """Return None if the line is no row of this table. An unfinished line has no line end."""
         if _RULE.fullmatch(line):
+            self._is_apart = True
             return None
         cells = _cells(line, self._delimiter)
         if len(cells) == self._other_width or (not self._row and _are_units(cells)):
@@ -63,7 +66,7 @@ class Column:
                 self._other_width = len(cells)
                 return None
             return f"has {line.strip()[:60]!r}, which may or may not be a row of the table"
-        self._between, self._lines_between = None, 0
+        self._between, self._lines_between, self._is_apart = None, 0, False
         if not self._fits(cells) or (is_unfinished and self._is_cut_short(cells)):
             return f"has the row {line.strip()[:60]!r}, which does not fit its table"
         self._row = cells
@@ -97,8 +100,12 @@ class Column:
         """Return whether a line with numbers belongs to the summary under a table."""
         if not self._row or not is_number(self._row[0]):
             return False
-        is_history = bool(COUNTER.match(self._headings[0]))  # whose sum is not its result
-        if _STATISTIC.fullmatch(cells[0]) or (is_history and _SUM.fullmatch(cells[0])):
+        if _is_word(cells[0]):
+            # A row "total" may be the result, unless it sums up steps or stands among statistics.
+            is_sum = _SUM.fullmatch(cells[0]) and not COUNTER.match(self._headings[0])
+            may_be_result = _RESULT.match(cells[0]) or (is_sum and not self._lines_between)
+            return not may_be_result and bool(self._index or _STATISTIC.fullmatch(cells[0]))
+        if self._is_apart and len(cells) > 1 and all(map(_is_word, cells[1:])):  # 12 files written
             return True
         if self._lines_between < LINES_OF_A_SUMMARY:
             return False

@@ -34,7 +34,10 @@ _WORDED = re.compile(
 )
 _ONLY_A_UNIT = re.compile(rf"[.,]?\s*(?:{BRACKETS}|[^\W\d]{{1,3}}(?:[/^]\S+)?)?\s*")
 _CSV_FIELD = re.compile(r"[^,]*\.[^,]*(?=,)|[^,]*(?=,[-+]?\d*\.\d)")  # no decimal comma
-_MORE = re.compile(rf"(?:,\s*|\s+)(?>{NUMBER})(?=\s*$|[,;]|\s+{NUMBER}|\s+\S+\s*[=:])")
+# A second number that has no name or unit of its own, as in a vector or SPICE's re,im.
+_MORE = re.compile(
+    rf",\t?{NUMBER}|(?:\s*[,;]\s*|\s+)(?>{NUMBER})(?=\s*$|[,;]|\s+{NUMBER}|\s+\S+\s*[=:])"
+)
 _NUMBER_BEFORE = re.compile(r"(?<![\w:])[-+]?\.?\d[\d.eE+-]*(?: [^\W\d]{1,3})?[\s=:(\[!#,;|]+$")
 # The rest of a heading above its value, as CalculiX's "total volume for set A and time 1.0".
 _SCOPE = re.compile(r"(?:for|at|and)\s[^=:]*")
@@ -150,6 +153,9 @@ class Label:
         line, start, sign = mention.string, gap.end(), self._sign or gap["assigns"]
         if not (sign or _STARTS_A_VALUE.match(line, start)):
             return self._unclear(line, mention) if _WORDED.match(line, start) else None
+        is_comparison = gap["delimiter"] == ">" and "<" not in line[: mention.start()]
+        if is_comparison or (not (sign or gap[0]) and re.match(r"-\d+\b(?!\.)", line[start:])):
+            return None  # drag>2 or drag-2
         if not sign and _HEADING.match(line, start) and column_under(mention.re, line, below):
             return None
         if (gap["brackets"] or "").strip(" ()[]").isdigit():
@@ -174,9 +180,8 @@ class Label:
             return value_at(_filled(below)[0].strip(), 0) if number else self._missing(line)
         first = _filled(below)[0].strip()
         is_worded = first != number
-        if number and (
-            (is_worded and _follows_a_number(mention)) or _stands_under_its_value(line, above)
-        ):
+        may_follow = (is_worded and _follows_a_number(mention)) or "." in number_at(line.strip(), 0)
+        if number and (may_follow or _stands_under_its_value(line, above)):
             return self._may_follow(line)
         # Under several words, a lone whole number may be the step of a row that was cut short.
         has_lead = bool(re.search(r"[^\W\d]{2}", line[: mention.start()]))

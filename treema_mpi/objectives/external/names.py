@@ -2,8 +2,10 @@
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
+from .numerals import NO_NUMBER, is_number
 from .units import is_unit
 
 
@@ -24,9 +26,9 @@ class Name(NamedTuple):
 
 
 _WORD = r"(?<!\w)[^\W\d][\w'-]*"
-_WORDS = re.compile(rf"(?:{_WORD} )+$|[\w)]+ [/*+] $")
-# A word that is set apart from the name, as in `wing: drag` or `"wing": {"drag"`.
-_TAG = re.compile(rf"""((?:{_WORD} )*{_WORD})(?:["']?:[\s{{"']*|\] *| - |\s\s+|\t)$""")
+_WORDS = re.compile(rf"(?:{_WORD} )+[\"']?$|[\w)]+ [/*+] $")
+# Words that are set apart from the name, as in `wing: drag` or `"wing": {"drag"`; or a comment.
+_TAG = re.compile(rf"((?:{_WORD} )*{_WORD}|^\s*#)(\W*)$")
 _NEUTRAL = re.compile(
     r"(?i)final|the|and|info|debug|note|notice|results?|summary|output|(?:step|iter\w*?)_?\d+"
     r"|converged|finished|done"
@@ -36,6 +38,7 @@ _STAGE = re.compile(
     r"(?i)total|net|overall|last|latest|end|best|new|current|actual|resulting|optim(?:al|um|i[sz]ed)"
     r"|computed|calculated|updated|corrected|found"
 )
+_NUMERAL = re.compile(r"\b\d[\d.]*(?:[eE][-+]?\d+)?")
 _LINK = re.compile(r"with|gives|yields")
 _COUNTED = re.compile(r"steps|iterations|cycles|epochs")
 _NO_UNIT = re.compile(r"\b(?:[a-z]{5}|min|max|std|rms|avg|err)", re.I)
@@ -47,33 +50,41 @@ def name_around(lead: str, brackets: str = "", heading: str = "") -> Name:
     `lead` is the line up to the label, and `brackets` what follows it in brackets, with any space
     before them. `heading` is the line under which this one is indented.
     """
-    match, before = _judge_lead(lead[-200:], heading[-200:])
+    # With its numbers blanked, the lead is the same at each step of a log, and is judged once.
+    lead = _NUMERAL.sub("0", lead[-200:])
+    match, before = _judge_lead(lead, heading[-200:] * heading.endswith((":", "{", "]")))
     qualified = _judge_brackets(brackets)
     return Name(min(match, qualified), before, brackets * (qualified < Match.EXACT))
 
 
+@lru_cache(1000)
 def _judge_lead(lead: str, heading: str) -> tuple[Match, str]:
+    if re.search(r"(?<!\S)[-%]$", lead):  # its negative, or its share
+        return Match.OTHER, lead[-1]
     found = _WORDS.search(lead)
-    rest, words = (lead[: found.start()], found[0].split()) if found else (lead, [])
-    if words and _ends_previous_field(rest, words[0]):
-        rest, words = lead[: len(rest) + len(words[0])] + "," * (len(words) > 1), words[1:]
-        heading = ""
+    rest, words = (lead[: found.start()], found[0].strip("\"' ").split()) if found else (lead, [])
+    if words and _ends_a_field(rest, words[0]):
+        rest, words = "0", words[1:]
     if own := [word for word in words if not _NEUTRAL.fullmatch(word)]:
         is_stage = all(map(_STAGE.fullmatch, own)) or _LINK.fullmatch(own[-1])
         return Match.PERHAPS if is_stage else Match.OTHER, " ".join([*words, ""])
-    tag = _TAG.search(rest if re.search(r"\w", rest) else heading)
-    if words or not tag or _ends_previous_field(tag.string[: tag.start()], tag[1]):
+    context = rest if re.search(r"[\w#]", rest) else heading
+    if words or not (tag := _TAG.search(context)):
         return Match.EXACT, ""
-    if any(map(_NEUTRAL.fullmatch, tag[1].split())):
+    before, words = context[: tag.start()], tag[1].split()
+    is_value = re.search(r":\W*$", before) and re.search("[,;]", tag[2])  # wood: oak, drag: 1
+    if is_value or _ends_a_field(before, tag[1]) or any(map(_NEUTRAL.fullmatch, words)):
         return Match.EXACT, ""
     return Match.PERHAPS, f"{tag[1]}: "
 
 
-def _ends_previous_field(before: str, word: str) -> bool:
+def _ends_a_field(before: str, word: str) -> bool:
     """Return whether a word is a value, as in `wood=oak`, or the unit of one, as in `3 kg`."""
-    follows_number = re.search(r"[\d.] ?$", before)
+    if is_number(word) or re.fullmatch(NO_NUMBER, word):  # nan, or None
+        return True
     is_measure = is_unit(word) or _COUNTED.fullmatch(word)
-    return bool(re.search(r"\w ?= ?$|\d ?[^\W\d]+/$", before) or (follows_number and is_measure))
+    follows_number = is_measure and re.search(r"\d\.? ?[(\[]?$", before)
+    return bool(follows_number or re.search(r"\w ?= ?[\"']?$|\d ?[^\W\d]+/$", before))
 
 
 def _judge_brackets(brackets: str) -> Match:

@@ -38,9 +38,10 @@ _NUMBER = re.compile(NUMBER)
 _ENDED = re.compile(
     r"""
     (?! [ ]*[x*\u00d7\u00b7][ ]*10 | [ ]+(?:[ed][-+]|e[ ]?)\d | [ ]+[*/+^][ ]+\d  # a factor
-      | [ ](?:thousand|[mb]illion|(?-i:[pnuk])[ ]*$)
+      | [ ](?:thousand|[mb]illion|meg\b|(?-i:[pnuk])[ ]*$)
       | [ ]*=(?!>) | [ ]of[ ]\d | [ ]*(?:[-=]+>|→)[ ]*[-+.]*\d  # an index, or a former value
       | [ ]*[-+][ ]*(?:[\d.][\d.e+-]*[ *]?(?-i:[ij])\b|(?-i:[ij])[ *]?[\d.]) | [ ]*∠  # complex
+      | [ ](?:to|-)[ ][\d.]+[ ]*$ | [ ]\d+/\d | °\d | [²³]  # a range, a fraction, a power
       | [a-z]+\d+(?:\.\d*)?[a-z] | [ ](?:h|min)[ ]\d[\d.]*[ ]?(?:min|s)\b )  # 1m30s
     (?: $ | [\s;|)\]}<"%°±&\[\\] | \+/?- | [.,':/!](?![\d\#]) | \(\d*\)?(?![\d)]|[ed][-+\d])
       | (?! [edqij](?![a-z]) | x[\da-f] ) [^\W\d_] )  # a unit, but no broken exponent
