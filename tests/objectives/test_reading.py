@@ -225,6 +225,7 @@ def test_a_summary_need_not_have_the_form_of_the_steps_before_it():
         "0.25 EUR cost\n7 kg",
         "0.25 total cost\n7.5",
         "0.25 cost 7 mass",
+        "step  mass  cost 24 \u2103\n1  7  0.25",
         "0.25 (cost), 7 (mass)",
         "0.25\ncost\n7\nmass",
         "3\nsize\n0.25\ncost\n7\nmass",

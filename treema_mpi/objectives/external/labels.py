@@ -158,7 +158,8 @@ class Label:
             return None  # drag>2 or drag-2
         if not sign and _HEADING.match(line, start) and column_under(mention.re, line, below):
             return None
-        if (gap["brackets"] or "").strip(" ()[]").isdigit():
+        is_index = (gap["brackets"] or "").strip(" ()[]").isdigit()
+        if is_index or (not sign and _heads_a_row(line, below)):
             return self._unclear(line, mention)
         if not sign and _follows_a_number(mention) and _ends_in_a_name(line):
             return self._may_follow(line)
@@ -243,6 +244,12 @@ def _heading(line: str, above: list[str]) -> str:
             if text[:depth].strip():
                 return text.rstrip()
     return ""
+
+
+def _heads_a_row(line: str, below: list[str]) -> bool:
+    """Return whether a line that begins with several words may be the header of the next one."""
+    row = _filled(below)[0].split()
+    return len(row) > 1 and all(map(is_number, row)) and bool(re.match(r"\W*\w+\s+[^\W\d]", line))
 
 
 def _follows_a_number(mention: re.Match[str]) -> bool:
