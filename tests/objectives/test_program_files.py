@@ -112,7 +112,8 @@ def test_a_file_that_the_command_names_is_each_evaluations_own(word, name):
     put("solve.sh", "f=${2#*=}; [ -d $f ] && f=${f}field.dat; n=$(cat $f); expr $n + $1 | tee $f")
     leftover = put(name, "10\n")
     program = Program(f"sh solve.sh {{x0}} {word}")
-    assert [program([1]), program([2])] == [11, 12]
+    inline = Program(["sh", "-c", 'set -- "$2" "$1"; ' + Path("solve.sh").read_text(), "sh", word])
+    assert [program([1]), inline([2]), program([3])] == [11, 12, 13]
     assert leftover.read_text() == "10\n"
 
 

@@ -62,6 +62,8 @@ def test_a_program_inside_a_function_goes_by_the_names_that_it_is_given():
         ("awk 'BEGIN { print {m} }'", ""),
         ("sh job", "echo {m}"),
         ("sh -c 'sh job'", "echo {m}"),
+        ("sh -c '$(cat job)'", "echo {m}"),
+        ("sh -c 'sh <<END\necho $1\nEND' sh {m}", ""),
         ("sh -c '. ./job'", "echo {m}"),
         ("sh -c 'cat job | sh'", "echo {m}"),
         ("sh -c 'eval \"$(cat job)\"'", "echo {m}"),

@@ -5,7 +5,6 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from .numerals import NO_NUMBER, is_number
 from .units import is_unit
 
 
@@ -38,7 +37,7 @@ _STAGE = re.compile(
     r"(?i)total|net|overall|last|latest|end|best|new|current|actual|resulting|optim(?:al|um|i[sz]ed)"
     r"|computed|calculated|updated|corrected|found"
 )
-_NUMERAL = re.compile(r"\b\d[\d.]*(?:[eE][-+]?\d+)?")
+_NUMERAL = re.compile(r"\b\d[\d.]*(?:[eE][-+]?\d+)?|(?i:\b(?:nan|inf|none|null)\b)")
 _LINK = re.compile(r"with|gives|yields")
 _COUNTED = re.compile(r"steps|iterations|cycles|epochs")
 _NO_UNIT = re.compile(r"\b(?:[a-z]{5}|min|max|std|rms|avg|err)", re.I)
@@ -80,8 +79,6 @@ def _judge_lead(lead: str, heading: str) -> tuple[Match, str]:
 
 def _ends_a_field(before: str, word: str) -> bool:
     """Return whether a word is a value, as in `wood=oak`, or the unit of one, as in `3 kg`."""
-    if is_number(word) or re.fullmatch(NO_NUMBER, word):  # nan, or None
-        return True
     is_measure = is_unit(word) or _COUNTED.fullmatch(word)
     follows_number = is_measure and re.search(r"\d\.? ?[(\[]?$", before)
     return bool(follows_number or re.search(r"\w ?= ?[\"']?$|\d ?[^\W\d]+/$", before))

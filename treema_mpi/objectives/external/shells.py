@@ -24,6 +24,7 @@ _RUNS = re.compile(
     rf"(?<![\w.-])(?P<all>eval|ssh|parallel)\s"
     rf"|(?:(?<![\w.-])(?:{_SHELL}|source)|\$\{{?(?:SHELL|BASH)\}}?"
     rf"|(?:^|[;&|({{]|\b(?:then|do|else))\s*\.)(?=[\s\"']|$)"
+    r"|^\s*(?=\$\(|`)"
 )
 _VARIABLE = re.compile(r"\$\{?[\w@*]++\}?+(?![\"']?/)|\*")  # which is no folder of a named file
 
@@ -106,7 +107,9 @@ def _operands(script: str) -> list[str]:
             words = re.findall(r"[^\s\"',\[\]()`]+", rest)
             pairs = zip(["", *words], words, strict=False)
             operand = next((word for before, word in pairs if _is_operand(word, before)), "")
-            if runs["all"] or re.search(r"(?<!\w)-\w*c\b", rest) or operand[:1] in ("", "<", "$"):
+            if "<<" in rest:  # a here-document, which may hold any variable
+                found.append("*")
+            elif runs["all"] or re.search(r"(?<!\w)-\w*c\b", rest) or operand[:1] in ("", "<", "$"):
                 is_path = operand[:1] == "$" and "/" in operand and not runs["all"]
                 found += [operand] if is_path else re.findall(r"[^\s\"',\[\]()`<;|&]+", line)
             else:

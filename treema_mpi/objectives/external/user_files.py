@@ -17,7 +17,7 @@ HEAD_BYTES = 1_000_000
 _INTERPRETER = re.compile(
     r"(?:python|pypy|perl|ruby|lua|tclsh|[a-z]{0,2}sh|[gmn]?awk|Rscript|julia|node|octave)[\d.]*"
 )
-_CODE_SUFFIX = re.compile(r"(?i)\.(?:py[cz]?|[a-z]{0,2}sh|r|jl|m|pl|rb|js|lua|tcl|jar|exe|sif)")
+_CODE_SUFFIX = re.compile(r"(?i)\.(?:py[cz]?|[a-z]{0,2}sh|jl|pl|rb|js|lua|tcl|jar|exe|sif)")
 
 
 def head_of(path: Path) -> str:
@@ -31,7 +31,9 @@ def head_of(path: Path) -> str:
 def is_code(path: Path, earlier: Sequence[str]) -> bool:
     """Return whether a file that follows the `earlier` words of a command is a program."""
     before = next((word for word in reversed(earlier) if not word.startswith("-")), "")
-    if _CODE_SUFFIX.fullmatch(path.suffix) or _INTERPRETER.fullmatch(PurePath(before).name):
+    # In sh -c '...' sh file, the second sh is only a name.
+    is_interpreted = _INTERPRETER.fullmatch(PurePath(before).name) and "-c" not in earlier
+    if is_interpreted or _CODE_SUFFIX.fullmatch(path.suffix):
         return True
     with suppress(OSError), path.open("rb") as file:
         return file.read(4).startswith((b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe"))  # or Mach-O
