@@ -125,6 +125,17 @@ def test_a_script_finds_its_neighbours_and_an_input_what_it_includes():
     assert Program("sh code/solve.sh decks/main.cir")([1]) == 42
 
 
+def test_the_run_folder_holds_no_token_of_the_command_and_still_resumes():
+    program = Program("sh -c 'expr $1 \\> 0' sh {x0} --token=opensesame")
+    for budget in (4, 8):
+        result = minimize(
+            program, {"x0": Integer(-9, 9)}, max_evals=budget, seed=1, output="run", resume=True
+        )
+    assert 0 < result.nfail < result.nfev == 8
+    files = [path for path in Path("run").rglob("*") if path.is_file()]
+    assert [path for path in files if b"sesame" in path.read_bytes()] == []
+
+
 def test_no_copy_is_more_open_than_its_original():
     files = [put("key", "k", 0o600), put("vault/note", "n").parent]
     Path("vault").chmod(0o700)

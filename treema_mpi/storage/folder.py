@@ -16,6 +16,7 @@ from ..descriptions import difference
 from ..engine.search import Search
 from ..errors import InputError
 from ..notices import warn
+from ..objectives.external.redaction import redacted
 from ..portfolios import search_versions
 from ..problem.builtin import Problem
 from ..problem.constraints import describe
@@ -168,7 +169,8 @@ def _objective(request: Request) -> dict[str, Any]:
     fun = request.fun
     if isinstance(fun, Problem):
         return {"name": fun.name, "built_in": True}
-    return {"name": str(getattr(fun, "__name__", type(fun).__name__)), "built_in": False}
+    name = str(getattr(fun, "__name__", type(fun).__name__))  # of a program, its whole command
+    return {"name": name if name.isidentifier() else redacted(name), "built_in": False}
 
 
 def _settings_text(request: Request) -> str:
