@@ -61,6 +61,21 @@ def test_a_line_is_found_from_a_start_that_says_nothing_of_its_size(start, unit)
     assert result.stderr == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-4, abs=0)
 
 
+@pytest.mark.parametrize("call", [{"x0": [1, 1, 1]}, {"bounds": [(0, 9)] * 3}])
+@np.errstate(all="ignore")
+def test_a_rate_is_found_many_decades_below_where_it_has_no_effect(call):
+    result = fit(lambda p: curve(1e15 * T, *p) - Y, **call, max_evals=700, seed=1)
+    assert_is_the_plain_fit(result.x * [1, 1e15, 1], result.stderr * [1, 1e15, 1], result.status)
+
+
+def test_nothing_is_ok_while_a_peak_lies_outside_the_data():
+    y = np.exp(-((T - 4) ** 2)) + decay(BEST)
+    result = run(
+        lambda p: np.exp(-((T - p[0]) ** 2)) + p[1] - y, [(50, 90), (-1, 1)], max_evals=200
+    )
+    assert result.status == ["undetermined", "unknown"]
+
+
 def test_a_pulse_is_found_at_a_unix_time():
     def pulse(t, height, centre, width):
         return height * np.exp(-(((t - centre) / width) ** 2))
@@ -128,3 +143,11 @@ def test_a_noisy_fits_errors_cover_what_the_noise_leaves_in_the_answer():
     fits = [run(drifting, [(0, 5)], noisy=True, max_evals=300, seed=seed) for seed in range(10)]
     scatter = np.sqrt(np.mean([(result.x[0] - 2) ** 2 for result in fits]))
     assert np.median([result.stderr[0] for result in fits]) == pytest.approx(scatter, rel=0.5)
+
+
+def test_a_noisy_fit_bears_points_that_fail():
+    def patchy(x, rng):
+        return np.nan if hash(tuple(x)) % 8 == 0 else decay(x) + 0.02 * rng.normal(size=len(T))
+
+    result = run(patchy, noisy=True)
+    assert result.nfail and (abs(result.x - BEST) < 3 * ERRORS).all()

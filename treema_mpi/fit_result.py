@@ -39,7 +39,8 @@ def _remarks(result: dict[str, Any]) -> str:
     if "unknown" in result["status"] and len(result["residuals"]) and result["dof"] < 1:
         text += " There are no error bars, for there are no more residuals than parameters."
     elif "unknown" in result["status"]:
-        text += " There are no error bars, for x is not known to be a minimum: raise the budget."
+        text += " There are no error bars, for x is not known to be a minimum: raise the budget,"
+        text += " or give closer bounds or a better x0."
     if others := len(result["optima"][1:]):
         text += f" {others} other fit{'s are' if others > 1 else ' is'} about as good; see optima."
     return text

@@ -17,6 +17,7 @@ from ..sqp.batched import continuous, tabled
 from .gauss_newton import Frame, GaussNewton, GaussNewtonTuning
 from .jacobian import FIRST, Jacobian, gauged, probes, slopes_from
 from .lengths import sharpened
+from .plateaus import toward_zero
 from .scales import Scales
 from .survey import Survey
 
@@ -65,8 +66,8 @@ class FitDescent(Descent):
         return self.is_given or self.is_surveying
 
     def draws_in(self, other: "FitDescent") -> bool:
-        """Whether the other is higher, and by this one's Jacobian in much the same place."""
-        if not (self.solver and other.solver and self.value <= other.value):
+        """Whether the other is in much the same place, by this one's Jacobian, and no lower."""
+        if not (self.solver and other.solver) or self.value > other.value + 30 * self.solver.blur:
             return False
         at, is_alike = self.solver.at, np.delete(self.start == other.start, self._free).all()
         apart = at.slopes @ (other.solver.at.x - at.x)
@@ -137,7 +138,7 @@ class FitDescent(Descent):
                 return
         steps = gauged(x, residuals, frame.scales.of(x), frame.box)
         at = yield from self._serve(spec, steps, len(residuals))
-        self.is_sharp = at.is_clean or not self.is_given
+        self.is_sharp = at.is_clean or (len(self.candidates) > 1 and not self.is_given)
         self.is_graduated = frame.loss.redescends and (self.is_given or len(self.candidates) > 1)
         self.values = [value := float(frame.loss.total(residuals))]
         self._advance(GaussNewton(frame.scales.applied(at), value, self.reach), frame)
@@ -145,7 +146,10 @@ class FitDescent(Descent):
     def _sharpen(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
         """Measure the scales before the first step, which would else throw a good start away."""
         at = solver.at
-        steps = sharpened(at, at.residuals, 0.7 * FIRST * at.scale, frame, is_bold=False)
+        # A start of 0 says nothing of a size. But beside a factor of 0, any size shows no effect.
+        is_bold = (at.x == 0) & ((at.effects > 0) | (not at.effects[at.x == 0].any()))
+        sizes = np.where(at.x == 0, at.scale, np.minimum(abs(at.x), at.scale))
+        steps = sharpened(at, at.residuals, 0.7 * FIRST * sizes, frame, is_bold)
         solver.at, *_ = yield from self._serve(spec, steps, len(at.residuals))
         self.is_sharp = True
 
@@ -182,6 +186,7 @@ class FitDescent(Descent):
         self.surveys.append(solver.value)
         at, score = solver.at, float(ranking.scores(outputs[None])[0])
         survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
+        yield from self._serve(spec, toward_zero(at, survey.without_effect(spec), frame), count)
         if frame.loss.is_robust:
             survey = yield from self._serve(spec, _anchored(survey, at, frame, spec), count)
         self.survey = survey
@@ -220,6 +225,12 @@ def _anchored(survey: Survey, origin: Jacobian, frame: Frame, spec: Spec) -> Ste
         if np.isnan(found[0]).any():
             break
         slopes = yield from slopes_from(x, found[0], points, found[1:], frame.box)
+        if _rank(slopes) < _rank(origin.slopes):
+            break
         at = replace(at, x=x, residuals=found[0], slopes=slopes, scale=frame.scales.of(x, at))
         survey = replace(survey, anchor=at)
     return survey
+
+
+def _rank(slopes: Floats) -> int:
+    return int(np.linalg.matrix_rank(slopes / (np.hypot.reduce(slopes) + 1e-300)))

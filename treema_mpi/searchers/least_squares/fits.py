@@ -97,12 +97,12 @@ class Fits(Multistart, Lead):
         spec, old = context.spec, self.survey
         is_stale = not self._holds_for(self.answer(context.best, spec), spec)
         if old and not is_stale and old.ties(old.score, survey.score):  # it is no lower
-            is_preferred = is_given or old.covers(survey.point, spec)
+            is_preferred = is_given or old.covers(survey.point, survey.score, spec)
             survey = survey if is_preferred and old.ties(survey.score, old.score) else old
         self.survey = survey
 
     def _holds_for(self, best: Incumbent, spec: Spec) -> bool:
-        return bool(self.survey and self.survey.covers(best.point, spec))
+        return bool(self.survey and self.survey.covers(best.point, best.score, spec))
 
     def _successors(self, descent: Descent, context: Context) -> list[Descent]:
         """Gauss-Newton knows no constraints, so SQP goes on where it has broken them."""
@@ -121,7 +121,11 @@ class Fits(Multistart, Lead):
         if not isinstance(descent, FitDescent):
             return super()._is_hopeless(descent, context)
         spec, best, tuning = context.spec, context.best.score, context.spec.tuning(FitsTuning)
-        if descent.score <= best or descent.surveys or descent.comes_first or not descent.solver:
+        if descent.surveys or descent.is_given or not descent.solver:
+            return False
+        if descent.is_surveying:
+            return self._is_surveyed(descent, context)
+        if descent.score <= best:
             return False
         first, survey = min(self._own, key=lambda each: each.value), self.survey
         if first is not descent and first.draws_in(descent):
@@ -135,6 +139,16 @@ class Fits(Multistart, Lead):
         if lag < self._margin(spec) and not spec.is_constrained:
             context.minima.append((descent.place, descent.value))
         return True
+
+    def _is_surveyed(self, descent: FitDescent, context: Context) -> bool:
+        """Whether another descent is surveying the minimum that this one has reached, or has."""
+        first, survey = next(each for each in self._own if each.is_surveying), self.survey
+        if first is not descent:
+            return first.draws_in(descent)
+        is_no_lower = survey and survey.ties(survey.score, descent.value)
+        return bool(
+            survey and is_no_lower and survey.covers(descent.place, descent.value, context.spec)
+        )
 
     def _margin(self, spec: Spec) -> float:
         """By how much a fit may be worse, and still lie in the 95% confidence region."""
@@ -197,7 +211,7 @@ class Fits(Multistart, Lead):
         """A twin of the surveyed minimum that is lower only by rounding does not replace it."""
         survey = self.survey
         has_residuals = len(spec.ranking.residuals(best.outputs))  # a known point may lack them
-        if not survey or (has_residuals and survey.covers(best.point, spec)):
+        if not survey or (has_residuals and survey.covers(best.point, best.score, spec)):
             return best
         is_twin = survey.ties(survey.score, best.score) and best.score > spec.target_score
         return Incumbent(survey.point, True, survey.score, survey.outputs) if is_twin else best
@@ -212,9 +226,9 @@ class Fits(Multistart, Lead):
         survey, loss = self.survey, spec.ranking.loss
         if not (survey and loss and optima.size):
             return {}
-        point = optima.points[0]
-        if survey.covers(point, spec) or (loss.is_robust and survey.is_near(point, spec)):
-            return survey.error_bars(spec, point)
+        answer = optima.points[0], float(optima.values[0]), spec
+        if survey.covers(*answer) or (loss.is_robust and survey.is_near(*answer)):
+            return survey.error_bars(spec, optima.points[0])
         return {}
 
 

@@ -6,7 +6,7 @@ at last saturated. The search finds the middle stretch, and the length in it wit
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .jacobian import ROUNDING, Jacobian, finest
 from .scales import SMALLEST
 from .stencils import SPAN, Trial, tried
 
-SHARP, USABLE = 1e-7, 0.25  # relative errors of a slope
+SHARP, POOR, USABLE = 1e-7, 0.01, 0.25  # relative errors of a slope
 ROUNDS = 16
 FAR_OFF = 30.0  # the factor from which a scale is replaced by what the model shows
 
@@ -68,7 +68,11 @@ class Search(NamedTuple):
         wanted = min(max(wanted, self.shortest), self.longest)
         if not 2 * below < wanted < above / 2:
             wanted = (best.length * (below if wanted < best.length else above)) ** 0.5
-        return wanted if 0 < wanted < np.inf and abs(np.log(wanted / best.length)) > 0.8 else 0.0
+        if 0 < wanted < np.inf and abs(np.log(wanted / best.length)) > 0.8:
+            return wanted
+        # Where a model rounds its input, each error is one draw, and may mislead.
+        is_poor = best.error > POOR and above == np.inf and 3 * best.length < self.longest
+        return 3 * best.length * is_poor
 
     def explored(self, residuals: Floats) -> float:
         """Return a length at which the change may be in proportion, or 0 if there is none."""
@@ -104,14 +108,16 @@ class Search(NamedTuple):
 
 
 def sharpened(
-    at: Jacobian, values: Floats, lengths: Floats, frame: Frame, is_bold: bool
+    at: Jacobian, values: Floats, lengths: Floats, frame: Frame, is_bold: Any
 ) -> Steps[tuple[Jacobian, Floats, Floats]]:
     """Return a better Jacobian, the slopes of all the `values`, and the error of each column.
 
-    The search begins at `lengths`. Unless it `is_bold`, it stays within the present scales.
+    The search begins at `lengths`. It stays within a variable's scale, unless that `is_bold`.
     """
     x, count, magnitude = at.x, len(at.residuals), frame.scales.magnitude(at)
-    longest = np.minimum(np.ptp(frame.box, axis=0) / SPAN, np.inf if is_bold else at.scale / 4)
+    outward = np.where(x >= 0, frame.box[1] - x, x - frame.box[0]) / 4.1
+    longest = np.where(is_bold, np.maximum(outward, at.scale / 2), at.scale / 4)
+    longest = np.minimum(longest, np.ptp(frame.box, axis=0) / SPAN)
     shortest = np.minimum(np.maximum(finest(x), SMALLEST * at.scale), longest)
     searches = [Search([], *own) for own in zip(at.scale, shortest, longest, strict=True)]
     lengths = lengths.clip(shortest, longest)

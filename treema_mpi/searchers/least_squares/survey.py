@@ -12,6 +12,7 @@ from ...stored import stored
 from ..sqp.batched import continuous
 from .intervals import Estimate, estimated, with_jitter
 from .jacobian import Jacobian
+from .plateaus import has_pattern
 
 LEAST_DOUBT = 1e-11  # of a column
 TIE = 1e-9  # relative
@@ -62,11 +63,13 @@ class Survey:
         weights = spec.ranking.loss.weights(spec.ranking.residuals(self.outputs))
         return float(weights @ (np.nan_to_num(self.slopes[: len(weights)]) @ move[free]) ** 2)
 
-    def covers(self, point: Floats, spec: Spec) -> bool:
-        """Whether its error bars hold there too."""
-        return self.rise(point, spec) <= 0.25 * self.tolerance(spec)
+    def covers(self, point: Floats, score: float, spec: Spec) -> bool:
+        """Whether its error bars hold there too. A far lower score shows that it is no minimum."""
+        tolerance = self.tolerance(spec)
+        is_as_low = self.ties(self.score, score + tolerance)
+        return is_as_low and self.rise(point, spec) <= 0.25 * tolerance
 
-    def is_near(self, point: Floats, spec: Spec) -> bool:
+    def is_near(self, point: Floats, score: float, spec: Spec) -> bool:
         """Whether the model there differs from the model here by no more than the data scatter.
 
         A loss that is too sharp for the data has countless minima so close, all with one estimate.
@@ -75,7 +78,12 @@ class Survey:
         move = spec.space.snapped(point[None])[0] - self.point
         change = np.nan_to_num(self.slopes[: len(residuals)]) @ move[free]
         is_small = abs(change).sum() <= 2 * len(change) * np.median(abs(residuals))
-        return bool(is_small and not np.delete(move, free).any())
+        return bool(is_small and score > 0.8 * self.score and not np.delete(move, free).any())
+
+    def without_effect(self, spec: Spec) -> Ints:
+        """Return the columns whose slopes do not stand out of their error."""
+        slopes = self.slopes[: len(spec.ranking.residuals(self.outputs))]
+        return np.flatnonzero(np.hypot.reduce(slopes) <= self.signal * self.doubts)
 
     def idle(self, spec: Spec) -> Ints:
         """The variables that are undetermined, or held only by a bound."""
@@ -179,14 +187,25 @@ class Survey:
         seen, unseen = (
             np.hypot.reduce(spread[:, own], 1, initial=0) for own in (is_seen, ~is_seen)
         )
-        if not (
-            (dof > 0 or loss.is_absolute) and self._is_minimum(design, residuals, weights, dof)
-        ):
+        is_stranded = self._is_stranded((weights * residuals)[rows], spec)
+        has_scatter = dof > 0 or loss.is_absolute
+        if is_stranded or not (has_scatter and self._is_minimum(design, residuals, weights, dof)):
             status[moves] = "unknown"
         scatter = 1.0 if loss.is_absolute else (squares.sum() / max(dof, 1)) ** 0.5
         is_wide = (status == "ok") & (scatter * seen > spec.space.width[free])
         status[is_wide | (unseen > 0.1**0.5 * seen)] = "undetermined"
         return Analysis(status, spread[:, is_seen], rows, 1 / (1 - sizes[is_seen] ** -2))
+
+    def _is_stranded(self, residuals: Floats, spec: Spec) -> bool:
+        """Whether the fit may have stopped only because a parameter cannot move, or is idle."""
+        slopes = np.hypot.reduce(self.slopes[: len(spec.ranking.residuals(self.outputs))])
+        dead, size = self.without_effect(spec), np.linalg.norm(residuals)
+        least = np.delete(slopes * self.scale, dead).min(initial=np.inf)
+        last_digit = (slopes * np.spacing(abs(self.point[continuous(spec)]))).max(initial=0.0)
+        if last_digit > max(2 * size / np.sqrt(len(residuals)), 1e-3 * least):
+            return True
+        is_blind = self.noise > max(0.3 * size, 1e-7 * least)  # so no pattern could show
+        return bool(len(dead) and (is_blind or has_pattern(residuals)))
 
     def _is_minimum(self, design: Floats, residuals: Floats, weights: Floats, dof: int) -> bool:
         """Whether a Gauss-Newton step would gain nothing beside the scatter and the roughness."""

@@ -14,19 +14,12 @@ from ..least_squares.survey import Survey
 from ..sqp.batched import continuous, tabled
 from .repeats import Tally
 
-LONGEST = 0.1, 0.02  # differences in widths, for a small variable that may change sign or not
+LONGEST = 0.1, 0.02  # differences in scales, for a small variable that may change sign or not
 CLEAR = 10.0  # the change that a difference should make, over the noise
 SIGNAL = 2.0  # less than for a rough model, since repeats measure the slopes' error well
 GROWTH = 3.0  # of a difference, from one pass to the next
-SHARES = (
-    1 / 16,
-    1 / 15,
-    1 / 14,
-    1 / 13,
-    1 / 8,
-    1 / 5,
-    1.0,
-)  # of what is left: pilots, and the measurement
+# Of the evaluations that are left: the pilots, and the measurement.
+SHARES = 1 / 16, 1 / 15, 1 / 14, 1 / 13, 1 / 8, 1 / 5, 1.0
 REACH = 2.0  # of a step, in differences
 
 
@@ -46,7 +39,7 @@ class NoisySurvey:
         free = continuous(spec)
         box, width = np.array(spec.space[:2])[:, free], spec.space.width[free]
         share = np.where((box[0] < 0) & (box[1] > 0), *LONGEST)
-        longest = (abs(self.point[free]) / 5).clip(share * width, width / SPAN)
+        longest = (abs(self.point[free]) / 5).clip(share * spec.scale[free], width / SPAN)
         self.lengths = np.minimum(self.lengths, longest)
         around = stencil(self.point[free], self.lengths, box)
         points = np.tile(self.point, (1 + len(around), 1))
@@ -81,7 +74,7 @@ class NoisySurvey:
         self.doubts = np.maximum(mismatch, noise / 8**0.5 / self.lengths)
         wanted = self._wanted(far[:count], bends[:count], noise)
         self.weight = 0.0
-        if np.isfinite(far).all():
+        if np.isfinite(table).all():
             self._move(table[:, :count], np.vstack([x, points]), centre.count, spec)
         self.lengths = np.fmin(wanted, GROWTH * self.lengths).clip(self.lengths / GROWTH**2)
 
@@ -97,9 +90,7 @@ class NoisySurvey:
             move, point = model.step(REACH).move, self.point.copy()
             point[free] += move * self.lengths
             self.point, self.expected = spec.space.snapped(point[None])[0], model.at(move)
-            self.weight /= (
-                1 + self.weight / repeats * float(move @ move) / 8
-            )  # by the slopes' noise
+            self.weight /= 1 + self.weight / repeats * float(move @ move) / 8  # the slopes' noise
 
     def _wanted(self, slopes: Floats, bends: Floats, noise: float) -> Floats:
         """Return the differences that balance curvature and noise, or rise above the noise."""
