@@ -98,8 +98,8 @@ class Session(Monitor):
                 self._recorder = Recorder(self.folder.path, self.request, self.search, ranks)
             try:
                 reason = yield from self._loop(executor, [self, *monitors])
-            except Diverged:
-                self._resume(_DIVERGED)
+            except Diverged as cause:
+                self._resume(str(cause) or _DIVERGED)
                 self.checkpoint()
             except Halted as halt:  # inside an epoch: the checkpoint and the journal hold the state
                 assert isinstance(halt, Exhausted) or stop_flag.stop

@@ -127,8 +127,10 @@ class RunFolder:
             "search_versions": _versions(request),
             "search": encode(search),
         }
-        previous = self.path / layout.PREVIOUS_CHECKPOINT
-        replace_file(self.path / layout.CHECKPOINT, sealed(content, CHECKPOINT), keep_as=previous)
+        previous, text = self.path / layout.PREVIOUS_CHECKPOINT, sealed(content, CHECKPOINT)
+        replace_file(self.path / layout.CHECKPOINT, text, keep_as=previous)
+        if not previous.exists():  # an asynchronous run writes no other until its cycle ends
+            replace_file(previous, text)
         self.save_result(request, search, summary, began)
 
     def save_result(

@@ -41,17 +41,22 @@ class Journal:
         self._is_fit = is_fit
         self._stem = folder / f"{attempt:04}-{rank:04}"
         self._files: dict[str, Any] = {}
+        # What a full disk has refused goes first once there is room, so no record is left torn.
+        self._unwritten: dict[str, bytearray] = defaultdict(bytearray)
 
     def append(self, outcomes: Outcomes, seconds: float, sync: bool = False) -> None:
         """`seconds` is what they took together."""
-        by_ending: dict[str, bytearray] = defaultdict(bytearray)
         task, each = (outcomes.round, outcomes.node), seconds / len(outcomes)
         for index, x, row in zip(outcomes.indices, outcomes.points, outcomes.outputs, strict=True):
             record = _HEAD.pack(*task, index, each, row[0])
             record += np.append(x, rest := trimmed(row[1:])).astype("<f8").tobytes()
-            by_ending[self._ending(rest)] += with_crc(record)
-        for ending, records in by_ending.items():
-            self._write(ending, records, sync or seconds >= SYNC_SECONDS)
+            self._unwritten[self._ending(rest)] += with_crc(record)
+        self._flush(sync or seconds >= SYNC_SECONDS)
+
+    def _flush(self, sync: bool) -> None:
+        for ending, records in self._unwritten.items():
+            if records:
+                self._write(ending, records, sync)
 
     def _ending(self, rest: Floats) -> str:
         if not (len(rest) or self._is_fit):
@@ -70,6 +75,8 @@ class Journal:
             raise unwritable(self._stem.with_suffix(ending), error) from None
 
     def close(self) -> None:
+        with suppress(OSError):  # which the run has reported already
+            self._flush(sync=True)
         for file in self._files.values():
             file.close()
 
