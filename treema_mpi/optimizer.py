@@ -140,7 +140,7 @@ class Optimizer:
         return self._for_caller(self._open().ask(most))
 
     def tell(self, points: Any, values: Any, *, asked: Any = None) -> None:
-        """Hand in values, in any order. After an error, none of them has been taken.
+        """Hand in values, in any order. After a `ValueError`, none of them has been taken.
 
         Parameters
         ----------

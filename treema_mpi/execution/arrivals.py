@@ -1,5 +1,6 @@
 """An asynchronous cycle as a queue: it keeps the order of events, replays it, and the trace."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
@@ -15,7 +16,7 @@ from ..engine.tasks import Report
 from ..problem import Floats
 from ..problem.outcomes import NO_VALUE, Outcomes
 from ..request import Request
-from ..storage.journal import Journalled
+from ..storage.journal import SYNC_SECONDS, Journalled
 from ..storage.order import Event, Order, path_of
 from .recorder import Busy, Recorder
 from .rounds import Diverged, Executor
@@ -31,7 +32,11 @@ class Arrivals:
         self._search, self._request, self._known, self._recorder = search, request, known, recorder
         self._steady, self._round = Steady(search, request), search.budget.round
         self._order = Order(path_of(request.output, self._round)) if request.output else None
-        self._unfinished: list[Asked] = []  # of an earlier attempt
+        self._events: deque[tuple[int, int]] = deque()  # of earlier attempts, still to be replayed
+        self._results: Journalled = {}  # likewise
+        self._unfinished: list[Asked] = []  # of earlier attempts, still to be taken
+        self._offered: set[int] = set()  # the numbers of all that have been among those
+        self._divergence: Diverged | None = None  # raised once no evaluation is under way
         self._is_closed = False
         self._reports: list[Report] = []  # these three of one epoch, for the trace
         self._busy: list[Busy] = []
@@ -43,33 +48,47 @@ class Arrivals:
         return self._search.budget.round == self._round
 
     def replay(self, journalled: Journalled) -> None:
-        """Go through the earlier attempts' events, and take the results that they never saw."""
-        steady = self._steady
+        """Go through the earlier attempts' events, and take the results that they never saw.
 
-        def outputs_of(asked: Asked | None) -> Floats:
-            if (
-                not asked
-                or (found := journalled.pop(asked.number, {}).get(asked.x.tobytes())) is None
-            ):
-                raise Diverged
-            return found
+        Where the journal lacks a result, as after a full disk, the replay waits until that point
+        has been evaluated again.
+        """
+        self._events, self._results = deque(self._order.events if self._order else ()), journalled
+        self._catch_up()
 
+    def _catch_up(self) -> None:
+        steady, events, results = self._steady, self._events, self._results
         with self._searching():
-            for event, number in self._order.events if self._order else ():
-                if event == Event.ARRIVED:
-                    self._tell(number, outputs_of(steady.under_way.get(number)))
-                elif event == Event.KNOWN and number <= len(self._known):
-                    steady.admit(self._known, number)
-                elif not (event == Event.ASKED and steady.can_ask and _key(steady.ask()) == number):
-                    raise Diverged
-            for asked in list(steady.under_way.values()):
-                if asked.number in journalled:
-                    outputs = outputs_of(asked)
-                    self._note(Event.ARRIVED, asked.number)
-                    self._tell(asked.number, outputs)
-        if journalled:
+            while events and self._repeat(*events[0]):
+                events.popleft()
+            for number in [] if events else [each for each in steady.under_way if each in results]:
+                outputs = self._result_of(number)
+                self._note(Event.ARRIVED, number)
+                self._tell(number, outputs)
+        if results and not events:
+            raise Diverged("has lost a part of the order in which its results arrived")
+        lacking = steady.under_way.keys() - results.keys() - self._offered
+        self._unfinished += [steady.under_way[number] for number in sorted(lacking)]
+        self._offered |= lacking
+
+    def _repeat(self, event: int, number: int) -> bool:
+        """Go through one event, unless it is a result that the journal lacks."""
+        steady = self._steady
+        if event == Event.ARRIVED and number in steady.under_way:
+            if number not in self._results:
+                return False
+            self._tell(number, self._result_of(number))
+        elif event == Event.KNOWN and number <= len(self._known):
+            steady.admit(self._known, number)
+        elif not (event == Event.ASKED and steady.can_ask and _key(steady.ask()) == number):
             raise Diverged
-        self._unfinished = list(steady.under_way.values())
+        return True
+
+    def _result_of(self, number: int) -> Floats:
+        found = self._results.pop(number).get(self._steady.under_way[number].x.tobytes())
+        if found is None:
+            raise Diverged
+        return found
 
     def epoch(self, executor: Executor, stop_flag: StopFlag) -> Pauses[None]:
         """Points stay under way from one epoch to the next."""
@@ -79,8 +98,12 @@ class Arrivals:
             return search.budget.epoch > epoch or not self.is_midway or self._has_ended
 
         executor.serve(self, is_over)
-        while not (is_over() or stop_flag.stop):
+        while not (self._divergence or is_over() or stop_flag.stop):
             yield
+        if self._divergence:
+            self._is_closed = True
+            executor.serve(self, lambda: False)
+            raise self._divergence
 
     def drain(self, executor: Executor) -> None:
         """Evaluations that have begun are paid for, so wait for them."""
@@ -99,13 +122,15 @@ class Arrivals:
         return len(self._unfinished)
 
     def take(self, most: int) -> Outcomes | None:
-        if self._has_ended or not self.is_midway:
+        if self._has_ended or self._divergence or not self.is_midway:
             return None
         if not (asked := self._unfinished.pop(0) if self._unfinished else self._ask()):
             return None
         return Outcomes.of(asked.x, (self._round, 0, asked.number))
 
     def _ask(self) -> Asked | None:
+        if self._events:
+            return None
         with self._searching():
             if self._search.known_seen < len(self._known):
                 self._note(Event.KNOWN, len(self._known))
@@ -118,10 +143,21 @@ class Arrivals:
     def put(self, done: Outcomes, rank: int, seconds: float) -> None:
         """Its evaluator has journalled it."""
         self._busy.append((rank, 0, seconds))
-        if done.outputs[0, 0] != NO_VALUE:
-            self._note(Event.ARRIVED, done.indices[0])
-            with self._searching():
-                self._tell(done.indices[0], done.outputs[0])
+        if done.outputs[0, 0] == NO_VALUE or self._divergence:
+            return
+        number, outputs = done.indices[0], done.outputs[0]
+        if self._events:
+            self._results[number] = {done.points[0].tobytes(): outputs}
+            try:
+                self._catch_up()
+            except Diverged as divergence:
+                self._divergence = divergence
+            return
+        self._note(Event.ARRIVED, number)
+        with self._searching():
+            self._tell(number, outputs)
+        if seconds >= SYNC_SECONDS:  # as the journal is, so that a power cut keeps them in step
+            self.sync()
 
     def _tell(self, number: int, outputs: Floats) -> None:
         epoch = self._search.budget.epoch

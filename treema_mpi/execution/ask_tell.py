@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -87,9 +87,28 @@ class AskTell:
         return None if self._batcher.is_waiting else Results(self._batcher.finish())
 
     def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
+        if queue is not self._queue:  # a search that starts over awaits no earlier point
+            self._waiting, self._tickets, self._unasked = {}, {}, set()
         self._queue = queue
 
+    @contextmanager
+    def _ending_on(self, kind: type[BaseException]) -> Iterator[None]:
+        """After such an error only the folder is in order, so refuse all further work."""
+        if self._error:
+            raise RuntimeError(
+                f"this run has ended with {self._error}; its folder can be picked up"
+            )
+        try:
+            yield
+        except kind as error:
+            self._error = repr(error)
+            raise
+
     def ask(self, most: int | None) -> Floats:
+        with self._ending_on(OSError):
+            return self._points(self._hand_out(most))
+
+    def _hand_out(self, most: int | None) -> list[Ticket]:
         self._advance()
         if self._request.asynchronous:
             most = most or max(self._request.settings.width - len(self._waiting), 1)
@@ -111,7 +130,7 @@ class AskTell:
             replace_file(self._folder / layout.ASKED, sealed({"tickets": sorted(asked)}))
         self._unasked.difference_update(tickets)
         self._inherited.difference_update(tickets)
-        return self._points(tickets)
+        return tickets
 
     def _check_not_stuck(self) -> None:
         """Raise, once, if every awaited point seems to have been told in another form."""
@@ -167,17 +186,19 @@ class AskTell:
         outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
         for row, own in zip(rows, outputs, strict=True):
             own += given.extras[row] if given.extras else []
-        if others:
-            whole = whole_outputs(given._replace(points=points).take(others), request)
-            self._session.add_known(points[others], whole, is_midway=self._has_begun)
-            self._own_since_ask += len(others) * (asked is None)
-        for count, ((ticket, x, _), own) in enumerate(zip(told, outputs, strict=True), start=1):
-            self._put(ticket, x, own, sync=count == len(told))
+        mine = given._replace(points=points).take(others)
+        whole = whole_outputs(mine, request) if others else None
+        with self._ending_on(OSError):
+            if whole is not None:
+                self._session.add_known(mine.points, whole, is_midway=self._has_begun)
+            for count, ((ticket, x, _), own) in enumerate(zip(told, outputs, strict=True), start=1):
+                self._put(ticket, x, own, sync=count == len(told))
+            if self._end:
+                self._end = self._session.checkpoint(self._end.reason)
+            elif others:
+                self._session.save_result()
+        self._own_since_ask += len(others) * (asked is None)
         self._note_lookalikes(lookalikes)
-        if self._end:
-            self._end = self._session.checkpoint(self._end.reason)
-        elif others:
-            self._session.save_result()
         if self._has_begun:
             self._advance()
 
@@ -309,19 +330,13 @@ class AskTell:
 
     def _advance(self) -> None:
         """Run the search until it needs a value from the user."""
-        if self._error:
-            raise RuntimeError(
-                f"this run has ended with {self._error}; its folder can be picked up"
-            )
         self._has_begun = True
         while not self._end:
-            try:
-                next(self._steps)
-            except StopIteration as end:
-                self._end = end.value
-            except BaseException as error:
-                self._error = repr(error)
-                raise
+            with self._ending_on(BaseException):
+                try:
+                    next(self._steps)
+                except StopIteration as end:
+                    self._end = end.value
             if not self._queue.ready:
                 break
             while self._queue.ready and self._draw(is_inherited=self._request.asynchronous):

@@ -161,12 +161,15 @@ class Pool:
             self._stop_flag.fail(as_own(answer.outputs.error()))
             return
         part.put(0, list(answer.outputs))
-        if local.journal:
-            local.journal.append(part, answer.seconds)
         self._work += answer.seconds
         local.times.add(answer.seconds)
         local.counter.count(1)
-        self._queue.put(part, 0, answer.seconds)
+        try:
+            if local.journal:
+                local.journal.append(part, answer.seconds)
+            self._queue.put(part, 0, answer.seconds)
+        except OSError as error:  # there may be room again by the time that the others end
+            self._stop_flag.fail(error)
 
     def _fail(self, error: BaseException, parts: list[Outcomes]) -> None:
         """The pool's own fault says nothing about a point, so no setting skips it."""

@@ -36,6 +36,7 @@ class Order:
     def __init__(self, path: Path) -> None:
         """Go on from the last intact event."""
         self._path = path
+        self._unwritten = bytearray()  # what a full disk has refused; the next write begins with it
         try:
             self._file = path.open("ab", buffering=0)
             self.events = read_events(path)
@@ -44,15 +45,18 @@ class Order:
             raise unwritable(path, error) from None
 
     def add(self, event: Event, number: int) -> None:
-        record = with_crc(_EVENT.pack(event, number))
+        self._unwritten += with_crc(_EVENT.pack(event, number))
         try:
-            while record:  # a short write comes before the error that explains it
-                record = record[self._file.write(record) :]
+            while self._unwritten:  # a short write comes before the error that explains it
+                del self._unwritten[: self._file.write(self._unwritten)]
         except OSError as error:
             raise unwritable(self._path, error) from None
 
     def sync(self) -> None:
-        os.fsync(self._file.fileno())
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise unwritable(self._path, error) from None
 
     def close(self) -> None:
         self._file.close()
