@@ -145,9 +145,25 @@ def test_a_noisy_fits_errors_cover_what_the_noise_leaves_in_the_answer():
     assert np.median([result.stderr[0] for result in fits]) == pytest.approx(scatter, rel=0.5)
 
 
+def test_a_noisy_fit_without_bounds_keeps_what_its_descents_have_found():
+    @np.errstate(all="ignore")
+    def shaky(x, rng):
+        return decay(x) + 0.05 * rng.normal(size=len(T))
+
+    for seed in range(5):
+        result = run(shaky, None, x0=[1, 1, 0], noisy=True, max_evals=700, seed=seed)
+        assert (abs(result.x - BEST) < ERRORS).all()
+
+
+def test_a_parameter_that_runs_off_has_no_error_bar():
+    result = run(lambda p: np.append(1 / p[0], p[1] - Y[:3]), None, x0=[1, 1])
+    assert result.status == ["undetermined", "ok"]
+
+
 def test_a_noisy_fit_bears_points_that_fail():
     def patchy(x, rng):
         return np.nan if hash(tuple(x)) % 8 == 0 else decay(x) + 0.02 * rng.normal(size=len(T))
 
     result = run(patchy, noisy=True)
-    assert result.nfail and (abs(result.x - BEST) < 3 * ERRORS).all()
+    assert result.nfail and (abs(result.x - BEST) < ERRORS).all()
+    assert result.stderr == pytest.approx(ERRORS, rel=0.2)

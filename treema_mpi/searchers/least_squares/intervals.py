@@ -29,17 +29,19 @@ class Estimate(NamedTuple):
         distance is known, so each interval is widened by just what keeps its level.
         """
         from scipy.optimize import brentq
-        from scipy.stats import t
+        from scipy.special import stdtr, stdtrit
 
-        factor = t.ppf((1 + LEVEL) / 2, dof)
+        def surplus(beyond: float, away: float) -> float:
+            return float(stdtr(dof, beyond) - stdtr(dof, -beyond - 2 * away)) - LEVEL
+
+        dof = min(dof, 1e12)
+        factor = stdtrit(dof, (1 + LEVEL) / 2)
         errors = np.sqrt(self.covariance.diagonal())
         wider = errors.copy()
         for j in np.flatnonzero(abs(self.move) > NEGLIGIBLE * errors):
             distance = abs(self.move[j])
             away = distance / errors[j] if errors[j] else np.inf
-            beyond = brentq(
-                lambda z, a: t.cdf(z, dof) - t.sf(z + 2 * a, dof) - LEVEL, 0, 2 * factor, (away,)
-            )
+            beyond = brentq(surplus, 0, 2 * factor, (away,))
             wider[j] = (distance + beyond * errors[j]) / factor
         squares = self.covariance + np.outer(self.move, self.move)
         ratios = wider / np.sqrt(np.where(wider > 0, squares.diagonal(), 1.0))

@@ -26,8 +26,9 @@ class Jacobian:
     scale: Floats
     roughness: float  # relative to `size`
     straight: Floats  # the share of its scale over which a variable acts about linearly
-    least: Floats | float = 0.0  # limits on the scales, where the model has shown those that ...
-    most: Floats | float = np.inf  # ... follow from the bounds and `x0` to be far off
+    # Limits on the scales, where the model has shown those from the bounds and `x0` to be far off.
+    least: Floats | float = 0.0
+    most: Floats | float = np.inf
 
     @property
     def effects(self) -> Floats:

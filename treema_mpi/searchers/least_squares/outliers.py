@@ -31,10 +31,8 @@ def posterior(
     table, most = np.column_stack([design, residuals]), WORK / (count * (rank + 5) ** 2)
     move, scatter = _start(table, int(np.clip(most, 3, STARTS)), least_scatter, random)
     chains, dof = int(np.clip(most, 1, np.clip(800 / count, *CHAINS))), count - rank
-    moves, scatters = (
-        np.tile(move, (chains, 1)),
-        np.full((chains, 1), 1 if is_absolute else scatter),
-    )
+    moves = np.tile(move, (chains, 1))
+    scatters = np.full((chains, 1), 1.0 if is_absolute else scatter)
     widths = _widths((residuals + design @ move) / scatters[0])
     # Models and instruments fail at the ends of their range, so those points have their own shares.
     groups = (np.square(np.linalg.qr(design)[0]).sum(axis=1) > 2 * rank / count).astype(int)

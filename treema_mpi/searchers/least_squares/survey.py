@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.blas import one_thread
 from ...engine.spec import Spec
 from ...problem import Floats, Ints
 from ...problem.variables import LOG
@@ -17,6 +18,7 @@ from .plateaus import has_pattern
 LEAST_DOUBT = 1e-11  # of a column
 TIE = 1e-9  # relative
 NEAR = 1e-6  # to a bound or a constraint, in scales
+OPEN_WIDTH = 1e4  # in scales
 VOID = 1e-8  # of the mean square: a residual that stays below it has been switched off
 
 
@@ -121,7 +123,7 @@ class Survey:
             move -= (stretch * (point - self.point))[free]
             own = Estimate(move, spread).about_point(np.inf if loss.is_absolute else freedom)
             covariance[np.ix_(columns, columns)] = own
-            is_wide = np.sqrt(own.diagonal()) > (stretch * space.width)[free]
+            is_wide = np.sqrt(own.diagonal()) > stretch[free] * self._widest(spec)
             own_status[is_wide & (own_status == "ok")] = "undetermined"
         status = np.full(size, "fixed", object)
         status[space.column], status[columns] = "integer", own_status
@@ -140,8 +142,9 @@ class Survey:
             if at := self.anchor:
                 slopes = at.slopes
                 residuals = at.residuals + slopes @ (self.point[continuous(spec)] - at.x)
-            design = slopes[rows] @ axes
-            self._estimate = estimated(design, residuals[rows], spec.ranking.loss, self.noise)
+            with one_thread():
+                design = slopes[rows] @ axes
+                self._estimate = estimated(design, residuals[rows], spec.ranking.loss, self.noise)
         return self._estimate
 
     def _along_ridges(self, spec: Spec, status: Any) -> Any:
@@ -192,9 +195,14 @@ class Survey:
         if is_stranded or not (has_scatter and self._is_minimum(design, residuals, weights, dof)):
             status[moves] = "unknown"
         scatter = 1.0 if loss.is_absolute else (squares.sum() / max(dof, 1)) ** 0.5
-        is_wide = (status == "ok") & (scatter * seen > spec.space.width[free])
+        is_wide = (status == "ok") & (scatter * seen > self._widest(spec))
         status[is_wide | (unseen > 0.1**0.5 * seen)] = "undetermined"
         return Analysis(status, spread[:, is_seen], rows, 1 / (1 - sizes[is_seen] ** -2))
+
+    def _widest(self, spec: Spec) -> Floats:
+        """Return the errors from which nothing is known: the box, or else many scales."""
+        free = continuous(spec)
+        return np.where(spec.is_open[free], OPEN_WIDTH * self.scale, spec.space.width[free])
 
     def _is_stranded(self, residuals: Floats, spec: Spec) -> bool:
         """Whether the fit may have stopped only because a parameter cannot move, or is idle."""

@@ -56,7 +56,9 @@ class NoisySurvey:
         """Move to the linear model's minimum, and suit the differences to the last pass."""
         self.passes += 1
         ranking, free, centre = spec.ranking, continuous(spec), tallies[0]
-        if not (count := len(ranking.residuals(centre.mean))):
+        if not (count := len(ranking.residuals(centre.mean))):  # it has failed
+            self.point = min(tallies, key=lambda tally: tally.score(ranking)).point
+            self.count, self.weight = 0, 0.0
             return
         table = np.full(
             (len(tallies), count + ranking.table(centre.mean[None]).shape[1] - 1), np.nan
@@ -65,32 +67,39 @@ class NoisySurvey:
             if len(tally.mean) == len(centre.mean):
                 limited = tabled(tally.mean[None], 1, centre.mean, spec)[0, 1:]
                 row[:] = np.append(ranking.residuals(tally.mean), limited)
-        x, points = self.point[free], np.array([tally.point[free] for tally in tallies[1:]])
-        near, far, bends = parabolas(x, table[0], points, table[1:])
+        points = np.array([tally.point[free] for tally in tallies])
+        near, far, bends = parabolas(points[0], table[0], points[1:], table[1:])
         noises = [np.hypot.reduce(tally.errors[-count:]) for tally in tallies if tally.count > 1]
         noise = float(np.linalg.norm(noises) / np.sqrt(len(noises)))
+
+        # A regression takes the residuals at the centre from all points, and bears failed ones.
+        worked = np.isfinite(table).all(axis=1)
+        offsets = (points - points[0]) / self.lengths
+        terms = np.column_stack([np.ones(len(points)), offsets, offsets**2])[worked]
+        shares = np.linalg.pinv(terms)[: 1 + len(free)]
+        fitted, spreads = shares @ table[worked], np.linalg.norm(shares, axis=1)
+        is_known = worked[1:].reshape(-1, 4).sum(axis=1) >= 2
+        self.slopes = np.where(is_known, fitted[1:].T / self.lengths, np.nan)
         mismatch = np.hypot.reduce((near - far)[:count], axis=0) / 2
-        self.slopes, self.count = far, count
-        self.doubts = np.maximum(mismatch, noise / 8**0.5 / self.lengths)
-        wanted = self._wanted(far[:count], bends[:count], noise)
-        self.weight = 0.0
-        if np.isfinite(table).all():
-            self._move(table[:, :count], np.vstack([x, points]), centre.count, spec)
+        self.doubts = np.fmax(mismatch, noise * spreads[1:] / self.lengths)
+        self.count, self.expected = count, fitted[0, :count]
+        self.weight = centre.count / float(spreads[0]) ** 2
+
+        wanted = self._wanted(self.slopes[:count], np.nan_to_num(bends[:count]), noise)
+        if is_known.all() and not spec.is_constrained:
+            self._step(spreads[1:] / spreads[0], spec)
         self.lengths = np.fmin(wanted, GROWTH * self.lengths).clip(self.lengths / GROWTH**2)
 
-    def _move(self, table: Floats, points: Floats, repeats: int, spec: Spec) -> None:
-        """Find the residuals at the centre from all the points, and step to their minimum."""
-        offsets, free = (points - points[0]) / self.lengths, continuous(spec)
-        shares = np.linalg.pinv(np.column_stack([np.ones(len(points)), offsets, offsets**2]))[0]
-        self.expected, self.weight = shares @ table, repeats / float(shares @ shares)
-        if not spec.is_constrained:
-            assert spec.ranking.loss
-            low, high = (np.array(spec.space[:2])[:, free] - points[0]) / self.lengths
-            model = Linear(self.expected, self.slopes * self.lengths, low, high, spec.ranking.loss)
-            move, point = model.step(REACH).move, self.point.copy()
-            point[free] += move * self.lengths
-            self.point, self.expected = spec.space.snapped(point[None])[0], model.at(move)
-            self.weight /= 1 + self.weight / repeats * float(move @ move) / 8  # the slopes' noise
+    def _step(self, spreads: Floats, spec: Spec) -> None:
+        """`spreads` are the noise in each slope times its difference, over that at the centre."""
+        assert spec.ranking.loss
+        free, point = continuous(spec), self.point.copy()
+        low, high = (np.array(spec.space[:2])[:, free] - point[free]) / self.lengths
+        model = Linear(self.expected, self.slopes * self.lengths, low, high, spec.ranking.loss)
+        move = model.step(REACH).move
+        point[free] += move * self.lengths
+        self.point, self.expected = spec.space.snapped(point[None])[0], model.at(move)
+        self.weight /= 1 + float(np.square(spreads * move).sum())
 
     def _wanted(self, slopes: Floats, bends: Floats, noise: float) -> Floats:
         """Return the differences that balance curvature and noise, or rise above the noise."""

@@ -35,6 +35,7 @@ from .run import NoisyRun
 
 FEWEST_REPEATS, MOST_REPEATS = 20, 400  # of the answer
 CHECK_REPEATS = 6
+LUCK = 4.0  # the factor by which a sum of squares may be low by chance
 PILOT = 0.005  # the shortest first difference, in scales
 
 
@@ -175,12 +176,24 @@ class Noisy(Lead):
         if self.finalists and left > self._confirming(context):
             self._race(context)
         elif self._surveys(context):
-            assert self.run
-            lengths = np.maximum(3 * self.run.deviations(spec.space), PILOT * context.scale)
-            self.survey = NoisySurvey(self._centre(spec), lengths[continuous(spec)])
+            self.survey = self._first_survey(context)
             self._measure(context, left)
         else:
             self._vet(context, self._centre(spec), left)
+
+    def _first_survey(self, context: Context) -> NoisySurvey:
+        """Return it at the run's centre, unless the run is far above the best that luck explains."""
+        spec, run, lengths = context.spec, self.run, PILOT * context.scale
+        assert run
+        level = run.levels[-1][0] if run.levels else math.inf
+        if (
+            spec.is_plain
+            and context.best.score < math.inf
+            and not level < LUCK * context.best.score
+        ):
+            return NoisySurvey(context.best.point.copy(), 3 * lengths)
+        lengths = np.maximum(3 * run.deviations(spec.space), lengths)
+        return NoisySurvey(self._centre(spec), lengths[continuous(spec)])
 
     def _conclude(self, context: Context, tallies: list[Tally], left: int) -> None:
         spec, self.repeats = context.spec, None
