@@ -73,7 +73,7 @@ class NoisySurvey:
         noise = float(np.linalg.norm(noises) / np.sqrt(len(noises)))
 
         # A regression takes the residuals at the centre from all points, and bears failed ones.
-        worked = np.isfinite(table).all(axis=1)
+        worked = np.isfinite(table.sum(axis=1))
         offsets = (points - points[0]) / self.lengths
         terms = np.column_stack([np.ones(len(points)), offsets, offsets**2])[worked]
         shares = np.linalg.pinv(terms)[: 1 + len(free)]

@@ -182,7 +182,7 @@ class Noisy(Lead):
             self._vet(context, self._centre(spec), left)
 
     def _first_survey(self, context: Context) -> NoisySurvey:
-        """Return it at the run's centre, unless the run is far above the best that luck explains."""
+        """Return it at the run's centre, unless the best value is lower than luck explains."""
         spec, run, lengths = context.spec, self.run, PILOT * context.scale
         assert run
         level = run.levels[-1][0] if run.levels else math.inf
