@@ -160,11 +160,11 @@ def started(arguments, ranks=None, cwd=None, **variables):
 
 
 def python(arguments, ranks=None, cwd=None, quiet=True, **variables):
-    """`quiet` drops the word on long compiles, which depends on the cache and on the load."""
+    """`quiet` drops the words on long compiles and runs, which depend on the cache and the load."""
     with started(arguments, ranks, cwd, **variables) as process:
         stdout, stderr = process.communicate(timeout=240)
     if quiet:
-        stderr = re.sub(r"treema: compiling .*\n", "", stderr)
+        stderr = re.sub(r"treema: (compiling|until this run ends,) .*\n", "", stderr)
     return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
 
 

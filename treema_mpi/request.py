@@ -74,6 +74,15 @@ class Request(Spec):
         return (ASYNCHRONOUS if self.asynchronous else PORTFOLIOS)[self.settings.control]
 
     @property
+    def may_be_random(self) -> bool:
+        is_ours = isinstance(self.fun, Problem) or hasattr(self.fun, "_formula_text")
+        return not self.noisy and (self.has_costly_constraints or not is_ours)
+
+    @property
+    def has_costly_constraints(self) -> bool:
+        return not all(constraint.is_cheap for constraint in self.constraints)
+
+    @property
     def is_compiled(self) -> bool:
         extending = sys.modules.get("numba.extending")  # whoever has compiled has loaded it
         return isinstance(self.fun, Problem) or bool(extending and extending.is_jitted(self.fun))
@@ -210,11 +219,12 @@ def make_request(
     loss = None if loss is None else _checked_loss(loss, f_scale, absolute_sigma)
     for index, _ in np.argwhere(open_sides(pairs))[:1]:
         check_open(settings, len(space.column), label(index, names))
+    limits, guards = [each.limits for each in constraints], [each.guards for each in constraints]
     request = Request(
         fun=fun,
         args=args,
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
-        ranking=Ranking(-1.0 if maximize else 1.0, [each.limits for each in constraints], loss),
+        ranking=Ranking(-1.0 if maximize else 1.0, limits, loss, guards),
         domain=fun._domain if isinstance(fun, Problem) else None,
         space=widened(space, open_sides(pairs)[space.column]) if loss else space,
         box=np.column_stack([space.user_lower, space.user_upper]),

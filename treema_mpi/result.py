@@ -40,12 +40,19 @@ _MESSAGES = {
     "max_time": "The time limit was reached.",
     "callback": "The callback asked to stop.",
     "signal": "Stopped by a signal.",
+    "failing": "Stopped early, for nothing has worked.",
     "error": "Stopped by an error.",
     "running": "The run has not finished.",
 }
 ALL_EQUAL = " Every value was the same: if it is a penalty, no usable point was found."
 RUNAWAY = " x has run off to 1e12 times x0 where it has no bound: there may be no minimum."
 _ONE_DRAW = " No usable point has been repeated, so fun is one draw, and may be lucky."
+RANDOM = (
+    " The objective is random: it gave different outputs at one point. Declare it with noisy=True"
+    " (--noisy), which finds a better x."
+)
+_MEAN = " fun is the mean of repeats at x."
+UNCONFIRMED = " fun is a stored value, which this call had no time to confirm."
 _FINISHED = ("target", "converged", "exhausted", "max_evals", "max_time")
 
 
@@ -70,6 +77,12 @@ class Summary:
     extras: dict[str, Any]  # further entries, such as `names` and LinkedOpt's `links`
     is_runaway: bool  # x is as far out as an open bound lets it be
     params: Params | None = None
+    is_random: bool = False  # the objective has proved noisy, although the call did not say so
+    is_unconfirmed: bool = False  # the value of x is one from an earlier call
+
+    def best_of(self, points: Floats, outputs: Floats) -> "Summary":
+        """Return the summary in which only these evaluations count."""
+        return replace(self, score=math.inf, extras={}).plus(points, outputs, paid=False)
 
     def plus(self, points: Floats, outputs: Floats, paid: bool) -> "Summary":
         """With evaluations that the search has not seen yet."""
@@ -100,13 +113,16 @@ class Summary:
     def result(self) -> Result:
         sign, found = self.ranking.sign, self.score < math.inf
         missed = self.target is not None and self.score > sign * self.target
+        # Noise that the search took for the landscape leaves no fit and no list of minima.
+        is_misled = self.is_random and (bool(self.ranking.loss) or len(self.optima) > 1)
+        is_flawed = missed or self.is_runaway or self.is_unconfirmed or is_misled
         result = {
             "x": self.x,
             "fun": sign * self.score,
             "nfev": self.nfev,
             "nfail": self.nfail,
             "nit": self.nit,
-            "success": found and self.reason in _FINISHED and not (missed or self.is_runaway),
+            "success": found and self.reason in _FINISHED and not is_flawed,
             "reason": self.reason,
             "message": self._message(found, missed),
             "seed": self.seed,
@@ -117,7 +133,8 @@ class Summary:
         }
         if loss := self.ranking.loss:
             residuals = self.ranking.residuals(self.outputs)
-            result = with_fit(result, loss, residuals, found and not is_infeasible(self.score))
+            is_usable = found and not (is_infeasible(self.score) or self.is_random)
+            result = with_fit(result, loss, residuals, is_usable)
         if self.ranking.limits:
             result = self._under_constraints(result)
         if params := self.params:
@@ -128,16 +145,29 @@ class Summary:
     def _message(self, found: bool, missed: bool) -> str:
         if self.nfev and not found:
             culprit = "objective" + " and the constraints" * bool(self.ranking.limits)
-            return f"All {self.nfev:,} evaluations failed (NaN or infinite): check the {culprit}."
+            text = f"All {self.nfev:,} evaluations failed (NaN or infinite): check the {culprit}."
+            return text + self._cause()
         failures = f" {self.nfail:,} of {self.nfev:,} evaluations failed and counted as worst."
         remarks = failures * bool(self.nfail) + " The target was not reached." * (found and missed)
+        is_one_draw = found and math.isnan(self.extras.get("fun_stderr", 0.0))
+        is_lucky = self.reason == "target" and missed
         return (
-            _MESSAGES[self.reason]
+            ("One lucky value met the target." if is_lucky else _MESSAGES[self.reason])
             + remarks
+            + self._cause()
             + ALL_EQUAL * self.all_equal
             + RUNAWAY * self.is_runaway
-            + _ONE_DRAW * (found and math.isnan(self.extras.get("fun_stderr", 0.0)))
+            + (RANDOM + _MEAN * (not is_one_draw)) * self.is_random
+            + _ONE_DRAW * is_one_draw
+            + UNCONFIRMED * self.is_unconfirmed
         )
+
+    def _cause(self) -> str:
+        if "cause" not in self.extras:
+            return ""
+        if self.reason == "failing":
+            return f" The run gave up, as the cause was always the same: {self.extras['cause']}"
+        return f" The last cause: {self.extras['cause']}"
 
     def _under_constraints(self, result: Result) -> Result:
         """Scores tell only that a point is infeasible, so say how far `x` breaks each limit."""
@@ -150,12 +180,15 @@ class Summary:
 
         unknown = [np.full(1, math.nan) for _ in self.ranking.limits]
         constr = self.ranking.violations(self.outputs) if len(self.outputs) else unknown
-        maxcv = float(np.concatenate(constr).max(initial=0.0))
+        # Where keep_feasible bars x, its costly constraints have no values.
+        largest = np.fmax if is_infeasible(self.score) else np.maximum
+        misses = [float(largest.reduce(part, initial=0.0)) for part in constr]
+        maxcv = float(np.max(misses))
         result |= {"constr": constr, "constr_violation": maxcv, "maxcv": maxcv}
         if self.score < math.inf:
             result["fun"] = float(self.outputs[0])
         if is_infeasible(self.score):
-            worst = int(np.argmax([part.max(initial=0.0) for part in constr]))
+            worst = int(np.argmax(misses))
             result["success"] = False
             result["message"] += (
                 f" No feasible point was found; x comes closest, and misses constraint {worst} "

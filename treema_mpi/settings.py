@@ -30,7 +30,7 @@ class Settings:
     placement: str = "auto"
     on_error: str = "stop"
     retries: int = 0
-    journal: float = 1e-3
+    journal: float | None = None
     random: str = "uniform"
     random_for: str = "all"
     # The tree's parts.
@@ -102,7 +102,7 @@ def checked(name: str, value: Any) -> Any:
         raise InputError(f"there is no setting {name!r}; in its place write {INSTEAD[name]}")
     if name not in OPTIONS:
         raise unknown("setting", name, OPTIONS)
-    if value is None and name in ("layers", "population", "expensive"):
+    if value is None and name in ("layers", "population", "expensive", "journal"):
         return None
     if name == "core" and callable(value):
         return "own"

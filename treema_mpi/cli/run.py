@@ -51,7 +51,7 @@ def carry_out(
                 print(json.dumps(as_json(result)) if args.json else text, flush=True)
     if result["reason"] == "signal":
         return STOPPED
-    return FAILED if result["nfev"] == result["nfail"] > 0 else 0
+    return FAILED if result["reason"] == "failing" or result["nfev"] == result["nfail"] > 0 else 0
 
 
 def _take_part(

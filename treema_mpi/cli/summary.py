@@ -22,8 +22,9 @@ def summary(args: Namespace, result: Any, ranks: int) -> str:
         lines += _under("as good", _optima(result)[1:])
     elif args.all_optima or args.within is not None:
         lines += _under("optima", [str(len(result["optima"])), *_optima(result)])
+    checks = f", and {result['nconfirm']:,} to check stored values" if "nconfirm" in result else ""
     lines += [
-        ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
+        ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}{checks}"),
         ("seed", result["seed"]),
         ("outcome", result["message"]),
     ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..problem import Floats
+from ..problem.ranking import SCALE_POINTS
 from ..tree.topology import layers_within
 from .cache import keys_of
 from .context import Context
@@ -27,6 +28,7 @@ def first_batch(context: Context) -> Work[None]:
     given = spec.x0[: 0 if context.budget.spent else None]
     if len(given) or not context.best.exists:
         wanted = len(given) or spec.dim + 1
+        wanted = max(wanted, (len(given) + SCALE_POINTS) * spec.ranking.lacks_tolerances)
         points = np.concatenate(
             [given, context.starts(-wanted % spec.settings.width + wanted - len(given))]
         )

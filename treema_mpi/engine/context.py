@@ -10,7 +10,8 @@ from ..kernels.point_set import PointSet, point_set
 from ..kernels.population import scatter
 from ..kernels.streams import Stream, below, sourced
 from ..problem import Floats
-from ..problem.outcomes import stacked
+from ..problem.outcomes import stacked, trimmed
+from ..problem.ranking import SCALE_POINTS
 from ..problem.variables import CHOICE
 from ..tree.topology import deal, node_count
 from ..tree.tree import Tree
@@ -117,7 +118,26 @@ class Context:
         affordable = min(len(points), self.budget.left)
         shares = np.cumsum(deal(affordable, node_count(self.tree.layers)))
         parts = np.split(points[:affordable], shares[:-1])
-        return (yield [Sample(*task) for task in enumerate(parts)])
+        reports = yield [Sample(*task) for task in enumerate(parts)]
+        if self.spec.ranking.lacks_tolerances and affordable and self._shows_scales(affordable):
+            done = [part[: report.spent] for part, report in zip(parts, reports, strict=True)]
+            outputs = stacked([report.outputs for report in reports])
+            self.learn_tolerances(np.concatenate(done), outputs)
+            for report in reports:
+                report.result[: report.spent] = self.spec.ranking.scores(report.outputs)
+        return reports
+
+    def _shows_scales(self, count: int) -> bool:
+        """Tell whether a sample is large enough, or no larger one can be expected."""
+        budget = self.budget
+        return count >= SCALE_POINTS or budget.spent > 5 * SCALE_POINTS or budget.left <= 0
+
+    def learn_tolerances(self, points: Floats, outputs: Floats) -> None:
+        """Scale the equalities by a first sample, some of which may meet them after all."""
+        self.spec.ranking.learn_tolerances(outputs)
+        row = int((scores := self.spec.ranking.scores(outputs)).argmin())
+        best = self.spec.space.snapped(points[row : row + 1])[0]
+        self.best.offer(best, float(scores[row]), trimmed(outputs[row]))
 
     def scores(self, points: Floats, filler: Filler | None = None) -> Work[Floats]:
         """Evaluate points in search units. Any beyond the budget score inf."""

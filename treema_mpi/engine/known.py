@@ -5,6 +5,7 @@ import numpy as np
 from ..kernels.point_set import PointSet, point_set
 from ..problem import Floats, Ints
 from ..problem.outcomes import stacked
+from ..problem.tally import averaged
 from .spec import Spec
 
 MAX_POINTS = 1_000_000
@@ -12,7 +13,7 @@ MAX_CELLS = 50_000_000  # points x variables
 
 
 class Known:
-    """Rows in the order in which they came, each point once and inside the space."""
+    """Rows in the order in which they came, inside the space. Only under noise do points recur."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
@@ -28,23 +29,20 @@ class Known:
         """None under noise, where a known value is only one draw."""
         return None if self._spec.noisy else self._rows.get((x + 0.0).tobytes())
 
-    def add(self, points: Floats, outputs: Floats, due: int | Ints) -> int:
-        """Returns how many were new. Of a point that comes twice, the first row counts.
+    def holds(self, x: Floats) -> bool:
+        return (x + 0.0).tobytes() in self._rows
 
-        But a failure gives way to a success among the same rows, as after a retry.
-        """
+    def add(self, points: Floats, outputs: Floats, due: int | Ints) -> int:
+        """Return how many were new. A point that comes several times in them gets its mean."""
         fresh: list[int] = []
-        failed = (self._spec.ranking.scores(outputs) == np.inf).tolist()
+        noisy = self._spec.noisy  # then each draw is kept, for a later call may bring another
+        outputs = outputs if noisy else averaged(points, outputs, self._spec.ranking)
         # A log scale may bring a point back from search units with other last bits.
         for row, twins in enumerate(zip(points + 0.0, self._echoes(points), strict=True)):
-            if twins[0].tobytes() not in self._rows:
+            if noisy or twins[0].tobytes() not in self._rows:
                 for x in twins:
                     self._rows.setdefault(x.tobytes(), len(self) + len(fresh))
                 fresh.append(row)
-            elif (place := self._rows[twins[0].tobytes()] - len(self)) >= 0 and failed[
-                fresh[place]
-            ]:
-                fresh[place] = row
         self.outputs = stacked([self.outputs, outputs[fresh]])
         self.due = np.append(self.due, np.broadcast_to(due, len(points))[fresh])
         self.points = np.concatenate([self.points, points[fresh]])
@@ -61,8 +59,14 @@ class Known:
         points[found] = self.points[[row for row in rows if row is not None]]
         return points
 
-    def scored(self, start: int, stop: int) -> PointSet:
-        """Some rows in search units, best first; the notes are their row numbers."""
-        points = self._spec.space.encode(self.points[start:stop])
-        table = point_set(points, self._spec.ranking.scores(self.outputs[start:stop]))
-        return table._replace(notes=np.arange(start, stop, 1.0)).plus()
+    def means(self, start: int, stop: int) -> Floats:
+        """Return some rows' outputs, each the mean of all draws at its point up to `stop`."""
+        if not self._spec.noisy or start >= stop:
+            return self.outputs[start:stop]
+        return averaged(self.points[:stop], self.outputs[:stop], self._spec.ranking)[start:]
+
+    def scored(self, start: int, outputs: Floats) -> PointSet:
+        """Return the rows from `start` on in search units, best first. Their notes number them."""
+        points = self._spec.space.encode(self.points[start : start + len(outputs)])
+        table = point_set(points, self._spec.ranking.scores(outputs))
+        return table._replace(notes=start + np.arange(float(len(outputs)))).plus()

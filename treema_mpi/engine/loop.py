@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..problem.ranking import Tolerances
 from .known import Known
 from .search import Search
 from .spec import Spec
@@ -18,6 +19,7 @@ class Round(NamedTuple):
     tasks: Sequence[Task]
     capacity: int  # the widest batch
     spare: int  # evaluations that the budget has left for retries
+    tolerances: Tolerances | None  # of the equalities
 
 
 class Rounds(Protocol):
@@ -72,7 +74,8 @@ def in_rounds(search: Search, spec: Spec, known: Known, rounds: Rounds) -> Pause
     epoch, reports, budget = search.epoch(spec, known), None, search.budget
     while (tasks := _next_tasks(epoch, reports)) is not None:
         spare = budget.left - sum(task.most for task in tasks) if spec.settings.retries else 0
-        rounds.submit(Round(budget.round, tasks, search.widest_batch, max(spare, 0)))
+        tolerances = spec.ranking.tolerances
+        rounds.submit(Round(budget.round, tasks, search.widest_batch, max(spare, 0), tolerances))
         while (reports := rounds.collect()) is None:
             yield
         search.book(reports)

@@ -2,7 +2,8 @@
 
 import math
 import secrets
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from .budget import Budget, Cycle, Incumbent
 from .context import Context
 from .history import History
 from .known import Known
+from .noise import NoiseCheck
 from .portfolio import Portfolio
 from .spec import Spec
 from .tasks import Report, Work
@@ -29,6 +31,8 @@ MAX_OPEN_CYCLES = 8  # of a run with neither a budget nor a time limit
 MAX_IDLE_BATCHES = 20  # without a new point, as in a box that holds only a few floats
 WIDEST_LOCAL_BATCH = 1000  # a local search's larger generations are evaluated in parts
 _NOTHING = no_points()
+
+AnySpec = TypeVar("AnySpec", bound=Spec)
 
 
 @stored("search")
@@ -45,13 +49,27 @@ class Search:
     history: History = field(default_factory=History)
     known_seen: int = 0  # rows of the known points that the searchers have been shown
     reused: int = 0  # points in a row that were known, and cost nothing
+    noise: NoiseCheck | None = None  # unless the objective is known to be steady, or to be noisy
+    starts: Floats | None = None  # in search units: known points whose values were of no use
 
     @classmethod
     def start(cls, spec: Spec) -> "Search":
         seed = secrets.randbits(32) if spec.seed is None else spec.seed
         search = cls(seed, new_stream(seed), Incumbent(np.full(spec.dim, math.nan)))
+        search.noise = NoiseCheck() if spec.may_be_random and spec.dim else None
         search.open_cycle(spec)
         return search
+
+    def with_starts(self, spec: AnySpec) -> AnySpec:
+        """Return the spec in which the starts follow the user's `x0`."""
+        if self.starts is None:
+            return spec
+        return replace(spec, x0=np.concatenate([spec.x0, self.starts]), borrowed=len(self.starts))
+
+    @property
+    def is_random(self) -> bool:
+        """Tell whether the objective has proved noisy, although the call did not say so."""
+        return bool(self.noise and self.noise.is_noisy)
 
     def context(self, spec: Spec, known: PointSet = _NOTHING) -> Context:
         return Context(spec, self.seed, self.stream, self.budget, self.best, self.tree, known)
@@ -93,18 +111,32 @@ class Search:
     def epoch(self, spec: Spec, known: Known) -> Work[None]:
         """One turn of the portfolio, with the known points that have fallen due."""
         seen, news = self.known_seen, _NOTHING
-        if seen < len(known):
+        # Known points cannot be ranked before a first sample has scaled the equalities.
+        if seen < len(known) and (self.budget.round or not spec.ranking.lacks_tolerances):
             self.known_seen = int(np.searchsorted(known.due, self.budget.round, side="right"))
             news = self.admit(known, seen, self.known_seen)
             if self.ending(spec):
                 return
         context = self.context(spec, news)
-        if spec.dim:
+        if self.noise and self.noise.is_noisy is not False:
+            yield from self._watched_epoch(context, self.noise, known)
+        elif spec.dim:
             yield from self.portfolio.epoch(context)
         else:
             self.tree.layers = 1
             yield from context.sample(np.empty((1, 0)))
         self.end_epoch(spec)
+
+    def _watched_epoch(self, context: Context, noise: NoiseCheck, known: Known) -> Work[None]:
+        """Let the searchers spend all but what the repeats need, and then make those due."""
+        cycle, before, reserve = self.budget.cycle, self.budget.spent, noise.reserve(context)
+        cycle.end -= reserve
+        try:
+            yield from self.portfolio.epoch(context)
+        finally:
+            cycle.end += reserve
+        is_over = bool(self.ending(context.spec))
+        yield from noise.step(context, known, self.budget.spent - before, is_over)
 
     def end_epoch(self, spec: Spec) -> None:
         self.budget.epoch += 1
@@ -114,11 +146,12 @@ class Search:
 
     def admit(self, known: Known, start: int, stop: int) -> PointSet:
         """Let some known points compete for the best. Returns those that did not fail."""
-        table = known.scored(start, stop)
+        outputs = known.means(start, stop)
+        table = known.scored(start, outputs)
         usable = table.take(table.values < math.inf)
         if table.size:
-            outputs = trimmed(known.outputs[int(table.notes[0])])
-            self.best.offer(table.points[0], float(table.values[0]), outputs)
+            own = trimmed(outputs[int(table.notes[0]) - start])
+            self.best.offer(table.points[0], float(table.values[0]), own)
             self.best.worst = float(usable.values.max(initial=self.best.worst))
         return usable
 
@@ -131,6 +164,8 @@ class Search:
 
     def count(self, report: Report) -> None:
         budget, best = self.budget, self.best
+        if self.noise:
+            self.noise.observe(report, best, budget.spent)
         best.offer(report.best_point, report.best, report.best_outputs)
         best.worst = max(best.worst, report.worst)
         budget.spent += report.paid
@@ -139,6 +174,8 @@ class Search:
 
     @np.errstate(all="ignore")
     def answer(self, spec: Spec) -> Incumbent:
+        if self.noise and self.noise.is_noisy:
+            return self.noise.answer(self.best, spec)[0]
         return self.portfolio.lead.answer(self.best, spec)
 
     @np.errstate(all="ignore")
@@ -148,8 +185,12 @@ class Search:
         first = optima = point_set(best.point[None], np.array([best.score]))
         if best.score == math.inf:
             optima = first.take(slice(0))
-        elif spec.dim:
+        elif spec.dim and (spec.all_optima or not self.is_random):
             optima = led_by(first, lead.optima(spec, best), spec.space)
+        extras = lead.extras(optima, spec)
+        if self.noise and self.noise.is_noisy:  # which has spoilt a fit's slopes too
+            error = self.noise.answer(self.best, spec)[1]
+            extras = {"fun_stderr": error} | ({} if spec.ranking.loss else extras)
         x = known.as_given(spec.space.decode(first.points))[0]
         if not best.exists:
             x[spec.space.column] = math.nan
@@ -171,11 +212,12 @@ class Search:
             and budget.spent > budget.failed + 1
             and -math.inf < best.worst == best.score,
             is_runaway=_is_runaway(best.point, spec),
-            extras=lead.extras(optima, spec) | ({"names": list(names)} if names else {}),
+            extras=extras | ({"names": list(names)} if names else {}),
             params=variables.params,
+            is_random=self.is_random,
         )
-        unseen = slice(self.known_seen, None)
-        return summary.plus(known.points[unseen], known.outputs[unseen], paid=False)
+        unseen = known.points[self.known_seen :], known.means(self.known_seen, len(known))
+        return summary.plus(*unseen, paid=False)
 
 
 def _is_runaway(point: Floats, spec: Spec) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -48,10 +48,20 @@ class Spec:
     domain: "Domain | None"
     own_core: Callable[..., Any] | None
     open_sides: NDArray[np.bool_]  # (free variables, 2): the bounds that were None or infinite
+    borrowed: int = field(default=0, kw_only=True)  # last rows of x0 that the user did not choose
 
     @property
     def searchers(self) -> tuple[Any, ...]:
         """Their classes, the lead first."""
+        raise NotImplementedError
+
+    @property
+    def may_be_random(self) -> bool:
+        """Tell whether the user's own functions are called, and were not declared noisy."""
+        raise NotImplementedError
+
+    @property
+    def has_costly_constraints(self) -> bool:
         raise NotImplementedError
 
     @property
@@ -101,7 +111,7 @@ class Spec:
     @cached_property
     def scale(self) -> Floats:
         """Each variable's typical length, in search units."""
-        return scales(self.space, self.x0)
+        return scales(self.space, self.x0[: len(self.x0) - self.borrowed])
 
     def expensive_evals(self, planned: int) -> float:
         """How many of the first evaluations are worth a model, in a run planned for so many."""

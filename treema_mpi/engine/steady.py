@@ -13,6 +13,8 @@ import numpy as np
 
 from ..problem import Floats
 from ..problem.outcomes import trimmed
+from ..problem.ranking import SCALE_POINTS
+from ..problem.tally import Tally
 from .batches import finish, unseen
 from .cache import Cache, keys_of
 from .known import Known
@@ -57,6 +59,8 @@ class Steady:
         self._is_dry = False  # no new point was to be found
         self._first: list[tuple[Floats, float]] | None = None if search.budget.spent else []
         self._first_asked = 0
+        self._known = Known(spec)
+        self._repeats: dict[int, Tally] = {}  # under way, by number
         self._set_width(1)
 
     @property
@@ -66,7 +70,7 @@ class Steady:
 
     def admit(self, known: Known, stop: int) -> None:
         """Take up the known points before row `stop`."""
-        search, context, space = self._search, self._context, self._spec.space
+        search, context, space, self._known = self._search, self._context, self._spec.space, known
         rows, search.known_seen = slice(search.known_seen, stop), stop
         keys = keys_of(space.encode(known.points[rows]), space)
         fresh = [row for row in self._cache.missing(keys) if keys[row] not in self._waiting]
@@ -87,7 +91,8 @@ class Steady:
         self._peak = max(self._peak, len(self.under_way) + 1)
         if self._peak > self._context.spec.settings.width:
             self._set_width(self._peak)
-        if asked := self._failed.pop(0) if self._failed else self._propose() or self._any_point():
+        asked = self._failed.pop(0) if self._failed else self._repeat()
+        if asked := asked or self._propose() or self._any_point():
             asked = self.under_way[self._asked] = asked._replace(number=self._asked)
             self._waiting.setdefault(asked.key, [])
             self._asked += 1
@@ -96,6 +101,18 @@ class Steady:
         else:
             self._search.portfolio.idle = MAX_IDLE_BATCHES
         return asked
+
+    def _repeat(self) -> Asked | None:
+        """Return the best point again, if the check for noise asks for it."""
+        noise, width = self._search.noise, self._context.spec.settings.width
+        if not (
+            noise
+            and (tally := noise.take(self._context, self._known, width, False, len(self.under_way)))
+        ):
+            return None
+        self._repeats[self._asked] = tally
+        asked = self._described(tally.point)
+        return asked._replace(key=asked.key ^ (self._asked + 1))
 
     def _propose(self) -> Asked | None:
         for _ in range(MAX_TURNS):
@@ -126,14 +143,26 @@ class Steady:
         context, spec = self._context, self._spec
         if (first := self._first) is not None:
             wanted = len(spec.x0) or (0 if self._search.known_seen else spec.dim + 1)
+            wanted = max(wanted, (len(spec.x0) + 2 * SCALE_POINTS) * spec.ranking.lacks_tolerances)
             if self._first_asked < wanted or 2 * len(first) < wanted:
                 return _Waiting(self._sample(first), None)
             self._first = None
             if first:
-                context.offer_known(*map(np.array, zip(*first, strict=True)))
+                context.offer_known(*self._rescored(*map(np.array, zip(*first, strict=True))))
                 self._show_known()
         index, is_leader = self._scheduler.pick(context, self._proposers)
         return _Waiting(self._proposers[index].next_turn(context), index if is_leader else None)
+
+    def _rescored(self, points: Floats, scores: Floats) -> tuple[Floats, Floats]:
+        """Return the first sample with the scores that it has once it has scaled the equalities."""
+        spec, search = self._spec, self._search
+        if not spec.ranking.lacks_tolerances:
+            return points, scores
+        outputs = self._cache.outputs_of(keys_of(points, spec.space))
+        assert outputs is not None
+        self._context.learn_tolerances(points, outputs)
+        self._context.known = search.admit(self._known, 0, search.known_seen)
+        return points, spec.ranking.scores(outputs)
 
     def _sample(self, first: list[tuple[Floats, float]]) -> Turn:
         given, self._first_asked = self._spec.x0[self._first_asked :], self._first_asked + 1
@@ -150,7 +179,10 @@ class Steady:
         report.best_outputs = trimmed(outputs)
         search.count(report)
         budget.arrived, budget.arrived_failed = budget.arrived + 1, budget.arrived_failed + failed
-        if failed and asked.retries < self._spec.settings.retries:
+        if search.noise and (tally := self._repeats.pop(number, None)):
+            search.noise.add(tally, trimmed(outputs), self._context)
+            del self._waiting[asked.key]
+        elif failed and asked.retries < self._spec.settings.retries:
             self._failed.append(asked._replace(retries=asked.retries + 1))
         else:
             self._context.outputs = outputs

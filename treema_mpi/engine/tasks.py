@@ -37,7 +37,7 @@ class Report:
     reused_failed: int = 0
     retries: int = 0  # further evaluations, each of which followed a failure
     best_outputs: Floats = field(default_factory=lambda: _NONE)  # empty if `best` tells all
-    outputs: Floats = field(default_factory=lambda: _NONE)  # if the spec and the task keep them
+    outputs: Floats = field(default_factory=lambda: _NONE)  # of a task that keeps them, if any
 
     @property
     def paid(self) -> int:

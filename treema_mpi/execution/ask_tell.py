@@ -42,6 +42,7 @@ class AskTell:
     def __init__(self, request: Request, cleanup: ExitStack) -> None:
         self._session = session = Session(request, cleanup)
         self._request, self._folder = session.request, request.output
+        session.take_known(None)
         get_ready(request)
         self._constraints = Constraints(request)
         self._guard_values: dict[Ticket, Values] = {}  # of waiting points that passed the guards

@@ -13,6 +13,7 @@ from ..request import Request
 from ..result import Result
 from ..storage.journal import Journal, next_attempt
 from ..storage.layout import JOURNAL
+from ..storage.rescue import Rescue, RescuePlan
 from . import crashes
 from .agreement import Replicas
 from .collective import together
@@ -21,9 +22,10 @@ from .failure import as_shared
 from .groups import Group, check_groups
 from .isolation import isolation_for
 from .local import LocalEvaluator
+from .parting import tell_what_is_left
 from .serving import serve
 from .signals import Signals
-from .stopping import StopFlag
+from .stopping import Finish, Stop, StopFlag
 from .threads import sharing_a_host
 from .transport import Transport
 
@@ -39,6 +41,8 @@ class RunInfo(NamedTuple):
     seed: int  # which the root may have drawn, or read from the folder
     attempt: int  # numbers the journal's files
     fatal_rounds: set[int]  # in which a rank of the last attempt died in mid-evaluation
+    complete: float  # how many evaluations the journal takes, however quick they are
+    rescue: RescuePlan | None  # of a run without a folder
 
 
 def run(
@@ -64,11 +68,15 @@ def run(
         in_flight = crashes.in_flight(world, request, "" if pool else token, cleanup)
         group = cleanup.enter_context(closing(Group(world, request, in_flight)))
         objective = together(world, lambda: _get_ready(root, group.request))
-        journal = None
+        journal: Journal | Rescue | None = None
+        is_fit, finish = bool(request.ranking.loss), Finish({}, Stop("error", world.rank))
         if output := request.output:
             where = output / JOURNAL, info.attempt, world.rank
-            journal = together(world, lambda: Journal(*where, is_fit=bool(request.ranking.loss)))
+            journal = together(world, lambda: Journal(*where, is_fit))
             cleanup.callback(journal.close)
+        elif info.rescue:
+            journal = rescue = Rescue(info.rescue, world.rank, is_fit)
+            cleanup.callback(lambda: rescue.close(_has_ended_well(finish)))
         replicas = Replicas(world, Fingerprint(request)) if world.size > 1 else None
 
         if transport := group.leaders:
@@ -81,7 +89,15 @@ def run(
                 cleanup.callback(isolation.child.close)
             counter = ProgressCounter(transport, wanted=request.progress)
             local = LocalEvaluator(
-                request, objective, stop_flag, signals, journal, in_flight, isolation, counter
+                request,
+                objective,
+                stop_flag,
+                signals,
+                journal,
+                info.complete,
+                in_flight,
+                isolation,
+                counter,
             )
             if root:
                 finish = root.lead(transport, local, counter, replicas, monitors)
@@ -93,9 +109,15 @@ def run(
         else:
             finish = group.follow()
             error = finish.stop.failure.error() if finish.stop and finish.stop.failure else None
+    if not _has_ended_well(finish) and (root or error):
+        tell_what_is_left(finish.result, error, info.rescue and info.rescue.folder)
     if error:
         raise as_shared(error) if world.size > 1 else error
     return finish.result
+
+
+def _has_ended_well(finish: Finish) -> bool:
+    return not finish.stop or finish.stop.reason not in ("error", "signal")
 
 
 def _begin(
@@ -109,7 +131,10 @@ def _begin(
     if request.output:
         attempt = next_attempt(request.output / JOURNAL)
         fatal = crashes.report_earlier(request)
-    return root, RunInfo([name for name, _ in calls], root.seed, attempt, fatal)
+    rescue = None if world.is_inner else root.rescue_plan()
+    return root, RunInfo(
+        [name for name, _ in calls], root.seed, attempt, fatal, root.complete, rescue
+    )
 
 
 def _get_ready(root: "Root | None", request: Request) -> Objective:

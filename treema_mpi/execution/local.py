@@ -1,18 +1,16 @@
 """Evaluating on this rank: it keeps the pace and the journal, and looks at the stop flag."""
 
 import math
-import secrets
 from time import perf_counter, sleep
-from typing import Any
 
 from ..errors import Interrupted
 from ..notices import say
 from ..objectives.children import ChildWatch
 from ..objectives.function import Objective
-from ..problem import Floats
 from ..problem.outcomes import NO_VALUE, Outcomes
 from ..request import Request
 from ..storage.journal import Journal
+from ..storage.rescue import Rescue
 from .counter import ProgressCounter
 from .crashes import COUNT, InFlight
 from .isolation import Isolation
@@ -21,6 +19,7 @@ from .stopping import StopFlag
 from .uneven import Times
 
 LOOK_SECONDS = 1e-3
+JOURNAL_SECONDS = 1e-3  # a quicker evaluation costs less to repeat than to write down
 ABANDON_SECONDS, LOOK_AGAIN_SECONDS = 2.0, 0.25
 FINISH_EPOCH_SECONDS = 0.25  # how long quick evaluations go on after a stop, to end an epoch
 
@@ -32,19 +31,22 @@ class LocalEvaluator:
         objective: Objective,
         stop_flag: StopFlag,
         signals: Signals,
-        journal: Journal | None,
+        journal: Journal | Rescue | None,
+        complete: float,
         in_flight: InFlight,
         isolation: Isolation | None,
         counter: ProgressCounter,
     ) -> None:
+        """The journal takes this rank's first `complete` evaluations however quick they are."""
         self.objective, self.stop_flag = objective, stop_flag
         self.in_flight, self.isolation = in_flight, isolation
         self.pace = math.inf  # seconds per evaluation, lately
         self.due = 0.0  # of the next look
         self.cursor = in_flight.head
-        self.slow = request.settings.journal if journal else math.inf  # and so journalled
-        if journal and request.asynchronous:  # it has no checkpoints to cover quick ones
-            self.slow = 0.0
+        given = request.settings.journal
+        self._slow = math.inf if not journal else JOURNAL_SECONDS if given is None else given
+        self._complete = complete
+        self.slow = 0.0 if complete > 0 else self._slow  # and so journalled
         self.counter, self.times = counter, Times()
         self.journal, self._vectorized = journal, request.vectorized
         self.signals, signals.on_stop = signals, self._abandon_if_spoilt
@@ -73,13 +75,6 @@ class LocalEvaluator:
         finally:
             self.cursor[COUNT] = 0
 
-    def outputs_at(self, x: Floats) -> Any:
-        """Outside the search."""
-        ticket = 0, 0, secrets.randbits(62)  # a noisy objective must draw anew
-        if self.isolation and self.isolation.applies_to(0):
-            return self.isolation.child.outputs_at(x, ticket)
-        return self.objective.outputs_at(x, ticket)
-
     def look(self, batch: Outcomes, start: int, stop: int, seconds: float) -> bool:
         pace = seconds / (stop - start)
         if self._children.spoilt(seconds):
@@ -87,6 +82,8 @@ class LocalEvaluator:
             raise _discarded()
         if self.journal and pace >= self.slow:
             self.journal.append(batch.take(range(start, stop)), seconds)
+            self._complete -= stop - start
+            self.slow = 0.0 if self._complete > 0 else self._slow
         if seconds >= LOOK_SECONDS:
             self.counter.count(stop - start)
             self.times.add(pace)

@@ -1,19 +1,21 @@
 """What looks on between the epochs of a run whose objective we call ourselves."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from time import perf_counter
 
 import numpy as np
 
 from ..engine.loop import Monitor
 from ..engine.search import Search
-from ..objectives.fingerprint import Fingerprint
-from ..problem import Floats
-from ..result import Result, Summary
-from ..storage.changes import ChangeCheck
+from ..objectives.external import failures
+from ..result import Result
+from ..storage.folder import result_text
+from ..storage.rescue import Rescue
 from .agreement import Replicas
-from .local import LocalEvaluator
 from .session import Session
+
+FEWEST_FAILURES, MOST_FAILURES = 26, 50  # before giving up; in between, a third of the budget
+QUICK_EVALS, QUICK_SECONDS = 100_000, 30.0  # from which the best point alone is worth keeping
 
 
 class Callback(Monitor):
@@ -24,48 +26,49 @@ class Callback(Monitor):
         return "callback" if self._stops(self._session.summary().result()) else None
 
 
-class ObjectiveCheck(Monitor):
-    """Is the objective the one of the folder's earlier attempts, and does it change as it runs?"""
+class DrawCheck(Monitor):
+    """After the first evaluations, it looks whether the ranks draw the same random numbers."""
 
-    def __init__(self, session: Session, local: LocalEvaluator, replicas: Replicas | None) -> None:
-        self._session, self._local, self._replicas = session, local, replicas
-        self._changes, self._has_looked = None, False
-        if folder := session.folder:
-            digests = Fingerprint(session.request).digests
-            self._changes = ChangeCheck(folder.path, digests, session.is_resumed)
-
-    def before_epoch(self, search: Search) -> None:
-        self.review()
+    def __init__(self, replicas: Replicas) -> None:
+        self._replicas, self._has_looked = replicas, False
 
     def after_epoch(self, search: Search) -> None:
         if not self._has_looked:
-            self.look()
-
-    def look(self) -> None:
-        """After some evaluations, which may have changed what the objective holds."""
-        self._has_looked = True
-        if self._replicas:
+            self._has_looked = True
             self._replicas.check_draws()
-        if self._changes:
-            with suppress(OSError):  # the checkpoint meets the same fault, and reports it
-                self._changes.settle(Fingerprint(self._session.request).digests)
 
-    def review(self, reason: str = "running") -> None:
-        """Raises if the folder's best value proves stale."""
-        if self._changes and self._changes.is_suspect and not self._local.stop_flag.stop:
-            session = self._session
-            budget = session.request.max_evals or session.search.budget.cycle.end
-            result = session.summary(reason).result()
-            self._changes.review(result, session.request.sign, budget, self._measure)
 
-    def qualified(self, summary: Summary) -> Result:
-        result = summary.result()
-        if self._changes and self._changes.is_suspect:
-            result["success"] = False
-            result["message"] += " The objective has changed since fun was computed."
-        return result
+class FailureWatch(Monitor):
+    """It ends a run in which nothing has worked, always for one cause that is not the points'."""
 
-    def _measure(self, x: Floats) -> tuple[float, float]:
-        request = self._session.request
-        outputs = np.array(self._local.outputs_at(x))
-        return outputs[0], np.concatenate([[0.0], *request.ranking.violations(outputs)]).max()
+    def __init__(self, session: Session) -> None:
+        self._session, self._inherited = session, session.search.budget.failed
+        self._causes: set[tuple[str, bool]] = set()
+        third = (session.request.max_evals or 3 * MOST_FAILURES) // 3
+        self._patience = min(max(third, FEWEST_FAILURES), MOST_FAILURES)
+        failures.forget_last_cause()
+
+    def after_epoch(self, search: Search) -> str | None:
+        best, self._session.cause = search.best, ""
+        if np.isfinite(best.outputs[0] if len(best.outputs) else best.score):
+            return None
+        if not (cause := failures.last_cause()):
+            return None
+        self._causes.add(cause)
+        self._session.cause, may_be_the_points = cause
+        is_hopeless = len(self._causes) == 1 and not may_be_the_points
+        is_due = search.budget.failed - self._inherited >= self._patience
+        return "failing" if is_hopeless and is_due else None
+
+
+class BestKeeper(Monitor):
+    """In a long run without a folder, it saves the best of evaluations too quick for a journal."""
+
+    def __init__(self, session: Session, rescue: Rescue) -> None:
+        self._session, self._rescue = session, rescue
+        self._due = perf_counter() + QUICK_SECONDS
+
+    def after_epoch(self, search: Search) -> None:
+        if search.budget.spent >= QUICK_EVALS and perf_counter() >= self._due:
+            self._due, session = perf_counter() + QUICK_SECONDS, self._session
+            self._rescue.write(result_text(session.request, search, session.summary()))

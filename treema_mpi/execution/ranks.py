@@ -30,7 +30,7 @@ class Ranks:
         on_placement: Callable[[Placement], None],
     ) -> None:
         self._transport, self._host, self._local = transport, host, local
-        self._on_placement = on_placement
+        self._on_placement, self._is_asynchronous = on_placement, request.asynchronous
         is_spread = request.settings.placement == "spread"
         self._planner = Planner(transport.size, is_spread, request.needs_kernels)
         self._idle = IdleWatch(local.times, transport.size, not request.why_synchronous)
@@ -70,7 +70,8 @@ class Ranks:
     def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
         team = self._host.team
         team.helpers = range(1, self._transport.size)
-        if team.is_blocked and team.host_evaluates and len(team.helpers) >= FEWEST_HELPERS:
+        is_held_up = self._is_asynchronous and team.is_blocked and team.host_evaluates
+        if is_held_up and len(team.helpers) >= FEWEST_HELPERS:
             team.host_evaluates = False
             cause = "the objective holds the GIL" if self._transport.allows_threads else "of MPI"
             say(f"rank 0 cannot hand out points while it evaluates ({cause}), so it only does that")

@@ -5,18 +5,23 @@ from contextlib import ExitStack
 from typing import Any
 
 from ..engine.loop import Monitor
+from ..errors import InputError
 from ..notices import say
 from ..objectives.fingerprint import Fingerprint
 from ..objectives.function import Objective
+from ..problem.builtin import Problem
 from ..request import Request
 from ..result import Result
 from ..searchers.sqp.batched import MAX_VARIABLES, continuous
+from ..storage.folder import result_text
+from ..storage.rescue import Rescue, RescuePlan, new_folder
 from .agreement import Replicas, check_calls
+from .confirming import Confirmation
 from .copying import check_forkable
 from .counter import ProgressCounter
 from .host import Host
 from .local import LocalEvaluator
-from .monitors import Callback, ObjectiveCheck
+from .monitors import BestKeeper, Callback, DrawCheck, FailureWatch
 from .pool import Pool, check_pool
 from .progress import Progress
 from .ranks import Ranks
@@ -55,22 +60,40 @@ class Root:
         result: Result = {}
         with Progress(session, transport.size).ticking(counter, local.signals) as progress:
             try:
-                check = ObjectiveCheck(session, local, replicas)
-                callback = [Callback(session, request.callback)] if request.callback else []
-                watching = [check, progress, *monitors, *callback]
                 executor = self._executor(transport, local, progress)
+                (confirmation := Confirmation(session, executor)).begin()
+                watching = [confirmation, *self._watching(local, replicas), progress, *monitors]
+                watching += [Callback(session, request.callback)] if request.callback else []
                 try:
                     next(session.run(executor, stop_flag, watching, transport.size))
                 except StopIteration as end:  # at once, for these executors never pause the loop
-                    check.review(end.value.reason)
-                    result = check.qualified(end.value)
+                    result = confirmation.end(end.value, bool(stop_flag.stop)).result()
                 finally:
-                    check.look()
+                    confirmation.look()
             except BaseException as error:
                 stop_flag.fail(error)
+                if not isinstance(error, InputError):
+                    result = session.summary("error").result()
             finish = Finish(result, stop_flag.stop)
             transport.post_to_all(Tag.CALL, finish)
         return finish
+
+    @property
+    def complete(self) -> float:
+        return self._session.complete
+
+    def rescue_plan(self) -> RescuePlan | None:
+        """Return how a run without a folder keeps its evaluations, if they can be costly."""
+        session, request = self._session, self._session.request
+        if request.output or isinstance(request.fun, Problem):
+            return None
+        return RescuePlan(new_folder(), result_text(request, session.search, session.summary()))
+
+    def _watching(self, local: LocalEvaluator, replicas: Replicas | None) -> list[Monitor]:
+        watching: list[Monitor] = [FailureWatch(self._session)]
+        if isinstance(local.journal, Rescue):
+            watching.append(BestKeeper(self._session, local.journal))
+        return [*watching, DrawCheck(replicas)] if replicas else watching
 
     def _executor(
         self, transport: Transport, local: LocalEvaluator, progress: Progress

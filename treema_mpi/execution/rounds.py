@@ -48,12 +48,13 @@ class Rounds:
             raise Diverged
         records = bool(self._recorder and self._recorder.begin_round())
         common, spares = (round.number, round.capacity), deal(round.spare, len(round.tasks))
-        self._executor.submit(
-            [
-                Assignment(task, *common, by_node.get(task.index, {}), records, spares[task.index])
-                for task in round.tasks
-            ]
-        )
+        assignments = []
+        for task in round.tasks:
+            journalled, spare = by_node.get(task.index, {}), spares[task.index]
+            assignments.append(
+                Assignment(task, *common, journalled, records, spare, round.tolerances)
+            )
+        self._executor.submit(assignments)
 
     def collect(self) -> list[Report] | None:
         if (results := self._executor.collect()) is None:

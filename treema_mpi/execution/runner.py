@@ -12,6 +12,7 @@ from ..engine.tasks import Report, Task
 from ..kernels.evaluation import BatchFunction, new_evaluator
 from ..problem import Floats
 from ..problem.outcomes import NO_VALUE, Outcomes, stacked, trimmed
+from ..problem.ranking import Tolerances
 from ..storage.journal import Journalled
 from ..tree.exchange import Mail
 
@@ -29,6 +30,7 @@ class Assignment(NamedTuple):
     journalled: Journalled  # by an interrupted attempt
     records_points: bool = False  # hand back every evaluated point, for the trace
     spare: int = 0  # the evaluations that it may spend on retries
+    tolerances: Tolerances | None = None  # of the equalities, which only the root learns
 
 
 def outgoing(assignments: Sequence[Assignment]) -> Mail:
@@ -64,7 +66,8 @@ class TaskRunner:
     def prepare(self, assignment: Assignment) -> None:
         if assignment.capacity != len(self.evaluator.values):
             self._allocate(assignment.capacity)
-        self._task, self._round, _, self._journalled, self._records, self._spare = assignment
+        self._task, self._round, _, self._journalled, self._records, self._spare = assignment[:6]
+        self._spec.ranking.set_tolerances(assignment.tolerances)
         self._node, self._diverged = self._task.index, False
         self._seen: Seen = []
         self._retries = 0
@@ -88,7 +91,7 @@ class TaskRunner:
             report.reused, report.reused_failed = len(scores), int(np.sum(scores == math.inf))
         if self._best == report.best:  # or a point with nothing but its value has beaten it
             report.best_outputs = self._best_outputs
-        if self._spec.keeps_outputs:
+        if self._spec.keeps_outputs or self._outputs:
             report.outputs = stacked(self._outputs)
         is_over = report.halted or report.best <= self._spec.target_score
         return Performed(

@@ -1,5 +1,6 @@
 """The root's side of one attempt at a run: it opens the folder, runs the loop and saves the end."""
 
+import math
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -9,10 +10,11 @@ from ..engine import loop
 from ..engine.known import Known
 from ..engine.loop import Exhausted, Halted, Monitor, Pauses
 from ..engine.search import Search
-from ..notices import say
+from ..engine.spec import EXPENSIVE_BUDGET
+from ..notices import say, warn
 from ..problem import Floats
 from ..request import Request
-from ..result import Summary
+from ..result import RANDOM, Summary
 from ..storage import journal, layout
 from ..storage.continuing import restart_from_records
 from ..storage.folder import RunFolder
@@ -20,7 +22,9 @@ from ..storage.known import read_known
 from ..storage.known_file import load_known, save_known
 from ..storage.reading import holds_run
 from ..storage.stand_ins import StandIns
+from .adopting import Adoption, Evaluate
 from .arrivals import Arrivals
+from .confirmed import Confirmed
 from .recorder import Recorder
 from .rounds import Diverged, Executor, Rounds
 from .stopping import StopFlag
@@ -32,7 +36,10 @@ class Session(Monitor):
         self.is_resumed = bool(request.output and holds_run(request.output))
         if request.if_new and not self.is_resumed:
             request = request.if_new(request)
-        given = None if request.known is None else read_known(request)
+        self._given = None if request.known is None else read_known(request)
+        self.confirmed = Confirmed(request.ranking)
+        self.cause = ""  # of the latest failure, while no evaluation has worked
+        self._has_warned_of_noise = False
         self.search, self.known = Search.start(request), Known(request)
         if request.has_choices and (cause := request.why_ordered):
             say(f"choices are searched as if their lists had an order, which is weaker: {cause}")
@@ -48,8 +55,6 @@ class Session(Monitor):
         if self.is_resumed:
             self._resume()
         self.request = replace(self.request, seed=self.search.seed)
-        if given:
-            self.add_known(*given)
         if self.folder:
             self.folder.begin(self.request, self.search, self.summary())
         self._recorder: Recorder | None = None
@@ -77,6 +82,39 @@ class Session(Monitor):
             )
         self.stand_ins.load(self.journalled)
 
+    def take_known(self, evaluate: Evaluate | None) -> None:
+        """Add the call's known points that the folder lacks. `evaluate` confirms stored ones."""
+        given, self._given = self._given, None
+        if given is not None and len(self.known):
+            given = given.take([i for i, x in enumerate(given.points) if not self.known.holds(x)])
+        if given is None or not len(given.points):
+            return
+        adoption = Adoption(given, self.request, evaluate)
+        points, outputs, starts = adoption.settle()
+        self.confirmed.calls += adoption.calls
+        if given.is_stored and evaluate:
+            self.confirmed.suspect(points)
+        self.add_known(points, outputs)
+        search = self.search
+        if len(starts) and not (search.budget.spent or self.journalled):  # or replay would fail
+            search.starts = self.request.space.encode(starts)
+        self.checkpoint()
+
+    @property
+    def complete(self) -> float:
+        """Return how many more evaluations the journal must take, however quick they are."""
+        request, budget = self.request, self.search.budget
+        if not self.folder:
+            return 0
+        if request.asynchronous:  # it has no checkpoints to cover quick ones
+            return math.inf
+        if request.settings.journal is not None:
+            return 0
+        if (request.max_evals or math.inf) <= EXPENSIVE_BUDGET:
+            return math.inf
+        is_modelled = self.search.portfolio.proposes
+        return request.expensive_evals(budget.cycle.end) - budget.spent if is_modelled else 0
+
     def add_known(self, points: Floats, outputs: Floats, is_midway: bool = False) -> None:
         """The searchers see them from the first epoch that is not yet begun in any attempt."""
         rounds = [self.search.budget.round - (not is_midway), *self.journalled]
@@ -86,7 +124,9 @@ class Session(Monitor):
 
     def summary(self, reason: str = "running") -> Summary:
         summary = self.search.summary(self.request, reason, self.known, self.request.variables)
-        return self.stand_ins.as_tried(summary, self.request.noisy)
+        if self.cause:
+            summary = replace(summary, extras=summary.extras | {"cause": self.cause})
+        return self.confirmed.amend(self.stand_ins.as_tried(summary, self.request.noisy))
 
     def run(
         self, executor: Executor, stop_flag: StopFlag, monitors: Sequence[Monitor], ranks: int = 1
@@ -108,7 +148,7 @@ class Session(Monitor):
                 return self.checkpoint(reason)
 
     def _loop(self, executor: Executor, monitors: Sequence[Monitor]) -> Pauses[str]:
-        search, request = self.search, self.request
+        search, request = self.search, self.search.with_starts(self.request)
         if not request.asynchronous:
             rounds = Rounds(executor, self.journalled, self._recorder)
             epoch = partial(loop.in_rounds, search, request, self.known, rounds)
@@ -128,7 +168,8 @@ class Session(Monitor):
 
     def _arrive(self, executor: Executor) -> Pauses[None]:
         if not (self.arrivals and self.arrivals.is_midway):
-            self.arrivals = Arrivals(self.search, self.request, self.known, self._recorder)
+            request = self.search.with_starts(self.request)
+            self.arrivals = Arrivals(self.search, request, self.known, self._recorder)
             self._cleanup.callback(self.arrivals.close)
             self.arrivals.replay(self.journalled.pop(self.search.budget.round, {}).get(0, {}))
         return self.arrivals.epoch(executor, self._stop_flag)
@@ -144,6 +185,9 @@ class Session(Monitor):
     def after_epoch(self, search: Search) -> None:
         if self._recorder:
             self._recorder.end_epoch()
+        if search.is_random and not self._has_warned_of_noise:
+            self._has_warned_of_noise = True
+            warn(RANDOM.strip())
         self._stop_flag.check()
 
     def checkpoint(self, reason: str = "running") -> Summary:

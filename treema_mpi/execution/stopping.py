@@ -25,7 +25,7 @@ class Stop(NamedTuple):
 
 
 class Finish(NamedTuple):
-    result: Result  # empty after a failure
+    result: Result  # after a failure the best so far, or empty
     stop: Stop | None
 
 

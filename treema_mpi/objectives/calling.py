@@ -15,6 +15,7 @@ from ..problem.extras import has_extras, packed
 from ..problem.outcomes import Outcomes
 from ..problem.plain import plain
 from ..request import Request
+from .external.failures import set_last_cause
 
 _FLOAT = np.dtype(float)
 _BY_ROWS = "With vectorized=True each point is a row of x; SciPy's are its columns, x.T."
@@ -144,6 +145,8 @@ class _Forgiving:
         except (Exception, SystemExit) as error:
             if x.ndim == 2 and len(x) > 1:  # which rows fail must not depend on the batch
                 return Rows(self(row[None]) for row in x)
+            is_a_slip = isinstance(error, NameError | ImportError | SyntaxError)
+            set_last_cause(repr(error), may_be_the_points=not is_a_slip)
             if not self._warned:
                 self._warned = True
                 say(f"counting errors as failed points, first {error!r}")

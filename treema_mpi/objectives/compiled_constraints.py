@@ -17,7 +17,7 @@ from ..kernels.evaluation import POINT_SIGNATURE, call_compiled, copy
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
 from ..problem.outcomes import NO_VALUE
-from ..problem.ranking import INFEASIBLE, LEAST_VIOLATION, MOST_VIOLATION, pack
+from ..problem.ranking import BARRED, INFEASIBLE, LEAST_VIOLATION, MOST_VIOLATION, pack
 from ..request import Request
 from .compiled import Compiled, MachineCode, NotCompilable, own_code
 
@@ -100,10 +100,12 @@ class CompiledScore:
         self._objective, self._request = objective, request
         self._code = own_code(_score)
         self.address, self.constants = 0, np.zeros(_HEAD)  # until the sizes are known
+        self._tolerances = request.ranking.tolerances
 
     def begin(self) -> None:
         """Before a task."""
-        if not self.address and all(each.size for each in self.constraints):
+        is_current = self.address and self._tolerances == self._request.ranking.tolerances
+        if not is_current and all(each.size for each in self.constraints):
             self._lay_out()
         self.constants[BEST] = math.nan
 
@@ -118,6 +120,7 @@ class CompiledScore:
 
     def _lay_out(self) -> None:
         request, dim = self._request, len(self._request.space.user_lower)
+        self._tolerances = request.ranking.tolerances
         self._sizes = sizes = [each.size for each in self.constraints]
         limits = request.ranking.accepted(np.array(pack(0.0, [[0.0] * size for size in sizes])))
         masks = (each.guards for each in request.constraints)
@@ -146,12 +149,16 @@ def _score(x: Floats, constants: Floats) -> float:
         if call_compiled(int(addresses[k]), given, values[start:stop]) != sizes[k]:
             return NO_VALUE
         start = stop
-    violation, is_barred, is_number = 0.0, False, True
+    violation, is_barred, breaks_guard, is_number = 0.0, False, False, True
     for k in range(total):
         if not lower[k] <= values[k] <= upper[k]:
             excess = lower[k] - values[k] if values[k] < lower[k] else values[k] - upper[k]
-            violation = math.hypot(violation, excess)
             is_barred, is_number = is_barred or guards[k] > 0.0, is_number and excess == excess
+            if excess > 0.0:
+                violation, breaks_guard = (
+                    math.hypot(violation, excess),
+                    breaks_guard or guards[k] > 0.0,
+                )
     copy(x, given)
     value, arguments = math.nan, own[len(x) + 1 + total :]
     if not is_barred:
@@ -159,13 +166,16 @@ def _score(x: Floats, constants: Floats) -> float:
     if value == NO_VALUE:
         return NO_VALUE
     outputs[0], score = value, sign * value
-    if violation:
-        score = min(max(violation, LEAST_VIOLATION), MOST_VIOLATION) * (
-            INFEASIBLE / LEAST_VIOLATION
+    level = min(max(violation, LEAST_VIOLATION), MOST_VIOLATION) / LEAST_VIOLATION
+    if not is_number:
+        score = (
+            BARRED * math.sqrt(math.sqrt(math.sqrt(math.sqrt(level)))) if breaks_guard else math.inf
         )
+    elif violation:
+        score = level * INFEASIBLE
     elif abs(score) < math.inf:
         score = min(max(score, -INFEASIBLE / 2), INFEASIBLE / 2)
-    score = score if is_number and score == score else math.inf
+    score = score if score == score else math.inf
     if not score >= constants[BEST]:
         constants[BEST] = score
         copy(x, kept)

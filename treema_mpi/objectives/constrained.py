@@ -7,7 +7,7 @@ import numpy as np
 
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
-from ..problem.ranking import pack
+from ..problem.ranking import excess, pack
 from ..request import Request
 from .calling import Caller, Rows, as_numbers, describe
 from .draws import of_arrays
@@ -16,35 +16,51 @@ Values = list[list[float]]  # of one point, by constraint
 
 
 class Constraints:
+    """A point's constraints. Once `keep_feasible` bars the point, the costly ones are left NaN."""
+
     def __init__(self, request: Request) -> None:
-        self._ranking = request.ranking
-        self._measures = [
-            _Measure(constraint, f"constraint {index}", request)
+        self._ranking, self._given = request.ranking, request.constraints
+        self.measures = [
+            Measure(constraint, f"constraint {index}", request)
             for index, constraint in enumerate(request.constraints)
         ]
-        self._guards = [constraint.guards for constraint in request.constraints]
-        self.are_guards = any(mask.any() for mask in self._guards)
+        self.are_guards = request.ranking.has_guards
+        self._order = sorted(range(len(self._given)), key=lambda k: _turn(self._given[k]))
 
     def at(self, x: Floats) -> Values:
-        return [measure.at(x) for measure in self._measures]
+        if not self.are_guards:
+            return [measure.at(x) for measure in self.measures]
+        values, is_barred = [measure.unknown for measure in self.measures], False
+        for k in self._order:
+            if self._given[k].is_cheap or not is_barred:
+                values[k] = self.measures[k].at(x)
+                is_barred = is_barred or self.measures[k].bars(values[k])
+        return values
 
     def by_row(self, rows: Floats) -> list[Values]:
-        by_constraint = [measure.by_row(rows) for measure in self._measures] if len(rows) else []
-        return [[values[row] for values in by_constraint] for row in range(len(rows))]
+        values = [[measure.unknown for measure in self.measures] for _ in rows]
+        every = allowed = list(range(len(rows)))
+        for k in self._order if self.are_guards else range(len(self.measures)):
+            measure, wanted = self.measures[k], every if self._given[k].is_cheap else allowed
+            for row, own in zip(wanted, measure.by_row(rows[wanted]), strict=True):
+                values[row][k] = own
+            allowed = [row for row in allowed if not measure.bars(values[row][k])]
+        return values
 
     def excess(self, values: Values) -> Floats:
         return self._ranking.excess(np.array(pack(0.0, values)))
 
     def bar(self, values: Values) -> bool:
         """Whether `keep_feasible` forbids calling the objective at a point with these values."""
-        if not self.are_guards:
-            return False
-        parts = zip(self._guards, values, strict=True)
-        guards = np.concatenate([np.broadcast_to(mask, len(own)) for mask, own in parts])
-        return bool(self.excess(values)[guards].any())
+        return self.are_guards and any(map(Measure.bars, self.measures, values))
 
 
-class _Measure:
+def _turn(constraint: Constraint) -> tuple[bool, bool, bool]:
+    """Put first the constraints that cost least, and among the costly ones those that can bar."""
+    return not constraint.is_cheap, not constraint.guards.any(), constraint.runs_program
+
+
+class Measure:
     """One constraint's function, with what it returns checked against its limits."""
 
     def __init__(self, constraint: Constraint, label: str, request: Request) -> None:
@@ -53,6 +69,15 @@ class _Measure:
         self._caller = Caller(fun, label, request)
         self._takes_rows = request.vectorized and constraint.formula is None
         self._size = constraint.limits[0].size  # 1 allows any
+        self._limits, self._guards = constraint.limits.reshape(2, -1), constraint.guards
+        self._is_guard = bool(constraint.guards.any())
+        self.unknown = [math.nan] * self._size
+
+    def bars(self, values: list[float]) -> bool:
+        """Tell whether one of these values has `keep_feasible` and is not within its limits."""
+        return self._is_guard and bool(
+            (self._guards & (excess(np.array(values), self._limits) != 0)).any()
+        )
 
     def at(self, x: Floats) -> list[float]:
         returned = self._caller.call(x)
@@ -61,7 +86,7 @@ class _Measure:
         return self._checked(returned, x)
 
     def by_row(self, rows: Floats) -> Values:
-        if not self._takes_rows:
+        if not (self._takes_rows and len(rows)):
             return list(map(self.at, rows))
         returned = self._caller.call(rows)
         if isinstance(returned, Rows):
@@ -85,7 +110,7 @@ class _Measure:
         if numbers is not None and self._fits(len(numbers)):
             return numbers.tolist()
         if numbers is not None and len(numbers) == 1 and math.isnan(numbers[0]):
-            return [math.nan] * self._size
+            return self.unknown
         count = self._size if self._size > 1 else f"up to {MAX_VALUES:,}"
         message = f"must return {count} real numbers, but returned {describe(returned)}"
         raise self._caller.at(TypeError(f"{self._caller.label} {message}"), x)

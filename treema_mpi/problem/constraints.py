@@ -20,6 +20,12 @@ class Constraint(NamedTuple):
     guards: Any  # which values must be within their limits before the objective is called
     formula: str | None  # a digest of what a linear one computes; None for the user's function
     columns: Any = None  # that a linear one uses; it takes an array also if others take names
+    is_compiled: bool = False  # by numba
+
+    @property
+    def is_cheap(self) -> bool:
+        """Tell whether it is known to run no simulation."""
+        return self.formula is not None or self.is_compiled
 
     @property
     def runs_program(self) -> bool:
@@ -44,7 +50,8 @@ def _check(item: Any, label: str, dim: int) -> Constraint:
         if not callable(item.fun):
             raise InputError(f"the fun of {label} must be a function, not {item.fun!r}")
         formula = getattr(item.fun, "_formula_text", None)  # from a run file or --constraint
-        return Constraint(item.fun, *_limits(item, label, ()), formula=formula)
+        is_compiled = hasattr(item.fun, "py_func")
+        return Constraint(item.fun, *_limits(item, label, ()), formula, is_compiled=is_compiled)
     if not hasattr(item, "A"):
         limits, guards = _limits(item, label, (dim,))
         return Constraint(

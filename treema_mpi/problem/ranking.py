@@ -11,29 +11,69 @@ from . import Floats
 from .extras import split
 from .loss import Loss
 
-EQUALITY_TOLERANCE = 1e-6
+EQUALITY_TOLERANCE = 1e-6  # of the constraint's scale, which counts as 1 at most
 RELATIVE_TOLERANCE = 1e-12  # where that is more: large numbers have no digit at 1e-6
+SCALE_POINTS = 8  # the random points that show an equality's scale
 
 # Scores from here up to infinity stand for violations.
 INFEASIBLE = 2.0**700
 LEAST_VIOLATION, MOST_VIOLATION = 2.0**-130, 2.0**160
+BARRED = 2.0**991  # from here on, only the cheap part of the violation is known
+
+Tolerances = list[list[float]]  # by constraint and value
 
 
 class Ranking:
     """Feasible points by value, then the rest by violation (Deb 2000); failed ones score inf.
 
     `limits` are (lower, upper) for each constraint: one for all its values, or one for each.
+    `guards` likewise mark the values with `keep_feasible`. Where one of those is broken, the costly
+    constraints are left NaN, and such a point ranks after all whose violation is known in full.
     The methods take outputs as `Outcomes` holds them.
     """
 
     def __init__(
-        self, sign: float, limits: Iterable[Sequence[ArrayLike]] = (), loss: Loss | None = None
+        self,
+        sign: float,
+        limits: Iterable[Sequence[ArrayLike]] = (),
+        loss: Loss | None = None,
+        guards: Iterable[ArrayLike] = (),
     ) -> None:
         self.loss = loss  # in a fit
         self.sign = sign  # -1 to maximize
         self.limits = [np.array(pair, float) for pair in limits]
         self._first = 1 + len(self.limits)  # where the constraints' values start
         self._accepted: dict[bytes, Floats] = {}
+        self._guards = [np.array(mask, bool) for mask in guards]
+        self.has_guards = any(mask.any() for mask in self._guards)
+        self._has_equalities = any((lower == upper).any() for lower, upper in self.limits)
+        self.tolerances: Tolerances | None = None
+
+    @property
+    def lacks_tolerances(self) -> bool:
+        """Tell whether equalities still have to hold to the last digits, for want of a scale."""
+        return self._has_equalities and self.tolerances is None
+
+    def set_tolerances(self, tolerances: Tolerances | None) -> None:
+        if tolerances != self.tolerances:
+            self.tolerances, self._accepted = tolerances, {}
+
+    @np.errstate(all="ignore")
+    def learn_tolerances(self, outputs: Floats) -> None:
+        """Give each equality a tolerance in its own units, by how far a sample of points misses it.
+
+        Nothing is learnt from a sample in which some equality has no value.
+        """
+        tolerances = []
+        misses = zip(*map(self.violations, outputs), strict=True)
+        for (lower, upper), by_point in zip(self.limits, misses, strict=False):
+            size = max(map(len, by_point))
+            table = np.array([own for own in by_point if len(own) == size])
+            is_equality = np.broadcast_to(lower == upper, size)
+            if not np.isfinite(table[:, is_equality]).any(axis=0).all():
+                return
+            tolerances.append(list(map(_tolerance, table.T, np.broadcast_to(lower, size))))
+        self.set_tolerances(tolerances or None)
 
     @property
     def has_vectors(self) -> bool:
@@ -56,7 +96,8 @@ class Ranking:
         while len(rows):
             alike = self.alike(outputs[rows], outputs[rows[0]])
             table, limits = self.table(outputs[rows[alike]]), self.accepted(outputs[rows[0]])
-            scores[rows[alike]] = _scores(table[:, 0], table[:, 1:], limits)
+            guards = self._guarded(outputs[rows[0]]) if self.has_guards else None
+            scores[rows[alike]] = _scores(table[:, 0], table[:, 1:], limits, guards)
             rows = rows[~alike]
         return scores
 
@@ -80,7 +121,11 @@ class Ranking:
         sizes = row[1 : self._first].tobytes()
         if sizes not in self._accepted:
             lower, upper = np.hstack([np.empty((2, 0)), *self._stated(row)])
-            slack = np.maximum(EQUALITY_TOLERANCE, RELATIVE_TOLERANCE * abs(lower))
+            slack = RELATIVE_TOLERANCE * abs(lower)
+            if self.tolerances:
+                pairs = zip(self.tolerances, row[1 : self._first].astype(int), strict=True)
+                own = [each if len(each) == n else [min(each, default=0)] * n for each, n in pairs]
+                slack = np.maximum(slack, np.concatenate(own))
             band = np.nextafter([lower - slack, upper + slack], lower)  # rounded inwards
             self._accepted[sizes] = np.where(lower == upper, band, [lower, upper])
         return self._accepted[sizes]
@@ -99,6 +144,14 @@ class Ranking:
     def violations(self, row: Floats) -> list[Floats]:
         """By constraint, how far each value is outside the limits as they were given."""
         return list(map(excess, self.values(row), self._stated(row)))
+
+    def is_barred(self, row: Floats) -> bool:
+        """Tell whether `keep_feasible` forbids calling the objective at a point."""
+        return self.has_guards and bool(self.excess(row)[self._guarded(row)].any())
+
+    def _guarded(self, row: Floats) -> Any:
+        pairs = zip(self._guards, row[1 : self._first].astype(int), strict=True)
+        return np.concatenate([np.broadcast_to(mask, size) for mask, size in pairs])
 
     def _end(self, row: Floats) -> int:
         return self._first + int(sum(row[1 : self._first].tolist()))
@@ -124,12 +177,27 @@ def excess(values: Floats, limits: Floats) -> Floats:
     return np.where(values == nearest, 0.0, abs(values - nearest))
 
 
-def _scores(fun: Floats, values: Floats, limits: Floats) -> Floats:
-    violation = np.hypot.reduce(excess(values, limits), axis=1, initial=0.0)
-    violation[np.isnan(values).any(axis=1)] = math.nan  # hypot(inf, nan) is inf
+def _tolerance(misses: Floats, limit: float) -> float:
+    """Return an equality's tolerance. The upper quartile looks past any starts that meet it."""
+    sizes = np.sort(misses[(misses > 0) & (misses < math.inf)]).tolist() or [1.0]
+    scale = min(sizes[3 * len(sizes) // 4], abs(float(limit)) or 1.0, 1.0)
+    return max(EQUALITY_TOLERANCE * scale, RELATIVE_TOLERANCE * sizes[0])
+
+
+def _scores(fun: Floats, values: Floats, limits: Floats, guards: Any) -> Floats:
+    beyond, is_partial = excess(values, limits), np.isnan(values).any(axis=1)
+    violation = np.hypot.reduce(np.fmax(beyond, 0.0), axis=1, initial=0.0)
     level = np.minimum(np.maximum(violation, LEAST_VIOLATION), MOST_VIOLATION)
     scores = np.where(violation == 0, feasible_score(fun), level * (INFEASIBLE / LEAST_VIOLATION))
+    if is_partial.any():
+        is_barred = False if guards is None else (beyond[:, guards] > 0).any(axis=1)
+        scores = np.where(is_partial, np.where(is_barred, barred_score(level), math.inf), scores)
     return np.fmin(scores, math.inf)
+
+
+def barred_score(violation: Any) -> Any:
+    """Fit a violation into the few powers of two that are left above the other scores."""
+    return BARRED * np.sqrt(np.sqrt(np.sqrt(np.sqrt(violation / LEAST_VIOLATION))))
 
 
 def feasible_score(fun: Any) -> Any:

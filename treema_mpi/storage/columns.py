@@ -43,12 +43,16 @@ def _filled(by_point: list[Floats]) -> Floats:
     return table
 
 
-def _constraints(outputs: Floats, ranking: Ranking) -> dict[str, Any]:
-    """A constraint that failed, and so gave a single NaN, has NaN in each of its columns."""
+def constraint_table(outputs: Floats, ranking: Ranking) -> Floats:
+    """Return a row of values by point. One that gave a single NaN has NaN in all its columns."""
     parts = [_filled(list(own)) for own in zip(*map(ranking.values, outputs), strict=True)]
+    return np.hstack([np.empty((len(outputs), 0)), *parts])
+
+
+def _constraints(outputs: Floats, ranking: Ranking) -> dict[str, Any]:
     return {
         "feasible": np.array([not ranking.excess(row).any() for row in outputs], bool),
-        "constraints": np.hstack([np.empty((len(outputs), 0)), *parts]),
+        "constraints": constraint_table(outputs, ranking),
     }
 
 

@@ -27,7 +27,7 @@ from . import layout
 from .files import replace_file, sealed
 from .reading import first_intact
 from .state import decode, encode
-from .upgrades import CHECKPOINT
+from .upgrades import CHECKPOINT, RESULT
 
 MIN_SECONDS_BETWEEN_CHECKPOINTS = 2.0
 CHECKPOINT_SHARE = 0.01  # of the run's time, at most
@@ -73,6 +73,7 @@ class RunFolder:
         if name != layout.CHECKPOINT:
             warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
+        request.ranking.set_tolerances(saved["result"]["tolerances"])
         search.portfolio.keep_suited(request)
         ours, theirs = _versions(request), {"domain": 1} | saved["search_versions"]
         if before.get("asynchronous", False) != request.asynchronous:
@@ -137,7 +138,7 @@ class RunFolder:
         self, request: Request, search: Search, summary: Summary, began: float | None = None
     ) -> None:
         began = began or time.perf_counter()
-        replace_file(self.path / layout.RESULT, sealed(_result_entries(request, search, summary)))
+        replace_file(self.path / layout.RESULT, result_text(request, search, summary))
         history = summary.result()["history"]
         rows = [history.dtype.names, *history.tolist()]
         text = "".join(f"{','.join(map(str, row))}\n" for row in rows)
@@ -146,9 +147,14 @@ class RunFolder:
         self._due = now + max(MIN_SECONDS_BETWEEN_CHECKPOINTS, (now - began) / CHECKPOINT_SHARE)
 
 
+def result_text(request: Request, search: Search, summary: Summary) -> str:
+    return sealed(_result_entries(request, search, summary), RESULT)
+
+
 def _result_entries(request: Request, search: Search, summary: Summary) -> dict[str, Any]:
     context: dict[str, Any]
     context = {"maximize": request.sign < 0, "target": request.target, "round": search.budget.round}
+    context["tolerances"] = request.ranking.tolerances
     if search.budget.arrived:
         context["arrived"] = [search.budget.arrived, search.budget.arrived_failed]
     if request.constraints:

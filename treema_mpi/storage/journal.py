@@ -21,6 +21,7 @@ from .files import is_intact, unwritable, with_crc
 
 NFS_SECONDS = 65  # a little over acdirmax, by default the longest that a look-up is cached
 SYNC_SECONDS = 1.0  # an evaluation this slow is worth a wait for the disk
+OUTSIDE = 2**31  # the node of evaluations that are no part of the search, and are not journalled
 
 # Format 2 is that of runs with constraints. Its records end with the rest of a point's outputs,
 # whose length the name gives. Format 3, of fits, is the same with the residuals at the end.
@@ -46,6 +47,8 @@ class Journal:
 
     def append(self, outcomes: Outcomes, seconds: float, sync: bool = False) -> None:
         """`seconds` is what they took together."""
+        if outcomes.node == OUTSIDE:
+            return
         task, each = (outcomes.round, outcomes.node), seconds / len(outcomes)
         for index, x, row in zip(outcomes.indices, outcomes.points, outcomes.outputs, strict=True):
             record = _HEAD.pack(*task, index, each, row[0])

@@ -20,11 +20,12 @@ from ..problem.loss import MAX_RESIDUALS, Loss
 from ..problem.outcomes import stacked, trimmed
 from ..problem.params import Kind, Params
 from ..problem.plain import plain
-from ..problem.ranking import pack
+from ..problem.ranking import INFEASIBLE, pack
 from ..problem.steps import STEP_TOLERANCE
 from ..problem.variables import CHOICE
 from ..request import Request
 from . import journal, layout
+from .columns import constraint_table
 from .files import Damaged
 from .known_file import stored_known
 from .reading import read_summary
@@ -35,17 +36,31 @@ class Given(NamedTuple):
     """Evaluations from elsewhere, with their outputs in parts."""
 
     points: Floats
-    outputs: Floats  # the value, and any constraint values
+    outputs: Floats  # the objective's values, in one column
     residuals: Any = ()  # by point, if there are any
     extras: Sequence[Any] = ()  # likewise, packed
+    constraints: Any = ()  # a row of values by point, whose meaning is still to be found out
+    was_infeasible: Any = ()  # by point, under the limits of its own run
+    is_stored: bool = False  # by a run, and so not the user's word
 
     def take(self, rows: Any) -> "Given":
-        parts = ([part[row] for row in rows] if len(part) else () for part in self[2:])
-        return Given(self.points[rows], self.outputs[rows], *parts)
+        parts = ([part[row] for row in rows] if len(part) else () for part in self[2:4])
+        table = self.constraints if len(self.constraints) else np.empty((len(self.points), 0))
+        flags = self.was_infeasible if len(self.was_infeasible) else np.zeros(len(table), bool)
+        residuals, extras = parts
+        return Given(
+            self.points[rows],
+            self.outputs[rows],
+            residuals,
+            extras,
+            table[rows],
+            flags[rows],
+            self.is_stored,
+        )
 
 
-def read_known(request: Request) -> tuple[Floats, Floats]:
-    """The points of `request.known` that lie in the space, and their outputs."""
+def read_known(request: Request) -> Given:
+    """Return the evaluations of `request.known` that lie in the space."""
     source, space = request.known, request.space
     if not isinstance(source, str | PathLike):
         given = _from_arrays(source, request)
@@ -63,19 +78,22 @@ def read_known(request: Request) -> tuple[Floats, Floats]:
         cause = "lie outside the bounds" + " or between integers" * bool(len(space.types))
         cause += ", steps or choices" * bool(request.variables.steps or len(space.columns(CHOICE)))
         say(f"{np.sum(~inside):,} of the {inside.size:,} known points {cause}, and are left out")
-    given = given.take(np.flatnonzero(inside))
-    return given.points, whole_outputs(given, request)
+    return given.take(np.flatnonzero(inside))
 
 
-def whole_outputs(given: Given, request: Request) -> Floats:
-    """As this run needs them."""
-    outputs = _completed(given.points, given.outputs, request)
+def whole_outputs(given: Given, request: Request, values: Sequence[Any] | None = None) -> Floats:
+    """Return the outputs as this run needs them, with the constraints computed if not given."""
+    outputs = given.outputs
+    if request.constraints:
+        values = Constraints(request).by_row(given.points) if values is None else values
+        pairs = zip(outputs[:, 0], values, strict=True)
+        outputs = stacked([np.array([pack(*pair)]) for pair in pairs])
     if request.ranking.loss and len(given.residuals):
         outputs = _with_residuals(outputs, given.residuals, request.ranking.loss)
     if not any(map(len, given.extras)):
         return outputs
-    pairs = zip(map(trimmed, outputs), given.extras, strict=True)
-    return stacked([np.append(*pair)[None] for pair in pairs])
+    rows = zip(map(trimmed, outputs), given.extras, strict=True)
+    return stacked([np.append(*row)[None] for row in rows])
 
 
 def _with_residuals(outputs: Floats, residuals: Sequence[Floats], loss: Loss) -> Floats:
@@ -85,37 +103,6 @@ def _with_residuals(outputs: Floats, residuals: Sequence[Floats], loss: Loss) ->
         value = float(loss.total(own)) if len(own) else row[0]
         rows.append(np.r_[value, row[1:], own] if value < np.inf else np.r_[np.nan, row[1:]])
     return stacked([row[None] for row in rows])
-
-
-def _completed(points: Floats, outputs: Floats, request: Request) -> Floats:
-    """Constraint values that are missing are computed."""
-    if not request.constraints:
-        return outputs[:, :1]
-    has_values = outputs.shape[1] > 1
-    if any(constraint.runs_program for constraint in request.constraints):
-        if has_values or not len(points):
-            return outputs
-        raise InputError(
-            "known has no constraint values, and to get them would run the program again: "
-            "give a run folder or a journal's CSV that has them"
-        )
-    constraints = Constraints(request)
-
-    def computed(rows: Any) -> Floats:
-        pairs = zip(outputs[rows, 0], constraints.by_row(points[rows]), strict=True)
-        return stacked([np.array([pack(*pair)]) for pair in pairs])
-
-    if has_values and len(points):
-        pairs = zip(computed([0, -1]), outputs[[0, -1]], strict=True)
-        if all(_agree(trimmed(ours), trimmed(theirs)) for ours, theirs in pairs):
-            return outputs
-        say("the known constraint values are not those of these constraints; computing them anew")
-    return computed(slice(None))
-
-
-def _agree(ours: Floats, theirs: Floats) -> bool:
-    """As far as a table that was written with six digits can show."""
-    return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-5, 0, equal_nan=True)
 
 
 def checked_pair(points: Any, values: Any, request: Request, what: str, strict: bool) -> Given:
@@ -173,8 +160,7 @@ def _from_table(path: Path, request: Request) -> Given:
     table = read_table(path, len(request.space.user_lower), request.names, choices)
     rows = zip(*table.extras.values(), strict=True)
     extras = [packed(dict(zip(table.extras, row, strict=True))) for row in rows]
-    outputs = _with_sizes(table.values, table.constraints, request)
-    return Given(table.points, outputs, table.residuals, extras)
+    return Given(table.points, table.values[:, None], table.residuals, extras, table.constraints)
 
 
 def _from_folder(path: Path, request: Request) -> Given:
@@ -196,17 +182,20 @@ def _from_folder(path: Path, request: Request) -> Given:
     if len(records) < summary.nfev / 2:
         say(f"{path} has journalled only {len(records):,} of its {summary.nfev:,} evaluations")
     points, outputs = np.concatenate([x for x, _ in parts]), stacked([y for _, y in parts])
-    distinct = np.sort(np.unique(points, axis=0, return_index=True)[1])
-    points, outputs, residuals, extras = points[distinct], outputs[distinct], [], []
-    if outputs.shape[1] > 1:
-        residuals = list(map(summary.ranking.residuals, outputs))
-        extras = [split(row)[1] for row in outputs]
-        outputs = stacked([summary.ranking.ranked_part(row)[None] for row in outputs])
-    if not _fit(outputs, len(summary.ranking.limits), request):
-        outputs = outputs[:, :1]
-    points, kinds = points[:, order], _kinds(summary.params, dim)
+    listed, ranking = len(parts[0][0]), summary.ranking
+    others = {x.tobytes() for x in points[listed:]}  # a listed point is no further draw of theirs
+    rows = [row for row, x in enumerate(points) if row >= listed or x.tobytes() not in others]
+    rows = [row for row in rows if not ranking.is_barred(outputs[row])]  # never evaluated
+    points, kinds, outputs = points[rows][:, order], _kinds(summary.params, dim), outputs[rows]
     _renumber_choices(points, [kinds[j] for j in order], _kinds(request.params, dim))
-    return Given(points, outputs, residuals, extras)
+    given = Given(points, outputs[:, :1], is_stored=True)
+    if outputs.shape[1] == 1:
+        return given
+    residuals, extras = list(map(ranking.residuals, outputs)), [split(row)[1] for row in outputs]
+    table, flags = constraint_table(outputs, ranking), ranking.scores(outputs) >= INFEASIBLE
+    return given._replace(
+        residuals=residuals, extras=extras, constraints=table, was_infeasible=flags
+    )
 
 
 def _renumber_choices(points: Floats, theirs: list[Kind], ours: list[Kind]) -> None:
@@ -223,23 +212,3 @@ def _renumber_choices(points: Floats, theirs: list[Kind], ours: list[Kind]) -> N
 
 def _kinds(params: Params | None, dim: int) -> list[Kind]:
     return list(params.kinds.values()) if params else ["real"] * dim
-
-
-def _fit(outputs: Floats, count: int, request: Request) -> bool:
-    """Whether stored constraint values can be those of this run's constraints."""
-    wanted = [pair[0].size for pair in request.ranking.limits]
-    if count != len(wanted) or outputs.shape[1] == 1:
-        return False
-    sizes = outputs[:, 1 : 1 + count].max(axis=0)
-    return all(size in (1, found) for size, found in zip(wanted, sizes, strict=True))
-
-
-def _with_sizes(values: Floats, constraints: Floats, request: Request) -> Floats:
-    """Outputs from a table, which does not say where one constraint's columns end."""
-    sizes = [pair[0].size for pair in request.ranking.limits]
-    spare = constraints.shape[1] - sum(sizes)
-    if spare > 0 and sizes.count(1) == 1:  # the one constraint whose limits allow any size
-        sizes[sizes.index(1)] += spare
-    if not sizes or constraints.shape[1] != sum(sizes):
-        return values[:, None]
-    return np.c_[values, np.tile(sizes, (len(values), 1)), constraints]

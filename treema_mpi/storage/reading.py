@@ -10,14 +10,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..fit_result import stored_entries
+from ..notices import say
 from ..problem.loss import Loss
 from ..problem.params import Params
 from ..problem.ranking import Ranking
-from ..result import ALL_EQUAL, HISTORY, RUNAWAY, Result, Summary
+from ..result import ALL_EQUAL, HISTORY, RANDOM, RUNAWAY, UNCONFIRMED, Result, Summary
 from . import journal, layout
 from .columns import flat, structured
 from .files import Damaged, read_sealed
-from .upgrades import CHECKPOINT
+from .upgrades import CHECKPOINT, RESULT
 
 
 def holds_run(folder: Path) -> bool:
@@ -30,7 +31,7 @@ def first_intact(folder: Path, *names: str) -> tuple[str, dict[str, Any]]:
     faults = []
     for name in names:
         try:
-            return name, read_sealed(folder / name, () if name == layout.RESULT else CHECKPOINT)
+            return name, read_sealed(folder / name, RESULT if name == layout.RESULT else CHECKPOINT)
         except Damaged as fault:
             faults.append(str(fault))
     raise InputError(f"the run in {folder} has no good state left: {', '.join(faults)}")
@@ -52,6 +53,7 @@ def read_summary(path: Path) -> Summary:
         extras["links"] = np.array(stored["links"], int).reshape(-1, 2)
     if "fun_stderr" in stored:
         extras["fun_stderr"] = float(stored["fun_stderr"])
+    extras |= {name: stored[name] for name in ("nconfirm", "cause") if name in stored}
     if ranking.loss:
         extras |= stored_entries(stored)
     summary = Summary(
@@ -64,6 +66,8 @@ def read_summary(path: Path) -> Summary:
         optima_scores=ranking.sign * np.array(stored["optima_fun"], float),
         all_equal=ALL_EQUAL in stored["message"],
         is_runaway=RUNAWAY in stored["message"],
+        is_random=RANDOM in stored["message"],
+        is_unconfirmed=UNCONFIRMED in stored["message"],
         extras=extras,
         params=_params(stored),
         **{name: stored[name] for name in ("nfev", "nfail", "nit", "seed", "reason", "target")},
@@ -82,14 +86,23 @@ def read_journal(folder: str | PathLike[str], is_flat: bool) -> Any:
     path = Path(folder).expanduser()
     stored = _stored_result(path)
     records, outputs = journal.read(path / layout.JOURNAL, len(stored["x"]))
+    if (lacking := stored["nfev"] - len(records)) > 0:
+        say(
+            f"the journal of {path} lacks {lacking:,} of the run's {stored['nfev']:,} evaluations, "
+            "perhaps the best. With the setting journal=0, a run keeps even the quickest"
+        )
     table = structured(records, outputs, _ranking(stored), _params(stored))
     return flat(table, stored.get("names")) if is_flat else table
 
 
 def _ranking(stored: dict[str, Any]) -> Ranking:
-    limits = [(each["lb"], each["ub"]) for each in stored.get("constraints") or ()]
+    constraints = stored.get("constraints") or ()
+    limits = [(each["lb"], each["ub"]) for each in constraints]
+    guards = [each["keep_feasible"] for each in constraints]
     loss = Loss(*stored["fit"]) if "fit" in stored else None
-    return Ranking(-1.0 if stored["maximize"] else 1.0, limits, loss)
+    ranking = Ranking(-1.0 if stored["maximize"] else 1.0, limits, loss, guards)
+    ranking.set_tolerances(stored["tolerances"])
+    return ranking
 
 
 def _params(stored: dict[str, Any]) -> Params | None:

@@ -1,4 +1,4 @@
-"""The steps that bring an older checkpoint to the present format. A released step never changes."""
+"""The steps that bring older files to the present format. A released step never changes."""
 
 from typing import Any
 
@@ -91,4 +91,15 @@ def _to_format_3(saved: Entries) -> Entries:
     return saved
 
 
-CHECKPOINT: list[Upgrade] = [_to_format_2, _to_format_3]
+def _to_format_4(saved: Entries) -> Entries:
+    """Its copy of the result is in format 2. The search gets no check for noise midway."""
+    return saved | {"result": _to_result_2(saved["result"])}
+
+
+def _to_result_2(saved: Entries) -> Entries:
+    """Format 1 held every equality to 1e-6, whatever its units."""
+    return saved | {"tolerances": [[1e-6] for _ in saved.get("constraints") or ()] or None}
+
+
+CHECKPOINT: list[Upgrade] = [_to_format_2, _to_format_3, _to_format_4]
+RESULT: list[Upgrade] = [_to_result_2]

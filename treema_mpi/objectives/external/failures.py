@@ -36,6 +36,11 @@ def set_last_cause(reason: str, may_be_the_points: bool) -> None:
     _last_cause = reason, may_be_the_points
 
 
+def forget_last_cause() -> None:
+    global _last_cause
+    _last_cause = None
+
+
 class Failures:
     """Numbered folders, which the ranks share by each taking the next that is free."""
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...engine.spec import Spec
 from ...problem import Floats
+from ...problem.tally import Tally
 from ...stored import stored
 from ..least_squares.linear import Linear
 from ..least_squares.stencils import SPAN, parabolas, stencil
 from ..least_squares.survey import Survey
 from ..sqp.batched import continuous, tabled
-from .repeats import Tally
 
 LONGEST = 0.1, 0.02  # differences in scales, for a small variable that may change sign or not
 CLEAR = 10.0  # the change that a difference should make, over the noise

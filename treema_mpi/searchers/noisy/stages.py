@@ -25,12 +25,13 @@ from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
+from ...problem.tally import Tally
 from ...stored import stored
 from ..sqp.batched import continuous
 from ..surrogate.restarts import MAX_SIZE
 from ..surrogate.run import SurrogateTuning
 from .regression import SHARES, NoisySurvey
-from .repeats import Repeats, Tally
+from .repeats import Repeats
 from .run import NoisyRun
 
 FEWEST_REPEATS, MOST_REPEATS = 20, 400  # of the answer

@@ -77,7 +77,7 @@ class Sqp:
         """Descend to a local minimum, unless it is clear that this will not beat `incumbent`."""
         tuning, self.y = self._tuning, (yield self.x[None])[0]
         for _ in range(10):  # the objective may have no value outside the constraints
-            if math.isfinite(self.y[0]) or not np.isfinite(self.y[1:]).all():
+            if math.isfinite(self.y[0]) or not self._can_correct(self.y):
                 break
             yield from self._measure(tuning.fine_difference)
             self.x, self.y = yield from self._corrected(self.x, self.y, overshoot=0.1)
@@ -191,12 +191,21 @@ class Sqp:
 
     def _corrected(self, x: Floats, y: Floats, overshoot: float) -> Steps[tuple[Floats, Floats]]:
         """A Newton step to the nearest point that meets the constraints."""
-        if not (np.isfinite(y[1:]).all() and excess(y[1:], self._limits).any()):
+        if not (self._can_correct(y) and excess(y[1:], self._limits).any()):
             return x, y
-        if (found := self._solve(self._identity, np.zeros(len(x)), x, y, overshoot)) is None:
+        # keep_feasible leaves the costly constraints unknown, so the slopes stand in for them.
+        guess = self.y + _dot(self._slopes, x - self.x)
+        guess[1:] = np.where(np.isnan(guess[1:]), np.clip(0.0, *self._limits), guess[1:])
+        whole = np.where(np.isnan(y), guess, y)
+        if (found := self._solve(self._identity, np.zeros(len(x)), x, whole, overshoot)) is None:
             return x, y
         x = (x + found[0]).clip(*self._bounds)
         return x, (yield x[None])[0]
+
+    def _can_correct(self, y: Floats) -> bool:
+        """Tell whether all constraints have values, or one that has a value is broken."""
+        is_broken = (excess(y[1:], self._limits) > 0).any() and not np.isinf(y[1:]).any()
+        return bool(is_broken or np.isfinite(y[1:]).all())
 
     def _merit(self, y: Floats) -> float:
         merit = y[0] + _dot(self._weights, excess(y[1:], self._limits))
