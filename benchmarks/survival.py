@@ -16,7 +16,7 @@ from typing import Any
 
 from measuring import Figure, Results, Series, on_ranks, table, tune
 
-from treema_mpi import find_optima, load_journal, minimize
+from treema_mpi import find_optima, load, load_journal, minimize
 
 BUDGET, SECONDS = 600, 0.02
 RANKS = [1, 2, 3, 4, 5]
@@ -80,13 +80,14 @@ def kill_and_resume(place: Path, trial: int, asynchronous: bool) -> list[bool]:
 
     subprocess.run(on_ranks(after, *call), check=True, timeout=300)
     outcomes = {path.read_text() for path in place.glob("outcome-*")}
+    calls = len(callers(place)) - load(place / "run").get("nconfirm", 0)  # those of the search
     if asynchronous:
         final, spent = journalled(place), [json.loads(outcome)[2] for outcome in outcomes]
-        is_exact = spent == [len(final)] == [kept.total() + len(callers(place)) - begun] == [BUDGET]
-        whole = killed and is_exact and kept <= final and final.total() == BUDGET
+        is_exact = spent == [final.total()] == [kept.total() + calls - begun] == [BUDGET]
+        whole = killed and is_exact and kept <= final and len(final) >= BUDGET - 1  # one repeat
     else:
         whole = killed and outcomes == {json.dumps(search(landscape, trial))}
-    return [whole, len(callers(place)) - BUDGET <= before]
+    return [whole, calls - BUDGET <= before]
 
 
 def survives(asynchronous: bool, trial: int) -> list[bool]:

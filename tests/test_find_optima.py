@@ -1,5 +1,6 @@
 import math
 import warnings
+import zlib
 from contextlib import suppress
 from itertools import product
 
@@ -82,6 +83,39 @@ def test_steep_walls_do_not_blur_two_depths_into_a_tie():
 
     assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1).optima) == 1
     assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1, within=0.01).optima) == 2
+
+
+def jagged(x):
+    return zlib.crc32(x.tobytes()) / 2**31 - 1
+
+
+def rippled(x):
+    return math.sin(3e4 * x.sum()) * math.cos(4.1e4 * x[0])
+
+
+@pytest.mark.parametrize("search", [{}, {"asynchronous": True}])
+@pytest.mark.parametrize(("error", "size"), [(jagged, 1e-6), (jagged, 1e-3), (rippled, 1e-4)])
+def test_optima_that_differ_only_by_roughness_are_each_listed_once(search, error, size):
+    def rough(x):
+        return (himmelblau(x) + 100) * (1 + size * error(x))
+
+    assert_lists(find_optima(rough, SQUARE, max_evals=1e4, seed=1, **search), FOUR, tolerance=0.1)
+
+
+def test_roughness_does_not_hide_a_larger_difference():
+    def rough(x):
+        return (himmelblau(x) + 100 + 0.3 * (x[0] < 0)) * (1 + 1e-4 * jagged(x))
+
+    assert_lists(find_optima(rough, SQUARE, max_evals=1e4, seed=1), [FOUR[0], FOUR[3]], 0.1)
+
+
+def test_a_fractal_is_not_taken_for_roughness():
+    def fractal(x):
+        k = np.arange(15.0)[:, None]
+        cusps = (0.5**k * (1 - np.cos(2 * np.pi * 3**k * (abs(x) - 0.4)))).sum()
+        return cusps + 1e-3 * (x[0] < 0)
+
+    assert_lists(find_optima(fractal, [(-0.5, 0.5)], max_evals=2e4, seed=1), [[0.4]])
 
 
 def test_optima_that_differ_by_rounding_or_slight_noise_tie():

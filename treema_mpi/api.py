@@ -106,7 +106,8 @@ def minimize(
         One name per variable, for the result, messages and reports.
     known
         Evaluations that you already have: `(points, values)`, a run folder or a CSV file. They
-        guide the search, and are neither repeated nor counted; see docs/own-evaluations.md.
+        guide the search, and are not counted. A folder's best value is confirmed by one call
+        outside the budget; see docs/own-evaluations.md.
     noisy
         True if `fun` is random. The search then seeks the lowest mean, and reports it with a
         standard error; see docs/noise.md.
@@ -117,7 +118,8 @@ def minimize(
         A folder in which to keep the run, so that it can be resumed and reported on. One that
         already holds a run is refused, unless `resume` is set; see docs/resuming.md.
     resume
-        Continue the run in `output`, on any number of ranks; start one if there is none.
+        Continue the run in `output`, on any number of ranks; start one if there is none. Its best
+        value is confirmed first, outside the budget.
     timeout
         Seconds for one evaluation, which then runs in a process of its own. One that overruns,
         crashes or exits has failed, and the run goes on; see docs/simulations.md.
@@ -374,12 +376,13 @@ def load(folder: str | PathLike[str]) -> OptimizeResult:
 
 
 def load_journal(folder: str | PathLike[str], *, flat: bool = False) -> Any:
-    """Read a run's journal: its record of each evaluation that took a millisecond or more.
+    """Read a run's journal: its record of the evaluations.
 
     Parameters
     ----------
     folder
-        The run's `output`. With `options={"journal": 0}`, a run records every evaluation.
+        The run's `output`. Beyond a budget of 50,000, its journal may lack evaluations that took
+        under a millisecond; a note then says how many.
     flat
         Give the columns of `treema journal` as a dictionary, ready for `pandas.DataFrame`.
 
@@ -394,8 +397,7 @@ def load_journal(folder: str | PathLike[str], *, flat: bool = False) -> Any:
     Examples
     --------
     >>> from treema_mpi import load_journal, minimize
-    >>> call = {"max_evals": 50, "output": "run", "options": {"journal": 0}}
-    >>> result = minimize(lambda x: x @ x, [(-1, 1)] * 2, **call)
+    >>> result = minimize(lambda x: x @ x, [(-1, 1)] * 2, max_evals=50, output="run")
     >>> load_journal("run")["x"].shape
     (50, 2)
 

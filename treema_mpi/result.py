@@ -163,11 +163,11 @@ class Summary:
         )
 
     def _cause(self) -> str:
-        if "cause" not in self.extras:
+        if not (cause := self.extras.get("cause", "").rstrip(".")):
             return ""
         if self.reason == "failing":
-            return f" The run gave up, as the cause was always the same: {self.extras['cause']}"
-        return f" The last cause: {self.extras['cause']}"
+            return f" The run gave up, as the cause was always the same: {cause}."
+        return f" The last cause: {cause}."
 
     def _under_constraints(self, result: Result) -> Result:
         """Scores tell only that a point is infeasible, so say how far `x` breaks each limit."""

@@ -143,6 +143,15 @@ def test_a_run_with_no_feasible_point_reports_its_violation(tmp_path):
     assert "infeasible" in page.plots["landscape"]
 
 
+def test_a_constraint_that_keep_feasible_has_spared_is_not_called_broken(tmp_path):
+    guard = NonlinearConstraint(lambda x: x[0], 7.5, 8, keep_feasible=True)
+    constraints = guard, NonlinearConstraint(bowl, 0, 1)
+    minimize(bowl, SQUARE, constraints=constraints, max_evals=200, seed=1, output=tmp_path)
+    assert "from 0 to 1not computed" in Page(report.write(tmp_path)).text
+    violations = part(report.figures(tmp_path)["violation"], "violation").get_ydata()
+    assert violations[-1] == pytest.approx(2.5)
+
+
 def test_the_users_text_stays_text(tmp_path):
     names, folder = ["<script>a & b</script>", r"cost $\nope$ 速度"], tmp_path / "<i>"
 
@@ -299,10 +308,10 @@ def test_variables_on_a_bound_are_named_and_an_open_bound_is_no_measure(tmp_path
 
 
 def test_the_constraints_that_hold_the_answer_back_are_told_from_the_others(tmp_path):
-    both = NonlinearConstraint(lambda x: [x[0], x[1]], [2, -np.inf], [np.inf, 4])
+    both = NonlinearConstraint(lambda x: x * [1, 1e-9], [2, -np.inf], [np.inf, 4e-9])
     minimize(bowl, SQUARE, constraints=both, max_evals=300, seed=1, output=tmp_path)
     text = Page(report.write(tmp_path)).text
-    assert "0[0]2at least 2at its limit" in text and "at most 4met" in text
+    assert "0[0]2at least 2at its limit" in text and "at most 4e-09met" in text
 
 
 def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):

@@ -127,6 +127,13 @@ class Context:
                 report.result[: report.spent] = self.spec.ranking.scores(report.outputs)
         return reports
 
+    def outputs_at(self, points: Floats) -> Work[Floats]:
+        """Evaluate points afresh, and return the outputs of as many as the cycle allows."""
+        reports, sign = (yield from self.sample(points)), self.spec.sign
+        return stacked(
+            [r.outputs if len(r.outputs) else sign * r.result[: r.spent, None] for r in reports]
+        )
+
     def _shows_scales(self, count: int) -> bool:
         """Tell whether a sample is large enough, or no larger one can be expected."""
         budget = self.budget

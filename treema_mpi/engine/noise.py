@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..problem import Floats
-from ..problem.outcomes import stacked, trimmed
+from ..problem.outcomes import trimmed
 from ..problem.ranking import BARRED, INFEASIBLE
 from ..problem.tally import Tally
 from ..stored import stored
@@ -27,6 +27,7 @@ ROUNDING = 1e-12  # of the first values, for those that have since come close to
 CLOSE = 1e-5  # three lowest values that lie within this share of each other are no random draws
 LEAST_STALL = 100  # evaluations without a gain, from which the search may be held up by luck
 MOST_TRIES = 3  # a repeat that fails tells nothing
+LONGEST_EARLY_EPOCH = 1000  # evaluations; in a longer cycle, earlier epochs foretell the last
 LUCK = 6.0  # standard deviations
 
 
@@ -58,22 +59,22 @@ class NoiseCheck:
             if len(self.lowest) == 3:
                 self.span = min(self.span, self.lowest[2] - self.lowest[0])
 
-    def reserve(self, context: Context) -> int:
-        """Return the evaluations that the searchers must leave for the closing repeats."""
-        count = _repeats(context)
-        return count if self.is_noisy and context.budget.left > count else 0
+    def reserve(self, context: Context, is_one_batch: bool) -> int:
+        """Return the evaluations that the next epoch must leave for the repeats."""
+        count, budget = _repeats(context), context.budget
+        may_take_all = not is_one_batch and budget.cycle.length <= LONGEST_EARLY_EPOCH
+        is_unchecked = may_take_all and self.is_noisy is None and not self._is_smooth(context)
+        return count if (self.is_noisy or is_unchecked) and budget.left > count else 0
 
     def step(self, context: Context, known: Known, cost: int, is_over: bool) -> Work[None]:
         """Make the repeats that are due after an epoch which took `cost` evaluations."""
-        spec = context.spec
         while True:
             due: list[Tally] = []
             while tally := self.take(context, known, cost, is_over, len(due)):
                 due.append(tally)
             if not due:
                 return
-            reports = yield from context.sample(np.array([tally.point for tally in due]))
-            outputs = stacked([_outputs(report, spec) for report in reports if report.spent])
+            outputs = yield from context.outputs_at(np.array([tally.point for tally in due]))
             for tally, row in zip(due, outputs, strict=False):
                 self.add(tally, trimmed(row), context)
             self.sent -= len(due) - len(outputs)
@@ -156,9 +157,3 @@ def _repeats(context: Context) -> int:
     """Return how many repeats make a mean: 2% of the cycle, and from 10 to 100 if it can."""
     length = context.budget.cycle.length
     return max(min(max(length // 50, 10), 100, length // 4), 2)
-
-
-def _outputs(report: Report, spec: Spec) -> Floats:
-    return (
-        report.outputs if len(report.outputs) else spec.sign * report.result[: report.spent, None]
-    )

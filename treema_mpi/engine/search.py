@@ -129,8 +129,8 @@ class Search:
 
     def _watched_epoch(self, context: Context, noise: NoiseCheck, known: Known) -> Work[None]:
         """Let the searchers spend all but what the repeats need, and then make those due."""
-        cycle, before, reserve = self.budget.cycle, self.budget.spent, noise.reserve(context)
-        cycle.end -= reserve
+        cycle, before = self.budget.cycle, self.budget.spent
+        cycle.end -= (reserve := noise.reserve(context, self.portfolio.proposes))
         try:
             yield from self.portfolio.epoch(context)
         finally:

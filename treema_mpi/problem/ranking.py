@@ -200,6 +200,12 @@ def barred_score(violation: Any) -> Any:
     return BARRED * np.sqrt(np.sqrt(np.sqrt(np.sqrt(violation / LEAST_VIOLATION))))
 
 
+def violation_of(scores: Floats) -> Floats:
+    """Return the violations that the scores of infeasible points stand for."""
+    barred = (np.maximum(scores, BARRED) / BARRED) ** 16
+    return LEAST_VIOLATION * np.where(scores < BARRED, scores / INFEASIBLE, barred)
+
+
 def feasible_score(fun: Any) -> Any:
     """Under constraints, a signed value is kept clear of the scores of violations."""
     return np.where(np.isfinite(fun), np.clip(fun, -INFEASIBLE / 2, INFEASIBLE / 2), fun)

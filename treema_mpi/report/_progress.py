@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ..problem import Floats
-from ..problem.ranking import INFEASIBLE, LEAST_VIOLATION
+from ..problem.ranking import violation_of
 from . import _style as style
 from ._axes import best_so_far, over_evaluations, stretch_the_start
 from ._run import Run
@@ -152,7 +152,7 @@ def _violation(run: Run) -> Panel | None:
     counts, scores = best_so_far(*_scores(run))
     if not len(scores):
         return None
-    violations = scores * (LEAST_VIOLATION / INFEASIBLE)
+    violations = violation_of(scores)
     figure, axes = over_evaluations(run, "least violation so far")
     axes.step(counts, violations, where="post", color=RED, gid="violation")
     stretch_the_start(axes, counts[:-1])

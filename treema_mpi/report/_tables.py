@@ -63,8 +63,10 @@ def constraints(run: Run) -> Html | None:
     for k, (values, limits) in enumerate(zip(ranking.values(outputs), ranking.limits, strict=True)):
         pairs = np.broadcast_to(limits.reshape(2, -1).T, (len(values), 2))
         for j, (value, (low, high)) in enumerate(zip(values, pairs, strict=True)):
-            is_tight = np.isclose(value, [low, high], AT_A_LIMIT, AT_A_LIMIT).any()
+            slack = AT_A_LIMIT * (0 in (low, high))  # any other limit shows the units
+            is_tight = np.isclose(value, [low, high], AT_A_LIMIT, slack).any()
             state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
+            state = "not computed" if math.isnan(value) else state
             name = f"{k}[{j}]" if len(values) > 1 else k
             rows.append((name, short_number(value, 7), _allowed(low, high), state))
     caption = "At the best point, numbered from 0. Easing one at its limit may give a better value."

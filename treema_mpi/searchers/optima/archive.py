@@ -15,11 +15,14 @@ from ...problem.space import Space
 from ...stored import stored
 from .descent import RESOLUTION, LocalMinimum
 from .hill_valley import Stages, hill_between
+from .roughness import roughness_at
 
 MAX_OPTIMA = 10_000
 MAX_DEAD_ENDS = 1000
 TIE = 1e-7  # of the relief: values this close are equal
-NOISE = 1e-5  # of the relief: the most scatter that a refined optimum's values may have
+NOISE = 1e-5  # of the relief: the most scatter that a smooth optimum's refined values may have
+ROUGHEST = 0.02  # of the relief: the most by which roughness may move a value
+DEVIATIONS = 4  # how far roughness moves the luckiest value, in its standard deviations
 SAME_PLACE = 1e-6
 SAME_PLACE_CONSTRAINED = 1e-4  # a straight line between twins may leave a curved constraint
 NEIGHBOURS = 3
@@ -38,6 +41,8 @@ class Archive:
     span: float | None = None  # stands in for the relief where too few points are feasible
     found: int = 0  # optima ever entered that were in no known basin
     penalty: float = math.inf  # values from here up stand for failure
+    roughness: float = 0.0  # how far it may move a value near the best
+    probed: float = math.inf  # the best value when that was measured
 
     def gauge(self, values: Floats, distinct: Floats | None = None) -> None:
         """Take the scale of the values from the first sample that has enough true ones.
@@ -64,7 +69,7 @@ class Archive:
         return max(self.level - best, 0.0) if self.level < math.inf else self.span or 0.0
 
     def slack(self, best: float) -> float:
-        return TIE * self.relief(best) + _rounding(best)
+        return max(TIE * self.relief(best) + _rounding(best), 2 * self.roughness)
 
     def cutoff(self, best: float, within: float | None) -> float:
         """The value that a basin must reach to be of interest."""
@@ -76,6 +81,7 @@ class Archive:
 
     def enter(self, minima: Sequence[LocalMinimum], context: Context) -> Work[list[bool]]:
         """File the ends of descents. True for each that is a new optimum."""
+        yield from self._probe(context)
         best, within = context.best.score, context.spec.within
         points = np.array([minimum.point for minimum in minima])
         values = np.array([minimum.value for minimum in minima])
@@ -100,18 +106,30 @@ class Archive:
         self.dead_ends = self.dead_ends.plus(outdone, shallow).take(slice(MAX_DEAD_ENDS))
         return news.tolist()
 
+    def _probe(self, context: Context) -> Work[None]:
+        """Measure the roughness at the best point, if that is far below where it was measured."""
+        best, relief = context.best, self.relief(context.best.score)
+        if not (relief and best.score < min(self.probed - 2 * ROUGHEST * relief, INFEASIBLE)):
+            return
+        self.probed, negligible = best.score, NOISE * relief / (2 * DEVIATIONS)
+        deviation = yield from roughness_at(context, best.point, negligible)
+        self.roughness = min(DEVIATIONS * deviation, ROUGHEST * relief)
+
     def _doubt(self, minimum: LocalMinimum, best: float) -> float:
         """How far above another a refined value may be and still tie; NaN if it is not refined."""
-        relief, floor = self.relief(best), _rounding(minimum.value)
+        relief, floor = self.relief(best), max(_rounding(minimum.value), 2 * self.roughness)
         if minimum.value >= INFEASIBLE:
             return math.nan
         if minimum.exact:  # as far as the constraints' tolerance lets it be
             return 0.5 * TIE * relief + floor
-        if minimum.spread > NOISE * relief + floor and minimum.deviation > RESOLUTION:
+        if (
+            minimum.spread > NOISE * relief + floor + self.roughness
+            and minimum.deviation > RESOLUTION
+        ):
             return math.nan
         # Steep walls elsewhere inflate the relief, so the basin's own scale caps the tie.
         # Its own walls inflate that, so the sharpest optimum on the list does too.
-        tie = min(TIE * relief, max(minimum.spread, 0.01 * floor) / RESOLUTION)
+        tie = min(TIE * relief, max(minimum.spread, 0.01 * _rounding(minimum.value)) / RESOLUTION)
         tie = min(tie, 10 * self.optima.notes.min(initial=math.inf))
         return 0.5 * max(tie, floor, min(3 * minimum.spread, NOISE * relief))
 

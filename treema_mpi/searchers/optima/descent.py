@@ -60,6 +60,7 @@ class Descend(Task):
     homes: PointSet  # the known optima near them
     cutoff: float  # basins that will not get below this are given up
     relief: float
+    roughness: float  # values that spread over half of it have no more to tell
     batch_multiple: int
     quota: int
     stream: Stream
@@ -92,6 +93,7 @@ class Descend(Task):
             spread = float(state["spread"])
             returned = self._is_home(es, tuning.home * descent.sigma, deviation, evaluator.space)
             done = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * self.relief
+            done |= spread < self.roughness / 2
             if done or returned or state["verdict"]:
                 ending = es.best, spread, deviation, returned, int(state["spent"])
                 return LocalMinimum(es.best_point, *ending, descent.source, descent.depth)

@@ -50,7 +50,7 @@ class DescentQueue:
         dealt = len(queue) + min(self.vacancies(context, nodes), 0)
         multiple, quota = spec.settings.batch_multiple(nodes), _quota(context, nodes)
         nodes = min(nodes, len(queue))
-        aim = archive.cutoff(best, spec.within), archive.relief(best), multiple
+        aim = archive.cutoff(best, spec.within), archive.relief(best), archive.roughness, multiple
         # Half of what is left at most, so that the valley tests can always be paid for.
         quotas = deal(min(quota * nodes, math.ceil(context.left / 2)), nodes)
         places = np.array([each.es.mean if each.es else each.point for each in queue[:dealt]])

@@ -120,7 +120,8 @@ class SteadyBasins(Basins, Proposer):
             near = nearest(place[None], archive.optima.points, spec.space, count)[0][0]
             aim = archive.optima.take(near[near >= 0]), archive.cutoff(best, spec.within)
             stream = new_stream(context.draw(0, 2**52))
-            task = Descend(0, [descent], *aim, archive.relief(best), 1, descent.size, stream)
+            scales = archive.relief(best), archive.roughness
+            task = Descend(0, [descent], *aim, *scales, 1, descent.size, stream)
             (report,) = yield [task]
             minima, left = report.result
             if minima:
