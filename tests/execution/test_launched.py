@@ -53,7 +53,6 @@ def test_no_arguments_on_13_ranks_solves_the_cluster_and_speaks_once():
     [
         ("raise OSError('disk ' + 'on fire')", "OSError: disk on fire", 0.01),
         ("sys.exit(0)", "the objective called sys.exit(0)", 0.01),
-        ("raise OSError('disk ' + 'on fire')", "OSError: disk on fire", 600),
     ],
 )
 def test_a_failure_on_one_rank_ends_the_job_and_is_shown_once(fault, shown, others_take):

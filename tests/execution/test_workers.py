@@ -118,10 +118,10 @@ def test_a_workers_error_or_crash_reaches_the_caller_in_seconds(folder):
         folder,
         """
         import os, signal, time, traceback
-        import treema_mpi.execution.stopping
+        from treema_mpi.execution import vigil
         from treema_mpi import minimize
 
-        treema_mpi.execution.stopping.FAILURE_GRACE_SECONDS = 0.1
+        vigil.Patience.seconds, vigil.say = lambda _: 0, lambda _: None
         caller = os.getpid()
 
         class Diverged(Exception): ...

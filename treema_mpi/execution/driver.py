@@ -66,7 +66,7 @@ def run(
         request = replace(request, seed=info.seed)
         cleanup.enter_context(sharing_a_host(info.hostnames, world))
         in_flight = crashes.in_flight(world, request, "" if pool else token, cleanup)
-        group = cleanup.enter_context(closing(Group(world, request, in_flight)))
+        group = cleanup.enter_context(closing(Group(world, request, in_flight, signals)))
         objective = together(world, lambda: _get_ready(root, group.request))
         journal: Journal | Rescue | None = None
         is_fit, finish = bool(request.ranking.loss), Finish({}, Stop("error", world.rank))
@@ -80,8 +80,9 @@ def run(
         replicas = Replicas(world, Fingerprint(request)) if world.size > 1 else None
 
         if transport := group.leaders:
-            stop_flag = StopFlag(transport, signals, request.max_time)
-            transport.while_waiting = stop_flag.poll
+            stop_flag = StopFlag(transport, signals, request.max_time, request.timeout)
+            transport.while_waiting, transport.on_break = stop_flag.poll, stop_flag.keep_vigil
+            group.listen(stop_flag)
             stop_flag.poll()
             programs.limit(request.timeout, stop_flag.deadline)
             isolation = isolation_for(request, transport, signals, programs, info.fatal_rounds)

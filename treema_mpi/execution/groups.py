@@ -7,6 +7,7 @@ to the next.
 import hashlib
 import inspect
 import math
+import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,9 +28,12 @@ from ..storage.layout import IN_FLIGHT
 from .communicators import free, may_be_freed, new_comm
 from .crashes import InFlight
 from .failure import Failure, as_own
-from .stopping import Finish, failure_grace
+from .signals import Signals
+from .stopping import Finish, Stop, StopFlag
 from .transport import Tag, Transport, load_mpi
+from .vigil import Patience, say_waiting
 
+GRACE_SECONDS = 5.0  # for the other members to return, after one has failed
 PATIENCE = 2.0  # times the longest evaluation: how long a skipped error waits for the others
 
 
@@ -75,13 +79,16 @@ def _calling(request: Request, bound: Callable[[Floats], Any]) -> Request:
 class Group:
     """To make one is collective."""
 
-    def __init__(self, world: Transport, request: Request, in_flight: InFlight) -> None:
+    def __init__(
+        self, world: Transport, request: Request, in_flight: InFlight, signals: Signals
+    ) -> None:
         self.leaders: Transport | None = world  # None on a follower
         self.request = with_own_comm(request)  # as the leader evaluates it
         self._members = Transport(None)
         if (size := request.ranks_per_evaluation) == 1:
             return
         self._world, self._request, self._in_flight = world, request, in_flight
+        self._signals, self._patience = signals, Patience()
         self._members = world.split(world.rank // size)
         self._comm = new_comm(self._members)
         self._fun, self._longest = draws.bound(request), 0.0
@@ -91,6 +98,21 @@ class Group:
             self.leaders.close()
             self.leaders = None
         self.request = _calling(request, self._lead)
+
+    def listen(self, stop_flag: StopFlag) -> None:
+        """Have this leader stop when another group is stuck, and answer once it is idle."""
+        if self._members.size == 1:
+            return
+        world, thread = self._world, threading.current_thread()
+
+        def answer() -> None:
+            if threading.current_thread() is thread:  # another runs beside an evaluation
+                world.pump()
+                for rank, failure in world.arrived(Tag.BROKEN):
+                    stop_flag.merge(Stop("error", -1, failure))
+                    world.post(rank, Tag.BROKEN, (world.rank, None))
+
+        stop_flag.also_poll = answer
 
     def _lead(self, x: Floats) -> Any:
         if (mark := self._mark(x)) and mark.exists():
@@ -128,6 +150,7 @@ class Group:
         failures = [failure for failure, _ in reports if failure]
         members.while_waiting = lambda: None
         self._longest = max(self._longest, perf_counter() - began)
+        self._patience.step()
         counts = [collectives for _, collectives in reports]
         is_clean = bool(failures) and may_be_freed(counts, len(failures) == members.size)
         has_failed, is_clean = members.broadcast((bool(failures), is_clean))
@@ -139,24 +162,42 @@ class Group:
 
     def _await_others_briefly(self, error: BaseException, x: Floats) -> None:
         """They may be waiting for this rank inside MPI, from where nothing can call them back."""
-        mark = self._mark(x)
         skips = self._request.settings.on_error == "skip"
-        deadline = perf_counter() + failure_grace(self._world.rank)
-        deadline += skips * PATIENCE * self._longest
+        stagger = 0.05 * min(self._world.rank, 40)  # so that one speaks
+        deadline = perf_counter() + GRACE_SECONDS + stagger + skips * PATIENCE * self._longest
 
         def end_job_when_due() -> None:
-            if perf_counter() < deadline:
-                return
-            if mark:
-                with suppress(OSError):
-                    mark.touch()
+            if perf_counter() >= deadline:
+                self._end_job(error, x)
+
+        self._members.while_waiting = end_job_when_due
+
+    def _end_job(self, error: BaseException, x: Floats) -> None:
+        """Abort once every other group has ended its evaluation, or is stuck as well."""
+        world, signals, size = self._world, self._signals, self._members.size
+        if mark := self._mark(x):
+            with suppress(OSError):
+                mark.touch()
+        seconds, earlier_signal = self._patience.seconds(), signals.since
+        deadline = perf_counter() + seconds
+        if not world.awaits(Tag.BROKEN, lambda: True):
             traceback.print_exception(error)
             point = describe(np.atleast_2d(x).tolist())
             later = " A resumed run counts that point as failed." * bool(mark)
-            say(f"rank {self._world.rank} failed at {point}, and its group still waits.{later}")
-            self._world.end_job()
+            say(f"rank {world.rank} failed at {point}, and its group still waits.{later}")
+            if world.size > size:
+                say_waiting(seconds)
+        world.post_to_all(Tag.BROKEN, (world.rank, Failure(error)))
+        busy = set(range(world.size // size)) - {world.rank // size}
 
-        self._members.while_waiting = end_job_when_due
+        def gives_up() -> bool:
+            return perf_counter() > deadline or signals.since != earlier_signal
+
+        try:
+            while busy and world.awaits(Tag.BROKEN, gives_up):
+                busy -= {rank // size for rank, _ in world.arrived(Tag.BROKEN)}
+        finally:
+            world.abort(error)
 
     def _mark(self, x: Floats) -> Path | None:
         """The file that tells later attempts to skip a point."""

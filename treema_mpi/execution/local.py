@@ -93,6 +93,7 @@ class LocalEvaluator:
     def note(self, pace: float) -> None:
         """Between evaluations: note their pace, and check the stop flag."""
         self.pace = pace if self.pace == math.inf else 0.7 * self.pace + 0.3 * pace
+        self.stop_flag.patience.step()
         self.stop_flag.check()
         self.due = perf_counter() + min(LOOK_SECONDS, self.slow)
 

@@ -16,6 +16,7 @@ from .transport import Tag, Transport
 # All ranks write to a rank's one pipe. Frames of up to PIPE_BUF bytes never mix.
 _HEAD = struct.Struct("<HB?H")  # sender, tag, whether it ends its message, length
 _READ_BYTES = 1 << 16
+ABORTED = 87  # the exit status of a worker that has given up waiting for the others
 
 
 class PipeTransport(Transport):
@@ -32,6 +33,8 @@ class PipeTransport(Transport):
         self._caller = threading.current_thread()
         self.pids: list[int] = []  # of the workers, on their caller
         self.fate = ""  # how the first of them to die did so
+        self.is_aborted = False
+        self.await_workers: Callable[[], object] = lambda: None  # once it is broken
 
     def post(self, rank: int, tag: Tag, message: Any) -> None:
         data, room = pickle.dumps(message, pickle.HIGHEST_PROTOCOL), select.PIPE_BUF - _HEAD.size
@@ -73,7 +76,10 @@ class PipeTransport(Transport):
             del unread[:end]
             if last:
                 whole, self._begun[sender] = self._begun[sender], bytearray()
-                self._inbox[tag].append((sender, pickle.loads(whole)))
+                if tag == Tag.BROKEN:
+                    self.broken = pickle.loads(whole)
+                else:
+                    self._inbox[tag].append((sender, pickle.loads(whole)))
 
     def _wait(self, done: Callable[[], Any]) -> None:
         super()._wait(lambda: done() or self._give_up_if_broken())
@@ -102,9 +108,11 @@ class PipeTransport(Transport):
         with suppress(Interrupted):  # the run's own error says more
             self.flush()
             self.gather(None)
+        if self.broken:
+            self.await_workers()
 
     def abort(self, error: BaseException) -> None:
         """The caller's process lives on, to raise the error, which it has been sent."""
         if self.rank:
-            os._exit(1)
-        self.broken = error
+            os._exit(ABORTED)
+        self.broken, self.is_aborted = self.broken or error, True

@@ -28,6 +28,7 @@ from .queues import Queue
 from .rounds import Results
 from .runner import Assignment
 from .uneven import IdleWatch
+from .vigil import NOTICE_SECONDS, announce
 
 LOOK_SECONDS = 0.1
 
@@ -69,6 +70,7 @@ class Pool:
         self._running: dict[futures.Future[Answer], Outcomes] = {}
         self._ended: Mailbox[futures.Future[Answer]] = Mailbox()
         self._children = ChildWatch(lambda: local.signals.since is not None)
+        self._is_silent = True
         size, self._most, self._work = _size(workers), math.inf, 0.0
         self._idle = IdleWatch(local.times, size or 1, not request.why_synchronous)
         if request.asynchronous:
@@ -92,6 +94,7 @@ class Pool:
             self._stop_flag.check()
             if self._stop_flag.stop:
                 self._cancel_waiting()
+                self._explain_wait()
             elif isinstance(self._workers, futures.Executor):
                 self._submit()
             elif parts := list(iter(lambda: queue.take(1), None)):
@@ -106,6 +109,12 @@ class Pool:
         self._running = {
             f: part for f, part in self._running.items() if f in begun or not f.cancel()
         }
+
+    def _explain_wait(self) -> None:
+        stop, waited = self._stop_flag.stop, perf_counter() - self._stop_flag.since
+        if stop and stop.failure and self._running and waited > NOTICE_SECONDS and self._is_silent:
+            self._is_silent = False
+            announce(stop.failure.error())
 
     def _submit(self) -> None:
         submit = (self._gate or self._workers).submit

@@ -26,5 +26,7 @@ def serve(transport: Transport, request: Request, local: LocalEvaluator) -> Fini
             transport.post(0, Tag.REPORTS, host.perform(message))
         except BaseException as error:
             local.stop_flag.fail(error)
+            if transport.broken:
+                return Finish({}, local.stop_flag.stop)
             if is_owed:
                 transport.post(0, Tag.REPORTS, None)

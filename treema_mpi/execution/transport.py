@@ -7,7 +7,6 @@ and sleeps instead.
 import sys
 import threading
 import time
-import traceback
 from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -39,6 +38,7 @@ class Tag(IntEnum):
     STOP = 7
     COUNT = 8
     CRASH = 9
+    BROKEN = 10  # a worker has died, or a group waits for a member that has failed
 
 
 def connect(comm: Any = None) -> "Transport":
@@ -110,6 +110,7 @@ class Transport:
         self.size: int = comm.size if comm else 1
         self.while_waiting: Callable[[], object] = lambda: None
         self.doing: Callable[[int], str] = lambda rank: ""  # what a worker that died was at
+        self.on_break: Callable[[BaseException], None] | None = None  # sees to an `abort` in time
         # All made now: two threads that each made a tag's queue on first use would lose a message.
         self._inbox: dict[int, deque[tuple[int, Any]]] = {tag: deque() for tag in Tag}
         self._sending: list[Any] = []
@@ -250,15 +251,10 @@ class Transport:
             comm.Free()
 
     def abort(self, error: BaseException) -> None:
-        """End all ranks, which are slow to hear of `error`."""
+        """End all ranks by force, because of an error that has been shown."""
         if self._comm:
-            traceback.print_exception(error)
-            say("other ranks are still evaluating; ending the job.")
-            self.end_job()
-
-    def end_job(self) -> None:
-        sys.stderr.flush()
-        self._comm.Abort(1)
+            sys.stderr.flush()
+            self._comm.Abort(1)
 
     def abort_at_exit(self) -> None:
         if self._comm:

@@ -17,7 +17,7 @@ from . import forking, spawning
 from .collective import in_a_run, together
 from .copying import packed_unless_forking
 from .failure import as_own, is_shared
-from .pipes import PipeTransport
+from .pipes import ABORTED, PipeTransport
 from .signals import Signals, catching_signals
 from .stopping import Stop
 from .transport import Tag, Transport
@@ -122,6 +122,8 @@ class _Workers:
         self._reaper = Reaper()
         self._closing = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self._are_gone = threading.Event()
+        transport.await_workers = self._await_end
         self.is_done = False  # the workers are ending by themselves
 
     def add(self, worker: Any) -> None:
@@ -134,25 +136,47 @@ class _Workers:
 
     def _watch(self) -> None:
         transport, told = self._transport, False
-        while not transport.broken:
+        while not self._is_over():
             if self._closing.wait(LOOK_SECONDS):
                 return
             if self._signals.since is not None and not told:  # Ctrl-C reaches the caller alone
                 transport.post_to_all(Tag.STOP, Stop("signal", 0))
                 told = True
             if self._signals.is_urgent:
-                transport.broken = KeyboardInterrupt()
+                transport.abort(KeyboardInterrupt())
             for rank, worker in enumerate(self._workers, 1):
-                if (status := worker.poll()) not in (None, DONE) and not transport.broken:
-                    transport.fate = _fate(status)
-                    transport.broken = RuntimeError(
-                        f"the worker of rank {rank} {transport.fate}{transport.doing(rank)}: the "
-                        "objective crashed or ended its process, or memory ran out. A run with a "
-                        "run folder can be resumed; with a timeout, a crash costs only its point."
-                    )
+                if (status := worker.poll()) == ABORTED:
+                    transport.abort(RuntimeError(f"the worker of rank {rank} has failed"))
+                elif status not in (None, DONE) and not transport.broken:
+                    self._break(rank, status)
         self._kill()
+        self._are_gone.set()
         if not self._closing.wait(NOTICE_SECONDS) and not transport.break_was_noticed:
             self._signals.interrupt()
+
+    def _is_over(self) -> bool:
+        """Return whether to kill the workers. Those that survive a death finish their points."""
+        transport = self._transport
+        if transport.broken and all(worker.poll() is not None for worker in self._workers):
+            self._are_gone.set()
+        return transport.is_aborted or bool(transport.broken and not transport.on_break)
+
+    def _break(self, rank: int, status: int) -> None:
+        transport = self._transport
+        transport.fate = _fate(status)
+        error = RuntimeError(
+            f"the worker of rank {rank} {transport.fate}{transport.doing(rank)}: the "
+            "objective crashed or ended its process, or memory ran out. A run with a "
+            "run folder can be resumed; with a timeout, a crash costs only its point."
+        )
+        if transport.on_break:
+            transport.on_break(error)
+            transport.post_to_all(Tag.BROKEN, error)
+        transport.broken = error
+
+    def _await_end(self) -> None:
+        while not self._are_gone.wait(LOOK_SECONDS):
+            self._transport.pump()  # what they still send must not hold them up
 
     def _kill(self) -> None:
         for worker in self._workers:
