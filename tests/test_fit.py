@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit, least_squares
 
 from treema_mpi import fit, load, load_journal
-from treema_mpi.objectives.external.failures import last_cause
 from treema_mpi.problem.loss import LOSSES, MAX_RESIDUALS, Loss
 
 T = np.linspace(0, 8, 30)
@@ -213,9 +212,8 @@ def test_a_mask_that_moves_with_the_point_never_lowers_the_sum():
 
 
 def test_a_nan_among_the_data_is_named():
-    run(lambda x: decay(x) + np.where(np.arange(len(T)) == 11, math.nan, 0), max_evals=60)
-    cause, may_be_the_points = last_cause()
-    assert "NaN or infinite at index 11, of 30" in cause and not may_be_the_points
+    result = run(lambda x: decay(x) + np.where(np.arange(len(T)) == 11, math.nan, 0), max_evals=60)
+    assert "NaN or infinite at index 11, of 30" in result.cause and result.reason == "failing"
 
 
 def test_data_without_noise_are_met_exactly():

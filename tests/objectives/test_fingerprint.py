@@ -173,15 +173,14 @@ def test_ranks_with_other_data_are_told_what_differs():
     assert "ranks 0 and 1 differ in observed." in line
 
 
-def test_forked_workers_warn_of_copied_generators_and_refuse_pools():
+def test_forked_workers_refuse_pools():
     job = """
         import multiprocessing, time
         from concurrent.futures import ThreadPoolExecutor
-        import numpy as np, pytest
+        import pytest
         from treema_mpi import minimize
 
-        noise, unused, call = np.random.default_rng(), np.random.default_rng(), {"max_evals": 20}
-        minimize(lambda x: unused and noise.normal(), [(0, 1)], workers=2, **call)
+        call = {"max_evals": 20}
         with ThreadPoolExecutor(1) as threads, multiprocessing.Pool(1) as pool:
             threads.submit(int).result()
             for fun in lambda x: threads.submit(sum, x).result(), lambda x: pool.apply(sum, [x]):
@@ -190,7 +189,6 @@ def test_forked_workers_warn_of_copied_generators_and_refuse_pools():
     """
     done = script(job)
     assert done.returncode == 0, done.stderr
-    assert done.stderr.count("a copy of the random generator noise, and") == 1
 
 
 def test_fresh_workers_get_the_callers_numerical_settings():

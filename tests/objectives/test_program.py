@@ -168,9 +168,10 @@ def test_a_failure_is_a_failed_point_whose_output_is_kept(tmp_path, capsys, faul
 def test_the_last_cause_tells_a_wrong_name_from_a_bad_point(
     text, options, cause, may_be_the_points
 ):
+    failures.take_causes()
     assert np.isnan(shell(text, label="drag", **options)([1])).all()
-    assert cause in failures.last_cause()[0]
-    assert failures.last_cause()[1] is may_be_the_points
+    ((reason, may_be),) = failures.take_causes()
+    assert cause in reason and may_be is may_be_the_points
 
 
 @pytest.mark.parametrize("workers", [1, 3])

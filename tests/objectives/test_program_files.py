@@ -77,7 +77,7 @@ def test_a_field_that_the_bounds_can_overflow_is_refused(form, fitting, too_wide
 def test_without_bounds_an_overflow_is_a_failed_point():
     program = Program("cat card", templates=put("card.template", "{x0:4.1f}\n"))
     assert math.isnan(program([100]))
-    assert "wider than the field" in failures.last_cause()[0]
+    assert "wider than the field" in failures.take_causes()[-1][0]
     assert program([99]) == 99
 
 

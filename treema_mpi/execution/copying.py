@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..notices import say_once
 from ..objectives.fingerprint import Fingerprint
 from . import forking, spawning
+from .streams import global_states, set_global_states
 
 # Their thread pools wait for ever in a forked child, once they have been used.
 _RUNTIMES = "libgomp", "libiomp", "libomp", "libtbb", "libcuda", "jaxlib", "libtensorflow", "polars"
@@ -18,7 +19,7 @@ def packed_unless_forking(job: Any, prefers_fork: bool) -> bytes | None:
     if forking.is_safe() or (prefers_fork and forking.is_possible() and not _threaded_runtime()):
         return None
     try:
-        packed = spawning.pack(job)
+        packed = spawning.pack(job, (set_global_states, global_states()))
     except InputError as error:
         if not forking.is_possible():
             raise

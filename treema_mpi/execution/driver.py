@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ..objectives.external.failures import take_causes
 from ..objectives.external.runner import ProgramRunner
 from ..objectives.fingerprint import Fingerprint
 from ..objectives.function import Objective
@@ -15,7 +16,7 @@ from ..storage.journal import Journal, next_attempt
 from ..storage.layout import JOURNAL
 from ..storage.rescue import Rescue, RescuePlan
 from . import crashes
-from .agreement import Replicas
+from .agreement import compare_objectives
 from .collective import together
 from .counter import ProgressCounter
 from .failure import as_shared
@@ -26,6 +27,7 @@ from .parting import tell_what_is_left
 from .serving import serve
 from .signals import Signals
 from .stopping import Finish, Stop, StopFlag
+from .streams import Streams
 from .threads import sharing_a_host
 from .transport import Transport
 
@@ -77,7 +79,11 @@ def run(
         elif info.rescue:
             journal = rescue = Rescue(info.rescue, world.rank, is_fit)
             cleanup.callback(lambda: rescue.close(_has_ended_well(finish)))
-        replicas = Replicas(world, Fingerprint(request)) if world.size > 1 else None
+        key = [max(info.attempt - 1, 0), world.rank // request.ranks_per_evaluation]
+        streams = _streams(world, request, key)
+        cleanup.callback(streams.close)
+        group.streams = streams
+        take_causes()  # of an earlier run
 
         if transport := group.leaders:
             stop_flag = StopFlag(transport, signals, request.max_time, request.timeout)
@@ -85,7 +91,8 @@ def run(
             group.listen(stop_flag)
             stop_flag.poll()
             programs.limit(request.timeout, stop_flag.deadline)
-            isolation = isolation_for(request, transport, signals, programs, info.fatal_rounds)
+            fatal = info.fatal_rounds
+            isolation = isolation_for(request, transport, signals, programs, fatal, key)
             if isolation:
                 cleanup.callback(isolation.child.close)
             counter = ProgressCounter(transport, wanted=request.progress)
@@ -99,9 +106,10 @@ def run(
                 in_flight,
                 isolation,
                 counter,
+                streams if request.ranks_per_evaluation == 1 else None,
             )
             if root:
-                finish = root.lead(transport, local, counter, replicas, monitors)
+                finish = root.lead(transport, local, counter, monitors)
             else:
                 finish = serve(transport, request, local)
             transport.drain()
@@ -115,6 +123,14 @@ def run(
     if error:
         raise as_shared(error) if world.size > 1 else error
     return finish.result
+
+
+def _streams(world: Transport, request: Request, key: list[int]) -> Streams:
+    """Compare the ranks' objectives, and return this rank's generators. This is collective."""
+    fingerprint = Fingerprint(request) if world.size > 1 or any(key) else None
+    if fingerprint and world.size > 1:
+        compare_objectives(world, fingerprint)
+    return Streams(fingerprint, key)
 
 
 def _has_ended_well(finish: Finish) -> bool:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
+from .streams import global_states, set_global_states
 
 _BUFFERED = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
 
@@ -46,13 +46,14 @@ def forker() -> Callable[[Callable[[], int]], int]:
     _flush(files)  # or every copy would write again what the buffers hold
 
     def fork(work: Callable[[], int]) -> int:
+        states = global_states()
         if pid := _fork():
             return pid
         status = 1
         try:
             os.setsid()
             gc.freeze()  # the caller's garbage is not ours to finalize
-            np.random.seed()  # a noisy objective must not meet the same noise on every rank
+            set_global_states(states)
             _read_apart()
             status = work()
             _flush([*files, *_open_files()])

@@ -30,6 +30,7 @@ from .crashes import InFlight
 from .failure import Failure, as_own
 from .signals import Signals
 from .stopping import Finish, Stop, StopFlag
+from .streams import Streams
 from .transport import Tag, Transport, load_mpi
 from .vigil import Patience, say_waiting
 
@@ -84,6 +85,7 @@ class Group:
     ) -> None:
         self.leaders: Transport | None = world  # None on a follower
         self.request = with_own_comm(request)  # as the leader evaluates it
+        self.streams = Streams(None, ())  # which the members of a group advance in step
         self._members = Transport(None)
         if (size := request.ranks_per_evaluation) == 1:
             return
@@ -151,6 +153,7 @@ class Group:
         members.while_waiting = lambda: None
         self._longest = max(self._longest, perf_counter() - began)
         self._patience.step()
+        self.streams.look()
         counts = [collectives for _, collectives in reports]
         is_clean = bool(failures) and may_be_freed(counts, len(failures) == members.size)
         has_failed, is_clean = members.broadcast((bool(failures), is_clean))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..engine.known import Known
 from ..objectives.compiled_constraints import CompiledScore
+from ..objectives.external.failures import Cause, take_causes
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
 from ..request import Request
@@ -38,7 +39,8 @@ class TaskResults(NamedTuple):
     performed: list[Performed]
     work_seconds: float  # what the tasks would have taken on one rank
     stop: Stop | None
-    busy: Sequence[Busy] = ()
+    busy: Sequence[Busy]
+    causes: list[Cause]
 
 
 class Host:
@@ -75,7 +77,7 @@ class Host:
                 work += self._timed(
                     partial(self._perform, each, mail, performed), each.task.index, busy
                 )
-        return TaskResults(performed, work, self._local.stop_flag.stop, busy)
+        return TaskResults(performed, work, self._local.stop_flag.stop, busy, take_causes())
 
     def _timed(self, work: Callable[[], None], node: int, busy: list[Busy]) -> float:
         """What it would have taken on one rank. The time beside the team's goes to `node`."""

@@ -7,7 +7,7 @@ once a crash is seen.
 
 import os
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -18,9 +18,10 @@ from .._processes import kill_offspring
 from ..errors import Interrupted
 from ..objectives.calling import Watch
 from ..objectives.children import ChildWatch, own_children
-from ..objectives.external.failures import Failures
+from ..objectives.external.failures import Failures, add_causes, take_causes
 from ..objectives.external.program import Program
 from ..objectives.external.runner import ProgramRunner
+from ..objectives.fingerprint import Fingerprint
 from ..objectives.function import Objective
 from ..problem import Floats
 from ..problem.outcomes import Outcomes, Ticket
@@ -30,6 +31,7 @@ from .failure import Failure, as_own
 from .groups import with_own_comm
 from .pipes import PipeTransport
 from .signals import Signals
+from .streams import Streams, reseed_globals
 from .transport import Tag, Transport
 from .workers import started
 
@@ -49,10 +51,13 @@ if hasattr(os, "register_at_fork"):
 class Child:
     """It lives from one point to the next, so that a model loads once."""
 
-    def __init__(self, request: Request, signals: Signals, programs: ProgramRunner) -> None:
-        """`programs` holds the run's limits, and keeps its failures."""
+    def __init__(
+        self, request: Request, signals: Signals, programs: ProgramRunner, key: Sequence[int]
+    ) -> None:
+        """`programs` holds the run's limits, and keeps its failures. `key` is for its `Streams`."""
         self._request = request.for_evaluating()
-        self._signals, self._programs = signals, programs
+        self._signals, self._programs, self._key = signals, programs, key
+        self._starts, self._died_at_once = 0, False
         self._cleanup = ExitStack()
         self._pipe: PipeTransport | None = None
         self.has_crashed = False
@@ -71,7 +76,9 @@ class Child:
 
     def _start(self) -> PipeTransport:
         # A fork also under MPI: native code seldom survives pickling.
-        serve = partial(_serve, self._request, self._programs.failures)
+        key, failures = [*self._key, self._starts], self._programs.failures
+        serve = partial(_serve, self._request, failures, key, self._died_at_once)
+        self._starts, self._died_at_once = self._starts + 1, True  # until it answers
         with _starting:
             pipe = self._cleanup.enter_context(started(2, serve, self._signals, prefers_fork=True))
         try:
@@ -88,7 +95,10 @@ class Child:
         try:
             pipe.post(1, Tag.CALL, (x, ticket))
             if pipe.awaits(Tag.VALUES, lambda: perf_counter() > deadline):
-                return pipe.receive(Tag.VALUES)[1]
+                answer, causes = pipe.receive(Tag.VALUES)[1]
+                add_causes(causes)
+                self._died_at_once = False
+                return answer
             fault = f"it passed its time limit of {seconds:g} s"
         except Interrupted:
             fault = f"its process {pipe.fate}"
@@ -109,11 +119,22 @@ class Child:
         self._cleanup.close()
 
 
-def _serve(request: Request, failures: Failures, pipe: Transport, signals: Signals) -> None:
+def _serve(
+    request: Request,
+    failures: Failures,
+    key: Sequence[int],
+    follows_a_death: bool,
+    pipe: Transport,
+    signals: Signals,
+) -> None:
     def is_stopping() -> bool:
         return signals.since is not None
 
     objective, children = Objective(with_own_comm(request)), ChildWatch(is_stopping)
+    streams = Streams(Fingerprint(request), key)
+    if follows_a_death:  # in a first evaluation, whose draws could be the cause each time
+        reseed_globals()
+    take_causes()  # those of the parent
     answer: Floats | Failure | str
     pipe.post(0, Tag.VALUES, None)
     with ProgramRunner(failures, request.names, is_stopping).in_use():
@@ -126,7 +147,8 @@ def _serve(request: Request, failures: Failures, pipe: Transport, signals: Signa
             except BaseException as error:
                 is_exit = isinstance(error.__cause__, SystemExit)
                 answer = f"it called sys.exit({error.__cause__})" if is_exit else Failure(error)
-            pipe.post(0, Tag.VALUES, answer)
+            streams.look()
+            pipe.post(0, Tag.VALUES, (answer, take_causes()))
 
 
 def needs_child(request: Request) -> bool:
@@ -166,6 +188,7 @@ def isolation_for(
     signals: Signals,
     programs: ProgramRunner,
     fatal_rounds: Collection[int],
+    key: Sequence[int],
 ) -> Isolation | None:
     mark = None
     if not needs_child(request):
@@ -174,4 +197,4 @@ def isolation_for(
         mark = request.output / IN_FLIGHT / "crashed"
         if not (fatal_rounds or mark.exists()):
             return None
-    return Isolation(Child(request, signals, programs), transport, fatal_rounds, mark)
+    return Isolation(Child(request, signals, programs, key), transport, fatal_rounds, mark)

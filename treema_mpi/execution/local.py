@@ -16,6 +16,7 @@ from .crashes import COUNT, InFlight
 from .isolation import Isolation
 from .signals import Signals
 from .stopping import StopFlag
+from .streams import Streams
 from .uneven import Times
 
 LOOK_SECONDS = 1e-3
@@ -36,6 +37,7 @@ class LocalEvaluator:
         in_flight: InFlight,
         isolation: Isolation | None,
         counter: ProgressCounter,
+        streams: Streams | None,
     ) -> None:
         """The journal takes this rank's first `complete` evaluations however quick they are."""
         self.objective, self.stop_flag = objective, stop_flag
@@ -47,7 +49,7 @@ class LocalEvaluator:
         self._slow = math.inf if not journal else JOURNAL_SECONDS if given is None else given
         self._complete = complete
         self.slow = 0.0 if complete > 0 else self._slow  # and so journalled
-        self.counter, self.times = counter, Times()
+        self.counter, self.times, self._streams = counter, Times(), streams
         self.journal, self._vectorized = journal, request.vectorized
         self.signals, signals.on_stop = signals, self._abandon_if_spoilt
         self._children = ChildWatch(lambda: signals.since is not None)
@@ -87,6 +89,8 @@ class LocalEvaluator:
         if seconds >= LOOK_SECONDS:
             self.counter.count(stop - start)
             self.times.add(pace)
+        if self._streams:
+            self._streams.look()
         self.note(pace)
         return self.halting()
 

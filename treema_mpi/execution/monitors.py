@@ -7,11 +7,10 @@ import numpy as np
 
 from ..engine.loop import Monitor
 from ..engine.search import Search
-from ..objectives.external import failures
+from ..objectives.external.failures import Cause, take_causes
 from ..result import Result
 from ..storage.folder import result_text
 from ..storage.rescue import Rescue
-from .agreement import Replicas
 from .session import Session
 
 FEWEST_FAILURES, MOST_FAILURES = 26, 50  # before giving up; in between, a third of the budget
@@ -26,36 +25,25 @@ class Callback(Monitor):
         return "callback" if self._stops(self._session.summary().result()) else None
 
 
-class DrawCheck(Monitor):
-    """After the first evaluations, it looks whether the ranks draw the same random numbers."""
-
-    def __init__(self, replicas: Replicas) -> None:
-        self._replicas, self._has_looked = replicas, False
-
-    def after_epoch(self, search: Search) -> None:
-        if not self._has_looked:
-            self._has_looked = True
-            self._replicas.check_draws()
-
-
 class FailureWatch(Monitor):
     """It ends a run in which nothing has worked, always for one cause that is not the points'."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._inherited = session, session.search.budget.failed
-        self._causes: set[tuple[str, bool]] = set()
+        self._causes: set[Cause] = set()
+        self._latest: list[Cause] = []
         third = (session.request.max_evals or 3 * MOST_FAILURES) // 3
         self._patience = min(max(third, FEWEST_FAILURES), MOST_FAILURES)
-        failures.forget_last_cause()
 
     def after_epoch(self, search: Search) -> str | None:
         best, self._session.cause = search.best, ""
         if np.isfinite(best.outputs[0] if len(best.outputs) else best.score):
             return None
-        if not (cause := failures.last_cause()):
+        if not (causes := take_causes() or self._latest):
             return None
-        self._causes.add(cause)
-        self._session.cause, may_be_the_points = cause
+        self._causes.update(causes)
+        self._latest = causes[-1:]
+        self._session.cause, may_be_the_points = causes[-1]
         is_hopeless = len(self._causes) == 1 and not may_be_the_points
         is_due = search.budget.failed - self._inherited >= self._patience
         return "failing" if is_hopeless and is_due else None

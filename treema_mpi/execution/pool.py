@@ -17,6 +17,7 @@ from ..engine.known import Known
 from ..errors import InputError
 from ..notices import say
 from ..objectives.children import ChildWatch
+from ..objectives.external.failures import add_causes
 from ..problem.outcomes import Outcomes
 from ..request import Request
 from .batcher import Batcher
@@ -169,6 +170,7 @@ class Pool:
         if isinstance(answer.outputs, Failure):
             self._stop_flag.fail(as_own(answer.outputs.error()))
             return
+        add_causes(answer.causes)
         part.put(0, list(answer.outputs))
         self._work += answer.seconds
         local.times.add(answer.seconds)

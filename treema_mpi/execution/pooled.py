@@ -1,16 +1,18 @@
 """What a user's pool calls: the objective, in a form that can travel to its workers."""
 
 import os
+import secrets
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import Interrupted
-from ..objectives.external.failures import Failures, first_free
+from ..objectives.external.failures import Cause, Failures, first_free, take_causes
 from ..objectives.external.runner import ProgramRunner, new_token
+from ..objectives.fingerprint import Fingerprint
 from ..objectives.function import Objective
 from ..problem import Floats
 from ..problem.outcomes import Ticket
@@ -20,12 +22,14 @@ from .failure import Failure
 from .groups import with_own_comm
 from .isolation import Child, needs_child
 from .signals import Signals
+from .streams import Streams
 
 
 class Answer(NamedTuple):
     number: int
     outputs: Floats | Failure  # an error comes back as a value, so that `map` goes on
     seconds: float
+    causes: Sequence[Cause] = ()
 
 
 class Evaluate:
@@ -41,6 +45,7 @@ class Evaluate:
 
     def _begin(self, request: Request, end: float, failures: Failures) -> None:
         self._request, self._end, self._failures = request, end, failures
+        self._streams: Streams | None = None  # of a copy
         self._children: dict[int, Child] = {}  # by thread
         self.close = weakref.finalize(self, _close, self._children, os.getpid())
 
@@ -48,9 +53,12 @@ class Evaluate:
         outputs_at, began = self._evaluator(), time.perf_counter()
         try:
             with self._programs().in_use():
-                return Answer(item[0], outputs_at(*item[1:]), time.perf_counter() - began)
+                outputs, seconds = outputs_at(*item[1:]), time.perf_counter() - began
         except (Exception, Interrupted) as error:
             return Answer(item[0], Failure(error), 0.0)
+        if self._streams:
+            self._streams.look()
+        return Answer(item[0], outputs, seconds, take_causes())
 
     def _programs(self) -> ProgramRunner:
         programs = ProgramRunner(self._failures, self._request.names)
@@ -62,7 +70,8 @@ class Evaluate:
         if not needs_child(self._request):
             return objective.outputs_at
         if thread not in self._children:
-            self._children[thread] = Child(self._request, Signals(), self._programs())
+            key = [secrets.randbits(64)]
+            self._children[thread] = Child(self._request, Signals(), self._programs(), key)
         return self._children[thread].outputs_at
 
     @cached_property
@@ -82,6 +91,8 @@ class Evaluate:
 def _unpacked(packed: bytes) -> Evaluate:
     evaluate = Evaluate.__new__(Evaluate)
     evaluate._begin(*spawning.unpack(packed))
+    evaluate._streams = Streams(Fingerprint(evaluate._request), [secrets.randbits(64)])
+    take_causes()  # of an earlier run
     return evaluate
 
 

@@ -5,6 +5,7 @@ from time import perf_counter
 
 from ..engine.tasks import Sample
 from ..notices import say
+from ..objectives.external.failures import add_causes
 from ..request import Request
 from .host import Host, TaskBatch
 from .local import LocalEvaluator
@@ -58,6 +59,7 @@ class Ranks:
         answers = list(filter(None, by_rank.values()))  # a rank that failed has said so
         for results in answers:
             self._local.stop_flag.merge(results.stop)
+            add_causes(results.causes)
         wall, work = perf_counter() - self._began, sum(each.work_seconds for each in answers)
         self._planner.observe(wall, work)
         self._idle.observe(wall, work)

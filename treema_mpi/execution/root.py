@@ -15,13 +15,13 @@ from ..result import Result
 from ..searchers.sqp.batched import MAX_VARIABLES, continuous
 from ..storage.folder import result_text
 from ..storage.rescue import Rescue, RescuePlan, new_folder
-from .agreement import Replicas, check_calls
+from .agreement import check_calls
 from .confirming import Confirmation
 from .copying import check_forkable
 from .counter import ProgressCounter
 from .host import Host
 from .local import LocalEvaluator
-from .monitors import BestKeeper, Callback, DrawCheck, FailureWatch
+from .monitors import BestKeeper, Callback, FailureWatch
 from .pool import Pool, check_pool
 from .progress import Progress
 from .ranks import Ranks
@@ -52,7 +52,6 @@ class Root:
         transport: Transport,
         local: LocalEvaluator,
         counter: ProgressCounter,
-        replicas: Replicas | None,
         monitors: Sequence[Monitor],
     ) -> Finish:
         session, request, stop_flag = self._session, self._session.request, local.stop_flag
@@ -62,7 +61,7 @@ class Root:
             try:
                 executor = self._executor(transport, local, progress)
                 (confirmation := Confirmation(session, executor)).begin()
-                watching = [confirmation, *self._watching(local, replicas), progress, *monitors]
+                watching = [confirmation, *self._watching(local), progress, *monitors]
                 watching += [Callback(session, request.callback)] if request.callback else []
                 try:
                     next(session.run(executor, stop_flag, watching, transport.size))
@@ -89,11 +88,11 @@ class Root:
             return None
         return RescuePlan(new_folder(), result_text(request, session.search, session.summary()))
 
-    def _watching(self, local: LocalEvaluator, replicas: Replicas | None) -> list[Monitor]:
+    def _watching(self, local: LocalEvaluator) -> list[Monitor]:
         watching: list[Monitor] = [FailureWatch(self._session)]
         if isinstance(local.journal, Rescue):
             watching.append(BestKeeper(self._session, local.journal))
-        return [*watching, DrawCheck(replicas)] if replicas else watching
+        return watching
 
     def _executor(
         self, transport: Transport, local: LocalEvaluator, progress: Progress

@@ -23,7 +23,7 @@ _BOOT = (
 )
 
 
-def pack(job: Any) -> bytes:
+def pack(job: Any, *settings: tuple[Any, Any]) -> bytes:
     """Lambdas and closures travel by value, and so does the code of the user's own files.
 
     Imported anew, such a file would lack what the caller has set in it, or have been edited since.
@@ -39,7 +39,7 @@ def pack(job: Any) -> bytes:
     for module in loose:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(_package_settings()) + cloudpickle.dumps(job)
+        return cloudpickle.dumps([*_package_settings(), *settings]) + cloudpickle.dumps(job)
     except Exception as error:
         raise InputError(
             f"workers cannot be sent this objective: {error}. Have the function open what it "

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import NamedTuple
 
+from ..objectives.external.failures import Cause, add_causes, take_causes
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
 from .local import LocalEvaluator
@@ -26,14 +27,14 @@ class Answer(NamedTuple):
     outputs: Floats
     seconds: float
     stop: Stop | None
+    causes: list[Cause]
 
 
 def help_with(batch: Outcomes, host: int, transport: Transport, local: LocalEvaluator) -> None:
     began = perf_counter()
     local.evaluate(batch)
-    transport.post(
-        host, Tag.VALUES, Answer(batch.outputs, perf_counter() - began, local.stop_flag.stop)
-    )
+    seconds, stop = perf_counter() - began, local.stop_flag.stop
+    transport.post(host, Tag.VALUES, Answer(batch.outputs, seconds, stop, take_causes()))
 
 
 class Team:
@@ -108,6 +109,7 @@ class Team:
         helper, answer = self._transport.receive(Tag.VALUES)
         part, sent = self._out.pop(helper)
         self._local.stop_flag.merge(answer.stop)
+        add_causes(answer.causes)
         self._local.times.add(answer.seconds / len(part))
         if not self._out:  # earlier answers may have lain waiting for the host
             delay = min(perf_counter() - sent - answer.seconds, 2 * self._message_seconds)

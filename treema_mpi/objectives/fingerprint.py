@@ -18,7 +18,7 @@ from contextlib import suppress
 from functools import cache, partial
 from numbers import Number
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ Digests = dict[str, str]  # by a name that the user knows, such as "args[0]" or 
 
 class Fingerprint:
     def __init__(self, request: Request) -> None:
-        self.generators: dict[str, Any] = {}  # of random numbers; their states are no data
+        self.generators: list[Any] = []  # of random numbers; their states are no data
         self.library_objects: dict[str, Any] = {}
         self._hashes: dict[str, Any] = {}
         self._seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
@@ -80,7 +80,8 @@ class Fingerprint:
         elif id(value) in self._seen:
             return
         elif isinstance(value, _GENERATORS):
-            self._seen[id(value)] = self.generators[name] = value
+            self._seen[id(value)] = value
+            self.generators.append(value)
         elif package in _ARRAY_PACKAGES and hasattr(value, "__array__"):
             plain = value.detach().cpu() if package == "torch" else value
             self._add(name, np.asarray(plain), is_own)
@@ -111,6 +112,8 @@ class Fingerprint:
             yield from self._of_function(name, value)
         elif isinstance(value, MethodType):
             yield name, (value.__func__, value.__self__), is_own
+        elif isinstance(value, BuiltinMethodType) and isinstance(value.__self__, _GENERATORS):
+            yield name, value.__self__, is_own
         elif isinstance(value, partial):
             yield name, (value.func, value.args, value.keywords), is_own
         elif hasattr(type(value), "_fingerprint"):  # a Program, a formula or a built-in problem
@@ -174,16 +177,6 @@ def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[str]
 
 def listed(names: list[str]) -> str:
     return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
-
-
-def generator_state(generator: Any) -> str:
-    if isinstance(generator, random.Random):
-        state = None if isinstance(generator, random.SystemRandom) else generator.getstate()
-    else:
-        legacy = isinstance(generator, np.random.RandomState)
-        state = generator.get_state() if legacy else generator.bit_generator.state
-    with np.printoptions(threshold=sys.maxsize):
-        return hashlib.sha256(repr(state).encode()).hexdigest()[:16]
 
 
 def is_users(module: ModuleType | None) -> bool:

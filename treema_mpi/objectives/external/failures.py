@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Collection
+from collections import deque
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,26 +20,32 @@ STDOUT, STDERR, REASON = "stdout.txt", "stderr.txt", "failure.txt"
 SAID = "last line of stderr: "  # in the reason's file, without secrets, for the report
 FOLDER = "failures"  # inside the run folder
 
-_last_cause: tuple[str, bool] | None = None
+# Why an evaluation failed, and whether its point may be why. An exit status, a time limit or a
+# printed NaN may be due to the point. A label or a file that is absent, although the program ended
+# well, more likely has a mistake in its name.
+Cause = tuple[str, bool]
 
-
-def last_cause() -> tuple[str, bool] | None:
-    """Return why the latest evaluation in this process failed, and whether its point may be why.
-
-    An exit status, a time limit or a printed NaN may be due to the point. A label or a file that is
-    absent, although the program ended well, more likely has a mistake in its name.
-    """
-    return _last_cause
+_causes: deque[Cause] = deque(maxlen=2)  # enough to tell one cause from several
 
 
 def set_last_cause(reason: str, may_be_the_points: bool) -> None:
-    global _last_cause
-    _last_cause = reason, may_be_the_points
+    add_causes([(reason, may_be_the_points)])
 
 
-def forget_last_cause() -> None:
-    global _last_cause
-    _last_cause = None
+def add_causes(causes: Iterable[Cause]) -> None:
+    """Note the causes of failures, which may have come from another process."""
+    for cause in causes:
+        if cause not in _causes:
+            _causes.append(cause)
+
+
+def take_causes() -> list[Cause]:
+    """Return the latest distinct causes that this process knows of, and forget them."""
+    taken = []
+    with suppress(IndexError):  # another thread may take them too
+        while _causes:
+            taken.append(_causes.popleft())
+    return taken
 
 
 class Failures:
