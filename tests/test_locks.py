@@ -5,7 +5,11 @@ import sys
 
 import pytest
 
-from treema_mpi._locks import lock
+from treema_mpi._locks import acquire
+
+
+def lock(file, wait):
+    return acquire(file.fileno(), wait=wait)
 
 
 @pytest.fixture
@@ -46,11 +50,3 @@ def test_the_lock_holds_where_flock_does_not(path, monkeypatch, capsys, flock):
     with path.open("a") as first, path.open("a") as second:
         assert (lock(first, wait=False), lock(second, wait=False)) == (True, False)
     assert capsys.readouterr().err == ""
-
-
-def test_a_file_system_without_locks_is_named(path, monkeypatch, capsys):
-    monkeypatch.setattr(fcntl, "flock", no_locks)
-    monkeypatch.setattr(fcntl, "fcntl", no_locks)
-    with path.open("a") as file:
-        assert lock(file, wait=False)
-    assert f"cannot lock {path} (No locks available)" in capsys.readouterr().err

@@ -169,8 +169,7 @@ def test_ranks_with_other_data_are_told_what_differs():
         minimize(lambda x: (x - same).sum(), [(0, 1)], max_evals=9)
         minimize(lambda x: (x - same).sum() + observed.sum(), [(0, 1)], max_evals=9)
     """
-    (line,) = script(job, 3).stderr.splitlines()
-    assert "ranks 0 and 1 differ in observed." in line
+    assert script(job, 3).stderr.count("ranks 0 and 1 differ in observed, and give other") == 1
 
 
 def test_forked_workers_refuse_pools():

@@ -1,5 +1,6 @@
 """A bench's folder: one small file for each finished run, named after its case."""
 
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,14 +24,14 @@ class BenchFolder:
         if not isinstance(output, str | PathLike) or output == "":
             raise InputError(f"output must name a folder, not {output!r}")
         self.path = path = Path(output).expanduser().absolute()
-        self._has_warned = False
+        self._has_warned, self._held = False, ExitStack()
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._check(resume)
-            self._lock = (path / LOCK).open("a")
+            file = self._held.enter_context((path / LOCK).open("a"))
         except OSError as error:
             raise InputError(f"cannot use {path} as a bench folder: {error.strerror}") from None
-        if not lock(self._lock, wait=False):
+        if not lock(file, self._held):
             self.close()
             raise InputError(f"{path} is in use by another job")
         replace_file(path / MARKER, sealed(_STAMP))
@@ -49,7 +50,7 @@ class BenchFolder:
             )
 
     def close(self) -> None:
-        self._lock.close()
+        self._held.close()
 
     def find(self, case: Case) -> Row | None:
         """The case's finished run. One that is damaged is made again."""

@@ -1,12 +1,23 @@
 """Checking that the ranks make one call, on one objective."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..descriptions import difference
 from ..errors import InputError
-from ..notices import warn
+from ..notices import say, warn
 from ..objectives.fingerprint import Fingerprint, differences, listed
+from ..problem import Floats
+from ..request import Request
 from .transport import Transport
+
+TOLERANCE = 1e-6  # of a value, for what another processor may round differently
+_ADVICE = (
+    "Any rank may evaluate any point, so the objective must give the same values on all. "
+    "For separate runs, pass comm=MPI.COMM_SELF"
+)
 
 
 def check_calls(calls: list[dict[str, Any]]) -> None:
@@ -19,13 +30,47 @@ def check_calls(calls: list[dict[str, Any]]) -> None:
             )
 
 
-def compare_objectives(transport: Transport, fingerprint: Fingerprint) -> None:
-    """Warn if the ranks' copies of the objective differ. This is collective."""
-    for rank, digests in enumerate(transport.gather(fingerprint.digests)):
+class Doubt(NamedTuple):
+    """An evaluator whose copy of the objective has other data or code than the root's."""
+
+    evaluator: int
+    text: str
+
+
+def compare_objectives(
+    transport: Transport, request: Request, fingerprint: Fingerprint
+) -> Doubt | None:
+    """Return, on the root, a difference that values must decide. This is collective."""
+    size, remarks = request.ranks_per_evaluation, []
+    for number, digests in enumerate(transport.gather(fingerprint.digests)[::size]):
         if names := differences(fingerprint.digests, digests):
-            warn(
-                f"ranks 0 and {rank} differ in {listed(names)}. Any rank may evaluate any "
-                "point, so the objective must give the same values on all. For separate "
-                "runs, pass comm=MPI.COMM_SELF"
+            remarks.append(f"ranks 0 and {number * size} differ in {listed(names)}")
+            if fingerprint.data.intersection(names) and not request.noisy:
+                return Doubt(number, remarks[-1])
+    if remarks:
+        warn(f"{remarks[0]}. {_ADVICE}")
+    return None
+
+
+def settle(doubt: Doubt, request: Request, evaluate: Callable[[int, Floats], Floats]) -> None:
+    """Have both evaluate one point, and refuse the run unless they agree or the values scatter."""
+    space = request.space
+    shares = 0.25 + 0.5 * (np.arange(1, 1 + request.dim) * 0.6180339887 % 1)  # no special point
+    points = request.x0 if len(request.x0) else (space.lower + shares * space.width)[None]
+    x = space.decode(points[:1])[0]
+    ours, theirs, calls = evaluate(0, x), evaluate(doubt.evaluator, x), 2
+    is_clear = _agree(ours, theirs) and bool(np.isfinite(ours[0]))
+    if not _agree(ours, theirs):
+        calls += 1
+        if _agree(ours, evaluate(0, x), 0.0):
+            raise InputError(
+                f"{doubt.text}, and give other outputs at x = {x.tolist()}: the values are "
+                f"{ours[0]:.12g} and {theirs[0]:.12g}. {_ADVICE}"
             )
-            return
+    say(f"{doubt.text}, so {calls} evaluations outside the budget compared them")
+    if not is_clear:
+        warn(f"that could not tell whether they agree. {_ADVICE}")
+
+
+def _agree(ours: Floats, theirs: Floats, share: float = TOLERANCE) -> bool:
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, share, 0.0, equal_nan=True)

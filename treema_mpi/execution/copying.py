@@ -1,7 +1,9 @@
 """Choosing how a worker gets its copy of the objective, and saying what a copy cannot have."""
 
+import socket
 import subprocess
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +46,7 @@ def check_forkable(fingerprint: Fingerprint) -> None:
         has_threads = module == "concurrent.futures.thread" and getattr(thing, "_threads", None)
         if (
             has_threads
+            or _is_connection(thing)
             or (isinstance(thing, threading.Thread) and thing.is_alive())
             or (isinstance(thing, subprocess.Popen) and thing.stdout and thing.poll() is None)
             or module in ("multiprocessing.pool", "concurrent.futures.process")
@@ -52,6 +55,14 @@ def check_forkable(fingerprint: Fingerprint) -> None:
                 f"workers cannot use the caller's {name}. Have the objective start its own on "
                 "first use, or run the script with mpirun."
             )
+
+
+def _is_connection(thing: Any) -> bool:
+    """Return whether it is an open stream, on which one worker could read another's answer."""
+    with suppress(OSError):
+        if isinstance(thing, socket.socket) and thing.type == socket.SOCK_STREAM:
+            return thing.getpeername() is not None
+    return False
 
 
 def _threaded_runtime() -> str | None:

@@ -80,7 +80,9 @@ def run(
             journal = rescue = Rescue(info.rescue, world.rank, is_fit)
             cleanup.callback(lambda: rescue.close(_has_ended_well(finish)))
         key = [max(info.attempt - 1, 0), world.rank // request.ranks_per_evaluation]
-        streams = _streams(world, request, key)
+        copy = Fingerprint(request) if world.size > 1 or any(key) else None
+        doubt = compare_objectives(world, request, copy) if copy else None
+        streams = Streams(copy, key)
         cleanup.callback(streams.close)
         group.streams = streams
         take_causes()  # of an earlier run
@@ -109,7 +111,7 @@ def run(
                 streams if request.ranks_per_evaluation == 1 else None,
             )
             if root:
-                finish = root.lead(transport, local, counter, monitors)
+                finish = root.lead(transport, local, counter, doubt, monitors)
             else:
                 finish = serve(transport, request, local)
             transport.drain()
@@ -123,14 +125,6 @@ def run(
     if error:
         raise as_shared(error) if world.size > 1 else error
     return finish.result
-
-
-def _streams(world: Transport, request: Request, key: list[int]) -> Streams:
-    """Compare the ranks' objectives, and return this rank's generators. This is collective."""
-    fingerprint = Fingerprint(request) if world.size > 1 or any(key) else None
-    if fingerprint and world.size > 1:
-        compare_objectives(world, fingerprint)
-    return Streams(fingerprint, key)
 
 
 def _has_ended_well(finish: Finish) -> bool:

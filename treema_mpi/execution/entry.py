@@ -85,6 +85,7 @@ def take_part(
     failures = Failures(request.output, token, first)
     shows = transport.rank == min(1, transport.size - 1)  # the root may only deal out points
     programs = ProgramRunner(failures, request.names, lambda: signals.since is not None, shows)
+    programs.is_one_of_several = transport.size > 1
     with programs.in_use(), nullcontext() if transport.is_inner else _launcher_hidden():
         result = driver.run(transport, request, signals, programs=programs, pool=pool)
     if transport.rank == 0 and (signals.name or result["reason"] == "signal"):

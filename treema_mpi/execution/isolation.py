@@ -76,8 +76,9 @@ class Child:
 
     def _start(self) -> PipeTransport:
         # A fork also under MPI: native code seldom survives pickling.
-        key, failures = [*self._key, self._starts], self._programs.failures
-        serve = partial(_serve, self._request, failures, key, self._died_at_once)
+        key = [*self._key, self._starts]
+        settings = self._programs.failures, self._programs.is_one_of_several
+        serve = partial(_serve, self._request, settings, key, self._died_at_once)
         self._starts, self._died_at_once = self._starts + 1, True  # until it answers
         with _starting:
             pipe = self._cleanup.enter_context(started(2, serve, self._signals, prefers_fork=True))
@@ -121,7 +122,7 @@ class Child:
 
 def _serve(
     request: Request,
-    failures: Failures,
+    settings: tuple[Failures, bool],
     key: Sequence[int],
     follows_a_death: bool,
     pipe: Transport,
@@ -137,7 +138,9 @@ def _serve(
     take_causes()  # those of the parent
     answer: Floats | Failure | str
     pipe.post(0, Tag.VALUES, None)
-    with ProgramRunner(failures, request.names, is_stopping).in_use():
+    programs = ProgramRunner(settings[0], request.names, is_stopping)
+    programs.is_one_of_several = settings[1]
+    with programs.in_use():
         while (call := pipe.receive(Tag.CALL)[1]) is not None:
             before = perf_counter()
             try:

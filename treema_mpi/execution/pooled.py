@@ -63,6 +63,7 @@ class Evaluate:
     def _programs(self) -> ProgramRunner:
         programs = ProgramRunner(self._failures, self._request.names)
         programs.limit(self._request.timeout, self._end - time.time() + time.perf_counter())
+        programs.is_one_of_several = True
         return programs
 
     def _evaluator(self) -> Callable[[Floats, Ticket], Any]:

@@ -3,14 +3,21 @@
 from collections.abc import Callable
 from time import perf_counter
 
+import numpy as np
+
+from ..engine.loop import Halted
 from ..engine.tasks import Sample
 from ..notices import say
 from ..objectives.external.failures import add_causes
+from ..problem import Floats
+from ..problem.extras import MARK
+from ..problem.outcomes import Outcomes, trimmed
 from ..request import Request
+from ..storage.journal import OUTSIDE
 from .host import Host, TaskBatch
 from .local import LocalEvaluator
 from .placement import Placement, Planner
-from .queues import Queue
+from .queues import BatchQueue, Queue
 from .rounds import Results
 from .runner import Assignment
 from .transport import Tag, Transport
@@ -68,6 +75,17 @@ class Ranks:
             return Results([], busy)
         places = (divmod(node, placement.hosts) for node in range(placement.nodes))
         return Results([by_rank[rank].performed[turn] for turn, rank in places], busy)
+
+    def evaluate_on(self, rank: int, x: Floats) -> Floats:
+        """Return one rank's outputs, less any extras, before the search begins."""
+        batch, team = Outcomes.of(x, (0, OUTSIDE, 0)), self._host.team
+        team.helpers, team.host_evaluates = [rank] if rank else [], not rank
+        team.serve(BatchQueue(batch))
+        team.host_evaluates = True
+        if not batch.evaluated.all():
+            raise Halted
+        outputs = trimmed(batch.outputs[0])
+        return outputs[np.cumsum(outputs == MARK) == 0]
 
     def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
         team = self._host.team

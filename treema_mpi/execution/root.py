@@ -1,10 +1,10 @@
 """The root's side of a run: it opens the session, picks the executor and leads the others."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
-from ..engine.loop import Monitor
+from ..engine.loop import Halted, Monitor
 from ..errors import InputError
 from ..notices import say
 from ..objectives.fingerprint import Fingerprint
@@ -15,7 +15,7 @@ from ..result import Result
 from ..searchers.sqp.batched import MAX_VARIABLES, continuous
 from ..storage.folder import result_text
 from ..storage.rescue import Rescue, RescuePlan, new_folder
-from .agreement import check_calls
+from .agreement import Doubt, check_calls, settle
 from .confirming import Confirmation
 from .copying import check_forkable
 from .counter import ProgressCounter
@@ -52,6 +52,7 @@ class Root:
         transport: Transport,
         local: LocalEvaluator,
         counter: ProgressCounter,
+        doubt: Doubt | None,
         monitors: Sequence[Monitor],
     ) -> Finish:
         session, request, stop_flag = self._session, self._session.request, local.stop_flag
@@ -60,6 +61,9 @@ class Root:
         with Progress(session, transport.size).ticking(counter, local.signals) as progress:
             try:
                 executor = self._executor(transport, local, progress)
+                if doubt and isinstance(executor, Ranks):
+                    with suppress(Halted):  # the stop flag tells why
+                        settle(doubt, request, executor.evaluate_on)
                 (confirmation := Confirmation(session, executor)).begin()
                 watching = [confirmation, *self._watching(local), progress, *monitors]
                 watching += [Callback(session, request.callback)] if request.callback else []

@@ -19,6 +19,7 @@ from ..objectives.fingerprint import Fingerprint
 TIME_SHARE = 0.02  # at most, for looking at generators from which nothing is drawn
 
 GlobalStates = tuple[Any, Any]
+_NUMPY: Any = np.random  # whose stubs lack two public functions
 _GLOBALS = [vars(module)["random"].__self__ for module in (np.random, random)]
 
 
@@ -100,7 +101,7 @@ def _reseed(generator: Any, digest: bytes) -> None:
 
 def global_states() -> GlobalStates:
     """Return what a worker needs to draw as this process would. NumPy tells if it was seeded."""
-    is_seeded = np.random.get_bit_generator().seed_seq is None
+    is_seeded = _NUMPY.get_bit_generator().seed_seq is None
     return random.getstate(), np.random.get_state() if is_seeded else None
 
 
@@ -110,7 +111,7 @@ def set_global_states(states: GlobalStates) -> None:
         np.random.seed(0)  # so that it counts as seeded for this process's own children
         np.random.set_state(states[1])
     else:
-        np.random.set_bit_generator(type(np.random.get_bit_generator())())
+        _NUMPY.set_bit_generator(type(_NUMPY.get_bit_generator())())
 
 
 def reseed_globals() -> None:

@@ -39,6 +39,7 @@ Digests = dict[str, str]  # by a name that the user knows, such as "args[0]" or 
 class Fingerprint:
     def __init__(self, request: Request) -> None:
         self.generators: list[Any] = []  # of random numbers; their states are no data
+        self.data: set[str] = set()  # the names of what is more than text or whole numbers
         self.library_objects: dict[str, Any] = {}
         self._hashes: dict[str, Any] = {}
         self._seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
@@ -63,6 +64,8 @@ class Fingerprint:
         self._queue.append((name, value, is_own))
 
     def _hash(self, name: str, content: Any) -> None:
+        if isinstance(content, bytes | float | np.floating):
+            self.data.add(name)
         data = content if isinstance(content, bytes) else repr(content).encode()
         self._hashes.setdefault(name, hashlib.sha256()).update(data + b"\0")
 

@@ -5,6 +5,7 @@ import os
 import platform
 import socket
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -38,14 +39,14 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         """Create the folder if need be, and keep other jobs out of it until `close`."""
         self.path = path
-        self._due = 0.0
+        self._due, self._held = 0.0, ExitStack()
         try:
             path.mkdir(parents=True, exist_ok=True)
-            self._lock = (path / layout.LOCK).open("a+", errors="replace")
+            self._lock = self._held.enter_context((path / layout.LOCK).open("a+", errors="replace"))
         except OSError as error:
             raise InputError(f"cannot use {path} as a run folder: {error.strerror}") from None
         patience = time.monotonic() + LOCK_PATIENCE_SECONDS
-        while not lock(self._lock, wait=False):
+        while not lock(self._lock, self._held):
             if time.monotonic() > patience:
                 with self._lock as held:
                     held.seek(0)
@@ -53,7 +54,7 @@ class RunFolder:
             time.sleep(0.05)
 
     def close(self) -> None:
-        self._lock.close()
+        self._held.close()
 
     def resume(self, request: Request) -> tuple[Request, Search, str]:
         """The call with the stored seed and budget, the search, and any bar to replaying it."""

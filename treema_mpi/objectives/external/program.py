@@ -244,7 +244,10 @@ class Program:
                 try:
                     words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
                     files = ValueFiles(place, [each.file for each in self._readings])
-                    if fault := runner.run(words, place, self._command.stdin, self._timeout):
+                    watch = wiring.shared.watched(runner.failures.token)
+                    with watch if runner.is_one_of_several else nullcontext():
+                        fault = runner.run(words, place, self._command.stdin, self._timeout)
+                    if fault:
                         raise Unreadable(fault)
                     values = self._read(written := files.texts())
                     texts = written

@@ -52,6 +52,7 @@ class ProgramRunner:
         Of a run's ranks, only one `shows_places`: it tells the user where the values were read.
         """
         self._shows_places = shows_places
+        self.is_one_of_several = False  # other evaluations run beside this runner's
         self.failures = failures
         self.names = names
         self._is_stopping = is_stopping

@@ -12,6 +12,7 @@ from ...errors import InputError
 from . import user_files
 from .command import Command, split_flag
 from .placeholders import WHOLE_POINT, Placeholder, Text, refuse_misspellings
+from .shared_files import SharedFiles
 from .shells import Code, code_in, runs_text
 
 MAX_SEARCHED = 1000  # files of a copied folder, in the search for scripts
@@ -27,6 +28,8 @@ class Wiring:
         self._words = [command.words[0], *(command.located(w, outputs) for w in command.words[1:])]
         self._data = command.data_files(outputs)
         self._mirror = user_files.mirrored(dict.fromkeys(self._data.values()))
+        texts = [*command.typed[1:], *(text for text, _ in command.templates.values())]
+        self.shared = SharedFiles(texts)
         self._arguments = {
             index: Text(word, names, "the command", seeded)
             for index, word in enumerate(self._words[1:], 1)
