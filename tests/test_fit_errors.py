@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import curve_fit
-from test_fit import BEST, BOX, ERRORS, T, Y, curve, decay, run
+from test_fit import BEST, BOX, ERRORS, T, Y, bits, curve, decay, run
 
 from treema_mpi import fit
 from treema_mpi.problem.loss import LOSSES
@@ -120,6 +120,16 @@ def test_outliers_at_high_leverage_do_not_narrow_the_errors(loss, is_absolute):
     assert result.stderr == pytest.approx(covariance.diagonal() ** 0.5, rel=0.2)
 
 
+def test_a_bound_that_outliers_have_pulled_the_fit_to_is_not_taken_for_a_fact():
+    t = np.append(T / 8, [8, 9, 10])
+    y = 1 + 2 * t + np.append(20 * decay(BEST), [300, 400, 500])
+    best, covariance = np.polyfit(t[:-3], y[:-3], 1, cov=True)
+    result = run(lambda p: p[0] * t + p[1] - y, [(-20, 20)] * 2, loss="huber", max_evals=200)
+    beyond = stats.t.ppf(0.975, result.dof) * result.stderr - abs(result.x - best)
+    assert result.x[0] == 20
+    assert beyond / covariance.diagonal() ** 0.5 == pytest.approx([1.7] * 2, abs=0.4)
+
+
 @pytest.mark.parametrize("loss", ROBUST)
 @pytest.mark.parametrize("f_scale", [0.002, 5])
 def test_under_a_wrong_f_scale_the_intervals_reach_over_those_of_the_good_data(loss, f_scale):
@@ -129,6 +139,18 @@ def test_under_a_wrong_f_scale_the_intervals_reach_over_those_of_the_good_data(l
     beyond = stats.t.ppf(0.975, result.dof) * result.stderr - abs(result.x - best)
     assert beyond / covariance.diagonal() ** 0.5 == pytest.approx([2] * 3, abs=0.7)
     assert "f_scale" in result.message
+
+
+def test_a_fit_with_outliers_in_odd_units_resumes_from_any_batch(tmp_path):
+    def spoilt(x):
+        return decay(x / [1, 1, 1e20]) - 2 * (np.arange(len(T)) % 11 == 2)
+
+    call = {"x0": [1, 1, 0], "loss": "cauchy", "f_scale": 0.002, "max_evals": 500}
+    expected = run(spoilt, None, **call)
+    call |= {"output": tmp_path, "resume": True, "callback": lambda _: True}
+    while (result := run(spoilt, None, **call)).reason == "callback":
+        pass
+    assert bits(result) == bits(expected) and result.status == ["ok"] * 3
 
 
 def test_an_interval_about_a_distant_point_reaches_as_far_as_a_one_sided_one():

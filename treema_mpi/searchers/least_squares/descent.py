@@ -9,6 +9,7 @@ import numpy as np
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...problem import Floats
+from ...problem.loss import Loss
 from ...problem.outcomes import trimmed
 from ...stored import stored
 from ..descent import Descent, Run
@@ -43,6 +44,7 @@ class FitDescent(Descent):
     is_graduated: bool = False  # it still descends under a wider loss than the user's
     is_surveying: bool = False  # in this iteration
     lowest: list[Any] = field(default_factory=list)  # its point and score before this iteration
+    is_convex: bool = False  # that wider loss is one under which every residual keeps its pull
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +118,7 @@ class FitDescent(Descent):
             has_moved = self.surveys[-1] - solver.value > 1e-8 * solver.value + 10 * solver.blur
             is_due = solver.has_ended and has_moved
         solver.has_ended |= is_settled and not leads
+        is_due = is_due and not solver.at.is_noisy  # repeats give its error bars
         self.is_surveying = leads and is_due and len(self.surveys) < MAX_SURVEYS
         self.solver, self.lowest, self.used = solver, [self.point, self.score], set()
 
@@ -136,10 +139,12 @@ class FitDescent(Descent):
             x = x + NUDGE * frame.scales.of(x) * np.where(x < frame.box.mean(axis=0), 1, -1)
             if not len(residuals := spec.ranking.residuals((yield self._whole(x[None]))[0])):
                 return
-        steps = gauged(x, residuals, frame.scales.of(x), frame.box)
+        steps = gauged(x, residuals, frame.scales.of(x), frame.box, spec.noisy)
         at = yield from self._serve(spec, steps, len(residuals))
-        self.is_sharp = at.is_clean or (len(self.candidates) > 1 and not self.is_given)
-        self.is_graduated = frame.loss.redescends and (self.is_given or len(self.candidates) > 1)
+        is_hasty = spec.noisy or len(self.candidates) > 1
+        self.is_sharp = at.is_clean or (is_hasty and not self.is_given)
+        is_far = self.is_given or self.is_convex or len(self.candidates) > 1
+        self.is_graduated = frame.loss.redescends and is_far
         self.values = [value := float(frame.loss.total(residuals))]
         self._advance(GaussNewton(frame.scales.applied(at), value, self.reach), frame)
 
@@ -156,8 +161,9 @@ class FitDescent(Descent):
     def _graduate(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
         """Take a step with the loss as wide as the residuals, if they would all be outliers."""
         count, scatter = len(solver.at.residuals), 2 * float(np.median(abs(solver.at.residuals)))
-        if scatter > 2 * frame.loss.scale:
-            wide = frame._replace(loss=frame.loss._replace(scale=scatter))
+        if self.is_convex or scatter > 2 * frame.loss.scale:
+            name = "soft_l1" if self.is_convex else frame.loss.name
+            wide = frame._replace(loss=Loss(name, max(scatter, frame.loss.scale)))
             solver.value = before = float(wide.loss.total(solver.at.residuals))
             yield from self._serve(spec, solver.iterate(wide), count)
             is_stuck = solver.has_ended or len(self.values) > frame.tuning.iterations
@@ -212,7 +218,7 @@ class FitDescent(Descent):
 
 def _anchored(survey: Survey, origin: Jacobian, frame: Frame, spec: Spec) -> Steps[Survey]:
     """Where a loss has put the fit far from the data's own estimate, measure the slopes there."""
-    at = origin
+    at, survey = origin, survey.with_bounds_freed(spec)
     for _ in range(MAX_ANCHORS):
         if not (estimate := survey.estimate(spec)):
             break

@@ -199,7 +199,11 @@ class Fits(Multistart, Lead):
     def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
         if context.spec.is_constrained and self.started % 2 and len(continuous(context.spec)):
             return super()._new(context, candidates, reach, scale)
-        return self._fit(context, candidates)
+        descent, spec = self._fit(context, candidates), context.spec
+        # A convex loss sees a narrow feature of the data, and the others resist far outliers.
+        is_far = reach == spec.tuning(MultistartTuning).far_reach
+        descent.is_convex = is_far and self.started % 3 < 2
+        return descent
 
     def _fit(self, context: Context, candidates: Floats) -> FitDescent:
         spec = context.spec

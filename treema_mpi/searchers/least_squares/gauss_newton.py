@@ -97,7 +97,9 @@ class GaussNewton:
             yield from self._try(frame, model, steps, limit)
         self.is_easy = before - self.value > tuning.easy * expected
         self.failures = 0 if before - self.value > self.blur else self.failures + 1
-        if self.failures >= 2 and self.radius < 1e-3:
+        if self.at.is_noisy:  # shorter steps would only be lost in the noise
+            self.has_ended = self.failures >= 2 and self.radius < 0.05
+        elif self.failures >= 2 and self.radius < 1e-3:
             yield from self._gauge(frame)
 
     def _try(self, frame: Frame, model: Linear, steps: list[Step], limit: float) -> Steps[None]:
@@ -163,7 +165,7 @@ class GaussNewton:
     def _gauge(self, frame: Frame) -> Steps[None]:
         """It is stuck. Unless the model is rougher here than was thought, that is its end."""
         at = self.at
-        fresh = yield from gauged(at.x, at.residuals, at.scale, frame.box)
+        fresh = yield from gauged(at.x, at.residuals, at.scale, frame.box, is_noisy=False)
         self.has_ended = not fresh.roughness > 10 * at.roughness
         if not self.has_ended:
             self.at = replace(fresh, least=at.least, most=at.most)

@@ -13,6 +13,7 @@ from ..quasi_newton.differences import Steps
 
 ROUNDING = 1e-16  # the least roughness
 FIRST, SHORTEST, LONGEST = 1e-4, 1e-10, 0.03  # differences, in scales
+NOISY = 0.25  # the longest difference for a random model, whose noise hides shorter ones
 
 
 @stored("jacobian")
@@ -29,6 +30,7 @@ class Jacobian:
     # Limits on the scales, where the model has shown those from the bounds and `x0` to be far off.
     least: Floats | float = 0.0
     most: Floats | float = np.inf
+    is_noisy: bool = False
 
     @property
     def effects(self) -> Floats:
@@ -47,7 +49,8 @@ class Jacobian:
     def differences(self, order: int) -> Floats:
         """In scales: those that balance roughness and curvature, for a formula of that order."""
         ratio = self.noise / (self.effects * self.straight + 1e-300)
-        return (2 * self.straight * ratio ** (1 / (order + 1))).clip(SHORTEST, LONGEST)
+        longest = NOISY if self.is_noisy else LONGEST
+        return (2 * self.straight * ratio ** (1 / (order + 1))).clip(SHORTEST, longest)
 
     @property
     def is_clean(self) -> bool:
@@ -80,9 +83,11 @@ def slopes_from(
     return np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0.0))
 
 
-def gauged(x: Floats, residuals: Floats, scale: Floats, box: Floats) -> Steps[Jacobian]:
+def gauged(
+    x: Floats, residuals: Floats, scale: Floats, box: Floats, is_noisy: bool
+) -> Steps[Jacobian]:
     """With nothing known of the roughness: ever longer differences, until they stand out of it."""
-    for length in (FIRST, (FIRST * LONGEST) ** 0.5, LONGEST):
+    for length in [NOISY] if is_noisy else [FIRST, (FIRST * LONGEST) ** 0.5, LONGEST]:
         points = probes(x, length * scale, box)
         line = x + np.outer([0.1, 0.2, 0.3], (points - x).diagonal())
         found = yield np.vstack([line, points])
@@ -95,4 +100,4 @@ def gauged(x: Floats, residuals: Floats, scale: Floats, box: Floats) -> Steps[Ja
         if 30 * third < length * bare.effects.max(initial=0.0) and not is_still:
             break
     roughness = max(float(third) / (bare.size or 1.0), ROUNDING)
-    return Jacobian(x, residuals, slopes, scale, roughness, bare.straight)
+    return Jacobian(x, residuals, slopes, scale, roughness, bare.straight, is_noisy=is_noisy)

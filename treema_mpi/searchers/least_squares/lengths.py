@@ -157,7 +157,7 @@ def _learnt(at: Jacobian, searches: list[Search], slopes: Floats, frame: Frame) 
             elif needed > FAR_OFF * search.scale or best.length > search.scale:
                 least[j], most[j] = max(needed, min(best.length, 10 * needed)), np.inf
     slopes = np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, at.slopes))
+    noise = max((search.noise for search in searches if search.usable), default=at.noise)
     at = frame.scales.applied(replace(at, slopes=slopes, least=least, most=most))
-    noise = max((search.noise for search in searches), default=0.0)
     roughness = max(noise / (at.size or 1.0), ROUNDING)
     return replace(at, roughness=roughness, straight=(straight / at.scale).clip(1e-6, 1.0))

@@ -1,6 +1,6 @@
 """A careful look at a minimum, and what it says of the parameters' errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ class Survey:
     scale: Floats
     noise: float  # the length of the error in a vector of residuals
     signal: float = 3.0  # over the slopes' error: what a combination of parameters must show
+    freed: Any = False  # marks the columns that lie on a bound only because outliers pull at them
     anchor: Jacobian | None = None  # where the data place the truth, if that is far from the point
 
     def __post_init__(self) -> None:
@@ -95,6 +96,17 @@ class Survey:
         """Return where the data place the truth, as a move from the point, if they can tell."""
         status, axes, rows, gains = self._analysis(spec)
         return self._along_axes(spec, axes, rows).along(axes * gains) if "ok" in status else None
+
+    def with_bounds_freed(self, spec: Spec) -> "Survey":
+        """Return it without the bounds that hold the fit, if the estimate is clear of them."""
+        status = self._analysis(spec).status
+        if "unknown" in status or "at bound" not in status:
+            return self
+        free, freed = continuous(spec), status == "at bound"
+        if not (estimate := replace(self, freed=freed).estimate(spec)):
+            return self
+        inward = np.sign(np.mean(spec.space[:2], axis=0) - self.point)[free] * estimate.move
+        return replace(self, freed=freed & (inward > 2 * np.sqrt(estimate.covariance.diagonal())))
 
     def error_bars(self, spec: Spec, point: Floats, jitter: Floats | None = None) -> dict[str, Any]:
         """Return the result's entries, in the user's units, for a point that the survey covers.
@@ -168,7 +180,7 @@ class Survey:
         jacobian, x = self.slopes[: len(residuals)], self.point[free]
         room = abs(np.array(spec.space[:2])[:, free] - x)
         moves = (spec.open_sides[free].T | (room > NEAR * self.scale)).all(axis=0)
-        moves |= np.arange(len(x)) == released
+        moves |= (np.arange(len(x)) == released) | self.freed
         status = np.where(moves, "ok", "at bound").astype(object)
         if not np.isfinite(np.vstack([jacobian, self.doubts])[:, moves]).all():
             status[moves] = "unknown"
@@ -192,7 +204,8 @@ class Survey:
         )
         is_stranded = self._is_stranded((weights * residuals)[rows], spec)
         has_scatter = dof > 0 or loss.is_absolute
-        if is_stranded or not (has_scatter and self._is_minimum(design, residuals, weights, dof)):
+        is_minimum = np.any(self.freed) or self._is_minimum(design, residuals, weights, dof)
+        if is_stranded or not (has_scatter and is_minimum):
             status[moves] = "unknown"
         scatter = 1.0 if loss.is_absolute else (squares.sum() / max(dof, 1)) ** 0.5
         is_wide = (status == "ok") & (scatter * seen > self._widest(spec))

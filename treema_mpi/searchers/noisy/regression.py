@@ -79,13 +79,15 @@ class NoisySurvey:
         shares = np.linalg.pinv(terms)[: 1 + len(free)]
         fitted, spreads = shares @ table[worked], np.linalg.norm(shares, axis=1)
         is_known = worked[1:].reshape(-1, 4).sum(axis=1) >= 2
-        self.slopes = np.where(is_known, fitted[1:].T / self.lengths, np.nan)
+        self.slopes = np.where(is_known, fitted[1:].T / self.lengths, np.nan).copy()  # as stored
         mismatch = np.hypot.reduce((near - far)[:count], axis=0) / 2
         self.doubts = np.fmax(mismatch, noise * spreads[1:] / self.lengths)
         self.count, self.expected = count, fitted[0, :count]
         self.weight = centre.count / float(spreads[0]) ** 2
 
         wanted = self._wanted(self.slopes[:count], np.nan_to_num(bends[:count]), noise)
+        is_straight = mismatch < noise / self.lengths  # the noise explains it, so none is too long
+        wanted = np.where(is_straight, np.fmax(wanted, self.lengths), wanted)
         if is_known.all() and not spec.is_constrained:
             self._step(spreads[1:] / spreads[0], spec)
         self.lengths = np.fmin(wanted, GROWTH * self.lengths).clip(self.lengths / GROWTH**2)
