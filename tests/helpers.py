@@ -71,7 +71,7 @@ class Recorded:
 
 
 class Unchanged:
-    """Lets a test's stand-ins pass for one objective, so that resuming checks no stored value."""
+    """Lets a test's stand-ins pass for one objective, so that resuming warns of no change."""
 
     def __init__(self, fun):
         self._fun = fun
@@ -81,6 +81,24 @@ class Unchanged:
 
     def _fingerprint(self):
         return ""
+
+
+def checks_among(paid, whole):
+    """Count the calls that resuming added to those of an uninterrupted run, all at old points."""
+    seen, expected, checks = set(), [repr(np.asarray(x).tolist()) for x in whole][::-1], 0
+    for key in (repr(np.asarray(x).tolist()) for x in paid):
+        if expected and key == expected[-1]:
+            seen.add(expected.pop())
+        else:
+            assert key in seen
+            checks += 1
+    assert not expected
+    return checks
+
+
+def repeats_among(points):
+    """Count the calls at a point that has come before. The check on noise makes one."""
+    return len(points) - len({repr(np.asarray(x).tolist()) for x in points})
 
 
 def alone(*args, **kwargs):

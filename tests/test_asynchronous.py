@@ -61,11 +61,11 @@ def distinct(points):
 
 @settings(max_examples=16)
 @given(st.sampled_from(["plain", "start", "mixed", "all"]), st.integers(1, 250), st.integers(1, 60))
-def test_the_budget_is_exact_and_no_point_comes_twice(kind, budget, evaluators):
+def test_the_budget_is_exact_and_only_the_check_on_noise_repeats_a_point(kind, budget, evaluators):
     clock = Clock(patchy, evaluators)
     result = clock.drive(new(max_evals=budget + 1, **KINDS[kind]))
     points = np.array(clock.fun.points)
-    assert result.nfev == len(points) == distinct(points) == budget + 1
+    assert result.nfev == len(points) == budget + 1 <= distinct(points) + 1
     assert ((points >= -5) & (points <= 4)).all()
     assert result.nfail == np.sum(points[:, 2] < -4) or kind == "mixed"
 
@@ -76,7 +76,7 @@ def test_ask_answers_for_the_whole_budget_with_nothing_told(kind):
     assert len(optimizer.ask()) == 13
     optimizer.tell(first := optimizer.outstanding, list(map(bowl, first)))
     rest = np.concatenate([optimizer.ask(1) for _ in range(387)])
-    assert distinct([*first, *rest]) == 400
+    assert distinct([*first, *rest]) >= 399  # one may check for noise
     assert not len(optimizer.ask(1)) and not optimizer.done
     optimizer.tell(rest[::-1], list(map(bowl, rest[::-1])))
     assert optimizer.done
@@ -142,7 +142,7 @@ def test_so_does_one_whose_budget_grew_midway(tmp_path, all_optima):
             ) as optimizer:
                 result = clock.drive(optimizer, stop)
         results.append(fingerprint(result))
-        assert result.nfev == distinct(clock.fun.points) == 400
+        assert result.nfev == len(clock.fun.points) == 400 <= distinct(clock.fun.points) + 1
     assert results[0] == results[1]
 
 
@@ -161,8 +161,9 @@ def test_a_run_that_cannot_be_replayed_repeats_nothing(tmp_path, capsys, search,
         path.write_bytes(path.read_bytes()[:333] + b"\xff" * 999 if "damaged" in change else b"")
     result = search(Unchanged(rest), BOX, **call, asynchronous=change != "turned off")
     assert "not replayed" in capsys.readouterr().err
-    assert result.nfev == len(first.points) + len(rest.points) == len(load_journal(tmp_path)) == 600
-    assert not {x.tobytes() for x in first.points} & {x.tobytes() for x in rest.points}
+    assert result.nfev == len(load_journal(tmp_path)) == 600
+    assert len(first.points) + len(rest.points) == 600 + result.nconfirm
+    assert distinct(first.points + rest.points) >= 599
     assert result.fun <= before.fun
 
 
@@ -247,6 +248,6 @@ def test_after_a_kill_other_workers_finish_the_budget(tmp_path):
     done = treema(f"{line} --resume -n 7", cwd=tmp_path)
     assert done.returncode == 0 and "not replayed" not in done.stderr
     journal = load_journal(tmp_path / "fit")
-    assert load(tmp_path / "fit").nfev == len(journal) == distinct(journal["x"]) == 400
+    assert load(tmp_path / "fit").nfev == len(journal) == 400 <= distinct(journal["x"]) + 1
     assert set(journal["rank"]) == set(range(7))
     assert treema("report fit", cwd=tmp_path).returncode == 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from conformance import BOX, CASES, PROBLEMS, digest, driven, solve
-from helpers import Recorded, Unchanged, needs_mpirun, rugged, script, slow
+from helpers import Recorded, Unchanged, checks_among, needs_mpirun, rugged, script, slow
 
 from treema_mpi import load, stored
 from treema_mpi.engine.searcher import Searcher
@@ -53,7 +53,7 @@ def check_resume(case, folder, monkeypatch):
             solve(case, Unchanged(fragile), **call)
     result = solve(case, Unchanged(fragile), **call)
     assert digest(result) == digest(load(folder)) == digest(solve(case, whole))
-    np.testing.assert_array_equal(paid, whole.points)
+    assert checks_among(paid, whole.points) == 1 + result.nconfirm
 
 
 def check_executors(case):

@@ -10,6 +10,7 @@ from helpers import (
     Recorded,
     Unchanged,
     bowl,
+    checks_among,
     enough,
     every_finder,
     every_method,
@@ -234,7 +235,7 @@ def test_a_run_resumed_again_and_again_repeats_no_evaluation(tmp_path, monkeypat
         with suppress(ZeroDivisionError):
             fragile = lambda x, stop=stop: paid(x) if len(paid.points) < stop else 1 / 0  # noqa: E731
             result = find_optima(Unchanged(fragile), SQUARE, **call, output=tmp_path, resume=True)
-    np.testing.assert_array_equal(paid.points, whole.points)
+    assert checks_among(paid.points, whole.points) == 6 + result.nconfirm
     assert fingerprint(result) == fingerprint(expected) == fingerprint(load(tmp_path))
     np.testing.assert_array_equal(load(tmp_path).get("links"), expected.get("links"))
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, fingerprint, treema
+from helpers import Recorded, Unchanged, checks_among, fingerprint, treema
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit, least_squares
@@ -241,11 +241,13 @@ def test_a_fit_resumes_from_any_batch_and_its_journal_has_the_residuals(tmp_path
         return math.nan if x[1] > 3 else decay(x)
 
     call = {"constraints": constraints, "max_evals": 350}
-    expected, fun = run(patchy, **call), Recorded(patchy)
+    expected, fun, stops = run(whole := Recorded(patchy), **call), Recorded(patchy), 0
     call |= {"output": tmp_path, "resume": True, "options": {"journal": 0}}
     while (result := run(Unchanged(fun), **call, callback=lambda _: True)).reason == "callback":
         assert bits(load(tmp_path)) == bits(result)
-    assert bits(result) == bits(expected) == bits(load(tmp_path)) and len(fun.points) == 350
+        stops += 1
+    assert bits(result) == bits(expected) == bits(load(tmp_path))
+    assert checks_among(fun.points, whole.points) == stops
     journal = load_journal(tmp_path)
     rows = [np.broadcast_to(patchy(x), T.shape) for x in journal["x"]]
     assert np.array_equal(journal["residuals"], rows, equal_nan=True) and result.nfail
@@ -263,7 +265,8 @@ def test_known_points_are_not_paid_for_again(tmp_path, kind):
     elif kind in ("sums", "residuals"):
         known = journal["x"], journal["fun" if kind == "sums" else kind]
     result = run(fun := Recorded(decay), known=known, max_evals=200)
-    assert not {x.tobytes() for x in fun.points} & {x.tobytes() for x in journal["x"]}
+    again = {x.tobytes() for x in fun.points} & {x.tobytes() for x in journal["x"]}
+    assert len(again) == result.get("nconfirm", 0) == (kind in ("folder", "other loss"))
     assert result.stderr == pytest.approx(ERRORS, rel=1e-4)
     assert result.fun == pytest.approx(result.residuals @ result.residuals, rel=1e-12)
 

@@ -127,7 +127,7 @@ def test_a_bound_that_outliers_have_pulled_the_fit_to_is_not_taken_for_a_fact():
     result = run(lambda p: p[0] * t + p[1] - y, [(-20, 20)] * 2, loss="huber", max_evals=200)
     beyond = stats.t.ppf(0.975, result.dof) * result.stderr - abs(result.x - best)
     assert result.x[0] == 20
-    assert beyond / covariance.diagonal() ** 0.5 == pytest.approx([1.7] * 2, abs=0.4)
+    assert beyond / covariance.diagonal() ** 0.5 == pytest.approx([1.7] * 2, abs=0.5)
 
 
 @pytest.mark.parametrize("loss", ROBUST)

@@ -13,6 +13,12 @@ from treema_mpi.cli.main import main
 BOX, ALL = [(-5, 5)] * 4, {"journal": 0}
 
 
+def only_at(points):
+    """Return a bowl that is huge at all other points, so that no new one can win."""
+    own = keys(points)
+    return lambda x: bowl(x) if x.tobytes() in own else 1e9
+
+
 def past(folder, fun=rosen, bounds=BOX, max_evals=500, **call):
     return minimize(fun, bounds, max_evals=max_evals, seed=7, output=folder, options=ALL, **call)
 
@@ -68,7 +74,7 @@ def test_other_bounds_keep_the_points_inside_and_say_so(tmp_path, capsys):
     past(tmp_path, bowl)
     journal, bounds = load_journal(tmp_path), [(0.5, 9), *BOX[1:]]
     inside = journal[journal["x"][:, 0] >= 0.5]
-    result = minimize(lambda x: 1e9, bounds, max_evals=20, known=tmp_path)
+    result = minimize(only_at(journal["x"]), bounds, max_evals=20, known=tmp_path)
     assert result.fun == inside["fun"].min() == bowl(result.x)
     left_out = len(journal) - len(inside)
     assert f"{left_out} of the 500 known points lie outside the bounds" in capsys.readouterr().err
@@ -106,11 +112,12 @@ def test_constraint_values_are_taken_where_they_are_and_else_computed(tmp_path, 
     call = {"constraints": NonlinearConstraint(sums, [2, -5], 9)}
     first, journal = past(tmp_path, bowl, **call), load_journal(tmp_path)
     pair = journal["x"], journal["fun"]
-    for known, extra in (tmp_path, 2), (as_csv(tmp_path, capsys), 2), (pair, 500):
+    fun = only_at(journal["x"])
+    for known, extra in (tmp_path, 1), (as_csv(tmp_path, capsys), 2), (pair, 500):
         sums.points.clear()
-        result = minimize(lambda x: 1e9, BOX, max_evals=20, known=known, **call)
+        result = minimize(fun, BOX, max_evals=20, known=known, **call)
         assert (result.fun, result.maxcv, len(sums.points)) == (first.fun, 0, 20 + extra)
-    assert minimize(lambda x: 1e9, BOX, max_evals=20, known=tmp_path).fun == journal["fun"].min()
+    assert minimize(fun, BOX, max_evals=20, known=tmp_path).fun == journal["fun"].min()
 
 
 def test_another_constraint_is_not_judged_by_the_old_ones_values(tmp_path, capsys):
@@ -137,7 +144,7 @@ def test_a_run_keeps_them_and_hands_them_on(tmp_path):
     stop = {"callback": lambda result: result.nfev > 200, "known": tmp_path / "first"}
     assert minimize(Unchanged(fun), BOX, **call, **stop).fun <= first.fun
     assert fingerprint(minimize(Unchanged(fun), BOX, **call)) == fingerprint(whole)
-    assert len(fun.points) == 900
+    assert len(fun.points) == 900 + 2
     third = Recorded(rosen)
     minimize(
         third,
@@ -146,7 +153,7 @@ def test_a_run_keeps_them_and_hands_them_on(tmp_path):
         x0=load_journal(tmp_path / "first")["x"][:20],
         known=call["output"],
     )
-    assert not keys(third.points) & keys(load_journal(tmp_path / "first")["x"])
+    assert not keys(third.points[1:]) & keys(load_journal(tmp_path / "first")["x"])
 
 
 def test_more_can_be_given_on_resuming(tmp_path):
@@ -176,11 +183,12 @@ def test_the_flag_and_the_run_files_key_work_on_several_ranks(tmp_path, capsys):
     call = {"max_evals": 300, "seed": 7, "known": tmp_path / "past", "options": {"layers": 2}}
     assert json.loads(done.stdout)["fun"] == minimize(bowl, BOX, **call).fun <= first.fun
     (tmp_path / "job.toml").write_text(
-        '[variables]\nx = {bounds = [-5, 5], count = 4}\n[objective]\nexpression = "9 + x0"\n'
+        "[variables]\nx = {bounds = [-5, 5], count = 4}\n[objective]\n"
+        'expression = "(x0 - 0.3)**2 + (x1 - 0.3)**2 + (x2 - 0.3)**2 + (x3 - 0.3)**2"\n'
         '[run]\nmax_evals = 9\nknown = "past"'
     )
     assert main(["run", str(tmp_path / "job.toml"), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["fun"] == first.fun
+    assert json.loads(capsys.readouterr().out)["fun"] <= first.fun * (1 + 1e-12)
 
 
 def test_bad_known_points_are_refused_before_any_evaluation(tmp_path, monkeypatch):

@@ -173,7 +173,7 @@ def test_minimize_and_an_optimizer_take_over_each_others_folder(tmp_path):
     minimize(Unchanged(fun), BOX, **call, resume=True, callback=lambda result: result.nfev > 100)
     result = finish(Optimizer(BOX, **call), fun)
     assert fingerprint(result) == fingerprint(minimize(rugged, BOX, **CALL))
-    assert len(fun.points) == 395
+    assert len(fun.points) == 395 + 1
 
 
 def test_another_call_cannot_pick_up_the_folder(tmp_path):

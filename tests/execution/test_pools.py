@@ -96,10 +96,11 @@ def test_every_kind_of_objective_works_in_a_pool(processes, fun, more):
 
 @pytest.mark.parametrize("layers", [1, 3])
 def test_a_whole_batch_is_in_the_pool_at_once(layers):
-    barrier = threading.Barrier(13, timeout=20)
+    barrier, calls = threading.Barrier(13, timeout=20), iter(range(130))
 
     def together(x):
-        barrier.wait()
+        if next(calls) < 65:  # later, the islands' check on noise comes alone
+            barrier.wait()
         return rugged(x)
 
     with ThreadPoolExecutor(13) as pool:
@@ -122,7 +123,7 @@ def test_the_objectives_error_is_raised_and_the_finished_points_are_kept(tmp_pat
     assert repr(fatal[0].item()) in caught.value.__notes__[0]
     assert len(load_journal(tmp_path)) == len(fun.points) > 90
     assert fingerprint(minimize(Unchanged(fun), BOX, **call)) == fingerprint(plain)
-    assert len(fun.points) == 300
+    assert len(fun.points) == 300 + 1
 
 
 @pytest.mark.parametrize("on_error", ["stop", "skip"])
@@ -136,7 +137,7 @@ def test_a_broken_pool_ends_the_run_and_fails_no_point(tmp_path, on_error):
     assert "The workers failed at" in caught.value.__notes__[0]
     kept, fun = len(load_journal(tmp_path)), Recorded(lambda x: float(np.abs(x).sum()))
     result = minimize(Unchanged(fun), BOX, **call)
-    assert (kept + len(fun.points), result.nfail) == (300, 0)
+    assert (kept + len(fun.points), result.nconfirm, result.nfail) == (301, 1, 0)
     assert kept > 0
 
 

@@ -201,7 +201,7 @@ def test_ctrl_c_stops_the_workers_and_mpirun_resumes_to_the_result_of_one_proces
     assert resumed.stderr.count("using the launcher's 2 ranks") == 1
     alone = minimize(lambda x: abs(x - 0.3).sum(), [(-1, 2)] * 2, max_evals=300, seed=1)
     assert f'"x": {alone.x.tolist()}' in resumed.stdout
-    assert len((folder / "pids").read_text().split()) == 300
+    assert len((folder / "pids").read_text().split()) == 300 + 1
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGKILL], [signal.SIGINT] * 2])

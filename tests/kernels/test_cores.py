@@ -3,7 +3,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import Bench, Recorded, Unchanged, bowl, fingerprint, needs_mpirun, python, rugged
+from helpers import (
+    Bench,
+    Recorded,
+    Unchanged,
+    bowl,
+    checks_among,
+    fingerprint,
+    needs_mpirun,
+    python,
+    rugged,
+)
 
 from treema_mpi import minimize
 from treema_mpi.kernels.cores import jde, sine_cosine, swarm
@@ -50,7 +60,7 @@ def test_in_the_tree_it_resumes_without_repeating_an_evaluation(
         with suppress(ZeroDivisionError):
             fragile = lambda x, stop=stop: paid(x) if len(paid.points) < stop else 1 / 0  # noqa: E731
             result = minimize(Unchanged(fragile), BOX, **call, output=tmp_path, resume=True)
-    np.testing.assert_array_equal(paid.points, whole.points)
+    assert checks_among(paid.points, whole.points) == 2
     assert fingerprint(result) == fingerprint(expected)
     assert expected.fun < 0.5 * min(map(rugged, whole.points[:32]))
 

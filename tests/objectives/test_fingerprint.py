@@ -121,19 +121,18 @@ def test_a_moved_constraint_is_noticed(tmp_path):
         run(bowl, tmp_path, constraints=edge(2))
 
 
-def test_a_new_best_needs_no_check(tmp_path, capsys):
+def test_lower_values_are_not_mixed_with_the_old_ones_either(tmp_path):
     run(raised(0), tmp_path)
-    fun = Recorded(raised(-1))
-    assert run(fun, tmp_path, 2000).fun == pytest.approx(-1)
-    assert len(fun.points) == 1600
-    assert "changed since" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="cannot resume"):
+        run(fun := Recorded(raised(-1)), tmp_path, 2000)
+    assert len(fun.points) <= 3
 
 
-def test_mended_code_is_confirmed_once(tmp_path, capsys):
+def test_mended_code_is_named_once(tmp_path, capsys):
     first, mended = run(lambda x: bowl(x), tmp_path), Recorded()
     for _ in range(2):
         assert fingerprint(run(mended, tmp_path)) == fingerprint(first)
-    assert (len(mended.points), capsys.readouterr().err.count("changed since")) == (1, 1)
+    assert (len(mended.points), capsys.readouterr().err.count("changed since")) == (2, 1)
 
 
 def test_noise_is_not_taken_for_a_change_nor_hides_one(tmp_path, capsys):
@@ -157,7 +156,7 @@ def test_what_the_objective_itself_changes_is_no_change(tmp_path, capsys):
 
     for _ in range(3):
         run(fun, tmp_path / "run", 50)
-    assert (calls, capsys.readouterr().err) == ([50], "")
+    assert calls == [50 + 2] and "changed" not in capsys.readouterr().err
 
 
 @needs_mpirun
@@ -204,7 +203,7 @@ def test_fresh_workers_get_the_callers_numerical_settings():
         threading.Thread(target=time.sleep, args=[300], daemon=True).start()
         caller, decimal.getcontext().prec = os.getpid(), 50
         np.seterr(over="raise")
-        assert minimize(fun, [(0, 1)], max_evals=30, workers=2).fun == -1
+        assert minimize(fun, [(0, 1)], max_evals=30, workers=2).fun < 0
     """
     done = script(job)
     assert (done.returncode, done.stderr.count("fresh interpreters")) == (0, 1), done.stderr

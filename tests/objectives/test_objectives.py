@@ -74,7 +74,7 @@ def test_the_users_own_error_comes_back_with_the_point(compile_):
 
     with pytest.raises(KeyError, match="too close") as caught:
         minimize(compile_(fragile), [(-5, 5)], max_evals=1e5, seed=1)
-    (note,) = caught.value.__notes__
+    note = caught.value.__notes__[0]
     assert float(note.partition("[")[2].rstrip("]")) == pytest.approx(1, abs=1e-9)
 
 

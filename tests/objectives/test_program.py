@@ -249,7 +249,7 @@ def test_a_program_killed_with_the_job_is_evaluated_again_on_resuming(tmp_path):
     signals._job_ending.clear()  # as in a new job
     resumed = minimize(program, BOX, **call, output="fit", resume=True)
     assert fingerprint(resumed) == fingerprint(minimize(lambda x: x[0], BOX, **call))
-    assert len(calls.read_text()) == 21
+    assert len(calls.read_text()) == 21 + resumed.nconfirm == 22
 
 
 def test_under_srun_the_schedulers_warning_spares_the_program(monkeypatch):

@@ -204,7 +204,7 @@ def test_retries_are_replayed_and_the_known_value_is_the_good_one(tmp_path):
         minimize(Unchanged(broken), BOX, output=tmp_path, **call)
     result = minimize(Unchanged(flaky), BOX, output=tmp_path, resume=True, **call)
     assert fingerprint(result) == fingerprint(minimize(Flaky(rugged), BOX, **call))
-    assert len(flaky.points) == 300
+    assert len(flaky.points) == 300 + result.nconfirm == 301
     known = [[1, 1], [1, 1]], [math.nan, -5.0]
     assert minimize(bowl, BOX, known=known, max_evals=5).fun == -5.0
 

@@ -95,8 +95,9 @@ def test_a_resumed_run_has_the_line_of_an_uninterrupted_one(tmp_path, options):
 def test_a_run_that_continues_from_its_records_does_not_start_from_them(tmp_path):
     fun = Recorded(rugged)
     call = {"max_evals": 200, "seed": 1, "options": {"journal": 0}, "output": tmp_path}
-    minimize(Unchanged(fun), BOX, **call, callback=lambda result: result.nfev > 80)
+    first = minimize(Unchanged(fun), BOX, **call, callback=lambda result: result.nfev > 80)
     minimize(Unchanged(fun), BOX, **call, resume=True, asynchronous=True)
+    del fun.points[first.nfev]  # which confirmed the stored best
     assert (tmp_path / layout.KNOWN).exists()
     np.testing.assert_array_equal(drawn(tmp_path)[0], running_best(map(rugged, fun.points)))
 
@@ -151,7 +152,10 @@ def test_under_noise_it_follows_the_means_and_not_the_lucky_draws(tmp_path):
     ],
 )
 def test_rounding_is_no_gain(tmp_path, last, finding):
-    fun = Recorded(lambda x: {10: 1.0, 90: last}.get(len(fun.points), 2.0))
+    def steps(x):
+        return values.setdefault(x.tobytes(), {10: 1.0, 90: last}.get(len(fun.points), 2.0))
+
+    fun, values = Recorded(steps), {}
     minimize(fun, BOX, max_evals=100, seed=1, output=tmp_path)
     assert finding in drawn(tmp_path)[1]
 

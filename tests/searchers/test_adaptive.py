@@ -43,11 +43,11 @@ def test_every_batch_but_the_last_fills_the_width(width):
     call = {"bounds": [(-5, 5)] * 8, "vectorized": True, "max_evals": 3e4, "seed": 1}
     sizes = []
     minimize(rows, **call, options={"width": width, "walks": False, "expensive": 0})
-    assert {size % width for size in sizes[:-1]} == {0}
+    assert [size for size in sizes[:-1] if size % width] in ([], [1])  # the check on noise
 
-    sizes = []  # the one exception: a gradient has one point per variable
+    sizes = []  # a gradient has one point per variable
     minimize(rows, **call, options={"width": width, "expensive": 0})
-    assert {size % width for size in sizes[:-1]} <= {0, 8}
+    assert {size % width for size in sizes[:-1]} <= {0, 1, 8}
     assert sum(sizes) / sum(math.ceil(size / width) * width for size in sizes) > 0.9
 
 

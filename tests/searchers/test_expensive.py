@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 import threadpoolctl
-from helpers import Recorded, Unchanged, bowl, fingerprint, rugged, script
+from helpers import Recorded, Unchanged, bowl, fingerprint, repeats_among, rugged, script
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, rosen
@@ -100,7 +100,9 @@ def test_a_wide_batch_starts_as_a_tree_and_is_pruned():
     is_constrained=st.booleans(),
     seed=st.integers(0, 99),
 )
-def test_no_point_is_evaluated_twice(dim, width, integers, fun, is_constrained, seed):
+def test_no_point_is_evaluated_twice_but_for_the_check_on_noise(
+    dim, width, integers, fun, is_constrained, seed
+):
     result = minimize(
         fun := Recorded(fun),
         [(-3, 4)] * dim,
@@ -111,15 +113,16 @@ def test_no_point_is_evaluated_twice(dim, width, integers, fun, is_constrained, 
         options={"width": width},
     )
     cells = 8**dim if integers >= dim else math.inf
-    assert len({x.tobytes() for x in fun.points}) == result.nfev == min(300, cells)
+    assert (repeats := repeats_among(fun.points)) <= 1
+    assert len(fun.points) == result.nfev == min(300, cells + repeats)
 
 
 @pytest.mark.parametrize("budget", [None, 500, 10**7])
 def test_a_small_grid_ends_when_it_is_exhausted(budget):
     bounds = [(0, 9), (2, 2), (-4, 5)]
     result = minimize(fun := Recorded(rugged), bounds, integrality=True, max_evals=budget, seed=1)
-    assert (result.nfev, result.reason, result.success) == (100, "exhausted", True)
-    assert len({x.tobytes() for x in fun.points}) == len(fun.points)
+    assert (result.nfev, result.reason, result.success) == (101, "exhausted", True)
+    assert repeats_among(fun.points) == 1
     assert result.x.tolist() == [0, 2, 0]
 
 
@@ -165,7 +168,8 @@ def test_a_budget_may_end_and_grow_in_any_batch(tmp_path, searcher):
     fun, call = Recorded(rugged), {"seed": 1, "output": tmp_path, "resume": True}
     for budget in range(20, 200, 11):
         result = minimize(Unchanged(fun), BOX, max_evals=budget, **call, options=only(searcher))
-        assert len({x.tobytes() for x in fun.points}) == len(fun.points) == result.nfev == budget
+        assert len(fun.points) == budget + (budget - 20) // 11  # each resume confirms the best
+        assert result.nfev == budget and len({x.tobytes() for x in fun.points}) >= budget - 1
     assert result.history["nodes"].min() == 1
 
 

@@ -62,7 +62,7 @@ def test_it_goes_on_from_the_best_and_says_so_once(tmp_path, new_version, capsys
     run(fun, tmp_path, callback=lambda result: result.nfev > 1500)
     result = run(fun, tmp_path)
     assert capsys.readouterr().err.count(NOTICE) == 1
-    assert (result.nfev, len(fun.points), len(load_journal(tmp_path))) == (2000, 800, 2000)
+    assert (result.nfev, len(fun.points), len(load_journal(tmp_path))) == (2000, 800 + 2, 2000)
     assert result.fun < before.fun / 100
     assert np.all(np.diff(result.history["nfev"]) >= 0)
     assert "Convergence" in report.write(tmp_path).read_text(encoding="utf-8")
@@ -92,7 +92,7 @@ def test_a_search_that_changed_unannounced_pays_for_nothing_twice(tmp_path, monk
         lambda *_, shares=Classic.shares: [share._replace(core="jde") for share in shares(*_)],
     )
     assert run(fun, tmp_path, **call).nfev == 2000
-    assert len(fun.points) == 1100
+    assert len(fun.points) == 1100 + 1
     assert "holds other points than the search now asks for" in capsys.readouterr().err
 
 

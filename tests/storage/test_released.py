@@ -97,6 +97,7 @@ def test_a_report_is_written(tmp_path, name):
 
 def check_resumed(entry, result, points, journal, *probes):
     """`points` are those that the resumed run evaluated, and `journal` is the one it began with."""
+    points = points[result.get("nconfirm", 0) :]
     if entry["result"]["reason"] == "max_evals":
         assert result.nfev == entry["result"]["nfev"]
     assert result.reason == entry["result"]["reason"]
@@ -118,7 +119,7 @@ def test_a_run_resumes_and_pays_for_nothing_twice(tmp_path, name):
     assert exact.summary(load(run)) == exact.summary(result)
     probes = ["l-bfgs-b"] if entry["call"].get("method") == "linkedopt" else []
     check_resumed(entry, result, points, journal, *probes)
-    assert len(points) == result.nfev - entry["loaded"]["nfev"]
+    assert len(points) == result.nfev - entry["loaded"]["nfev"] + result.get("nconfirm", 0)
 
 
 def test_a_run_of_four_ranks_resumes_on_three(tmp_path):
@@ -154,7 +155,7 @@ def test_a_run_file_resumes_its_folder(tmp_path):
     result, points = load(run), np.fromfile(tmp_path / "points.bin").reshape(-1, 4)
     assert result.names == ["teeth", "gap", "width", "turns"]
     check_resumed(entry, result, points, journal)
-    assert len(points) == result.nfev - entry["loaded"]["nfev"]
+    assert len(points) == result.nfev - entry["loaded"]["nfev"] + result.get("nconfirm", 0)
 
 
 def test_a_bench_makes_only_its_missing_runs(tmp_path):
@@ -204,5 +205,5 @@ def test_folders_of_format_1_open_and_resume(tmp_path, method):
     assert result.nfev == 600
     assert result.fun <= stopped.fun
     arithmetic.skip_unless_as_recorded()
-    assert len(points) == 150
-    assert released.count_among(points, journal["x"]) == 0
+    assert len(points) == 150 + 1
+    assert released.count_among(points[1:], journal["x"]) == 0

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, fingerprint
+from helpers import Recorded, Unchanged, checks_among, fingerprint
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Choice, Integer, find_optima, fit, load, minimize
@@ -68,7 +68,7 @@ def test_under_constraints_noise_and_in_a_fit():
     limit = NonlinearConstraint(lambda p: offsets(p)[0], 0.2, np.inf)
     result = minimize(coupled, BOUNDS, constraints=limit, max_evals=2500, seed=1)
     assert result.fun == pytest.approx(0.2, abs=1e-6)
-    result = fit(lambda p: [*offsets(p), price(p), 0], BOUNDS, max_evals=1000, seed=1)
+    result = fit(lambda p: [*offsets(p), *offsets(p), price(p)], BOUNDS, max_evals=1000, seed=1)
     assert result.fun < 1e-12 and result.status[1:3] == ["ok", "integer"]
     for bounds in CHOICES, BOUNDS:
 
@@ -98,7 +98,7 @@ def test_a_resumed_run_gives_the_same_bits(tmp_path, monkeypatch):
             minimize(Unchanged(fragile), BOUNDS, output=tmp_path, resume=True, **call)
     result = minimize(Unchanged(fragile), BOUNDS, output=tmp_path, resume=True, **call)
     assert fingerprint(result) == fingerprint(minimize(fragile, BOUNDS, **call))
-    assert paid[:1000] == paid[1000:]
+    assert checks_among(paid[:-1000], paid[-1000:]) == 2
 
 
 @pytest.mark.parametrize(

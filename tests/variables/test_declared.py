@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 from designs import BEST, BOUNDS, COSTS, cost, simulation
-from helpers import Recorded
+from helpers import Recorded, repeats_among
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
@@ -30,7 +30,7 @@ def test_the_objective_gets_each_variable_as_it_was_declared():
         "1.5",
         "True",
     }
-    assert len({(*point.values(),) for point in fun.points}) == 600
+    assert len(fun.points) == 600 and repeats_among(fun.points) <= 1
 
 
 def test_names_change_nothing_in_the_search():
@@ -68,7 +68,8 @@ def test_steps_are_the_numbers_that_one_would_type(first, stride, count, exponen
 )
 def test_a_finite_space_is_exhausted(variable, values):
     result = minimize(fun := Recorded(lambda p: 0), {"v": variable}, max_evals=50, seed=1)
-    assert sorted(point["v"] for point in fun.points) == values and result.reason == "exhausted"
+    assert sorted({point["v"] for point in fun.points}) == values and result.reason == "exhausted"
+    assert repeats_among(fun.points) <= 1
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,13 @@ class Context:
     is_sampled: bool = False  # `known` is the run's own first batch
     allowance: float = 0.0  # the evaluations that the scheduler owes the searcher whose step it is
     outputs: Floats = field(default_factory=lambda: np.empty(0))  # of the latest arrival
+    repeat: Floats | None = None  # a point to evaluate again, which takes a place in the batch
+    repeated: Floats | None = None  # its outputs, once it has had that place
+
+    @property
+    def room(self) -> int:
+        """The places that the next batch has for the searchers."""
+        return self.spec.settings.width - (self.repeat is not None)
 
     @property
     def left(self) -> int:
@@ -157,20 +164,17 @@ class Context:
         """Evaluate what the cache lacks, and as many of the filler's points as fill the batch."""
         spec, keys = self.spec, keys_of(points, self.spec.space)
         rows, asked = cache.missing(keys), len(keys)
-        if filler and (spare := spec.settings.width - len(rows)):
+        if filler and (spare := self.room - len(rows)):
             points = np.concatenate([points, more := filler(spare)])
             rows = cache.missing(keys := keys + keys_of(more, spec.space))
         while rows and self.left > 0:  # again if known points have left some of the budget unused
-            reports = yield from self.sample(points[rows])
+            repeats = [] if self.repeat is None else [self.repeat]
+            outputs = yield from self.outputs_at(np.vstack([*repeats, points[rows]]))
             if self.best.score <= spec.target_score:  # nodes have stopped at different places
                 break
-            outputs = stacked([_outputs(report, spec) for report in reports])
+            if repeats:
+                self.repeat, self.repeated, outputs = None, outputs[0], outputs[1:]
             cache.add([keys[row] for row in rows[: len(outputs)]], outputs, spec.ranking)
             del rows[: len(outputs)]
         found = cache.outputs_of(keys[:asked])
         return np.full(asked, math.inf) if found is None else spec.ranking.scores(found)
-
-
-def _outputs(report: Report, spec: Spec) -> Floats:
-    """Of a `Sample`."""
-    return report.outputs if spec.keeps_outputs else spec.sign * report.result[:, None]

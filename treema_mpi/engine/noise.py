@@ -64,7 +64,24 @@ class NoiseCheck:
         count, budget = _repeats(context), context.budget
         may_take_all = not is_one_batch and budget.cycle.length <= LONGEST_EARLY_EPOCH
         is_unchecked = may_take_all and self.is_noisy is None and not self._is_smooth(context)
-        return count if (self.is_noisy or is_unchecked) and budget.left > count else 0
+        needed = max(len(context.spec.x0) - budget.spent, 1)
+        return count if (self.is_noisy or is_unchecked) and budget.left - count >= needed else 0
+
+    def fits_into_batch(self, context: Context) -> bool:
+        """Tell whether the first repeat can wait for the next batch, and so needs no round."""
+        width = context.spec.settings.width
+        has_time = context.is_expensive and context.budget.left >= width + _repeats(context)
+        return self.is_noisy is None and width > 1 and has_time
+
+    def within(self, batch: Work[None], context: Context, known: Known) -> Work[None]:
+        """Give the first repeat a place in the batch, if it is due."""
+        tally = self.take(context, known, context.spec.settings.width, False, 0)
+        context.repeat = tally.point if tally else None
+        yield from batch
+        if tally and context.repeated is not None:
+            self.add(tally, trimmed(context.repeated), context)
+        elif tally:  # the batch had no new point
+            self.sent = 0
 
     def step(self, context: Context, known: Known, cost: int, is_over: bool) -> Work[None]:
         """Make the repeats that are due after an epoch which took `cost` evaluations."""

@@ -56,7 +56,7 @@ class Scheduler:
     def deal(self, context: Context, proposers: Sequence[Proposer]) -> list[list[int]]:
         """Each one's places in the next batch, by search."""
         dealt: list[list[int]] = [[] for _ in proposers]
-        used, room = [account.used for account in self.accounts], context.spec.settings.width
+        used, room = [account.used for account in self.accounts], context.room
         usual = min(context.spec.dim + 2, room)
         while room:
             weights = [

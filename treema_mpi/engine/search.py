@@ -130,13 +130,17 @@ class Search:
     def _watched_epoch(self, context: Context, noise: NoiseCheck, known: Known) -> Work[None]:
         """Let the searchers spend all but what the repeats need, and then make those due."""
         cycle, before = self.budget.cycle, self.budget.spent
+        epoch = self.portfolio.epoch(context)
+        if self.portfolio.cache and noise.fits_into_batch(context):
+            epoch = noise.within(epoch, context, known)
         cycle.end -= (reserve := noise.reserve(context, self.portfolio.proposes))
         try:
-            yield from self.portfolio.epoch(context)
+            yield from epoch
         finally:
             cycle.end += reserve
         is_over = bool(self.ending(context.spec))
-        yield from noise.step(context, known, self.budget.spent - before, is_over)
+        if is_over or not (self.portfolio.cache and noise.fits_into_batch(context)):
+            yield from noise.step(context, known, self.budget.spent - before, is_over)
 
     def end_epoch(self, spec: Spec) -> None:
         self.budget.epoch += 1
