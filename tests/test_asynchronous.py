@@ -163,7 +163,7 @@ def test_a_run_that_cannot_be_replayed_repeats_nothing(tmp_path, capsys, search,
     assert "not replayed" in capsys.readouterr().err
     assert result.nfev == len(load_journal(tmp_path)) == 600
     assert len(first.points) + len(rest.points) == 600 + result.nconfirm
-    assert distinct(first.points + rest.points) >= 599
+    assert distinct(first.points + rest.points) >= 598  # noise may be checked for in each part
     assert result.fun <= before.fun
 
 

@@ -57,7 +57,7 @@ def test_a_numba_function_bypasses_python(through_python, capsys, fun, signature
 
 def test_so_does_a_built_in_problem_with_a_run_folder(through_python, tmp_path):
     minimize(problems.get("rastrigin"), max_evals=100_000, output=tmp_path)
-    assert sum(through_python) < 10_000
+    assert sum(through_python) < 11_000  # the first 10,000 go to the journal
 
 
 def test_args_are_shared_with_the_caller_and_let_go_of(through_python):

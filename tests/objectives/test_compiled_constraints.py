@@ -48,6 +48,7 @@ def test_machine_code_and_python_give_the_same_result(monkeypatch, capsys, fun, 
     rows, fill = [], Outputs.fill
     monkeypatch.setattr(Outputs, "fill", lambda *given: rows.append(len(given[1])) or fill(*given))
     monkeypatch.setattr("treema_mpi.execution.host.DIRECT_SECONDS", 1.0)
+    monkeypatch.setattr("treema_mpi.execution.local.JOURNAL_SECONDS", 2.0)
     call = CALL | {"constraints": constraints} | ({} if fails else {"bounds": None})
     direct = minimize(fun, **call)
     assert "called from Python" not in capsys.readouterr().err

@@ -26,7 +26,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
-    minimize(rugged, SQUARE, max_evals=12_000, seed=1, options=TREE, output=folder)
+    options = TREE | {"journal": 0.001}  # which leaves the report to the trace
+    minimize(rugged, SQUARE, max_evals=12_000, seed=1, options=options, output=folder)
     return folder
 
 
@@ -147,7 +148,7 @@ def test_a_constraint_that_keep_feasible_has_spared_is_not_called_broken(tmp_pat
     guard = NonlinearConstraint(lambda x: x[0], 7.5, 8, keep_feasible=True)
     constraints = guard, NonlinearConstraint(bowl, 0, 1)
     minimize(bowl, SQUARE, constraints=constraints, max_evals=200, seed=1, output=tmp_path)
-    assert "from 0 to 1not computed" in Page(report.write(tmp_path)).text
+    assert "0 to 1not computed" in Page(report.write(tmp_path)).text
     violations = part(report.figures(tmp_path)["violation"], "violation").get_ydata()
     assert violations[-1] == pytest.approx(2.5)
 
@@ -311,7 +312,7 @@ def test_the_constraints_that_hold_the_answer_back_are_told_from_the_others(tmp_
     both = NonlinearConstraint(lambda x: x * [1, 1e-9], [2, -np.inf], [np.inf, 4e-9])
     minimize(bowl, SQUARE, constraints=both, max_evals=300, seed=1, output=tmp_path)
     text = Page(report.write(tmp_path)).text
-    assert "0[0]2at least 2at its limit" in text and "at most 4e-09met" in text
+    assert "0[0]2at least 2at its limit" in text and "at most 4e-9met" in text
 
 
 def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):

@@ -256,7 +256,7 @@ def test_two_damaged_checkpoints_are_refused(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_saved_again_on_windows_still_read(tmp_path, encoding):
-    result, unused = run(output=tmp_path), Recorded()
+    result, unused = run(output=tmp_path), Recorded(rugged)
     for path in tmp_path.glob("*.json"):
         path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
     assert fingerprint(load(tmp_path)) == fingerprint(run(unused, tmp_path)) == fingerprint(result)
@@ -281,7 +281,7 @@ def test_a_full_disk_leaves_the_last_good_state(tmp_path, monkeypatch):
         pytest.raises(OSError, match=r"could not write .*No space"),
     ):
         run(output=tmp_path, callback=lambda _: patch.setattr(os, "fsync", no_space))
-    unused = Recorded()
+    unused = Recorded(rugged)
     assert fingerprint(run(unused, tmp_path)) == fingerprint(run())
     assert len(unused.points) == 1
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ..problem import Floats
-from ..problem.ranking import violation_of
+from ..problem.ranking import INFEASIBLE, violation_of
 from . import _style as style
 from ._axes import best_so_far, over_evaluations, stretch_the_start
 from ._run import Run
@@ -149,10 +149,11 @@ def _under_noise(run: Run) -> Panel:
 
 def _violation(run: Run) -> Panel | None:
     """While no point is feasible."""
-    counts, scores = best_so_far(*_scores(run))
+    counts, scores = _scores(run)
+    counts, scores = best_so_far(counts, scores / INFEASIBLE)  # or the largest would be clipped
     if not len(scores):
         return None
-    violations = violation_of(scores)
+    violations = violation_of(scores * INFEASIBLE)
     figure, axes = over_evaluations(run, "least violation so far")
     axes.step(counts, violations, where="post", color=RED, gid="violation")
     stretch_the_start(axes, counts[:-1])

@@ -66,9 +66,9 @@ def constraints(run: Run) -> Html | None:
             slack = AT_A_LIMIT * (0 in (low, high))  # any other limit shows the units
             is_tight = np.isclose(value, [low, high], AT_A_LIMIT, slack).any()
             state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
-            state = "not computed" if math.isnan(value) else state
+            shown = ("", "not computed") if math.isnan(value) else (short_number(value, 7), state)
             name = f"{k}[{j}]" if len(values) > 1 else k
-            rows.append((name, short_number(value, 7), _allowed(low, high), state))
+            rows.append((name, shown[0], _allowed(low, high), shown[1]))
     caption = "At the best point, numbered from 0. Easing one at its limit may give a better value."
     if len(rows) > MAX_ROWS:
         caption += f" Shown are the first {MAX_ROWS} of {len(rows):,}."

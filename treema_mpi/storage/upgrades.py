@@ -1,5 +1,6 @@
 """The steps that bring older files to the present format. A released step never changes."""
 
+import sys
 from typing import Any
 
 from .files import Upgrade
@@ -92,8 +93,18 @@ def _to_format_3(saved: Entries) -> Entries:
 
 
 def _to_format_4(saved: Entries) -> Entries:
-    """Its copy of the result is in format 2. The search gets no check for noise midway."""
+    """Its copy of the result is in format 2. The search gets no new checks midway."""
+    _forgo_roughness(saved["search"])
     return saved | {"result": _to_result_2(saved["result"])}
+
+
+def _forgo_roughness(value: Any) -> None:
+    """Keep each archive of optima from measuring it, which its journal could not replay."""
+    if isinstance(value, dict) and value.get("tag") == "archive":
+        value["probed"] = -sys.float_info.max
+    elif isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            _forgo_roughness(each)
 
 
 def _to_result_2(saved: Entries) -> Entries:

@@ -25,7 +25,10 @@ def roughness_at(context: Context, point: Floats, negligible: float) -> Work[flo
     if not short > negligible:
         return np.fmax(short, 0.0).item()
     long = yield from _scatter(context, point, LONG)
-    return math.hypot(short, long) / math.sqrt(2) if long < GROWTH * short else 0.0
+    if not long < GROWTH * short:
+        return 0.0
+    # The short line may also have met the rim of a narrow well.
+    return min(math.hypot(short, long) / math.sqrt(2), GROWTH * long)
 
 
 def _scatter(context: Context, point: Floats, length: float) -> Work[float]:
