@@ -10,7 +10,8 @@ from ..kernels.point_set import PointSet, point_set
 from ..kernels.population import scatter
 from ..kernels.streams import Stream, below, sourced
 from ..problem import Floats
-from ..problem.outcomes import stacked, trimmed
+from ..problem.evaluations import Evaluations
+from ..problem.outcomes import stacked
 from ..problem.ranking import SCALE_POINTS
 from ..problem.variables import CHOICE
 from ..tree.topology import deal, node_count
@@ -120,44 +121,35 @@ class Context:
         self.is_sampled = not self.known.size
         self.known = point_set(points, scores).take(scores < math.inf).plus(self.known)
 
-    def sample(self, points: Floats) -> Work[list[Report]]:
-        """One round, in which the nodes share as many of the points as the cycle allows."""
-        affordable = min(len(points), self.budget.left)
-        shares = np.cumsum(deal(affordable, node_count(self.tree.layers)))
-        parts = np.split(points[:affordable], shares[:-1])
-        reports = yield [Sample(*task) for task in enumerate(parts)]
-        if self.spec.ranking.lacks_tolerances and affordable and self._shows_scales(affordable):
-            done = [part[: report.spent] for part, report in zip(parts, reports, strict=True)]
-            outputs = stacked([report.outputs for report in reports])
-            self.learn_tolerances(np.concatenate(done), outputs)
-            for report in reports:
-                report.result[: report.spent] = self.spec.ranking.scores(report.outputs)
-        return reports
-
-    def outputs_at(self, points: Floats) -> Work[Floats]:
-        """Evaluate points afresh, and return the outputs of as many as the cycle allows."""
-        reports, sign = (yield from self.sample(points)), self.spec.sign
-        return stacked(
-            [r.outputs if len(r.outputs) else sign * r.result[: r.spent, None] for r in reports]
+    def evaluate(self, points: Floats) -> Work[Evaluations]:
+        """Evaluate as many of the points as the cycle allows, in a round that the nodes share."""
+        spec, points = self.spec, points[: self.budget.left]
+        shares = np.cumsum(deal(len(points), node_count(self.tree.layers)))
+        reports = yield [Sample(*task) for task in enumerate(np.split(points, shares[:-1]))]
+        found = Evaluations(
+            points, stacked([_records(each, spec) for each in reports]), spec.ranking
         )
+        if spec.ranking.lacks_tolerances and len(points) and self._shows_scales(len(points)):
+            self.learn_tolerances(found)
+        return found
 
     def _shows_scales(self, count: int) -> bool:
         """Tell whether a sample is large enough, or no larger one can be expected."""
         budget = self.budget
         return count >= SCALE_POINTS or budget.spent > 5 * SCALE_POINTS or budget.left <= 0
 
-    def learn_tolerances(self, points: Floats, outputs: Floats) -> None:
+    def learn_tolerances(self, sample: Evaluations) -> None:
         """Scale the equalities by a first sample, some of which may meet them after all."""
-        self.spec.ranking.learn_tolerances(outputs)
-        row = int((scores := self.spec.ranking.scores(outputs)).argmin())
-        best = self.spec.space.snapped(points[row : row + 1])[0]
-        self.best.offer(best, float(scores[row]), trimmed(outputs[row]))
+        self.spec.ranking.learn_tolerances(sample.records)
+        row = int(sample.scores.argmin())
+        best = self.spec.space.snapped(sample.points[row : row + 1])[0]
+        self.best.offer(best, float(sample.scores[row]), sample.record(row))
 
     def scores(self, points: Floats, filler: Filler | None = None) -> Work[Floats]:
         """Evaluate points in search units. Any beyond the budget score inf."""
         if self.cache:
             return (yield from self._cached_scores(self.cache, points, filler))
-        scores = np.concatenate([report.result for report in (yield from self.sample(points))])
+        scores = (yield from self.evaluate(points)).scores
         return np.append(scores, np.full(len(points) - len(scores), math.inf))
 
     def _cached_scores(self, cache: Cache, points: Floats, filler: Filler | None) -> Work[Floats]:
@@ -169,7 +161,7 @@ class Context:
             rows = cache.missing(keys := keys + keys_of(more, spec.space))
         while rows and self.left > 0:  # again if known points have left some of the budget unused
             repeats = [] if self.repeat is None else [self.repeat]
-            outputs = yield from self.outputs_at(np.vstack([*repeats, points[rows]]))
+            outputs = (yield from self.evaluate(np.vstack([*repeats, points[rows]]))).records
             if self.best.score <= spec.target_score:  # nodes have stopped at different places
                 break
             if repeats:
@@ -178,3 +170,11 @@ class Context:
             del rows[: len(outputs)]
         found = cache.outputs_of(keys[:asked])
         return np.full(asked, math.inf) if found is None else spec.ranking.scores(found)
+
+
+def _records(report: Report, spec: Spec) -> Floats:
+    """Return a `Sample`'s outputs. Points that it left out at the target count as failed."""
+    if not (spec.keeps_outputs or len(report.outputs) == len(report.result) > 0):
+        return spec.sign * report.result[:, None]
+    lacking = np.tile(spec.ranking.failed(), (len(report.result) - len(report.outputs), 1))
+    return stacked([report.outputs, lacking]) if len(lacking) else report.outputs

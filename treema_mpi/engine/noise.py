@@ -91,7 +91,7 @@ class NoiseCheck:
                 due.append(tally)
             if not due:
                 return
-            outputs = yield from context.outputs_at(np.array([tally.point for tally in due]))
+            outputs = (yield from context.evaluate(np.array([t.point for t in due]))).records
             for tally, row in zip(due, outputs, strict=False):
                 self.add(tally, trimmed(row), context)
             self.sent -= len(due) - len(outputs)

@@ -124,7 +124,7 @@ class Search:
             yield from self.portfolio.epoch(context)
         else:
             self.tree.layers = 1
-            yield from context.sample(np.empty((1, 0)))
+            yield from context.evaluate(np.empty((1, 0)))
         self.end_epoch(spec)
 
     def _watched_epoch(self, context: Context, noise: NoiseCheck, known: Known) -> Work[None]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Floats
+from ..problem.evaluations import Evaluations
 from ..problem.outcomes import trimmed
 from ..problem.ranking import SCALE_POINTS
 from ..problem.tally import Tally
@@ -160,7 +161,7 @@ class Steady:
             return points, scores
         outputs = self._cache.outputs_of(keys_of(points, spec.space))
         assert outputs is not None
-        self._context.learn_tolerances(points, outputs)
+        self._context.learn_tolerances(Evaluations(points, outputs, spec.ranking))
         self._context.known = search.admit(self._known, 0, search.known_seen)
         return points, spec.ranking.scores(outputs)
 

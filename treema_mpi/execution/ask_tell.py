@@ -23,10 +23,10 @@ from ..storage import journal, layout
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
 from ..storage.known import checked_pair, whole_outputs
 from .batcher import Batcher
+from .lookup import Assignment
 from .queues import Queue
 from .rounding import Rounding, Verdict, as_meant
 from .rounds import Results
-from .runner import Assignment
 from .session import Session
 from .signals import Signals
 from .stopping import StopFlag

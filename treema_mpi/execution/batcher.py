@@ -1,7 +1,7 @@
 """Several tasks side by side, whose points wait in one queue: for a team, a pool or ask/tell.
 
-The kernels call for their batches, so each task runs in a thread that sleeps while its batch is
-out. One thread runs at a time.
+Kernels call for their batches, so a task that runs one has a thread, which sleeps while its batch
+is out. One thread runs at a time.
 """
 
 import threading
@@ -11,8 +11,25 @@ from ..engine.known import Known
 from ..engine.spec import Spec
 from ..problem.outcomes import Outcomes
 from ..tree.exchange import Mail
+from .lookup import Assignment, Performed
 from .queues import BatchQueue
-from .runner import Assignment, Performed, TaskRunner, outgoing
+from .runner import TaskRunner, outgoing
+from .sampling import Sampling, is_ready
+
+
+class _PausedSample:
+    def __init__(self, sampling: Sampling) -> None:
+        self._sampling = sampling
+        self.resume()
+
+    def resume(self) -> None:
+        part = next(self._sampling.parts, None)
+        self.queue = None if part is None else BatchQueue(part)
+        self.performed = None if self.queue else self._sampling.performed()
+
+    def halt(self) -> None:
+        while self.queue:
+            self.resume()
 
 
 class _PausedTask:
@@ -68,9 +85,15 @@ class Batcher:
     def __init__(self, spec: Spec, known: Known) -> None:
         self._spec, self._known = spec, known
         self._slots: list[_PausedTask] = []  # kept from round to round, for their buffers
-        self._tasks: dict[int, _PausedTask] = {}  # by node
+        self._tasks: dict[int, _PausedTask | _PausedSample] = {}  # by node
 
     def submit(self, assignments: Sequence[Assignment], mail: Mail | None = None) -> None:
+        if all(map(is_ready, assignments)):
+            self._tasks = {
+                each.task.index: _PausedSample(Sampling(each, self._spec, self._known))
+                for each in assignments
+            }
+            return
         while len(self._slots) < len(assignments):
             self._slots.append(_PausedTask(self._spec, self._known))
         mail = outgoing(assignments) if mail is None else mail

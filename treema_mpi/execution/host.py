@@ -14,10 +14,12 @@ from ..request import Request
 from ..tree.exchange import Mail
 from .batcher import Batcher
 from .local import LocalEvaluator
+from .lookup import Assignment, Performed
 from .placement import Placement
 from .queues import BatchQueue
 from .recorder import Busy
-from .runner import Assignment, Performed, TaskRunner, outgoing
+from .runner import TaskRunner, outgoing
+from .sampling import Sampling, is_ready
 from .stopping import Stop
 from .team import Team
 from .transport import Tag, Transport
@@ -60,8 +62,8 @@ class Host:
         self._quick = 0  # evaluations in a row that were under DIRECT_SECONDS
         self.team, self._batcher = Team(transport, local), Batcher(request, self.known)
         is_simple = transport.size == 1 and not self._compiled
-        evaluate = local.evaluate if is_simple else self._evaluate
-        self._runner = TaskRunner(request, self.known, evaluate, local.stop_flag.fail)
+        self._request, self._fill = request, local.evaluate if is_simple else self._evaluate
+        self._runner = TaskRunner(request, self.known, self._fill, local.stop_flag.fail)
 
     def perform(self, batch: TaskBatch) -> TaskResults:
         if batch.known:
@@ -74,9 +76,11 @@ class Host:
             work = self._timed(partial(self._share, batch.assignments, mail, performed), 0, busy)
         else:
             for each in batch.assignments:
-                work += self._timed(
-                    partial(self._perform, each, mail, performed), each.task.index, busy
-                )
+                if is_ready(each) and not self._compiled:
+                    job = partial(self._sample, each, performed)
+                else:
+                    job = partial(self._perform, each, mail, performed)
+                work += self._timed(job, each.task.index, busy)
         return TaskResults(performed, work, self._local.stop_flag.stop, busy, take_causes())
 
     def _timed(self, work: Callable[[], None], node: int, busy: list[Busy]) -> float:
@@ -114,6 +118,12 @@ class Host:
                     mail |= transport.receive(Tag.MATES)[1]
             transport.flush()
         return mail
+
+    def _sample(self, assignment: Assignment, results: list[Performed]) -> None:
+        sampling = Sampling(assignment, self._request, self.known)
+        for part in sampling.parts:
+            self._fill(part)
+        results.append(sampling.performed())
 
     def _perform(self, assignment: Assignment, mail: Mail, results: list[Performed]) -> None:
         local, runner, self._round = self._local, self._runner, assignment.round

@@ -24,10 +24,10 @@ from .batcher import Batcher
 from .dask_gate import DaskGate
 from .failure import Failure, as_own
 from .local import LocalEvaluator
+from .lookup import Assignment
 from .pooled import Answer, Evaluate
 from .queues import Queue
 from .rounds import Results
-from .runner import Assignment
 from .uneven import IdleWatch
 from .vigil import NOTICE_SECONDS, announce
 

@@ -16,10 +16,10 @@ from ..request import Request
 from ..storage.journal import OUTSIDE
 from .host import Host, TaskBatch
 from .local import LocalEvaluator
+from .lookup import Assignment
 from .placement import Placement, Planner
 from .queues import BatchQueue, Queue
 from .rounds import Results
-from .runner import Assignment
 from .transport import Tag, Transport
 from .uneven import IdleWatch
 

@@ -18,7 +18,7 @@ from ..storage.files import Damaged
 from ..storage.points import most_points, read_points, save_points
 from ..storage.trace import BOOKKEEPING, GRID, Trace
 from ..tree.topology import node_count
-from .runner import Performed
+from .lookup import Performed
 
 RECORDED_EVALS = 5000  # a short run's populations alone are too few to show a landscape
 WAITING_ROUNDS = 100  # points go into the landscape many at a time

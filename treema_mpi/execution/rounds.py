@@ -7,9 +7,9 @@ from ..engine.loop import Halted, Round
 from ..engine.tasks import Report
 from ..storage.journal import Journalled
 from ..tree.topology import deal
+from .lookup import Assignment, Performed
 from .queues import Queue
 from .recorder import Busy, Recorder
-from .runner import Assignment, Performed
 
 
 class Results(NamedTuple):

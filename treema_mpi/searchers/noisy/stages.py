@@ -112,11 +112,11 @@ class Noisy(Lead):
             tuning = spec.tuning(SurrogateTuning)
             turn = self.run.turn(spec.space, room - len(tallies), 0.0, context.generator(), tuning)
             points += list(next(turn))
-        (report,) = yield from context.sample(np.array(points))
-        for tally, *outcome in zip(tallies, report.outputs, report.result, strict=False):
+        found = yield from context.evaluate(np.array(points))
+        for tally, *outcome in zip(tallies, found.records, found.scores, strict=False):
             tally.add(*outcome)
         if turn:
-            finish(turn, report.result[len(tallies) :])
+            finish(turn, found.scores[len(tallies) :])
 
     def _more(self, count: int) -> list[Tally]:
         """Repeats beyond those planned, for evaluators that would be idle."""

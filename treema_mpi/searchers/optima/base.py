@@ -10,7 +10,7 @@ from ...engine.budget import Incumbent
 from ...engine.context import Context
 from ...engine.searcher import Lead
 from ...engine.spec import Spec
-from ...engine.tasks import Sample, Work
+from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, no_points
 from .archive import Archive
@@ -89,7 +89,6 @@ class OptimaFinder(Lead):
 
 def _span(context: Context) -> Work[float]:
     """The gap from the lowest to the median value at some random points, feasible or not."""
-    (report,) = yield [Sample(0, context.random_points(GAUGING_POINTS))]
-    values = context.spec.sign * report.outputs[:, 0]
+    values = (yield from context.evaluate(context.random_points(GAUGING_POINTS))).objective
     values = values[np.isfinite(values)]
     return float(np.median(values) - values.min()) if len(values) else 0.0

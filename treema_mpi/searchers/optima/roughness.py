@@ -39,7 +39,7 @@ def _scatter(context: Context, point: Floats, length: float) -> Work[float]:
     step, inward = np.zeros(len(point)), np.where(point < space.lower + space.width / 2, 1, -1)
     step[free] = (inward * length * space.width)[free] / np.sqrt(1 + free % 5)
     # It starts a length away, for the point itself may lie on a cusp or be lucky.
-    values = (yield from context.outputs_at(point + np.outer(1 + PLACES, step)))[:, :1].ravel()
+    values = (yield from context.evaluate(point + np.outer(1 + PLACES, step))).objective
     if len(rows := np.flatnonzero(np.isfinite(values))) < FEWEST_VALUES:
         return math.nan
     terms, heights = np.vander(PLACES[rows], TERMS), values[rows] - values[rows[0]]

@@ -11,7 +11,6 @@ from ...engine.context import Context, Minimum
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...problem import Floats, Ints
-from ...problem.outcomes import stacked
 from ...problem.ranking import feasible_score
 from ...problem.variables import INTEGER
 from .descent import Sqp, SqpTuning
@@ -56,7 +55,7 @@ def descend(
     asked = dict(enumerate(map(next, runs)))
     while asked and context.left > 0:
         points = np.concatenate([whole(parts, index) for index, parts in asked.items()])
-        table = yield from _table(context, points, example)
+        table = (yield from context.evaluate(points)).values(example)
         if context.left <= 0:  # so the table may be incomplete
             break
         for index in list(asked):
@@ -71,14 +70,6 @@ def descend(
         else None
         for index, each in enumerate(descents)
     ]
-
-
-def _table(context: Context, points: Floats, example: Floats) -> Work[Floats]:
-    """Each point's value and constraint values; NaN if a constraint gave an unusual number."""
-    if not context.spec.is_constrained:
-        return (yield from context.scores(points))[:, None]
-    outputs = stacked([report.outputs for report in (yield from context.sample(points))])
-    return tabled(outputs, len(points), example, context.spec)
 
 
 def tabled(outputs: Floats, count: int, example: Floats, spec: Spec) -> Floats:
