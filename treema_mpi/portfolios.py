@@ -15,11 +15,10 @@ from .searchers.islands.hopping import Hopping
 from .searchers.least_squares.fits import Fits
 from .searchers.multistart import Multistart
 from .searchers.noisy.stages import Noisy
-from .searchers.noisy.steady import SteadyNoisy
+from .searchers.optima.asynchronous import AsynchronousBasins
 from .searchers.optima.basins import Basins
 from .searchers.optima.classic import ClassicArchive
 from .searchers.optima.linkedopt import LinkedOpt
-from .searchers.optima.steady import SteadyBasins
 from .searchers.sqp.multistart import MultistartSqp
 from .searchers.surrogate.restarts import SurrogateCma
 from .settings import real_number, whole_number
@@ -42,16 +41,9 @@ PORTFOLIOS: dict[str, tuple[Any, ...]] = {
     "noisy": (Noisy, Fits),
     "classic": (Classic, MultistartSqp),
     "hopping": (Hopping,),
-    "basins": (Basins, MultistartSqp),
+    "basins": (Basins, AsynchronousBasins, MultistartSqp),
     "archive": (ClassicArchive, MultistartSqp),
     "linkedopt": (LinkedOpt, MultistartSqp),
-}
-# Only proposers get turns here. `Adaptive` lists their minima.
-ASYNCHRONOUS: dict[str, tuple[Any, ...]] = {
-    "adaptive": (Adaptive, ChoiceSearch, Multistart, SurrogateCma, CoordinateSearch),
-    "fit": PORTFOLIOS["fit"],
-    "noisy": (SteadyNoisy,),
-    "basins": (SteadyBasins,),
 }
 
 

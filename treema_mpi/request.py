@@ -69,9 +69,9 @@ class Request(Spec):
 
     @property
     def searchers(self) -> tuple[Any, ...]:
-        from .portfolios import ASYNCHRONOUS, PORTFOLIOS
+        from .portfolios import PORTFOLIOS
 
-        return (ASYNCHRONOUS if self.asynchronous else PORTFOLIOS)[self.settings.control]
+        return PORTFOLIOS[self.settings.control]
 
     @property
     def may_be_random(self) -> bool:

@@ -1,24 +1,21 @@
-"""While evaluations are expensive: full batches, from the proposers that the scheduler favours."""
+"""Running the proposers in batches: each is filled, evaluated as a whole, and then told."""
 
-from collections.abc import Generator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..problem import Floats
 from ..problem.ranking import SCALE_POINTS
 from ..tree.topology import layers_within
-from .cache import keys_of
 from .context import Context
-from .scheduler import Scheduler, goal
+from .scheduler import Allotment, Scheduler, threshold
 from .searcher import Proposer
 from .spec import Spec
 from .tasks import Work
 
 
 def most_searches(spec: Spec) -> int:
-    """For which a batch has room, each with a point and its gradient."""
+    """Return for how many searches a batch has room, each with a point and its gradient."""
     return max(spec.settings.width // (spec.dim + 2), 1)
 
 
@@ -32,52 +29,52 @@ def first_batch(context: Context) -> Work[None]:
         points = np.concatenate(
             [given, context.starts(-wanted % spec.settings.width + wanted - len(given))]
         )
-        scores = yield from context.scores(points)
-        context.offer_known(points, scores)
+        context.offer_known((yield from context.look_up(points)))
 
 
 def next_batch(context: Context, scheduler: Scheduler, proposers: Sequence[Proposer]) -> Work[None]:
-    """One turn of each search that gets room. The tree is pruned as they become fewer."""
-    wanted, dealt = goal(context), scheduler.deal(context, proposers)
-    turns = [
-        (index, turn, next(turn))
-        for index, rooms in enumerate(dealt)
-        if rooms
-        for turn in proposers[index].turns(context, rooms)
-    ]
-    context.tree.layers = min(context.tree.layers, layers_within(len(turns)))
-    points = np.concatenate([own for _, _, own in turns])
-    scores = yield from context.scores(points, partial(unseen, context))
-    if context.left <= 0:  # so some scores may be missing
-        return
-    gainers = set()
-    for index, turn, own in turns:
-        part, scores = scores[: len(own)], scores[len(own) :]
-        if finish(turn, part) and (part < wanted).any():
-            gainers.add(index)
-    for index, rooms in enumerate(dealt):
-        if rooms:
-            proposers[index].review(context)
-            scheduler.book(context, index, proposers[index], rooms, index in gainers)
+    """Fill a batch, evaluate it and tell the results. The tree is pruned as searches grow fewer."""
+    archive, wanted = context.archive, threshold(context)
+    size = min(context.spec.settings.width, context.left)
+    points = [] if context.repeat is None else [context.repeat]
+    archive.reserve(keys := archive.repeat_keys(len(points)))
+    room, allotments = size - len(points), []
+    while room > 0:
+        allotments.append(own := scheduler.ask(context, proposers, room))
+        points += list(own.points[own.new])
+        keys += [own.keys[row] for row in own.new]
+        room -= own.cost
+    if len(points) < size:  # some had been evaluated, or were proposed twice
+        points += list(more := unseen(context, size - len(points)))
+        keys += archive.keys_of(more)
+    context.tree.layers = min(context.tree.layers, layers_within(len(allotments)))
+    if points:
+        archive.add(keys, found := (yield from context.evaluate(np.array(points))))
+        if context.repeat is not None:
+            context.repeated = found.record(0)
+    for index, proposer in enumerate(proposers):
+        if parts := [each for each in allotments if each.proposer == index]:
+            gained = _tell(context, proposer, parts, wanted)
+            cost = sum(each.cost for each in parts) / len(parts)
+            scheduler.note(context, index, proposer, cost, gained)
 
 
-def finish(turn: Generator[Floats, Floats, Any], scores: Floats) -> bool:
-    """Whether a gain in this turn counts as progress."""
-    try:
-        turn.send(scores)
-    except StopIteration as end:
-        return bool(end.value)
-    raise AssertionError("a turn has one batch")
+def _tell(context: Context, proposer: Proposer, parts: list[Allotment], wanted: float) -> bool:
+    """Tell a proposer all its results at once, and return whether it has made progress."""
+    points = np.concatenate([each.points for each in parts])
+    found = context.archive.find(points, [key for each in parts for key in each.keys])
+    counts = proposer.tell(context, found, [note for each in parts for note in each.notes])
+    return counts and bool((found.scores < wanted).any())
 
 
 def unseen(context: Context, count: int) -> Floats:
-    """Up to `count` new points: near the best if there are any, and else anywhere."""
-    assert context.cache
-    space, random = context.spec.space, context.generator()
+    """Return up to `count` new points: near the best if there are any, and else anywhere."""
+    archive, space, random = context.archive, context.spec.space, context.generator()
     points = context.around_best(10 ** random.uniform(-2, 0, (4 * count, 1)), random)
     points = np.concatenate([points, context.starts(count)])
-    rows = context.cache.missing(keys_of(points, space))
-    if len(rows) < count and context.spec.cells <= 4 * (context.cache.size + count):
+    rows = archive.unasked(archive.keys_of(points))
+    taken = archive.distinct + len(archive.pending)
+    if len(rows) < count and context.spec.cells <= 4 * (taken + count):
         points = random.permutation(space.grid())
-        rows = context.cache.missing(keys_of(points, space))
+        rows = archive.unasked(archive.keys_of(points))
     return points[rows[:count]]

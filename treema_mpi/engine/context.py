@@ -1,7 +1,6 @@
 """What a searcher sees of the search, and how it has points evaluated."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,13 +15,12 @@ from ..problem.ranking import SCALE_POINTS
 from ..problem.variables import CHOICE
 from ..tree.topology import deal, node_count
 from ..tree.tree import Tree
+from .archive import Archive
 from .budget import Budget, Incumbent
-from .cache import Cache, keys_of
 from .spec import Spec
 from .tasks import Report, Sample, Work
 
 Minimum = tuple[Floats, float]  # a point and its score
-Filler = Callable[[int], Floats]  # so many points that are worth a spare place in a batch
 
 
 @dataclass
@@ -35,19 +33,13 @@ class Context:
     budget: Budget
     best: Incumbent
     tree: Tree
+    archive: Archive
     known: PointSet  # evaluated elsewhere and new in this epoch, best first
     minima: list[Minimum] = field(default_factory=list)  # found in this epoch, for the lead
-    cache: Cache | None = None  # while evaluations are expensive
     is_sampled: bool = False  # `known` is the run's own first batch
     allowance: float = 0.0  # the evaluations that the scheduler owes the searcher whose step it is
-    outputs: Floats = field(default_factory=lambda: np.empty(0))  # of the latest arrival
     repeat: Floats | None = None  # a point to evaluate again, which takes a place in the batch
     repeated: Floats | None = None  # its outputs, once it has had that place
-
-    @property
-    def room(self) -> int:
-        """The places that the next batch has for the searchers."""
-        return self.spec.settings.width - (self.repeat is not None)
 
     @property
     def left(self) -> int:
@@ -116,10 +108,10 @@ class Context:
         new = random.integers(counts, size=old.shape)
         return space.with_categories(points, np.where(is_new, new, old))
 
-    def offer_known(self, points: Floats, scores: Floats) -> None:
+    def offer_known(self, sample: Evaluations) -> None:
         """Show the proposers some points that none of them asked for."""
         self.is_sampled = not self.known.size
-        self.known = point_set(points, scores).take(scores < math.inf).plus(self.known)
+        self.known = point_set(sample.points, sample.scores).take(~sample.failed).plus(self.known)
 
     def evaluate(self, points: Floats) -> Work[Evaluations]:
         """Evaluate as many of the points as the cycle allows, in a round that the nodes share."""
@@ -145,31 +137,21 @@ class Context:
         best = self.spec.space.snapped(sample.points[row : row + 1])[0]
         self.best.offer(best, float(sample.scores[row]), sample.record(row))
 
-    def scores(self, points: Floats, filler: Filler | None = None) -> Work[Floats]:
+    def scores(self, points: Floats) -> Work[Floats]:
         """Evaluate points in search units. Any beyond the budget score inf."""
-        if self.cache:
-            return (yield from self._cached_scores(self.cache, points, filler))
         scores = (yield from self.evaluate(points)).scores
         return np.append(scores, np.full(len(points) - len(scores), math.inf))
 
-    def _cached_scores(self, cache: Cache, points: Floats, filler: Filler | None) -> Work[Floats]:
-        """Evaluate what the cache lacks, and as many of the filler's points as fill the batch."""
-        spec, keys = self.spec, keys_of(points, self.spec.space)
-        rows, asked = cache.missing(keys), len(keys)
-        if filler and (spare := self.room - len(rows)):
-            points = np.concatenate([points, more := filler(spare)])
-            rows = cache.missing(keys := keys + keys_of(more, spec.space))
-        while rows and self.left > 0:  # again if known points have left some of the budget unused
-            repeats = [] if self.repeat is None else [self.repeat]
-            outputs = (yield from self.evaluate(np.vstack([*repeats, points[rows]]))).records
-            if self.best.score <= spec.target_score:  # nodes have stopped at different places
-                break
-            if repeats:
-                self.repeat, self.repeated, outputs = None, outputs[0], outputs[1:]
-            cache.add([keys[row] for row in rows[: len(outputs)]], outputs, spec.ranking)
-            del rows[: len(outputs)]
-        found = cache.outputs_of(keys[:asked])
-        return np.full(asked, math.inf) if found is None else spec.ranking.scores(found)
+    def look_up(self, points: Floats) -> Work[Evaluations]:
+        """Evaluate the points that the archive lacks, and return all those that it then has."""
+        archive = self.archive
+        if rows := archive.missing(keys := archive.keys_of(points)):
+            found = yield from self.evaluate(points[rows])
+            # After the target has been met, the rest of a long list only looks like failures.
+            kept = np.flatnonzero(~found.failed | (self.best.score > self.spec.target_score))
+            archive.add([keys[rows[row]] for row in kept], found[kept])
+        rows = [row for row, key in enumerate(keys) if key in archive]
+        return archive.find(points[rows], [keys[row] for row in rows])
 
 
 def _records(report: Report, spec: Spec) -> Floats:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels.point_set import PointSet, point_set
 from ..problem import Floats, Ints
+from ..problem.evaluations import Evaluations
 from ..problem.outcomes import stacked
 from ..problem.tally import averaged
 from .spec import Spec
@@ -65,8 +65,7 @@ class Known:
             return self.outputs[start:stop]
         return averaged(self.points[:stop], self.outputs[:stop], self._spec.ranking)[start:]
 
-    def scored(self, start: int, outputs: Floats) -> PointSet:
-        """Return the rows from `start` on in search units, best first. Their notes number them."""
-        points = self._spec.space.encode(self.points[start : start + len(outputs)])
-        table = point_set(points, self._spec.ranking.scores(outputs))
-        return table._replace(notes=start + np.arange(float(len(outputs)))).plus()
+    def evaluations(self, start: int, stop: int) -> Evaluations:
+        """Return some rows as the searchers see them."""
+        points = self._spec.space.encode(self.points[start:stop])
+        return Evaluations(points, self.means(start, stop), self._spec.ranking)

@@ -8,9 +8,8 @@ from ..stored import stored
 from ..tree.topology import layers_within
 from .batches import first_batch, most_searches, next_batch
 from .blas import on_one_thread
-from .cache import Cache
 from .context import Context
-from .scheduler import Scheduler, goal
+from .scheduler import Scheduler, threshold
 from .searcher import Lead, Proposer, Searcher
 from .spec import Spec
 from .tasks import Work
@@ -21,7 +20,7 @@ from .tasks import Work
 class Portfolio:
     searchers: list[Any] = field(default_factory=list)  # the lead first
     scheduler: Scheduler = field(default_factory=Scheduler)
-    cache: Cache | None = None  # while evaluations are expensive
+    is_batching: bool = False  # the proposers have begun, and the scheduler keeps their accounts
     idle: int = 0  # batches in a row that held no new point
 
     @property
@@ -39,19 +38,19 @@ class Portfolio:
         suited = [kind for kind in suited if context.is_expensive or not issubclass(kind, Proposer)]
         self.searchers = [(earlier.get(kind) or kind()).renewed(context) for kind in suited]
         if not self.proposes or list(earlier) != suited:  # as when it turns asynchronous
-            self.cache, self.scheduler = None, Scheduler()
+            self.is_batching, self.scheduler = False, Scheduler()
 
     def keep_suited(self, spec: Spec) -> None:
         """After loading: an older checkpoint may hold searchers that have nothing to do."""
-        self.searchers = [each for each in self.searchers if each.suits(spec)]
+        self.searchers[1:] = [each for each in self.searchers[1:] if each.suits(spec)]
 
     def epoch(self, context: Context) -> Work[None]:
         proposers = [each for each in self.searchers if isinstance(each, Proposer)]
         if proposers and context.is_expensive:
             yield from on_one_thread(self._propose(context, proposers))
         else:
-            if self.cache:
-                self.cache, self.scheduler, context.tree.layers = None, Scheduler(), 0
+            if self.is_batching:
+                self.is_batching, self.scheduler, context.tree.layers = False, Scheduler(), 0
             self.searchers = [each for each in self.searchers if not isinstance(each, Proposer)]
             yield from self._step(context)
         if context.minima:
@@ -59,8 +58,7 @@ class Portfolio:
 
     def _propose(self, context: Context, proposers: list[Proposer]) -> Work[None]:
         """One batch, as a rule."""
-        before, is_first = context.budget.spent, not self.cache
-        context.cache = self.cache = self.cache or Cache()
+        before, is_first, self.is_batching = context.budget.spent, not self.is_batching, True
         if not context.tree.layers:
             context.tree.layers, context.tree.nodes = layers_within(most_searches(context.spec)), []
         if is_first:
@@ -71,19 +69,19 @@ class Portfolio:
             for proposer in proposers:
                 proposer.admit(context)
         if context.budget.spent == before and context.left > 0:
-            size = self.cache.size
+            size = len(context.archive)
             yield from next_batch(context, self.scheduler, proposers)
-            self.idle = self.idle + 1 if self.cache.size == size else 0
+            self.idle = self.idle + 1 if len(context.archive) == size else 0
 
     def _step(self, context: Context) -> Work[None]:
         """The lead takes a step, and each of the others once it has earned one."""
         if not self.scheduler.accounts:
             self.scheduler.open(context, self.searchers)
         for index, searcher in enumerate(self.searchers):
-            before, wanted = context.budget.spent, goal(context)
+            before, wanted = context.budget.spent, threshold(context)
             is_shared = self.lead.share(context.spec) < math.inf
             context.allowance = is_shared * self.scheduler.allowance(context, index, searcher)
             counts = yield from searcher.step(context)
             if cost := context.budget.spent - before:
                 gained = context.best.score < wanted if counts is None else counts
-                self.scheduler.book(context, index, searcher, [cost], gained)
+                self.scheduler.book(context, index, searcher, cost, gained)

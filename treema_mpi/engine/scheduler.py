@@ -6,10 +6,9 @@ had least for its weight, and the weight grows with how often its turns have lat
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
+from ..problem import Floats
 from ..stored import stored
 from .context import Context
 from .searcher import Proposer, Searcher
@@ -33,6 +32,22 @@ class Account:
     progress: float = 0.0  # from 0 to 1
 
 
+class Allotment(NamedTuple):
+    """One proposal, as the scheduler has taken it."""
+
+    proposer: int
+    is_leader: bool  # its result speaks for the proposer's progress
+    points: Floats
+    notes: Sequence[Any]
+    keys: list[int]
+    new: list[int]  # the rows that are neither in the archive nor under way for another
+
+    @property
+    def cost(self) -> int:
+        """Return the places that it counts for. An empty one counts too, so that asking ends."""
+        return max(len(self.points), 1)
+
+
 @stored("scheduler")
 @dataclass
 class Scheduler:
@@ -53,38 +68,27 @@ class Scheduler:
         behind = self.accounts[0].used - self.accounts[index].used
         return behind * self._weight(context, index, searcher)
 
-    def deal(self, context: Context, proposers: Sequence[Proposer]) -> list[list[int]]:
-        """Each one's places in the next batch, by search."""
-        dealt: list[list[int]] = [[] for _ in proposers]
-        used, room = [account.used for account in self.accounts], context.room
-        usual = min(context.spec.dim + 2, room)
-        while room:
-            weights = [
-                self._weight(context, k, each, len(dealt[k])) for k, each in enumerate(proposers)
-            ]
-            index = int(np.argmin(used + np.divide(usual, weights)))
-            places = min(proposers[index].need(context, len(dealt[index])), room)
-            dealt[index].append(places)
-            used[index] += places / weights[index]
-            room -= places
-        return dealt
-
-    def pick(self, context: Context, proposers: Sequence[Proposer]) -> tuple[int, bool]:
-        """Who gets the next point of an asynchronous run, and whether for a leading search."""
-        usual = min(context.spec.dim + 2, context.spec.settings.width)
-        held = [each.held(context) for each in proposers]
-        weights = [self._weight(context, k, each, held[k]) for k, each in enumerate(proposers)]
-        index = min(range(len(held)), key=lambda k: self.accounts[k].used + usual / weights[k])
-        self.accounts[index].used += 1 / weights[index]
-        return index, held[index] < proposers[index].leaders
+    def ask(self, context: Context, proposers: Sequence[Proposer], most: int) -> Allotment:
+        """Take up to `most` points from the proposer that is furthest behind its share."""
+        archive, usual = context.archive, min(context.spec.dim + 2, context.spec.settings.width)
+        due = [k for k, each in enumerate(proposers) if each.is_due(context)]
+        held = {k: proposers[k].waiting(context) for k in due}
+        weights = {k: self._weight(context, k, proposers[k], held[k]) for k in due}
+        index = min(due, key=lambda k: self.accounts[k].used + usual / weights[k])
+        points, notes = (proposer := proposers[index]).ask(context, most)
+        is_repeat = proposer.repeats_points
+        keys = archive.repeat_keys(len(points)) if is_repeat else archive.keys_of(points)
+        notes, is_leader = notes or [None] * len(points), held[index] < proposer.leaders
+        allotment = Allotment(index, is_leader, points, notes, keys, archive.reserve(keys))
+        self.accounts[index].used += allotment.cost / weights[index]
+        return allotment
 
     def book(
-        self, context: Context, index: int, searcher: Searcher, costs: Sequence[int], gained: bool
+        self, context: Context, index: int, searcher: Searcher, cost: int, gained: bool
     ) -> None:
-        """After a searcher's turns, of which there are several side by side in a wide batch."""
-        for held, cost in enumerate(costs):
-            self.accounts[index].used += cost / self._weight(context, index, searcher, held)
-        self.note(context, index, searcher, sum(costs) / len(costs), gained)
+        """Charge a searcher for a step."""
+        self.accounts[index].used += cost / self._weight(context, index, searcher)
+        self.note(context, index, searcher, cost, gained)
 
     def note(
         self, context: Context, index: int, searcher: Searcher, cost: float, gained: bool
@@ -95,7 +99,7 @@ class Scheduler:
             account.progress += gained * rise * (1 - account.progress)
 
 
-def goal(context: Context) -> float:
-    """The score below which a turn that begins now has gained."""
+def threshold(context: Context) -> float:
+    """Return the score below which a search that begins now has gained."""
     score = context.best.score
     return score - context.spec.tuning(SchedulerTuning).least_gain * min(abs(score), 1e300)

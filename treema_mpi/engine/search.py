@@ -11,13 +11,13 @@ from ..errors import InputError
 from ..kernels.point_set import PointSet, led_by, no_points, point_set
 from ..kernels.streams import Stream, new_stream
 from ..problem import Floats
-from ..problem.outcomes import trimmed
 from ..problem.variables import Variables
 from ..result import Summary
 from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from ..stored import stored
 from ..tree.topology import node_count
 from ..tree.tree import Tree
+from .archive import Archive
 from .budget import Budget, Cycle, Incumbent
 from .context import Context
 from .history import History
@@ -52,10 +52,14 @@ class Search:
     noise: NoiseCheck | None = None  # unless the objective is known to be steady, or to be noisy
     starts: Floats | None = None  # in search units: known points whose values were of no use
 
+    def __post_init__(self) -> None:
+        self.archive: Archive  # which is no field, for a run folder keeps it in a file of its own
+
     @classmethod
     def start(cls, spec: Spec) -> "Search":
         seed = secrets.randbits(32) if spec.seed is None else spec.seed
         search = cls(seed, new_stream(seed), Incumbent(np.full(spec.dim, math.nan)))
+        search.archive = Archive(spec.space, spec.ranking)
         search.noise = NoiseCheck() if spec.may_be_random and spec.dim else None
         search.open_cycle(spec)
         return search
@@ -72,7 +76,8 @@ class Search:
         return bool(self.noise and self.noise.is_noisy)
 
     def context(self, spec: Spec, known: PointSet = _NOTHING) -> Context:
-        return Context(spec, self.seed, self.stream, self.budget, self.best, self.tree, known)
+        state = self.seed, self.stream, self.budget, self.best, self.tree, self.archive
+        return Context(spec, *state, known)
 
     @property
     def widest_batch(self) -> int:
@@ -84,7 +89,7 @@ class Search:
             return "converged" if spec.target is None else "target"
         if self.best.exists and not spec.dim:
             return "converged"
-        if (cache := self.portfolio.cache) and cache.size >= spec.cells:
+        if self.portfolio.is_batching and self.archive.distinct >= spec.cells:
             return "exhausted"
         if self.portfolio.idle >= MAX_IDLE_BATCHES:
             return "converged"
@@ -97,7 +102,7 @@ class Search:
 
     def open_cycle(self, spec: Spec, length: int | None = None) -> None:
         """Plan for what is left of the budget; with none, for `length` or twice the last cycle."""
-        budget, lead = self.budget, spec.searchers[0]
+        budget, lead = self.budget, next(kind for kind in spec.searchers if kind.suits(spec))
         if spec.max_evals is not None:
             length = spec.max_evals - budget.spent
         elif not length:
@@ -131,7 +136,7 @@ class Search:
         """Let the searchers spend all but what the repeats need, and then make those due."""
         cycle, before = self.budget.cycle, self.budget.spent
         epoch = self.portfolio.epoch(context)
-        if self.portfolio.cache and noise.fits_into_batch(context):
+        if self.portfolio.is_batching and noise.fits_into_batch(context):
             epoch = noise.within(epoch, context, known)
         cycle.end -= (reserve := noise.reserve(context, self.portfolio.proposes))
         try:
@@ -139,7 +144,7 @@ class Search:
         finally:
             cycle.end += reserve
         is_over = bool(self.ending(context.spec))
-        if is_over or not (self.portfolio.cache and noise.fits_into_batch(context)):
+        if is_over or not (self.portfolio.is_batching and noise.fits_into_batch(context)):
             yield from noise.step(context, known, self.budget.spent - before, is_over)
 
     def end_epoch(self, spec: Spec) -> None:
@@ -150,11 +155,15 @@ class Search:
 
     def admit(self, known: Known, start: int, stop: int) -> PointSet:
         """Let some known points compete for the best. Returns those that did not fail."""
-        outputs = known.means(start, stop)
-        table = known.scored(start, outputs)
+        found, archive = known.evaluations(start, stop), self.archive
+        if self.portfolio.proposes:
+            rows = archive.unasked(keys := archive.keys_of(found.points))
+            archive.add([keys[row] for row in rows], found[rows])
+        table = point_set(found.points, found.scores)
+        table = table._replace(notes=start + np.arange(float(len(found)))).plus()
         usable = table.take(table.values < math.inf)
         if table.size:
-            own = trimmed(outputs[int(table.notes[0]) - start])
+            own = found.record(int(table.notes[0]) - start)
             self.best.offer(table.points[0], float(table.values[0]), own)
             self.best.worst = float(usable.values.max(initial=self.best.worst))
         return usable

@@ -1,20 +1,25 @@
 """The interface of a searcher."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from ..kernels.point_set import PointSet, no_points
 from ..problem import Floats
+from ..problem.evaluations import Evaluations
 from ..settings import MIN_NODE_SIZE
 from .budget import Incumbent
 from .context import Context
 from .spec import Spec
 from .tasks import Work
 
-# It yields points and is sent their scores. It returns False if a gain is no sign of more to come.
-Turn = Generator[Floats, Floats, bool]
+
+class Proposal(NamedTuple):
+    """Points to evaluate, in search units, and anything by which their proposer will know them."""
+
+    points: Floats
+    notes: Sequence[Any] = ()  # none, or one for each point
 
 
 @dataclass
@@ -60,29 +65,32 @@ class Searcher:
 
 @dataclass
 class Proposer(Searcher):
-    """A searcher for expensive evaluations. It proposes points, and the scheduler batches them."""
+    """A searcher for expensive evaluations, which is asked for points and told their results.
+
+    It is asked again while earlier points are under way. In batches it is then told all its results
+    at once, and in an asynchronous run one at a time, in any order.
+    """
+
+    repeats_points: ClassVar[bool] = False  # they are evaluated even if the archive has them
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
         return spec.is_modelled
 
-    def need(self, context: Context, held: int) -> int:
-        """The places in the next batch that its next search asks for, after `held` others."""
+    def is_due(self, context: Context) -> bool:
+        """Tell whether it takes part at this stage of the run."""
+        return True
+
+    def ask(self, context: Context, most: int) -> Proposal:
+        """Return the points that its next search can use now, but no more than `most`."""
         raise NotImplementedError
 
-    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
-        """Fill the places that it has been dealt, for each `need` in turn."""
+    def tell(self, context: Context, found: Evaluations, notes: list[Any]) -> bool:
+        """Take results with their notes. Return False if a gain among them promises no more."""
         raise NotImplementedError
 
-    def review(self, context: Context) -> None:
-        """After its turns have been sent their scores."""
-
-    def next_turn(self, context: Context) -> Turn:
-        """In an asynchronous run: one point, while its other turns may still wait for theirs."""
-        raise NotImplementedError
-
-    def held(self, context: Context) -> int:
-        """How many of its searches wait for results, ahead of the one whose turn would be next."""
+    def waiting(self, context: Context) -> int:
+        """Return how many of its searches wait for results, ahead of the one that is next."""
         return 0
 
     def admit(self, context: Context) -> None:

@@ -27,7 +27,6 @@ EXPENSIVE_BUDGET = 50_000  # up to here, all evaluations are worth a model
 CHEAP_BUDGET = 200_000  # from here on, none are but those that refine x0
 FIRST_EXPENSIVE = 10_000  # in between
 REFINING_ROUNDS = 200  # of a point and its gradient
-NOISY_DESCENTS = 0.3  # of a noisy fit, for descents that take the noise for roughness
 MAX_MODELLED_DIM = 150
 
 
@@ -116,9 +115,7 @@ class Spec:
     def expensive_evals(self, planned: int) -> float:
         """How many of the first evaluations are worth a model, in a run planned for so many."""
         budget = planned if self.max_evals else CHEAP_BUDGET - 1
-        if self.noisy and not self.asynchronous:
-            return NOISY_DESCENTS * planned * (self.space.cells() == math.inf)
-        if self.asynchronous or self.ranking.loss:
+        if self.asynchronous or self.noisy or self.ranking.loss:
             return math.inf
         if self.settings.expensive is not None:
             return self.settings.expensive

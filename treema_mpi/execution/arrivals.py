@@ -7,11 +7,11 @@ from time import perf_counter
 
 import numpy as np
 
+from ..engine.asynchronous import Asked, AsynchronousCycle
 from ..engine.blas import one_thread
 from ..engine.known import Known
 from ..engine.loop import Pauses
 from ..engine.search import Search
-from ..engine.steady import Asked, Steady
 from ..engine.tasks import Report
 from ..problem import Floats
 from ..problem.outcomes import NO_VALUE, Outcomes
@@ -30,7 +30,7 @@ class Arrivals:
         self, search: Search, request: Request, known: Known, recorder: Recorder | None
     ) -> None:
         self._search, self._request, self._known, self._recorder = search, request, known, recorder
-        self._steady, self._round = Steady(search, request), search.budget.round
+        self._cycle, self._round = AsynchronousCycle(search, request), search.budget.round
         self._order = Order(path_of(request.output, self._round)) if request.output else None
         self._events: deque[tuple[int, int]] = deque()  # of earlier attempts, still to be replayed
         self._results: Journalled = {}  # likewise
@@ -57,35 +57,35 @@ class Arrivals:
         self._catch_up()
 
     def _catch_up(self) -> None:
-        steady, events, results = self._steady, self._events, self._results
+        cycle, events, results = self._cycle, self._events, self._results
         with self._searching():
             while events and self._repeat(*events[0]):
                 events.popleft()
-            for number in [] if events else [each for each in steady.under_way if each in results]:
+            for number in [] if events else [each for each in cycle.under_way if each in results]:
                 outputs = self._result_of(number)
                 self._note(Event.ARRIVED, number)
                 self._tell(number, outputs)
         if results and not events:
             raise Diverged("has lost a part of the order in which its results arrived")
-        lacking = steady.under_way.keys() - results.keys() - self._offered
-        self._unfinished += [steady.under_way[number] for number in sorted(lacking)]
+        lacking = cycle.under_way.keys() - results.keys() - self._offered
+        self._unfinished += [cycle.under_way[number] for number in sorted(lacking)]
         self._offered |= lacking
 
     def _repeat(self, event: int, number: int) -> bool:
         """Go through one event, unless it is a result that the journal lacks."""
-        steady = self._steady
-        if event == Event.ARRIVED and number in steady.under_way:
+        cycle = self._cycle
+        if event == Event.ARRIVED and number in cycle.under_way:
             if number not in self._results:
                 return False
             self._tell(number, self._result_of(number))
         elif event == Event.KNOWN and number <= len(self._known):
-            steady.admit(self._known, number)
-        elif not (event == Event.ASKED and steady.can_ask and _key(steady.ask()) == number):
+            cycle.admit(self._known, number)
+        elif not (event == Event.ASKED and cycle.can_ask and _key(cycle.ask()) == number):
             raise Diverged
         return True
 
     def _result_of(self, number: int) -> Floats:
-        found = self._results.pop(number).get(self._steady.under_way[number].x.tobytes())
+        found = self._results.pop(number).get(self._cycle.under_way[number].x.tobytes())
         if found is None:
             raise Diverged
         return found
@@ -109,7 +109,7 @@ class Arrivals:
         """Evaluations that have begun are paid for, so wait for them."""
         self._is_closed = True
         executor.serve(self, lambda: False)
-        self._steady.end_epoch()
+        self._cycle.end_epoch()
         self._record()
 
     @property
@@ -134,10 +134,10 @@ class Arrivals:
         with self._searching():
             if self._search.known_seen < len(self._known):
                 self._note(Event.KNOWN, len(self._known))
-                self._steady.admit(self._known, len(self._known))
-            if self._has_ended or not self._steady.can_ask:
+                self._cycle.admit(self._known, len(self._known))
+            if self._has_ended or not self._cycle.can_ask:
                 return None
-            self._note(Event.ASKED, _key(asked := self._steady.ask()))
+            self._note(Event.ASKED, _key(asked := self._cycle.ask()))
             return asked
 
     def put(self, done: Outcomes, rank: int, seconds: float) -> None:
@@ -161,7 +161,7 @@ class Arrivals:
 
     def _tell(self, number: int, outputs: Floats) -> None:
         epoch = self._search.budget.epoch
-        self._reports.append(self._steady.tell(number, outputs))
+        self._reports.append(self._cycle.tell(number, outputs))
         if self._search.budget.epoch > epoch:
             self._record()
 

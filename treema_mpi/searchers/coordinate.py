@@ -10,9 +10,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..engine.context import Context
-from ..engine.searcher import Proposer, Turn
+from ..engine.searcher import Proposal, Proposer
 from ..engine.spec import Spec
 from ..problem import Floats
+from ..problem.evaluations import Evaluations
 from ..stored import stored
 
 
@@ -44,7 +45,7 @@ class Line:
     zooms: int = 0
 
     def __post_init__(self) -> None:
-        self.under_way = 0  # turns
+        self.under_way = 0  # points
 
     @property
     def crosses_a_hill(self) -> bool:
@@ -52,6 +53,9 @@ class Line:
         low, high = sorted([self.places[0], self.places[self.values.argmin()]])
         between = (low < self.places) & (self.places < high)
         return bool((self.values[between] > self.values[0]).any())
+
+
+Note = tuple[Line, float | None]  # a point's place on its line, unless it combines several finds
 
 
 @stored("coordinate-search")
@@ -78,22 +82,36 @@ class CoordinateSearch(Proposer):
         return context.spec.tuning(CoordinateTuning).half_life * (context.spec.dim + 2)
 
     def renewed(self, context: Context) -> Self:
-        """The end of a budget may have cut a line's last turn off."""
+        """The end of an asynchronous cycle may have left a line waiting for its last points."""
         self.lines = [replace(line) for line in self.lines if len(line.waiting)]
         return self
 
-    def need(self, context: Context, held: int) -> int:
-        if held == len(self.lines):
-            self.lines.append(self._start(context))
-        return len(self.lines[held].waiting)
-
-    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
-        return [self._turn(context, *pair) for pair in zip(self.lines, rooms, strict=False)]
-
-    def next_turn(self, context: Context) -> Turn:
+    def ask(self, context: Context, most: int) -> Proposal:
         if not (line := next((line for line in self.lines if len(line.waiting)), None)):
             self.lines.append(line := self._start(context))
-        return self._turn(context, line, 1)
+        places, line.waiting = line.waiting[:most], line.waiting[most:]
+        points = np.repeat(line.base[None], len(places), axis=0)
+        points[:, line.variable] = places
+        notes: list[Note] = [(line, place) for place in places.tolist()]
+        if self.finds:  # what lines side by side have found may add up
+            points[-1], notes[-1] = context.best.point, (line, None)
+            for variable, place in self.finds:
+                points[-1, int(variable)] = place
+            self.finds = []
+        line.under_way += len(points)
+        return Proposal(points.clip(*context.spec.space[:2]), notes)
+
+    def tell(self, context: Context, found: Evaluations, notes: list[Note]) -> bool:
+        for (line, place), score in zip(notes, found.scores.tolist(), strict=True):
+            line.under_way -= 1
+            if place is not None:
+                line.places, line.values = (
+                    np.append(line.places, place),
+                    np.append(line.values, score),
+                )
+            if not (len(line.waiting) or line.under_way):
+                self._zoom(context, line)
+        return notes[int(found.scores.argmin())][0].crosses_a_hill
 
     def _start(self, context: Context) -> Line:
         spec, best, tuning = context.spec, context.best, context.spec.tuning(CoordinateTuning)
@@ -105,23 +123,9 @@ class CoordinateSearch(Proposer):
         grid = low + span * (np.arange(count) + context.generator().random()) / count
         return Line(j, best.point.copy(), grid, best.point[[j]], np.array([best.score]))
 
-    def _turn(self, context: Context, line: Line, room: int) -> Turn:
-        tuning, space = context.spec.tuning(CoordinateTuning), context.spec.space
-        places, line.waiting = line.waiting[:room], line.waiting[room:]
-        points = np.repeat(line.base[None], room, axis=0)
-        points[:, line.variable] = places
-        if self.finds:  # what lines side by side have found may add up
-            points[-1] = context.best.point
-            for variable, place in self.finds:
-                points[-1, int(variable)] = place
-            places, self.finds = places[:-1], []
-        line.under_way += 1
-        scores = yield points.clip(space.lower, space.upper)
-        line.under_way -= 1
-        line.places = np.append(line.places, places)
-        line.values = np.append(line.values, scores[: len(places)])
-        if len(line.waiting) or line.under_way:
-            return line.crosses_a_hill
+    def _zoom(self, context: Context, line: Line) -> None:
+        """Look closer at the dips of a line whose places are all tried, or else end it."""
+        tuning = context.spec.tuning(CoordinateTuning)
         if line.zooms < tuning.zooms:
             line.waiting = _around_dips(line, tuning.zoom, max(tuning.dips >> line.zooms, 1))
             line.zooms += 1
@@ -130,7 +134,6 @@ class CoordinateSearch(Proposer):
             place = float(line.places[line.values.argmin()])
             if line.values.argmin() and place != context.best.point[line.variable]:
                 self.finds.append([line.variable, place])
-        return line.crosses_a_hill
 
 
 def _around_dips(line: Line, count: int, most: int) -> Floats:

@@ -1,28 +1,26 @@
 """One local descent among the searches that share the batches: BFGS, or SQP under constraints."""
 
 import math
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.cache import keys_of
 from ..engine.context import Context, Minimum
+from ..engine.routine import Routine, Run, advanced, relayed
 from ..engine.spec import Spec
 from ..problem import Floats
+from ..problem.evaluations import Evaluations
 from ..problem.ranking import feasible_score
 from ..stored import stored
 from .quasi_newton.bfgs import Bfgs, BfgsTuning
-from .sqp.batched import continuous, tabled
+from .sqp.batched import continuous
 from .sqp.descent import Sqp, SqpTuning
-
-Run = Generator[Floats, Floats, None]  # yields points in search units, and is sent their outputs
 
 
 @stored("local-descent")
 @dataclass
-class Descent:
-    """Only its start is stored. After a resume it runs through the cache to where it stood."""
+class Descent(Routine):
+    """A descent from the best of some candidates. Only its start is stored."""
 
     candidates: Floats  # it starts from the best of these
     reach: float  # the first step, in scales
@@ -32,37 +30,22 @@ class Descent:
     least_size: float = 0.0  # see `Bfgs`
 
     def __post_init__(self) -> None:
+        Routine.__init__(self)
         self.point, self.score = self.candidates[0], math.inf  # the lowest that it has met
-        self.steps = 0  # sets of points that it has had to wait for
         self.gains: list[float] = []  # by iteration
         self.minimum: Minimum | None = None
         self.curvature = math.nan  # the least at that minimum, if it is a smooth one
-        self.unsent: list[Floats] | None = None  # asynchronously; None until it has looked
-        self._run: Run | None = None
 
-    def wanted(self, context: Context) -> Floats:
-        """Go on as far as the cache allows. Returns the points that it lacks; none at its end."""
-        spec, cache = context.spec, context.cache
-        assert cache
-        try:
-            if not self._run:
-                self._run = self._descend(spec)
-                self._ask(next(self._run), spec)
-            while (outputs := cache.outputs_of(self._keys)) is not None:
-                if (scores := spec.ranking.scores(outputs)).min() < self.score:
-                    self.point, self.score = self._points[scores.argmin()], float(scores.min())
-                self._ask(self._run.send(outputs), spec)
-        except StopIteration:
-            self.unsent = []
-            return self.candidates[:0]
-        lacking = self._points[cache.missing(self._keys)]
-        if self.unsent is None:
-            self.unsent, self.steps = list(lacking), self.steps + 1
-        return lacking
+    def run(self, context: Context) -> Run:
+        return self._descend(context.spec)
+
+    def _received(self, found: Evaluations) -> None:
+        if found.scores.min(initial=math.inf) < self.score:
+            self.point, self.score = found.points[found.scores.argmin()], float(found.scores.min())
 
     def has_reached(self, score: float, key: int) -> bool:
         """Whether a point is its own, also among those that it still waits for the rest of."""
-        return self.score <= score or (self._run is not None and key in self._keys)
+        return self.score <= score or key in self.keys
 
     def is_hopeless(self, goal: float, tuning: BfgsTuning) -> bool:
         lag, tie = self.score - goal, tuning.tie * abs(self.score)
@@ -76,15 +59,12 @@ class Descent:
         is_steady = len(gains) == steps and gains[-1] <= 2 * max(gains[:-1], default=math.inf)
         return is_steady and max(gains) < least
 
-    def _ask(self, points: Floats, spec: Spec) -> None:
-        self._points, self._keys, self.unsent = points, keys_of(points, spec.space), None
-
     def _descend(self, spec: Spec) -> Run:
         return self._refine(spec, self.candidates)
 
     def _refine(self, spec: Spec, candidates: Floats) -> Run:
-        outputs = yield candidates
-        row = int((scores := spec.ranking.scores(outputs)).argmin())
+        found = yield candidates
+        row = int((scores := found.scores).argmin())
         if scores[row] == math.inf:
             return
         self._start, self._free = candidates[row], continuous(spec)
@@ -94,16 +74,15 @@ class Descent:
         self._unit = np.ldexp(1.0, np.frexp(self.scale[self._free])[1] - 1)  # loses no digit
         x, *box = np.array([self._start, *spec.space[:2]])[:, self._free] / self._unit
         if spec.is_constrained:
-            yield from self._by_sqp(spec, x, np.array(box), outputs[row])
+            yield from self._by_sqp(spec, x, np.array(box), found.record(row))
         else:
             yield from self._by_bfgs(spec, x, np.array(box), float(scores[row]))
 
     def _by_bfgs(self, spec: Spec, x: Floats, box: Floats, score: float) -> Run:
         bfgs = Bfgs(x, score, box, self.reach, self.width, spec.tuning(BfgsTuning))
         bfgs.least_size = self.least_size
-        self.gains, steps, scores = bfgs.gains, bfgs.run(), None
-        while (asked := advanced(steps, scores)) is not None:
-            scores = spec.ranking.scores((yield self._whole(asked)))
+        self.gains = bfgs.gains
+        yield from relayed(bfgs.run(), self._whole, lambda found: found.scores)
         if bfgs.converged:
             self.minimum = self._whole(bfgs.x[None])[0], bfgs.value
             if bfgs.is_smooth:
@@ -119,8 +98,8 @@ class Descent:
                 and sqp.is_hopeful
                 and spec.tuning(BfgsTuning).speculates(len(x), self.width)
             ):
-                asked = np.vstack([asked, sqp.probes(asked[0])])  # the cache keeps them for it
-            table = tabled((yield self._whole(asked))[:count], count, example, spec)
+                asked = np.vstack([asked, sqp.probes(asked[0])])  # the archive keeps them for it
+            table = (yield self._whole(asked))[:count].values(example)
         if sqp.converged and sqp.feasible:
             self.minimum = self._whole(sqp.x[None])[0], float(feasible_score(sqp.y[0]))
 
@@ -129,11 +108,3 @@ class Descent:
         points = np.repeat(self._start[None], len(parts), axis=0)
         points[:, self._free] = parts * self._unit
         return points
-
-
-def advanced(steps: Run, answer: Floats | None) -> Floats | None:
-    """The next points that it asks for; None at its end."""
-    try:
-        return next(steps) if answer is None else steps.send(answer)
-    except StopIteration:
-        return None

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..engine.context import Context
-from ..engine.searcher import Proposer, Turn
+from ..engine.searcher import Proposal, Proposer
 from ..engine.spec import Spec
 from ..problem import Floats
+from ..problem.evaluations import Evaluations
 from ..stored import stored
 from .descent import Descent
 from .quasi_newton.bfgs import BfgsTuning
@@ -40,6 +42,7 @@ class MultistartTuning:
 @stored("multistart")
 @dataclass
 class Multistart(Proposer):
+    version = 2
     tunings: ClassVar[tuple[Any, ...]] = MultistartTuning, BfgsTuning, SqpTuning
     leaders = 1
 
@@ -81,24 +84,29 @@ class Multistart(Proposer):
         self.descents = list(map(replace, self.descents))  # as they would come from a checkpoint
         return self
 
-    def need(self, context: Context, held: int) -> int:
-        """The lowest descents come first, and others start if there is room."""
-        while held >= len(self.descents) or not len(wanted := self.descents[held].wanted(context)):
-            del self.descents[held : held + 1]
-            if held >= len(self.descents):
-                self._start(context)
-                return max(len(self.descents[held].wanted(context)), 1)
-        return len(wanted)
+    def waiting(self, context: Context) -> int:
+        ahead = takewhile(lambda descent: not descent.unsent(context, 1), self.descents)
+        return sum(not descent.has_ended for descent in ahead)
 
-    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
-        pairs = zip(self.descents, rooms, strict=False)
-        return [self._turn(context, descent, room) for descent, room in pairs]
+    def ask(self, context: Context, most: int) -> Proposal:
+        """The lowest descents come first, and another starts if all of them wait."""
+        if not (descent := next((own for own in self.descents if own.unsent(context, 1)), None)):
+            self._start(context)
+            descent = self.descents[-1]
+        points = np.reshape(descent.unsent(context, most), (-1, context.spec.dim))
+        return Proposal(points, [descent] * len(points))
+
+    def tell(self, context: Context, found: Evaluations, notes: list[Descent]) -> bool:
+        self.polished = float(found.scores.min(initial=self.polished))
+        if not (notes and notes[0].has_pending(context)):
+            self.review(context)
+        return True
 
     def review(self, context: Context) -> None:
         """Prune the descents that have ended, or will not catch up with the best."""
         kept = []
         for descent in self.descents:
-            goes_on = len(descent.wanted(context)) and not self._is_hopeless(descent, context)
+            goes_on = descent.advance(context) and not self._is_hopeless(descent, context)
             kept += [descent] if goes_on else self._successors(descent, context)
         if self._goes_by_score(context.spec):
             kept.sort(key=lambda descent: descent.score)
@@ -116,31 +124,6 @@ class Multistart(Proposer):
         if descent.minimum and len(continuous(context.spec)) == context.spec.dim:
             context.minima.append(descent.minimum)  # with integers it may be none
         return []
-
-    def held(self, context: Context) -> int:
-        for place, descent in enumerate(self.descents):
-            if descent.unsent is None:
-                descent.wanted(context)
-            if descent.unsent:
-                return place
-        return len(self.descents)
-
-    def next_turn(self, context: Context) -> Turn:
-        if (place := self.held(context)) == len(self.descents):
-            self._start(context)
-            self.descents[place].wanted(context)
-        descent = self.descents[place]
-        steps = descent.steps
-        scores = yield (descent.unsent or [descent.point]).pop(0)[None]
-        self.polished = min(self.polished, float(scores[0]))
-        if not len(descent.wanted(context)) or descent.steps > steps:
-            self.review(context)
-        return True
-
-    def _turn(self, context: Context, descent: Descent, room: int) -> Turn:
-        scores = yield descent.wanted(context)[:room]
-        self.polished = float(scores.min(initial=self.polished))
-        return True
 
     def _start(self, context: Context) -> None:
         """At the best point if it is new; else from a sample, anywhere or a hop away."""

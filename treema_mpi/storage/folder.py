@@ -14,6 +14,7 @@ from typing import Any
 from .. import __version__
 from .._locks import lock
 from ..descriptions import difference
+from ..engine.archive import Archive
 from ..engine.search import Search
 from ..errors import InputError
 from ..notices import warn
@@ -25,7 +26,8 @@ from ..request import Request
 from ..result import Summary, as_json
 from ..settings import FREE_ON_RESUME
 from . import layout
-from .files import replace_file, sealed
+from .archive_file import ArchiveFile
+from .files import Damaged, replace_file, sealed
 from .reading import first_intact
 from .state import decode, encode
 from .upgrades import CHECKPOINT, RESULT
@@ -40,6 +42,7 @@ class RunFolder:
         """Create the folder if need be, and keep other jobs out of it until `close`."""
         self.path = path
         self._due, self._held = 0.0, ExitStack()
+        self._archive = ArchiveFile(path)
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = self._held.enter_context((path / layout.LOCK).open("a+", errors="replace"))
@@ -76,6 +79,11 @@ class RunFolder:
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
         request.ranking.set_tolerances(saved["result"]["tolerances"])
         search.portfolio.keep_suited(request)
+        search.archive = Archive(request.space, request.ranking)
+        try:
+            self._archive.load(saved["archive"], search.archive)
+        except Damaged as fault:
+            return request, search, f"has lost its table of evaluations ({fault})"
         ours, theirs = _versions(request), {"domain": 1} | saved["search_versions"]
         if before.get("asynchronous", False) != request.asynchronous:
             return request, search, f"was started with asynchronous={not request.asynchronous}"
@@ -128,6 +136,7 @@ class RunFolder:
             "result": _result_entries(request, search, summary),
             "search_versions": _versions(request),
             "search": encode(search),
+            "archive": self._archive.save(search.archive),
         }
         previous, text = self.path / layout.PREVIOUS_CHECKPOINT, sealed(content, CHECKPOINT)
         replace_file(self.path / layout.CHECKPOINT, text, keep_as=previous)

@@ -3,7 +3,10 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 from .files import Upgrade
+from .state import decode, encode
 
 Entries = dict[str, Any]
 
@@ -95,7 +98,26 @@ def _to_format_3(saved: Entries) -> Entries:
 def _to_format_4(saved: Entries) -> Entries:
     """Its copy of the result is in format 2. The search gets no new checks midway."""
     _forgo_roughness(saved["search"])
-    return saved | {"result": _to_result_2(saved["result"])}
+    portfolio = saved["search"]["portfolio"]
+    for searcher in portfolio["searchers"]:
+        searcher["tag"] = searcher["tag"].replace("steady-noisy", "noisy")
+    saved["search_versions"].setdefault("noisy", 1)
+    portfolio["is_batching"] = bool(cache := portfolio.pop("cache", None))
+    archive = {"bytes": 0, "crc": 0, "whole": encode({})}
+    if cache:
+        archive |= _cache_as_rows(cache, len(decode(saved["search"]["best"]["point"])))
+    return saved | {"result": _to_result_2(saved["result"]), "archive": archive}
+
+
+def _cache_as_rows(cache: Entries, dim: int) -> Entries:
+    """The cache had no points, and its keys had a sign."""
+    size, mask = cache["size"], 2**63 - 1
+    keys, records = decode(cache["keys"])[:size] & mask, decode(cache["outputs"])[:size]
+    whole = {key & mask: row for key, row in decode(cache.get("whole", encode({}))).items()}
+    return {
+        "unsaved": encode([keys, np.full((size, dim), np.nan), records]),
+        "whole": encode(whole),
+    }
 
 
 def _forgo_roughness(value: Any) -> None:

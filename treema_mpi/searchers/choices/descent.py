@@ -5,16 +5,19 @@ place. Where they move the best place too, each gets one of the `trials`.
 """
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ...engine.routine import Run, advanced, relayed
 from ...engine.spec import Spec
 from ...problem import Floats, Ints
+from ...problem.evaluations import Evaluations
 from ...problem.variables import CHOICE, INTEGER
 from ...stored import stored
-from ..descent import Descent, Run, advanced
+from ..descent import Descent
 from ..quasi_newton.differences import Steps
 from ..sqp.batched import continuous
 from .batches import side_by_side
@@ -63,20 +66,15 @@ class ChoiceDescent(Descent):
         if self._has_reals and self.score <= self.incumbent:
             yield from self._refine(spec, self.point[None])
 
-    def _scored(self, steps: Steps[Any]) -> Steps[Any]:
-        """For steps that are sent scores, and not outputs."""
-        try:
-            points = next(steps)
-            while True:
-                points = steps.send(self._spec.ranking.scores((yield points)))
-        except StopIteration as end:
-            return end.value
+    def _scored(self, steps: Steps[Any]) -> Generator[Floats, Evaluations, Any]:
+        """Run steps that want to be sent nothing but scores."""
+        return relayed(steps, lambda points: points, lambda found: found.scores)
 
     def _descend_roughly(self) -> Run:
         """Only as far as it takes to compare categories. A few of them show how far that is."""
         changes = self._changes()[: max(self.width - 1, 5)]
         points = _changed(self.point, [[], *([each] for each in changes)])
-        scores = self._spec.ranking.scores((yield points))
+        scores = (yield points).scores
         enough = self._tuning.coarse * _effect(scores, scores[0], 0.5)
         run, outputs, self.gains = self._refine(self._spec, self.point[None]), None, []
         while (asked := advanced(run, outputs)) is not None:
@@ -98,7 +96,7 @@ class ChoiceDescent(Descent):
             changes += [(j, place) for place in dict.fromkeys(places.tolist()) if place != point[j]]
         return [changes[row] for row in self._random.permutation(len(changes))]
 
-    def _choose(self) -> Steps[bool]:
+    def _choose(self) -> Generator[Floats, Evaluations, bool]:
         """Returns whether the continuous variables had to follow the categories."""
         spec, base, score = self._spec, self.point, self.score
         changes, scores = yield from self._scored(self._sweep())

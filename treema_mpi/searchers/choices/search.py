@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...engine.cache import Cache
+from ...engine.archive import Archive
 from ...engine.context import Context
+from ...engine.routine import in_step
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...problem import Floats
@@ -40,7 +41,7 @@ class ChoiceSearch(Multistart):
 
     def review(self, context: Context) -> None:
         for descent in self.descents:
-            descent.wanted(context)
+            descent.advance(context)
             self.has_settled |= isinstance(descent, ChoiceDescent) and descent.is_settled
         best = _categories(context.best.point, context.spec)
         if any(_categories(each.point, context.spec) == best for each in self.descents):
@@ -67,9 +68,8 @@ def searched(context: Context, reach: float) -> Work[Floats]:
     """The end of one descent, for a searcher that is no proposer. A third of the budget stays."""
     start = _perturbed(context) if context.draw(0, 1) else context.starts(1)
     descent = _descent(context, start, reach, context.spec.space.width)
-    context, reserve = replace(context, cache=Cache()), context.left // 3
-    while len(wanted := descent.wanted(context)) and context.left > reserve:
-        yield from context.scores(wanted[: context.left - reserve])
+    context = replace(context, archive=Archive(context.spec.space, context.spec.ranking))
+    yield from in_step(context, lambda: descent.unsent(context), context.left // 3)
     return descent.point[None]
 
 

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.archive import Archive
 from ...engine.context import Context
+from ...engine.routine import Run, relayed
 from ...engine.spec import Spec
 from ...problem import Floats
+from ...problem.evaluations import Evaluations
 from ...problem.loss import Loss
-from ...problem.outcomes import trimmed
 from ...stored import stored
-from ..descent import Descent, Run
+from ..descent import Descent
 from ..quasi_newton.differences import Steps
-from ..sqp.batched import continuous, tabled
+from ..sqp.batched import continuous
 from .gauss_newton import Frame, GaussNewton, GaussNewtonTuning
 from .jacobian import FIRST, Jacobian, gauged, probes, slopes_from
 from .lengths import sharpened
@@ -32,7 +34,7 @@ NUDGE = 1e-9  # in scales
 @stored("fit-descent")
 @dataclass
 class FitDescent(Descent):
-    """Residuals are large, so its state is stored, and the cache keeps only its iteration's."""
+    """Residuals are large, so its state is stored, and the archive keeps only its iteration's."""
 
     is_given: bool = False  # its start is the user's, so it is followed to its end
     is_held: bool = False  # it only surveys its start
@@ -75,13 +77,13 @@ class FitDescent(Descent):
         apart = at.slopes @ (other.solver.at.x - at.x)
         return bool(is_alike and apart @ apart < SAME * (at.residuals @ at.residuals))
 
-    def wanted(self, context: Context) -> Floats:
+    def run(self, context: Context) -> Run:
         self._best = context.best
-        return super().wanted(context)
+        return super().run(context)
 
-    def _ask(self, points: Floats, spec: Spec) -> None:
-        super()._ask(points, spec)
-        self.used.update(self._keys)
+    def _wait_for(self, points: Floats, archive: Archive) -> None:
+        super()._wait_for(points, archive)
+        self.used.update(self.keys)
 
     def _descend(self, spec: Spec) -> Run:
         self._free, self._unit, self._start = continuous(spec), np.ones(1), self.start
@@ -97,7 +99,7 @@ class FitDescent(Descent):
             elif self.is_graduated:
                 yield from self._graduate(spec, frame, solver)
             else:
-                yield from self._serve(spec, solver.iterate(frame), len(solver.at.residuals))
+                yield from self._serve(solver.iterate(frame), len(solver.at.residuals))
                 self.gains.append(self.values[-1] - solver.value)
                 self.values.append(solver.value)
             self._advance(solver, frame)
@@ -129,18 +131,19 @@ class FitDescent(Descent):
         return Frame(box, scales, spec.ranking.loss, self.width, tuning)
 
     def _begin(self, spec: Spec, frame: Frame) -> Run:
-        outputs = yield self.candidates
-        row = int(np.fmin(outputs[:, 0], math.inf).argmin())
-        if not outputs[row, 0] < math.inf:
+        found = yield self.candidates
+        row = int(np.fmin(found.objective, math.inf).argmin())
+        if not found.objective[row] < math.inf:
             return
         self._start = self.start = spec.space.snapped(self.candidates)[row]
-        x, residuals = self.start[self._free], spec.ranking.residuals(outputs[row])
+        x, residuals = self.start[self._free], spec.ranking.residuals(found.record(row))
         if not len(residuals):  # only its value is known, and it is not paid for twice
             x = x + NUDGE * frame.scales.of(x) * np.where(x < frame.box.mean(axis=0), 1, -1)
-            if not len(residuals := spec.ranking.residuals((yield self._whole(x[None]))[0])):
+            found = yield self._whole(x[None])
+            if not len(residuals := spec.ranking.residuals(found.record(0))):
                 return
         steps = gauged(x, residuals, frame.scales.of(x), frame.box, spec.noisy)
-        at = yield from self._serve(spec, steps, len(residuals))
+        at = yield from self._serve(steps, len(residuals))
         is_hasty = spec.noisy or len(self.candidates) > 1
         self.is_sharp = at.is_clean or (is_hasty and not self.is_given)
         is_far = self.is_given or self.is_convex or len(self.candidates) > 1
@@ -155,7 +158,7 @@ class FitDescent(Descent):
         is_bold = (at.x == 0) & ((at.effects > 0) | (not at.effects[at.x == 0].any()))
         sizes = np.where(at.x == 0, at.scale, np.minimum(abs(at.x), at.scale))
         steps = sharpened(at, at.residuals, 0.7 * FIRST * sizes, frame, is_bold)
-        solver.at, *_ = yield from self._serve(spec, steps, len(at.residuals))
+        solver.at, *_ = yield from self._serve(steps, len(at.residuals))
         self.is_sharp = True
 
     def _graduate(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
@@ -165,7 +168,7 @@ class FitDescent(Descent):
             name = "soft_l1" if self.is_convex else frame.loss.name
             wide = frame._replace(loss=Loss(name, max(scatter, frame.loss.scale)))
             solver.value = before = float(wide.loss.total(solver.at.residuals))
-            yield from self._serve(spec, solver.iterate(wide), count)
+            yield from self._serve(solver.iterate(wide), count)
             is_stuck = solver.has_ended or len(self.values) > frame.tuning.iterations
             self.is_graduated = solver.promise > 0.1 * before / count and not is_stuck
             solver.value = float(frame.loss.total(solver.at.residuals))
@@ -178,13 +181,13 @@ class FitDescent(Descent):
     def _survey(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
         """Its Jacobian is better than the descent's own, which may so get a little further."""
         at, count, ranking = solver.at, len(solver.at.residuals), spec.ranking
-        outputs = trimmed((yield (point := self._whole(at.x[None])))[0])
+        outputs = (yield (point := self._whole(at.x[None]))).record(0)
         if not len(ranking.residuals(outputs)):
             outputs = np.insert(outputs, len(ranking.ranked_part(outputs)), at.residuals)
         lengths = at.differences(2) * at.scale * 0.99 ** len(self.surveys)  # so no point recurs
         values = np.append(at.residuals, ranking.table(outputs[None])[0, 1:])
         steps = sharpened(at, values, lengths, frame, is_bold=True)
-        solver.at, slopes, doubts = yield from self._serve(spec, steps, count, outputs)
+        solver.at, slopes, doubts = yield from self._serve(steps, count, outputs)
         solver.has_ended, solver.failures, solver.is_easy = False, 0, True
         solver.radius = max(solver.radius, 1e-3)
         if (abs(np.log(solver.at.scale / at.scale)) > 2).any():  # it has been misled so far
@@ -192,28 +195,19 @@ class FitDescent(Descent):
         self.surveys.append(solver.value)
         at, score = solver.at, float(ranking.scores(outputs[None])[0])
         survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
-        yield from self._serve(spec, toward_zero(at, survey.without_effect(spec), frame), count)
+        yield from self._serve(toward_zero(at, survey.without_effect(spec), frame), count)
         if frame.loss.is_robust:
-            survey = yield from self._serve(spec, _anchored(survey, at, frame, spec), count)
+            survey = yield from self._serve(_anchored(survey, at, frame, spec), count)
         self.survey = survey
 
-    def _serve(self, spec: Spec, steps: Steps[Any], count: int, example: Any = None) -> Any:
+    def _serve(self, steps: Steps[Any], count: int, example: Any = None) -> Any:
         """Send each point's residuals, NaN for a failed one; with an example, constraints too."""
-        table = None
-        while True:
-            try:
-                asked = next(steps) if table is None else steps.send(table)
-            except StopIteration as end:
-                return end.value
-            table = np.full((len(asked), count), math.nan)
-            if not len(asked):
-                continue
-            outputs = yield self._whole(asked)
-            for row, residuals in zip(table, map(spec.ranking.residuals, outputs), strict=True):
-                if len(residuals) == count:
-                    row[:] = residuals
-            if example is not None:
-                table = np.hstack([table, tabled(outputs, len(asked), example, spec)[:, 1:]])
+
+        def table(found: Evaluations) -> Floats:
+            limited = [] if example is None else [found.constraints(example)]
+            return np.hstack([found.residuals(count), *limited])
+
+        return relayed(steps, self._whole, table)
 
 
 def _anchored(survey: Survey, origin: Jacobian, frame: Frame, spec: Spec) -> Steps[Survey]:

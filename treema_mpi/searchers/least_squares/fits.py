@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...engine.budget import Incumbent
-from ...engine.cache import keys_of
 from ...engine.context import Context
 from ...engine.searcher import Lead
 from ...engine.spec import Spec
@@ -23,6 +22,7 @@ from .gauss_newton import GaussNewtonTuning
 from .survey import TIE, Survey
 
 MAX_FITS = 20
+NOISY_DESCENTS = 0.3  # of a noisy fit's budget, for descents that take the noise for roughness
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class FitsTuning:
 @stored("least-squares")
 @dataclass
 class Fits(Multistart, Lead):
-    version = 2
+    version = 3
     tunings = FitsTuning, GaussNewtonTuning, *Multistart.tunings
 
     survey: Survey | None = None  # of the lowest minimum
@@ -65,28 +65,30 @@ class Fits(Multistart, Lead):
     def delay(self, spec: Spec) -> float:
         return 0.0
 
+    def is_due(self, context: Context) -> bool:
+        return context.budget.spent < descending_until(context)
+
     def review(self, context: Context) -> None:
         spec, best = context.spec, context.best
         if not best.exists:
             return
         for descent in self._own:
-            descent.wanted(context)
+            descent.advance(context)
             if descent.survey and descent.survey.score < INFEASIBLE:
                 self._keep(descent.survey, context, descent.is_given)
             descent.survey = None
         super().review(context)
         self.descents.sort(key=lambda each: not (isinstance(each, FitDescent) and each.comes_first))
         self._collect(context)
-        (key,) = keys_of(best.point[None], spec.space)
+        (key,) = context.archive.keys_of(best.point[None])
         is_held = any(descent.has_reached(best.score, key) for descent in self.descents)
         is_new = self.polished <= best.score < min(self.examined, INFEASIBLE)
         if is_new and not is_held and not self._holds_for(self.answer(best, spec), spec):
             self.examined = best.score
             self.descents.insert(0, descent := self._fit(context, best.point[None]))
             descent.is_held = spec.is_constrained
-        assert context.cache
-        used = [descent.used for descent in self._own if len(descent.wanted(context))]
-        context.cache.keep_residuals({key}.union(*used))
+        used = [descent.used for descent in self._own if descent.advance(context)]
+        context.archive.keep_residuals({key}.union(*used))
 
     @property
     def _own(self) -> list[FitDescent]:
@@ -109,9 +111,8 @@ class Fits(Multistart, Lead):
         spec = context.spec
         if not (spec.is_constrained and isinstance(descent, FitDescent) and descent.minimum):
             return super()._successors(descent, context)
-        assert context.cache
-        outputs = context.cache.outputs_of(keys_of(place := descent.place[None], spec.space))
-        if outputs is not None and spec.ranking.scores(outputs)[0] < INFEASIBLE:
+        keys = context.archive.keys_of(place := descent.place[None])
+        if keys[0] in context.archive and context.archive.find(place, keys).scores[0] < INFEASIBLE:
             return super()._successors(descent, context)
         reach = spec.tuning(MultistartTuning).near_reach
         return [super()._new(context, place, reach, context.scale)]
@@ -234,6 +235,15 @@ class Fits(Multistart, Lead):
         if survey.covers(*answer) or (loss.is_robust and survey.is_near(*answer)):
             return survey.error_bars(spec, optima.points[0])
         return {}
+
+
+def descending_until(context: Context) -> float:
+    """Return the count of evaluations at which a noisy fit goes from descents over to averaging."""
+    spec = context.spec
+    if not spec.noisy:
+        return math.inf
+    has_descents = spec.ranking.loss and not spec.asynchronous and spec.space.cells() == math.inf
+    return NOISY_DESCENTS * context.budget.cycle.end if has_descents else 0
 
 
 def _by_magnitude(points: Floats, spec: Spec, random: np.random.Generator) -> Floats:

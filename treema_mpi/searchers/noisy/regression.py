@@ -12,7 +12,7 @@ from ...stored import stored
 from ..least_squares.linear import Linear
 from ..least_squares.stencils import SPAN, parabolas, stencil
 from ..least_squares.survey import Survey
-from ..sqp.batched import continuous, tabled
+from ..sqp.batched import continuous
 
 LONGEST = 0.1, 0.02  # differences in scales, for a small variable that may change sign or not
 CLEAR = 10.0  # the change that a difference should make, over the noise
@@ -65,7 +65,7 @@ class NoisySurvey:
         )
         for row, tally in zip(table, tallies, strict=True):
             if len(tally.mean) == len(centre.mean):
-                limited = tabled(tally.mean[None], 1, centre.mean, spec)[0, 1:]
+                limited = ranking.table(tally.mean[None])[0, 1:]
                 row[:] = np.append(ranking.residuals(tally.mean), limited)
         points = np.array([tally.point[free] for tally in tallies])
         near, far, bends = parabolas(points[0], table[0], points[1:], table[1:])

@@ -50,7 +50,7 @@ class NoisyRun(Run):
 
     def _judge(self, best: float) -> None:
         """The lowest values are luck, so it goes by the quartiles."""
-        values = np.sort(self.values[-max(self._arrived, np.sum(~np.isnan(self.scores)), 5) :])
+        values = np.sort(self.values[-max(np.sum(~np.isnan(self.scores)), 5) :])
         low, median, high = values[
             [len(values) // 4, len(values) // 2, 3 * len(values) // 4]
         ].tolist()

@@ -9,27 +9,26 @@ confirm   fresh repeats of the answer, which no choice has depended on
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...engine.batches import finish
-from ...engine.blas import on_one_thread
 from ...engine.budget import Incumbent
 from ...engine.context import Context
-from ...engine.searcher import Lead
+from ...engine.searcher import Lead, Proposal, Proposer
 from ...engine.spec import Spec
-from ...engine.tasks import Work
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet
 from ...problem import Floats
+from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE
 from ...problem.tally import Tally
 from ...stored import stored
+from ..least_squares.fits import descending_until
 from ..sqp.batched import continuous
 from ..surrogate.restarts import MAX_SIZE
-from ..surrogate.run import SurrogateTuning
+from ..surrogate.run import Sent, SurrogateTuning
 from .regression import SHARES, NoisySurvey
 from .repeats import Repeats
 from .run import NoisyRun
@@ -65,7 +64,9 @@ class NoisyTuning:
 
 @stored("noisy")
 @dataclass
-class Noisy(Lead):
+class Noisy(Proposer, Lead):
+    version = 2
+    repeats_points = True
     tunings = NoisyTuning, SurrogateTuning
 
     stage: str = "explore"
@@ -84,39 +85,45 @@ class Noisy(Lead):
         return 2000 * spec.dim
 
     def renewed(self, context: Context) -> Self:
-        self.believed, self.finalists = self._believed(context.spec), self._runs()
+        self.believed, self._under_way = self._believed(context.spec), 0
+        self.finalists = list(map(replace, self._runs()))  # as they would come from a checkpoint
         self.stage, self.run, self.repeats = "explore", None, None
         return self
 
     def cycle_gained(self, context: Context) -> bool:
         return False
 
-    def step(self, context: Context) -> Work[None]:
-        context.tree.layers = 1
-        if len(context.spec.x0) and not context.budget.spent:
-            yield from context.scores(context.spec.x0)
-        else:
-            yield from on_one_thread(self._batch(context))
+    def is_due(self, context: Context) -> bool:
+        return context.budget.spent >= descending_until(context)
 
-    def _batch(self, context: Context) -> Work[None]:
-        spec, room = context.spec, min(context.spec.settings.width, context.left)
+    def ask(self, context: Context, most: int) -> Proposal:
+        """Repeats come first. Samples also fill the time in which a stage waits for its last."""
         self._plan(context)
-        tallies = self.repeats.take(room) if self.repeats else []
+        tallies = self.repeats.take(most) if self.repeats else []
         if self.stage in ("explore", "refine"):
-            room = max(min(room, context.left - self._reserve(context)), len(tallies), 1)
-        elif tallies:
-            tallies += self._more(room - len(tallies))
-        points, turn = [tally.point for tally in tallies], None
-        if room > len(tallies):
+            left = context.left - self._under_way - self._reserve(context)
+            most = max(min(most, left), len(tallies), 1)
+        elif tallies or self.stage == "confirm":
+            tallies += self._more(most - len(tallies))
+        self._under_way += most
+        points, notes = [tally.point for tally in tallies], list[Tally | Sent](tallies)
+        if most > len(tallies):
             assert self.run
-            tuning = spec.tuning(SurrogateTuning)
-            turn = self.run.turn(spec.space, room - len(tallies), 0.0, context.generator(), tuning)
-            points += list(next(turn))
-        found = yield from context.evaluate(np.array(points))
-        for tally, *outcome in zip(tallies, found.records, found.scores, strict=False):
-            tally.add(*outcome)
-        if turn:
-            finish(turn, found.scores[len(tallies) :])
+            samples = self.run.ask(context, most - len(tallies))
+            points, notes = [*points, *samples.points], [*notes, *samples.notes]
+        return Proposal(np.array(points), notes)
+
+    def tell(self, context: Context, found: Evaluations, notes: list[Any]) -> bool:
+        self._under_way -= len(notes)
+        by_run: dict[int, list[int]] = {}
+        for row, note in enumerate(notes):
+            if isinstance(note, Tally):
+                note.add(found.record(row), float(found.scores[row]))
+            else:
+                by_run.setdefault(id(note.run), []).append(row)
+        for rows in by_run.values():
+            notes[rows[0]].run.tell(found[rows], [notes[row] for row in rows], 0.0)
+        return True
 
     def _more(self, count: int) -> list[Tally]:
         """Repeats beyond those planned, for evaluators that would be idle."""
@@ -277,7 +284,7 @@ class Noisy(Lead):
             widest = max(spec.settings.width, *(run.size for run in earlier))
             grown = widest * tuning.restart_growth
             size = max(int(min(grown, context.left / 4 / tuning.generations, MAX_SIZE)), least)
-        is_near = context.budget.spent > spec.settings.width + len(spec.x0) and not earlier
+        is_near = descending_until(context) > 0 and not earlier
         deviations = (tuning.near_sigma if is_near else tuning.sigma) * context.scale
         run = NoisyRun.around(mean, deviations, size, spec.space, is_near, has_margin=True)
         run.window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))

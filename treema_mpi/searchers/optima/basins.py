@@ -27,7 +27,7 @@ SAMPLED_SHARE = 0.2  # of what is left, in one epoch, while evaluations are expe
 @stored("basins")
 @dataclass
 class Basins(OptimaFinder):
-    version = 4
+    version = 5
     tunings = BasinsTuning, RippleTuning, OptimaTuning, BfgsTuning, ChoiceTuning
 
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.
@@ -35,6 +35,10 @@ class Basins(OptimaFinder):
     samples: list[int] = field(default_factory=lambda: [0] * len(SOURCES))
     backlog: list[list[Descent]] = field(default_factory=lambda: [[] for _ in SOURCES])
     quick_debt: float = 0.0  # evaluations that BFGS descents have had beyond their share
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        return not spec.asynchronous
 
     @classmethod
     def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:

@@ -1,14 +1,16 @@
 """A node's task when optima are mapped: CMA-ES down one basin after another."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.context import Context
 from ...engine.spec import Spec
-from ...engine.tasks import Report, Task, close_ledger, open_ledger
-from ...kernels.evaluation import Evaluator, allowance
+from ...engine.tasks import Report, Task, Work, close_ledger, open_ledger
+from ...kernels.evaluation import BatchFunction, Evaluator, allowance, new_evaluator
 from ...kernels.local import cma
 from ...kernels.local.cma_restarts import round_up
 from ...kernels.local.cma_state import CmaState, new_cma, patience, resized, strategy
@@ -75,6 +77,23 @@ class Descend(Task):
         report = close_ledger(evaluator, (minima, self.descents[len(minima) :]))
         report.searches = len(minima)
         return report
+
+    def through(self, context: Context) -> Work[Any]:
+        """Return the result of one generation, with its points evaluated by the context.
+
+        A kernel cannot pause, so a copy of the task first runs only to show its points.
+        """
+        spec, points, scores = context.spec, list[Floats](), np.empty(0)
+
+        def fill(start: int, stop: int) -> None:
+            points[:] = evaluator.trials[start:stop].copy()
+            evaluator.values[start : start + len(scores)] = spec.sign * scores
+
+        callback = BatchFunction(fill)  # the evaluator has only its address, so it must stay alive
+        evaluator = new_evaluator(spec.space, self.quota, spec.sign, callback)
+        deepcopy(self).perform(evaluator, spec, {})
+        scores = yield from context.scores(np.reshape(points, (-1, spec.dim)))
+        return self.perform(evaluator, spec, {}).result
 
     def _follow(
         self, descent: Descent, tuning: OptimaTuning, evaluator: Evaluator

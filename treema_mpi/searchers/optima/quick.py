@@ -7,10 +7,9 @@ stopped them, CMA-ES starts as if they had never run.
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ...engine.cache import Cache
+from ...engine import archive as evaluated
 from ...engine.context import Context
+from ...engine.routine import in_step
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.point_set import nearest
@@ -39,14 +38,14 @@ def descend(
 ) -> Work[list[LocalMinimum | Descent]]:
     """In step. Returns each one's end, or its start for CMA-ES."""
     spec, reserve = context.spec, context.left // 5  # for the valley tests
-    context, width = replace(context, cache=Cache()), max(spec.settings.width // len(starts), 1)
+    context = replace(context, archive=evaluated.Archive(spec.space, spec.ranking))
+    width = max(spec.settings.width // len(starts), 1)
     # A descent that goes on to the last digit stalls there, and cannot be told from one at a kink.
     runs, size = [], 1e3 * abs(context.best.score) + 1e-6 * archive.relief(context.best.score)
     for start in starts:
         bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width, size)
         runs.append(_Run(start, bfgs, archive, context))
-    while len(points := np.concatenate([run.wanted() for run in runs])) and context.left > reserve:
-        yield from context.scores(points)
+    yield from in_step(context, lambda: [x for run in runs for x in run.wanted()], reserve)
     return [run.outcome() for run in runs]
 
 
@@ -58,11 +57,10 @@ class _Run:
     context: Context
     is_over: bool = False
 
-    def wanted(self) -> Floats:
+    def wanted(self) -> list[Floats]:
         if not self.is_over:
-            points = self.bfgs.wanted(self.context)
-            self.is_over = not len(points) or self._is_home or self._is_hopeless
-        return self.bfgs.candidates[:0] if self.is_over else points
+            self.is_over = not self.bfgs.advance(self.context) or self._is_home or self._is_hopeless
+        return [] if self.is_over else self.bfgs.unsent(self.context)
 
     def outcome(self) -> LocalMinimum | Descent:
         start, bfgs = self.start, self.bfgs

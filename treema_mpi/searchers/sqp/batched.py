@@ -70,11 +70,3 @@ def descend(
         else None
         for index, each in enumerate(descents)
     ]
-
-
-def tabled(outputs: Floats, count: int, example: Floats, spec: Spec) -> Floats:
-    ranking = spec.ranking
-    table = np.full((count, 1 + ranking.accepted(example).shape[1]), math.nan)
-    if len(outputs) and len(usable := np.flatnonzero(ranking.alike(outputs, example))):
-        table[usable] = ranking.table(outputs[usable])
-    return table

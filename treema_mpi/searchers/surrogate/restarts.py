@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ...engine.context import Context
-from ...engine.searcher import Proposer, Turn
+from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
 from ...kernels.local.cma_state import default_size
+from ...problem.evaluations import Evaluations
 from ...stored import stored
-from .run import Run, SurrogateTuning
+from .run import Run, Sent, SurrogateTuning
 
 MAX_SIZE = 1000
 
@@ -47,29 +48,19 @@ class SurrogateCma(Proposer):
         self.run = self.run and replace(self.run)  # as it would come from a checkpoint
         return self
 
-    def need(self, context: Context, held: int) -> int:
-        return max(context.spec.dim + 2, context.spec.tuning(SurrogateTuning).piece)
-
-    def turns(self, context: Context, rooms: list[int]) -> list[Turn]:
-        return [self._turn(context, sum(rooms))]
-
-    def next_turn(self, context: Context) -> Turn:
+    def ask(self, context: Context, most: int) -> Proposal:
         spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
-        run = self.run = self.run or self._start(context, 1)
-        yield from run.single_turn(spec.space, context.best, context.generator, tuning)
+        self.run = self.run or self._start(context)
+        return self.run.ask(context, min(most, max(spec.dim + 2, tuning.piece)))
+
+    def tell(self, context: Context, found: Evaluations, notes: list[Sent]) -> bool:
+        run = notes[0].run
+        run.tell(found, notes, context.best.score)
         if run.has_ended and run is self.run:
             self.run = None
         return True
 
-    def _turn(self, context: Context, room: int) -> Turn:
-        spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
-        run = self.run = self.run or self._start(context, room)
-        yield from run.turn(spec.space, room, context.best.score, context.generator(), tuning)
-        if run.has_ended:
-            self.run = None
-        return True
-
-    def _start(self, context: Context, room: int) -> Run:
+    def _start(self, context: Context) -> Run:
         """By turns at the best point, and anywhere."""
         spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
         if is_anywhere := self.started % 2 or context.best.score == math.inf:
@@ -79,7 +70,10 @@ class SurrogateCma(Proposer):
         size, deviations = default_size(spec.dim), tuning.sigma * scale
         if self.started:
             size = int(max(size, spec.settings.width) * tuning.growth ** min(self.started, 20))
-            size, deviations = min(size, max(MAX_SIZE, room)), tuning.later_sigma * scale
+            size, deviations = (
+                min(size, max(MAX_SIZE, spec.settings.width)),
+                tuning.later_sigma * scale,
+            )
         self.started += 1
         is_held = not is_anywhere and len(spec.space.ordered()) > 0
         return Run.around(mean, deviations, size, spec.space, is_held)

@@ -7,15 +7,17 @@ while the model is good, further generations run on it alone (Loshchilov, Schoen
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ...engine.budget import Incumbent
+from ...engine.context import Context
+from ...engine.searcher import Proposal
 from ...kernels.local.cma_state import patience, scaled_cma
 from ...problem import Floats
+from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
 from ...stored import stored
@@ -50,6 +52,15 @@ class SurrogateTuning:
 
     def most_points(self, dim: int) -> int:
         return int(self.memory * terms(dim)[-1])
+
+
+class Sent(NamedTuple):
+    """The note on a sample that is under way."""
+
+    run: "Run"
+    generation: set[int]  # stands for the generation that it was drawn in, by its identity
+    row: int
+    sample: Floats
 
 
 @stored("surrogate-run")
@@ -88,67 +99,44 @@ class Run(Distribution):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._sent: set[int] = set()  # of the open generation's rows, by single turns
-        self._under_way = self._arrived = 0  # the latter since the generation opened
+        self._sent: set[int] = set()  # of the open generation's rows
+        self._under_way = 0
 
-    def turn(
-        self,
-        space: Space,
-        room: int,
-        best: float,
-        random: np.random.Generator,
-        tuning: SurrogateTuning,
-    ) -> Generator[Floats, Floats, None]:
-        self._space, self._random, self._tuning = space, random, tuning
-        if not len(self.scores):
-            self._open(None)
-        waiting = np.flatnonzero(np.isnan(self.scores))
-        done = len(self.scores) - len(waiting) + room
-        if (more := room - len(waiting)) > 0:
-            self._extend(self._draw(more))
-            waiting = np.flatnonzero(np.isnan(self.scores))
-        rows = waiting[np.argsort(self.guesses[waiting], kind="stable")[:room]]
-        points = space.snapped(self.samples[rows])
-        self.scores[rows] = scores = yield points
-
-        self._remember(points, scores)
-        self._learn(done, room == len(waiting), best, len(self.scores))
-
-    def single_turn(
-        self,
-        space: Space,
-        best: Incumbent,
-        generator: Callable[[], np.random.Generator],
-        tuning: SurrogateTuning,
-    ) -> Generator[Floats, Floats, None]:
-        """One sample, while others may be under way. A generation is whichever come back first."""
-        self._space, self._random, self._tuning = space, self._random or generator(), tuning
+    def ask(self, context: Context, count: int) -> Proposal:
+        """Return the unsent samples that the model likes best, and new ones if those run out."""
+        self._space, self._tuning = context.spec.space, context.spec.tuning(SurrogateTuning)
+        if not self._under_way:
+            self._random = context.generator()
         if not len(self.scores):
             self._open(None)
         order = np.argsort(self.guesses, kind="stable")
-        unsent = (row for row in order[np.isnan(self.scores[order])] if row not in self._sent)
-        if (row := next(unsent, len(order))) == len(order):
-            self._extend(self._draw(1))
-        sample, sent = self.samples[row], self._sent
-        sent.add(row)
-        self._under_way += 1
-        scores = yield (points := space.snapped(sample[None]))
+        rows = [
+            row for row in order[np.isnan(self.scores[order])].tolist() if row not in self._sent
+        ]
+        if (more := count - len(rows := rows[:count])) > 0:
+            self._extend(self._draw(more))
+            rows += range(len(order), len(self.scores))
+        self._sent.update(rows)
+        self._under_way += count
+        notes = [Sent(self, self._sent, row, self.samples[row]) for row in rows]
+        return Proposal(self._space.snapped(self.samples[rows]), notes)
 
-        self._under_way -= 1
+    def tell(self, found: Evaluations, notes: Sequence[Sent], best: float) -> None:
+        """Take some scores. A generation consists of whichever samples come back first."""
+        self._under_way -= len(notes)
         if self.has_ended:
             return
-        self._remember(points, scores)
-        self._arrived += 1
-        if sent is self._sent:
-            self.scores[row] = scores[0]
-        else:  # its own generation has closed
-            self._extend(self._shortened(sample)[None])
-            self.scores[-1] = scores[0]
-        has_come, size = ~np.isnan(self.scores), max(self.size, self._under_way)
-        if is_whole := bool(has_come.sum() >= size):
+        self._remember(found.points, found.scores)
+        for note, score in zip(notes, found.scores.tolist(), strict=True):
+            if is_late := note.generation is not self._sent:
+                self._extend(self._shortened(note.sample)[None])
+            self.scores[-1 if is_late else note.row] = score
+        has_come = ~np.isnan(self.scores)
+        done, size = int(has_come.sum()), max(self.size, self._under_way)
+        if is_whole := done >= size:
             self._keep(has_come)
-        if is_whole or self._arrived >= self._under_way / 2:
-            self._learn(self._arrived, is_whole, best.score, size)
+        if is_whole or done >= self._under_way / 2:
+            self._learn(done, is_whole, best, max(size, done))
 
     def _extend(self, samples: Floats) -> None:
         self.samples = np.vstack([self.samples, samples])
@@ -184,7 +172,6 @@ class Run(Distribution):
 
     def _open(self, model: Quadratic | None) -> None:
         self.samples, self._sent = self._generation(model, self.size), set()
-        self._arrived = 0
         self.scores, self.fit_at = np.full(self.size, math.nan), 0 if model else self.size
         self.guesses = self._guess(model, self.samples) if model else np.zeros(self.size)
 

@@ -1,19 +1,21 @@
 """The default way to map optima, in an asynchronous run: each descent goes at its own pace."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ...engine.context import Context
-from ...engine.lane import Lane
-from ...engine.searcher import Proposer, Turn
+from ...engine.routine import Routine
+from ...engine.searcher import Proposal, Proposer
+from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
 from ...problem import Floats
+from ...problem.evaluations import Evaluations
 from ...stored import stored
 from ..sqp.batched import Start, continuous, descend
 from . import quick
@@ -23,20 +25,50 @@ from .queue import follows_constraints, settle
 from .starts import SOURCES, BasinsTuning, from_sample, survey
 from .tuning import OptimaTuning
 
-MAX_STARTS = 10  # lanes in a row that ask for no new point
+MAX_STARTS = 10  # jobs in a row that ask for no new point
+
+
+class _JobContext(Context):
+    """It hands points to the job's routine, and counts them against the job's own budget."""
+
+    def evaluate(self, points: Floats) -> Any:
+        found = yield points[: self.budget.left]
+        self.budget.spent += len(found)
+        return found
+
+
+class _Job(Routine):
+    """A part of the search that goes at its own pace. It plans with the budget at its start."""
+
+    def __init__(self, work: Callable[[Context], Any], context: Context) -> None:
+        super().__init__()
+        settings = context.spec.settings
+        width = settings.width // quick.group_size(context.spec) or 1
+        own = {each.name: getattr(context, each.name) for each in fields(context)}
+        own["spec"] = replace(context.spec, settings=replace(settings, width=width))
+        own["budget"] = replace(context.budget)
+        self._work, self._context = work, _JobContext(**own)
+        self.advance(context)
+
+    def run(self, context: Context) -> Any:
+        return self._work(self._context)
 
 
 @stored("steady-basins")
 @dataclass
-class SteadyBasins(Basins, Proposer):
-    """One lane at a time looks for starts, and one files minima, as these change what they read."""
+class AsynchronousBasins(Basins, Proposer):
+    """One job at a time looks for starts, and one files minima, as these change what they read."""
 
     def __post_init__(self) -> None:
-        self._lanes: list[Lane] = []  # the earlier go first
-        self._looking: Lane | None = None
-        self._filing: Lane | None = None
+        self._jobs: list[_Job] = []  # the earlier go first
+        self._looking: _Job | None = None
+        self._filing: _Job | None = None
         self._ended: list[LocalMinimum] = []
         self._spares: list[Floats] = []  # random points that kept an evaluator busy
+
+    @classmethod
+    def suits(cls, spec: Spec) -> bool:
+        return spec.asynchronous
 
     def renewed(self, context: Context) -> Self:
         self.__post_init__()
@@ -48,34 +80,38 @@ class SteadyBasins(Basins, Proposer):
         else:
             self.known = self.known.plus(context.known)
 
-    def next_turn(self, context: Context) -> Turn:
+    def ask(self, context: Context, most: int) -> Proposal:
         for _ in range(MAX_STARTS):
-            if lane := next((lane for lane in self._lanes if lane.unsent), None):
-                yield from lane.next_turn()
-                self._file_if_due(context)
-                return True
+            for job in self._jobs:
+                if points := job.unsent(context, most):
+                    return Proposal(np.array(points), [job] * len(points))
             if self.queue.waiting:
                 self._open(partial(self._descend, self.queue.waiting.pop(0)), context)
                 self._file_if_due(context)
-            elif not self._looking or self._looking.is_over:
+            elif not self._looking or self._looking.has_ended:
                 self._looking = self._open(self._look, context)
             else:
                 break
-        yield (points := context.random_points(1))
-        self._spares.append(points[0])
+        return Proposal(context.random_points(1))
+
+    def tell(self, context: Context, found: Evaluations, notes: list[_Job | None]) -> bool:
+        for point, job in zip(found.points, notes, strict=True):
+            if job:
+                job.advance(context)
+            else:
+                self._spares.append(point)
+        self._file_if_due(context)
         return True
 
-    def _open(self, work: Callable[[Context], Work[Any]], context: Context) -> Lane:
-        lane = Lane(
-            work, context, context.spec.settings.width // quick.group_size(context.spec) or 1
-        )
-        self._lanes = [each for each in (*self._lanes, lane) if not each.is_over]
-        return lane
+    def _open(self, work: Callable[[Context], Work[Any]], context: Context) -> _Job:
+        job = _Job(work, context)
+        self._jobs = [each for each in (*self._jobs, job) if not each.has_ended]
+        return job
 
     def _file_if_due(self, context: Context) -> None:
-        if self._ended and (not self._filing or self._filing.is_over):
+        if self._ended and (not self._filing or self._filing.has_ended):
             self._filing = self._open(self._file, context)
-            self._lanes.sort(key=lambda lane: lane is not self._filing)
+            self._jobs.sort(key=lambda job: job is not self._filing)
 
     def _file(self, context: Context) -> Work[None]:
         ended, self._ended = self._ended, []
@@ -122,8 +158,7 @@ class SteadyBasins(Basins, Proposer):
             stream = new_stream(context.draw(0, 2**52))
             scales = archive.relief(best), archive.roughness
             task = Descend(0, [descent], *aim, *scales, 1, descent.size, stream)
-            (report,) = yield [task]
-            minima, left = report.result
+            minima, left = yield from task.through(context)
             if minima:
                 return minima
             descent = left[0]
