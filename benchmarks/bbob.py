@@ -47,7 +47,7 @@ def flawed(flaw: str, optimum: np.ndarray) -> Callable[[np.ndarray, float], floa
 
 
 def reached(
-    solver: str, dim: int, budget: int, function: int, instance: int, flaw: str = ""
+    solver: str, dim: int, budget: int, function: int, instance: int, flaw: str = "", **call: Any
 ) -> list[int]:
     """How many targets the run has reached at each of `marks`."""
     problem, errors = ioh.get_problem(function, instance, dim), []
@@ -62,7 +62,7 @@ def reached(
         return told
 
     with suppress(Finished):
-        solve(solver, fun, [(-5.0, 5.0)] * dim, budget, 1000 * instance + function)
+        solve(solver, fun, [(-5.0, 5.0)] * dim, budget, 1000 * instance + function, **call)
     least = np.minimum.accumulate(errors)[np.minimum(marks(budget), len(errors)) - 1]
     return (least[:, None] <= TARGETS).sum(axis=1).tolist()
 

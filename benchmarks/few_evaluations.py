@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import ioh
+import numpy as np
 from bbob import FUNCTIONS, curves, reached, shares
 from measuring import SEEDS, Figure, Results, Series, mean_and_error, table, tune
+from scipy.optimize import NonlinearConstraint
 from solvers import beside, label
 
 COLUMNS = 300, 1000, 3000, 10_000
@@ -72,5 +75,24 @@ def flaws(
     return Figure(series, scores)
 
 
+def reached_under(limit: str, budget: int, function: int, instance: int) -> list[int]:
+    """Return the targets reached on rough values, under a constraint that the minimum meets."""
+    optimum = ioh.get_problem(function, instance, 5).optimum.x
+    most = {"none": None, "never broken": 1000.0, "broken in half of the box": 75.0}[limit]
+    ball = NonlinearConstraint(lambda x: ((x - optimum) ** 2).sum(), -np.inf, most or np.inf)
+    constraints = [ball] if most else []
+    return reached("adaptive", 5, budget, function, instance, "rough", constraints=constraints)
+
+
+def slack(budget: int = 300, instances: Sequence[int] = range(101, 116)) -> Figure:
+    def scores(results: Results) -> str:
+        rows = [[limit, mean_and_error(shares(own))] for limit, own in results.items()]
+        return table(["Constraint", "Share of targets reached"], rows)
+
+    limits = "none", "never broken", "broken in half of the box"
+    series = {own: Series(reached_under, own, budget, range(6, 15), instances) for own in limits}
+    return Figure(series, scores)
+
+
 if __name__ == "__main__":
-    tune(clean, flaws)
+    tune(clean, flaws, slack)

@@ -43,11 +43,11 @@ def beside(title: str, scores: dict[str, float], style: str = ".3f") -> list[str
     return [title, f"{scores[ours]:{style}}", f"{scores[peer]:{style}}, {label(peer)}"]
 
 
-def solve(solver: str, fun: Any, bounds: Any, budget: int, seed: int) -> None:
+def solve(solver: str, fun: Any, bounds: Any, budget: int, seed: int, **call: Any) -> None:
     if solver in PEERS:
-        PEERS[solver](fun, bounds, budget, seed)
+        PEERS[solver](fun, bounds, budget, seed, **call)
     else:
-        minimize(fun, bounds, max_evals=budget, seed=seed, **method_and_options(solver))
+        minimize(fun, bounds, max_evals=budget, seed=seed, **method_and_options(solver), **call)
 
 
 def bench_row(solver: str, problem: str, seed: int, **more: Any) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from helpers import Stepped, bowl
 
 from treema_mpi.engine.scheduler import Scheduler
 from treema_mpi.engine.searcher import Proposer
+from treema_mpi.searchers.differences import Differences, DifferenceTuning
 from treema_mpi.searchers.newton import newton_step
-from treema_mpi.searchers.quasi_newton.differences import Differences, DifferenceTuning
 from treema_mpi.searchers.quasi_newton.line import Line
 from treema_mpi.searchers.surrogate.model import fit
 

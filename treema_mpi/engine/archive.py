@@ -37,9 +37,9 @@ class Archive:
     def __contains__(self, key: int) -> bool:
         return key in self._rows
 
-    def evaluations(self) -> Evaluations:
-        """Return all rows, without residuals, but for those whose point an old version has lost."""
-        _, points, records = self.columns(0)
+    def evaluations(self, start: int = 0) -> Evaluations:
+        """Return the rows from `start` on, less any whose point an old version did not keep."""
+        _, points, records = self.columns(start)
         return Evaluations(points, records, self.ranking)[~np.isnan(points).any(axis=1)]
 
     def columns(self, start: int) -> tuple[Ints, Floats, Floats]:

@@ -88,8 +88,8 @@ def advanced(steps: Generator[Floats, Any, None], answer: Any) -> Floats | None:
 def relayed(
     steps: Generator[Floats, Any, Returned],
     outward: Callable[[Floats], Floats],
-    inward: Callable[[Evaluations], Any],
-) -> Generator[Floats, Evaluations, Returned]:
+    inward: Callable[[Any], Any],
+) -> Generator[Floats, Any, Returned]:
     """Run steps that have coordinates and values of their own, and convert both ways."""
     answer = None
     while True:

@@ -1,6 +1,7 @@
-"""One local descent among the searches that share the batches: BFGS, or SQP under constraints."""
+"""One local descent among the searches that share the batches: BFGS, and SQP at a constraint."""
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,9 @@ from ..engine.routine import Routine, Run, advanced, relayed
 from ..engine.spec import Spec
 from ..problem import Floats
 from ..problem.evaluations import Evaluations
-from ..problem.ranking import feasible_score
+from ..problem.ranking import INFEASIBLE, feasible_score, is_infeasible
 from ..stored import stored
+from .differences import Differences
 from .quasi_newton.bfgs import Bfgs, BfgsTuning
 from .sqp.batched import continuous
 from .sqp.descent import Sqp, SqpTuning
@@ -28,6 +30,7 @@ class Descent(Routine):
     incumbent: float  # the best score at its start
     width: int  # the points that it may ask for at a time without waste
     least_size: float = 0.0  # see `Bfgs`
+    expects_limit: bool = False  # constraints are known to matter, so it starts with SQP
 
     def __post_init__(self) -> None:
         Routine.__init__(self)
@@ -72,34 +75,39 @@ class Descent(Routine):
             self.minimum, self.curvature = (self._start, float(scores[row])), 0.0
             return
         self._unit = np.ldexp(1.0, np.frexp(self.scale[self._free])[1] - 1)  # loses no digit
-        x, *box = np.array([self._start, *spec.space[:2]])[:, self._free] / self._unit
-        if spec.is_constrained:
-            yield from self._by_sqp(spec, x, np.array(box), found.record(row))
-        else:
-            yield from self._by_bfgs(spec, x, np.array(box), float(scores[row]))
+        parts = np.array([self._start, *spec.space[:2]])[:, self._free] / self._unit
+        x, box, example = parts[0], parts[1:], found.record(row)
+        if not (spec.is_constrained and (self.expects_limit or scores[row] >= INFEASIBLE)):
+            x = yield from self._by_bfgs(spec, x, box, float(scores[row]))
+        if x is not None:
+            yield from self._by_sqp(spec, x, box, example)
 
-    def _by_bfgs(self, spec: Spec, x: Floats, box: Floats, score: float) -> Run:
+    def _by_bfgs(
+        self, spec: Spec, x: Floats, box: Floats, score: float
+    ) -> Generator[Floats, Evaluations, Floats | None]:
+        """Descend until a constraint stands in the way, and in that case return where."""
         bfgs = Bfgs(x, score, box, self.reach, self.width, spec.tuning(BfgsTuning))
         bfgs.least_size = self.least_size
-        self.gains = bfgs.gains
-        yield from relayed(bfgs.run(), self._whole, lambda found: found.scores)
+        self.gains, steps, scores = bfgs.gains, bfgs.run(), None
+        while (asked := advanced(steps, scores)) is not None:
+            scores = (found := (yield self._whole(asked))).scores
+            if scores.min() < score:
+                x, score = asked[scores.argmin()], float(scores.min())
+            if spec.is_constrained and (is_infeasible(scores) & ~(found.objective > score)).any():
+                self.gains = []
+                return x
         if bfgs.converged:
             self.minimum = self._whole(bfgs.x[None])[0], bfgs.value
             if bfgs.is_smooth:
                 self.curvature = bfgs.least_curvature
+        return None
 
     def _by_sqp(self, spec: Spec, x: Floats, box: Floats, example: Floats) -> Run:
-        sqp = Sqp(x, box, spec.ranking.accepted(example), self.reach, spec.tuning(SqpTuning))
-        steps, table = sqp.run(self.incumbent), None
-        while (asked := advanced(steps, table)) is not None:
-            count = len(asked)
-            if (
-                count == 1
-                and sqp.is_hopeful
-                and spec.tuning(BfgsTuning).speculates(len(x), self.width)
-            ):
-                asked = np.vstack([asked, sqp.probes(asked[0])])  # the archive keeps them for it
-            table = (yield self._whole(asked))[:count].values(example)
+        limits, tuning = spec.ranking.accepted(example), spec.tuning(BfgsTuning)
+        differences = Differences(box, 1 + limits.shape[1], tuning)
+        sqp = Sqp(x, box, limits, self.reach, differences, spec.tuning(SqpTuning))
+        sqp.speculates = tuning.speculates(len(x), self.width)
+        yield from relayed(sqp.run(self.incumbent), self._whole, lambda own: own.values(example))
         if sqp.converged and sqp.feasible:
             self.minimum = self._whole(sqp.x[None])[0], float(feasible_score(sqp.y[0]))
 

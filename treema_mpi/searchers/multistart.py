@@ -12,6 +12,7 @@ from ..engine.searcher import Proposal, Proposer
 from ..engine.spec import Spec
 from ..problem import Floats
 from ..problem.evaluations import Evaluations
+from ..problem.ranking import is_infeasible
 from ..stored import stored
 from .descent import Descent
 from .quasi_newton.bfgs import BfgsTuning
@@ -49,6 +50,9 @@ class Multistart(Proposer):
     descents: list[Descent] = field(default_factory=list)  # the lowest first
     started: int = 0
     polished: float = math.inf  # the best score that a descent has started from or reached
+    is_limited: bool = False  # some infeasible point is lower than the best, so constraints matter
+    least_infeasible: float = math.inf  # the objective there
+    rows_read: int = 0  # of the archive
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
@@ -56,7 +60,7 @@ class Multistart(Proposer):
 
     def share(self, spec: Spec, held: int = 0) -> float:
         tuning = spec.tuning(MultistartTuning)
-        return tuning.constrained_share if spec.is_constrained else tuning.share
+        return tuning.constrained_share if self.is_limited else tuning.share
 
     def delay(self, spec: Spec) -> float:
         """A gradient waits for its slowest point, so with uneven times the model goes first."""
@@ -98,9 +102,17 @@ class Multistart(Proposer):
 
     def tell(self, context: Context, found: Evaluations, notes: list[Descent]) -> bool:
         self.polished = float(found.scores.min(initial=self.polished))
+        self._read_archive(context)
         if not (notes and notes[0].has_pending(context)):
             self.review(context)
         return True
+
+    def _read_archive(self, context: Context) -> None:
+        if context.spec.is_constrained:
+            new, self.rows_read = context.archive.evaluations(self.rows_read), len(context.archive)
+            lows = np.nan_to_num(new.objective[is_infeasible(new.scores)], nan=-math.inf)
+            self.least_infeasible = float(lows.min(initial=self.least_infeasible))
+            self.is_limited = self.least_infeasible < context.best.score
 
     def review(self, context: Context) -> None:
         """Prune the descents that have ended, or will not catch up with the best."""
@@ -114,7 +126,7 @@ class Multistart(Proposer):
 
     def _goes_by_score(self, spec: Spec) -> bool:
         """Or by age, where a score says little until its descent has ended."""
-        return not spec.is_constrained
+        return not self.is_limited
 
     def _is_hopeless(self, descent: Descent, context: Context) -> bool:
         return descent.is_hopeless(context.best.score, context.spec.tuning(BfgsTuning))
@@ -144,9 +156,10 @@ class Multistart(Proposer):
             self._add(context, context.starts(count), tuning.far_reach, context.extent)
 
     def _add(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> None:
+        self._read_archive(context)
         self.descents.append(self._new(context, candidates, reach, scale))
         self.started += 1
 
     def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
         best, width = context.best.score, context.spec.settings.width
-        return Descent(candidates.copy(), reach, scale, best, width)
+        return Descent(candidates.copy(), reach, scale, best, width, expects_limit=self.is_limited)

@@ -18,7 +18,7 @@ from ...problem.evaluations import Evaluations
 from ...problem.variables import CHOICE, INTEGER
 from ...stored import stored
 from ..descent import Descent
-from ..quasi_newton.differences import Steps
+from ..differences import Steps
 from ..sqp.batched import continuous
 from .batches import side_by_side
 from .trials import End, Trials, TrialTuning
@@ -118,7 +118,7 @@ class ChoiceDescent(Descent):
     def _descend_after(self, change: Change) -> Run:
         """A trial knows no constraints, so under those each change gets a descent."""
         start = _changed(self.point, [[change]])
-        return Descent(start, self.reach, self.scale, self.score, 1)._descend(self._spec)
+        return Descent(start, self.reach, self.scale, self.score, 1, 0.0, True)._descend(self._spec)
 
     def _sweep(self) -> Steps[tuple[list[Change], Floats]]:
         """Returns the changes and their scores, best first. Gains may add up."""

@@ -15,7 +15,7 @@ from ...problem.evaluations import Evaluations
 from ...problem.loss import Loss
 from ...stored import stored
 from ..descent import Descent
-from ..quasi_newton.differences import Steps
+from ..differences import Steps
 from ..sqp.batched import continuous
 from .gauss_newton import Frame, GaussNewton, GaussNewtonTuning
 from .jacobian import FIRST, Jacobian, gauged, probes, slopes_from

@@ -106,6 +106,9 @@ class Fits(Multistart, Lead):
     def _holds_for(self, best: Incumbent, spec: Spec) -> bool:
         return bool(self.survey and self.survey.covers(best.point, best.score, spec))
 
+    def _goes_by_score(self, spec: Spec) -> bool:
+        return not spec.is_constrained
+
     def _successors(self, descent: Descent, context: Context) -> list[Descent]:
         """Gauss-Newton knows no constraints, so SQP goes on where it has broken them."""
         spec = context.spec

@@ -14,7 +14,7 @@ import numpy as np
 from ...problem import Floats
 from ...problem.loss import Loss
 from ...stored import stored
-from ..quasi_newton.differences import Steps
+from ..differences import Steps
 from .jacobian import Jacobian, gauged, probes, slopes_from
 from .linear import Linear, Step
 from .scales import Scales

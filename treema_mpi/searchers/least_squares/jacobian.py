@@ -9,7 +9,7 @@ import numpy as np
 
 from ...problem import Floats
 from ...stored import stored
-from ..quasi_newton.differences import Steps
+from ..differences import Steps
 
 ROUNDING = 1e-16  # the least roughness
 FIRST, SHORTEST, LONGEST = 1e-4, 1e-10, 0.03  # differences, in scales

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...problem import Floats
-from ..quasi_newton.differences import Steps
+from ..differences import Steps
 from .gauss_newton import Frame
 from .jacobian import ROUNDING, Jacobian, finest
 from .scales import SMALLEST

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...problem import Floats, Ints
-from ..quasi_newton.differences import Steps
+from ..differences import Steps
 from .gauss_newton import Frame
 from .jacobian import Jacobian
 

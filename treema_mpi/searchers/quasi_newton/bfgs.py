@@ -11,9 +11,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...engine.routine import relayed
 from ...problem import Floats
+from ..differences import ROUNDING, Differences, DifferenceTuning, Steps
 from ..newton import newton_step, spectrum
-from .differences import ROUNDING, Differences, DifferenceTuning, Steps
 from .line import Line
 
 SIGNIFICANT = 1e-6  # a gain, relative to the value
@@ -61,7 +62,7 @@ class Bfgs:
         self.converged = False
         self.is_smooth = False  # it has ended because its model promised no more
         self._bounds, self._width, self._tuning = bounds, width, tuning
-        self._differences = Differences(bounds, tuning)
+        self._differences = Differences(bounds, 1, tuning)
         self._radius = reach * math.sqrt(len(x))  # the longest step
 
     @property
@@ -72,10 +73,10 @@ class Bfgs:
         """After a stall it starts afresh, for as long as that helps."""
         for attempt in range(self._tuning.iterations):
             before, count = self.value, len(self.gains)
-            found = yield from self._differences.first_gradient(self.x, self.value, self._radius)
-            if found is None:
+            steps = self._differences.first_slopes(self.x, np.r_[self.value], self._radius)
+            self._gradient, self._updates = (yield from _one_output(steps)), 0
+            if not self._differences.is_clear:
                 return
-            self._gradient, self._updates = found, 0
             self._hessian = self._first_hessian()
             if not (yield from self._iterate()):
                 return
@@ -113,6 +114,13 @@ class Bfgs:
                 return True
         return False
 
+    @property
+    def _noise(self) -> float:
+        return float(self._differences.noise(np.r_[self.value])[0])
+
+    def _measure(self, points: Floats, scores: Floats, expected: Floats) -> Steps[Floats]:
+        return _one_output(self._differences.slopes(points, scores[:, None], expected[None]))
+
     def _line(self, step: Floats) -> Line:
         return Line(self.x, self.value, step, float(self._gradient @ step), self._bounds)
 
@@ -129,7 +137,7 @@ class Bfgs:
         tuning = self._tuning
         for _ in range(tuning.retries):
             line = self._line(step)
-            probes = self._differences.probes(line.at(1.0), step, self._hessian, self.value)
+            probes = self._differences.probes(line.at(1.0), step, self._hessian, self._noise)
             count = min(-len(probes) % self._width or self._width, tuning.lengths)
             scores = yield from line.sample(line.around(1.0, count, tuning.ratio), probes)
             if line.serves(tuning.enough, tuning.misfit):
@@ -144,7 +152,7 @@ class Bfgs:
     def _take_speculated(self, line: Line, points: Floats, scores: Floats) -> Steps[None]:
         """On a parabola, the gradient at one length tells that at another."""
         expected = self._gradient + self._hessian @ line.step
-        change = (yield from self._differences.gradient(points, scores, expected)) - self._gradient
+        change = (yield from self._measure(points, scores, expected)) - self._gradient
         self._learn(points[0] - self.x, change)
         length = line.best if line.is_parabola(self._tuning.misfit) else 1.0
         self._move(line, length, self._gradient + length * change)
@@ -154,14 +162,14 @@ class Bfgs:
         if not length:  # the gradient is to blame, so measure it again
             self._radius = line.shortest * float(np.linalg.norm(line.step))
         x, step = line.at(length), (length or line.shortest) * line.step
-        probes = self._differences.probes(x, step, self._hessian, self.value, is_stuck=not length)
+        probes = self._differences.probes(x, step, self._hessian, self._noise, is_stuck=not length)
         scores = yield from line.sample([length], probes)
         if length != line.best and not line.gain(length) > 0.5 * line.gain(line.best):
             yield from self._take(line, line.best)
             return
         expected = self._gradient + self._hessian @ (x - self.x)
         points, scores = np.vstack([x, probes]), np.append(line.values[length], scores)
-        gradient = yield from self._differences.gradient(points, scores, expected)
+        gradient = yield from self._measure(points, scores, expected)
         self._learn(x - self.x, gradient - self._gradient)
         self._move(line, length, gradient)
 
@@ -183,3 +191,8 @@ class Bfgs:
         scaling = min(max(seen / assumed, 1e-3), 1.0) if self._updates else seen / assumed
         self._hessian = scaling * unexplored + np.outer(change, change / seen)
         self._updates += 1
+
+
+def _one_output(steps: Steps[Floats]) -> Steps[Floats]:
+    """Run steps that expect a table of values on the scores alone, and return their gradient."""
+    return (yield from relayed(steps, lambda points: points, lambda scores: scores[:, None]))[0]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...problem import Floats
-from .differences import Steps
+from ..differences import Steps
 
 MAX_TRIALS = 6  # one at a time; or half as many rounds of several
 

@@ -14,6 +14,7 @@ from ...problem import Floats, Ints
 from ...problem.ranking import feasible_score
 from ...problem.variables import INTEGER
 from .descent import Sqp, SqpTuning
+from .fixed import FixedDifferences
 
 MAX_VARIABLES = 500  # continuous ones; a step takes time in their cube
 
@@ -44,7 +45,11 @@ def descend(
     spec, free, example = context.spec, continuous(context.spec), context.best.outputs
     bounds = np.array([spec.space.lower, spec.space.upper])[:, free]
     limits, tuning = spec.ranking.accepted(example), spec.tuning(SqpTuning)
-    descents = [Sqp(point[free], bounds, limits, reach, tuning) for point, reach in starts]
+    lengths = tuning.fine_difference, tuning.middle_difference, tuning.coarse_difference
+    descents = [
+        Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
+        for point, reach in starts
+    ]
     runs = [descent.run(incumbent) for descent in descents]
 
     def whole(parts: Floats, index: int) -> Floats:

@@ -6,21 +6,19 @@ its threads.
 """
 
 import math
-from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...kernels.local.quadratic import solve_program
 from ...problem import Floats
 from ...problem.ranking import excess
-
-Outcome = TypeVar("Outcome")
-# Yields points by row, and is sent for each the objective's value and then the constraints'.
-Steps = Generator[Floats, Floats, Outcome]
+from ..differences import Differences, Steps
+from .fixed import FixedDifferences
 
 MARGIN = 1e-12  # steps aim this far inside the constraints, as a distance in the space
+ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,7 @@ class SqpTuning:
     fine_difference: float = 1e-7
     middle_difference: float = 1e-5
     coarse_difference: float = 1e-3
+    noise_margin: float = 2.0  # by which steps aim inside a rough constraint
     shrink: float = 0.7  # the most that one step scales down a Hessian that proved too steep
     hopeless: float = 1e-3  # it ends once it expects this share of its gap to the incumbent
 
@@ -54,17 +53,22 @@ class Sqp:
     """`bounds` and `limits` each hold a lower and an upper row. The box's widths are near 1."""
 
     def __init__(
-        self, x: Floats, bounds: Floats, limits: Floats, reach: float, tuning: SqpTuning
+        self,
+        x: Floats,
+        bounds: Floats,
+        limits: Floats,
+        reach: float,
+        differences: Differences | FixedDifferences,
+        tuning: SqpTuning,
     ) -> None:
-        self._tuning = tuning
+        self._tuning, self._differences = tuning, differences
         self.x = x
         self.y = np.empty(0)  # the values at x
         self.converged = False
-        self.is_hopeful = False  # that it will move to the next point that it asks for
+        self.speculates = False  # a full step brings the probes for its slopes along
         self._bounds = bounds
         self._limits = limits
         self._reach = reach  # the length of the first step
-        self._difference = tuning.fine_difference
         self._identity = np.eye(len(x))
         self._slopes = np.empty((0, len(x)))  # a row for each of y
         self._prices = self._weights = np.zeros(limits.shape[1])
@@ -75,27 +79,24 @@ class Sqp:
 
     def run(self, incumbent: float) -> Steps[None]:
         """Descend to a local minimum, unless it is clear that this will not beat `incumbent`."""
-        tuning, self.y = self._tuning, (yield self.x[None])[0]
+        self.y = (yield self.x[None])[0]
         for _ in range(10):  # the objective may have no value outside the constraints
             if math.isfinite(self.y[0]) or not self._can_correct(self.y):
                 break
-            yield from self._measure(tuning.fine_difference)
+            self._slopes = yield from self._differences.first_slopes(self.x, self.y, self._reach)
             self.x, self.y = yield from self._corrected(self.x, self.y, overshoot=0.1)
-        for difference in (
-            tuning.fine_difference,
-            tuning.middle_difference,
-            tuning.coarse_difference,
-        ):
-            if not np.isfinite(self.y).all() or (yield from self._iterate(difference, incumbent)):
+        for _ in range(ATTEMPTS):
+            if not np.isfinite(self.y).all() or (yield from self._iterate(incumbent)):
                 break
+            self._differences.stalled()
         for attempt in range(5 * self.converged):  # rounding may have left x just outside
             if self.feasible or not np.isfinite(self.y).all():
                 break
             self.x, self.y = yield from self._corrected(self.x, self.y, 0.1 * 3**attempt)
 
-    def _iterate(self, difference: float, incumbent: float) -> Steps[bool]:
-        """False if it got stuck, so that wider differences are worth a try."""
-        yield from self._measure(difference)
+    def _iterate(self, incumbent: float) -> Steps[bool]:
+        """Return False if it got stuck, so that other differences are worth a try."""
+        self._slopes = yield from self._differences.first_slopes(self.x, self.y, self._reach)
         steepness = math.sqrt(_dot(self._slopes[0], self._slopes[0])) or 1.0
         self._hessian, slow = self._identity * (steepness / self._reach), 0
         for iteration in range(100 + 3 * len(self.x)):
@@ -105,7 +106,9 @@ class Sqp:
             self._weights = np.maximum(prices, 0.5 * (self._weights + prices))
             merit, expected = self._merit(self.y), self._merit(self.y + _dot(self._slopes, step))
             gain, length = merit - expected, abs(step).max()
-            self.converged = gain <= 1e-9 * abs(merit) or length < 1e-7
+            self.converged = (
+                gain <= max(1e-9 * abs(merit), self._noise(self._weights)) or length < 1e-7
+            )
             slow = (
                 slow + 1
                 if gain < self._tuning.hopeless * (expected - incumbent) and length < 0.01
@@ -119,29 +122,17 @@ class Sqp:
             before, slopes = self.x, self._slopes
             if not (yield from self._search_line(step, merit, gain)):
                 return self.converged
-            yield from self._measure(difference)
             change = self._slopes - slopes
             self._learn(self.x - before, change[0] + _dot(change[1:].T, self._prices), iteration)
         return True
 
-    def probes(self, x: Floats, side: float = 1.0) -> Floats:
-        """The points whose values give the slopes at `x`."""
-        lengths = np.maximum(self._difference * abs(x).clip(1e-2, 1.0), 16 * np.spacing(abs(x)))
-        lengths[x + lengths > self._bounds[1]] *= -1
-        return (x + side * lengths * self._identity).clip(*self._bounds)
+    def _noise(self, weights: Floats) -> float:
+        """Return the error of the objective plus the weighted constraints."""
+        noise = self._differences.noise(self.y)
+        return float(noise[0] + _dot(abs(weights), noise[1:]))
 
-    def _measure(self, difference: float) -> Steps[None]:
-        """Forward differences; backward ones at a bound, or where a forward one has no value."""
-        x, self._difference = self.x, difference
-        slopes, missing = np.zeros((len(x), len(self.y))), np.arange(len(x))
-        wanted = np.isfinite(self.y)
-        for side in (1.0, -1.0):
-            if len(missing):
-                points = self.probes(x, side)[missing]
-                rise = (yield points) - self.y
-                slopes[missing] = rise / (points - x).sum(axis=1)[:, None]
-                missing = missing[~np.isfinite(slopes[missing][:, wanted]).all(axis=1)]
-        self._slopes = np.where(np.isfinite(slopes), slopes, 0.0).T.copy()
+    def _probes(self, x: Floats) -> Floats:
+        return self._differences.probes(x, x - self.x, self._hessian, self._noise(self._prices))
 
     def _direction(self) -> Floats | None:
         floor = 1e-6 * math.sqrt(_dot(self._slopes[0], self._slopes[0]))  # keeps the program sound
@@ -158,6 +149,7 @@ class Sqp:
         (lower, upper), jacobian, values = self._limits, self._slopes[1:], y[1:]
         beyond = excess(values, self._limits)
         margin = MARGIN * abs(jacobian).sum(axis=1) + overshoot * beyond
+        margin += self._tuning.noise_margin * self._differences.noise(y)[1:]
         margin = np.minimum(margin, 0.25 * (upper - lower))
         room = np.array([lower + margin, upper - margin]) - values
         rows = np.vstack([jacobian, self._identity])
@@ -173,17 +165,24 @@ class Sqp:
         return None
 
     def _search_line(self, step: Floats, merit: float, gain: float) -> Steps[bool]:
+        """Move along a step and measure the slopes there. Return False if no length gains."""
         length = 1.0
         for attempt in range(2 if self.converged else 10):
             x = (self.x + length * step).clip(*self._bounds)
-            self.is_hopeful = attempt == 0 and not self.converged
-            y = (yield x[None])[0]
+            points = x[None]
+            if self.speculates and attempt == 0 and not self.converged:
+                points = np.vstack([x, self._probes(x)])
+            y = (table := (yield points))[0]
             goal, undefined = merit - 0.1 * length * gain, not math.isfinite(y[0])
             # A good step along a curved constraint leaves it (Maratos), so try its way back too.
             if not self._merit(y) < goal and (attempt == 0 or undefined):
                 x, y = yield from self._corrected(x, y, overshoot=0.5 * undefined)
             if self._merit(y) < goal:
+                if len(points) == 1 or (x != points[0]).any():
+                    points = np.vstack([x, self._probes(x)])
+                    table = np.vstack([y, (yield points[1:])])
                 self.x, self.y = x, y
+                self._slopes = yield from self._differences.slopes(points, table, self._slopes)
                 return True
             rise = self._merit(y) - merit + length * gain  # above the tangent
             length *= min(max(0.5 * length * gain / rise, 0.1), 0.5) if rise < math.inf else 0.3
