@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from .engine.spec import MAX_MODELLED_DIM
 from .errors import InputError
-from .methods import PROPOSING
+from .methods import BY_CONTROL
 from .problem.variables import CHOICE, label
 from .settings import Settings
 
@@ -64,7 +64,7 @@ def _check_evaluation(request: "Request") -> None:
 
 def check_open(settings: Settings, dim: int, variable: str) -> None:
     """Populations and samples are spread over the box, so only the proposers do without one."""
-    if settings.control not in PROPOSING:
+    if not BY_CONTROL[settings.control].has_proposers:
         cause = "only minimize and fit with method 'adaptive' can search without them"
     elif settings.expensive is not None:
         cause = "the islands need them, and the options that you have set ask for the islands"

@@ -14,7 +14,7 @@ import numpy as np
 from .combinations import check_combinations, check_open
 from .engine.spec import MAX_MODELLED_DIM, Spec
 from .errors import InputError, unknown
-from .methods import DEFAULT_METHOD, PROPOSING, make_settings
+from .methods import BY_CONTROL, DEFAULT_METHOD, Method, make_settings
 from .problem import Floats, Ints
 from .problem.builtin import Problem
 from .problem.constraints import Constraint, describe, make_constraints
@@ -68,10 +68,15 @@ class Request(Spec):
         return self.variables.params
 
     @property
-    def searchers(self) -> tuple[Any, ...]:
-        from .portfolios import PORTFOLIOS
+    def method(self) -> Method:
+        return BY_CONTROL[self.settings.control]
 
-        return PORTFOLIOS[self.settings.control]
+    @property
+    def searchers(self) -> tuple[Any, ...]:
+        return self.method.classes
+
+    def new_goal(self) -> Any:
+        return self.method.new_goal()
 
     @property
     def may_be_random(self) -> bool:
@@ -101,7 +106,7 @@ class Request(Spec):
     def why_synchronous(self) -> str:
         """What keeps this call from being asynchronous, if anything does."""
         settings = self.settings
-        if settings.control not in (*PROPOSING, "basins") or self.domain:
+        if not self.method.is_adaptive or self.domain:
             return "only the method 'adaptive' can take results as they come"
         if settings.expensive is not None:
             return "the options that you have set ask for the islands, which work in generations"
@@ -113,9 +118,9 @@ class Request(Spec):
     def why_ordered(self) -> str:
         """What makes the search treat choices as integers, if anything does."""
         settings = self.settings
-        if settings.control not in (*PROPOSING, "basins"):
+        if not self.method.is_adaptive:
             return "only the method 'adaptive' takes them as categories"
-        if settings.control == "adaptive" and settings.expensive is not None:
+        if self.method.has_proposers and settings.expensive is not None:
             return "the options that you have set ask for the islands"
         return "" if self.is_modelled else f"there are over {MAX_MODELLED_DIM} variables"
 

@@ -8,8 +8,8 @@ from typing import Any
 from .. import __version__
 from .._locks import lock
 from ..errors import InputError
+from ..methods import search_versions
 from ..notices import say_once, warn
-from ..portfolios import search_versions
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
 from .cases import Case, Row
 

@@ -15,7 +15,8 @@ def execute(_: Namespace) -> int:
         for name, description in descriptions().items():
             print(f"  {name:21}{description}")
         print("Methods:")
-        for name, settings in METHODS.items():
+        for name, method in METHODS.items():
+            settings = method.settings
             default = " (the default)" if name == DEFAULT_METHOD else ""
             print(f"  {name:21}core={settings.core} local_search={settings.local_search}{default}")
         print(f"Methods with --all-optima:\n  {', '.join(ALL_OPTIMA_METHODS)}")

@@ -186,7 +186,7 @@ class AsynchronousCycle:
             self._scheduler.note(context, own.proposer, proposer, cost, bool(gained))
             self._leading[own.proposer] -= 1
         if context.minima:
-            list(self._search.portfolio.lead.collect(context))  # which evaluates nothing
+            list(context.goal.collect(context))  # which evaluates nothing
             context.minima.clear()
 
     def end_epoch(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -34,8 +35,9 @@ class Context:
     best: Incumbent
     tree: Tree
     archive: Archive
+    goal: Any  # the method's `Goal`, which the searchers that serve it know more of
     known: PointSet  # evaluated elsewhere and new in this epoch, best first
-    minima: list[Minimum] = field(default_factory=list)  # found in this epoch, for the lead
+    minima: list[Minimum] = field(default_factory=list)  # found in this epoch, for the goal
     is_sampled: bool = False  # `known` is the run's own first batch
     allowance: float = 0.0  # the evaluations that the scheduler owes the searcher whose step it is
     repeat: Floats | None = None  # a point to evaluate again, which takes a place in the batch

@@ -10,7 +10,7 @@ from .batches import first_batch, most_searches, next_batch
 from .blas import on_one_thread
 from .context import Context
 from .scheduler import Scheduler, threshold
-from .searcher import Lead, Proposer, Searcher
+from .searcher import Proposer, Searcher
 from .spec import Spec
 from .tasks import Work
 
@@ -24,7 +24,7 @@ class Portfolio:
     idle: int = 0  # batches in a row that held no new point
 
     @property
-    def lead(self) -> Lead:
+    def lead(self) -> Searcher:
         return self.searchers[0]
 
     @property
@@ -54,7 +54,7 @@ class Portfolio:
             self.searchers = [each for each in self.searchers if not isinstance(each, Proposer)]
             yield from self._step(context)
         if context.minima:
-            yield from self.lead.collect(context)
+            yield from context.goal.collect(context)
 
     def _propose(self, context: Context, proposers: list[Proposer]) -> Work[None]:
         """One batch, as a rule."""

@@ -20,6 +20,7 @@ from ..tree.tree import Tree
 from .archive import Archive
 from .budget import Budget, Cycle, Incumbent
 from .context import Context
+from .goal import Goal
 from .history import History
 from .known import Known
 from .noise import NoiseCheck
@@ -43,6 +44,7 @@ class Search:
     seed: int
     stream: Stream
     best: Incumbent
+    goal: Goal
     budget: Budget = field(default_factory=Budget)
     tree: Tree = field(default_factory=Tree)
     portfolio: Portfolio = field(default_factory=Portfolio)
@@ -58,7 +60,9 @@ class Search:
     @classmethod
     def start(cls, spec: Spec) -> "Search":
         seed = secrets.randbits(32) if spec.seed is None else spec.seed
-        search = cls(seed, new_stream(seed), Incumbent(np.full(spec.dim, math.nan)))
+        search = cls(
+            seed, new_stream(seed), Incumbent(np.full(spec.dim, math.nan)), spec.new_goal()
+        )
         search.archive = Archive(spec.space, spec.ranking)
         search.noise = NoiseCheck() if spec.may_be_random and spec.dim else None
         search.open_cycle(spec)
@@ -77,7 +81,7 @@ class Search:
 
     def context(self, spec: Spec, known: PointSet = _NOTHING) -> Context:
         state = self.seed, self.stream, self.budget, self.best, self.tree, self.archive
-        return Context(spec, *state, known)
+        return Context(spec, *state, self.goal, known)
 
     @property
     def widest_batch(self) -> int:
@@ -97,7 +101,7 @@ class Search:
             return "max_evals" if self.budget.spent >= spec.max_evals else None
         if self.budget.left > 0 or spec.max_time < math.inf:
             return None
-        hopeful = spec.target is not None or self.portfolio.lead.cycle_gained(self.context(spec))
+        hopeful = spec.target is not None or self.goal.cycle_gained(self.context(spec))
         return None if hopeful and self.budget.cycle.number < MAX_OPEN_CYCLES else "converged"
 
     def open_cycle(self, spec: Spec, length: int | None = None) -> None:
@@ -111,6 +115,7 @@ class Search:
         _check_shape(layers, population, spec.dim)
         number, start = budget.cycle.number + 1, budget.spent
         budget.cycle = Cycle(number, start, start + length, layers, population, self.best.score)
+        self.goal.open_cycle()
         self.portfolio.renew(self.context(spec))
 
     def epoch(self, spec: Spec, known: Known) -> Work[None]:
@@ -189,18 +194,18 @@ class Search:
     def answer(self, spec: Spec) -> Incumbent:
         if self.noise and self.noise.is_noisy:
             return self.noise.answer(self.best, spec)[0]
-        return self.portfolio.lead.answer(self.best, spec)
+        return self.goal.answer(self.best, spec)
 
     @np.errstate(all="ignore")
     def summary(self, spec: Spec, reason: str, known: Known, variables: Variables) -> Summary:
-        best, budget, lead = self.answer(spec), self.budget, self.portfolio.lead
+        best, budget = self.answer(spec), self.budget
         names = variables.names
         first = optima = point_set(best.point[None], np.array([best.score]))
         if best.score == math.inf:
             optima = first.take(slice(0))
         elif spec.dim and (spec.all_optima or not self.is_random):
-            optima = led_by(first, lead.optima(spec, best), spec.space)
-        extras = lead.extras(optima, spec)
+            optima = led_by(first, self.goal.listed(spec, best), spec.space)
+        extras = self.goal.extras(optima, spec)
         if self.noise and self.noise.is_noisy:  # which has spoilt a fit's slopes too
             error = self.noise.answer(self.best, spec)[1]
             extras = {"fun_stderr": error} | ({} if spec.ranking.loss else extras)

@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-from ..kernels.point_set import PointSet, no_points
 from ..problem import Floats
 from ..problem.evaluations import Evaluations
 from ..settings import MIN_NODE_SIZE
-from .budget import Incumbent
 from .context import Context
 from .spec import Spec
 from .tasks import Work
@@ -26,7 +24,8 @@ class Proposal(NamedTuple):
 class Searcher:
     """One way of searching: a dataclass whose fields are its whole state between two epochs.
 
-    It is marked `@stored(key)`, and that key names it in checkpoints.
+    It is marked `@stored(key)`, and that key names it in checkpoints. A method's first searcher
+    leads: it shapes the tree, and spends in every epoch.
     """
 
     # Raise it whenever the searcher, or a kernel under it, would evaluate other points than before.
@@ -35,9 +34,21 @@ class Searcher:
     tunings: ClassVar[tuple[Any, ...]] = ()  # the frozen dataclasses of its constants
     leaders: ClassVar[float] = math.inf  # how many searches in one batch its progress speaks for
 
+    exploration = 1.0  # of a lead with populations: their diversity, relative to the cycle's start
+
     @classmethod
     def suits(cls, spec: Spec) -> bool:
         return True
+
+    @classmethod
+    def first_budget(cls, spec: Spec) -> int:
+        """Return the first cycle's evaluations in a run without `max_evals`, if it leads."""
+        return 10_000 * spec.dim
+
+    @classmethod
+    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
+        """Return the layers and the whole population of a cycle, if it leads."""
+        return 1, MIN_NODE_SIZE
 
     def share(self, spec: Spec, held: int = 0) -> float:
         """Its weight while it makes no progress; after `held` of its searches in one batch.
@@ -98,40 +109,3 @@ class Proposer(Searcher):
 
     def renewed(self, context: Context) -> Self:
         return self
-
-
-@dataclass
-class Lead(Searcher):
-    """A method's first searcher. It shapes the tree, spends in every epoch, and lists minima."""
-
-    exploration: float = 1.0  # its diversity, relative to the cycle's start
-
-    @classmethod
-    def first_budget(cls, spec: Spec) -> int:
-        """The first cycle's evaluations in a run without `max_evals`."""
-        return 10_000 * spec.dim
-
-    @classmethod
-    def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
-        """The layers and the whole population of a cycle."""
-        return 1, MIN_NODE_SIZE
-
-    def collect(self, context: Context) -> Work[None]:
-        """Take up the minima that the other searchers have found in this epoch."""
-        yield from ()
-
-    def cycle_gained(self, context: Context) -> bool:
-        """Whether another cycle is worth running, in a run with no limit."""
-        before, after = context.budget.cycle.best_before, context.best.score
-        return before - after > 1e-9 * max(abs(after), 1e-9)
-
-    def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
-        """The point to report, given the one with the lowest score."""
-        return best
-
-    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
-        return no_points()
-
-    def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
-        """Further entries of the result."""
-        return {}

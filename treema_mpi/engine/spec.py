@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Floats
+from ..problem import Floats, Ints
 from ..problem.ranking import Ranking
 from ..problem.scales import scales
 from ..problem.space import Space
@@ -51,7 +51,10 @@ class Spec:
 
     @property
     def searchers(self) -> tuple[Any, ...]:
-        """Their classes, the lead first."""
+        """Return the classes of the method's searchers."""
+        raise NotImplementedError
+
+    def new_goal(self) -> Any:
         raise NotImplementedError
 
     @property
@@ -84,6 +87,11 @@ class Spec:
     @cached_property
     def has_choices(self) -> bool:
         return len(self.space.columns(CHOICE)) > 0
+
+    @cached_property
+    def continuous(self) -> Ints:
+        """Return the variables that a descent moves. Integers keep the values they start with."""
+        return np.delete(np.arange(self.dim), self.space.columns(INTEGER))
 
     @property
     def is_plain(self) -> bool:

@@ -10,7 +10,6 @@ from time import perf_counter
 
 from ..engine.loop import Monitor
 from ..engine.search import Search
-from ..methods import PROPOSING
 from ..notices import say
 from ..problem.ranking import is_infeasible
 from ..tree.topology import node_count
@@ -81,7 +80,7 @@ class Progress(Monitor):
         if self._inherited:
             self.say(f"resuming after {self._inherited:,} evaluations")
         width = max(self._request.settings.width, node_count(budget.cycle.layers))
-        is_sized = self._request.settings.control in PROPOSING and not self._request.asynchronous
+        is_sized = self._request.method.has_proposers and not self._request.asynchronous
         if self._ranks > width and is_sized:
             say(  # with progress off too: idle ranks are paid for
                 f"batches are sized for {width} ranks, so some of the {self._ranks} will "

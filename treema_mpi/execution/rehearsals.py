@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine.searcher import Proposer
-from ..engine.spec import Spec
 from ..engine.tasks import Sample, Task
 from ..kernels.cores.budget import BudgetProgress
 from ..kernels.evaluation import BatchFunction, Evaluator, allowance, call_compiled, new_evaluator
@@ -23,9 +22,8 @@ from ..kernels.local.quadratic import solve_program
 from ..kernels.point_set import nearest
 from ..kernels.population import Population, new_population, scatter
 from ..kernels.streams import below, new_stream, sourced, uniform
-from ..methods import PROPOSING
 from ..problem.transform import centre
-from ..request import make_request
+from ..request import Request, make_request
 from ..searchers.ils import IlsTuning, Iterate, IteratedLocalSearch
 from ..searchers.islands.adaptive import AUTO_CORES
 from ..searchers.islands.classic import AUTO_CORE
@@ -38,10 +36,10 @@ from ..tree.tree import Tree
 NODES = 4
 
 
-def needed(spec: Spec) -> Iterator[str]:
+def needed(spec: Request) -> Iterator[str]:
     """Those whose kernels a run can reach, the longest first."""
     settings, is_cheap = spec.settings, _reaches_cheap_evaluations(spec)
-    has_islands = is_cheap and settings.control not in ("basins", "linkedopt")
+    has_islands = is_cheap and spec.method.has_populations
     if is_cheap and IteratedLocalSearch in spec.searchers and IteratedLocalSearch.suits(spec):
         yield "iterate"
     local_search = settings.local_search if is_cheap else "none"
@@ -49,10 +47,10 @@ def needed(spec: Spec) -> Iterator[str]:
         yield f"evolve,local_search={local_search}"
     if spec.all_optima and local_search != "cma":
         yield "evolve,local_search=cma"
-    if settings.control in PROPOSING and (spec.noisy or _expensive_evals(spec)):
+    if spec.method.has_proposers and _expensive_evals(spec):
         yield "learn"
     if has_islands:
-        auto = AUTO_CORES if settings.control == "adaptive" else (AUTO_CORE,)
+        auto = AUTO_CORES if spec.method.is_adaptive else (AUTO_CORE,)
         for core in auto if settings.core == "auto" else {settings.core} - {"none", "own"}:
             yield f"evolve,core={core},inner={settings.inner},random={settings.core_source}"
         yield f"cross,replacement={settings.replacement},random={settings.random}"
@@ -61,14 +59,12 @@ def needed(spec: Spec) -> Iterator[str]:
     yield "sample"
 
 
-def _expensive_evals(spec: Spec) -> float:
+def _expensive_evals(spec: Request) -> float:
     proposes = any(issubclass(kind, Proposer) and kind.suits(spec) for kind in spec.searchers)
     return spec.expensive_evals(spec.max_evals or 1) if proposes else 0
 
 
-def _reaches_cheap_evaluations(spec: Spec) -> bool:
-    if spec.settings.control in ("fit", "noisy"):
-        return False
+def _reaches_cheap_evaluations(spec: Request) -> bool:
     return _expensive_evals(spec) < (spec.max_evals or math.inf)
 
 

@@ -12,7 +12,7 @@ from ..objectives.function import Objective
 from ..problem.builtin import Problem
 from ..request import Request
 from ..result import Result
-from ..searchers.sqp.batched import MAX_VARIABLES, continuous
+from ..searchers.sqp.batched import MAX_VARIABLES
 from ..storage.folder import result_text
 from ..storage.rescue import Rescue, RescuePlan, new_folder
 from .agreement import Doubt, check_calls, settle
@@ -120,5 +120,5 @@ def _say_what_is_weaker(transport: Transport, request: Request, objective: Objec
     if not transport.allows_threads:
         level = "MULTIPLE" if request.ranks_per_evaluation > 1 else "SERIALIZED"
         say(f"MPI was started with a thread level below {level}, so teams evaluate in waves")
-    if request.constraints and len(continuous(request)) > MAX_VARIABLES:
+    if request.constraints and len(request.continuous) > MAX_VARIABLES:
         say(f"with over {MAX_VARIABLES} continuous variables, no descent follows the constraints")

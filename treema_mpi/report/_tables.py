@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..listing import best_of, optima_of
-from ..methods import unused_settings
+from ..methods import BY_CONTROL
 from ._fit import estimate
 from ._markup import Html, card, table, tag
 from ._run import Run
@@ -133,7 +133,8 @@ def settings(run: Run) -> Html:
     entries = {"seed": run.result["seed"], "variables": len(run.names)} | run.call
     if loss := entries.pop("loss", None):
         entries |= zip(("loss", "f_scale", "absolute_sigma"), loss, strict=True)
-    hidden = {*_OF_VARIABLES, "x0", "constraints", *unused_settings(run.call.get("control", ""))}
+    unused = BY_CONTROL[run.call.get("control", "classic")].unused
+    hidden = {*_OF_VARIABLES, "x0", "constraints", *unused}
     rows = [
         tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
         for name, value in entries.items()

@@ -15,7 +15,6 @@ from ..problem.ranking import INFEASIBLE, feasible_score, is_infeasible
 from ..stored import stored
 from .differences import Differences
 from .quasi_newton.bfgs import Bfgs, BfgsTuning
-from .sqp.batched import continuous
 from .sqp.descent import Sqp, SqpTuning
 
 
@@ -70,7 +69,7 @@ class Descent(Routine):
         row = int((scores := found.scores).argmin())
         if scores[row] == math.inf:
             return
-        self._start, self._free = candidates[row], continuous(spec)
+        self._start, self._free = candidates[row], spec.continuous
         if not len(self._free):
             self.minimum, self.curvature = (self._start, float(scores[row])), 0.0
             return

@@ -16,7 +16,6 @@ from ..problem.ranking import is_infeasible
 from ..stored import stored
 from .descent import Descent
 from .quasi_newton.bfgs import BfgsTuning
-from .sqp.batched import continuous
 from .sqp.descent import SqpTuning
 from .sqp.multistart import neighbour
 
@@ -56,7 +55,7 @@ class Multistart(Proposer):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return super().suits(spec) and len(continuous(spec)) > 0
+        return super().suits(spec) and len(spec.continuous) > 0
 
     def share(self, spec: Spec, held: int = 0) -> float:
         tuning = spec.tuning(MultistartTuning)
@@ -133,7 +132,7 @@ class Multistart(Proposer):
 
     def _successors(self, descent: Descent, context: Context) -> list[Descent]:
         """Of one that has ended."""
-        if descent.minimum and len(continuous(context.spec)) == context.spec.dim:
+        if descent.minimum and len(context.spec.continuous) == context.spec.dim:
             context.minima.append(descent.minimum)  # with integers it may be none
         return []
 
@@ -144,7 +143,7 @@ class Multistart(Proposer):
         if self.started % 2 and self.polished - best.score > 1e-9 * abs(best.score):
             self._add(context, best.point[None], tuning.near_reach, context.scale)
             self.polished = best.score
-        elif len(continuous(spec)) < spec.dim and random.random() < tuning.neighbours:
+        elif len(spec.continuous) < spec.dim and random.random() < tuning.neighbours:
             point = neighbour(context, spec.space.integer_steps(best.point))
             points = spec.space.snapped(point[None])
             self._add(context, points, tuning.neighbour_reach, context.scale)

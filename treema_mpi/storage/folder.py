@@ -17,9 +17,9 @@ from ..descriptions import difference
 from ..engine.archive import Archive
 from ..engine.search import Search
 from ..errors import InputError
+from ..methods import search_versions
 from ..notices import warn
 from ..objectives.external.redaction import redacted
-from ..portfolios import search_versions
 from ..problem.builtin import Problem
 from ..problem.constraints import describe
 from ..request import Request
@@ -67,13 +67,14 @@ class RunFolder:
                 "or choose another folder"
             )
         name, saved = first_intact(self.path, layout.CHECKPOINT, layout.PREVIOUS_CHECKPOINT)
-        search, before = decode(saved["search"]), saved["call"]
+        before = saved["call"]
         request = replace(
             request,
             seed=before["seed"] if request.seed is None else request.seed,
             max_evals=request.max_evals or before["max_evals"],
         )
-        self._check_same_run(request, saved, planned=search.budget.cycle.end)
+        self._check_same_run(request, saved, planned=saved["search"]["budget"]["cycle"]["end"])
+        search = decode(saved["search"])  # whose classes the new search of this call has imported
         if name != layout.CHECKPOINT:
             warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
@@ -180,7 +181,7 @@ def _result_entries(request: Request, search: Search, summary: Summary) -> dict[
 
 def _versions(request: Request) -> dict[str, int]:
     own = {"domain": request.domain.version} if request.domain else {}
-    return search_versions(request.searchers) | own
+    return search_versions([request.method]) | own
 
 
 def _objective(request: Request) -> dict[str, Any]:

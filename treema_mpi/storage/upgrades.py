@@ -1,6 +1,6 @@
 """The steps that bring older files to the present format. A released step never changes."""
 
-import sys
+import math
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ _CLASSES_OF_1: dict[str, tuple[str, dict[str, str]]] = {
     "Slope": ("bfgs", {}),
     "Squads": ("multistart-sqp", {}),
 }
+_OF_LEADS = "survey", "minima", "exploration"
 
 
 def _to_format_2(saved: Entries) -> Entries:
@@ -96,11 +97,11 @@ def _to_format_3(saved: Entries) -> Entries:
 
 
 def _to_format_4(saved: Entries) -> Entries:
-    """Its copy of the result is in format 2. The search gets no new checks midway."""
-    _forgo_roughness(saved["search"])
+    """The goal and the archive stand apart. The search gets no check for noise midway."""
     portfolio = saved["search"]["portfolio"]
     for searcher in portfolio["searchers"]:
         searcher["tag"] = searcher["tag"].replace("steady-noisy", "noisy")
+    saved["search"]["goal"] = _goal_taken_from(portfolio["searchers"])
     saved["search_versions"].setdefault("noisy", 1)
     portfolio["is_batching"] = bool(cache := portfolio.pop("cache", None))
     archive = {"bytes": 0, "crc": 0, "whole": encode({})}
@@ -120,13 +121,24 @@ def _cache_as_rows(cache: Entries, dim: int) -> Entries:
     }
 
 
-def _forgo_roughness(value: Any) -> None:
-    """Keep each archive of optima from measuring it, which its journal could not replay."""
-    if isinstance(value, dict) and value.get("tag") == "archive":
-        value["probed"] = -sys.float_info.max
-    elif isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            _forgo_roughness(each)
+def _goal_taken_from(searchers: list[Entries]) -> Entries:
+    """Remove from the searchers the fields that are now the goal's, and return the goal."""
+    lead, tag = searchers[0], searchers[0]["tag"]
+    if "archive" in lead:
+        lead.get("control", {}).pop("minima", None)
+        # To measure the roughness would take evaluations that the journal cannot replay.
+        more = {"probed": encode(-math.inf), "found_before": lead.pop("found_before", 0)}
+        kind = "linked-optima" if tag == "linkedopt" else "all-optima"
+        return lead.pop("archive") | more | {"tag": kind}
+    if tag not in ("noisy", "least-squares"):
+        return {"tag": "best"} | ({"minima": lead.pop("minima")} if "minima" in lead else {})
+    taken, *_ = [{name: each.pop(name, None) for name in _OF_LEADS} for each in searchers]
+    if tag == "least-squares":
+        return {"tag": "best-fit", "survey": taken["survey"], "minima": taken["minima"]}
+    repeats = lead["repeats"] if lead["stage"] == "confirm" else None
+    is_done = repeats and repeats["sent"] >= repeats["total"] and repeats["tallies"][0]["count"]
+    tally = repeats["tallies"][0] if repeats and is_done else lead["believed"]
+    return {"tag": "averaged", "tally": tally, "survey": taken["survey"]}
 
 
 def _to_result_2(saved: Entries) -> Entries:

@@ -19,7 +19,6 @@ from ...problem.variables import CHOICE, INTEGER
 from ...stored import stored
 from ..descent import Descent
 from ..differences import Steps
-from ..sqp.batched import continuous
 from .batches import side_by_side
 from .trials import End, Trials, TrialTuning
 
@@ -56,7 +55,7 @@ class ChoiceDescent(Descent):
         self._spec, self._tuning = spec, spec.tuning(ChoiceTuning)
         self._random, self._discrete = np.random.default_rng(self.seed), spec.space.columns(INTEGER)
         yield self.candidates
-        self._has_reals = len(continuous(spec)) > 0
+        self._has_reals = len(spec.continuous) > 0
         if self._has_reals and self.score < math.inf:
             yield from self._descend_roughly()
         while not self.is_settled:
@@ -106,7 +105,7 @@ class ChoiceDescent(Descent):
                 return True
             box, usable = np.array(spec.space[:2]), changes[: int(np.sum(scores < math.inf))]
             effect = _effect(scores, score, 0.25)
-            trials = Trials(base, score, continuous(spec), self.scale, box, effect, self._tuning)
+            trials = Trials(base, score, spec.continuous, self.scale, box, effect, self._tuning)
             if (yield from self._scored(trials.prepare(_changed(base, [usable])[0]))):
                 yield from self._try(trials, usable, scores)
                 return True

@@ -1,33 +1,31 @@
 """What the controls of the islands have in common: the course of an epoch."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...engine.budget import Incumbent
 from ...engine.context import Context
-from ...engine.searcher import Lead
-from ...engine.spec import Spec
+from ...engine.searcher import Searcher
 from ...engine.tasks import Report, Work
 from ...kernels.cores.budget import BudgetProgress
 from ...kernels.cores.shade import ShadeTuning
 from ...kernels.cores.srtde import SrtdeTuning
 from ...kernels.local.cma_restarts import NodeContext, RestartTuning
-from ...kernels.point_set import PointSet, no_points, point_set
+from ...kernels.point_set import point_set
 from ...tree.topology import deal, neighbours
 from . import minima, niches
 from .evolve import Evolve, Share
 
 
 @dataclass
-class Islands(Lead):
+class Islands(Searcher):
     """A population in each node of the tree. A subclass decides on shares and reorganizing."""
 
     tunings: ClassVar[tuple[Any, ...]] = RestartTuning, ShadeTuning, SrtdeTuning
 
-    minima: PointSet = field(default_factory=no_points)  # met on the way, in all cycles
+    exploration: float = 1.0
 
     def stage_end(self, context: Context) -> int:
         """The evaluation count at which the outermost layer is due to be pruned."""
@@ -50,7 +48,7 @@ class Islands(Lead):
 
     def renewed(self, context: Context) -> Self:
         context.tree.layers = 0
-        return type(self)(minima=self.minima)
+        return type(self)()
 
     def step(self, context: Context) -> Work[None]:
         """A cycle's first epoch only plants the tree."""
@@ -64,7 +62,7 @@ class Islands(Lead):
         spec, budget = context.spec, context.budget
         stage_end = self.stage_end(context) if spec.settings.resize else budget.cycle.end
         reports = yield from self.evolve(context, stage_end)
-        self.minima = minima.updated(self.minima, context.tree.nodes, spec)
+        context.goal.minima = minima.updated(context.goal.minima, context.tree.nodes, spec)
         if context.left <= 0:
             return
         if budget.spent >= stage_end:
@@ -76,11 +74,11 @@ class Islands(Lead):
     def _score_again(self, context: Context) -> Work[None]:
         """A domain's known points come from another version's run, and so from its objective."""
         leaders = context.known.points[: context.budget.cycle.population]
-        points = np.vstack([context.best.point, *self.minima.points, leaders])
+        points = np.vstack([context.best.point, *context.goal.minima.points, leaders])
         points *= 1 - 1e-12  # the very same point would get its stored value
         context.best.score, context.tree.layers = math.inf, context.budget.cycle.layers
         scored = point_set(points, (yield from context.scores(points))).plus()
-        self.minima = scored.take(scored.values < math.inf)
+        context.goal.minima = scored.take(scored.values < math.inf)
 
     def evolve(self, context: Context, until: int) -> Work[list[Report]]:
         """Give each node its share, but stop at `until` evaluations in all."""
@@ -99,11 +97,3 @@ class Islands(Lead):
         reports = yield tasks
         tree.nodes = [report.result.node for report in reports]
         return reports
-
-    def collect(self, context: Context) -> Work[None]:
-        points, scores = map(np.array, zip(*context.minima, strict=True))
-        self.minima = minima.joined(self.minima, [point_set(points, scores)], context.spec.space)
-        yield from ()
-
-    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
-        return self.minima

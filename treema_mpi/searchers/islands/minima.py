@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from ...engine.spec import Spec
+from ...goals.best import joined
 from ...kernels.domain import Domain
-from ...kernels.point_set import APART, PointSet, point_set, thinned
+from ...kernels.point_set import PointSet, point_set
 from ...kernels.population import fittest, merge
 from ...problem.space import Space
 from ...problem.transform import centre
 from ...settings import MIN_NODE_SIZE
 from ...tree.node import Node
 
-MOST = 100
 SETTLED = 1e-9  # a Solis-Wets step this short has found a minimum
 FAMILIES, STRICTNESS = 20, 0.6  # of a domain's distinct optima
 
@@ -30,10 +30,6 @@ def updated(minima: PointSet, nodes: list[Node], spec: Spec) -> PointSet:
     if spec.settings.local_search == "solis-wets":
         found += _settled(minima, nodes, spec.space)
     return joined(minima, found, spec.space)
-
-
-def joined(minima: PointSet, found: list[PointSet], space: Space) -> PointSet:
-    return thinned(minima.plus(*found), APART, space).take(slice(MOST)) if found else minima
 
 
 def _settled(minima: PointSet, nodes: list[Node], space: Space) -> list[PointSet]:

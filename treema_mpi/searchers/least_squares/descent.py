@@ -10,19 +10,19 @@ from ...engine.archive import Archive
 from ...engine.context import Context
 from ...engine.routine import Run, relayed
 from ...engine.spec import Spec
+from ...goals.fit.jacobian import FIRST, Jacobian
+from ...goals.fit.survey import Survey
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.loss import Loss
 from ...stored import stored
 from ..descent import Descent
 from ..differences import Steps
-from ..sqp.batched import continuous
 from .gauss_newton import Frame, GaussNewton, GaussNewtonTuning
-from .jacobian import FIRST, Jacobian, gauged, probes, slopes_from
+from .jacobian import gauged, probes, slopes_from
 from .lengths import sharpened
 from .plateaus import toward_zero
 from .scales import Scales
-from .survey import Survey
 
 SETTLED = 0.01  # of the variance: with no more to gain, the first error bars are due
 SAME = 0.02  # of the sum of squares
@@ -53,7 +53,7 @@ class FitDescent(Descent):
         self.point, self.score = self.lowest or (self.point, self.score)
         self.gains = (-np.diff(self.values)).tolist()
         self.used: set[int] = set()  # the keys of this iteration's points
-        self.survey: Survey | None = None  # for the lead to take
+        self.survey: Survey | None = None  # for the goal to take
 
     @property
     def value(self) -> float:
@@ -86,7 +86,7 @@ class FitDescent(Descent):
         self.used.update(self.keys)
 
     def _descend(self, spec: Spec) -> Run:
-        self._free, self._unit, self._start = continuous(spec), np.ones(1), self.start
+        self._free, self._unit, self._start = spec.continuous, np.ones(1), self.start
         frame = self._frame(spec)
         if not self.solver:
             yield from self._begin(spec, frame)

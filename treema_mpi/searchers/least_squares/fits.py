@@ -1,27 +1,23 @@
-"""The lead of a fit: it starts and prunes the descents, and keeps the minima that they reach."""
+"""The descents of a fit: where they start, and which of them go on."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from ...engine.budget import Incumbent
 from ...engine.context import Context
-from ...engine.searcher import Lead
 from ...engine.spec import Spec
-from ...kernels.point_set import PointSet, no_points, point_set
+from ...goals.fit.goal import BestFit
+from ...goals.fit.survey import TIE
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...stored import stored
 from ..descent import Descent
 from ..multistart import Multistart, MultistartTuning
-from ..sqp.batched import continuous
 from .descent import FitDescent
 from .gauss_newton import GaussNewtonTuning
-from .survey import TIE, Survey
 
-MAX_FITS = 20
 NOISY_DESCENTS = 0.3  # of a noisy fit's budget, for descents that take the noise for roughness
 
 
@@ -43,12 +39,10 @@ class FitsTuning:
 
 @stored("least-squares")
 @dataclass
-class Fits(Multistart, Lead):
+class Fits(Multistart):
     version = 3
     tunings = FitsTuning, GaussNewtonTuning, *Multistart.tunings
 
-    survey: Survey | None = None  # of the lowest minimum
-    minima: PointSet = field(default_factory=no_points)  # those that are about as good
     examined: float = math.inf  # the last best score that a descent was started from, to survey it
 
     @classmethod
@@ -69,21 +63,20 @@ class Fits(Multistart, Lead):
         return context.budget.spent < descending_until(context)
 
     def review(self, context: Context) -> None:
-        spec, best = context.spec, context.best
+        spec, best, goal = context.spec, context.best, _goal(context)
         if not best.exists:
             return
         for descent in self._own:
             descent.advance(context)
             if descent.survey and descent.survey.score < INFEASIBLE:
-                self._keep(descent.survey, context, descent.is_given)
+                goal.keep(descent.survey, context, descent.is_given)
             descent.survey = None
         super().review(context)
         self.descents.sort(key=lambda each: not (isinstance(each, FitDescent) and each.comes_first))
-        self._collect(context)
         (key,) = context.archive.keys_of(best.point[None])
         is_held = any(descent.has_reached(best.score, key) for descent in self.descents)
         is_new = self.polished <= best.score < min(self.examined, INFEASIBLE)
-        if is_new and not is_held and not self._holds_for(self.answer(best, spec), spec):
+        if is_new and not is_held and not goal.holds_for(goal.answer(best, spec), spec):
             self.examined = best.score
             self.descents.insert(0, descent := self._fit(context, best.point[None]))
             descent.is_held = spec.is_constrained
@@ -93,18 +86,6 @@ class Fits(Multistart, Lead):
     @property
     def _own(self) -> list[FitDescent]:
         return [descent for descent in self.descents if isinstance(descent, FitDescent)]
-
-    def _keep(self, survey: Survey, context: Context, is_given: bool) -> None:
-        """Of two minima that are as low as each other, that of `x0`, or else the first."""
-        spec, old = context.spec, self.survey
-        is_stale = not self._holds_for(self.answer(context.best, spec), spec)
-        if old and not is_stale and old.ties(old.score, survey.score):  # it is no lower
-            is_preferred = is_given or old.covers(survey.point, survey.score, spec)
-            survey = survey if is_preferred and old.ties(survey.score, old.score) else old
-        self.survey = survey
-
-    def _holds_for(self, best: Incumbent, spec: Spec) -> bool:
-        return bool(self.survey and self.survey.covers(best.point, best.score, spec))
 
     def _goes_by_score(self, spec: Spec) -> bool:
         return not spec.is_constrained
@@ -131,22 +112,23 @@ class Fits(Multistart, Lead):
             return self._is_surveyed(descent, context)
         if descent.score <= best:
             return False
-        first, survey = min(self._own, key=lambda each: each.value), self.survey
+        goal = _goal(context)
+        first, survey = min(self._own, key=lambda each: each.value), goal.survey
         if first is not descent and first.draws_in(descent):
             return True
         rise = survey.rise(descent.place, spec) if survey else math.inf
-        if survey and descent.value >= survey.score and rise < self._margin(spec):
+        if survey and descent.value >= survey.score and rise < goal.margin(spec):
             return True
         lag = descent.value - best
         if descent.is_graduated or not descent.gains_under(tuning.hopeless * lag, tuning.slow):
             return False
-        if lag < self._margin(spec) and not spec.is_constrained:
+        if lag < goal.margin(spec) and not spec.is_constrained:
             context.minima.append((descent.place, descent.value))
         return True
 
     def _is_surveyed(self, descent: FitDescent, context: Context) -> bool:
         """Whether another descent is surveying the minimum that this one has reached, or has."""
-        first, survey = next(each for each in self._own if each.is_surveying), self.survey
+        first, survey = next(each for each in self._own if each.is_surveying), _goal(context).survey
         if first is not descent:
             return first.draws_in(descent)
         is_no_lower = survey and survey.ties(survey.score, descent.value)
@@ -154,37 +136,11 @@ class Fits(Multistart, Lead):
             survey and is_no_lower and survey.covers(descent.place, descent.value, context.spec)
         )
 
-    def _margin(self, spec: Spec) -> float:
-        """By how much a fit may be worse, and still lie in the 95% confidence region."""
-        if not self.survey:
-            return 0.0
-        count = spec.dim  # the quantile of chi-squared, after Wilson and Hilferty (1931)
-        quantile = count * (1 - 2 / (9 * count) + 1.645 * math.sqrt(2 / (9 * count))) ** 3
-        return quantile * self.survey.tolerance(spec)
-
-    def _collect(self, context: Context) -> None:
-        if context.minima:
-            found = point_set(*map(np.array, zip(*context.minima, strict=True)))
-            self.minima = self._distinct(self.minima.plus(found), context.spec)
-            context.minima.clear()
-
-    def _distinct(self, minima: PointSet, spec: Spec) -> PointSet:
-        """Of two that the data cannot tell apart by their parameters, the better."""
-        if not self.survey:
-            return minima.take(slice(MAX_FITS))
-        kept: list[int] = []
-        for row, point in enumerate(minima.points):
-            moved = (self.survey.point + (point - minima.points[other]) for other in kept)
-            rises = (self.survey.rise(each, spec) for each in moved)
-            if len(kept) < MAX_FITS and all(rise > 4 * self._margin(spec) for rise in rises):
-                kept.append(row)
-        return minima.take(np.array(kept, int))
-
     def _start(self, context: Context) -> None:
         spec, best, tuning = context.spec, context.best, context.spec.tuning(FitsTuning)
         random = context.generator()
         is_unpolished = self.polished - best.score > TIE * abs(best.score)
-        has_integers = len(continuous(spec)) < spec.dim
+        has_integers = len(spec.continuous) < spec.dim
         if self.started % 2 and (is_unpolished or has_integers or spec.is_constrained):
             super()._start(context)
             return
@@ -193,15 +149,15 @@ class Fits(Multistart, Lead):
             points = _by_magnitude(points, spec, random)
         if random.random() < tuning.mutants and best.score < math.inf:
             chances = np.full(spec.dim, random.uniform(0, tuning.mutated))
-            if self._holds_for(best, spec) and self.survey:
-                chances[self.survey.idle(spec)] = tuning.idle
+            if (goal := _goal(context)).survey and goal.holds_for(best, spec):
+                chances[goal.survey.idle(spec)] = tuning.idle
             is_new = random.random(spec.dim) < chances
             is_new[random.integers(spec.dim)] = True
             points = np.where(is_new, points, best.point)
         self._add(context, points, spec.tuning(MultistartTuning).far_reach, context.extent)
 
     def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
-        if context.spec.is_constrained and self.started % 2 and len(continuous(context.spec)):
+        if context.spec.is_constrained and self.started % 2 and len(context.spec.continuous):
             return super()._new(context, candidates, reach, scale)
         descent, spec = self._fit(context, candidates), context.spec
         # A convex loss sees a narrow feature of the data, and the others resist far outliers.
@@ -215,29 +171,10 @@ class Fits(Multistart, Lead):
         start = candidates.copy(), radius, context.scale, context.best.score, width
         return FitDescent(*start, is_given=candidates is spec.x0)
 
-    def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
-        """A twin of the surveyed minimum that is lower only by rounding does not replace it."""
-        survey = self.survey
-        has_residuals = len(spec.ranking.residuals(best.outputs))  # a known point may lack them
-        if not survey or (has_residuals and survey.covers(best.point, best.score, spec)):
-            return best
-        is_twin = survey.ties(survey.score, best.score) and best.score > spec.target_score
-        return Incumbent(survey.point, True, survey.score, survey.outputs) if is_twin else best
 
-    def optima(self, spec: Spec, best: Incumbent) -> PointSet:
-        first = point_set(best.point[None], np.array([best.score]))
-        others = self.minima._replace(values=self.minima.values.clip(best.score))  # see `answer`
-        fits = self._distinct(first.plus(others), spec)
-        return fits.take(fits.values <= best.score + self._margin(spec))
-
-    def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
-        survey, loss = self.survey, spec.ranking.loss
-        if not (survey and loss and optima.size):
-            return {}
-        answer = optima.points[0], float(optima.values[0]), spec
-        if survey.covers(*answer) or (loss.is_robust and survey.is_near(*answer)):
-            return survey.error_bars(spec, optima.points[0])
-        return {}
+def _goal(context: Context) -> BestFit:
+    """Return the fit's goal. The descents of a noisy fit take no survey, and get an empty one."""
+    return context.goal if isinstance(context.goal, BestFit) else BestFit()
 
 
 def descending_until(context: Context) -> float:

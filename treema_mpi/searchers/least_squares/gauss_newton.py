@@ -11,11 +11,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ...goals.fit.jacobian import Jacobian
 from ...problem import Floats
 from ...problem.loss import Loss
 from ...stored import stored
 from ..differences import Steps
-from .jacobian import Jacobian, gauged, probes, slopes_from
+from .jacobian import gauged, probes, slopes_from
 from .linear import Linear, Step
 from .scales import Scales
 

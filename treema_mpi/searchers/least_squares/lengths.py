@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...goals.fit.jacobian import Jacobian
 from ...problem import Floats
 from ..differences import Steps
 from .gauss_newton import Frame
-from .jacobian import ROUNDING, Jacobian, finest
+from .jacobian import ROUNDING, finest
 from .scales import SMALLEST
 from .stencils import SPAN, Trial, tried
 

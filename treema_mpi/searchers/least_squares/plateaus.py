@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...problem import Floats, Ints
+from ...goals.fit.jacobian import Jacobian
+from ...problem import Ints
 from ..differences import Steps
 from .gauss_newton import Frame
-from .jacobian import Jacobian
 
 FEWEST_DECADES, DECADES = 3.0, 64.0  # the starts of descents cover fewer
 HALVINGS = 7
@@ -30,9 +30,3 @@ def toward_zero(at: Jacobian, columns: Ints, frame: Frame) -> Steps[None]:
         flat, worse = np.where(is_worse, [flat, middle], [middle, worse])[:, goes_on]
         if not len(columns := columns[goes_on]):
             return
-
-
-def has_pattern(residuals: Floats) -> bool:
-    """Whether neighbouring residuals are so alike that the model plainly misses something."""
-    least = max(0.5, 2 / max(len(residuals), 1) ** 0.5)
-    return bool(residuals[1:] @ residuals[:-1] > least * (residuals @ residuals))

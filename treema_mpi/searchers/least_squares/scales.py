@@ -6,10 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...engine.spec import Spec
+from ...goals.fit.jacobian import Jacobian
 from ...problem import Floats
 from ...problem.variables import LOG
-from ..sqp.batched import continuous
-from .jacobian import Jacobian
 
 OVERSHOOT = 1e3  # the most that a move by the least scale may change the model, over its size
 SMALLEST = 1e-100  # of a guessed scale, which keeps squares from underflowing
@@ -33,7 +32,7 @@ class Scales(NamedTuple):
         most = np.where(sides < 0, least, space.width)
         if (is_wide := spec.scale < space.width).any():  # `x0` then says more than the box
             least[is_wide] = np.where(sides > 0, 0.0, 0.03 * spec.scale)[is_wide]
-        logged, free = space.columns(LOG), continuous(spec)
+        logged, free = space.columns(LOG), spec.continuous
         least[logged] = most[logged] = np.minimum(space.width, 2 / space.unit)[logged]
         return cls(np.minimum(least, most)[free], most[free])
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...engine.spec import Spec
+from ...goals.fit.survey import Survey
 from ...problem import Floats
 from ...problem.tally import Tally
 from ...stored import stored
 from ..least_squares.linear import Linear
 from ..least_squares.stencils import SPAN, parabolas, stencil
-from ..least_squares.survey import Survey
-from ..sqp.batched import continuous
 
 LONGEST = 0.1, 0.02  # differences in scales, for a small variable that may change sign or not
 CLEAR = 10.0  # the change that a difference should make, over the noise
@@ -36,7 +35,7 @@ class NoisySurvey:
     weight: float = 0.0  # the repeats that those are worth
 
     def points(self, spec: Spec) -> Floats:
-        free = continuous(spec)
+        free = spec.continuous
         box, width = np.array(spec.space[:2])[:, free], spec.space.width[free]
         share = np.where((box[0] < 0) & (box[1] > 0), *LONGEST)
         longest = (abs(self.point[free]) / 5).clip(share * spec.scale[free], width / SPAN)
@@ -55,7 +54,7 @@ class NoisySurvey:
     def learn(self, tallies: list[Tally], spec: Spec) -> None:
         """Move to the linear model's minimum, and suit the differences to the last pass."""
         self.passes += 1
-        ranking, free, centre = spec.ranking, continuous(spec), tallies[0]
+        ranking, free, centre = spec.ranking, spec.continuous, tallies[0]
         if not (count := len(ranking.residuals(centre.mean))):  # it has failed
             self.point = min(tallies, key=lambda tally: tally.score(ranking)).point
             self.count, self.weight = 0, 0.0
@@ -95,7 +94,7 @@ class NoisySurvey:
     def _step(self, spreads: Floats, spec: Spec) -> None:
         """`spreads` are the noise in each slope times its difference, over that at the centre."""
         assert spec.ranking.loss
-        free, point = continuous(spec), self.point.copy()
+        free, point = spec.continuous, self.point.copy()
         low, high = (np.array(spec.space[:2])[:, free] - point[free]) / self.lengths
         model = Linear(self.expected, self.slopes * self.lengths, low, high, spec.ranking.loss)
         move = model.step(REACH).move

@@ -1,4 +1,4 @@
-"""The lead of a noisy run. It spends each cycle in stages:
+"""The search of a noisy run, which spends each cycle in stages:
 
 explore   CMA-ES runs with ever larger samples, each until noise stops it
 race      their centres, by repeats
@@ -14,19 +14,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...engine.budget import Incumbent
 from ...engine.context import Context
-from ...engine.searcher import Lead, Proposal, Proposer
+from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
 from ...kernels.local.cma_state import default_size
-from ...kernels.point_set import PointSet
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE
 from ...problem.tally import Tally
 from ...stored import stored
 from ..least_squares.fits import descending_until
-from ..sqp.batched import continuous
 from ..surrogate.restarts import MAX_SIZE
 from ..surrogate.run import Sent, SurrogateTuning
 from .regression import SHARES, NoisySurvey
@@ -64,7 +61,7 @@ class NoisyTuning:
 
 @stored("noisy")
 @dataclass
-class Noisy(Proposer, Lead):
+class Noisy(Proposer):
     version = 2
     repeats_points = True
     tunings = NoisyTuning, SurrogateTuning
@@ -73,8 +70,7 @@ class Noisy(Proposer, Lead):
     run: NoisyRun | None = None
     finalists: list[NoisyRun] = field(default_factory=list)
     repeats: Repeats | None = None  # of this stage; while it searches, a check for an early stop
-    survey: NoisySurvey | None = None
-    believed: Tally | None = None  # the answer so far, which is feasible
+    believed: Tally | None = None  # the best mean before the last stage, which is feasible
     checked: int = 0  # evaluations at the last check
 
     def __post_init__(self) -> None:
@@ -89,9 +85,6 @@ class Noisy(Proposer, Lead):
         self.finalists = list(map(replace, self._runs()))  # as they would come from a checkpoint
         self.stage, self.run, self.repeats = "explore", None, None
         return self
-
-    def cycle_gained(self, context: Context) -> bool:
-        return False
 
     def is_due(self, context: Context) -> bool:
         return context.budget.spent >= descending_until(context)
@@ -123,6 +116,7 @@ class Noisy(Proposer, Lead):
                 by_run.setdefault(id(note.run), []).append(row)
         for rows in by_run.values():
             notes[rows[0]].run.tell(found[rows], [notes[row] for row in rows], 0.0)
+        context.goal.tally = self._believed(context.spec)
         return True
 
     def _more(self, count: int) -> list[Tally]:
@@ -149,7 +143,7 @@ class Noisy(Proposer, Lead):
                 size = min(tuning.growth * self.run.size, left / tuning.generations, MAX_SIZE)
                 self.run.enlarge(max(int(size), self.run.size), tuning.widening)
         elif self.stage != "confirm" and left <= self._confirming(context) / 2:
-            self._confirm(self._centre(spec), left)
+            self._confirm(context, self._centre(spec), left)
         is_due = context.budget.spent >= max(2 * self.checked, 10 * CHECK_REPEATS)
         if is_due and not self.repeats:
             self.checked = context.budget.spent
@@ -184,7 +178,7 @@ class Noisy(Proposer, Lead):
         if self.finalists and left > self._confirming(context):
             self._race(context)
         elif self._surveys(context):
-            self.survey = self._first_survey(context)
+            context.goal.survey = self._first_survey(context)
             self._measure(context, left)
         else:
             self._vet(context, self._centre(spec), left)
@@ -201,7 +195,7 @@ class Noisy(Proposer, Lead):
         ):
             return NoisySurvey(context.best.point.copy(), 3 * lengths)
         lengths = np.maximum(3 * run.deviations(spec.space), lengths)
-        return NoisySurvey(self._centre(spec), lengths[continuous(spec)])
+        return NoisySurvey(self._centre(spec), lengths[spec.continuous])
 
     def _conclude(self, context: Context, tallies: list[Tally], left: int) -> None:
         spec, self.repeats = context.spec, None
@@ -218,25 +212,23 @@ class Noisy(Proposer, Lead):
                 self._end_search(context, left)
         elif self.stage == "vet":
             row = int(np.argmin(np.maximum(scores, INFEASIBLE / 2)))  # the first that is usable
-            self._confirm(tallies[row].point, left)
+            self._confirm(context, tallies[row].point, left)
         else:
-            assert self.survey
-            self.survey.learn(tallies, spec)
-            if self.survey.passes < len(SHARES):
+            (survey := context.goal.survey).learn(tallies, spec)
+            if survey.passes < len(SHARES):
                 self._measure(context, left)
             else:
-                self._vet(context, self.survey.point, left)
+                self._vet(context, survey.point, left)
 
     def _measure(self, context: Context, left: int) -> None:
-        assert self.survey
-        points = self.survey.points(context.spec)
-        each = self.survey.repeats((left - self._confirming(context)) / len(points))
+        points = (survey := context.goal.survey).points(context.spec)
+        each = survey.repeats((left - self._confirming(context)) / len(points))
         self.stage, self.repeats = "survey", Repeats.of(points, each)
 
     def _vet(self, context: Context, centre: Floats, left: int) -> None:
         spec, run = context.spec, self.run
         if not ((spec.is_constrained or context.budget.failed) and context.best.exists and run):
-            self._confirm(centre, left)
+            self._confirm(context, centre, left)
             return
         recent = run.points[-run.size :][run.values[-run.size :] < INFEASIBLE]
         safe = recent[-1] if len(recent) else context.best.point
@@ -245,8 +237,8 @@ class Noisy(Proposer, Lead):
             points = spec.space.with_categories(points, spec.space.categories(points[[0, 0, 0, 3]]))
         self.stage, self.repeats = "vet", Repeats.of(spec.space.snapped(points), 1)
 
-    def _confirm(self, point: Floats, left: int) -> None:
-        tally = self.survey.tally(point) if self.survey else Tally(point)
+    def _confirm(self, context: Context, point: Floats, left: int) -> None:
+        tally = survey.tally(point) if (survey := context.goal.survey) else Tally(point)
         self.stage, self.repeats = "confirm", Repeats([tally], max(left, 1))
 
     def _confirming(self, context: Context) -> int:
@@ -259,7 +251,7 @@ class Noisy(Proposer, Lead):
 
     def _surveys(self, context: Context) -> bool:
         spec, length = context.spec, context.budget.cycle.length
-        fewest = 8 * (4 * len(continuous(spec)) + 1)
+        fewest = 8 * (4 * len(spec.continuous) + 1)
         return bool(spec.ranking.loss) and 8 < fewest <= spec.tuning(NoisyTuning).survey * length
 
     def _reserve(self, context: Context) -> int:
@@ -298,13 +290,3 @@ class Noisy(Proposer, Lead):
             if is_enough and tally.score(spec.ranking) < INFEASIBLE:
                 return tally
         return self.believed
-
-    def answer(self, best: Incumbent, spec: Spec) -> Incumbent:
-        if not (tally := self._believed(spec)):
-            return best
-        return Incumbent(tally.point, True, tally.score(spec.ranking), tally.outputs)
-
-    def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
-        tally = self._believed(spec)
-        bars = self.survey.error_bars(tally, spec) if self.survey and tally else {}
-        return bars | {"fun_stderr": float(tally.errors[0]) if tally else math.nan}

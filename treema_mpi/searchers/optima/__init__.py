@@ -1,3 +1,3 @@
-"""The controls that map many optima, and the archive that they share. Private."""
+"""The controls that map many optima, and the goal that they share. Private."""
 
 __all__: list[str] = []

@@ -12,15 +12,16 @@ from ...engine.routine import Routine
 from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
 from ...engine.tasks import Work
+from ...goals.optima.minimum import LocalMinimum
 from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...stored import stored
-from ..sqp.batched import Start, continuous, descend
+from ..sqp.batched import Start, descend
 from . import quick
 from .basins import Basins
-from .descent import Descend, Descent, LocalMinimum
+from .descent import Descend, Descent
 from .queue import follows_constraints, settle
 from .starts import SOURCES, BasinsTuning, from_sample, survey
 from .tuning import OptimaTuning
@@ -115,7 +116,7 @@ class AsynchronousBasins(Basins, Proposer):
 
     def _file(self, context: Context) -> Work[None]:
         ended, self._ended = self._ended, []
-        for end, is_new in zip(ended, (yield from self.archive.enter(ended, context)), strict=True):
+        for end, is_new in zip(ended, (yield from context.goal.enter(ended, context)), strict=True):
             self._book(end, is_new, context.spec)
 
     def _look(self, context: Context) -> Work[None]:
@@ -130,7 +131,7 @@ class AsynchronousBasins(Basins, Proposer):
         most = context.spec.tuning(BasinsTuning).sample_most
         spares, self._spares = self._spares[:most], self._spares[most:]
         points = np.vstack([*spares, context.random_points(count - len(spares))])
-        return (yield from from_sample(context, self.archive, points))
+        return (yield from from_sample(context, context.goal, points))
 
     def _descend(self, start: Descent, context: Context) -> Work[None]:
         """By BFGS or SQP where that may do, and else by CMA-ES."""
@@ -138,8 +139,8 @@ class AsynchronousBasins(Basins, Proposer):
         end: Descent | LocalMinimum = start
         follows = follows_constraints(context)
         if start.is_raw and quick.suits(context):
-            (end,) = yield from quick.descend(context, self.archive, [start])
-        elif follows and len(continuous(spec)) == spec.dim:
+            (end,) = yield from quick.descend(context, context.goal, [start])
+        elif follows and len(spec.continuous) == spec.dim:
             (found,) = yield from descend(context, [Start(start.point, start.sigma)])
             end = LocalMinimum(*found, source=start.source, exact=True) if found else start
         ends = [end] if isinstance(end, LocalMinimum) else (yield from self._by_cma(end, context))
@@ -149,14 +150,14 @@ class AsynchronousBasins(Basins, Proposer):
 
     def _by_cma(self, descent: Descent, context: Context) -> Work[list[LocalMinimum]]:
         """A generation at a time."""
-        spec, archive = context.spec, self.archive
+        spec, goal = context.spec, context.goal
         while context.left >= descent.size:
             best, place = context.best.score, descent.es.mean if descent.es else descent.point
             count = spec.tuning(OptimaTuning).homes
-            near = nearest(place[None], archive.optima.points, spec.space, count)[0][0]
-            aim = archive.optima.take(near[near >= 0]), archive.cutoff(best, spec.within)
+            near = nearest(place[None], goal.optima.points, spec.space, count)[0][0]
+            aim = goal.optima.take(near[near >= 0]), goal.cutoff(best, spec.within)
             stream = new_stream(context.draw(0, 2**52))
-            scales = archive.relief(best), archive.roughness
+            scales = goal.relief(best), goal.roughness
             task = Descend(0, [descent], *aim, *scales, 1, descent.size, stream)
             minima, left = yield from task.through(context)
             if minima:

@@ -7,6 +7,7 @@ from ...engine.blas import on_one_thread
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
+from ...goals.optima.minimum import LocalMinimum
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
@@ -14,7 +15,7 @@ from ..choices.descent import ChoiceTuning
 from ..quasi_newton.bfgs import BfgsTuning
 from . import quick
 from .base import OptimaFinder
-from .descent import Descent, LocalMinimum
+from .descent import Descent
 from .queue import layers_for
 from .ripples import RippleTuning
 from .starts import SOURCES, BasinsTuning
@@ -63,7 +64,7 @@ class Basins(OptimaFinder):
         if self._is_quick(context):
             yield from self._descend_quickly(context)
         elif self.queue.busy and context.left:
-            for minimum, new in (yield from self.queue.work(self.archive, context, nodes)):
+            for minimum, new in (yield from self.queue.work(context.goal, context, nodes)):
                 self._book(minimum, new, spec)
             earned = spec.tuning(BasinsTuning).quick_share * (context.budget.spent - before)
             self.quick_debt -= earned * (self.quick_debt > 0)
@@ -88,11 +89,11 @@ class Basins(OptimaFinder):
         spec, waiting, size = context.spec, self.queue.waiting, quick.group_size(context.spec)
         rows = [row for row, each in enumerate(waiting) if each.is_raw][:size]
         starts, before = [waiting.pop(row) for row in reversed(rows)], context.budget.spent
-        outcomes = yield from on_one_thread(quick.descend(context, self.archive, starts))
+        outcomes = yield from on_one_thread(quick.descend(context, context.goal, starts))
         cost = context.budget.spent - before
         waiting[:0] = [each for each in outcomes if isinstance(each, Descent)]
         ends = [each for each in outcomes if isinstance(each, LocalMinimum)]
-        news = (yield from self.archive.enter(ends, context)) if ends else []
+        news = (yield from context.goal.enter(ends, context)) if ends else []
         for end, is_new in zip(ends, news, strict=True):
             self._book(end._replace(spent=cost // len(starts)), is_new, spec)
         self.quick_debt += cost - sum(news) * descent_cost(spec.dim)
@@ -130,4 +131,4 @@ class Basins(OptimaFinder):
         self.spent[source] += max(budget.spent - before, idle)
 
     def _starts(self, source: int, context: Context, count: int) -> Work[list[Descent]]:
-        return SOURCES[source](context, self.archive, count)
+        return SOURCES[source](context, context.goal, count)

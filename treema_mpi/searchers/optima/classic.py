@@ -9,6 +9,7 @@ import numpy as np
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
+from ...goals.optima.hill_valley import leaders
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, no_points, point_set
 from ...kernels.population import Population, fittest, merge
@@ -19,7 +20,6 @@ from ..islands.base import Islands
 from ..islands.classic import Classic, ClassicTuning
 from .base import OptimaFinder
 from .descent import Descent
-from .hill_valley import leaders
 from .queue import layers_for
 from .tuning import OptimaTuning
 
@@ -95,7 +95,7 @@ class ClassicArchive(OptimaFinder):
         listing_start = int(due - tuning.listing_share * stretch)
         if self.queue.busy and spent < self.listing_end:
             layers = min(layers_for(spec, self.listing_end - spent, 2), context.tree.layers)
-            yield from self.queue.work(self.archive, context, node_count(layers))
+            yield from self.queue.work(context.goal, context, node_count(layers))
         elif self.listings == tuning.listings or spent < listing_start:
             yield from self._evolve(context, min(listing_start, cycle.end))
         else:
@@ -108,9 +108,9 @@ class ClassicArchive(OptimaFinder):
         if tree.nodes:
             self.control.keep(merge(tree.populations()))
         self.control = Archiving(discards=self.control.discards)
-        # Without known points, which would spoil the sample that gives the archive its scale.
+        # Without known points, which would spoil the sample that gives the goal its scale.
         yield from self.control.plant(replace(context, known=no_points()))
-        self.archive.gauge(merge(tree.populations()).values)
+        context.goal.gauge(merge(tree.populations()).values)
         self.planted, self.listings = context.budget.cycle.number, 0
 
     def _evolve(self, context: Context, until: int) -> Work[None]:
@@ -125,14 +125,12 @@ class ClassicArchive(OptimaFinder):
 
     def _begin_listing(self, context: Context, tuning: ArchiveTuning) -> Work[None]:
         """Queue a refinement for the best individual of each basin that is not yet listed."""
-        spec, archive, best = context.spec, self.archive, context.best.score
+        spec, goal, best = context.spec, context.goal, context.best.score
         self.control.keep(merge(context.tree.populations()))
         everyone, self.control.discards = self.control.discards, no_points()
         most = 1 + max(self.listing_end - context.budget.spent, 0) // 12
-        cutoff = archive.cutoff(best, spec.within) + tuning.nearly * archive.relief(best)
-        good = everyone.take((everyone.values <= cutoff) & ~archive.is_penalty(everyone.values))
-        found = (
-            yield from leaders(context, good, archive.known(), most, 2, archive.slack(best))
-        ).plus()
+        cutoff = goal.cutoff(best, spec.within) + tuning.nearly * goal.relief(best)
+        good = everyone.take((everyone.values <= cutoff) & ~goal.is_penalty(everyone.values))
+        found = (yield from leaders(context, good, goal.known(), most, 2, goal.slack(best))).plus()
         starts = zip(found.points, np.minimum(found.notes, FIRST_STEP).tolist(), strict=True)
         self.queue.waiting = [Descent(*start, default_size(spec.dim)) for start in starts]

@@ -3,13 +3,14 @@
 import math
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Task, Work, close_ledger, open_ledger
+from ...goals.optima.minimum import RESOLUTION, LocalMinimum
 from ...kernels.evaluation import BatchFunction, Evaluator, allowance, new_evaluator
 from ...kernels.local import cma
 from ...kernels.local.cma_restarts import round_up
@@ -22,8 +23,7 @@ from ...stored import stored
 from ...tree.exchange import Mail
 from .tuning import OptimaTuning
 
-RESOLUTION = 1e-7  # a descent is done once it has shrunk to this, and its values to FLAT
-FLAT = 1e-11  # of the landscape's relief
+FLAT = 1e-11  # of the landscape's relief: the spread of a descent's values when it is done
 
 
 @stored("descent")
@@ -38,20 +38,6 @@ class Descent:
     depth: int = 0  # descents that the same funnel has had before
     es: CmaState | None = None
     is_raw: bool = False  # from a sample, so that a BFGS descent may go first
-
-
-class LocalMinimum(NamedTuple):
-    """Where a descent ended."""
-
-    point: Floats
-    value: float
-    spread: float = 0.0  # of its last values
-    deviation: float = 0.0
-    returned: bool = False  # to a known optimum
-    spent: int = 0
-    source: int = 0
-    depth: int = 0
-    exact: bool = False  # a constrained descent converged there
 
 
 @dataclass

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...engine.context import Context
 from ...engine.tasks import Work
+from ...goals.optima.hill_valley import scores_at
 from ...kernels.point_set import PointSet, point_set
 from ...problem import Floats
 from ...problem.space import Space
-from .hill_valley import scores_at
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -1,24 +1,21 @@
 """LinkedOpt (de Franca 2015): a network of optima, grown along random lines."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
+from ...goals.optima.hill_valley import sample_at, scores_at
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, nearest, nearest_better, no_points
-from ...problem import Floats, Ints
-from ...problem.space import Space
 from ...settings import MIN_NODE_SIZE
 from ...stored import stored
 from ...tree.topology import node_count
 from .base import OptimaFinder
 from .descent import Descent
-from .hill_valley import sample_at, scores_at
 from .line import expand, line_distance
 from .polish import polished
 from .queue import layers_for
@@ -63,8 +60,8 @@ class LinkedOpt(OptimaFinder):
         )
         if self.queue.busy:
             layers = min(context.tree.layers, layers_for(spec, context.left, 1))
-            yield from self.queue.work(self.archive, context, node_count(layers))
-        elif not (nodes := self.archive.known().plus(self.network)).size:
+            yield from self.queue.work(context.goal, context, node_count(layers))
+        elif not (nodes := context.goal.known().plus(self.network)).size:
             first = spec.x0 if len(spec.x0) and not spent else context.random_points(1)
             self.network = yield from sample_at(context, first)
         elif not self.iteration or (self.iteration < period and spent < self.expand_until):
@@ -79,7 +76,7 @@ class LinkedOpt(OptimaFinder):
 
     def _expand(self, nodes: PointSet, context: Context) -> Work[None]:
         """Choose nodes in inverse proportion to their degree, and search a line from each."""
-        spec, slack = context.spec, self.archive.slack(context.best.score)
+        spec, slack = context.spec, context.goal.slack(context.best.score)
         neighbours = nearest(nodes.points, nodes.points, spec.space, 2)[0][:, 1]
         chances = 1 / (1 + np.bincount(neighbours[neighbours >= 0], minlength=nodes.size))
         rows = context.generator().choice(
@@ -87,22 +84,22 @@ class LinkedOpt(OptimaFinder):
         )
         chosen, sections = nodes.take(rows), spec.tuning(LinkedOptTuning).sections
         moved, new, seen = yield from expand(context, chosen, spec.settings.radius, sections, slack)
-        self.archive.gauge(np.concatenate([chosen.values, new.values]), seen)
+        context.goal.gauge(np.concatenate([chosen.values, new.values]), seen)
         improved = moved.values < chosen.values
         outdone = np.isin(self.network.values, chosen.values[improved])
         network = self.network.take(~outdone).plus(moved.take(improved), new)
-        network = network.take(~self.archive.is_penalty(network.values))
+        network = network.take(~context.goal.is_penalty(network.values))
         self.network = network.take(slice(MAX_NETWORK))
 
     def _suppress(self, context: Context) -> Work[PointSet]:
         """The nodes with no better one close by, in space or in line distance; notes: how far."""
         settings, nodes = context.spec.settings, self.network
-        both, rows, distances = nearest_better(nodes, self.archive.known(), context.spec.space)
+        both, rows, distances = nearest_better(nodes, context.goal.known(), context.spec.space)
         apart = distances[:, 0] > settings.radius
         tested = apart & (rows[:, 0] >= 0)
         own, other = nodes.take(tested), both.take(rows[tested, 0])
         middles = yield from scores_at(context, 0.5 * (own.points + other.points))
-        slack = self.archive.slack(context.best.score)
+        slack = context.goal.slack(context.best.score)
         lengths = line_distance(distances[tested, 0], own.values, middles, other.values, slack)
         apart[tested] = lengths > settings.line_radius
         return nodes._replace(notes=np.minimum(distances[:, 0], 0.5)).take(apart)
@@ -111,25 +108,7 @@ class LinkedOpt(OptimaFinder):
         dim, points, sigmas = context.spec.dim, nodes.points, 0.25 * nodes.notes
         tuning = context.spec.tuning(LinkedOptTuning)
         if 0 < nodes.size <= tuning.few_optima and dim <= tuning.few_variables:
-            points = yield from polished(context, nodes, self.archive.relief(context.best.score))
+            points = yield from polished(context, nodes, context.goal.relief(context.best.score))
             sigmas = np.full(nodes.size, tuning.smallest_step)  # CMA-ES then only confirms them
         starts = zip(points, sigmas.tolist(), strict=True)
         self.queue.waiting = [Descent(*start, default_size(dim)) for start in starts]
-
-    def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
-        return {"links": spanning_links(optima.points, spec.space)}
-
-
-def spanning_links(points: Floats, space: Space) -> Ints:
-    """The shortest network that joins all points (Prim). It links each to its nearest."""
-    scaled, links = points / space.width, []
-    gaps, anchors, joined = np.full(len(points), math.inf), np.zeros(len(points), int), 0
-    outside = np.ones(len(points), bool)
-    for _ in range(len(points) - 1):
-        outside[joined] = False
-        squares = np.square(scaled - scaled[joined]).sum(axis=1)
-        anchors[squares < gaps] = joined
-        gaps = np.where(outside, np.minimum(gaps, squares), math.inf)
-        joined = int(gaps.argmin())
-        links.append(sorted((anchors[joined], joined)))
-    return np.array(links, np.int64).reshape(-1, 2)

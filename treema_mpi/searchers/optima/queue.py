@@ -8,6 +8,8 @@ import numpy as np
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
+from ...goals.optima.goal import AllOptima
+from ...goals.optima.minimum import LocalMinimum
 from ...kernels.local.cma_restarts import round_up
 from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
@@ -15,8 +17,7 @@ from ...stored import stored
 from ...tree.topology import deal, layers_within
 from ..sqp.batched import Start, descend, descends
 from ..sqp.descent import SqpTuning
-from .archive import Archive
-from .descent import Descend, Descent, LocalMinimum
+from .descent import Descend, Descent
 from .tuning import OptimaTuning, descent_cost
 
 
@@ -43,23 +44,21 @@ class DescentQueue:
         return each * nodes - len(self.running) - len(self.waiting)
 
     def work(
-        self, archive: Archive, context: Context, nodes: int
+        self, goal: AllOptima, context: Context, nodes: int
     ) -> Work[list[tuple[LocalMinimum, bool]]]:
         """One round. Returns the descents that ended, and whether each found a new optimum."""
         spec, best, queue = context.spec, context.best.score, self.running + self.waiting
         dealt = len(queue) + min(self.vacancies(context, nodes), 0)
         multiple, quota = spec.settings.batch_multiple(nodes), _quota(context, nodes)
         nodes = min(nodes, len(queue))
-        aim = archive.cutoff(best, spec.within), archive.relief(best), archive.roughness, multiple
+        aim = goal.cutoff(best, spec.within), goal.relief(best), goal.roughness, multiple
         # Half of what is left at most, so that the valley tests can always be paid for.
         quotas = deal(min(quota * nodes, math.ceil(context.left / 2)), nodes)
         places = np.array([each.es.mean if each.es else each.point for each in queue[:dealt]])
-        near = nearest(places, archive.optima.points, spec.space, spec.tuning(OptimaTuning).homes)[
-            0
-        ]
+        near = nearest(places, goal.optima.points, spec.space, spec.tuning(OptimaTuning).homes)[0]
         tasks = []
         for node, quota in enumerate(quotas):
-            homes = archive.optima.take(np.array(sorted({*near[node::nodes].flat} - {-1}), int))
+            homes = goal.optima.take(np.array(sorted({*near[node::nodes].flat} - {-1}), int))
             stream = new_stream(context.seed, 0, context.budget.round, node)
             tasks.append(Descend(node, queue[node:dealt:nodes], homes, *aim, quota, stream))
         results = [report.result for report in (yield tasks)]
@@ -72,7 +71,7 @@ class DescentQueue:
             return []
         if follows_constraints(context):
             yield from settle(minima, context)
-        return list(zip(minima, (yield from archive.enter(minima, context)), strict=True))
+        return list(zip(minima, (yield from goal.enter(minima, context)), strict=True))
 
 
 def follows_constraints(context: Context) -> bool:

@@ -7,24 +7,24 @@ stopped them, CMA-ES starts as if they had never run.
 import math
 from dataclasses import dataclass, replace
 
-from ...engine import archive as evaluated
+from ...engine.archive import Archive
 from ...engine.context import Context
 from ...engine.routine import in_step
 from ...engine.spec import Spec
 from ...engine.tasks import Work
+from ...goals.optima.goal import AllOptima
+from ...goals.optima.minimum import RESOLUTION, LocalMinimum
 from ...kernels.point_set import nearest
 from ...problem import Floats
 from ..descent import Descent as BfgsDescent
 from ..quasi_newton.bfgs import BfgsTuning
-from ..sqp.batched import continuous
-from .archive import Archive
-from .descent import RESOLUTION, Descent, LocalMinimum
+from .descent import Descent
 from .tuning import OptimaTuning
 
 
 def suits(context: Context) -> bool:
     spec = context.spec
-    is_plain = not spec.is_constrained and len(continuous(spec)) == len(spec.space.ordered())
+    is_plain = not spec.is_constrained and len(spec.continuous) == len(spec.space.ordered())
     return is_plain and spec.is_modelled and context.is_expensive
 
 
@@ -34,17 +34,17 @@ def group_size(spec: Spec) -> int:
 
 
 def descend(
-    context: Context, archive: Archive, starts: list[Descent]
+    context: Context, goal: AllOptima, starts: list[Descent]
 ) -> Work[list[LocalMinimum | Descent]]:
     """In step. Returns each one's end, or its start for CMA-ES."""
     spec, reserve = context.spec, context.left // 5  # for the valley tests
-    context = replace(context, archive=evaluated.Archive(spec.space, spec.ranking))
+    context = replace(context, archive=Archive(spec.space, spec.ranking))
     width = max(spec.settings.width // len(starts), 1)
     # A descent that goes on to the last digit stalls there, and cannot be told from one at a kink.
-    runs, size = [], 1e3 * abs(context.best.score) + 1e-6 * archive.relief(context.best.score)
+    runs, size = [], 1e3 * abs(context.best.score) + 1e-6 * goal.relief(context.best.score)
     for start in starts:
         bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width, size)
-        runs.append(_Run(start, bfgs, archive, context))
+        runs.append(_Run(start, bfgs, goal, context))
     yield from in_step(context, lambda: [x for run in runs for x in run.wanted()], reserve)
     return [run.outcome() for run in runs]
 
@@ -53,7 +53,7 @@ def descend(
 class _Run:
     start: Descent
     bfgs: BfgsDescent
-    archive: Archive
+    goal: AllOptima
     context: Context
     is_over: bool = False
 
@@ -64,7 +64,7 @@ class _Run:
 
     def outcome(self) -> LocalMinimum | Descent:
         start, bfgs = self.start, self.bfgs
-        # The archive's ties follow from how the values spread at the resolution of a place.
+        # The goal's ties follow from how the values spread at the resolution of a place.
         spread, is_home = bfgs.curvature * RESOLUTION**2, self._is_home
         if is_home or (spread >= 0 and bfgs.score <= self._cutoff):
             return LocalMinimum(bfgs.point, bfgs.score, spread, 0.0, is_home, source=start.source)
@@ -72,7 +72,7 @@ class _Run:
 
     @property
     def _cutoff(self) -> float:
-        return self.archive.cutoff(self.context.best.score, self.context.spec.within)
+        return self.goal.cutoff(self.context.best.score, self.context.spec.within)
 
     @property
     def _is_hopeless(self) -> bool:
@@ -81,7 +81,7 @@ class _Run:
     @property
     def _is_home(self) -> bool:
         """Whether it has come close to a known optimum, and is no lower."""
-        spec, optima = self.context.spec, self.archive.optima
+        spec, optima = self.context.spec, self.goal.optima
         if not optima.size:
             return False
         rows, distances = nearest(self.bfgs.point[None], optima.points, spec.space)

@@ -10,15 +10,15 @@ import numpy as np
 
 from ...engine.context import Context
 from ...engine.tasks import Work
+from ...goals.optima.goal import AllOptima
+from ...goals.optima.hill_valley import scores_at
 from ...kernels.local.cma_restarts import round_up
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import APART, PointSet, nearest, point_set
 from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
-from .archive import Archive
 from .descent import Descent
-from .hill_valley import scores_at
 
 FEWEST_DEAD_ENDS = 3
 
@@ -41,15 +41,15 @@ class RippleTuning:
     step: float = 0.03  # the descent's first, as a share of the distance to the next minimum
 
 
-def differences(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+def differences(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
     """Descents from where such steps have led, for those dead ends that they have led lower."""
     spec, tuning, random = context.spec, context.spec.tuning(RippleTuning), context.generator()
-    archive.thin_dead_ends(spec.space)
-    ends, known, descents = archive.dead_ends, archive.known(), []
+    goal.thin_dead_ends(spec.space)
+    ends, known, descents = goal.dead_ends, goal.known(), []
     if ends.size < FEWEST_DEAD_ENDS:
         return []
     luck = np.exp(-random.exponential(size=ends.size) / tuning.loneliness)
-    claims = archive.reach(spec.space) * luck
+    claims = goal.reach(spec.space) * luck
     starts = ends.take(np.argsort(-claims, kind="stable")[: tuning.starts])
     size = max(min(tuning.neighbours * spec.dim, tuning.neighbours_most, known.size), 2)
     rows, distances = nearest(starts.points, known.points, spec.space, size)

@@ -9,15 +9,15 @@ import numpy as np
 from ...engine.blas import on_one_thread
 from ...engine.context import Context
 from ...engine.tasks import Work
+from ...goals.optima.goal import AllOptima
+from ...goals.optima.hill_valley import leaders, sample_at
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import nearest
 from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
 from ..choices.search import searched
-from .archive import Archive
 from .descent import Descent
-from .hill_valley import leaders, sample_at
 from .ripples import differences
 from .tuning import OptimaTuning, descent_cost
 
@@ -53,18 +53,18 @@ class BasinsTuning:
     doublings: int = 5  # of a funnel's sample size, at most
 
 
-def survey(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+def survey(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
     """The leaders of an even sample of the space."""
     points = context.random_points(count)
     if not context.budget.spent:
         points = np.concatenate([context.spec.x0, points])
-    return (yield from from_sample(context, archive, points))
+    return (yield from from_sample(context, goal, points))
 
 
-def recombination(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+def recombination(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
     """Children of the best known basins, which finds optima that share coordinates."""
     tuning, random = context.spec.tuning(BasinsTuning), context.generator()
-    parents = _parents(archive, tuning)
+    parents = _parents(goal, tuning)
     if len(parents) < 2 or parents.shape[1] < 2:
         return []
     mothers, fathers = parents[random.integers(len(parents), size=(2, count))]
@@ -73,14 +73,14 @@ def recombination(context: Context, archive: Archive, count: int) -> Work[list[D
     columns = random.integers(parents.shape[1], size=len(rows))
     children[rows, columns] = context.random_points(len(rows))[rows, columns]
     children = np.unique(children, axis=0)
-    new = nearest(children, archive.known().points, context.spec.space)[1][:, 0] > 1e-4
-    return (yield from from_sample(context, archive, random.permutation(children[new]), 0.25))
+    new = nearest(children, goal.known().points, context.spec.space)[1][:, 0] > 1e-4
+    return (yield from from_sample(context, goal, random.permutation(children[new]), 0.25))
 
 
-def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+def neighbourhood(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
     """A sample around the best known basins, at all distances, for optima that lie in clusters."""
     tuning, random = context.spec.tuning(BasinsTuning), context.generator()
-    if not len(parents := _parents(archive, tuning)):
+    if not len(parents := _parents(goal, tuning)):
         return []
     centres = parents[random.integers(len(parents), size=count)]
     least, most = sorted(map(math.log, (tuning.nearest, tuning.farthest)))
@@ -88,14 +88,14 @@ def neighbourhood(context: Context, archive: Archive, count: int) -> Work[list[D
     space, steps = context.spec.space, random.standard_normal(centres.shape)
     steps[:, space.columns(CHOICE)] = 0.0
     points = context.redrawn(centres + reach * space.width * steps, reach, random)
-    return (yield from from_sample(context, archive, points))
+    return (yield from from_sample(context, goal, points))
 
 
-def categories(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+def categories(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
     """The optima with one choice changed, where nothing is known yet; or a search among choices."""
     spec, tuning, random = context.spec, context.spec.tuning(BasinsTuning), context.generator()
-    points = _variants(archive.optima.points, spec.space, random, tuning.first_sample_most)
-    points = points[nearest(points, archive.known().points, spec.space)[1][:, 0] > tuning.farthest]
+    points = _variants(goal.optima.points, spec.space, random, tuning.first_sample_most)
+    points = points[nearest(points, goal.known().points, spec.space)[1][:, 0] > tuning.farthest]
     if len(points) and random.random() > tuning.searched:
         starts = (yield from sample_at(context, points[:count])).points[: tuning.variants]
     else:
@@ -115,17 +115,17 @@ def _variants(points: Floats, space: Space, random: np.random.Generator, most: i
     return variants
 
 
-def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent]]:
+def funnels(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
     """Wider, larger searches from the dead ends that lie farthest from anything better.
 
     Such a dead end is the lowest ripple seen of a funnel, whose floor may be an optimum.
     """
     yield from ()  # it evaluates nothing itself
-    spec, ends, random = context.spec, archive.dead_ends, context.generator()
+    spec, ends, random = context.spec, goal.dead_ends, context.generator()
     if not ends.size:
         return []
     tuning, descents = spec.tuning(BasinsTuning), []
-    reach = archive.reach(spec.space)
+    reach = goal.reach(spec.space)
     claims = reach * tuning.funnel_decay**ends.notes
     steps = sorted([tuning.funnel_short, tuning.funnel_long])
     for row in np.argsort(-claims, kind="stable")[: 2 + ends.size // 50]:
@@ -137,21 +137,21 @@ def funnels(context: Context, archive: Archive, count: int) -> Work[list[Descent
     return descents
 
 
-def _parents(archive: Archive, tuning: BasinsTuning) -> Floats:
-    return archive.known().points[: max(archive.optima.size, tuning.fewest_parents)]
+def _parents(goal: AllOptima, tuning: BasinsTuning) -> Floats:
+    return goal.known().points[: max(goal.optima.size, tuning.fewest_parents)]
 
 
 def from_sample(
-    context: Context, archive: Archive, points: Floats, shortening: float = 1.0
+    context: Context, goal: AllOptima, points: Floats, shortening: float = 1.0
 ) -> Work[list[Descent]]:
     sample = yield from sample_at(context, points)
     spec, best, tuning = context.spec, context.best.score, context.spec.tuning(OptimaTuning)
-    archive.gauge(sample.values)
-    sample = sample.take(~archive.is_penalty(sample.values))
-    good = int(np.sum(sample.values <= archive.cutoff(best, spec.within)))
+    goal.gauge(sample.values)
+    sample = sample.take(~goal.is_penalty(sample.values))
+    good = int(np.sum(sample.values <= goal.cutoff(best, spec.within)))
     selected = sample.take(slice(max(math.ceil(tuning.selected * sample.size), good)))
-    tested, slack = math.ceil(tuning.tested * selected.size), archive.slack(best)
-    found = yield from leaders(context, selected, archive.known(), tested, tuning.neighbours, slack)
+    tested, slack = math.ceil(tuning.tested * selected.size), goal.slack(best)
+    found = yield from leaders(context, selected, goal.known(), tested, tuning.neighbours, slack)
     found = found.take(
         slice(math.ceil(tuning.effort * len(points) / descent_cost(spec.dim)))
     ).plus()

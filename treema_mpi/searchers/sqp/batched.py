@@ -10,9 +10,8 @@ import numpy as np
 from ...engine.context import Context, Minimum
 from ...engine.spec import Spec
 from ...engine.tasks import Work
-from ...problem import Floats, Ints
+from ...problem import Floats
 from ...problem.ranking import feasible_score
-from ...problem.variables import INTEGER
 from .descent import Sqp, SqpTuning
 from .fixed import FixedDifferences
 
@@ -24,14 +23,9 @@ class Start(NamedTuple):
     reach: float  # the length of the first step
 
 
-def continuous(spec: Spec) -> Ints:
-    """The variables that a descent moves. Integers keep the values they start with."""
-    return np.delete(np.arange(spec.dim), spec.space.columns(INTEGER))
-
-
 def descends(spec: Spec) -> bool:
     """Whether SQP has work here: constraints to follow, or variables to fit to some integers."""
-    count = len(continuous(spec))
+    count = len(spec.continuous)
     return 0 < count <= MAX_VARIABLES and (spec.is_constrained or count < spec.dim)
 
 
@@ -42,7 +36,7 @@ def descend(
 
     It needs a best point, whose outputs tell the constraints' sizes.
     """
-    spec, free, example = context.spec, continuous(context.spec), context.best.outputs
+    spec, free, example = context.spec, context.spec.continuous, context.best.outputs
     bounds = np.array([spec.space.lower, spec.space.upper])[:, free]
     limits, tuning = spec.ranking.accepted(example), spec.tuning(SqpTuning)
     lengths = tuning.fine_difference, tuning.middle_difference, tuning.coarse_difference

@@ -22,7 +22,7 @@ from ...problem.ranking import INFEASIBLE
 from ...problem.transform import centre
 from ...problem.variables import CHOICE
 from ...stored import stored
-from .batched import Start, continuous, descend, descends
+from .batched import Start, descend, descends
 from .descent import SqpTuning
 
 
@@ -67,13 +67,13 @@ class MultistartSqp(Searcher):
             if not _same(best.score, before):
                 self.best, self.polished, self.fruitless = best.score, best.score, 0
         # A descent leaves the integers alone, so only a valley test can tell if it is a minimum.
-        if spec.all_optima or len(continuous(spec)) == spec.dim:
+        if spec.all_optima or len(spec.continuous) == spec.dim:
             context.minima += filter(None, ends)
 
     def _size(self, context: Context, tuning: SqpTuning) -> int:
         """Groups widen as the run goes on, and each waits until it can be half paid for."""
         spec, budget, score = context.spec, context.budget, context.best.score
-        integers = spec.dim - len(continuous(spec))
+        integers = spec.dim - len(spec.continuous)
         if not spec.is_constrained and self.fruitless > tuning.tries_per_integer * integers:
             return 0
         ahead = spec.is_constrained and (_same(score, self.best) or score >= INFEASIBLE)

@@ -10,10 +10,8 @@ from ...engine.spec import Spec
 from ...problem import Floats, Ints
 from ...problem.variables import LOG
 from ...stored import stored
-from ..sqp.batched import continuous
 from .intervals import Estimate, estimated, with_jitter
 from .jacobian import Jacobian
-from .plateaus import has_pattern
 
 LEAST_DOUBT = 1e-11  # of a column
 TIE = 1e-9  # relative
@@ -59,7 +57,7 @@ class Survey:
 
     def rise(self, point: Floats, spec: Spec) -> float:
         """What the linear model expects of the value there; inf with other integers."""
-        free, move = continuous(spec), spec.space.snapped(point[None])[0] - self.point
+        free, move = spec.continuous, spec.space.snapped(point[None])[0] - self.point
         if np.delete(move, free).any():
             return np.inf
         assert spec.ranking.loss
@@ -77,7 +75,7 @@ class Survey:
 
         A loss that is too sharp for the data has countless minima so close, all with one estimate.
         """
-        free, residuals = continuous(spec), spec.ranking.residuals(self.outputs)
+        free, residuals = spec.continuous, spec.ranking.residuals(self.outputs)
         move = spec.space.snapped(point[None])[0] - self.point
         change = np.nan_to_num(self.slopes[: len(residuals)]) @ move[free]
         is_small = abs(change).sum() <= 2 * len(change) * np.median(abs(residuals))
@@ -90,7 +88,7 @@ class Survey:
 
     def idle(self, spec: Spec) -> Ints:
         """The variables that are undetermined, or held only by a bound."""
-        return continuous(spec)[np.isin(self._analysis(spec).status, ["undetermined", "at bound"])]
+        return spec.continuous[np.isin(self._analysis(spec).status, ["undetermined", "at bound"])]
 
     def estimate(self, spec: Spec) -> Estimate | None:
         """Return where the data place the truth, as a move from the point, if they can tell."""
@@ -102,7 +100,7 @@ class Survey:
         status = self._analysis(spec).status
         if "unknown" in status or "at bound" not in status:
             return self
-        free, freed = continuous(spec), status == "at bound"
+        free, freed = spec.continuous, status == "at bound"
         if not (estimate := replace(self, freed=freed).estimate(spec)):
             return self
         inward = np.sign(np.mean(spec.space[:2], axis=0) - self.point)[free] * estimate.move
@@ -113,7 +111,7 @@ class Survey:
 
         `jitter` is the covariance of the slopes times the mean residuals, if the model is random.
         """
-        space, free, residuals = spec.space, continuous(spec), spec.ranking.residuals(self.outputs)
+        space, free, residuals = spec.space, spec.continuous, spec.ranking.residuals(self.outputs)
         columns, size = space.column[free], len(space.user_lower)
         stretch = space.unit.copy()
         logged = space.columns(LOG)
@@ -153,7 +151,7 @@ class Survey:
             slopes = np.nan_to_num(self.slopes[: len(residuals)])
             if at := self.anchor:
                 slopes = at.slopes
-                residuals = at.residuals + slopes @ (self.point[continuous(spec)] - at.x)
+                residuals = at.residuals + slopes @ (self.point[spec.continuous] - at.x)
             with one_thread():
                 design = slopes[rows] @ axes
                 self._estimate = estimated(design, residuals[rows], spec.ranking.loss, self.noise)
@@ -176,7 +174,7 @@ class Survey:
         """
         loss = spec.ranking.loss
         assert loss
-        residuals, free = spec.ranking.residuals(self.outputs), continuous(spec)
+        residuals, free = spec.ranking.residuals(self.outputs), spec.continuous
         jacobian, x = self.slopes[: len(residuals)], self.point[free]
         room = abs(np.array(spec.space[:2])[:, free] - x)
         moves = (spec.open_sides[free].T | (room > NEAR * self.scale)).all(axis=0)
@@ -214,7 +212,7 @@ class Survey:
 
     def _widest(self, spec: Spec) -> Floats:
         """Return the errors from which nothing is known: the box, or else many scales."""
-        free = continuous(spec)
+        free = spec.continuous
         return np.where(spec.is_open[free], OPEN_WIDTH * self.scale, spec.space.width[free])
 
     def _is_stranded(self, residuals: Floats, spec: Spec) -> bool:
@@ -222,7 +220,7 @@ class Survey:
         slopes = np.hypot.reduce(self.slopes[: len(spec.ranking.residuals(self.outputs))])
         dead, size = self.without_effect(spec), np.linalg.norm(residuals)
         least = np.delete(slopes * self.scale, dead).min(initial=np.inf)
-        last_digit = (slopes * np.spacing(abs(self.point[continuous(spec)]))).max(initial=0.0)
+        last_digit = (slopes * np.spacing(abs(self.point[spec.continuous]))).max(initial=0.0)
         if last_digit > max(2 * size / np.sqrt(len(residuals)), 1e-3 * least):
             return True
         is_blind = self.noise > max(0.3 * size, 1e-7 * least)  # so no pattern could show
@@ -250,3 +248,9 @@ def _null_space(rows: Floats) -> Floats:
         return np.eye(rows.shape[1])
     _, sizes, right = np.linalg.svd(rows / (np.linalg.norm(rows, axis=1)[:, None] + 1e-300))
     return right[np.sum(sizes > 1e-7) :].T
+
+
+def has_pattern(residuals: Floats) -> bool:
+    """Whether neighbouring residuals are so alike that the model plainly misses something."""
+    least = max(0.5, 2 / max(len(residuals), 1) ** 0.5)
+    return bool(residuals[1:] @ residuals[:-1] > least * (residuals @ residuals))

@@ -11,7 +11,6 @@ import numpy as np
 from ...engine.context import Context
 from ...engine.tasks import Work
 from ...problem import Floats
-from ..sqp.batched import continuous
 
 SHORT, LONG = 2e-4, 1e-2  # the lines' lengths, in widths
 PLACES = (np.arange(1.0, 14.0) + np.sqrt(np.arange(13.0)) % 1 / 2) / 14  # uneven, against aliasing
@@ -33,7 +32,7 @@ def roughness_at(context: Context, point: Floats, negligible: float) -> Work[flo
 
 def _scatter(context: Context, point: Floats, length: float) -> Work[float]:
     """Return the scatter on a line that leads into the box, or NaN if it has too few values."""
-    space, free = context.spec.space, continuous(context.spec)
+    space, free = context.spec.space, context.spec.continuous
     if not len(free) or context.left < 4 * len(PLACES):
         return math.nan
     step, inward = np.zeros(len(point)), np.where(point < space.lower + space.width / 2, 1, -1)

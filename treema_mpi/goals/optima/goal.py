@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...engine.budget import Incumbent
 from ...engine.context import Context
+from ...engine.goal import Goal
+from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.point_set import APART, PointSet, nearest, nearest_better, no_points, thinned
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
 from ...stored import stored
-from .descent import RESOLUTION, LocalMinimum
 from .hill_valley import Stages, hill_between
+from .minimum import RESOLUTION, LocalMinimum
 from .roughness import roughness_at
 
 MAX_OPTIMA = 10_000
@@ -32,17 +35,32 @@ PENALTY_GAP = 1000  # times the size of all lower values
 _CAREFUL: Stages = (0.38,), (0.004, 0.03, 0.15, 0.56, 0.83)
 
 
-@stored("archive")
+@stored("all-optima")
 @dataclass
-class Archive:
+class AllOptima(Goal):
     optima: PointSet = field(default_factory=no_points)  # notes: how much each value is uncertain
     dead_ends: PointSet = field(default_factory=no_points)  # notes: the descents each has had
     level: float = math.inf  # the lower quartile of the first sample
     span: float | None = None  # stands in for the relief where too few points are feasible
     found: int = 0  # optima ever entered that were in no known basin
+    found_before: int = 0  # this cycle
     penalty: float = math.inf  # values from here up stand for failure
     roughness: float = 0.0  # how far it may move a value near the best
     probed: float = math.inf  # the best value when that was measured
+
+    def open_cycle(self) -> None:
+        self.found_before = self.found
+
+    def collect(self, context: Context) -> Work[None]:
+        if context.spec.is_constrained:
+            minima = [LocalMinimum(*minimum, exact=True) for minimum in context.minima]
+            yield from self.enter(minima, context)
+
+    def cycle_gained(self, context: Context) -> bool:
+        return self.found > self.found_before or (not self.found and context.best.score < math.inf)
+
+    def listed(self, spec: Spec, best: Incumbent) -> PointSet:
+        return self.optima.take(self.wanted(self.optima, best.score, spec.within))
 
     def gauge(self, values: Floats, distinct: Floats | None = None) -> None:
         """Take the scale of the values from the first sample that has enough true ones.

@@ -1,0 +1,1 @@
+"""The goal of a fit: the lowest sum of squares, with its error bars."""

@@ -1,0 +1,1 @@
+"""The goal of listing all optima, and the tests that tell one from another."""
