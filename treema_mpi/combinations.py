@@ -62,10 +62,16 @@ def _check_evaluation(request: "Request") -> None:
         )
 
 
-def check_open(settings: Settings, dim: int, variable: str) -> None:
-    """Populations and samples are spread over the box, so only the proposers do without one."""
-    if not BY_CONTROL[settings.control].has_proposers:
-        cause = "only minimize and fit with method 'adaptive' can search without them"
+def check_open(
+    settings: Settings, dim: int, variable: str, all_optima: bool, is_integer: bool
+) -> None:
+    """Refuse a variable with an open bound, unless the search can do without a box."""
+    if not BY_CONTROL[settings.control].is_adaptive:
+        cause = "only the method 'adaptive' can search without them"
+    elif all_optima:
+        if not is_integer:
+            return
+        cause = "a search for all optima cannot cover endless integers or steps"
     elif settings.expensive is not None:
         cause = "the islands need them, and the options that you have set ask for the islands"
     elif dim > MAX_MODELLED_DIM:

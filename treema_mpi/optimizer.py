@@ -27,7 +27,7 @@ _holders: weakref.WeakValueDictionary[Path, Optimizer] = weakref.WeakValueDictio
 
 
 class Optimizer:
-    """The search of `minimize` or `find_optima`, with the evaluations left to you.
+    """The search of `minimize`, `find_optima` or `fit`, with the evaluations left to you.
 
     Ask it for points, evaluate them in any way, and tell it the values. Driven to its end, it
     gives those functions' result for the same seed, in whatever order the values are told.
@@ -41,6 +41,8 @@ class Optimizer:
         `keep_feasible`, before a point is handed out.
     all_optima, within
         Search as `find_optima` does. Giving `within` implies `all_optima`.
+    loss, f_scale, absolute_sigma
+        Give a `loss`, such as `"linear"`, to search as `fit` does, and tell residuals.
     noisy
         As for `minimize`. The same point may then be asked for several times.
     asynchronous
@@ -83,6 +85,9 @@ class Optimizer:
         known: Any = None,
         all_optima: bool = False,
         within: float | None = None,
+        loss: str | None = None,
+        f_scale: float = 1.0,
+        absolute_sigma: bool = False,
         noisy: bool = False,
         asynchronous: bool = False,
         output: str | PathLike[str] | None = None,
@@ -106,6 +111,9 @@ class Optimizer:
             known=known,
             all_optima=bool(all_optima) or within is not None,
             within=within,
+            loss=loss,
+            f_scale=f_scale,
+            absolute_sigma=absolute_sigma,
             noisy=noisy,
             asynchronous=asynchronous,
             output=output,
@@ -149,6 +157,7 @@ class Optimizer:
             it. Any other point joins the `known` points.
         values
             One for each point: a number, `(number, extra_outputs)`, or NaN or None if it failed.
+            In a fit, a vector of residuals takes the number's place.
         asked
             The asked points that they answer, in the same order, however far away those lie; or
             False if they answer none. It is needed only where the match would be in doubt.
@@ -171,7 +180,7 @@ class Optimizer:
         Returns
         -------
         scipy.optimize.OptimizeResult
-            As from `minimize`.
+            As from `minimize`, `find_optima` or `fit`.
         """
         return for_caller(self._run.summary().result())
 

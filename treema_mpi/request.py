@@ -21,7 +21,7 @@ from .problem.constraints import Constraint, describe, make_constraints
 from .problem.loss import LOSSES, Loss
 from .problem.params import Params
 from .problem.ranking import Ranking
-from .problem.scales import closed, open_sides, widened
+from .problem.scales import bent, closed, open_sides, widened
 from .problem.space import Space, make_space, starting_points
 from .problem.variables import (
     INTEGER,
@@ -221,9 +221,17 @@ def make_request(
         seed = seed.integers(2**32)
     job = "all" if all_optima else "noisy" if noisy else "best" if loss is None else "fit"
     settings = make_settings(method, options, job)
+    if loss is None and (absolute_sigma or f_scale != 1.0):
+        raise InputError(
+            "f_scale and absolute_sigma belong to a fit: give a loss, such as 'linear'"
+        )
     loss = None if loss is None else _checked_loss(loss, f_scale, absolute_sigma)
-    for index, _ in np.argwhere(open_sides(pairs))[:1]:
-        check_open(settings, len(space.column), label(index, names))
+    for index in np.flatnonzero(open_sides(pairs).any(axis=1)).tolist():
+        is_integer = bool(types[index] & INTEGER)
+        check_open(settings, len(space.column), label(index, names), all_optima, is_integer)
+    sides = open_sides(pairs)[space.column]
+    if all_optima:
+        starts, space = bent(space, sides, starts)
     limits, guards = [each.limits for each in constraints], [each.guards for each in constraints]
     request = Request(
         fun=fun,
@@ -231,10 +239,10 @@ def make_request(
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
         ranking=Ranking(-1.0 if maximize else 1.0, limits, loss, guards),
         domain=fun._domain if isinstance(fun, Problem) else None,
-        space=widened(space, open_sides(pairs)[space.column]) if loss else space,
+        space=widened(space, sides) if loss else space,
         box=np.column_stack([space.user_lower, space.user_upper]),
         x0=starts,
-        open_sides=open_sides(pairs)[space.column],
+        open_sides=sides,
         max_evals=max_evals,
         max_time=math.inf if max_time is None else real_number("max_time", max_time, 0),
         target=None if target is None else _finite_target(target),

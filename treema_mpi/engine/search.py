@@ -229,19 +229,13 @@ class Search:
             all_equal=bool(spec.dim)
             and budget.spent > budget.failed + 1
             and -math.inf < best.worst == best.score,
-            is_runaway=_is_runaway(best.point, spec),
+            is_runaway=bool(spec.runaways(first.points)[0]),
             extras=extras | ({"names": list(names)} if names else {}),
             params=variables.params,
             is_random=self.is_random,
         )
         unseen = known.points[self.known_seen :], known.means(self.known_seen, len(known))
         return summary.plus(*unseen, paid=False)
-
-
-def _is_runaway(point: Floats, spec: Spec) -> bool:
-    """Whether it lies at the distant limit that stands in for an open bound."""
-    limits = np.column_stack(spec.space[:2])
-    return bool((spec.open_sides & (abs(point[:, None] - limits) <= 1e-6 * abs(limits))).any())
 
 
 def _check_shape(layers: int, population: int, dim: int) -> None:

@@ -109,7 +109,14 @@ class Spec:
 
     @cached_property
     def is_open(self) -> NDArray[np.bool_]:
-        return self.open_sides[:, 0] | self.open_sides[:, 1]
+        """Mark the variables that have no box. For all optima each gets one; see `bent`."""
+        return (self.open_sides[:, 0] | self.open_sides[:, 1]) & (not self.all_optima)
+
+    def runaways(self, points: Floats) -> NDArray[np.bool_]:
+        """Mark the rows that lie at the distant limit which stands in for an open bound."""
+        limits = np.column_stack(self.space[:2])
+        is_there = abs(points[..., None] - limits) <= 1e-6 * abs(limits)
+        return np.asarray((self.open_sides & is_there).any(axis=(1, 2)))
 
     @cached_property
     def cells(self) -> float:

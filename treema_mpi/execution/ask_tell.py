@@ -21,7 +21,7 @@ from ..request import Request
 from ..result import Summary
 from ..storage import journal, layout
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
-from ..storage.known import checked_pair, whole_outputs
+from ..storage.known import checked_pair, checked_residuals, whole_outputs
 from .batcher import Batcher
 from .lookup import Assignment
 from .queues import Queue
@@ -54,6 +54,7 @@ class AskTell:
         self._rounding = Rounding(request)
         self._lookalikes: dict[Ticket, Floats] = {}  # own points of the user's, near waiting ones
         self._own_since_ask = 0
+        self._residual_count = 0  # in a fit, once a point has shown it
         self._recent: list[tuple[int, Floats, Floats]] = []  # round, point, outputs: not yet booked
         self._journal = self._open_folder(cleanup)
         self._queue: Queue = (batcher := Batcher(request, session.known))
@@ -72,6 +73,8 @@ class AskTell:
         path, dim = self._folder / layout.JOURNAL, len(self._request.space.user_lower)
         records, outputs = journal.read(path, dim)
         self._told = set(map(_key, records["x"]))
+        if (ranking := self._request.ranking).loss:
+            self._residual_count = max(map(len, map(ranking.residuals, outputs)), default=0)
         if not self._request.asynchronous:
             self._recent = list(zip(records["round"].tolist(), records["x"], outputs, strict=True))
         if not self._session.is_replayed:
@@ -174,7 +177,10 @@ class AskTell:
 
     def tell(self, told_points: Any, answers: Any, asked: Any = None) -> None:
         request, space = self._request, self._request.space
-        given = checked_pair(told_points, answers, request, "the points and values told", True)
+        if request.ranking.loss:
+            given = checked_residuals(told_points, answers, request, self._residual_count)
+        else:
+            given = checked_pair(told_points, answers, request, "the points and values told", True)
         points, values = space.rounded(given.points, STEP_TOLERANCE), given.outputs
         meant = as_meant(points, space)
         tickets, lookalikes = self._tickets_of(meant, asked)
@@ -186,6 +192,7 @@ class AskTell:
         # The user's constraints may raise, so all of them come before anything is taken.
         outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
         for row, own in zip(rows, outputs, strict=True):
+            own += given.residuals[row].tolist() if given.residuals else []
             own += given.extras[row] if given.extras else []
         mine = given._replace(points=points).take(others)
         whole = whole_outputs(mine, request) if others else None
@@ -198,6 +205,7 @@ class AskTell:
                 self._end = self._session.checkpoint(self._end.reason)
             elif others:
                 self._session.save_result()
+        self._residual_count = max([self._residual_count, *map(len, given.residuals)])
         self._own_since_ask += len(others) * (asked is None)
         self._note_lookalikes(lookalikes)
         if self._has_begun:

@@ -9,11 +9,12 @@ from ..errors import InputError
 from . import Floats, Ints
 from .space import Space, read_x0
 from .steps import FINEST
-from .variables import INTEGER, LOG, MAX_INTEGER, Variables, label
+from .variables import INTEGER, LOG, MAX_INTEGER, TANGENT, Variables, label
 
 OPEN_REACH = 1e12  # times the size of a variable's x0
 FIT_REACH = 2.0**200  # times that, in a fit
 SCALE = 10.0  # likewise
+TANGENT_SIZE = 3.0  # times that of x0: half of a random sample lies within this of it
 WIDE = 10.0  # times that scale: a variable in a narrower box takes the box's
 
 
@@ -60,6 +61,24 @@ def widened(space: Space, sides: NDArray[np.bool_]) -> Space:
     )
 
 
+def bent(space: Space, sides: NDArray[np.bool_], x0: Floats) -> tuple[Floats, Space]:
+    """Return `x0` and the space, with each plain variable that has an open side made a tangent.
+
+    The search for all optima needs a box. This one holds the whole line, and is finest near `x0`.
+    """
+    types = space.types if len(space.types) else np.zeros(len(space.width), int)
+    if not (chosen := sides.any(axis=1) & (types == 0)).any():
+        return x0, space
+    x, steps = space.decode(x0), space.steps.copy()
+    own = x[:, space.column]
+    steps[chosen, :2] = np.column_stack([own[0], TANGENT_SIZE * _sizes(own, types)])[chosen]
+    unit, types = np.where(chosen, 2.0, space.unit), types + TANGENT * chosen
+    space = space._replace(unit=unit, types=types, steps=steps)
+    ends = space.encode(np.array([space.user_lower, space.user_upper]))
+    lower, upper = np.where(chosen, ends, space[:2])
+    return space.encode(x), space._replace(lower=lower, upper=upper, width=upper - lower)
+
+
 def open_sides(pairs: Floats) -> NDArray[np.bool_]:
     return pairs == [-math.inf, math.inf]
 
@@ -75,7 +94,7 @@ def scales(space: Space, x0: Floats) -> Floats:
     sizes = np.where(types & LOG, 1.0, _sizes(x0 * space.unit, types))
     with np.errstate(over="ignore"):
         own = np.maximum(SCALE * (sizes / space.unit), 1e-305)
-    is_wide = WIDE * own < space.width
+    is_wide = (WIDE * own < space.width) & (types != TANGENT)
     return np.where(is_wide, own, space.width) if is_wide.any() else space.width
 
 

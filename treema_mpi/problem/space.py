@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from . import Floats, Ints
 from .steps import Steps, stepped
-from .variables import CHOICE, INTEGER, LOG, MAX_INTEGER, Names, label
+from .variables import CHOICE, INTEGER, LOG, MAX_INTEGER, TANGENT, Names, label
 
 
 class Space(NamedTuple):
@@ -31,7 +31,7 @@ class Space(NamedTuple):
     periodic: Ints  # the free variables whose bounds are one and the same place
     types: Ints  # of the free variables; empty if all are plain
     pins: Floats  # sorted rows of (log x, x), for the bounds and x0: exp would miss them by a bit
-    steps: Floats  # a row of `Steps` for each free variable
+    steps: Floats  # a row of `Steps` for each free variable; for a TANGENT, its centre and its size
 
     def columns(self, of_type: int) -> Ints:
         """The free variables that are INTEGER, LOG or CHOICE."""
@@ -54,6 +54,10 @@ class Space(NamedTuple):
         """Rows in the user's units, in search units."""
         points, logged = x[:, self.column], self.columns(LOG)
         points[:, logged] = _log(points[:, logged])
+        if len(bent := self.columns(TANGENT)):
+            points[:, bent] = np.arctan(
+                (points[:, bent] - self.steps[bent, 0]) / self.steps[bent, 1]
+            )
         return np.ascontiguousarray(points / self.unit)
 
     @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import inlined, kernel
 from . import Floats
-from .variables import CHOICE, INTEGER, LOG
+from .variables import CHOICE, INTEGER, LOG, TANGENT
 
 
 @inlined
@@ -39,6 +39,8 @@ def user_value(space: Any, j: int, coordinate: float) -> float:
     value, k = coordinate * space.unit[j], space.column[j]
     if space.types[j] & LOG:
         value = _exp(value, space.pins)
+    if space.types[j] & TANGENT:
+        value = space.steps[j, 0] + space.steps[j, 1] * math.tan(value)
     if space.types[j] & INTEGER:
         origin, stride, denominator = space.steps[j, 0], space.steps[j, 1], space.steps[j, 2]
         count = np.rint((value * denominator - origin) / stride)

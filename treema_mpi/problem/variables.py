@@ -23,7 +23,7 @@ MAX_INTEGER = 2**52  # beyond it, a float has no room between two integers
 
 # A variable's type is the sum of those that apply. To the search, whatever goes in steps is an
 # integer, and so is a choice.
-INTEGER, LOG, CHOICE = 1, 2, 4
+INTEGER, LOG, CHOICE, TANGENT = 1, 2, 4, 8
 
 Names = tuple[str, ...] | None
 

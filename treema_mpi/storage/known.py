@@ -106,25 +106,66 @@ def _with_residuals(outputs: Floats, residuals: Sequence[Floats], loss: Loss) ->
 
 
 def checked_pair(points: Any, values: Any, request: Request, what: str, strict: bool) -> Given:
-    """One point and its value, or one point per row and their values. None is a failed point."""
+    """Return one point and its value, or several. None is the value of a failed point."""
     check_row_order(points, values, what)
-    dim, (values, extras) = len(request.space.user_lower), _without_extras(plain(values))
-    points = request.variables.rows(points, what, strict)
-    try:
-        if np.iscomplexobj(points) or np.iscomplexobj(values):
-            raise TypeError
-        points, values = np.array(points, float), np.ma.filled(np.ma.array(values, float), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be arrays of real numbers, one point per row") from None
+    values, extras = _without_extras(plain(values))
+    points = _checked_points(points, request, what, strict)
+    values = np.ma.filled(_real(values, what), np.nan)
+    if values.size != len(points) or values.shape[1:] not in ((), (1,)):
+        raise InputError(f"{what} differ: {len(points)} points, but values of shape {values.shape}")
+    return Given(points, values.reshape(-1, 1), (), extras)
+
+
+def checked_residuals(points: Any, values: Any, request: Request, size: int) -> Given:
+    """Return points with a vector of residuals for each, of the given `size` unless that is 0."""
+    what, loss = "the points and residuals told", request.ranking.loss
+    assert loss
+    check_row_order(points, values, what)
+    points, values = _checked_points(points, request, what, True), plain(values)
+    is_listed = _length(values) == 1
+    rows, extras = _without_extras([values] if len(points) == 1 and not is_listed else values)
+    if _length(rows) != len(points):
+        raise InputError(f"{what} differ: give a vector for each of the {len(points)} points")
+    residuals = []
+    for row in (_real(plain(row), what) for row in rows):
+        own = row.compressed()
+        if not (len(own) and loss.total(own) < math.inf):
+            own = own[:0]
+        elif not row.ndim or len(own) != (size := size or len(own)) or size > MAX_RESIDUALS:
+            count = f"{size:,} residuals" if 0 < size <= MAX_RESIDUALS else "its residuals"
+            raise InputError(
+                f"a fit needs {count} from each point, as a vector of up to {MAX_RESIDUALS:,}, or "
+                f"NaN if it failed, but got shape {row.shape}; nothing was taken"
+            )
+        residuals.append(own)
+    totals = [[float(loss.total(own)) if len(own) else math.nan] for own in residuals]
+    return Given(points, np.reshape(totals, (-1, 1)), residuals, extras)
+
+
+def _length(values: Any) -> int | None:
+    return len(list(values)) if np.iterable(values) else None
+
+
+def _checked_points(points: Any, request: Request, what: str, strict: bool) -> Floats:
+    dim = len(request.space.user_lower)
+    points = np.ma.filled(_real(request.variables.rows(points, what, strict), what), np.nan)
     if not points.size or (points.ndim == 1 and (dim == 1 or len(points) == dim)):
         points = points.reshape(-1, dim)
     if points.ndim != 2 or points.shape[1] != dim:
         raise InputError(f"{what} have shape {points.shape}, but bounds has {dim} variables")
-    if values.size != len(points) or values.shape[1:] not in ((), (1,)):
-        raise InputError(f"{what} differ: {len(points)} points, but values of shape {values.shape}")
     if not np.isfinite(points).all():
         raise InputError(f"{what} have a coordinate that is not finite")
-    return Given(points, values.reshape(-1, 1), (), extras)
+    return points
+
+
+def _real(numbers: Any, what: str) -> Any:
+    """Return a copy as a masked array."""
+    try:
+        if not np.iscomplexobj(numbers):
+            return np.ma.array(numbers, float, copy=True)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} must be arrays of real numbers, one point per row")
 
 
 def _without_extras(values: Any) -> tuple[Any, list[Any]]:

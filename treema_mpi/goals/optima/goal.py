@@ -60,7 +60,8 @@ class AllOptima(Goal):
         return self.found > self.found_before or (not self.found and context.best.score < math.inf)
 
     def listed(self, spec: Spec, best: Incumbent) -> PointSet:
-        return self.optima.take(self.wanted(self.optima, best.score, spec.within))
+        optima = self.optima.take(~spec.runaways(self.optima.points))
+        return optima.take(self.wanted(optima, best.score, spec.within))
 
     def gauge(self, values: Floats, distinct: Floats | None = None) -> None:
         """Take the scale of the values from the first sample that has enough true ones.
