@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from treema_mpi.cli.bench_flags import span
-from treema_mpi.execution.signals import catching_signals
+from treema_mpi.execution.processes.signals import catching_signals
 
 DATA = "TREEMA_BENCHMARK_DATA"  # in the environment, so that other processes see it
 SEEDS = range(101, 106)  # and instances; those up to 100 are for tuning

@@ -7,7 +7,7 @@ from helpers import fingerprint, rugged
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Optimizer, find_optima, minimize
-from treema_mpi.methods import ALL_OPTIMA_METHODS, METHODS
+from treema_mpi.call.methods import ALL_OPTIMA_METHODS, METHODS
 
 BOX = np.array([(-5, 4), (0.01, 30), (2, 2), (-3, 7), (-1, 1), (-4, 5)])
 PROBLEMS = {

@@ -4,8 +4,8 @@ import os
 import pytest
 from hypothesis import Phase, settings
 
-from treema_mpi._cache import notice
-from treema_mpi.execution import signals
+from treema_mpi.compiling import notice
+from treema_mpi.execution.processes import signals
 
 notice.SILENT_SECONDS = 1e6  # what a test reads must not depend on the cache, or on the load
 

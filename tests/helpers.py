@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 
 from treema_mpi import minimize
+from treema_mpi.call.checking import make_request
+from treema_mpi.call.methods import ALL_OPTIMA_METHODS
 from treema_mpi.engine.known import Known
 from treema_mpi.engine.search import Search
 from treema_mpi.kernels.evaluation import BatchFunction, new_evaluator
 from treema_mpi.kernels.population import new_population, scatter
 from treema_mpi.kernels.streams import new_stream
-from treema_mpi.methods import ALL_OPTIMA_METHODS
 from treema_mpi.problem.space import make_space
-from treema_mpi.request import make_request
 
 SHARED = Path(__file__).parents[2] / "shared"
 MPIRUN = shutil.which(

@@ -13,12 +13,12 @@ from helpers import script
 from numba.core import caching
 
 import treema_mpi
-from treema_mpi._cache import files, folders, keys, notice, stale, turns
-from treema_mpi._jit import kernel, once_per_host, own_cache
-from treema_mpi._locks import acquire
 from treema_mpi.cli import doctor
+from treema_mpi.compiling import files, folders, keys, notice, stale, turns
+from treema_mpi.compiling.jit import kernel, once_per_host, own_cache
+from treema_mpi.support.locks import acquire
 
-SHOW_FOLDER = "from treema_mpi._cache.folders import chosen; print(chosen()[0])"
+SHOW_FOLDER = "from treema_mpi.compiling.folders import chosen; print(chosen()[0])"
 
 
 def double(x):
@@ -110,7 +110,7 @@ def test_a_process_that_does_not_wait_leaves_what_another_is_compiling(folder):
 def test_a_child_that_is_forked_during_a_turn_does_not_keep_it(tmp_path):
     job = """
         import os
-        from treema_mpi._cache import turns
+        from treema_mpi.compiling import turns
 
         (started, has_started), (over, is_over) = os.pipe(), os.pipe()
         with turns.turn("double"):
@@ -215,7 +215,7 @@ def test_the_key_follows_what_a_package_itself_defines(tmp_path):
 
 def test_kernels_of_earlier_sources_go_once_no_job_runs(tmp_path):
     (own := tmp_path / "own").mkdir()
-    current = own / keys.module_key(Path(treema_mpi.__file__).with_name("_jit.py"))
+    current = own / keys.module_key(Path(treema_mpi.__file__).parent / "compiling" / "jit.py")
     earlier = own / ("0" * 16)
     current.mkdir(), earlier.mkdir()
     with (own / "users.lock").open("a+") as job:

@@ -2,16 +2,13 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from conformance import BOX, CASES, PROBLEMS, digest, driven, solve
 from helpers import Recorded, Unchanged, checks_among, needs_mpirun, rugged, script, slow
 
-from treema_mpi import load, stored
-from treema_mpi.engine.searcher import Searcher
-from treema_mpi.portfolios import PORTFOLIOS
+from treema_mpi import load
 from treema_mpi.storage.folder import RunFolder
 
 pytestmark = pytest.mark.extended
@@ -105,26 +102,21 @@ def test_several_ranks_give_the_same_bits():
     assert [case for case, theirs in pairs if theirs != digest(solve(case))] == []
 
 
-@stored.stored("jitter")
-@dataclass
-class Jitter(Searcher):
-    """The example of docs/architecture.md."""
-
-    radius: float = 0.1
-
-    def step(self, context):
-        space, before = context.spec.space, context.best.score
-        steps = context.generator().normal(size=(context.spec.settings.width, context.spec.dim))
-        points = context.best.point + self.radius * space.width * steps
-        scores = yield from context.scores(points.clip(space.lower, space.upper))
-        self.radius *= 2.0 if scores.min() < before else 0.7
-
-
-def test_a_new_searcher_is_one_class_and_one_line(tmp_path, monkeypatch):
-    case, portfolios = ("minimize", "adaptive", "plain"), PORTFOLIOS
-    without = digest(solve(case))
-    monkeypatch.setitem(portfolios, "adaptive", (*portfolios["adaptive"], Jitter))
-    assert digest(solve(case)) != without
-    check_budget_and_bounds(case)
-    check_executors(case)
-    check_resume(case, tmp_path, monkeypatch)
+def test_a_new_searcher_is_one_file_and_one_line(tmp_path, monkeypatch):
+    """The file is the example of docs/architecture.md, as it stands there."""
+    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text()
+    (tmp_path / "jitter.py").write_text(page.split("```python\n")[1].split("```")[0])
+    monkeypatch.setattr(searchers, "__path__", [*searchers.__path__, str(tmp_path)])
+    cases = [("minimize", "adaptive", problem) for problem in PROBLEMS]
+    without = [digest(solve(case)) for case in cases]
+    method = BY_CONTROL["adaptive"]
+    longer = replace(method, searchers=(*method.searchers, "jitter:Jitter"))
+    monkeypatch.setitem(BY_CONTROL, "adaptive", longer)
+    for number, case in enumerate(cases):
+        assert digest(solve(case)) != without[number]
+        check_budget_and_bounds(case)
+        check_executors(case)
+        check_resume(case, tmp_path / str(number), monkeypatch)
+    for case in combinations.CASES:
+        if case.goal == "best" and not case.is_noisy:
+            combinations.check_executors(case)

@@ -12,9 +12,9 @@ import pytest
 from helpers import ENVIRONMENT, needs_mpirun
 
 import treema_mpi
+from treema_mpi.call.methods import METHODS
 from treema_mpi.cli.parser import build_parser
-from treema_mpi.methods import METHODS
-from treema_mpi.settings import OPTIONS
+from treema_mpi.problem.settings import OPTIONS
 
 pytestmark = pytest.mark.extended
 

@@ -7,8 +7,8 @@ from scipy.optimize import curve_fit
 from test_fit import BEST, BOX, ERRORS, T, Y, bits, curve, decay, run
 
 from treema_mpi import fit
+from treema_mpi.goals.fit.intervals import Estimate
 from treema_mpi.problem.loss import LOSSES
-from treema_mpi.searchers.least_squares.intervals import Estimate
 
 ROBUST = [*LOSSES][1:]
 

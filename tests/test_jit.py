@@ -14,13 +14,13 @@ from scipy.optimize import Bounds
 
 import treema_mpi
 from treema_mpi import find_optima, fit, minimize
-from treema_mpi._cache import notice
-from treema_mpi._cache.linking import Kernel
-from treema_mpi._cache.references import Reference
-from treema_mpi._jit import allocating, kernel
-from treema_mpi.execution import rehearsals, warmup
-from treema_mpi.methods import ALL_OPTIMA_METHODS
-from treema_mpi.request import make_request
+from treema_mpi.call.checking import make_request
+from treema_mpi.call.methods import ALL_OPTIMA_METHODS
+from treema_mpi.compiling import notice
+from treema_mpi.compiling.jit import allocating, kernel
+from treema_mpi.compiling.linking import Kernel
+from treema_mpi.compiling.references import Reference
+from treema_mpi.execution.ranks import rehearsals, warmup
 
 pytestmark = pytest.mark.extended
 
@@ -107,8 +107,8 @@ def test_a_helper_and_a_first_run_compile_for_a_second_one(tmp_path):
     job = """
         import os
         from contextlib import ExitStack
-        from treema_mpi._cache import turns
-        from treema_mpi.execution import warmup
+        from treema_mpi.compiling import turns
+        from treema_mpi.execution.ranks import warmup
 
         with ExitStack() as cleanup:
             warmup._start_helper(["sample"], cleanup)
@@ -122,7 +122,7 @@ def test_a_helper_and_a_first_run_compile_for_a_second_one(tmp_path):
         from numba.core import event
         from helpers import bowl
         from treema_mpi import minimize
-        from treema_mpi._cache import notice
+        from treema_mpi.compiling import notice
 
         notice.SILENT_SECONDS = 0
         with event.install_recorder("numba:compile") as compiles:
@@ -142,7 +142,7 @@ def test_a_newer_numba_gives_the_same_bits_without_its_private_classes(tmp_path)
 
         result = minimize(problems.get("rastrigin", 2), max_evals=200, seed=1)
         print(result.x.tolist(), result.fun)
-        print([name for name in sys.modules if name.endswith(("_cache.linking", "_cache.storing"))])
+        print([name for name in sys.modules if name.endswith(("compiling.linking", "compiling.storing"))])
     """
     usual = script(job, VERSION=numba.__version__)
     newer = script(job, VERSION="9.0.0", NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")
@@ -154,7 +154,7 @@ def test_a_newer_numba_gives_the_same_bits_without_its_private_classes(tmp_path)
 def test_kernels_compile_while_the_users_functions_stay_python(tmp_path):
     (tmp_path / "job.py").write_text(
         "import numba, numpy as np\n"
-        "from treema_mpi._jit import allocating\n"
+        "from treema_mpi.compiling.jit import allocating\n"
         "total = allocating(lambda count: np.ones(count).sum())\n"
         "print(total(3), len(total.signatures), type(numba.njit(lambda: 0)).__name__)\n"
     )

@@ -1,14 +1,15 @@
 """Imports point one way, and the search knows nothing of ranks, files or clocks."""
 
 import ast
+from importlib.util import resolve_name
 from pathlib import Path
 
 import treema_mpi
 
 PACKAGE = Path(treema_mpi.__file__).parent
-SEARCH = ["searchers", "engine", "tree", "kernels", "problem"]
+SEARCH = ["searchers", "goals", "engine", "tree", "kernels", "problem"]
 TOP_DOWN = ["cli", "bench", "report", "protein", "problems", "api", "optimizer", "execution"]
-TOP_DOWN += ["storage", "objectives", "request", "methods", "portfolios", *SEARCH]
+TOP_DOWN += ["storage", "tables", "objectives", "call", "results", *SEARCH, "support"]
 
 
 def imports():
@@ -29,9 +30,29 @@ def test_no_layer_imports_one_above_it():
 
 
 def test_only_the_transport_imports_mpi4py():
-    assert {place for place, name in imports() if name == "mpi4py"} == {("execution", "transport")}
+    assert {place for place, name in imports() if name == "mpi4py"} == {
+        ("execution", "ranks", "transport")
+    }
 
 
 def test_the_search_touches_no_file_or_clock():
     used = {name for place, name in imports() if place[0] in SEARCH}
     assert not used & {"os", "pathlib", "time", "threading"}
+
+
+def test_no_two_files_import_each_other():
+    pairs = set()
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                names = [base, *(f"{base}.{alias.name}" for alias in node.names)]
+                pairs |= {(".".join(parts), name) for name in names}
+    assert ("treema_mpi.tree.tree", "treema_mpi.tree.node") in pairs
+    assert [pair for pair in pairs if pair[::-1] in pairs] == []
+
+
+def test_the_top_level_holds_only_what_users_call():
+    names = {path.stem for path in PACKAGE.glob("*.py")}
+    assert names == {"__init__", "__main__", "api", "optimizer", "gest", "scipy_hook"}

@@ -8,7 +8,8 @@ import pytest
 from helpers import bowl, started
 from processes import wait_until
 
-from treema_mpi import Optimizer, _locks, minimize
+from treema_mpi import Optimizer, minimize
+from treema_mpi.support import locks as _locks
 
 BOX = [(0, 1)]
 

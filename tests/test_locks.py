@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from treema_mpi._locks import acquire
+from treema_mpi.support.locks import acquire
 
 
 def lock(file, wait):

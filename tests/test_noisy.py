@@ -13,10 +13,10 @@ from test_fit import BEST, ERRORS, T, decay
 from test_fit import BOX as FIT_BOX
 
 from treema_mpi import Optimizer, fit, load, load_journal, minimize
+from treema_mpi.call.checking import make_request
 from treema_mpi.engine.batches import finish
 from treema_mpi.engine.budget import Incumbent
-from treema_mpi.request import make_request
-from treema_mpi.searchers.least_squares.survey import Survey
+from treema_mpi.goals.fit.survey import Survey
 from treema_mpi.searchers.noisy.run import NoisyRun
 from treema_mpi.searchers.surrogate.run import SurrogateTuning
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import Recorded, bowl, needs_mpirun, script, treema
 
 from treema_mpi import Program, fit, load, load_journal, minimize
-from treema_mpi.execution import monitors
+from treema_mpi.execution.run import monitors
 from treema_mpi.storage import rescue
 
 BOX = [(-5, 5)] * 2

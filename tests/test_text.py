@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from treema_mpi.text import decode, read_text
+from treema_mpi.support.text import decode, read_text
 
 # Short texts and numbers, which a guess by the look of a language takes for another encoding.
 SAMPLES = [

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import find_optima, minimize
-from treema_mpi.portfolios import PORTFOLIOS
+from treema_mpi.call.methods import BY_CONTROL
 
 pytestmark = pytest.mark.extended
 
@@ -27,7 +27,7 @@ CALLS = {  # by control
 CONSTANTS = [
     (control, f"{tuning.key}.{field.name}", field.default)
     for control in CALLS
-    for kind in PORTFOLIOS[control]
+    for kind in BY_CONTROL[control].classes
     for tuning in kind.tunings
     for field in fields(tuning)
 ]

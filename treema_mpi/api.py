@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from .errors import InputError
-from .execution.collective import in_a_run
-from .execution.entry import assembled, is_pool, take_part
-from .execution.signals import catching_signals
-from .execution.transport import Transport
-from .methods import DEFAULT_METHOD
+from .call.checking import make_request
+from .call.methods import DEFAULT_METHOD
+from .execution.processes.signals import catching_signals
+from .execution.ranks.collective import in_a_run
+from .execution.ranks.transport import Transport
+from .execution.run.entry import assembled, is_pool, take_part
 from .objectives.external.program import Program
 from .optimizer import Optimizer as Optimizer
-from .request import make_request
-from .result import for_caller
-from .scipy_habits import advising
+from .results.summary import for_caller
 from .storage.reading import read_journal, read_result
+from .support.errors import InputError
+from .support.scipy_habits import advising
 
 if TYPE_CHECKING:
-    from .optimize_result import OptimizeResult
+    from .results.optimize_result import OptimizeResult
 
 
 @advising

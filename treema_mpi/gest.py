@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from .errors import InputError
-from .optimize_result import OptimizeResult
 from .optimizer import Optimizer
 from .problem.declared import Choice, Integer
+from .results.optimize_result import OptimizeResult
+from .support.errors import InputError
 
 try:
     import gest_api

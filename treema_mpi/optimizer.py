@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
-from .errors import InputError
-from .methods import DEFAULT_METHOD
+from .call.checking import make_request
+from .call.methods import DEFAULT_METHOD
 from .problem import Floats
-from .request import make_request
-from .result import for_caller
-from .scipy_habits import advising
-from .settings import whole_number
+from .problem.settings import whole_number
+from .results.summary import for_caller
+from .support.errors import InputError
+from .support.scipy_habits import advising
 
 if TYPE_CHECKING:
-    from .execution.ask_tell import AskTell
-    from .optimize_result import OptimizeResult
+    from .execution.run.ask_tell import AskTell
+    from .results.optimize_result import OptimizeResult
 
 _holders: weakref.WeakValueDictionary[Path, Optimizer] = weakref.WeakValueDictionary()
 
@@ -93,7 +93,7 @@ class Optimizer:
         output: str | PathLike[str] | None = None,
         resume: bool = True,
     ) -> None:
-        from .execution.ask_tell import AskTell  # it loads the search
+        from .execution.run.ask_tell import AskTell  # it loads the search
 
         request = make_request(
             told_values,

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeWarning
 
 from .api import minimize
-from .errors import InputError
-from .optimize_result import OptimizeResult
+from .problem.settings import Settings, whole_number
 from .problem.variables import read_variables
-from .settings import Settings, whole_number
+from .results.optimize_result import OptimizeResult
+from .support.errors import InputError
 
 _RENAMED = {"maxfev": "max_evals", "maxfun": "max_evals", "rng": "seed", "disp": "progress"}
 _BUDGETS = "maxfev", "maxfun"

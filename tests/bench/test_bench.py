@@ -12,9 +12,9 @@ from helpers import needs_mpirun, started, treema
 from treema_mpi import find_optima, minimize, problems
 from treema_mpi.bench import Case, export, folder, plots, run_cases
 from treema_mpi.cli.main import main
-from treema_mpi.errors import InputError
 from treema_mpi.problems import cec2013
 from treema_mpi.storage.files import sealed
+from treema_mpi.support.errors import InputError
 
 pytestmark = pytest.mark.extended
 

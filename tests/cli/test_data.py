@@ -4,7 +4,7 @@ import pytest
 
 from treema_mpi.cli import data
 from treema_mpi.cli.data import Data
-from treema_mpi.errors import InputError
+from treema_mpi.support.errors import InputError
 
 ROWS = "1,2.5,0.1\n2,3.5,0.2\n"
 PLAIN = "t,signal,error\n" + ROWS

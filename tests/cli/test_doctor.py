@@ -7,7 +7,7 @@ import pytest
 from helpers import MPIRUN, needs_mpirun, treema
 
 from treema_mpi.cli import doctor
-from treema_mpi.execution import launcher
+from treema_mpi.execution.ranks import launcher
 
 NO_LIBRARY = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so"}
 

@@ -12,8 +12,8 @@ from helpers import needs_mpirun, script
 from treema_mpi import load_journal
 from treema_mpi.cli.expressions import formula, over_arrays
 from treema_mpi.cli.main import main
-from treema_mpi.digits import with_error
-from treema_mpi.storage.table import read_table
+from treema_mpi.support.wording import with_error
+from treema_mpi.tables.evaluations import read_table
 
 T, Y, SIGMA = np.array([[0, 1, 3, 4, 5], [1.1, 2.9, 7.2, 8.7, 11.1], [0.1, 0.2, 0.1, 0.3, 0.2]])
 DATA = "t,signal,error\n0,1.1,0.1\n1,2.9,0.2\n2,,\n3,7.2,0.1\n4,8.7,0.3\n5,11.1,0.2\n"

@@ -4,7 +4,7 @@ import pytest
 
 from treema_mpi.cli.main import main
 from treema_mpi.cli.toml_text import parsed
-from treema_mpi.errors import InputError
+from treema_mpi.support.errors import InputError
 
 
 @pytest.mark.parametrize(

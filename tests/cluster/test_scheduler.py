@@ -230,7 +230,7 @@ def test_a_job_cancelled_in_its_grace_time_is_not_requeued(sbatch, slurm, model,
 def test_each_rank_has_its_cpus_per_task_and_as_many_threads(sbatch, model, write):
     (model.folder / "show.py").write_text(
         "import os\n"
-        "from treema_mpi.execution.threads import fair_threads\n"
+        "from treema_mpi.execution.ranks.threads import fair_threads\n"
         "os.sched_getaffinity = lambda _: range(48)\n"
         "with fair_threads(2):\n"
         "    print('threads', os.environ['OMP_NUM_THREADS'])\n"

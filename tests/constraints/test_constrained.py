@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
 from treema_mpi import load, minimize
-from treema_mpi.errors import InputError
+from treema_mpi.support.errors import InputError
 
 BOX = [(-5, 5)] * 3
 CALL = {"max_evals": 1500, "seed": 1}

@@ -16,7 +16,8 @@ from treema_mpi.kernels.local.quadratic import solve_program
 from treema_mpi.problem.ranking import INFEASIBLE
 from treema_mpi.problem.space import make_space
 from treema_mpi.problem.variables import INTEGER
-from treema_mpi.searchers.sqp.descent import Sqp, SqpTuning
+from treema_mpi.searchers.descent.sqp.descent import Sqp, SqpTuning
+from treema_mpi.searchers.descent.sqp.fixed import FixedDifferences
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
@@ -48,7 +49,9 @@ def test_a_descent_solves_hock_and_schittkowskis_problem_71():
 
     limits = np.array([[25, 40 - 1e-9], [np.inf, 40 + 1e-9]])
     start, bounds = np.array([1, 5, 5, 1]) / 4, np.tile([[0.25], [1.25]], 4)
-    descent = Sqp(start, bounds, limits, 0.2, SqpTuning())
+    descent = Sqp(
+        start, bounds, limits, 0.2, FixedDifferences(bounds, [1e-7, 1e-5, 1e-3]), SqpTuning()
+    )
     steps, spent = descent.run(incumbent=np.inf), 0
     points = next(steps)
     with suppress(StopIteration):

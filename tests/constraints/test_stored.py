@@ -12,8 +12,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from treema_mpi import load, load_journal, minimize
 from treema_mpi.cli import journal
-from treema_mpi.errors import InputError
 from treema_mpi.storage.folder import RunFolder
+from treema_mpi.support.errors import InputError
 
 BOX = [(-5, 5), (0.01, 5), (-5, 5)]
 NAMES = ["teeth", "=1+1", "rank"]

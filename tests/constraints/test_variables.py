@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from treema_mpi import minimize
-from treema_mpi.errors import InputError
-from treema_mpi.request import make_request
+from treema_mpi.call.checking import make_request
+from treema_mpi.support.errors import InputError
 
 MIXED = {"integrality": [1, 0, 1, 0], "log_scale": [0, 1, 1, 0]}
 MIXED_BOX = [(-2.5, 3), (1e-9, 1e3), (1, 10**6), (7, 7)]

@@ -7,14 +7,16 @@ from helpers import needs_mpirun, started
 from processes import wait_until
 
 from treema_mpi import load_journal
-from treema_mpi.execution import vigil
+from treema_mpi.execution.ranks import vigil
 
 # Evaluator 1 fails once the other two have begun. They go on when the test makes the file `go`.
 JOB = """
 import os, pathlib, time
 from concurrent.futures import ThreadPoolExecutor
 from treema_mpi import minimize
-from treema_mpi.execution import groups, pool, vigil
+from treema_mpi.execution.ranks import groups
+from treema_mpi.execution.run import pool
+from treema_mpi.execution.ranks import vigil
 
 vigil.NOTICE_SECONDS = pool.NOTICE_SECONDS = groups.GRACE_SECONDS = 0.1
 

@@ -31,7 +31,7 @@ def test_failures_use_up_no_communicators_and_leave_no_message_behind():
         import numpy as np
         from mpi4py import MPI
         from treema_mpi import minimize
-        from treema_mpi.execution import communicators
+        from treema_mpi.execution.ranks import communicators
 
         taken = [MPI.COMM_WORLD.Dup() for _ in range(1990)]  # of MPICH's 2,048
 

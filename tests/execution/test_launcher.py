@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from treema_mpi.execution import launcher
+from treema_mpi.execution.ranks import launcher
 
 SHELL = "SLURM_PTY_PORT=1 SLURM_STEP_NUM_TASKS=8 SLURM_PROCID=0"
 DAEMONS_STEP = "SLURM_STEP_NUM_TASKS=1 SLURM_PROCID=0"

@@ -3,7 +3,7 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from treema_mpi.execution.placement import Placement, Planner
+from treema_mpi.execution.ranks.placement import Placement, Planner
 
 QUICK, SLOW = 1e-5, 60.0
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from treema_mpi.execution import threads
+from treema_mpi.execution.ranks import threads
 
 MPIRUN, SRUN = "PMI_SIZE=64", "SLURM_STEP_NUM_TASKS=64"
 

@@ -1,6 +1,6 @@
 import threading
 
-from treema_mpi.execution.transport import Tag, Transport
+from treema_mpi.execution.ranks.transport import Tag, Transport
 
 
 def test_no_queue_is_made_once_threads_may_be_using_the_link():

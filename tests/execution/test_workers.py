@@ -16,8 +16,8 @@ from helpers import bowl, fingerprint, needs_mpirun, python, slow, started, tree
 from processes import assert_all_end, is_alive, noted, wait_until
 
 from treema_mpi import minimize
-from treema_mpi.execution.pipes import PipeTransport
-from treema_mpi.execution.transport import Tag
+from treema_mpi.execution.processes.pipes import PipeTransport
+from treema_mpi.execution.ranks.transport import Tag
 
 BOX = [(-5, 5)] * 3
 NO_MPI = {"MPI4PY_LIBMPI": "/nowhere/libmpi.so"}
@@ -118,7 +118,7 @@ def test_a_workers_error_or_crash_reaches_the_caller_in_seconds(folder):
         folder,
         """
         import os, signal, time, traceback
-        from treema_mpi.execution import vigil
+        from treema_mpi.execution.ranks import vigil
         from treema_mpi import minimize
 
         vigil.Patience.seconds, vigil.say = lambda _: 0, lambda _: None
@@ -162,7 +162,7 @@ def test_fresh_interpreters_get_the_state_of_the_users_modules(folder, monkeypat
         "    return abs(x - CENTRE).sum()\n"
     )
     monkeypatch.syspath_prepend(folder)
-    monkeypatch.setattr("treema_mpi.execution.forking.is_possible", lambda: False)
+    monkeypatch.setattr("treema_mpi.execution.processes.forking.is_possible", lambda: False)
     import tuned
 
     tuned.CENTRE, lock = 2, threading.Lock()

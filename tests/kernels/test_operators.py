@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from treema_mpi.call.checking import make_request
 from treema_mpi.kernels.cores import bee_colony
 from treema_mpi.kernels.cores.budget import BudgetProgress
 from treema_mpi.kernels.crossover import breed, recombine
@@ -12,7 +13,6 @@ from treema_mpi.kernels.diversity import diversity
 from treema_mpi.kernels.local import solis_wets
 from treema_mpi.kernels.population import replace
 from treema_mpi.kernels.selection import rank
-from treema_mpi.request import make_request
 from treema_mpi.searchers.islands.parts import CORES, CoreContext
 from treema_mpi.tree.node import Node
 

@@ -12,8 +12,8 @@ from helpers import Recorded, Unchanged, alone, bowl, every_method, fingerprint,
 from threadpoolctl import threadpool_info
 
 from treema_mpi import minimize, problems
-from treema_mpi.execution.collective import joined
-from treema_mpi.execution.transport import Tag, Transport
+from treema_mpi.execution.ranks.collective import joined
+from treema_mpi.execution.ranks.transport import Tag, Transport
 
 pytestmark = pytest.mark.mpi(min_size=4)
 BOX = [(-5, 5)] * 3

@@ -9,7 +9,7 @@ from helpers import Recorded, fingerprint, rugged
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import load_journal, minimize
-from treema_mpi.errors import InputError
+from treema_mpi.support.errors import InputError
 
 pytestmark = pytest.mark.mpi(min_size=4)
 BOX = [(-5, 5), (0.1, 5), (-5, 5), (-5, 5)]

@@ -12,7 +12,7 @@ from helpers import Recorded, alone, bowl, fingerprint, himmelblau, rugged
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import find_optima, fit, load_journal, minimize
-from treema_mpi.errors import InputError
+from treema_mpi.support.errors import InputError
 
 pytestmark = pytest.mark.mpi(min_size=4)
 BOX = [(-5, 5)] * 4

@@ -24,7 +24,7 @@ def through_python(monkeypatch):
 
     The clock that judges whether an objective is quick stands still, or the load would decide.
     """
-    monkeypatch.setattr("treema_mpi.execution.host.perf_counter", lambda: 0.0)
+    monkeypatch.setattr("treema_mpi.execution.ranks.host.perf_counter", lambda: 0.0)
     sizes, fill = [], Objective._fill_one_by_one
 
     def counting(self, batch, watch):

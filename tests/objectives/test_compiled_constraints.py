@@ -47,15 +47,15 @@ CONSTRAINTS = [
 def test_machine_code_and_python_give_the_same_result(monkeypatch, capsys, fun, constraints, fails):
     rows, fill = [], Outputs.fill
     monkeypatch.setattr(Outputs, "fill", lambda *given: rows.append(len(given[1])) or fill(*given))
-    monkeypatch.setattr("treema_mpi.execution.host.DIRECT_SECONDS", 1.0)
-    monkeypatch.setattr("treema_mpi.execution.local.JOURNAL_SECONDS", 2.0)
+    monkeypatch.setattr("treema_mpi.execution.ranks.host.DIRECT_SECONDS", 1.0)
+    monkeypatch.setattr("treema_mpi.execution.run.local.JOURNAL_SECONDS", 2.0)
     call = CALL | {"constraints": constraints} | ({} if fails else {"bounds": None})
     direct = minimize(fun, **call)
     assert "called from Python" not in capsys.readouterr().err
     assert sum(rows) < 0.8 * direct.nfev
 
     rows.clear()
-    monkeypatch.setattr("treema_mpi.execution.host.QUICK_EVALS", math.inf)
+    monkeypatch.setattr("treema_mpi.execution.ranks.host.QUICK_EVALS", math.inf)
     through_python = minimize(fun, **call)
     assert sum(rows) == direct.nfev
     assert fingerprint(direct) == fingerprint(through_python)

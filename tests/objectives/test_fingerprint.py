@@ -12,8 +12,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, find_optima, minimize
+from treema_mpi.call.checking import make_request
 from treema_mpi.objectives.fingerprint import Fingerprint, differences
-from treema_mpi.request import make_request
 
 pytestmark = pytest.mark.extended
 

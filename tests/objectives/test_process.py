@@ -184,7 +184,7 @@ def test_under_mpirun_the_objective_may_start_an_mpi_program_or_a_run(tmp_path):
 def test_a_rank_that_waits_long_for_the_others_says_so(tmp_path, first_line):
     (tmp_path / "fit.py").write_text(
         f"{first_line}\n"
-        "import os, time, treema_mpi.execution.transport as transport\n"
+        "import os, time, treema_mpi.execution.ranks.transport as transport\n"
         "from treema_mpi import minimize\n"
         "transport.LONG_SECONDS = 1\n"
         "if os.environ.get('PMI_RANK', os.environ.get('PMIX_RANK')) != '0':\n"

@@ -16,7 +16,7 @@ from processes import assert_all_end, is_alive, noted, wait_until
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import Program, minimize
-from treema_mpi.execution import signals
+from treema_mpi.execution.processes import signals
 from treema_mpi.objectives.external import failures
 from treema_mpi.objectives.external.environment import clean_environment
 from treema_mpi.objectives.external.placeholders import written

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from treema_mpi import Choice, Integer, Program, Real, minimize
-from treema_mpi.errors import InputError
 from treema_mpi.objectives.external import failures
+from treema_mpi.support.errors import InputError
 
 
 @pytest.fixture(autouse=True)

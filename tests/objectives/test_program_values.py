@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from treema_mpi import Program, fit, minimize
-from treema_mpi.errors import InputError
 from treema_mpi.objectives.external.reading import Reading, Unreadable
+from treema_mpi.support.errors import InputError
 
 
 @pytest.mark.parametrize(

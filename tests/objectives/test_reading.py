@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from treema_mpi.errors import InputError
 from treema_mpi.objectives.external.reading import Reading, Unreadable
+from treema_mpi.support.errors import InputError
 
 TABLE = "step mass cost\n1 7.5 4.5\n2 7.5 0.25\n"
 

@@ -5,11 +5,11 @@ import gzip
 import numpy as np
 import pytest
 
-from treema_mpi.errors import InputError
 from treema_mpi.protein.metrics import read_native
 from treema_mpi.protein.residues import AMINO_ACIDS, NAMES
 from treema_mpi.protein.secondary import read_secondary
 from treema_mpi.protein.sources import read_protein
+from treema_mpi.support.errors import InputError
 
 SEQUENCE, SS = "MKVLAEDGHWYT", "CHHHHCCEEEEC"
 HOMOLOG = "MRVLSEDGHWFT"

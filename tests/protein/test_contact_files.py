@@ -7,9 +7,9 @@ import pickle
 import numpy as np
 import pytest
 
-from treema_mpi.errors import InputError
 from treema_mpi.protein.contacts import read_restraints
 from treema_mpi.protein.inputs import read_inputs
+from treema_mpi.support.errors import InputError
 
 SEQUENCE = "MKCLAEDGHWYTCNQRSVFC"
 LENGTH = len(SEQUENCE)

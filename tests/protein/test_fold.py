@@ -13,12 +13,12 @@ from proteins import CONTACTS, SEQUENCE, SS, StandInRosetta, solved
 
 import treema_mpi
 from treema_mpi.cli.main import main
-from treema_mpi.errors import InputError
 from treema_mpi.protein import descent, dynamics, fold, job, load_fold, rosetta, seeding
 from treema_mpi.protein.domain import Folding
 from treema_mpi.protein.residues import CLASS_OF, STATES, encode
 from treema_mpi.protein.statistics import DATA, load_statistics
 from treema_mpi.protein.structures import read_chains
+from treema_mpi.support.errors import InputError
 
 
 @pytest.fixture

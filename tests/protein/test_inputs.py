@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from proteins import read_contacts, read_sequence, solved
 
-from treema_mpi.errors import InputError
 from treema_mpi.protein.metrics import compare, read_native
 from treema_mpi.protein.secondary import read_secondary
 from treema_mpi.protein.structures import read_chains
+from treema_mpi.support.errors import InputError
 
 SHORT = "MKVLAEDGHW"
 READERS = {

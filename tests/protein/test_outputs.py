@@ -11,7 +11,6 @@ import released
 from proteins import solved
 
 from treema_mpi.cli.main import main
-from treema_mpi.errors import InputError
 from treema_mpi.protein import all_atom, fold, job, load_fold, seeding
 from treema_mpi.protein.confidence import Confidence
 from treema_mpi.protein.geometry import dihedrals
@@ -20,6 +19,7 @@ from treema_mpi.protein.pdb_files import pdb_text
 from treema_mpi.protein.pdb_records import _sheets
 from treema_mpi.protein.residues import STATES, decode
 from treema_mpi.protein.structures import read_chains
+from treema_mpi.support.errors import InputError
 
 SEQUENCE, SS = "ACITPGCA", "CCCCCCCC"
 CALL = {"ss": SS, "disulfides": "2-7", "max_evals": 3000, "seed": 1}

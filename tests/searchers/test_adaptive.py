@@ -5,8 +5,8 @@ import pytest
 from helpers import Stepped, bowl, rugged
 
 from treema_mpi import minimize, problems
+from treema_mpi.call.checking import make_request
 from treema_mpi.kernels.population import new_population
-from treema_mpi.request import make_request
 from treema_mpi.searchers.islands.adaptive import Adaptive
 from treema_mpi.searchers.islands.schedule import contraction
 

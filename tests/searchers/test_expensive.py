@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, rosen
 
 from treema_mpi import find_optima, minimize, problems
-from treema_mpi.request import make_request
-from treema_mpi.searchers.newton import newton_step
+from treema_mpi.call.checking import make_request
+from treema_mpi.searchers.descent.newton import newton_step
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 BOX = [(-5, 5)] * 6
@@ -225,7 +225,7 @@ def test_the_descents_for_all_optima_run_on_one_blas_thread(monkeypatch):
         return newton_step(*arguments)
 
     seen, blas = set(), threadpoolctl.ThreadpoolController().select(user_api="blas")
-    monkeypatch.setattr("treema_mpi.searchers.quasi_newton.bfgs.newton_step", spied)
+    monkeypatch.setattr("treema_mpi.searchers.descent.quasi_newton.bfgs.newton_step", spied)
     with blas.limit(limits=2):
         find_optima(bowl, BOX, max_evals=500, seed=1)
     assert seen == {1}

@@ -8,9 +8,9 @@ from helpers import Stepped, bowl
 
 from treema_mpi.engine.scheduler import Scheduler
 from treema_mpi.engine.searcher import Proposer
-from treema_mpi.searchers.differences import Differences, DifferenceTuning
-from treema_mpi.searchers.newton import newton_step
-from treema_mpi.searchers.quasi_newton.line import Line
+from treema_mpi.searchers.descent.differences import Differences, DifferenceTuning
+from treema_mpi.searchers.descent.newton import newton_step
+from treema_mpi.searchers.descent.quasi_newton.line import Line
 from treema_mpi.searchers.surrogate.model import fit
 
 RANDOM = np.random.default_rng(1)

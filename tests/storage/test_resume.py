@@ -12,10 +12,11 @@ from helpers import Recorded, Unchanged, bowl, checks_among, every_method, finge
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from treema_mpi import load, load_journal, minimize, problems, stored
-from treema_mpi.execution import signals
-from treema_mpi.portfolios import search_versions
+from treema_mpi import load, load_journal, minimize, problems
+from treema_mpi.call.methods import search_versions
+from treema_mpi.execution.processes import signals
 from treema_mpi.storage import files, folder, upgrades
+from treema_mpi.support import stored
 
 BOX = [(-5, 5), (2, 2), (-5, 5), (-5, 5)]
 JOURNAL_ALL = {"journal": 0, "layers": 2, "population": 40}

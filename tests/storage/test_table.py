@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from treema_mpi.errors import InputError
-from treema_mpi.storage import table
-from treema_mpi.storage.table import read_table
+from treema_mpi.support.errors import InputError
+from treema_mpi.tables import evaluations as table
+from treema_mpi.tables.evaluations import read_table
 
 HEAD = "round,node,index,rank,seconds,fun"
 PLAIN = "x0,x1,fun\n0.5,-2,3.25\n"

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from treema_mpi import find_optima, load, load_journal, minimize
-from treema_mpi.execution import recorder
+from treema_mpi.execution.run import recorder
 from treema_mpi.problem.space import make_space
 from treema_mpi.searchers.islands import niches
 from treema_mpi.storage import folder, layout, trace

@@ -5,7 +5,7 @@ import pytest
 
 from treema_mpi import Choice, Integer, Program, Real, load, minimize
 from treema_mpi.cli.main import main
-from treema_mpi.errors import InputError
+from treema_mpi.support.errors import InputError
 
 ODD = "a b; touch $(pwd)/x 'q\" {gap}"
 SOLVER = """#!/bin/sh

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from treema_mpi import Choice, Integer, Optimizer, Real, load, minimize
-from treema_mpi.errors import InputError
-from treema_mpi.request import make_request
+from treema_mpi.call.checking import make_request
+from treema_mpi.support.errors import InputError
 
 
 def test_the_objective_gets_each_variable_as_it_was_declared():

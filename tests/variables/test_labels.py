@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import Bounds, NonlinearConstraint
 
 from treema_mpi import Choice, Optimizer, Program, fit, minimize
-from treema_mpi.request import make_request
+from treema_mpi.call.checking import make_request
 
 NAMES, BOX = ["width", "depth"], [(0, 1), (0, 1)]
 TABLE = pd.DataFrame({"depth": [0.9, 0.5], "width": [0.2, 0.4]})

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..call.checking import make_request
+from ..call.methods import DEFAULT_METHOD
+from ..call.request import Request
 from ..engine.search import Search
-from ..errors import InputError
-from ..methods import DEFAULT_METHOD
-from ..request import Request, make_request
-from ..settings import real_number, whole_number
+from ..problem.settings import real_number, whole_number
+from ..support.errors import InputError
 from .suites import Setup, set_up
 
 MAX_RUNS = 100_000

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..storage.columns import FORMULA_STARTS
 from ..storage.files import replace_file
+from ..tables.columns import FORMULA_STARTS
 from .cases import Row
 from .contests import Contest, contests
 from .scores import ACCURACIES

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._locks import lock
-from ..errors import InputError
-from ..methods import search_versions
-from ..notices import say_once, warn
+from ..call.methods import search_versions
 from ..storage.files import Damaged, read_sealed, replace_file, sealed
+from ..support.errors import InputError
+from ..support.locks import lock
+from ..support.notices import say_once, warn
 from .cases import Case, Row
 
 VERSION = 1

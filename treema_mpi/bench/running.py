@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..call.request import Request
 from ..engine.loop import Monitor
 from ..engine.search import Search
-from ..errors import Interrupted
-from ..execution import driver
-from ..execution.signals import Signals
-from ..execution.transport import Transport
-from ..request import Request
-from ..result import Result
+from ..execution.processes.signals import Signals
+from ..execution.ranks.transport import Transport
+from ..execution.run import driver
+from ..results.summary import Result
+from ..support.errors import Interrupted
 from .cases import Case, Row, plain
 from .curves import Curve, diversity
 from .scores import SCORES

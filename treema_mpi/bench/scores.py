@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problems import cec2013
-from ..result import Result
+from ..results.summary import Result
 from .cases import Row
 from .suites import BBOB_TARGETS
 

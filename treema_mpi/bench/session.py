@@ -10,12 +10,12 @@ from os import PathLike
 from time import perf_counter
 from typing import Any
 
-from ..errors import InputError
-from ..execution.collective import together
-from ..execution.entry import assembled
-from ..execution.signals import Signals, catching_signals
-from ..execution.threads import fair_threads
-from ..execution.transport import Transport
+from ..execution.processes.signals import Signals, catching_signals
+from ..execution.ranks.collective import together
+from ..execution.ranks.threads import fair_threads
+from ..execution.ranks.transport import Transport
+from ..execution.run.entry import assembled
+from ..support.errors import InputError
 from .cases import Case, Row, checked
 from .export import write_up
 from .folder import BenchFolder

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import NamedTuple
 
-from ..execution.failure import as_shared
-from ..execution.signals import Signals
-from ..execution.stopping import Stop, StopFlag
-from ..execution.transport import Tag, Transport
+from ..execution.processes.signals import Signals
+from ..execution.ranks.failure import as_shared
+from ..execution.ranks.stopping import Stop, StopFlag
+from ..execution.ranks.transport import Tag, Transport
 from .cases import Case, Row
 from .running import run_case
 

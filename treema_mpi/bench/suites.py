@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..problem.settings import whole_number
 from ..problems import ab, catalogue, cec2013, cec2019, molecular, shifted, textbook
-from ..settings import whole_number
+from ..support.errors import InputError, unknown
 
 SUITES = {
     "textbook": list(textbook.FUNCTIONS),

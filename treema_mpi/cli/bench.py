@@ -6,10 +6,10 @@ from argparse import ArgumentTypeError, Namespace
 from functools import partial
 from typing import Any
 
-from ..errors import InputError, unknown
-from ..execution import launcher
-from ..execution.signals import catching_signals
-from ..notices import say
+from ..execution.processes.signals import catching_signals
+from ..execution.ranks import launcher
+from ..support.errors import InputError, unknown
+from ..support.notices import say
 from .bench_flags import method_and_options, span
 from .main import STOPPED
 
@@ -21,7 +21,7 @@ def execute(args: Namespace) -> int:
     with catching_signals() as signals:
         from ..bench import table
         from ..bench.spreading import Stopped
-        from ..execution.entry import assembled
+        from ..execution.run.entry import assembled
 
         job = partial(_take_part, args)
         try:
@@ -40,7 +40,7 @@ def execute(args: Namespace) -> int:
 
 def _take_part(args: Namespace, transport: Any, signals: Any) -> Any:
     from ..bench.session import take_share
-    from ..execution.collective import together
+    from ..execution.ranks.collective import together
 
     cases = together(transport, lambda: _cases(args))
     return take_share(cases, args.output, args.resume, not args.quiet, transport, signals)

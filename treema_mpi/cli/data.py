@@ -8,12 +8,13 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
 from ..problem.loss import MAX_RESIDUALS
-from ..storage.cells import MISSING, Row, number, numbers, refusal, some
 from ..storage.observations import Observations
-from ..storage.sheet import read_sheet
+from ..support.errors import InputError
+from ..support.wording import some
+from ..tables.cells import MISSING, Row, number, numbers, refusal
+from ..tables.sheet import read_sheet
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|\s+/\s+(\S+)$")
 _OBSERVED = {"y", "observed", "obs", "observation", "measured", "measurement", "response"}

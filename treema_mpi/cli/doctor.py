@@ -11,10 +11,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from .. import __version__
-from .._cache import files, folders, turns
-from ..errors import InputError
-from ..execution import launcher, transport
-from ..execution.collective import joined
+from ..compiling import files, folders, turns
+from ..execution.ranks import launcher, transport
+from ..execution.ranks.collective import joined
+from ..support.errors import InputError
 from .main import BAD_INPUT
 
 ROOM_BYTES = 10**7  # about what the kernels of one method take

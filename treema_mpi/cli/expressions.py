@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..support.errors import InputError, unknown
 
 MAX_CHARACTERS = 10_000
 

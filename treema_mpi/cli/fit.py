@@ -8,10 +8,10 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
-from ..errors import InputError
-from ..notices import say
-from .run import carry_out, search_options
+from ..support.errors import InputError
+from ..support.notices import say
 from .run_file import merged
+from .running import carry_out, search_options
 from .summary import summary
 from .values import names_a_function
 
@@ -51,7 +51,7 @@ class _Command:
         self._notes: list[str] = []
 
     def request(self) -> Any:
-        from ..request import make_request
+        from ..call.checking import make_request
         from .data import Data
         from .model import model
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..objectives.calling import as_numbers, describe
 from ..objectives.external.program import Program
 from ..problem import Floats
 from ..problem.extras import has_extras
 from ..storage.observations import Observations
+from ..support.errors import InputError
 from . import expressions
 from .data import Data
 from .loading import load_function

@@ -7,8 +7,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .run import carry_out, run_options
+from ..support.errors import InputError
+from ..support.wording import counted
+from .running import carry_out, run_options
 
 SHOWN_FOLDS = 5
 _COLUMNS = {"energy": 1, "radius": 1, "rmsd_to_best": 2, "rmsd": 2, "gdt_ts": 1, "tm_score": 3}
@@ -60,7 +61,7 @@ class _Command:
             lines += [("estimate", estimate), *self._files(result)]
             lines += [("warning", fold.warning)] * bool(fold.warning)
         lines += [
-            ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}"),
+            ("evaluations", f"{result['nfev']:,} on {counted(ranks, 'rank')}"),
             ("seed", str(result["seed"])),
             ("outcome", result["message"]),
         ]

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..errors import InputError
-from ..execution import launcher
-from ..notices import warn
+from ..execution.ranks import launcher
+from ..support.errors import InputError
+from ..support.notices import warn
 
 
 def execute(args: Namespace) -> int:

@@ -5,9 +5,9 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from ..execution import launcher
-from ..storage.columns import FORMULA_STARTS
+from ..execution.ranks import launcher
 from ..storage.reading import read_journal
+from ..tables.columns import FORMULA_STARTS
 
 
 def execute(args: Namespace) -> int:

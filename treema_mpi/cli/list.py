@@ -3,10 +3,10 @@
 from argparse import Namespace
 from textwrap import fill
 
-from ..execution import launcher
-from ..methods import ALL_OPTIMA_METHODS, DEFAULT_METHOD, METHODS
+from ..call.methods import ALL_OPTIMA_METHODS, DEFAULT_METHOD, METHODS
+from ..execution.ranks import launcher
+from ..problem.settings import OPTIONS
 from ..problems.catalogue import descriptions
-from ..settings import OPTIONS
 
 
 def execute(_: Namespace) -> int:

@@ -8,10 +8,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..problem.settings import whole_number
 from ..problem.variables import MAX_VARIABLES
-from ..settings import whole_number
-from ..text import decode, encoding_of
+from ..support.errors import InputError, unknown
+from ..support.text import decode, encoding_of
 from .values import names_a_file, names_a_function
 
 Pairs = list[tuple[float, float]]

@@ -5,11 +5,11 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
-from .._streams import OutputClosed, outlive_readers
-from ..errors import InputError
-from ..execution import launcher
-from ..execution.failure import is_echo
-from ..notices import say
+from ..execution.ranks import launcher
+from ..execution.ranks.failure import is_echo
+from ..support.errors import InputError
+from ..support.notices import say
+from ..support.streams import OutputClosed, outlive_readers
 from .parser import build_parser
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75

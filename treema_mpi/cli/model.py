@@ -6,7 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..support.errors import InputError, unknown
 from . import expressions
 from .loading import Pairs, count_of, load_function, load_problem, spread
 from .variables import as_arguments, choices_of

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import InputError
-from ..execution import launcher
+from ..execution.ranks import launcher
+from ..support.errors import InputError
 from . import bench_flags, fold_flags, values
 
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..execution import launcher
+from ..execution.ranks import launcher
 
 
 def execute(args: Namespace) -> int:

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError, unknown
-from ..execution import launcher
-from ..notices import warn
-from ..text import encoding_of, read_text
+from ..execution.ranks import launcher
+from ..support.errors import InputError, unknown
+from ..support.notices import warn
+from ..support.text import encoding_of, read_text
 from . import values
 from .toml_text import parsed
 from .variables import as_flags, with_variable_flags

@@ -6,8 +6,8 @@ import sys
 from argparse import Namespace
 from pathlib import PurePath
 
-from ..errors import InputError
-from ..settings import whole_number
+from ..problem.settings import whole_number
+from ..support.errors import InputError
 from .fit import described
 from .parser import build_parser
 from .run_file import merged

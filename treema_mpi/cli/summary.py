@@ -5,8 +5,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from ..digits import with_error
-from ..listing import best_of, names_of, optima_of
+from ..results.listing import best_of, names_of, optima_of
+from ..support.wording import counted, with_error
 
 SHOWN_VARIABLES = 30
 SHOWN_OPTIMA = 20
@@ -24,7 +24,7 @@ def summary(args: Namespace, result: Any, ranks: int) -> str:
         lines += _under("optima", [str(len(result["optima"])), *_optima(result)])
     checks = f", and {result['nconfirm']:,} to check stored values" if "nconfirm" in result else ""
     lines += [
-        ("evaluations", f"{result['nfev']:,} on {ranks} rank{'s' * (ranks > 1)}{checks}"),
+        ("evaluations", f"{result['nfev']:,} on {counted(ranks, 'rank')}{checks}"),
         ("seed", result["seed"]),
         ("outcome", result["message"]),
     ]
@@ -65,7 +65,7 @@ def _fit(args: Namespace, result: Any) -> list[tuple[str, Any]]:
     total = "sum of squares" if is_plain else f"{result['loss']} loss"
     fit = f"{total} {_value(result, 7)}"
     if len(result["residuals"]):  # a known point may have come without them
-        fit += f", with {dof:,} degree{'s' * (dof != 1)} of freedom"
+        fit += f", with {counted(dof, 'degree')} of freedom"
     fit += f" ({result['fun'] / dof:.4g} each)" if dof > 0 and is_plain else ""
     source = "the uncertainties as given" if args.absolute_sigma else "the residuals' scatter"
     lines += _under("parameters", _at_most(table, SHOWN_VARIABLES + 1))

@@ -5,7 +5,7 @@ import tomllib
 from contextlib import suppress
 from typing import Any
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 _CONTROLS = {"\b": "b", "\t": "t", "\n": "n", "\f": "f", "\r": "r"}
 _PATH_KEYS = {"output", "known", "files", "templates", "value_file", "stdin", "function", "problem"}

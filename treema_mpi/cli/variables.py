@@ -4,9 +4,9 @@ import math
 from argparse import Namespace
 from typing import Any
 
-from ..errors import InputError
 from ..problem.declared import Choice, Integer, Real
 from ..problem.variables import read_names
+from ..support.errors import InputError
 from .values import number_or_text
 
 Entry = dict[str, Any]  # with the keys of a run file

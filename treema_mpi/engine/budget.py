@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..problem import Floats
-from ..stored import stored
+from ..support.stored import stored
 
 
 @stored("cycle")

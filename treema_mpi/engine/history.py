@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..result import HISTORY
-from ..stored import stored
+from ..results.summary import HISTORY
+from ..support.stored import stored
 
 MAX_ROWS = 512
 

@@ -23,7 +23,7 @@ class Round(NamedTuple):
 
 
 class Rounds(Protocol):
-    """Has a round's tasks performed by an executor; see execution/rounds.py."""
+    """Has a round's tasks performed by an executor; see execution/run/rounds.py."""
 
     def submit(self, round: Round) -> None: ...
 

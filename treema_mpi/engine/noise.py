@@ -14,7 +14,7 @@ from ..problem import Floats
 from ..problem.outcomes import trimmed
 from ..problem.ranking import BARRED, INFEASIBLE
 from ..problem.tally import Tally
-from ..stored import stored
+from ..support.stored import stored
 from .budget import Incumbent
 from .context import Context
 from .known import Known

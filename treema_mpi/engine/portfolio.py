@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..stored import stored
+from ..support.stored import stored
 from ..tree.topology import layers_within
 from .batches import first_batch, most_searches, next_batch
 from .blas import on_one_thread

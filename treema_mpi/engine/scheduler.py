@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from ..problem import Floats
-from ..stored import stored
+from ..support.stored import stored
 from .context import Context
 from .searcher import Proposer, Searcher
 

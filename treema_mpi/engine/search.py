@@ -7,14 +7,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InputError
 from ..kernels.point_set import PointSet, led_by, no_points, point_set
 from ..kernels.streams import Stream, new_stream
 from ..problem import Floats
+from ..problem.settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from ..problem.variables import Variables
-from ..result import Summary
-from ..settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
-from ..stored import stored
+from ..results.summary import Summary
+from ..support.errors import InputError
+from ..support.stored import stored
 from ..tree.topology import node_count
 from ..tree.tree import Tree
 from .archive import Archive

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from ..problem import Floats
 from ..problem.evaluations import Evaluations
-from ..settings import MIN_NODE_SIZE
+from ..problem.settings import MIN_NODE_SIZE
 from .context import Context
 from .spec import Spec
 from .tasks import Work

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ..problem import Floats, Ints
 from ..problem.ranking import Ranking
 from ..problem.scales import scales
+from ..problem.settings import Settings
 from ..problem.space import Space
 from ..problem.variables import CHOICE, INTEGER
-from ..settings import Settings
 
 if TYPE_CHECKING:
     from ..kernels.domain import Domain

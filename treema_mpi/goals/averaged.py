@@ -10,7 +10,7 @@ from ..engine.goal import Goal
 from ..engine.spec import Spec
 from ..kernels.point_set import PointSet
 from ..problem.tally import Tally
-from ..stored import stored
+from ..support.stored import stored
 
 
 @stored("averaged")

@@ -11,7 +11,7 @@ from ..engine.spec import Spec
 from ..engine.tasks import Work
 from ..kernels.point_set import APART, PointSet, no_points, point_set, thinned
 from ..problem.space import Space
-from ..stored import stored
+from ..support.stored import stored
 
 MOST_MINIMA = 100
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import allocating, inlined, kernel
+from ..compiling.jit import allocating, inlined, kernel
 from ..problem import Floats
 from .domain import Rules, apply_rule
 from .evaluation import Evaluator, allowance, copy, evaluate

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import allocating, kernel
+from ..compiling.jit import allocating, kernel
 from ..problem import Floats, Ints
 from ..problem.space import Space
-from ..stored import stored
+from ..support.stored import stored
 from .population import gap
 from .selection import finite_range
 

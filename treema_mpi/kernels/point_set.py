@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
+from ..compiling.jit import kernel
 from ..problem import Floats, Ints
 from ..problem.space import Space
-from ..stored import stored
+from ..support.stored import stored
 
 APART = 1e-3  # with no valley test to go by, minima closer than this are taken for one
 

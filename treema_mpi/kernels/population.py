@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats, Ints
 from ..problem.space import Space
-from ..stored import stored
+from ..support.stored import stored
 from .domain import Rules, apply_rule
 from .evaluation import copy
 from .streams import Stream, plain, uniform

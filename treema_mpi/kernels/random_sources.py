@@ -2,7 +2,7 @@
 
 import math
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 
 SOURCES = (
     *("gaussian", "cauchy", "exponential", "rayleigh", "beta"),

@@ -2,7 +2,7 @@
 
 import math
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats, Ints
 from .streams import Stream, below, uniform
 

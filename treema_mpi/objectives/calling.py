@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..notices import say
+from ..call.request import Request
 from ..problem import Floats
 from ..problem.extras import has_extras, packed
 from ..problem.outcomes import Outcomes
 from ..problem.plain import plain
-from ..request import Request
+from ..support.notices import say
 from .external.failures import set_last_cause
 
 _FLOAT = np.dtype(float)

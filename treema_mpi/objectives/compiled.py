@@ -13,7 +13,7 @@ from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from .._jit import announced, njit, once_per_host, own_cache
+from ..compiling.jit import announced, njit, once_per_host, own_cache
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled
 from ..problem import Floats
 from ..problem.builtin import Problem

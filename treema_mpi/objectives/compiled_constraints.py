@@ -12,13 +12,13 @@ from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from .._jit import announced, kernel, njit
+from ..call.request import Request
+from ..compiling.jit import announced, kernel, njit
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled, copy
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
 from ..problem.outcomes import NO_VALUE
 from ..problem.ranking import BARRED, INFEASIBLE, LEAST_VIOLATION, MOST_VIOLATION, pack
-from ..request import Request
 from .compiled import Compiled, MachineCode, NotCompilable, own_code
 
 # `constants` holds these, and then the parts that `_score` names.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..call.request import Request
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
 from ..problem.ranking import excess, pack
-from ..request import Request
 from .calling import Caller, Rows, as_numbers, describe
 from .draws import of_arrays
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..request import Request
+from ..call.request import Request
 
 # The run's seed and the ticket, of the evaluation under way.
 under_way: ContextVar[tuple[int, ...] | None] = ContextVar("under_way", default=None)

@@ -15,7 +15,7 @@ import sysconfig
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from numbers import Number
 from pathlib import Path, PurePath
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from ..request import Request
+from ..call.request import Request
 
 MAX_OBJECTS = 20_000
 MAX_BYTES = 32_000_000  # of a larger array an even sample counts, and of a larger file its size
@@ -176,10 +176,6 @@ class Fingerprint:
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[str]:
     """The names that both know, with other contents."""
     return [name for name, digest in ours.items() if theirs.get(name, digest) != digest]
-
-
-def listed(names: list[str]) -> str:
-    return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
 def is_users(module: ModuleType | None) -> bool:

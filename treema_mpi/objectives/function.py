@@ -5,9 +5,9 @@ from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+from ..call.request import Request
 from ..problem import Floats
 from ..problem.outcomes import Outcomes, Ticket
-from ..request import Request
 from . import draws
 from .calling import Caller, Unwatched, Watch
 from .outputs import Outputs

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..notices import say
+from ..call.request import Request
 from ..problem import Floats
 from ..problem.loss import MAX_RESIDUALS
 from ..problem.outcomes import Outcomes
 from ..problem.ranking import pack
-from ..request import Request
+from ..support.errors import InputError
+from ..support.notices import say
 from . import draws
 from .calling import Caller, Rows, Watch, as_numbers, describe
 from .constrained import Constraints, Values

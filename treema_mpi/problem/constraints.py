@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import Floats
 
 MAX_VALUES = 10_000  # of one constraint

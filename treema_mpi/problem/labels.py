@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..support.errors import InputError, unknown
 
 
 def labelled(given: Any) -> list[tuple[Any, Any]]:

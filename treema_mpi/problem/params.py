@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import Floats
 from .labels import by_name, check_row_order, labelled
 from .plain import plain

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import Floats, Ints
 from .space import Space, read_x0
 from .steps import FINEST

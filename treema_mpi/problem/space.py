@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import Floats, Ints
 from .steps import Steps, stepped
 from .variables import CHOICE, INTEGER, LOG, MAX_INTEGER, TANGENT, Names, label

@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 FINEST = 1e-15  # of a step, relative to the bounds
 STEP_TOLERANCE = 1e-9  # of a step: what a user's own arithmetic may be off by

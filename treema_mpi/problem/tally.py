@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..stored import stored
+from ..support.stored import stored
 from . import Floats
 from .extras import packed, split, unpacked
 from .outcomes import stacked, trimmed

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from . import Floats
 from .variables import CHOICE, INTEGER, LOG, TANGENT
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import Floats, Ints
 from .declared import MAX_CHOICES, Choice, Integer, Real
 from .labels import by_name, labelled, numbered

@@ -8,11 +8,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import allocating, inlined
-from ..errors import InputError
+from ..compiling.jit import allocating, inlined
 from ..problem import Floats
 from ..problem.builtin import Problem
 from ..problem.variables import MAX_VARIABLES
+from ..support.errors import InputError
 
 BEST_KNOWN = {"ab/13": -3.2941, "ab/21": -6.1980, "ab/34": -10.8060, "ab/55": -18.9301}
 

@@ -2,10 +2,10 @@
 
 import math
 
-from ..errors import InputError, unknown
 from ..problem.builtin import Problem
+from ..problem.settings import whole_number
 from ..problem.variables import MAX_VARIABLES
-from ..settings import whole_number
+from ..support.errors import InputError, unknown
 from . import ab, cec2013, cec2019, molecular, shifted
 from .textbook import FUNCTIONS, Entry
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import kernel
+from ..compiling.jit import kernel
 from ..problem import Floats
 from ..problem.builtin import Problem
 from . import composition

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import allocating, kernel
+from ..compiling.jit import allocating, kernel
 from ..problem import Floats
 from ..problem.builtin import Problem
 from . import textbook

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import allocating, kernel
+from ..compiling.jit import allocating, kernel
 from ..problem import Floats
 from . import textbook
 from .constants import folder_in

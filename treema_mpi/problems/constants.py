@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 
 def folder_in(package: str, problem: str) -> Path:

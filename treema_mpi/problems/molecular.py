@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._jit import allocating, kernel
-from ..errors import InputError
+from ..compiling.jit import allocating, kernel
 from ..problem import Floats
 from ..problem.builtin import Problem
 from ..problem.variables import MAX_VARIABLES
+from ..support.errors import InputError
 
 ETHANE_MINIMUM = -1.0711145931
 # The lowest energies known (Wales and Doye 1997).

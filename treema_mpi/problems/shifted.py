@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats
 from ..problem.builtin import Problem
 from . import textbook

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._jit import kernel
+from ..compiling.jit import kernel
 from ..problem import Floats
 
 SCHWEFEL_DEPTH = 418.9828872724338

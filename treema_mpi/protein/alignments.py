@@ -1,22 +1,35 @@
 """The records in a file of sequences: FASTA, bare letters, or an alignment."""
 
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from .residues import AMINO_ACIDS
-
-if TYPE_CHECKING:
-    from .sources import Line, Source
 
 ALIKE = 0.4  # the identity from which two lines are taken for homologs
 _ALIGNMENT = re.compile(r"(?i)\.(a[23]m|aln|afa|msa)(\.gz)?$")
 _ANNOTATION = re.compile(r"(ss|sa|aa)_(pred|conf|dssp)\b")  # HH-suite's records
 
+Line = tuple[int, str]  # its number from 1, and its text
+
+
+class Text(Protocol):
+    """What this module needs of a `Source`."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def text(self) -> str: ...
+
+    def lines(self) -> list[Line]: ...
+
+    def fault(self, line: int, text: str, /) -> Exception: ...
+
 
 class Record(NamedTuple):
     line: int
     name: str
-    body: list["Line"]
+    body: list[Line]
 
     @property
     def text(self) -> str:
@@ -27,7 +40,7 @@ class Record(NamedTuple):
         return re.sub(r"[\s\d]", "", self.text).upper()
 
 
-def records_in(source: "Source") -> list[Record]:
+def records_in(source: Text) -> list[Record]:
     """One, or those of an alignment."""
     lines = source.lines()
     if re.match(r"#\d+(,\d+)+\s", source.text):
@@ -51,14 +64,14 @@ def records_in(source: "Source") -> list[Record]:
     return records
 
 
-def _is_alignment(source: "Source", records: list[Record]) -> bool:
+def _is_alignment(source: Text, records: list[Record]) -> bool:
     """By the file's name, or by its gaps. In A3M, small letters are outside the columns."""
     widths = {len(re.sub(r"[a-z.]", "", record.text)) for record in records}
     gapped = len(widths) == 1 and any("-" in record.text for record in records)
     return gapped or bool(_ALIGNMENT.search(source.name))
 
 
-def _interleaved(lines: list["Line"]) -> list[Record]:
+def _interleaved(lines: list[Line]) -> list[Record]:
     """Stockholm and Clustal: blocks with a name and a piece of its sequence on each line."""
     records: dict[str, Record] = {}
     for line, text in lines:
@@ -69,7 +82,7 @@ def _interleaved(lines: list["Line"]) -> list[Record]:
     return list(records.values()) or [Record(0, "", [])]
 
 
-def _bare(source: "Source", lines: list["Line"]) -> list[Record]:
+def _bare(source: Text, lines: list[Line]) -> list[Record]:
     """Without headers: one wrapped sequence, a name above one, or one sequence to a line."""
     rows, whole = [Record(line, "", [(line, text)]) for line, text in lines], Record(0, "", lines)
     if len(rows) < 2:

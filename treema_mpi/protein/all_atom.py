@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..notices import warn
 from ..problem import Floats
+from ..support.errors import InputError
+from ..support.notices import warn
 from .geometry import dihedrals
 from .outcome import Fold
 from .pdb_files import Atom, pdb_text

@@ -8,12 +8,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..execution.collective import together
-from ..execution.entry import assembled, take_part
-from ..execution.signals import catching_signals
-from ..methods import DEFAULT_METHOD
-from ..optimize_result import OptimizeResult
-from ..request import Request
+from ..call.methods import DEFAULT_METHOD
+from ..call.request import Request
+from ..execution.processes.signals import catching_signals
+from ..execution.ranks.collective import together
+from ..execution.run.entry import assembled, take_part
+from ..results.optimize_result import OptimizeResult
 from .job import Job
 
 Text = str | PathLike[str]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined
+from ..compiling.jit import inlined
 from ..problem import Floats
 from .geometry import C_O, RADIANS, Vector, at, cos_sin, dot, minus, moved, put, scaled
 from .lanes import Lanes, add_to, at_least, load, positive, spread, total

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..kernels.streams import Stream, below
 from ..problem import Floats
 from .angle_lists import unpack

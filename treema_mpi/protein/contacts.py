@@ -7,21 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..problem import Floats
+from .alignments import Line
 from .distograms import CONTACT, contacts_in, tells_distances
 from .pair_arrays import NUMPY_MARKS, from_arrays, load_json, load_numpy
 from .pair_chains import untagged
 from .pair_lists import Pairs, read_list
 from .residues import MIN_LENGTH
-from .sources import (
-    MAX_DATA_BYTES,
-    Line,
-    Source,
-    Tell,
-    letters_of,
-    read_bytes,
-    tell_nobody,
-    text_source,
-)
+from .sources import MAX_DATA_BYTES, Source, Tell, letters_of, read_bytes, tell_nobody, text_source
 from .tables import Column, Table, find_table
 from .target import FAR, Distances
 

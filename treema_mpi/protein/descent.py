@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..kernels.evaluation import call_compiled
 from ..problem import Floats
 from .inertia import Metric, factorize, inverse_norm, new_metric, solve

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import kernel, once_per_host, own_cache
+from ..compiling.jit import kernel, once_per_host, own_cache
 from ..kernels.domain import RULE_SIGNATURE, Rules
 from ..kernels.evaluation import call_compiled
 from ..kernels.streams import Stream, new_stream

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats, Ints
 from .geometry import at, dot, minus
 from .residues import (

@@ -7,7 +7,7 @@ Jain and Rodriguez (1995): their Coriolis forces do no work, so they can be left
 
 import math
 
-from .._jit import kernel
+from ..compiling.jit import kernel
 from ..kernels.evaluation import call_compiled
 from ..kernels.streams import Stream, uniform
 from ..problem import Floats

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats
 from . import dssp
 from .backbone_terms import bond, compact, link_cysteines, repel, score_torsions

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined
+from ..compiling.jit import inlined
 from ..problem import Floats
 from .lanes import WIDTH
 from .residues import CA, CB, CENTROID, C, H, N, O, Singles

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats
 from .geometry import C_N, CA_C, N_CA, RADIANS, at, cross, minus, scaled
 from .residues import CA, CB, C, N, O, Singles

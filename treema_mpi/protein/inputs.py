@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..problem import Floats
-from ..settings import whole_number
+from ..problem.settings import whole_number
+from ..support.errors import InputError
 from .contacts import read_restraints
 from .metrics import read_native
 from .secondary import read_secondary

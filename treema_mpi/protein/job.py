@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..notices import say, warn
+from ..call.checking import make_request
+from ..call.request import Request
 from ..problem import Floats
-from ..request import Request, make_request
-from ..result import Result
-from ..settings import Settings
+from ..problem.settings import Settings
+from ..results.summary import Result
 from ..storage.files import replace_file
+from ..support.errors import InputError, unknown
+from ..support.notices import say, warn
 from . import ensemble
 from .all_atom import RelaxationFailed, all_atom_text, require_openmm
 from .confidence import estimate

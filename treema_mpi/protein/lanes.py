@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from .._jit import inlined
+from ..compiling.jit import inlined
 
 WIDTH = 8
 Lanes = Any  # in annotations; the values exist only inside kernels

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..problem import Floats, Ints
 from .geometry import build, new_sites
 from .lanes import WIDTH, load, padded, spread, total

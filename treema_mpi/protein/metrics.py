@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
+from ..support.errors import InputError
 from .placement import aligned
 from .residues import CA, CB
 from .sources import Tell, tell_nobody

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from ..compiling.jit import inlined, kernel
 from ..kernels.streams import Stream, below, uniform
 from ..problem import Floats
 from ..problem.space import make_space

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
 from ..storage.files import read_sealed
+from ..support.errors import InputError
 from .residues import CA, CB
 from .soundness import flaw
 

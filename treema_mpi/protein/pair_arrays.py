@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
+from ..support.errors import InputError
 from .distograms import are_distributions, distogram
 from .pair_lists import Pairs
 from .residues import MAX_LENGTH

@@ -5,7 +5,7 @@ Each kernel sets its weighted terms and, if `sloped`, adds their slopes.
 
 from typing import Any
 
-from .._jit import inlined
+from ..compiling.jit import inlined
 from ..problem import Floats
 from .geometry import at, moved, put
 from .lanes import (

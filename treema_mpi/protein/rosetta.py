@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
-from ..errors import InputError
 from ..problem import Floats
+from ..support.errors import InputError
 from .target import Target
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..result import Result, as_json
+from ..results.json_values import as_json
+from ..results.summary import Result
 from ..storage.files import replace_file, sealed
+from ..support.errors import InputError
 from .outcome import ALL_ATOM, BEST, FORMAT, OTHERS, RECORD, TABLE, Fold, table_rows
 from .pdb_files import energy_remark, pdb_text
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..problem import Floats
-from ..storage.cells import number
+from ..tables.cells import number
+from .alignments import Line
 from .residues import MIN_LENGTH, STATES, decode
-from .sources import Line, Source, Tell, letters_of, open_source, spelled, tell_nobody
+from .sources import Source, Tell, letters_of, open_source, spelled, tell_nobody
 from .state_tables import OTHER_COILS, by_class, classes_of, letter_columns, read_states
 from .structures import one_letter
 from .tables import Table, find_table

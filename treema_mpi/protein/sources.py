@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..text import MAX_BYTES, decode
-from .alignments import records_in
+from ..support.errors import InputError
+from ..support.text import MAX_BYTES, decode
+from .alignments import Line, records_in
 from .residues import AMINO_ACIDS, MAX_LENGTH, MIN_LENGTH
 
 MAX_DATA_BYTES = 200_000_000  # of a structure or of NumPy's arrays, unpacked
 
-Line = tuple[int, str]  # its number from 1, and its text
 Tell = Callable[[str], None]  # hears from a reader what it understood
 
 

@@ -1,6 +1,6 @@
 """The smooth curves that the energy is made of, each with its slope."""
 
-from .._jit import inlined
+from ..compiling.jit import inlined
 
 Four = tuple[float, float, float, float]
 

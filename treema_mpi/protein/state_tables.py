@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem import Floats
+from .alignments import Line
 from .residues import CLASS_OF, STATES, Codes, encode
-from .sources import Line, Source
+from .sources import Source
 from .structures import one_letter
 from .tables import Column, Table
 

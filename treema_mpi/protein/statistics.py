@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats, Ints
+from ..support.errors import InputError
 from .model import BURIAL_LEVELS, CELL_DEGREES, CELLS, PAIR_ORDER
 from .network import HIDDEN, INPUTS, REGIONS
 from .residues import HEAVY_SITES, HELIX, KINDS, MAX_LENGTH, STRAND, Codes

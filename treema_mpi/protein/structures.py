@@ -8,9 +8,9 @@ from typing import Any
 import gemmi
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats, Ints
-from ..text import decode
+from ..support.errors import InputError
+from ..support.text import decode
 from . import dssp
 from .geometry import N_H, measure_torsions, new_sites, unit
 from .residues import AMINO_ACIDS, CA, CB, CENTROID, GLYCINE, NAMES, C, Codes, H, N, O, encode

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
-from ..storage.cells import MISSING, Row, number, split
-from .sources import Line, Source
+from ..support.errors import InputError
+from ..tables.cells import MISSING, Row, number, split
+from .alignments import Line
+from .sources import Source
 
 SAMPLED_LINES = 200  # in which the table must begin
 TAGGED = re.compile(r"[A-Za-z]{1,3}[:_./]?-?\d+|-?\d+[:_./]?[A-Za-z]{1,3}")  # a residue such as A12

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats, Ints
+from ..support.errors import InputError
 from . import network, potentials
 from .geometry import gyration_radius
 from .model import CELL_DEGREES, CELLS

@@ -5,8 +5,8 @@ from pathlib import Path as _Path
 
 from matplotlib.figure import Figure as _Figure
 
-from ..errors import InputError as _InputError
 from ..storage import layout as _layout
+from ..support.errors import InputError as _InputError
 from . import _page, _run, _sections, _style
 
 __all__ = ["figures", "write"]

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
+from ..support.wording import counted
 from ._run import Run
-from ._style import BLUE, FAINT, INK, MUTED, Look, Panel, counted, legend_above, new_axes
+from ._style import BLUE, FAINT, INK, MUTED, Look, Panel, legend_above, new_axes
 
 _KINDS = {"A": ("A, hydrophobic", BLUE), "B": ("B, polar", FAINT)}
 

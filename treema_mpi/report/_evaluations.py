@@ -8,7 +8,7 @@ import numpy as np
 
 from ..problem import Floats
 from ..problem.ranking import Ranking
-from ..result import Summary
+from ..results.summary import Summary
 from ..storage import journal, layout
 from ..storage.files import Damaged
 from ..storage.known_file import stored_known

@@ -12,12 +12,13 @@ from ..objectives.external.failures import FOLDER, MAX_FAILURES, REASON, SAID, l
 from ..objectives.external.reading import end_of
 from ..objectives.external.redaction import redacted, secrets_of
 from ..problem import Floats
+from ..support.wording import counted
 from . import _style as style
 from ._axes import variable_axis
 from ._markup import Html, card, table, tag, text_card
 from ._regions import Limit, Region, regions
 from ._run import Run
-from ._style import GREY, RED, Look, Panel, counted, printable, short_number
+from ._style import GREY, RED, Look, Panel, printable, short_number
 from ._variable import Variable
 
 WHERE = "Where they failed"

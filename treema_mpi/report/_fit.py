@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..digits import with_error
 from ..problem import Floats
+from ..support.wording import with_error
 from . import _style as style
 from ._run import Run
 from ._style import BLUE, INK, MANY_MARKS, MUTED, RED, Look, Panel, printable

@@ -8,11 +8,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..problem import Floats
+from ..support.wording import counted
 from . import _style as style
 from ._markup import Html, card, table
 from ._protein import BANDS, colours, protein_card, verdict
 from ._run import Run
-from ._style import BLUE, FAINT, INK, MUTED, RED, Look, Panel, counted
+from ._style import BLUE, FAINT, INK, MUTED, RED, Look, Panel
 
 CONTACT = 8.0  # angstroms between CB atoms
 SEPARATION = 6  # in the sequence; nearer contacts say little about the fold

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from ..digits import with_error
+from ..support.wording import counted, listed, with_error
 from ._fold import SCORES
 from ._markup import Html, tag
 from ._ranks import present_seconds, rank_count, time_unit
 from ._run import Run
-from ._style import counted, listed, printable, short_number
+from ._style import printable, short_number
 
 Tile = tuple[str, str, str]  # a label, a figure and a remark
 

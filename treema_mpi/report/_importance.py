@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
+from ..support.wording import listed
 from . import _style as style
 from ._axes import variable_axis
 from ._markup import Html, text_card
 from ._run import Run
 from ._sensitivity import Sensitivity
-from ._style import BLUE, INK, LARGEST, Look, Panel, listed, printable
+from ._style import BLUE, INK, LARGEST, Look, Panel, printable
 from ._variable import Variable, log_remark
 
 TITLE = "Which variables matter"

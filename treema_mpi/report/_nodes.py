@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
+from ..support.wording import counted
 from . import _style as style
 from ._axes import best_so_far, over_evaluations, stretch_the_start
 from ._run import Run
-from ._style import BLUE, INK, LARGEST, MANY_MARKS, MUTED, Look, Panel, counted
+from ._style import BLUE, INK, LARGEST, MANY_MARKS, MUTED, Look, Panel
 
 MAX_LINES = 121  # five layers
 MAX_MARKED_STAGES = 40

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from ..problem import Floats
+from ..support.wording import counted
 from . import _style as style
 from ._axes import variable_axis
 from ._run import Run
-from ._style import BLUE, GREY, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel, counted
+from ._style import BLUE, GREY, INK, LARGEST, MANY_MARKS, MUTED, RED, Look, Panel
 from ._variable import Variable
 
 MAX_POINTS = 20_000

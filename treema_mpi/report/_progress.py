@@ -8,10 +8,11 @@ from matplotlib.lines import Line2D
 
 from ..problem import Floats
 from ..problem.ranking import INFEASIBLE, violation_of
+from ..support.wording import counted
 from . import _style as style
 from ._axes import best_so_far, over_evaluations, stretch_the_start
 from ._run import Run
-from ._style import BLUE, GREY, LARGEST, RED, Look, Panel, counted, short_number
+from ._style import BLUE, GREY, LARGEST, RED, Look, Panel, short_number
 
 EARLY = 0.1  # of a fold's evaluations; the gains after them fill the plot
 LEAST_ENERGY_SPAN = 10.0

@@ -13,18 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..listing import names_of
-from ..notices import warn
 from ..objectives.external.redaction import is_file_name, redacted
 from ..problem import Floats
 from ..problem.ranking import is_infeasible
-from ..result import Result, Summary
+from ..results.listing import names_of
+from ..results.summary import Result, Summary
 from ..storage import layout
 from ..storage.files import Damaged
 from ..storage.observations import FILE, Observations, kept
 from ..storage.reading import first_intact, read_summary
 from ..storage.trace import Trace
+from ..support.errors import InputError
+from ..support.notices import warn
 from ._evaluations import Evaluations, known_evaluations, own_evaluations
 from ._sensitivity import CannotTell, Sensitivity, sensitivity
 from ._variable import Variable

@@ -226,13 +226,3 @@ def distinct_numbers(values: Any, slack: float) -> list[str]:
         if (abs(np.array(texts, float) - values) <= allowed).all():
             break
     return texts
-
-
-def listed(names: list[str], most: int = 4) -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def counted(count: float, noun: str, plural: str = "") -> str:
-    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..listing import best_of, optima_of
-from ..methods import BY_CONTROL
+from ..call.methods import BY_CONTROL
+from ..results.listing import best_of, optima_of
+from ..support.wording import listed
 from ._fit import estimate
 from ._markup import Html, card, table, tag
 from ._run import Run
-from ._style import distinct_numbers, listed, printable, short_number
+from ._style import distinct_numbers, printable, short_number
 from ._variable import Variable, log_remark
 
 MAX_ROWS = 500

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem import Floats
-from ._style import listed, printable
+from ..support.wording import listed
+from ._style import printable
 
 ON_A_BOUND = 1e-6  # of the range that was searched
 

@@ -14,7 +14,7 @@ from ..engine.searcher import Proposal, Proposer
 from ..engine.spec import Spec
 from ..problem import Floats
 from ..problem.evaluations import Evaluations
-from ..stored import stored
+from ..support.stored import stored
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ..kernels.local.cma_restarts import round_up
 from ..kernels.local.ils import IlsState, Moves, advance, move, new_ils
 from ..kernels.streams import new_stream
 from ..problem import Floats
-from ..stored import stored
+from ..support.stored import stored
 from ..tree.exchange import Mail
 from ..tree.topology import deal, neighbours
 from .islands.tuning import epoch_evals

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..call.request import Request
 from ..engine.known import Known
 from ..engine.search import Search
 from ..kernels.population import merge
-from ..request import Request
 from . import journal, layout
 
 

@@ -12,19 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._locks import lock
-from ..descriptions import difference
+from ..call.descriptions import difference
+from ..call.methods import search_versions
+from ..call.request import Request
 from ..engine.archive import Archive
 from ..engine.search import Search
-from ..errors import InputError
-from ..methods import search_versions
-from ..notices import warn
 from ..objectives.external.redaction import redacted
 from ..problem.builtin import Problem
 from ..problem.constraints import describe
-from ..request import Request
-from ..result import Summary, as_json
-from ..settings import FREE_ON_RESUME
+from ..problem.settings import FREE_ON_RESUME
+from ..results.json_values import as_json
+from ..results.summary import Summary
+from ..support.errors import InputError
+from ..support.locks import lock
+from ..support.notices import warn
 from . import layout
 from .archive_file import ArchiveFile
 from .files import Damaged, replace_file, sealed

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..notices import say
 from ..problem import Floats
 from ..problem.extras import MARK
 from ..problem.outcomes import Outcomes, stacked, trimmed
+from ..support.errors import InputError
+from ..support.notices import say
 from .files import is_intact, unwritable, with_crc
 
 NFS_SECONDS = 65  # a little over acdirmax, by default the longest that a look-up is cached

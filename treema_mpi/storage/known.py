@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..call.request import Request
 from ..engine.known import MAX_CELLS, MAX_POINTS
-from ..errors import InputError
-from ..notices import say
 from ..objectives.calling import as_numbers
 from ..objectives.constrained import Constraints
 from ..problem import Floats
@@ -23,13 +22,14 @@ from ..problem.plain import plain
 from ..problem.ranking import INFEASIBLE, pack
 from ..problem.steps import STEP_TOLERANCE
 from ..problem.variables import CHOICE
-from ..request import Request
+from ..support.errors import InputError
+from ..support.notices import say
+from ..tables.columns import constraint_table
+from ..tables.evaluations import read_table
 from . import journal, layout
-from .columns import constraint_table
 from .files import Damaged
 from .known_file import stored_known
 from .reading import read_summary
-from .table import read_table
 
 
 class Given(NamedTuple):

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.known import Known
-from ..errors import InputError
+from ..support.errors import InputError
 from . import layout
 from .files import Damaged, read_arrays, replace_arrays
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem import Floats
-from ..result import as_json
+from ..results.json_values import as_json
+from ..support.errors import InputError
 from .files import Damaged, read_sealed, replace_file, sealed
 from .reading import holds_run
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..fit_result import stored_entries
-from ..notices import say
 from ..problem.loss import Loss
 from ..problem.params import Params
 from ..problem.ranking import Ranking
-from ..result import ALL_EQUAL, HISTORY, RANDOM, RUNAWAY, UNCONFIRMED, Result, Summary
+from ..results.fit import stored_entries
+from ..results.summary import ALL_EQUAL, HISTORY, RANDOM, RUNAWAY, UNCONFIRMED, Result, Summary
+from ..support.errors import InputError
+from ..support.notices import say
+from ..tables.columns import flat, structured
 from . import journal, layout
-from .columns import flat, structured
 from .files import Damaged, read_sealed
 from .upgrades import CHECKPOINT, RESULT
 

@@ -7,8 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from ..notices import say, warn
 from ..problem.outcomes import Outcomes
+from ..support.notices import say, warn
 from . import layout
 from .files import replace_file
 from .journal import Journal

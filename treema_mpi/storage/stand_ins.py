@@ -12,7 +12,7 @@ import numpy as np
 
 from ..problem import Floats
 from ..problem.outcomes import Outcomes
-from ..result import Summary
+from ..results.summary import Summary
 from . import journal, layout
 from .journal import Journal, Journalled
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..stored import CLASSES, TAGS
+from ..support.errors import InputError
+from ..support.stored import CLASSES, TAGS
 
 
 def encode(value: Any) -> Any:

@@ -8,7 +8,7 @@ from ..kernels.cores.srtde import Newest
 from ..kernels.local.cma_restarts import RestartState
 from ..kernels.population import Population
 from ..kernels.streams import Stream
-from ..stored import stored
+from ..support.stored import stored
 
 
 @stored("node")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import allocating
+from ..compiling.jit import allocating
 from ..kernels.population import Population, squared_distance, take
 from ..kernels.selection import rank
 from ..problem import Floats, Ints

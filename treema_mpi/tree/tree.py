@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.population import Population, fittest, merge, take
 from ..kernels.streams import new_stream
-from ..stored import stored
+from ..support.stored import stored
 from .node import Node
 
 

@@ -12,7 +12,7 @@ from ...engine.goal import Goal
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...kernels.point_set import PointSet, no_points, point_set
-from ...stored import stored
+from ...support.stored import stored
 from .survey import Survey
 
 MAX_FITS = 20

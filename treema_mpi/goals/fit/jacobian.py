@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem import Floats
-from ...stored import stored
+from ...support.stored import stored
 
 FIRST, SHORTEST, LONGEST = 1e-4, 1e-10, 0.03  # differences, in scales
 NOISY = 0.25  # the longest difference for a random model, whose noise hides shorter ones

@@ -9,7 +9,7 @@ from ...engine.blas import one_thread
 from ...engine.spec import Spec
 from ...problem import Floats, Ints
 from ...problem.variables import LOG
-from ...stored import stored
+from ...support.stored import stored
 from .intervals import Estimate, estimated, with_jitter
 from .jacobian import Jacobian
 

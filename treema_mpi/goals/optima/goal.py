@@ -15,7 +15,7 @@ from ...kernels.point_set import APART, PointSet, nearest, nearest_better, no_po
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from .hill_valley import Stages, hill_between
 from .minimum import RESOLUTION, LocalMinimum
 from .roughness import roughness_at

@@ -10,7 +10,7 @@ from ...engine.spec import Spec
 from ...kernels.point_set import PointSet
 from ...problem import Floats, Ints
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from .goal import AllOptima
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import allocating, inlined, kernel
+from ...compiling.jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ..crossover import recombine
 from ..domain import apply_rule

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..._jit import inlined
+from ...compiling.jit import inlined
 from ..evaluation import Evaluator
 
 

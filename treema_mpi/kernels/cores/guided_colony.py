@@ -5,7 +5,7 @@ That is the GABC of Zhu and Kwong (2010), with the mutation rate of Akay and Kar
 
 import numpy as np
 
-from ..._jit import allocating, kernel
+from ...compiling.jit import allocating, kernel
 from ...problem import Ints
 from ..evaluation import Evaluator, allowance, evaluate
 from ..population import Population, confine, replace

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import allocating
+from ...compiling.jit import allocating
 from ...problem import Floats
 from ..evaluation import Evaluator, allowance, evaluate
 from ..population import Population, confine, replace

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
 from ...problem import Floats
+from ...support.errors import InputError
 from ..evaluation import Evaluator, allowance, evaluate_points
 from ..population import Population
 from ..streams import Stream, below

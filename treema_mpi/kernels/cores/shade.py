@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..._jit import allocating, inlined, kernel
+from ...compiling.jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
-from ...stored import stored
+from ...support.stored import stored
 from ..evaluation import Evaluator, allowance, copy, evaluate
 from ..population import Population, confine, gap, repair, replace, wrap
 from ..selection import rank, rerank

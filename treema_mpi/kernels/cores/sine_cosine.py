@@ -5,7 +5,7 @@ Both steer by r3 times the best point, and so are drawn to the origin.
 
 import math
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem import Floats
 from ..evaluation import Evaluator, allowance, copy, evaluate
 from ..population import Population, replace, squared_distance

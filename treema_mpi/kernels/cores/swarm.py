@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import allocating, inlined, kernel
+from ...compiling.jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ...problem.space import Space
 from ..evaluation import Evaluator, allowance, copy, evaluate

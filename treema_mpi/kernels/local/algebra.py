@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem import Floats
 
 

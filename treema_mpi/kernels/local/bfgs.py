@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem import Floats
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from ..evaluation import Evaluator, copy, evaluate
 from ..selection import best_of
 from .algebra import clear, dot

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...problem import Floats
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from ..evaluation import Evaluator
 from ..population import Population, scatter
 from ..streams import Stream, uniform

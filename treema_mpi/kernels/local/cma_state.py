@@ -9,7 +9,7 @@ import numpy as np
 from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
-from ...stored import stored
+from ...support.stored import stored
 
 MAX_CORRELATED_DIM = 150  # beyond it, correlations take too long to learn and to apply
 STALLED = 0.2  # a deviation, in steps of an integer, at which samples all but never change it

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem import Floats
-from ...stored import stored
+from ...support.stored import stored
 from ..evaluation import Evaluator, allowance, copy, evaluate
 from ..population import randomize
 from ..streams import Stream, below, normal, uniform

@@ -1,6 +1,6 @@
 """A search along one variable: on a grid, then on ever finer ones while that gains."""
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem import Floats
 from ..evaluation import Evaluator, copy, evaluate
 from ..selection import best_of

@@ -1,6 +1,6 @@
 """The ways from one local minimum to the start of the next descent. Each changes `trial`."""
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem import Floats
 from ...problem.space import Space
 from ..streams import Stream, below, normal, other_than, uniform

@@ -6,7 +6,7 @@ and the mean follows a probe that ranks first. A floor on the deviations would d
 spoils ever more samples as integers are added, and biases the adaptation towards short steps.
 """
 
-from ..._jit import inlined, kernel
+from ...compiling.jit import inlined, kernel
 from ...problem.space import Space
 from ...problem.transform import coordinate_of, is_choice, is_integer, user_value
 from .cma_state import STALLED, CmaState

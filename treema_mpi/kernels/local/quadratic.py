@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import allocating, inlined, kernel
+from ...compiling.jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ..evaluation import copy
 from .algebra import add_scaled, clear, dot, solve

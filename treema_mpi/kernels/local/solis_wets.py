@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._jit import allocating, inlined, kernel
+from ...compiling.jit import allocating, inlined, kernel
 from ...problem import Floats
 from ...problem.space import Space
 from ..evaluation import Evaluator, allowance, copy, evaluate

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
-from ...errors import InputError
-from ...text import encoding_of, read_text
+from ...support.errors import InputError
+from ...support.text import encoding_of, read_text
 from .failures import STDERR, STDOUT
 from .placeholders import WHOLE_POINT
 from .user_files import is_code

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ...notices import say
+from ...support.notices import say
 from .reading import end_of
 from .redaction import redacted
 from .user_files import head_of, write

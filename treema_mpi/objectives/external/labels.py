@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ...errors import InputError
+from ...support.errors import InputError
 from .columns import BRACKETS, COUNTER, LINES_TO_FIRST_ROW, Column, column_under, is_surely_header
 from .names import Match, Name, name_around
 from .numerals import NO_NUMBER, NUMBER, Absent, Value, is_number, number_at, value_at, value_of

@@ -4,7 +4,7 @@ import re
 from collections import deque
 from typing import Any
 
-from ...errors import InputError
+from ...support.errors import InputError
 from .numerals import NUMBER, SCALE, SPOILT, Absent, Value, number_at, value_of
 from .places import Place
 from .units import unit_at

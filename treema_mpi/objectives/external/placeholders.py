@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...errors import InputError
+from ...support.errors import InputError
 
 WHOLE_POINT, SEED = "x", "seed"
 # Other braces are the text's own, as in JSON, awk, C or a shell's ${HOME}.

@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
-from ...notices import say, say_once, warn
+from ...call.request import Request
 from ...problem.extras import packed
 from ...problem.labels import labelled
 from ...problem.loss import MAX_RESIDUALS
 from ...problem.params import is_storable, native
+from ...problem.settings import checked_timeout, whole_number
 from ...problem.space import Space
-from ...request import Request
-from ...settings import checked_timeout, whole_number
+from ...support.errors import InputError
+from ...support.notices import say, say_once, warn
 from ..children import own_children
 from ..draws import current_seed
 from .command import Command, inside

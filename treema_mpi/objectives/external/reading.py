@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...text import decode
+from ...support.errors import InputError
+from ...support.text import decode
 from .labels import Label
 from .numerals import NUMBER, SPOILT, Absent, fields, value_of
 from .patterns import Pattern

@@ -13,9 +13,9 @@ from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property
 
-from ..._processes import Reaper, kill_offspring, offspring, signal_group
-from ...errors import InputError, Interrupted
-from ...notices import say_once
+from ...support.errors import InputError, Interrupted
+from ...support.notices import say_once
+from ...support.processes import Reaper, kill_offspring, offspring, signal_group
 from ..children import SIGNAL_LAG_SECONDS
 from .environment import clean_environment, shielded
 from .failures import STDERR, STDOUT, Failures

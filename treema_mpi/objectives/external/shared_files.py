@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ...errors import InputError
+from ...support.errors import InputError
 from .command import split_flag
 from .user_files import MAX_NAMED, is_code
 

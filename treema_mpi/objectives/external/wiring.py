@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...support.errors import InputError
 from . import user_files
 from .command import Command, split_flag
 from .placeholders import WHOLE_POINT, Placeholder, Text, refuse_misspellings

@@ -16,9 +16,9 @@ from ...engine.spec import Spec
 from ...problem import Floats, Ints
 from ...problem.evaluations import Evaluations
 from ...problem.variables import CHOICE, INTEGER
-from ...stored import stored
-from ..descent import Descent
-from ..differences import Steps
+from ...support.stored import stored
+from ..descent.differences import Steps
+from ..descent.local import Descent
 from .batches import side_by_side
 from .trials import End, Trials, TrialTuning
 

@@ -11,9 +11,9 @@ from ...engine.routine import in_step
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...problem import Floats
-from ...stored import stored
-from ..descent import Descent
-from ..multistart import Multistart, MultistartTuning
+from ...support.stored import stored
+from ..descent.local import Descent
+from ..descent.multistart import Multistart, MultistartTuning
 from .descent import ChoiceDescent, ChoiceTuning
 
 

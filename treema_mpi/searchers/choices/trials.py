@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Floats, Ints
-from ..differences import ROUNDING, Steps
-from ..newton import newton_step
+from ..descent.differences import ROUNDING, Steps
+from ..descent.newton import newton_step
 
 MAX_FULL_DIM = 20  # beyond it, only the Hessian's diagonal is measured
 

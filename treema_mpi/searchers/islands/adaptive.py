@@ -13,8 +13,8 @@ from ...kernels.local.cma_restarts import round_up
 from ...kernels.local.cma_state import resized
 from ...kernels.population import fittest, merge
 from ...problem import Floats
-from ...settings import MIN_NODE_SIZE
-from ...stored import stored
+from ...problem.settings import MIN_NODE_SIZE
+from ...support.stored import stored
 from ...tree.topology import node_count
 from . import niches
 from .base import Islands

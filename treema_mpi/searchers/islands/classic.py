@@ -10,8 +10,8 @@ from ...engine.tasks import Report, Work
 from ...kernels.cores.srtde import Newest
 from ...kernels.diversity import Diversity, diversity, exploration
 from ...kernels.population import Population, fittest
-from ...settings import MIN_NODE_SIZE
-from ...stored import stored
+from ...problem.settings import MIN_NODE_SIZE
+from ...support.stored import stored
 from ...tree.topology import node_count
 from ...tree.tree import Tree
 from . import niches

@@ -15,8 +15,8 @@ from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Report, Work
 from ...kernels.population import fittest, merge, take
-from ...settings import MIN_NODE_SIZE
-from ...stored import stored
+from ...problem.settings import MIN_NODE_SIZE
+from ...support.stored import stored
 from ...tree.topology import node_count
 from . import niches
 from .base import Islands

@@ -9,9 +9,9 @@ from ...goals.best import joined
 from ...kernels.domain import Domain
 from ...kernels.point_set import PointSet, point_set
 from ...kernels.population import fittest, merge
+from ...problem.settings import MIN_NODE_SIZE
 from ...problem.space import Space
 from ...problem.transform import centre
-from ...settings import MIN_NODE_SIZE
 from ...tree.node import Node
 
 SETTLED = 1e-9  # a Solis-Wets step this short has found a minimum

@@ -13,7 +13,7 @@ from ...kernels.evaluation import Evaluator
 from ...kernels.local import cma_restarts, solis_wets
 from ...kernels.local.cma_restarts import NodeContext, RestartTuning
 from ...kernels.streams import Stream
-from ...settings import Settings
+from ...problem.settings import Settings
 from ...tree.node import Node
 
 

@@ -11,9 +11,9 @@ from ...engine.context import Context
 from ...kernels.local.cma_restarts import HOP, round_up
 from ...kernels.population import Population, fittest
 from ...problem import Floats
+from ...problem.settings import MIN_NODE_SIZE
 from ...problem.space import Space
-from ...settings import MIN_NODE_SIZE
-from ...stored import stored
+from ...support.stored import stored
 from .evolve import Evolved
 from .tuning import AdaptiveTuning
 

@@ -15,9 +15,9 @@ from ...goals.fit.survey import Survey
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.loss import Loss
-from ...stored import stored
-from ..descent import Descent
-from ..differences import Steps
+from ...support.stored import stored
+from ..descent.differences import Steps
+from ..descent.local import Descent
 from .gauss_newton import Frame, GaussNewton, GaussNewtonTuning
 from .jacobian import gauged, probes, slopes_from
 from .lengths import sharpened

@@ -12,9 +12,9 @@ from ...goals.fit.goal import BestFit
 from ...goals.fit.survey import TIE
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
-from ...stored import stored
-from ..descent import Descent
-from ..multistart import Multistart, MultistartTuning
+from ...support.stored import stored
+from ..descent.local import Descent
+from ..descent.multistart import Multistart, MultistartTuning
 from .descent import FitDescent
 from .gauss_newton import GaussNewtonTuning
 

@@ -14,8 +14,8 @@ import numpy as np
 from ...goals.fit.jacobian import Jacobian
 from ...problem import Floats
 from ...problem.loss import Loss
-from ...stored import stored
-from ..differences import Steps
+from ...support.stored import stored
+from ..descent.differences import Steps
 from .jacobian import gauged, probes, slopes_from
 from .linear import Linear, Step
 from .scales import Scales

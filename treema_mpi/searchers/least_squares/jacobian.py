@@ -7,7 +7,7 @@ import numpy as np
 
 from ...goals.fit.jacobian import FIRST, LONGEST, NOISY, Jacobian
 from ...problem import Floats
-from ..differences import Steps
+from ..descent.differences import Steps
 
 ROUNDING = 1e-16  # the least roughness
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...goals.fit.jacobian import Jacobian
 from ...problem import Floats
-from ..differences import Steps
+from ..descent.differences import Steps
 from .gauss_newton import Frame
 from .jacobian import ROUNDING, finest
 from .scales import SMALLEST

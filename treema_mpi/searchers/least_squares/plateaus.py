@@ -4,7 +4,7 @@ import numpy as np
 
 from ...goals.fit.jacobian import Jacobian
 from ...problem import Ints
-from ..differences import Steps
+from ..descent.differences import Steps
 from .gauss_newton import Frame
 
 FEWEST_DECADES, DECADES = 3.0, 64.0  # the starts of descents cover fewer

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Floats
-from ..differences import Steps
+from ..descent.differences import Steps
 
 # Uneven, so that a model which rounds its input cannot give two slopes that are wrong alike.
 _SIDES = np.array([[-1, 1, -1.7, 2.3], [0.8, 1.7, 2.7, 4.0], [-0.8, -1.7, -2.7, -4.0]])

@@ -9,7 +9,7 @@ from ...engine.spec import Spec
 from ...goals.fit.survey import Survey
 from ...problem import Floats
 from ...problem.tally import Tally
-from ...stored import stored
+from ...support.stored import stored
 from ..least_squares.linear import Linear
 from ..least_squares.stencils import SPAN, parabolas, stencil
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...problem import Floats
 from ...problem.tally import Tally
-from ...stored import stored
+from ...support.stored import stored
 
 
 @stored("repeats")

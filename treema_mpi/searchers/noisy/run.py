@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem import Floats
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from ..surrogate.run import Run
 
 MAX_GENERATIONS = 200  # that it remembers

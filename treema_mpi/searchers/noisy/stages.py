@@ -22,7 +22,7 @@ from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE
 from ...problem.tally import Tally
-from ...stored import stored
+from ...support.stored import stored
 from ..least_squares.fits import descending_until
 from ..surrogate.restarts import MAX_SIZE
 from ..surrogate.run import Sent, SurrogateTuning

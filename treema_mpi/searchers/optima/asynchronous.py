@@ -17,8 +17,8 @@ from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
-from ...stored import stored
-from ..sqp.batched import Start, descend
+from ...support.stored import stored
+from ..descent.sqp.batched import Start, descend
 from . import quick
 from .basins import Basins
 from .descent import Descend, Descent

@@ -8,11 +8,11 @@ from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...goals.optima.minimum import LocalMinimum
-from ...settings import MIN_NODE_SIZE
-from ...stored import stored
+from ...problem.settings import MIN_NODE_SIZE
+from ...support.stored import stored
 from ...tree.topology import node_count
 from ..choices.descent import ChoiceTuning
-from ..quasi_newton.bfgs import BfgsTuning
+from ..descent.quasi_newton.bfgs import BfgsTuning
 from . import quick
 from .base import OptimaFinder
 from .descent import Descent

@@ -13,7 +13,7 @@ from ...goals.optima.hill_valley import leaders
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, no_points, point_set
 from ...kernels.population import Population, fittest, merge
-from ...stored import stored
+from ...support.stored import stored
 from ...tree.topology import node_count
 from ...tree.tree import Tree
 from ..islands.base import Islands

@@ -19,7 +19,7 @@ from ...kernels.point_set import PointSet
 from ...kernels.streams import Stream
 from ...problem import Floats
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from ...tree.exchange import Mail
 from .tuning import OptimaTuning
 

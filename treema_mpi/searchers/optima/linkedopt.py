@@ -11,8 +11,8 @@ from ...engine.tasks import Work
 from ...goals.optima.hill_valley import sample_at, scores_at
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, nearest, nearest_better, no_points
-from ...settings import MIN_NODE_SIZE
-from ...stored import stored
+from ...problem.settings import MIN_NODE_SIZE
+from ...support.stored import stored
 from ...tree.topology import node_count
 from .base import OptimaFinder
 from .descent import Descent

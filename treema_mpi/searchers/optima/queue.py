@@ -13,10 +13,10 @@ from ...goals.optima.minimum import LocalMinimum
 from ...kernels.local.cma_restarts import round_up
 from ...kernels.point_set import nearest
 from ...kernels.streams import new_stream
-from ...stored import stored
+from ...support.stored import stored
 from ...tree.topology import deal, layers_within
-from ..sqp.batched import Start, descend, descends
-from ..sqp.descent import SqpTuning
+from ..descent.sqp.batched import Start, descend, descends
+from ..descent.sqp.descent import SqpTuning
 from .descent import Descend, Descent
 from .tuning import OptimaTuning, descent_cost
 

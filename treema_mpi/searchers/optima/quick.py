@@ -16,8 +16,8 @@ from ...goals.optima.goal import AllOptima
 from ...goals.optima.minimum import RESOLUTION, LocalMinimum
 from ...kernels.point_set import nearest
 from ...problem import Floats
-from ..descent import Descent as BfgsDescent
-from ..quasi_newton.bfgs import BfgsTuning
+from ..descent.local import Descent as BfgsDescent
+from ..descent.quasi_newton.bfgs import BfgsTuning
 from .descent import Descent
 from .tuning import OptimaTuning
 

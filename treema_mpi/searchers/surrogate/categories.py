@@ -7,7 +7,7 @@ import numpy as np
 from ...problem import Floats, Ints
 from ...problem.space import Space
 from ...problem.variables import CHOICE
-from ...stored import stored
+from ...support.stored import stored
 
 FASTEST = 0.5  # the learning rate, at most
 STRAYS = 0.27  # the share of the samples that a margin keeps off the likeliest categories

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Floats, Ints
-from ..newton import spectrum
+from ..descent.newton import spectrum
 
 MAX_FULL_DIM = 40  # a full fit takes time in the sixth power of the variables
 

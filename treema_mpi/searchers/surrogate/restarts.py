@@ -9,7 +9,7 @@ from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
 from ...kernels.local.cma_state import default_size
 from ...problem.evaluations import Evaluations
-from ...stored import stored
+from ...support.stored import stored
 from .run import Run, Sent, SurrogateTuning
 
 MAX_SIZE = 1000

@@ -20,7 +20,7 @@ from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE
 from ...problem.space import Space
-from ...stored import stored
+from ...support.stored import stored
 from .categories import Categories
 from .distribution import Distribution
 from .model import Quadratic, fit, terms

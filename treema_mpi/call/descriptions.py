@@ -1,0 +1,34 @@
+"""Comparing two calls by their descriptions: those of two ranks, or of a run and its resume."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..problem.variables import label
+
+_LISTS = "names", "choices", "step", "integrality", "log_scale", "constraints", "bounds"
+
+
+def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
+    """The first entry on which two descriptions differ, with both values."""
+    for name, mine in ours.items():
+        other = theirs.get(name)
+        if mine == other:
+            continue
+        if name == "tuning" and other is not None:
+            keys = sorted(mine | other)
+            return difference({key: mine.get(key) for key in keys}, other)
+        if name not in _LISTS or mine is None or other is None:
+            return name, mine, other
+        if len(mine) != len(other):
+            items = "constraints" if name == "constraints" else "variables"
+            return f"the number of {items}", len(mine), len(other)
+        index = next(i for i in range(len(mine)) if mine[i] != other[i])
+        if name == "constraints":
+            return f"constraint {index}", mine[index], other[index]
+        if name == "bounds":
+            variable = label(index, ours.get("names"))
+            return f"the bounds of {variable}", tuple(mine[index]), tuple(other[index])
+        if name in ("choices", "step"):
+            return f"the {name} of {label(index, ours.get('names'))}", mine[index], other[index]
+        return f"{name}[{index}]", mine[index], other[index]
+    return None

@@ -1,0 +1,148 @@
+"""One call's arguments, checked."""
+
+import hashlib
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..engine.spec import MAX_MODELLED_DIM, Spec
+from ..problem import Floats, Ints
+from ..problem.builtin import Problem
+from ..problem.constraints import Constraint, describe
+from ..problem.params import Params
+from ..problem.variables import (
+    INTEGER,
+    LOG,
+    Names,
+    Variables,
+)
+from ..results.summary import Result
+from .methods import BY_CONTROL, Method
+
+
+@dataclass(frozen=True)
+class Request(Spec):
+    """What the search knows, and besides that the objective and how the run is kept and shown."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    vectorized: bool
+    timeout: float | None
+    ranks_per_evaluation: int
+    given_width: int | None  # the setting, if it is not left at its default
+    constraints: tuple[Constraint, ...]
+    variables: Variables
+    box: Floats  # the bounds, with a distant limit for each open side, which a fit may pass
+    takes_params: bool  # the objective takes a dictionary
+    known: Any  # as it was given; the root reads it
+    callback: Callable[[Result], bool] | None  # true to stop
+    output: Path | None
+    resume: bool
+    progress: bool
+    # The root applies it unless there is a run to resume. No other rank may look that early.
+    if_new: Callable[["Request"], "Request"] | None = None
+
+    @property
+    def names(self) -> Names:
+        return self.variables.names
+
+    @property
+    def params(self) -> Params | None:
+        return self.variables.params
+
+    @property
+    def method(self) -> Method:
+        return BY_CONTROL[self.settings.control]
+
+    @property
+    def searchers(self) -> tuple[Any, ...]:
+        return self.method.classes
+
+    def new_goal(self) -> Any:
+        return self.method.new_goal()
+
+    @property
+    def may_be_random(self) -> bool:
+        is_ours = isinstance(self.fun, Problem) or hasattr(self.fun, "_formula_text")
+        return not self.noisy and (self.has_costly_constraints or not is_ours)
+
+    @property
+    def has_costly_constraints(self) -> bool:
+        return not all(constraint.is_cheap for constraint in self.constraints)
+
+    @property
+    def is_compiled(self) -> bool:
+        extending = sys.modules.get("numba.extending")  # whoever has compiled has loaded it
+        return isinstance(self.fun, Problem) or bool(extending and extending.is_jitted(self.fun))
+
+    @property
+    def needs_kernels(self) -> bool:
+        """On every rank, from the start."""
+        return self.is_compiled or self.settings.placement == "spread"
+
+    @property
+    def survives_crashes(self) -> bool:
+        """Whether a resumed run may evaluate in child processes, to get past them."""
+        return self.settings.on_error == "skip" and self.ranks_per_evaluation == 1
+
+    @property
+    def why_synchronous(self) -> str:
+        """What keeps this call from being asynchronous, if anything does."""
+        settings = self.settings
+        if not self.method.is_adaptive or self.domain:
+            return "only the method 'adaptive' can take results as they come"
+        if settings.expensive is not None:
+            return "the options that you have set ask for the islands, which work in generations"
+        if self.dim > MAX_MODELLED_DIM:
+            return f"its limit is {MAX_MODELLED_DIM} variables"
+        return ""
+
+    @property
+    def why_ordered(self) -> str:
+        """What makes the search treat choices as integers, if anything does."""
+        settings = self.settings
+        if not self.method.is_adaptive:
+            return "only the method 'adaptive' takes them as categories"
+        if self.method.has_proposers and settings.expensive is not None:
+            return "the options that you have set ask for the islands"
+        return "" if self.is_modelled else f"there are over {MAX_MODELLED_DIM} variables"
+
+    def for_evaluating(self) -> "Request":
+        """Without what only the search needs, which another process may be unable to take."""
+        return replace(self, callback=None, known=None, own_core=None)
+
+    def description(self) -> dict[str, Any]:
+        """What every rank, and a resumed run, must agree on, as plain values."""
+        _, types, steps, names, params = self.variables
+        return {
+            "names": list(names) if names else None,
+            "choices": _by_column(params.choices if params else {}, len(types)),
+            "step": _by_column(steps, len(types)),
+            "integrality": _mask(types & INTEGER),
+            "log_scale": _mask(types & LOG),
+            "constraints": describe(self.constraints),
+            "bounds": self.box.tolist(),
+            "x0": hashlib.sha256(self.x0.tobytes()).hexdigest()[:16] if len(self.x0) else None,
+            "maximize": self.sign < 0,
+            "all_optima": self.all_optima,
+            "within": None if self.within is None else min(self.within, 1e300),
+            "max_evals": self.max_evals,
+            "target": self.target,
+            "seed": self.seed,
+            "asynchronous": self.asynchronous,
+            "noisy": self.noisy,
+            "loss": self.ranking.loss and list(self.ranking.loss),
+            "timeout": self.timeout,
+            "ranks_per_evaluation": self.ranks_per_evaluation,
+            **asdict(self.settings),
+        }
+
+
+def _mask(flags: Ints) -> list[bool] | None:
+    return (flags > 0).tolist() if flags.any() else None
+
+
+def _by_column(entries: Mapping[int, Any], dim: int) -> list[Any] | None:
+    return list(map(entries.get, range(dim))) if entries else None

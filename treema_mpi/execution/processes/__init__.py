@@ -1,0 +1,1 @@
+"""Starting, copying, signalling and watching the processes of one machine."""

@@ -1,0 +1,1 @@
+"""Working together as ranks: messages, teams, placement and stopping."""

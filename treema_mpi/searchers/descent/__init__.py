@@ -1,0 +1,1 @@
+"""Local descents: where they start, their differences, BFGS and SQP."""

@@ -1,0 +1,71 @@
+"""SQP descents that the root moves in step, so that their points make batches for all ranks."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ....engine.context import Context, Minimum
+from ....engine.spec import Spec
+from ....engine.tasks import Work
+from ....problem import Floats
+from ....problem.ranking import feasible_score
+from .descent import Sqp, SqpTuning
+from .fixed import FixedDifferences
+
+MAX_VARIABLES = 500  # continuous ones; a step takes time in their cube
+
+
+class Start(NamedTuple):
+    point: Floats
+    reach: float  # the length of the first step
+
+
+def descends(spec: Spec) -> bool:
+    """Whether SQP has work here: constraints to follow, or variables to fit to some integers."""
+    count = len(spec.continuous)
+    return 0 < count <= MAX_VARIABLES and (spec.is_constrained or count < spec.dim)
+
+
+def descend(
+    context: Context, starts: Sequence[Start], incumbent: float = math.inf
+) -> Work[list[Minimum | None]]:
+    """The feasible minimum that each converged to, within the budget, or None.
+
+    It needs a best point, whose outputs tell the constraints' sizes.
+    """
+    spec, free, example = context.spec, context.spec.continuous, context.best.outputs
+    bounds = np.array([spec.space.lower, spec.space.upper])[:, free]
+    limits, tuning = spec.ranking.accepted(example), spec.tuning(SqpTuning)
+    lengths = tuning.fine_difference, tuning.middle_difference, tuning.coarse_difference
+    descents = [
+        Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
+        for point, reach in starts
+    ]
+    runs = [descent.run(incumbent) for descent in descents]
+
+    def whole(parts: Floats, index: int) -> Floats:
+        points = np.repeat(starts[index].point[None], len(parts), axis=0)
+        points[:, free] = parts
+        return points
+
+    asked = dict(enumerate(map(next, runs)))
+    while asked and context.left > 0:
+        points = np.concatenate([whole(parts, index) for index, parts in asked.items()])
+        table = (yield from context.evaluate(points)).values(example)
+        if context.left <= 0:  # so the table may be incomplete
+            break
+        for index in list(asked):
+            count = len(asked.pop(index))
+            with suppress(StopIteration):
+                asked[index] = runs[index].send(table[:count])
+            table = table[count:]
+    score = feasible_score if spec.is_constrained else float
+    return [
+        (whole(each.x[None], index)[0], float(score(each.y[0])))
+        if each.converged and each.feasible
+        else None
+        for index, each in enumerate(descents)
+    ]
