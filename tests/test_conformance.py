@@ -2,13 +2,17 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
 
+import combinations
 import numpy as np
 import pytest
 from conformance import BOX, CASES, PROBLEMS, digest, driven, solve
 from helpers import Recorded, Unchanged, checks_among, needs_mpirun, rugged, script, slow
 
-from treema_mpi import load
+from treema_mpi import load, searchers
+from treema_mpi.call.methods import BY_CONTROL
 from treema_mpi.storage.folder import RunFolder
 
 pytestmark = pytest.mark.extended

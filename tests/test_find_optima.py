@@ -315,3 +315,28 @@ def test_a_penalty_hides_no_optimum_and_is_none(penalty, reach, within, method):
             fun, [(-reach, reach)] * 2, max_evals=2e4, seed=seed, within=within, method=method
         )
         assert result.optima_fun == pytest.approx([0] * 4, abs=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1, 1e5])
+def test_open_bounds_need_only_a_start_of_the_right_size(unit):
+    fun = Recorded(lambda x: himmelblau(x / unit))
+    result = find_optima(fun, x0=[unit, unit], max_evals=4000, seed=1)
+    assert fun.points[0].tolist() == [unit, unit]
+    assert sorted((result.optima / unit).round(2).tolist()) == [
+        [-3.78, -3.28],
+        [-2.81, 3.13],
+        [3, 2],
+        [3.58, -1.85],
+    ]
+
+
+def test_a_closed_side_holds_and_infinity_is_no_optimum():
+    def fun(x):
+        return 1 / (50 + x[0] ** 2) - np.exp(-((x[0] - 2) ** 2)) + (x[1] + 1) ** 2
+
+    result = find_optima(
+        fun, [(None, None), (0, None)], x0=[1, 1], within=np.inf, max_evals=3000, seed=1
+    )
+    assert result.optima.round(2).tolist() == [[2, 0]]
+    with pytest.raises(ValueError, match="endless integers"):
+        find_optima(fun, x0=[1, 1], integrality=True)

@@ -142,7 +142,7 @@ def test_a_newer_numba_gives_the_same_bits_without_its_private_classes(tmp_path)
 
         result = minimize(problems.get("rastrigin", 2), max_evals=200, seed=1)
         print(result.x.tolist(), result.fun)
-        print([name for name in sys.modules if name.endswith(("compiling.linking", "compiling.storing"))])
+        print([name for name in sys.modules if name.endswith((".linking", ".storing"))])
     """
     usual = script(job, VERSION=numba.__version__)
     newer = script(job, VERSION="9.0.0", NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")

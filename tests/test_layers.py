@@ -7,9 +7,9 @@ from pathlib import Path
 import treema_mpi
 
 PACKAGE = Path(treema_mpi.__file__).parent
-SEARCH = ["searchers", "goals", "engine", "tree", "kernels", "problem"]
+SEARCH = ["searchers", "goals", "engine", "results", "tree", "kernels", "problem"]
 TOP_DOWN = ["cli", "bench", "report", "protein", "problems", "api", "optimizer", "execution"]
-TOP_DOWN += ["storage", "tables", "objectives", "call", "results", *SEARCH, "support"]
+TOP_DOWN += ["storage", "tables", "objectives", "call", *SEARCH, "support"]
 
 
 def imports():

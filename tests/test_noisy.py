@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, bowl, fingerprint
+from helpers import Recorded, Stepped, Unchanged, bowl, fingerprint
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -14,11 +14,9 @@ from test_fit import BOX as FIT_BOX
 
 from treema_mpi import Optimizer, fit, load, load_journal, minimize
 from treema_mpi.call.checking import make_request
-from treema_mpi.engine.batches import finish
-from treema_mpi.engine.budget import Incumbent
 from treema_mpi.goals.fit.survey import Survey
+from treema_mpi.problem.evaluations import Evaluations
 from treema_mpi.searchers.noisy.run import NoisyRun
-from treema_mpi.searchers.surrogate.run import SurrogateTuning
 
 BOX = [(-5, 4)] * 3
 
@@ -119,14 +117,14 @@ def test_counts_that_come_back_in_any_order_are_minimized(seed):
 
 
 def test_a_sample_may_grow_while_its_points_are_under_way():
-    space, best = make_request(bowl, BOX).space, Incumbent(np.zeros(3))
-    search = NoisyRun.around(np.zeros(3), np.full(3, 0.2), 6, space, is_held=False)
-    given = space, best, lambda: np.random.default_rng(1), SurrogateTuning()
-    turns = [search.single_turn(*given) for _ in range(5)]
-    first = [next(turn) for turn in turns[:4]]
+    context = Stepped(bowl).context
+    search = NoisyRun.around(np.zeros(4), np.full(4, 0.2), 6, context.spec.space, is_held=False)
+    first = search.ask(context, 4)
     search.enlarge(12, 1.5)
-    finish(turns[0], np.ones(1))
-    assert len(np.unique(np.concatenate([*first, next(turns[4])]), axis=0)) == 5
+    search.tell(
+        Evaluations(first.points[:1], np.ones((1, 1)), context.spec.ranking), first.notes[:1], 0
+    )
+    assert len(np.unique(np.vstack([first.points, search.ask(context, 1).points]), axis=0)) == 5
 
 
 def test_an_rng_of_the_users_own_is_left_alone():

@@ -8,7 +8,7 @@ import pytest
 from helpers import Recorded, Unchanged, bowl, fingerprint, himmelblau, rugged, script, slow
 from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import Optimizer, find_optima, load, load_journal, minimize, report
+from treema_mpi import Optimizer, find_optima, fit, load, load_journal, minimize, report
 
 BOX, CALL = [(-5, 5)] * 3, {"max_evals": 400, "seed": 1}
 
@@ -203,3 +203,30 @@ def test_a_closed_optimizer_keeps_its_result():
     assert optimizer.result().fun == 7
     with pytest.raises(ValueError, match="closed"):
         optimizer.ask()
+
+
+def misses(x):
+    return np.append(x - 0.3, [0.1, -0.1, x[0] * x[1]])
+
+
+def test_with_a_loss_it_is_told_residuals_and_gives_the_fit(tmp_path):
+    call = {"loss": "soft_l1", "f_scale": 0.5, "max_evals": 200, "seed": 1}
+    while not (optimizer := Optimizer(BOX, **call, output=tmp_path)).done:
+        first, *others = optimizer.ask()
+        optimizer.tell(first, (misses(first), {"mass": first[0]}))
+        optimizer.tell(others, list(map(misses, others)))
+    result, expected = optimizer.result(), fit(misses, BOX, **call)
+    assert fingerprint(result) == fingerprint(expected)
+    assert result.stderr.tolist() == expected.stderr.tolist() and result.status == ["ok"] * 3
+
+
+def test_residuals_of_another_size_are_refused_and_nan_is_a_failure():
+    optimizer = Optimizer(BOX, loss="linear", max_evals=99, seed=1)
+    a, b, c, *_ = optimizer.ask()
+    optimizer.tell([a, b], [misses(a), None])
+    for wrong in 1.5, misses(c)[:-1]:
+        with pytest.raises(ValueError, match="needs 6 residuals"):
+            optimizer.tell(c, wrong)
+    assert (optimizer.result().nfev, optimizer.result().nfail) == (2, 1)
+    with pytest.raises(ValueError, match="give a loss"):
+        Optimizer(BOX, f_scale=2)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .call.checking import make_request
 from .call.methods import DEFAULT_METHOD
+from .call.scipy_habits import advising
 from .execution.processes.signals import catching_signals
 from .execution.ranks.collective import in_a_run
 from .execution.ranks.transport import Transport
@@ -20,7 +21,6 @@ from .optimizer import Optimizer as Optimizer
 from .results.summary import for_caller
 from .storage.reading import read_journal, read_result
 from .support.errors import InputError
-from .support.scipy_habits import advising
 
 if TYPE_CHECKING:
     from .results.optimize_result import OptimizeResult

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from .call.checking import make_request
 from .call.methods import DEFAULT_METHOD
+from .call.scipy_habits import advising
 from .problem import Floats
 from .problem.settings import whole_number
 from .results.summary import for_caller
 from .support.errors import InputError
-from .support.scipy_habits import advising
 
 if TYPE_CHECKING:
     from .execution.run.ask_tell import AskTell

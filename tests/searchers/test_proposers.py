@@ -7,7 +7,7 @@ import pytest
 from helpers import Stepped, bowl
 
 from treema_mpi.engine.scheduler import Scheduler
-from treema_mpi.engine.searcher import Proposer
+from treema_mpi.engine.searcher import Proposal, Proposer
 from treema_mpi.searchers.descent.differences import Differences, DifferenceTuning
 from treema_mpi.searchers.descent.newton import newton_step
 from treema_mpi.searchers.descent.quasi_newton.line import Line
@@ -70,17 +70,23 @@ def test_a_line_search_finds_the_vertex(count, length):
 
 
 @pytest.mark.parametrize(("digits", "tolerance"), [(16, 1e-3), (5, 0.03)])
-def test_differences_lengthen_until_the_digits_show_the_slope(digits, tolerance):
-    def printed(points):
-        return np.array([float(f"{y:.{digits}e}") for y in quadratic(points)])
+@pytest.mark.parametrize("outputs", [1, 2])
+def test_differences_lengthen_until_the_digits_show_the_slopes(digits, tolerance, outputs):
+    """The second output is a constraint, whose value at the point is 0."""
 
-    x, differences = np.ones(4), Differences(BOUNDS, DifferenceTuning())
-    value, true = printed(x[None])[0], HESSIAN @ (x - CENTRE)
-    driven(differences.first_gradient(x, value, radius=1e-4), printed)
+    def printed(points):
+        table = np.column_stack([quadratic(points), 50 + points @ CENTRE])[:, :outputs]
+        return np.vectorize(lambda y: float(f"{y:.{digits}e}"))(table) - [0, 50.2][:outputs]
+
+    x, differences = np.ones(4), Differences(BOUNDS, outputs, DifferenceTuning())
+    values, true = printed(x[None])[0], np.array([HESSIAN @ (x - CENTRE), CENTRE])[:outputs]
+    driven(differences.first_slopes(x, values, radius=1e-4), printed)
     for _ in range(3):
-        points = np.vstack([x, differences.probes(x, np.full(4, 1e-6), HESSIAN, value)])
-        found = driven(differences.gradient(points, printed(points), np.zeros(4)), printed)
-    assert np.linalg.norm(found - true) < tolerance * np.linalg.norm(true)
+        probes = differences.probes(x, np.full(4, 1e-6), HESSIAN, differences.noise(values)[0])
+        points = np.vstack([x, probes])
+        found = driven(differences.slopes(points, printed(points), 0 * true), printed)
+    errors = np.linalg.norm(found - true, axis=1) / np.linalg.norm(true, axis=1)
+    assert (errors < tolerance * np.array([1, 3])[:outputs]).all()
 
 
 @dataclass
@@ -93,8 +99,8 @@ class Dummy(Proposer):
     def half_life(self, context):
         return 50
 
-    def need(self, context, held):
-        return 13
+    def ask(self, context, most):
+        return Proposal(context.random_points(most))
 
 
 def places(scheduler, searchers, batches, gainer=None):
@@ -102,10 +108,9 @@ def places(scheduler, searchers, batches, gainer=None):
     if not scheduler.accounts:
         scheduler.open(context, searchers)
     for _ in range(batches):
-        for index, rooms in enumerate(scheduler.deal(context, searchers)):
-            if rooms:
-                scheduler.book(context, index, searchers[index], rooms, index == gainer)
-                totals[index] += sum(rooms)
+        index = (own := scheduler.ask(context, searchers, 13)).proposer
+        scheduler.note(context, index, searchers[index], own.cost, index == gainer)
+        totals[index] += len(own.new)
     assert totals.sum() == 13 * batches
     return totals / totals.sum()
 

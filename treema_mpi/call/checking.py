@@ -22,10 +22,10 @@ from ..problem.variables import (
     read_variables,
 )
 from ..support.errors import InputError, unknown
-from ..support.scipy_habits import stop_test
 from .combinations import check_combinations, check_open
 from .methods import DEFAULT_METHOD, make_settings
 from .request import Request
+from .scipy_habits import stop_test
 
 
 def make_request(

@@ -115,7 +115,7 @@ class Spec:
     def runaways(self, points: Floats) -> NDArray[np.bool_]:
         """Mark the rows that lie at the distant limit which stands in for an open bound."""
         limits = np.column_stack(self.space[:2])
-        is_there = abs(points[..., None] - limits) <= 1e-6 * abs(limits)
+        is_there = abs(points.reshape(len(points), self.dim, 1) - limits) <= 1e-6 * abs(limits)
         return np.asarray((self.open_sides & is_there).any(axis=(1, 2)))
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..support.errors import InputError, unknown
-from ..support.scipy_habits import INSTEAD
+from ..support.scipy_names import INSTEAD
 
 MIN_NODE_SIZE = 5
 MAX_POPULATION_CELLS = 50_000_000  # individuals x variables
