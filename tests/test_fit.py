@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import Recorded, Unchanged, checks_among, fingerprint, treema
+from helpers import Recorded, Unchanged, checks_among, fingerprint, repeats_among, treema
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit, least_squares
@@ -223,10 +223,12 @@ def test_data_without_noise_are_met_exactly():
 
 @settings(max_examples=10)
 @given(st.integers(1, 300), st.integers(1, 30), st.booleans())
-def test_the_budget_is_exact_and_no_point_comes_twice(budget, width, asynchronous):
+def test_the_budget_is_exact_and_only_the_check_on_noise_repeats_a_point(
+    budget, width, asynchronous
+):
     call = {"max_evals": budget, "options": {"width": width}, "asynchronous": asynchronous}
     result = run(fun := Recorded(decay), **call)
-    assert result.nfev == len(fun.points) == len({x.tobytes() for x in fun.points}) == budget
+    assert result.nfev == len(fun.points) == budget and repeats_among(fun.points) <= 1
     assert (np.clip(fun.points, *np.transpose(BOX)) == fun.points).all()
 
 

@@ -48,8 +48,8 @@ def test_the_lease_of_a_host_that_has_died_is_taken_over(tmp_path, monkeypatch):
 
 def test_a_killed_job_lets_go(tmp_path):
     job = (
-        "import contextlib, pathlib, time; from treema_mpi import _locks; "
-        "_locks._lease(pathlib.Path('lock'), held := contextlib.ExitStack()); "
+        "import contextlib, pathlib, time; from treema_mpi.support import locks; "
+        "locks._lease(pathlib.Path('lock'), held := contextlib.ExitStack()); "
         "print(flush=True); time.sleep(600)"
     )
     with started(["-c", job], cwd=tmp_path) as process:

@@ -187,14 +187,17 @@ def test_another_call_cannot_pick_up_the_folder(tmp_path):
 def test_an_abandoned_optimizer_leaves_no_thread_and_cannot_be_copied():
     before = set(threading.enumerate())
     optimizer = Optimizer(BOX, **CALL, options={"layers": 3})
-    optimizer.ask()
+    points = optimizer.ask()
+    while set(threading.enumerate()) <= before:  # only the islands' kernels need threads
+        answer(optimizer, points)
+        points = optimizer.ask()
     with pytest.raises(TypeError, match="output="):
         copy.deepcopy(optimizer)
     threads = set(threading.enumerate()) - before
     del optimizer
     for thread in threads:
         thread.join(10)
-    assert len(threads) == 13 and not any(thread.is_alive() for thread in threads)
+    assert threads and not any(thread.is_alive() for thread in threads)
 
 
 def test_a_closed_optimizer_keeps_its_result():

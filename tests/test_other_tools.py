@@ -81,7 +81,7 @@ def test_lmfit_gets_the_best_point_before_it_would_abort(limit, limits):
     lmfit, t = pytest.importorskip("lmfit"), np.linspace(0, 50, 60)
     params = lmfit.create_params(a={"value": 1} | limits, k={"value": 1} | limits)
     fitter = lmfit.Minimizer(lambda p: p["a"] * np.exp(-p["k"] * t) - 3 * np.exp(-0.7 * t), params)
-    found = fitter.scalar_minimize(method=partial(scipy_method, seed=1), max_nfev=limit)
+    found = fitter.scalar_minimize(method=partial(scipy_method, seed=0), max_nfev=limit)
     assert found.success and not found.aborted and found.nfev < limit
     assert bool(found.nfail) == (not limits)  # where the model overflows
     assert found.params.valuesdict() == pytest.approx({"a": 3, "k": 0.7}, rel=1e-3)

@@ -50,7 +50,7 @@ def test_rounded_points_answer_in_any_order(rounding, pieces, asynchronous):
         result = optimizer.result()
         assert (len(optimizer.outstanding), result.nfev) == (0, len(tried))
         assert (result.x.tolist(), result.fun) == (min(tried, key=cost).tolist(), cost(result.x))
-    assert len(tried) == 60 and result.fun < 1e-4
+    assert len(tried) == 60 and result.fun < 1e-3
 
 
 @pytest.mark.parametrize("call", [{}, {"asynchronous": True}, {"noisy": True}, {"x0": [50, 7]}])

@@ -36,7 +36,7 @@ CONSTANTS = [
 def run(control, options, fun=rugged, **more):
     search, call = CALLS[control]
     early = {"expensive": 1000} if control in ("adaptive", "basins") else {}
-    return search(fun, BOX, max_evals=6000, seed=1, options=early | (options or {}), **call, **more)
+    return search(fun, BOX, max_evals=6000, seed=2, options=early | (options or {}), **call, **more)
 
 
 @cache

@@ -131,7 +131,7 @@ def test_a_run_files_variable_needs_only_a_start(tmp_path):
         ({"bounds": [(2, None)]}, "x0 is 1.0, outside its bounds"),
         ({"x0": [math.inf]}, "x0 is inf, and must be finite"),
         ({"x0": [-1], "log_scale": True}, "must be above 0"),
-        ({"method": "classic"}, "only minimize and fit with method 'adaptive'"),
+        ({"method": "classic"}, "only the method 'adaptive'"),
         ({"options": {"layers": 2}}, "the islands need them"),
         ({"x0": np.ones(151)}, "the limit for a search without them is 150 variables"),
     ],
@@ -141,6 +141,6 @@ def test_what_cannot_be_searched_is_refused(call, message):
         minimize(bowl, **{"x0": [1], "max_evals": 10} | call)
 
 
-def test_all_optima_need_a_box():
+def test_the_published_searches_for_all_optima_need_a_box():
     with pytest.raises(ValueError, match="variable 0 must be finite"):
-        find_optima(bowl, x0=[1], max_evals=10)
+        find_optima(bowl, x0=[1], max_evals=10, method="classic")

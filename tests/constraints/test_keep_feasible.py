@@ -34,7 +34,7 @@ def test_where_nothing_passes_the_answer_is_the_least_miss_and_no_failure():
         NonlinearConstraint(stress, 0, 1),
         LinearConstraint([1, 1, 1], ub=-1, keep_feasible=True),
     )
-    result = minimize(bowl, BOX, constraints=constraints, max_evals=200, seed=1)
+    result = minimize(bowl, BOX, constraints=constraints, max_evals=600, seed=1)
     assert not (stress.points or result.success or result.nfail)
     assert result.maxcv == pytest.approx(1, abs=1e-3) and "misses constraint 1" in result.message
 

@@ -68,7 +68,8 @@ def test_a_programs_reasons_are_counted_and_stay_text(tmp_path):
     (script := tmp_path / "simulate.sh").write_text(SIMULATOR)
     bounds = {"cells": Integer(0, 9), "size": (0, 1)}
     program, folder = Program(f"sh {script} {{cells}} {{size}}"), tmp_path / "run"
-    minimize(program, bounds, max_evals=40, seed=1, options={"journal": 0}, output=folder)
+    x0 = [{"cells": cells, "size": 0.5} for cells in (0, 1, 4, 7)]
+    minimize(program, bounds, x0=x0, max_evals=40, seed=1, options={"journal": 0}, output=folder)
     cells = _run.read_run(folder).evaluations.x[:, 0]
     page = Page(report.write(folder))
     assert re.search(rf"status 3<b>cell \d is inverted{sum(cells >= 7)}failures/00", page.text)

@@ -73,11 +73,8 @@ def test_it_starts_from_the_best_known_point(tmp_path, options):
     minimize(fun, BOX, known=known, max_evals=200, seed=1, options=options, output=tmp_path)
     line, text = drawn(tmp_path)
     truth = running_best(map(rugged, fun.points), known[1][0])
-    assert line[0] == truth[0] and "known points" in text
-    if options["journal"]:
-        assert_no_later_than_it_says(line, truth, text)
-    else:
-        np.testing.assert_array_equal(line, truth)
+    assert "known points" in text
+    np.testing.assert_array_equal(line, truth)
 
 
 @either_record

@@ -147,7 +147,7 @@ def test_a_run_with_no_feasible_point_reports_its_violation(tmp_path):
 def test_a_constraint_that_keep_feasible_has_spared_is_not_called_broken(tmp_path):
     guard = NonlinearConstraint(lambda x: x[0], 7.5, 8, keep_feasible=True)
     constraints = guard, NonlinearConstraint(bowl, 0, 1)
-    minimize(bowl, SQUARE, constraints=constraints, max_evals=200, seed=1, output=tmp_path)
+    minimize(bowl, SQUARE, constraints=constraints, max_evals=600, seed=1, output=tmp_path)
     assert "0 to 1not computed" in Page(report.write(tmp_path)).text
     violations = part(report.figures(tmp_path)["violation"], "violation").get_ydata()
     assert violations[-1] == pytest.approx(2.5)

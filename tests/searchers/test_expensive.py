@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from functools import partial
 
 import numpy as np
 import pytest
@@ -253,8 +254,8 @@ def test_the_blas_threads_change_no_bit_and_stay_the_objectives():
 
 @pytest.mark.parametrize("factor", [2.0**-500, 2.0**500])
 def test_the_size_of_the_values_does_not_matter(factor):
-    result = minimize(lambda x: factor * rosen(x), [(-5, 5)] * 4, max_evals=1500, seed=1)
-    assert result.fun < 1e-8 * factor
+    run = partial(minimize, lambda x: factor * rosen(x), [(-5, 5)] * 4, max_evals=1500)
+    assert np.median([run(seed=seed).fun for seed in range(3)]) < 1e-16 * factor
 
 
 def test_workers_give_the_same_bits_in_a_wide_tree():

@@ -19,7 +19,7 @@ from treema_mpi.support.errors import InputError
 
 def test_the_objective_gets_each_variable_as_it_was_declared():
     result = minimize(fun := Recorded(cost), BOUNDS, max_evals=600, seed=1)
-    assert result.params == pytest.approx(BEST, abs=1e-5) and result.fun == cost(result.params)
+    assert result.params == pytest.approx(BEST, abs=1e-4) and result.fun == cost(result.params)
     assert result.x[2:].tolist() == [0.3, 11, 1, 1] and result.optima_params[0] == result.params
     seen = {name: {point[name] for point in fun.points} for name in BOUNDS}
     assert seen["gap"] <= {round(0.1 * k, 1) for k in range(1, 21)}

@@ -1,6 +1,7 @@
 """Linear algebra whose result does not depend on the number of threads."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -19,13 +20,22 @@ def on_one_thread(work: Work[Returned]) -> Work[Returned]:
         reports = yield tasks
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    return _blas().limit(limits=1)
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """It is entered twice for each batch, for which threadpoolctl's own `limit` is too slow."""
+    counts = [(own, count) for own in _libraries() if (count := own.num_threads) > 1]
+    for library, _ in counts:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in counts:
+            library.set_num_threads(count)
 
 
 @cache
-def _blas() -> Any:
+def _libraries() -> list[Any]:
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers

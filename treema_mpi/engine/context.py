@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -118,8 +119,8 @@ class Context:
     def evaluate(self, points: Floats) -> Work[Evaluations]:
         """Evaluate as many of the points as the cycle allows, in a round that the nodes share."""
         spec, points = self.spec, points[: self.budget.left]
-        shares = np.cumsum(deal(len(points), node_count(self.tree.layers)))
-        reports = yield [Sample(*task) for task in enumerate(np.split(points, shares[:-1]))]
+        ends = pairwise(accumulate(deal(len(points), node_count(self.tree.layers)), initial=0))
+        reports = yield [Sample(node, points[slice(*own)]) for node, own in enumerate(ends)]
         found = Evaluations(
             points, stacked([_records(each, spec) for each in reports]), spec.ranking
         )

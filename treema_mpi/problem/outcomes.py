@@ -71,6 +71,8 @@ def padded(outputs: Floats, width: int) -> Floats:
 
 def stacked(parts: Sequence[Floats]) -> Floats:
     """Tables of outputs as one."""
+    if len(parts) == 1:
+        return parts[0].copy()
     width = max((part.shape[1] for part in parts), default=1)
     whole = (part if part.shape[1] == width else padded(part, width) for part in parts)
     return np.concatenate([np.empty((0, width)), *whole])

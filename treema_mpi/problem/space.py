@@ -79,8 +79,8 @@ class Space(NamedTuple):
 
     def snapped(self, points: Floats) -> Floats:
         """Rows moved into the box, and onto whole numbers."""
-        points, integers = points.clip(self.lower, self.upper), self.columns(INTEGER)
-        if len(integers):
+        points = np.minimum(np.maximum(points, self.lower), self.upper)
+        if len(self.types) and len(integers := self.columns(INTEGER)):
             points[:, integers] = self.encode(self.decode(points))[:, integers]
         return points
 

@@ -31,18 +31,19 @@ class Sampling:
     def performed(self) -> Performed:
         """Return the report on the points that have been evaluated."""
         spec, done = self._spec, self._batch.evaluated
-        points, outputs = self._points[done], self._batch.outputs[done]
-        result = np.full(len(done), math.inf)
-        result[done] = scores = spec.ranking.scores(outputs)
-        usable, is_halted = scores[scores < math.inf], len(scores) < len(done)
-        best, worst = float(usable.min(initial=math.inf)), float(usable.max(initial=-math.inf))
-        failed, place = len(scores) - len(usable), np.zeros(spec.dim)
-        report = Report(len(scores), failed, best, is_halted, worst, place, result)
+        points, outputs, is_halted = self._points, self._batch.outputs, not done.all()
+        if is_halted:
+            points, outputs = points[done], outputs[done]
+        scores = spec.ranking.scores(outputs)
+        values = scores.tolist()  # for a batch, lists are quicker than arrays
+        usable = [value for value in values if value < math.inf]
+        best, worst = min(usable, default=math.inf), max(usable, default=-math.inf)
+        row = values.index(best) if values else 0
+        place = spec.space.snapped(points[row : row + 1])[0] if values else np.zeros(spec.dim)
+        report = Report(
+            len(values), len(values) - len(usable), best, is_halted, worst, place, scores
+        )
         if spec.keeps_outputs or outputs.shape[1] > 1:
             report.outputs = outputs
-        if len(scores):
-            row = int(scores.argmin())
-            report.best_point = spec.space.snapped(points[row : row + 1])[0]
-            if len(report.outputs):
-                report.best_outputs = trimmed(outputs[row])
+            report.best_outputs = trimmed(outputs[row : row + 1].ravel())
         return self._lookup.performed(report, [(points, scores)] if self._records else [])

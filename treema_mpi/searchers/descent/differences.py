@@ -6,6 +6,7 @@ Moré and Wild 2011, and sets their least length as in Berahas, Byrd and Nocedal
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeVar
@@ -64,7 +65,7 @@ class Differences:
 
     def noise(self, values: Floats) -> Floats:
         """Return the error of each output, near a point that has these values."""
-        return self._noise * np.append(abs(values[0]), self._sizes[1:])
+        return self._noise * np.concatenate([abs(values[:1]), self._sizes[1:]])
 
     def stalled(self) -> None:
         """Do nothing: the next first slopes measure the noise anew in any case."""
@@ -118,19 +119,23 @@ class Differences:
         self._pause, self._wary = self._pause - 1, self._wary - 1
         if self._gauges:
             self._note_noise(table[[0, -2, -1, 1]], rises, np.linalg.norm(rows, axis=1).max())
-        for multiple in (-1.0, 0.7):
-            failed = ~_usable(rises, values)[:, np.isfinite(values)].all(axis=1)
+        usable = _usable(rises, values)
+        for multiple in () if usable.all() else (-1.0, 0.7):
+            failed = ~usable[:, np.isfinite(values)].all(axis=1)
             is_barred = np.isfinite(rises[failed, 1:]).any()  # by a constraint with keep_feasible
             if failed.any() and (is_barred or failed.sum() <= (len(rows) + 1) // 2):
                 self._wary = self._tuning.wary * (not is_barred)
                 if len(rows) - failed.sum() < rows.shape[1]:
                     others = (points[0] + multiple * rows[failed]).clip(*self._bounds)
                     rows[failed], rises[failed] = others - points[0], (yield others) - values
+                    usable = _usable(rises, values)
         lengths = np.linalg.norm(rows, axis=1)
-        usable, slopes = _usable(rises, values) & (lengths > 0)[:, None], expected.copy()
-        for own in np.unique(usable, axis=1).T if len(values) > 1 else usable.T:
-            # What the differences leave open keeps its expected value.
-            alike = (own == usable.T).all(axis=1)
+        usable, slopes = usable & (lengths > 0)[:, None], expected.copy()
+        outputs = defaultdict(list)  # by the differences that are usable for them
+        for output, own in enumerate(usable.T):
+            outputs[own.tobytes()].append(output)
+        for alike in outputs.values():  # what the differences leave open keeps its expected value
+            own = usable[:, alike[0]]
             misfits = (rises[:, alike] - rows @ expected[alike].T)[own] / lengths[own, None]
             slopes[alike] += np.linalg.lstsq(rows[own] / lengths[own, None], misfits, 1e-8)[0].T
         return slopes
@@ -139,6 +144,7 @@ class Differences:
         self._gauges = True
         return (x + np.vstack([rows, np.outer(GAUGE, rows[0])])).clip(*self._bounds)
 
+    @np.errstate(all="ignore")
     def _note_noise(self, line: Floats, rises: Floats, length: float) -> None:
         """Take it from the values at 0, `GAUGE` and 1, by their third difference.
 

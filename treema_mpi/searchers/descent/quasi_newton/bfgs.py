@@ -73,7 +73,7 @@ class Bfgs:
         """After a stall it starts afresh, for as long as that helps."""
         for attempt in range(self._tuning.iterations):
             before, count = self.value, len(self.gains)
-            steps = self._differences.first_slopes(self.x, np.r_[self.value], self._radius)
+            steps = self._differences.first_slopes(self.x, np.array([self.value]), self._radius)
             self._gradient, self._updates = (yield from _one_output(steps)), 0
             if not self._differences.is_clear:
                 return
@@ -116,7 +116,7 @@ class Bfgs:
 
     @property
     def _noise(self) -> float:
-        return float(self._differences.noise(np.r_[self.value])[0])
+        return float(self._differences.noise(np.array([self.value]))[0])
 
     def _measure(self, points: Floats, scores: Floats, expected: Floats) -> Steps[Floats]:
         return _one_output(self._differences.slopes(points, scores[:, None], expected[None]))
