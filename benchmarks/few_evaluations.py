@@ -78,7 +78,7 @@ def flaws(
 def reached_under(limit: str, budget: int, function: int, instance: int) -> list[int]:
     """Return the targets reached on rough values, under a constraint that the minimum meets."""
     optimum = ioh.get_problem(function, instance, 5).optimum.x
-    most = {"none": None, "never broken": 1000.0, "broken in half of the box": 75.0}[limit]
+    most = {"none": None, "never broken": 1000.0, "broken far from the minimum": 75.0}[limit]
     ball = NonlinearConstraint(lambda x: ((x - optimum) ** 2).sum(), -np.inf, most or np.inf)
     constraints = [ball] if most else []
     return reached("adaptive", 5, budget, function, instance, "rough", constraints=constraints)
@@ -89,7 +89,7 @@ def slack(budget: int = 300, instances: Sequence[int] = range(101, 116)) -> Figu
         rows = [[limit, mean_and_error(shares(own))] for limit, own in results.items()]
         return table(["Constraint", "Share of targets reached"], rows)
 
-    limits = "none", "never broken", "broken in half of the box"
+    limits = "none", "never broken", "broken far from the minimum"
     series = {own: Series(reached_under, own, budget, range(6, 15), instances) for own in limits}
     return Figure(series, scores)
 

@@ -28,6 +28,7 @@ import overhead
 import pages
 import papers
 import program_overhead
+import scaling
 import speedup
 import survival
 import uneven
@@ -41,6 +42,7 @@ PAGES = ROOT / "docs/results.md", ROOT / "README.md"
 GROUPS = {
     "few-evaluations": few_evaluations.clean(),
     "flaws": few_evaluations.flaws(),
+    "slack": few_evaluations.slack(),
     "nist": fits.nist(),
     "petab": fits.petab(),
     "certified": error_bars.certified(),
@@ -61,6 +63,7 @@ GROUPS = {
     "tree": ablation.ablation(),
     "own-time": overhead.overhead(),
     "batch-time": batch_time.batch_time(),
+    "scaling": scaling.scaling(),
     "programs": program_overhead.programs(),
     "first-run": whole_commands.first_run(),
     "ranks": speedup.even(),

@@ -1,7 +1,7 @@
 """The run's table of evaluated points, which every searcher can read, and the points under way."""
 
-import hashlib
 from collections.abc import Sequence
+from hashlib import blake2b
 
 import numpy as np
 
@@ -48,8 +48,9 @@ class Archive:
         return self._keys[rows], self._points[rows], self._records[rows]
 
     def keys_of(self, points: Floats) -> list[int]:
-        digests = (hashlib.blake2b(x, digest_size=8) for x in self._space.decode(points) + 0.0)
-        return (np.frombuffer(b"".join(d.digest() for d in digests), "<i8") & KEY_MASK).tolist()
+        """Return the key of each row in search units. Points that decode alike share one."""
+        digests = [blake2b(x, digest_size=8).digest() for x in self._space.decode(points) + 0.0]
+        return [int.from_bytes(digest, "little") & KEY_MASK for digest in digests]
 
     def repeat_keys(self, count: int) -> list[int]:
         """Return keys that no row has. They must be reserved before more are asked for."""

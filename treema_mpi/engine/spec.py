@@ -134,13 +134,18 @@ class Spec:
             return math.inf
         if self.settings.expensive is not None:
             return self.settings.expensive
-        if self.is_open.any() or self.has_choices:  # the islands need a box, and an order
+        if not self._suits_islands:
             return math.inf
         if min(budget, self.cells) <= EXPENSIVE_BUDGET:
             return math.inf
         if budget < CHEAP_BUDGET:
             return FIRST_EXPENSIVE
         return min(REFINING_ROUNDS * (self.dim + 2), FIRST_EXPENSIVE) if len(self.x0) else 0
+
+    @cached_property
+    def _suits_islands(self) -> bool:
+        """Tell whether the variables have a box and an order, which the islands need."""
+        return not (self.is_open.any() or self.has_choices)
 
     def tuning(self, kind: type[Tuning]) -> Tuning:
         """A searcher's constants, with any that the call overrides."""
