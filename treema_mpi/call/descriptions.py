@@ -9,7 +9,7 @@ _LISTS = "names", "choices", "step", "integrality", "log_scale", "constraints", 
 
 
 def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
-    """The first entry on which two descriptions differ, with both values."""
+    """Return the first entry on which two descriptions differ, with both values."""
     for name, mine in ours.items():
         other = theirs.get(name)
         if mine == other:

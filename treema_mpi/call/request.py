@@ -79,17 +79,17 @@ class Request(Spec):
 
     @property
     def needs_kernels(self) -> bool:
-        """On every rank, from the start."""
+        """Tell whether every rank needs the kernels from the start."""
         return self.is_compiled or self.settings.placement == "spread"
 
     @property
     def survives_crashes(self) -> bool:
-        """Whether a resumed run may evaluate in child processes, to get past them."""
+        """Tell whether a resumed run may evaluate in child processes, to get past them."""
         return self.settings.on_error == "skip" and self.ranks_per_evaluation == 1
 
     @property
     def why_synchronous(self) -> str:
-        """What keeps this call from being asynchronous, if anything does."""
+        """Return what keeps this call from being asynchronous, if anything does."""
         settings = self.settings
         if not self.method.is_adaptive or self.domain:
             return "only the method 'adaptive' can take results as they come"
@@ -101,7 +101,7 @@ class Request(Spec):
 
     @property
     def why_ordered(self) -> str:
-        """What makes the search treat choices as integers, if anything does."""
+        """Return what makes the search treat choices as integers, if anything does."""
         settings = self.settings
         if not self.method.is_adaptive:
             return "only the method 'adaptive' takes them as categories"
@@ -110,11 +110,11 @@ class Request(Spec):
         return "" if self.is_modelled else f"there are over {MAX_MODELLED_DIM} variables"
 
     def for_evaluating(self) -> "Request":
-        """Without what only the search needs, which another process may be unable to take."""
+        """Return it without what only the search needs, which may not pickle."""
         return replace(self, callback=None, known=None, own_core=None)
 
     def description(self) -> dict[str, Any]:
-        """What every rank, and a resumed run, must agree on, as plain values."""
+        """Return what every rank, and a resumed run, must agree on, as plain values."""
         _, types, steps, names, params = self.variables
         return {
             "names": list(names) if names else None,

@@ -21,7 +21,7 @@ REMEDY = "Make room there, or set NUMBA_CACHE_DIR to a folder that can be writte
 
 @cache
 def chosen() -> tuple[Path | None, str]:
-    """The first folder that takes data, if any; and what is wrong, if it is not the first."""
+    """Return the first folder that takes data, if any, and why an earlier one does not."""
     refused = ""
     for base in _bases():
         folder = base / _name()

@@ -26,7 +26,7 @@ class Reference(types.Type):
 
 
 def by_address(kind: Any) -> Any:
-    """The type under which kernels see a value of this type."""
+    """Return the type under which kernels see a value of this type."""
     return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 

@@ -61,7 +61,7 @@ def _remove_old_sources(folder: Path) -> None:
 
 
 def _is_abandoned(folder: Path) -> bool:
-    """Whether a folder is long unused, and its install is gone or has become this one."""
+    """Tell whether a folder is long unused, and its install is gone or has become this one."""
     users, long_ago = folder / _USERS, time.time() - IDLE_SECONDS
     if not users.exists():  # an earlier version's, whose use shows only in its files' times
         files = (path.stat() for path in folder.rglob("*") if path.is_file())

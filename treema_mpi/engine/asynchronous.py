@@ -77,7 +77,7 @@ class AsynchronousCycle:
         context.known = context.known.take(slice(0))
 
     def ask(self) -> Asked | None:
-        """Only while it `can_ask`. None if every point within reach is evaluated or under way."""
+        """Return the next point, if it `can_ask`; None if all within reach are taken."""
         self._peak = max(self._peak, len(self.under_way) + 1)
         if self._peak > self._context.spec.settings.width:
             self._set_width(self._peak)
@@ -190,7 +190,7 @@ class AsynchronousCycle:
             context.minima.clear()
 
     def end_epoch(self) -> None:
-        """An epoch has as many results as there are evaluators."""
+        """End an epoch, which has as many results as there are evaluators."""
         if self._arrived:
             self._search.end_epoch(self._spec)
             if 0 < self._peak < self._context.spec.settings.width:

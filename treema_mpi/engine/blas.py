@@ -9,7 +9,7 @@ from .tasks import Returned, Work
 
 
 def on_one_thread(work: Work[Returned]) -> Work[Returned]:
-    """The last bits of a BLAS product depend on its threads. The objective keeps its own."""
+    """Run work with one BLAS thread, for the last bits depend on their number."""
     reports: Any = None
     while True:
         with one_thread():

@@ -39,12 +39,12 @@ class Budget:
 
     @property
     def left(self) -> int:
-        """In this cycle."""
+        """Return the evaluations that are left in this cycle."""
         return self.cycle.end - self.spent
 
     @property
     def age(self) -> int:
-        """The evaluations spent in this cycle."""
+        """Return the evaluations spent in this cycle."""
         return self.spent - self.cycle.start
 
 

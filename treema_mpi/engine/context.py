@@ -46,20 +46,20 @@ class Context:
 
     @property
     def left(self) -> int:
-        """The evaluations that the cycle still allows: none once the target is met."""
+        """Return the evaluations that the cycle still allows: none once the target is met."""
         return 0 if self.best.score <= self.spec.target_score else self.budget.left
 
     @property
     def is_expensive(self) -> bool:
-        """Whether an evaluation is worth a model."""
+        """Tell whether an evaluation is worth a model."""
         return self.budget.spent < self.spec.expensive_evals(self.budget.cycle.end)
 
     def draw(self, lowest: int, highest: int) -> int:
-        """A whole number between two limits, both included."""
+        """Return a whole number between two limits, both included."""
         return lowest + below(self.stream, highest - lowest + 1)
 
     def generator(self) -> np.random.Generator:
-        """For draws in bulk, seeded from the stream."""
+        """Return a generator for draws in bulk, seeded from the stream."""
         return np.random.default_rng(self.draw(0, 2**52))
 
     def random_points(self, count: int) -> Floats:
@@ -71,7 +71,7 @@ class Context:
 
     @property
     def scale(self) -> Floats:
-        """Each variable's typical length near the best point. It grows if that leaves `x0` far."""
+        """Return each variable's typical length near the best point, which grows far from `x0`."""
         spec = self.spec
         if spec.scale is spec.space.width or not self.best.exists:
             return spec.scale
@@ -79,7 +79,7 @@ class Context:
 
     @property
     def extent(self) -> Floats:
-        """The widths of the region in which searches start."""
+        """Return the widths of the region in which searches start."""
         return np.where(self.spec.is_open, self.scale, self.spec.space.width)
 
     def starts(self, count: int) -> Floats:
@@ -94,7 +94,7 @@ class Context:
         return points
 
     def around_best(self, reaches: Floats, random: np.random.Generator) -> Floats:
-        """A normal draw for each row of `reaches`, which are in scales. Integers can change."""
+        """Return a normal draw for each row of `reaches`, in scales. Integers can change."""
         space, centre = self.spec.space, self.best.point
         deviations = np.maximum(reaches * self.scale, 0.5 * space.integer_steps(centre))
         deviations[:, space.columns(CHOICE)] = 0.0
@@ -102,7 +102,7 @@ class Context:
         return self.redrawn(points, reaches, random)
 
     def redrawn(self, points: Floats, chances: Floats, random: np.random.Generator) -> Floats:
-        """With each choice drawn afresh by its row's chance; at least one in two rows has one."""
+        """Return the points with each choice drawn afresh by its row's chance, or by 0.7 a row."""
         if not self.spec.has_choices:
             return points
         space = self.spec.space

@@ -26,7 +26,7 @@ class Known:
         return len(self.points)
 
     def row_of(self, x: Floats) -> int | None:
-        """None under noise, where a known value is only one draw."""
+        """Return a known point's row; None under noise, where its value is only one draw."""
         return None if self._spec.noisy else self._rows.get((x + 0.0).tobytes())
 
     def holds(self, x: Floats) -> bool:
@@ -53,7 +53,7 @@ class Known:
         return space.decode(space.encode(points)) + 0.0
 
     def as_given(self, points: Floats) -> Floats:
-        """The rows, with each known point to its last bit."""
+        """Return the rows, with each known point to its last bit."""
         rows = list(map(self.row_of, points)) if len(self) else []
         found = [place for place, row in enumerate(rows) if row is not None]
         points[found] = self.points[[row for row in rows if row is not None]]

@@ -28,7 +28,7 @@ class Rounds(Protocol):
     def submit(self, round: Round) -> None: ...
 
     def collect(self) -> list[Report] | None:
-        """The reports in the tasks' order; or None while it waits for the caller of the loop."""
+        """Return the reports in the tasks' order, or None while it waits for the loop's caller."""
 
 
 class Monitor:
@@ -55,7 +55,7 @@ Pauses = Generator[None, None, Returned]  # it pauses only while it waits for va
 def run(
     search: Search, spec: Spec, epoch: Callable[[], Pauses[None]], monitors: Sequence[Monitor]
 ) -> Pauses[str]:
-    """Returns why the run ended."""
+    """Return why the run ended."""
     while not (reason := search.ending(spec)):
         if search.budget.left <= 0:
             search.open_cycle(spec)
@@ -70,7 +70,7 @@ def run(
 
 
 def in_rounds(search: Search, spec: Spec, known: Known, rounds: Rounds) -> Pauses[None]:
-    """One epoch of a run that is not asynchronous."""
+    """Run one epoch of a run that is not asynchronous."""
     epoch, reports, budget = search.epoch(spec, known), None, search.budget
     while (tasks := _next_tasks(epoch, reports)) is not None:
         spare = budget.left - sum(task.most for task in tasks) if spec.settings.retries else 0

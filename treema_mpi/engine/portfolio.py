@@ -41,7 +41,7 @@ class Portfolio:
             self.is_batching, self.scheduler = False, Scheduler()
 
     def keep_suited(self, spec: Spec) -> None:
-        """After loading: an older checkpoint may hold searchers that have nothing to do."""
+        """Drop the searchers of an older checkpoint that have nothing to do."""
         self.searchers[1:] = [each for each in self.searchers[1:] if each.suits(spec)]
 
     def epoch(self, context: Context) -> Work[None]:
@@ -57,7 +57,7 @@ class Portfolio:
             yield from context.goal.collect(context)
 
     def _propose(self, context: Context, proposers: list[Proposer]) -> Work[None]:
-        """One batch, as a rule."""
+        """Evaluate the proposers' next batch, or the first sample."""
         before, is_first, self.is_batching = context.budget.spent, not self.is_batching, True
         if not context.tree.layers:
             context.tree.layers, context.tree.nodes = layers_within(most_searches(context.spec)), []

@@ -59,12 +59,12 @@ class Scheduler:
         self.accounts = [Account(each.delay(context.spec)) for each in searchers]
 
     def _weight(self, context: Context, index: int, searcher: Searcher, held: int = 0) -> float:
-        """For a search that comes after `held` others of the same searcher in one batch."""
+        """Return the weight of a search that comes after `held` others of the same searcher."""
         bonus = context.spec.tuning(SchedulerTuning).bonus * (held < searcher.leaders)
         return searcher.share(context.spec, held) * (1 + bonus * self.accounts[index].progress ** 2)
 
     def allowance(self, context: Context, index: int, searcher: Searcher) -> float:
-        """The evaluations that would bring a searcher level with the first."""
+        """Return the evaluations that would bring a searcher level with the first."""
         behind = self.accounts[0].used - self.accounts[index].used
         return behind * self._weight(context, index, searcher)
 

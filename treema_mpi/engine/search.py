@@ -88,7 +88,7 @@ class Search:
         return max(self.budget.cycle.population, WIDEST_LOCAL_BATCH)
 
     def ending(self, spec: Spec) -> str | None:
-        """Why the search is over, or None if it is not."""
+        """Return why the search is over, or None if it is not."""
         if self.best.score <= spec.target_score:
             return "converged" if spec.target is None else "target"
         if self.best.exists and not spec.dim:
@@ -119,7 +119,7 @@ class Search:
         self.portfolio.renew(self.context(spec))
 
     def epoch(self, spec: Spec, known: Known) -> Work[None]:
-        """One turn of the portfolio, with the known points that have fallen due."""
+        """Run one turn of the portfolio, with the known points that have fallen due."""
         seen, news = self.known_seen, _NOTHING
         # Known points cannot be ranked before a first sample has scaled the equalities.
         if seen < len(known) and (self.budget.round or not spec.ranking.lacks_tolerances):

@@ -51,7 +51,7 @@ class Searcher:
         return 1, MIN_NODE_SIZE
 
     def share(self, spec: Spec, held: int = 0) -> float:
-        """Its weight while it makes no progress; after `held` of its searches in one batch.
+        """Return its weight while it makes no progress, and `held` of its searches wait.
 
         A lead's is inf while it must have all the evaluations.
         """
@@ -62,15 +62,15 @@ class Searcher:
         return 0.0
 
     def half_life(self, context: Context) -> float:
-        """The evaluations in which its progress halves; 0 if progress earns it nothing."""
+        """Return the evaluations in which its progress halves; 0 if progress earns it nothing."""
         return 0.0
 
     def step(self, context: Context) -> Work[Any]:
-        """Its part of one epoch. It may return whether it has gained, if it knows best."""
+        """Do its part of one epoch. It may return whether it has gained, if it knows best."""
         raise NotImplementedError
 
     def renewed(self, context: Context) -> Self:
-        """Its state at the start of a cycle."""
+        """Return its state at the start of a cycle."""
         return type(self)()
 
 

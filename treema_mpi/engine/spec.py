@@ -68,7 +68,7 @@ class Spec:
 
     @property
     def dim(self) -> int:
-        """The number of free variables."""
+        """Return the number of free variables."""
         return len(self.space.lower)
 
     @property
@@ -81,7 +81,7 @@ class Spec:
 
     @property
     def keeps_outputs(self) -> bool:
-        """Whether the searchers need more of a point than its score."""
+        """Tell whether the searchers need more of a point than its score."""
         return self.ranking.has_vectors or self.noisy
 
     @cached_property
@@ -95,12 +95,12 @@ class Spec:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is a box of continuous variables, and no more."""
+        """Tell whether it is a box of continuous variables, and no more."""
         return not (self.is_constrained or self.domain or len(self.space.columns(INTEGER)))
 
     @property
     def is_modelled(self) -> bool:
-        """Whether the proposers can take it on."""
+        """Tell whether the proposers can take it on."""
         return 0 < self.dim <= MAX_MODELLED_DIM and not self.domain
 
     @cached_property
@@ -124,11 +124,11 @@ class Spec:
 
     @cached_property
     def scale(self) -> Floats:
-        """Each variable's typical length, in search units."""
+        """Return each variable's typical length, in search units."""
         return scales(self.space, self.x0[: len(self.x0) - self.borrowed])
 
     def expensive_evals(self, planned: int) -> float:
-        """How many of the first evaluations are worth a model, in a run planned for so many."""
+        """Return how many of the first evaluations are worth a model, in a run of this length."""
         budget = planned if self.max_evals else CHEAP_BUDGET - 1
         if self.asynchronous or self.noisy or self.ranking.loss:
             return math.inf
@@ -148,7 +148,7 @@ class Spec:
         return not (self.is_open.any() or self.has_choices)
 
     def tuning(self, kind: type[Tuning]) -> Tuning:
-        """A searcher's constants, with any that the call overrides."""
+        """Return a searcher's constants, with any that the call overrides."""
         if kind not in self._tunings:
             prefix = f"{vars(kind)['key']}."
             given = self.settings.tuning.items()

@@ -41,7 +41,7 @@ class Report:
 
     @property
     def paid(self) -> int:
-        """The evaluations that count in the budget."""
+        """Return the evaluations that count in the budget."""
         return self.spent - self.reused + self.retries
 
 
@@ -57,18 +57,18 @@ class Task:
 
     @property
     def most(self) -> int:
-        """The evaluations that it can spend."""
+        """Return the evaluations that it can spend."""
         return int(vars(self)["quota"])
 
     def senders(self) -> list[int]:
-        """The nodes whose mail it waits for."""
+        """Return the nodes whose mail it waits for."""
         return []
 
     def outgoing(self) -> Mail:
         return {}
 
     def evaluated(self, report: Report) -> tuple[Floats, Floats]:
-        """The points and scores that its report shows anyway."""
+        """Return the points and scores that its report shows anyway."""
         return report.best_point[None], np.array([report.best])
 
 

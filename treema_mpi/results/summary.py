@@ -102,7 +102,7 @@ class Summary:
         return replace(summary, optima=optima, optima_scores=values, extras=extras)
 
     def evaluations(self) -> tuple[Floats, Floats]:
-        """The listed points whose outputs it holds, and those outputs."""
+        """Return the listed points whose outputs it holds, and those outputs."""
         rows = list(self.ranking.sign * self.optima_scores[:, None])
         if self.score < math.inf and len(self.outputs):
             rows = [self.outputs, *([] if self.ranking.has_vectors else rows[1:])]

@@ -12,7 +12,7 @@ HEAD = struct.Struct("=qqqq")  # the first row under way, their count, the round
 
 
 def read(path: str) -> tuple[int, list[list[float]]]:
-    """The round, and the points under way; none if the file is missing or cut short."""
+    """Return the round, and the points under way; none if the file is missing or cut short."""
     try:
         with open(path, "rb") as file:
             first, count, round, dim = HEAD.unpack(file.read(HEAD.size))

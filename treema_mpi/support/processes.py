@@ -34,7 +34,7 @@ def kill_offspring(leaders: list[int], mark: str) -> None:
 
 
 def offspring(leaders: list[int], mark: str) -> set[int]:
-    """The processes in a leader's session or with the variable `mark`, and their descendants."""
+    """Return the processes in a leader's session or with the variable `mark`, and all below."""
     if not (mark and os.path.exists("/proc/self/stat")):
         return set()
     found, parents = set(), {}

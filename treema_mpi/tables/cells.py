@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]  # line number, cells
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of one line, up to the last that is filled."""
+    """Return the cells of one line, up to the last that is filled."""
     reader = csv.reader([line.rstrip(separator + " ")], delimiter=separator, skipinitialspace=True)
     try:
         return [cell.strip() for cell in next(reader)]
@@ -28,12 +28,12 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def fold(heading: str) -> str:
-    """The same for constraint_value0, Constraint Value 0 and R's constraint.value0."""
+    """Return the same for constraint_value0, Constraint Value 0 and R's constraint.value0."""
     return re.sub(r"(?<=[^\W\d])[\s_.]+(?=\w)", "", heading.lower())
 
 
 def rows_below(lines: list[str], start: int, separator: str, width: int) -> Iterator[Row]:
-    """The rows below the heading, without comments and blank lines."""
+    """Return the rows below the heading, without comments and blank lines."""
     padding = re.compile(rf'" +(?=[{separator}])')
     # Only a space or too few cells make a comment: a row may begin with #N/A or #1.
     body = [
@@ -77,7 +77,7 @@ def is_number(cell: str) -> bool:
 
 
 def place_of(cell: str, values: Sequence[Any]) -> int:
-    """Which of a choice's values a cell holds, or -1. Spreadsheets rewrite 1.0, True and None."""
+    """Return which of a choice's values a cell holds, or -1. Spreadsheets rewrite some."""
     text = cell.strip()
     tests: list[Callable[[Any], bool]] = [
         lambda value: str(value).strip() == text.removeprefix("'").strip(),
@@ -97,7 +97,7 @@ def refusal(row: Row, column: int, headings: list[str], why: str) -> InputError:
 
 
 def numbers(rows: list[Row], columns: list[int], headings: list[str], separator: str) -> Floats:
-    """The given columns, which must all have the same decimal mark. What is missing is NaN."""
+    """Return the given columns, which must share one decimal mark. What is missing is NaN."""
     cells = [row[j].strip() for _, row in rows for j in columns]
 
     def refused(k: int, why: str) -> InputError:

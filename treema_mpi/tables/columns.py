@@ -15,7 +15,7 @@ FORMULA_STARTS = tuple("=+-@")  # in a spreadsheet
 
 
 def structured(records: Any, outputs: Floats, ranking: Ranking, params: Params | None) -> Any:
-    """The journal's records, with fields for all else that the run has."""
+    """Return the journal's records, with fields for all else that the run has."""
     more = _constraints(outputs, ranking) if ranking.limits else {}
     if ranking.loss:
         more["residuals"] = _filled(list(map(ranking.residuals, outputs)))

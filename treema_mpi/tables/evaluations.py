@@ -53,7 +53,7 @@ class _Columns(NamedTuple):
 def read_table(
     path: Path, dim: int, names: Sequence[str] | None, choices: Mapping[int, Sequence[Any]] = {}
 ) -> Table:
-    """The file's evaluations, with the variables in the run's order. An unlisted choice is -1."""
+    """Return the file's evaluations, in the run's order of variables. A strange choice is -1."""
     lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
     try:
         start, separator, headings = _heading_row(lines)
@@ -117,7 +117,7 @@ def _heading_row(lines: list[str]) -> tuple[int, str, list[str]]:
 def _columns(
     headings: list[str], dim: int, names: Sequence[str], line: int
 ) -> tuple[_Columns, list[str]]:
-    """Which holds what, and what to say of them."""
+    """Return which holds what, and what to say of them."""
     free = {j: h for j, h in enumerate(headings) if not re.fullmatch(r"(?i)(unnamed: .*)?", h)}
     if is_journal := {h.lower() for h in headings} >= _BOOKKEEPING:
         # A journal heads a variable named rank x[rank], so its own rank is never one.
@@ -136,7 +136,7 @@ def _columns(
         return hits[0] if hits else None
 
     def numbered(stem: str) -> list[int]:
-        """The columns stem0, stem1, ..., or counted from 1."""
+        """Return the columns stem0, stem1, ..., or counted from 1."""
         given = [h for h in free.values() if re.fullmatch(rf"{fold(stem)}\d+", fold(h))]
         first = int(all(fold(h) != "x0" for h in given) and stem == "x")
         hits = [j for k in range(len(given)) if (j := take(f"{stem}{first + k}")) is not None]

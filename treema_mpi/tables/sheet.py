@@ -90,7 +90,7 @@ def _separator(line: str) -> str:
 
 
 def _numeric(cells: list[str]) -> float:
-    """How much a line looks like data: the squared share of its cells that are numbers."""
+    """Return how much a line looks like data: the squared share of its cells that are numbers."""
     return (sum(number(cell) is not None for cell in cells) / (len(cells) or 1)) ** 2
 
 
@@ -102,7 +102,7 @@ def _commonest(votes: Iterable[tuple[Any, float]]) -> Any:
 
 
 def _first_row(filled: dict[int, list[str]]) -> tuple[int, int]:
-    """The index of the line where the data begin, and their usual number of cells."""
+    """Return the index of the line where the data begin, and their usual number of cells."""
     places = {
         n: frozenset(j for j, cell in enumerate(cells) if number(cell) is not None)
         for n, cells in filled.items()

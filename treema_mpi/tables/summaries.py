@@ -59,7 +59,7 @@ def _word(label: str) -> str:
 
 
 def _sums_up(cells: list[str], above: list[list[str]], is_known: bool) -> bool:
-    """Whether the numbers are one statistic of the columns above, in all the digits shown."""
+    """Tell whether the numbers are one statistic of the columns above, in all the digits shown."""
     if len(above) < (2 if is_known else FEWEST_ROWS):
         return False
     columns = [j for j, cell in enumerate(cells[: len(above[0])]) if number(cell) is not None]

@@ -36,13 +36,13 @@ class InFlight:
     """`head[COUNT]` rows of `rows`, from `head[FIRST]` on, are being evaluated."""
 
     def __init__(self, dim: int, path: Path | None = None) -> None:
-        """With no path, or one that cannot be mapped, the record dies with the process."""
+        """Map the record to a file. With no usable path, it dies with the process."""
         self.path, self._dim = path, dim
         self._reserve(16)
         self._count, self._used = 0, self.rows[:0]
 
     def begin(self, round: int, points: Floats, all_at_once: bool) -> Any:
-        """Returns `head`, for the caller to move on from row to row."""
+        """Return `head`, for the caller to move on from row to row."""
         if (count := len(points)) != self._count:
             if count > len(self.rows):
                 self._reserve(2 * count)
@@ -53,7 +53,7 @@ class InFlight:
         return head
 
     def begin_direct(self, round: int) -> None:
-        """The kernels will write each point into the first row."""
+        """Note that the kernels will write each point into the first row."""
         self.head[FIRST], self.head[COUNT], self.head[ROUND] = 0, 1, round
 
     def end(self) -> None:

@@ -22,7 +22,7 @@ def is_possible() -> bool:
 
 
 def is_safe() -> bool:
-    """Whether there is no other thread, as of Jupyter, OpenMP or CUDA, for a copy to miss."""
+    """Tell whether there is no other thread, as of Jupyter, OpenMP or CUDA, for a copy to miss."""
     if not is_possible() or threading.active_count() > 1 or "mpi4py.MPI" in sys.modules:
         return False
     return not has_native_threads()

@@ -90,7 +90,7 @@ class Child:
         return pipe
 
     def _ask(self, pipe: PipeTransport, x: Floats, ticket: Ticket) -> Any:
-        """The outputs, a `Failure`, or why there are none."""
+        """Return the outputs, a `Failure`, or the reason why there are none."""
         seconds = self._programs.seconds_allowed()
         deadline = perf_counter() + seconds
         try:
@@ -155,7 +155,7 @@ def _serve(
 
 
 def needs_child(request: Request) -> bool:
-    """A program is a process of its own already."""
+    """Tell whether to evaluate in a child. A program is a process of its own already."""
     return bool(request.timeout) and not isinstance(request.fun, Program)
 
 

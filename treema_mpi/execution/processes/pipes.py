@@ -112,7 +112,7 @@ class PipeTransport(Transport):
             self.await_workers()
 
     def abort(self, error: BaseException) -> None:
-        """The caller's process lives on, to raise the error, which it has been sent."""
+        """End the workers. The caller's process lives on, to raise the error that it was sent."""
         if self.rank:
             os._exit(ABORTED)
         self.broken, self.is_aborted = self.broken or error, True

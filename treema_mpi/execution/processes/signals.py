@@ -36,7 +36,7 @@ class Signals:
         return 0.0 if self.since is None else time.monotonic() - self.since
 
     def interrupt(self) -> None:
-        """From another thread: cut the main thread's evaluation short, if that is the caller."""
+        """Cut the main thread's evaluation short from another thread, if it is the caller."""
         handler: Any = signal.getsignal(signal.SIGTERM)
         if handler is self:
             self._interrupting = True

@@ -64,7 +64,7 @@ def unpack(packed: bytes) -> Any:
 
 
 def _package_settings() -> list[tuple[Any, Any]]:
-    """The caller's process-wide settings, each with the function that makes it."""
+    """Return the caller's process-wide settings, each with the function that makes it."""
     settings: list[tuple[Any, Any]] = [(_set_errors, np.geterr())]
     settings.append((decimal.setcontext, decimal.getcontext()))
     if outlives_readers():

@@ -64,7 +64,7 @@ def started(
 
 
 def _pipes(count: int, cleanup: ExitStack) -> tuple[list[int], list[int]]:
-    """The caller keeps both ends of each, so that nobody meets SIGPIPE."""
+    """Make the pipes. The caller keeps both ends of each, so that nobody meets SIGPIPE."""
     ends = []
     for _ in range(count):
         for end in os.pipe():
@@ -75,7 +75,7 @@ def _pipes(count: int, cleanup: ExitStack) -> tuple[list[int], list[int]]:
 
 
 def serve_fresh(place: str) -> int:
-    """Where a spawned worker begins."""
+    """Begin the life of a spawned worker."""
 
     def fetch_and_do(transport: Transport, signals: Signals) -> None:
         packed = transport.broadcast(None)

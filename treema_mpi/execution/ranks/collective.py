@@ -24,13 +24,13 @@ def in_a_run() -> Iterator[None]:
 
 
 def is_nested() -> bool:
-    """Whether this call comes from a run's objective or callback, or from a thread of theirs."""
+    """Tell whether this call comes from a run's objective or callback, or from their thread."""
     return threading.current_thread() in _running or threading.main_thread() in _running
 
 
 @contextmanager
 def joined(comm: Any = None) -> Iterator[Transport]:
-    """A nested call is private, for the other ranks are at other points."""
+    """Enter a run. A nested call is private, for the other ranks are at other points."""
     is_inner = is_nested()
     transport = Transport(None) if comm is None and is_inner else connect(comm)
     transport.is_inner = is_inner
@@ -47,7 +47,7 @@ def joined(comm: Any = None) -> Iterator[Transport]:
 
 
 def together(transport: Transport, step: Callable[[], Value]) -> Value:
-    """Each rank's own result of `step`. The lowest failing rank's error is raised on all."""
+    """Return each rank's own result of `step`, or raise the lowest failing rank's error on all."""
     if transport.size == 1:
         return step()
     failure = None

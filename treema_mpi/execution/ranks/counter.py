@@ -24,7 +24,7 @@ class ProgressCounter:
             self._own, self._due = 0, now + self._interval
 
     def total(self) -> int:
-        """On the root, from one thread: what all ranks have told of."""
+        """Return what all ranks have told of. Only one thread of the root may call it."""
         if self._transport.size > 1 and self._transport.allows_threads:
             self._transport.pump()
         self._heard += sum(self._transport.arrived(Tag.COUNT))

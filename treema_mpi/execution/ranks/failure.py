@@ -30,7 +30,7 @@ class Failure:
         return {**vars(self), "_original": None}
 
     def error(self) -> BaseException:
-        """The error itself on the rank that met it, and a silent copy on the others."""
+        """Return the error itself on the rank that met it, and a silent copy on the others."""
         if self._original is not None:
             return self._original
         try:
@@ -86,7 +86,7 @@ def is_shared(error: BaseException) -> bool:
 
 
 def end_job_on_uncaught_errors(abort_at_exit: Callable[[], None]) -> None:
-    """A rank that dies alone, between two runs, would leave the others waiting for ever."""
+    """End the job with any rank that dies between two runs, or the others would wait for ever."""
     _Hook.install().abort_at_exit = abort_at_exit
 
 

@@ -66,7 +66,7 @@ def _binds(request: Request, **named: Any) -> bool:
 
 
 def with_own_comm(request: Request) -> Request:
-    """For a lone rank: an objective that cannot be called without `comm` gets that rank's."""
+    """Give a lone rank's communicator to an objective that cannot be called without `comm`."""
     if _binds(request) or not _binds(request, comm=None):
         return request
     fun = draws.bound(request)
@@ -203,14 +203,14 @@ class Group:
             world.abort(error)
 
     def _mark(self, x: Floats) -> Path | None:
-        """The file that tells later attempts to skip a point."""
+        """Return the file that tells later attempts to skip a point."""
         if not self._request.output or self._request.settings.on_error != "skip":
             return None
         digest = hashlib.sha256(x.tobytes()).hexdigest()[:16]
         return self._request.output / IN_FLIGHT / f"skip-{digest}"
 
     def close(self) -> None:
-        """After an orderly end; else the job is about to be aborted."""
+        """Close the group after an orderly end. After any other, the job is about to be aborted."""
         if self._members.size > 1:
             free(self._comm)
             self._members.close()

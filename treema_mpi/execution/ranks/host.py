@@ -84,7 +84,7 @@ class Host:
         return TaskResults(performed, work, self._local.stop_flag.stop, busy, take_causes())
 
     def _timed(self, work: Callable[[], None], node: int, busy: list[Busy]) -> float:
-        """What it would have taken on one rank. The time beside the team's goes to `node`."""
+        """Return what the work would take on one rank. Time beside the team's goes to `node`."""
         team, began = self.team, perf_counter()
         team.seconds_saved = 0.0
         team.helped.clear()
@@ -97,7 +97,7 @@ class Host:
     def _share(
         self, assignments: Sequence[Assignment], mail: Mail, performed: list[Performed]
     ) -> None:
-        """The nodes do not wait for each other, nor a rank for its node."""
+        """Let the team serve all nodes, which then wait neither for each other nor for a rank."""
         try:
             self._batcher.submit(assignments, mail)
             self.team.serve(self._batcher)

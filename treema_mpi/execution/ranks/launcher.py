@@ -40,7 +40,7 @@ MPIRUN_REMEDY = (
 
 
 def known_by() -> str | None:
-    """The variable that shows that a launcher started this process."""
+    """Return the variable that shows that a launcher started this process."""
     if in_interactive_shell():
         return None
     return next(iter(_signs()), None) or next(filter(os.environ.get, _PMI_CONNECTIONS), None)
@@ -52,12 +52,12 @@ def size_variable() -> str | None:
 
 
 def size() -> int | None:
-    """How many processes the launcher started, if it says."""
+    """Return how many processes the launcher started, if it says."""
     return number(_launcher().size)
 
 
 def is_first() -> bool:
-    """Whether this process speaks for the job where MPI cannot say."""
+    """Tell whether this process speaks for the job where MPI cannot say."""
     return not number(_launcher().rank)
 
 
@@ -67,7 +67,7 @@ def needs_mpi() -> bool:
 
 
 def in_interactive_shell() -> bool:
-    """Whether this process was typed into the shell of `srun --pty`, with no launcher.
+    """Tell whether this process was typed into the shell of `srun --pty`, with no launcher.
 
     It then has the variables of the shell's step, but is not one of that step's tasks.
     """
@@ -88,19 +88,19 @@ def in_interactive_shell() -> bool:
 
 
 def offers_only_pmix() -> bool:
-    """True under Open MPI's mpirun and under `srun --mpi=pmix`."""
+    """Tell whether it offers only PMIx, as Open MPI's mpirun and `srun --mpi=pmix` do."""
     return "PMIX_RANK" in os.environ and "PMI_SIZE" not in os.environ
 
 
 def mismatch_before_init(library: str, build: str) -> str | None:
-    """What is wrong, if MPI_Init would abort. `build` is MPI_Get_library_version's text."""
+    """Return why MPI_Init would abort, if so. `build` is MPI_Get_library_version's text."""
     if not (offers_only_pmix() and "MPICH configure" in build) or "pmix" in build.lower():
         return None
     return f"{_MISMATCH}: the launcher offers PMIx, which this {library} lacks. {_remedy()}"
 
 
 def mismatch(ranks: int, library: str) -> str | None:
-    """What is wrong, if MPI does not see the processes that the launcher started."""
+    """Return what is wrong, if MPI does not see the processes that the launcher started."""
     launcher = _launcher()
     if (started := size()) is not None:
         count, matches = str(started), started == ranks
@@ -134,6 +134,6 @@ def _signs() -> dict[str, _Launcher]:
 
 
 def number(name: str) -> int | None:
-    """The whole number in an environment variable, if there is one."""
+    """Return the whole number in an environment variable, if there is one."""
     text = os.environ.get(name, "")
     return int(text) if text.isdecimal() else None

@@ -18,7 +18,7 @@ class Placement(NamedTuple):
         return node % self.hosts
 
     def helpers(self, host: int) -> range:
-        """The ranks without a node are dealt out to the hosts."""
+        """Return a host's helpers. The ranks without a node are dealt out to the hosts."""
         return range(self.hosts + host, self.ranks, self.hosts)
 
 
@@ -52,7 +52,7 @@ class Planner:
         return Placement(nodes, ranks, hosts)
 
     def observe(self, wall: float, work: float) -> None:
-        """A round took `wall` seconds; one rank alone would have needed `work`."""
+        """Note that a round took `wall` seconds, and one rank alone would have needed `work`."""
         if self._ranks == 1 or self._always_spread or self._is_loading:
             return
         self._rounds += 1

@@ -38,7 +38,7 @@ NODES = 4
 
 
 def needed(spec: Request) -> Iterator[str]:
-    """Those whose kernels a run can reach, the longest first."""
+    """Yield the rehearsals whose kernels a run can reach, the longest first."""
     settings, is_cheap = spec.settings, _reaches_cheap_evaluations(spec)
     has_islands = is_cheap and spec.method.has_populations
     if is_cheap and IteratedLocalSearch in spec.searchers and IteratedLocalSearch.suits(spec):
@@ -86,7 +86,7 @@ class _Rehearsals:
         self.evaluator: Evaluator = new_evaluator(self.space, 100, 1.0, self._flat)
 
     def sample(self) -> None:
-        """What every run calls from Python."""
+        """Call what every run calls from Python."""
         self._perform(Sample(0, self.points))
         scatter(self.points, self.space, self.stream)
         below(self.stream, 2)

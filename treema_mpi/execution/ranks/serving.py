@@ -9,7 +9,7 @@ from .transport import Tag, Transport
 
 
 def serve(transport: Transport, request: Request, local: LocalEvaluator) -> Finish:
-    """Until the root ends the run."""
+    """Evaluate and host nodes until the root ends the run."""
     host = None
     while True:
         is_owed = False

@@ -102,7 +102,7 @@ class StopFlag:
         return lambda: signals.is_urgent or (has_come() and not is_old)
 
     def settle(self, stop: Stop | None) -> BaseException | None:
-        """The error to raise, given how the root ended the run."""
+        """Return the error to raise, given how the root ended the run."""
         self._transport.on_break = None
         if self._vigil:
             self._vigil.end()

@@ -52,7 +52,7 @@ class Team:
 
     @property
     def is_blocked(self) -> bool:
-        """Whether the helpers cannot be served while the host evaluates."""
+        """Tell whether the helpers cannot be served while the host evaluates."""
         return not self._transport.allows_threads or self._stalls >= BLOCKING_TIMES
 
     def worth_sharing(self, count: int) -> bool:
@@ -63,7 +63,7 @@ class Team:
         return others * self._local.pace > 2 * self._message_seconds
 
     def serve(self, queue: Queue, pause: Callable[[], bool] = lambda: False) -> None:
-        """Until nothing is out and nothing can be taken; or until `pause`, with points out."""
+        """Evaluate until nothing is out or can be taken, or until `pause`, with points out."""
         self._queue, began = queue, perf_counter()
         while not pause():
             most = self._chunk()
@@ -96,7 +96,7 @@ class Team:
         self._queue.put(done, rank, seconds)
 
     def _deal(self, most: int) -> None:
-        """To every helper that is free."""
+        """Send points to every helper that is free."""
         for helper in self.helpers if len(self._out) < len(self.helpers) else ():
             if helper not in self._out:
                 if not (part := self._take(most)):
@@ -153,7 +153,7 @@ class Team:
             self._local.stop_flag.fail(error)
 
     def _look(self) -> bool:
-        """Whether the host is back. A long gap shows native code that holds the GIL."""
+        """Tell whether the host is back. A long gap shows native code that holds the GIL."""
         now = perf_counter()
         self._looked, self._longest_gap = now, max(self._longest_gap, now - self._looked)
         return self._is_over

@@ -15,7 +15,7 @@ _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 
 @contextmanager
 def sharing_a_host(hostnames: list[str], transport: Transport) -> Iterator[None]:
-    """A run inside another's objective keeps the outer one's place."""
+    """Take a place on the host. A run inside another's objective keeps the outer one's."""
     own = hostnames[transport.rank]
     place, count = hostnames[: transport.rank].count(own), hostnames.count(own)
     variables = {"TREEMA_LOCAL_RANK": str(place), "TREEMA_LOCAL_SIZE": str(count)}
@@ -59,7 +59,7 @@ def fair_threads(ranks_on_host: int) -> Iterator[None]:
 
 
 def job_cores(ranks: int) -> int:
-    """The cores that the ranks on this host have among them."""
+    """Return the cores that the ranks on this host have among them."""
     on_node = launcher.number("SLURM_CPUS_ON_NODE") or 0
     per_task = launcher.number("SLURM_CPUS_PER_TASK") or 0
     if launcher.needs_mpi():  # each rank may be bound to a part of them
@@ -71,14 +71,14 @@ def job_cores(ranks: int) -> int:
 
 
 def allowed_cores(pid: int) -> int:
-    """The size of a process's affinity mask, which a cgroup's cpuset narrows too."""
+    """Return the size of a process's affinity mask, which a cgroup's cpuset narrows too."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(pid))
     return os.cpu_count() or 1
 
 
 def _launchers_cores() -> int:
-    """A launcher is not bound itself, and gives a rank, with any wrapper, a process group."""
+    """Return the launcher's cores. It is not bound, and gives each rank a process group."""
     with suppress(OSError, AttributeError):
         status = (_PROC / str(os.getpgrp()) / "stat").read_bytes()
         parent = int(status.rpartition(b")")[2].split()[1])
@@ -87,7 +87,7 @@ def _launchers_cores() -> int:
 
 
 def _quotas() -> Iterator[int]:
-    """The CPU quotas, in cores, of this process's cgroup and of those above it."""
+    """Return the CPU quotas, in cores, of this process's cgroup and of those above it."""
     with suppress(OSError):
         for line in (_PROC / "self" / "cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)

@@ -166,12 +166,12 @@ class Transport:
         self._wait(lambda: not self._sending)
 
     def receive(self, tag: Tag) -> tuple[int, Any]:
-        """The next message with this tag, and its sender."""
+        """Return the next message with this tag, and its sender."""
         self._wait(lambda: self._inbox[tag])
         return self._inbox[tag].popleft()
 
     def awaits(self, tag: Tag, gives_up: Callable[[], bool]) -> bool:
-        """Whether a message with this tag is there, or comes before it `gives_up`."""
+        """Tell whether a message with this tag is there, or comes before it `gives_up`."""
         self.pump()
         self._wait(lambda: self._inbox[tag] or gives_up())
         if not self._inbox[tag]:  # it may have come in time, while this thread was held up
@@ -183,7 +183,7 @@ class Transport:
         self._woken.set()
 
     def arrived(self, tag: Tag) -> list[Any]:
-        """The messages with this tag that the last `pump` found."""
+        """Return the messages with this tag that the last `pump` found."""
         with self._lock:
             queue = self._inbox[tag]
             return [queue.popleft()[1] for _ in range(len(queue))]

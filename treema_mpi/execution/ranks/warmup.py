@@ -44,7 +44,7 @@ def _compile(names: list[str], wait: bool) -> None:
 
 @contextmanager
 def _sharing(missing: list[str], on_every_rank: bool) -> Iterator[None]:
-    """As many processes compile as there are cores: ranks if they all need kernels, or helpers."""
+    """Let as many processes compile as there are cores: ranks that need kernels, or helpers."""
     place, ranks = place_on_host()
     compilers = min(job_cores(ranks), MAX_COMPILERS)
     helpers = min(compilers, allowed_cores(0), len(missing)) - (ranks if on_every_rank else 1)
@@ -55,7 +55,7 @@ def _sharing(missing: list[str], on_every_rank: bool) -> Iterator[None]:
 
 
 def _start_helper(names: list[str], cleanup: ExitStack) -> None:
-    """What a helper does not compile, for whatever cause, its parent does."""
+    """Start a helper. What it does not compile, for whatever cause, its parent does."""
     if not Path(sys.executable or "").name.lower().startswith("python"):  # it is embedded
         return
     with suppress(OSError):

@@ -44,7 +44,7 @@ class Arrivals:
 
     @property
     def is_midway(self) -> bool:
-        """If so, only the order of events can restore the search, and no checkpoint."""
+        """Tell whether only the order of events can restore the search, and no checkpoint."""
         return self._search.budget.round == self._round
 
     def replay(self, journalled: Journalled) -> None:
@@ -141,7 +141,7 @@ class Arrivals:
             return asked
 
     def put(self, done: Outcomes, rank: int, seconds: float) -> None:
-        """Its evaluator has journalled it."""
+        """Take a result, which its evaluator has journalled."""
         self._busy.append((rank, 0, seconds))
         if done.outputs[0, 0] == NO_VALUE or self._divergence:
             return

@@ -111,7 +111,7 @@ class Batcher:
         return any(task.queue for task in self._tasks.values())
 
     def take(self, most: int) -> Outcomes | None:
-        """From the task that has got least far, so that all end together."""
+        """Take points from the task that has got least far, so that all end together."""
         queues = [task.queue for task in self._tasks.values() if task.queue and task.queue.ready]
         return min(queues, key=lambda queue: queue.batch.indices[0]).take(most) if queues else None
 

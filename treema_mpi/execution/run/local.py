@@ -95,14 +95,14 @@ class LocalEvaluator:
         return self.halting()
 
     def note(self, pace: float) -> None:
-        """Between evaluations: note their pace, and check the stop flag."""
+        """Note the pace between two evaluations, and check the stop flag."""
         self.pace = pace if self.pace == math.inf else 0.7 * self.pace + 0.3 * pace
         self.stop_flag.patience.step()
         self.stop_flag.check()
         self.due = perf_counter() + min(LOOK_SECONDS, self.slow)
 
     def _abandon_if_spoilt(self) -> None:
-        """After a signal: an objective may wait for ever for a child that has died of it."""
+        """Cut short an objective that waits for a child which a signal has ended."""
         looks = 0
         while self.in_flight.head[COUNT]:
             looks = looks + 1 if self._children.any_ended() else 0

@@ -55,7 +55,7 @@ def _dask_client(workers: Any) -> Any:
 
 
 def _size(workers: Any) -> int | None:
-    """How many evaluations it runs at once. The interface does not say, but the usual ones do."""
+    """Return how many evaluations it runs at once, if it is of a usual kind that says so."""
     if client := _dask_client(workers):
         return sum(client.nthreads().values()) or None
     return getattr(workers, "num_workers", None) or getattr(workers, "_max_workers", None)

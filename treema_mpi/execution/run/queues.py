@@ -14,7 +14,7 @@ class Queue(Protocol):
 
     @property
     def is_spent(self) -> bool:
-        """Whether no further point will come, whatever is put back."""
+        """Tell whether no further point will come, whatever is put back."""
 
     def take(self, most: int) -> Outcomes | None: ...
 

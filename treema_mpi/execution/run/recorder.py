@@ -62,7 +62,7 @@ class FirstPoints:
             self._saved = np.empty((0, 3 + dim))
 
     def of(self, start: int, tasks: Sequence[Task], performed: list[Performed]) -> Kept | None:
-        """Of a round that follows `start` evaluations."""
+        """Return the evaluations of a round that follows `start` others."""
         if start >= self._most:
             return None
         reports, request = [each.report for each in performed], self._request
@@ -119,7 +119,7 @@ class Recorder:
         self._origin = self._round_ended - self._trace.seconds
 
     def begin_round(self) -> bool:
-        """Whether it wants every point of the round."""
+        """Tell whether it wants every point of the round."""
         self._bookkeeping = perf_counter() - self._round_ended
         return self._maps and self._search.budget.spent < RECORDED_EVALS
 
@@ -144,7 +144,7 @@ class Recorder:
         self._rounds.append(Round(budget.spent, nodes, reports, _joined(batches), first))
 
     def add_arrivals(self, each: list[Report], busy: Sequence[Busy], own_seconds: float) -> None:
-        """An epoch of an asynchronous run, with a report for each point."""
+        """Record an epoch of an asynchronous run, with a report for each point."""
         if busy:  # or it is replayed
             self._bookkeeping = own_seconds
             self.book_time(busy)
@@ -197,7 +197,7 @@ def _warn_of(fault: Damaged) -> None:
 
 
 def _joined(batches: list[Batch]) -> list[Batch]:
-    """One batch at most, which shares no memory with the search."""
+    """Return one batch at most, which shares no memory with the search."""
     if not batches:
         return []
     points, values = map(np.concatenate, zip(*batches, strict=True))

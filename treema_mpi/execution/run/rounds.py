@@ -23,7 +23,7 @@ class Executor(Protocol):
     def submit(self, assignments: list[Assignment]) -> None: ...
 
     def collect(self) -> Results | None:
-        """None while it waits for the user to tell values."""
+        """Return the round's results, or None while it waits for the user to tell values."""
 
     def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
         """Evaluate from the queue until nothing is under way or can be taken, or until `pause`."""

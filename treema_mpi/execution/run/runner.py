@@ -65,7 +65,7 @@ class TaskRunner:
         return self._lookup.performed(report, self._seen)
 
     def _fill(self, start: int, stop: int) -> None:
-        """The kernels' batch function. No exception can pass back through them."""
+        """Fill a batch for the kernels, through which no exception can pass back."""
         try:
             if (batch := self._views.get((start, stop))) is None:
                 batch = self._view(start, stop)

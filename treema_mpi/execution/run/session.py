@@ -116,7 +116,7 @@ class Session(Monitor):
         return request.expensive_evals(budget.cycle.end) - budget.spent if is_modelled else 0
 
     def add_known(self, points: Floats, outputs: Floats, is_midway: bool = False) -> None:
-        """The searchers see them from the first epoch that is not yet begun in any attempt."""
+        """Add points, for the searchers to see from the first epoch that no attempt has begun."""
         rounds = [self.search.budget.round - (not is_midway), *self.journalled]
         due = max(1 + max(rounds), self.known.due.max(initial=0))
         if self.known.add(points, outputs, due) and self.folder:

@@ -38,7 +38,7 @@ class IdleWatch:
         self._rounds, self._wall, self._work = -1, 0.0, 0.0
 
     def observe(self, wall: float, work: float) -> None:
-        """A round took `wall` seconds, in which all evaluators together worked for `work`."""
+        """Note that a round took `wall` seconds, in which the evaluators worked for `work`."""
         self._rounds += 1
         if self._is_silent or not self._rounds:  # in the first, models load
             self._times.clear()

@@ -38,16 +38,16 @@ class Jacobian:
 
     @property
     def noise(self) -> float:
-        """The length of the error in a vector of residuals."""
+        """Return the length of the error in a vector of residuals."""
         return self.roughness * self.size
 
     def differences(self, order: int) -> Floats:
-        """In scales: those that balance roughness and curvature, for a formula of that order."""
+        """Return the lengths, in scales, that balance roughness and curvature at that order."""
         ratio = self.noise / (self.effects * self.straight + 1e-300)
         longest = NOISY if self.is_noisy else LONGEST
         return (2 * self.straight * ratio ** (1 / (order + 1))).clip(SHORTEST, longest)
 
     @property
     def is_clean(self) -> bool:
-        """Whether the first differences showed every variable clearly, and a straight line."""
+        """Tell whether the first differences showed every variable clearly, and a straight line."""
         return bool(self.noise < 1e-7 * FIRST * self.effects.min(initial=np.inf))

@@ -47,16 +47,16 @@ class Survey:
         self._estimate: Estimate | None = None
 
     def tolerance(self, spec: Spec) -> float:
-        """The rise of the value that one standard error makes, or else the roughness."""
+        """Return the rise of the value that one standard error makes, or else the roughness."""
         count = len(spec.ranking.residuals(self.outputs))
         return self.score / max(count - len(self.scale), 1) + (10 * self.noise) ** 2
 
     def ties(self, score: float, other: float) -> bool:
-        """Whether a score is above another by no more than rounding and roughness."""
+        """Tell whether a score is above another by no more than rounding and roughness."""
         return score - other <= TIE * score + self.noise * (100 * self.noise + self.score**0.5)
 
     def rise(self, point: Floats, spec: Spec) -> float:
-        """What the linear model expects of the value there; inf with other integers."""
+        """Return what the linear model expects of the value there; inf with other integers."""
         free, move = spec.continuous, spec.space.snapped(point[None])[0] - self.point
         if np.delete(move, free).any():
             return np.inf
@@ -65,13 +65,13 @@ class Survey:
         return float(weights @ (np.nan_to_num(self.slopes[: len(weights)]) @ move[free]) ** 2)
 
     def covers(self, point: Floats, score: float, spec: Spec) -> bool:
-        """Whether its error bars hold there too. A far lower score shows that it is no minimum."""
+        """Tell whether its error bars hold there too. A far lower score shows it is no minimum."""
         tolerance = self.tolerance(spec)
         is_as_low = self.ties(self.score, score + tolerance)
         return is_as_low and self.rise(point, spec) <= 0.25 * tolerance
 
     def is_near(self, point: Floats, score: float, spec: Spec) -> bool:
-        """Whether the model there differs from the model here by no more than the data scatter.
+        """Tell whether the model there differs from that here by no more than the data scatter.
 
         A loss that is too sharp for the data has countless minima so close, all with one estimate.
         """
@@ -87,7 +87,7 @@ class Survey:
         return np.flatnonzero(np.hypot.reduce(slopes) <= self.signal * self.doubts)
 
     def idle(self, spec: Spec) -> Ints:
-        """The variables that are undetermined, or held only by a bound."""
+        """Return the variables that are undetermined, or held only by a bound."""
         return spec.continuous[np.isin(self._analysis(spec).status, ["undetermined", "at bound"])]
 
     def estimate(self, spec: Spec) -> Estimate | None:
@@ -158,7 +158,7 @@ class Survey:
         return self._estimate
 
     def _along_ridges(self, spec: Spec, status: Any) -> Any:
-        """The columns that look determined only because a flat ridge ends on a bound."""
+        """Return the columns that look determined only because a flat ridge ends on a bound."""
         found = np.zeros(len(status), bool)
         for column in np.flatnonzero(status == "at bound").tolist():
             is_loose = self._analysis(spec, released=column).status == "undetermined"
@@ -216,7 +216,7 @@ class Survey:
         return np.where(spec.is_open[free], OPEN_WIDTH * self.scale, spec.space.width[free])
 
     def _is_stranded(self, residuals: Floats, spec: Spec) -> bool:
-        """Whether the fit may have stopped only because a parameter cannot move, or is idle."""
+        """Tell whether the fit may have stopped only because a parameter is stuck or idle."""
         slopes = np.hypot.reduce(self.slopes[: len(spec.ranking.residuals(self.outputs))])
         dead, size = self.without_effect(spec), np.linalg.norm(residuals)
         least = np.delete(slopes * self.scale, dead).min(initial=np.inf)
@@ -227,13 +227,13 @@ class Survey:
         return bool(len(dead) and (is_blind or has_pattern(residuals)))
 
     def _is_minimum(self, design: Floats, residuals: Floats, weights: Floats, dof: int) -> bool:
-        """Whether a Gauss-Newton step would gain nothing beside the scatter and the roughness."""
+        """Tell whether a Gauss-Newton step would gain nothing beside scatter and roughness."""
         design, residuals = np.sqrt(weights)[:, None] * design, np.sqrt(weights) * residuals
         gain = np.linalg.norm(design @ np.linalg.lstsq(design, residuals, rcond=None)[0])
         return bool(gain <= 0.5 * np.linalg.norm(residuals) / max(dof, 1) ** 0.5 + 10 * self.noise)
 
     def _active(self, spec: Spec) -> Floats:
-        """The slopes of the constraints that the point lies on."""
+        """Return the slopes of the constraints that the point lies on."""
         ranking = spec.ranking
         values = ranking.table(self.outputs[None])[0, 1:]
         slopes = np.nan_to_num(self.slopes[len(self.slopes) - len(values) :])
@@ -243,7 +243,7 @@ class Survey:
 
 
 def _null_space(rows: Floats) -> Floats:
-    """By column."""
+    """Return a basis of the null space, by column."""
     if not rows.size:
         return np.eye(rows.shape[1])
     _, sizes, right = np.linalg.svd(rows / (np.linalg.norm(rows, axis=1)[:, None] + 1e-300))
@@ -251,6 +251,6 @@ def _null_space(rows: Floats) -> Floats:
 
 
 def has_pattern(residuals: Floats) -> bool:
-    """Whether neighbouring residuals are so alike that the model plainly misses something."""
+    """Tell whether neighbouring residuals are so alike that the model plainly misses something."""
     least = max(0.5, 2 / max(len(residuals), 1) ** 0.5)
     return bool(residuals[1:] @ residuals[:-1] > least * (residuals @ residuals))

@@ -84,14 +84,14 @@ class AllOptima(Goal):
         return self.level < math.inf or self.span is not None
 
     def relief(self, best: float) -> float:
-        """The scale of the values, which every tolerance is a share of."""
+        """Return the scale of the values, which every tolerance is a share of."""
         return max(self.level - best, 0.0) if self.level < math.inf else self.span or 0.0
 
     def slack(self, best: float) -> float:
         return max(TIE * self.relief(best) + _rounding(best), 2 * self.roughness)
 
     def cutoff(self, best: float, within: float | None) -> float:
-        """The value that a basin must reach to be of interest."""
+        """Return the value that a basin must reach to be of interest."""
         return best + (within or 0.0) + self.slack(best) if best < math.inf else best
 
     def wanted(self, table: PointSet, best: float, within: float | None) -> np.ndarray:
@@ -135,7 +135,7 @@ class AllOptima(Goal):
         self.roughness = min(DEVIATIONS * deviation, ROUGHEST * relief)
 
     def _doubt(self, minimum: LocalMinimum, best: float) -> float:
-        """How far above another a refined value may be and still tie; NaN if it is not refined."""
+        """Return how far above another a refined value may be and still tie; NaN if unrefined."""
         relief, floor = self.relief(best), max(_rounding(minimum.value), 2 * self.roughness)
         if minimum.value >= INFEASIBLE:
             return math.nan
@@ -184,7 +184,7 @@ class AllOptima(Goal):
         return self.optima.plus(self.dead_ends)
 
     def reach(self, space: Space) -> Floats:
-        """How far each dead end is from anything better, up to half a width."""
+        """Return how far each dead end is from anything better, up to half a width."""
         return np.minimum(nearest_better(self.dead_ends, self.optima, space)[2][:, 0], 0.5)
 
     def thin_dead_ends(self, space: Space) -> None:
@@ -193,7 +193,7 @@ class AllOptima(Goal):
 
 
 def _least_penalty(values: Floats) -> float:
-    """Of sorted values: a plateau that most lie on, or the first of several far above the rest."""
+    """Return a plateau that most sorted values lie on, or the first of several far above."""
     sizes = np.maximum(abs(values[:1]), abs(values[:-1]))
     gaps = 1 + np.flatnonzero(values[1:] > PENALTY_GAP * sizes)
     for first in gaps[gaps <= len(values) - 3].tolist():
@@ -205,7 +205,7 @@ def _least_penalty(values: Floats) -> float:
 
 
 def _heads(values: Floats, rows: list[int], others: list[int]) -> np.ndarray:
-    """Which rows are the best of their groups, once each row is grouped with its other."""
+    """Return which rows are the best of their groups, once each row is grouped with its other."""
     above: dict[int, int] = {}
 
     def head(row: int) -> int:

@@ -17,7 +17,7 @@ _ROUGH: Stages = (0.45,), (0.2, 0.75)
 
 
 def scores_at(context: Context, points: Floats) -> Work[Floats]:
-    """Each is evaluated at the nearest point of the space; inf beyond the budget."""
+    """Return the scores at the nearest points of the space, and inf beyond the budget."""
     if not (len(points) and context.left):
         return np.full(len(points), math.inf)
     space = context.spec.space
@@ -25,7 +25,7 @@ def scores_at(context: Context, points: Floats) -> Work[Floats]:
 
 
 def sample_at(context: Context, points: Floats) -> Work[PointSet]:
-    """Likewise, the points that have a score, best first."""
+    """Evaluate as `scores_at` does, and return the points that have a score, best first."""
     points = points.clip(context.spec.space.lower, context.spec.space.upper)
     table = point_set(points, (yield from scores_at(context, points)))
     return table.take(table.values < math.inf).plus()
@@ -34,7 +34,7 @@ def sample_at(context: Context, points: Floats) -> Work[PointSet]:
 def hill_between(
     context: Context, starts: Floats, ends: Floats, ceilings: Floats, stages: Stages
 ) -> Work[np.ndarray]:
-    """Whether each segment is seen to rise above its ceiling. A stage is one wide batch.
+    """Tell for each segment whether it is seen above its ceiling. A stage is one batch.
 
     No segment leads from one category to another, so those are always apart.
     """
@@ -52,7 +52,7 @@ def hill_between(
 def leaders(
     context: Context, sample: PointSet, known: PointSet, most: int, neighbours: int, slack: float
 ) -> Work[PointSet]:
-    """The points of a sorted sample that a hill cuts off from their nearest better ones.
+    """Return the points of a sorted sample that a hill cuts off from their nearest better ones.
 
     This is the hill-valley clustering of Maree et al. (2018). Points as good as the best are
     tested first, then the loneliest, and a leader's note is its distance to a better point.

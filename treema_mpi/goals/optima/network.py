@@ -22,7 +22,7 @@ class LinkedOptima(AllOptima):
 
 
 def spanning_links(points: Floats, space: Space) -> Ints:
-    """The shortest network that joins all points (Prim). It links each to its nearest."""
+    """Return the shortest network that joins all points (Prim). It links each to its nearest."""
     scaled, links = points / space.width, []
     gaps, anchors, joined = np.full(len(points), math.inf), np.zeros(len(points), int), 0
     outside = np.ones(len(points), bool)

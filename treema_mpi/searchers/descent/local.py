@@ -46,7 +46,7 @@ class Descent(Routine):
             self.point, self.score = found.points[found.scores.argmin()], float(found.scores.min())
 
     def has_reached(self, score: float, key: int) -> bool:
-        """Whether a point is its own, also among those that it still waits for the rest of."""
+        """Tell whether a point is its own, also among those whose batch is not yet whole."""
         return self.score <= score or key in self.keys
 
     def is_hopeless(self, goal: float, tuning: BfgsTuning) -> bool:
@@ -56,7 +56,7 @@ class Descent(Routine):
         return self.gains_under(tuning.hopeless * lag, tuning.slow)
 
     def gains_under(self, least: float, steps: int) -> bool:
-        """Whether its last gains are all below `least`, and are not picking up."""
+        """Tell whether its last gains are all below `least`, and are not picking up."""
         gains = self.gains[-steps:]
         is_steady = len(gains) == steps and gains[-1] <= 2 * max(gains[:-1], default=math.inf)
         return is_steady and max(gains) < least

@@ -124,20 +124,20 @@ class Multistart(Proposer):
         self.descents = kept
 
     def _goes_by_score(self, spec: Spec) -> bool:
-        """Or by age, where a score says little until its descent has ended."""
+        """Tell whether the lowest descent goes first, and not the oldest."""
         return not self.is_limited
 
     def _is_hopeless(self, descent: Descent, context: Context) -> bool:
         return descent.is_hopeless(context.best.score, context.spec.tuning(BfgsTuning))
 
     def _successors(self, descent: Descent, context: Context) -> list[Descent]:
-        """Of one that has ended."""
+        """Return the descents that take over from one that has ended."""
         if descent.minimum and len(context.spec.continuous) == context.spec.dim:
             context.minima.append(descent.minimum)  # with integers it may be none
         return []
 
     def _start(self, context: Context) -> None:
-        """At the best point if it is new; else from a sample, anywhere or a hop away."""
+        """Start at the best point if it is new, and else from a sample, anywhere or a hop away."""
         spec, best, tuning = context.spec, context.best, context.spec.tuning(MultistartTuning)
         count, random = 1 + math.ceil(tuning.sample * spec.dim), context.generator()
         if self.started % 2 and self.polished - best.score > 1e-9 * abs(best.score):

@@ -15,7 +15,7 @@ def spectrum(hessian: Floats) -> tuple[Floats, Floats]:
 def newton_step(
     gradient: Floats, hessian: Floats, low: Floats, high: Floats, radius: float
 ) -> Floats:
-    """A step between `low` and `high`. Variables that meet a bound stay, and the rest go on."""
+    """Return a step between `low` and `high`. Variables that meet a bound stay there."""
     free = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     step = np.zeros(len(gradient))
     for _ in range(4):

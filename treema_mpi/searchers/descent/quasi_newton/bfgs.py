@@ -46,7 +46,7 @@ class BfgsTuning(DifferenceTuning):
     softness: float = 0.75  # the power of the slope
 
     def speculates(self, dim: int, width: int) -> bool:
-        """Whether a trial point should bring its gradient along."""
+        """Tell whether a trial point should bring its gradient along."""
         return width > max(2, (dim + 2) / self.speculation)
 
 
@@ -93,7 +93,7 @@ class Bfgs:
         return np.diag(diagonal * (np.linalg.norm(self._gradient / diagonal) / self._radius))
 
     def _iterate(self) -> Steps[bool]:
-        """Returns whether it has stalled."""
+        """Return whether it has stalled."""
         failures, speculates = 0, self._tuning.speculates(len(self.x), self._width)
         while len(self.gains) < self._tuning.iterations * (len(self.x) + 2):
             if not (np.isfinite(self._gradient).all() and np.isfinite(self._hessian).all()):
@@ -125,7 +125,7 @@ class Bfgs:
         return Line(self.x, self.value, step, float(self._gradient @ step), self._bounds)
 
     def _search(self, step: Floats) -> Steps[None]:
-        """An iteration for narrow batches: the gradient waits for the line search."""
+        """Make an iteration for narrow batches, whose gradient waits for the line search."""
         line, tuning = self._line(step), self._tuning
         length = yield from line.minimum(
             min(tuning.lengths, self._width), tuning.ratio, tuning.exact
@@ -133,7 +133,7 @@ class Bfgs:
         yield from self._take(line, length)
 
     def _speculate(self, step: Floats) -> Steps[None]:
-        """An iteration for wide batches: the gradient at the full step comes with the line."""
+        """Make an iteration for wide batches, whose line brings the full step's gradient along."""
         tuning = self._tuning
         for _ in range(tuning.retries):
             line = self._line(step)

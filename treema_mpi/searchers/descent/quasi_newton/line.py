@@ -19,7 +19,7 @@ class Line:
 
     @property
     def best(self) -> float:
-        """The length with the lowest value so far."""
+        """Return the length with the lowest value so far."""
         return min(self.values, key=self.values.__getitem__)
 
     @property
@@ -45,7 +45,7 @@ class Line:
         return scores[len(lengths) :]
 
     def minimum(self, count: int, ratio: float, exact: float) -> Steps[float]:
-        """The length to go to, which need not have been tried; 0 if none gains."""
+        """Return the length to go to, which need not have been tried; 0 if none gains."""
         yield from self.sample(self.around(1.0, count, ratio))
         for _ in range(MAX_TRIALS - 1 if count == 1 else MAX_TRIALS // 2 - 1):
             best, vertex = self.best, self.vertex()
@@ -59,23 +59,23 @@ class Line:
         return self.chosen() if count > 1 else self.best
 
     def chosen(self) -> float:
-        """The best length, or a better guess if there are worse ones on both its sides."""
+        """Return the best length, or a better guess if there are worse ones on both its sides."""
         return self.vertex() if 0 < self.best < max(self.values) else self.best
 
     def serves(self, enough: float, misfit: float) -> bool:
-        """Whether a gradient at the full step is as good as one at the best length."""
+        """Tell whether a gradient at the full step is as good as one at the best length."""
         best = self.best
         return bool(best) and (
             self.gain(1.0) >= enough * self.gain(best) or self.is_parabola(misfit)
         )
 
     def is_parabola(self, misfit: float) -> bool:
-        """Whether the slope and the full step predict the best length's gain."""
+        """Tell whether the slope and the full step predict the best length's gain."""
         best, bend = self.best, -self.gain(1.0) - self._slope
         return abs(self.gain(best) + best * (self._slope + best * bend)) < misfit * self.gain(best)
 
     def vertex(self) -> float:
-        """Of the parabola through the best length and its neighbours, or else the slope."""
+        """Return the vertex of a parabola through the best length and its neighbours or slope."""
         lengths, best = sorted(self.values), self.best
         place = lengths.index(best)
         if 0 < place < len(lengths) - 1 and self.gain(high := lengths[place + 1]) > -math.inf:

@@ -24,7 +24,7 @@ class Start(NamedTuple):
 
 
 def descends(spec: Spec) -> bool:
-    """Whether SQP has work here: constraints to follow, or variables to fit to some integers."""
+    """Tell whether SQP has work: constraints to follow, or variables to fit to some integers."""
     count = len(spec.continuous)
     return 0 < count <= MAX_VARIABLES and (spec.is_constrained or count < spec.dim)
 
@@ -32,7 +32,7 @@ def descends(spec: Spec) -> bool:
 def descend(
     context: Context, starts: Sequence[Start], incumbent: float = math.inf
 ) -> Work[list[Minimum | None]]:
-    """The feasible minimum that each converged to, within the budget, or None.
+    """Return the feasible minimum that each converged to, within the budget, or None.
 
     It needs a best point, whose outputs tell the constraints' sizes.
     """

@@ -145,7 +145,7 @@ class Sqp:
     def _solve(
         self, hessian: Floats, gradient: Floats, x: Floats, y: Floats, overshoot: float = 0.0
     ) -> tuple[Floats, Floats] | None:
-        """The best step within the linearized constraints, or part of the way to them."""
+        """Return the best step within the linearized constraints, or part of the way to them."""
         (lower, upper), jacobian, values = self._limits, self._slopes[1:], y[1:]
         beyond = excess(values, self._limits)
         margin = MARGIN * abs(jacobian).sum(axis=1) + overshoot * beyond
@@ -189,7 +189,7 @@ class Sqp:
         return False
 
     def _corrected(self, x: Floats, y: Floats, overshoot: float) -> Steps[tuple[Floats, Floats]]:
-        """A Newton step to the nearest point that meets the constraints."""
+        """Return a Newton step to the nearest point that meets the constraints."""
         if not (self._can_correct(y) and excess(y[1:], self._limits).any()):
             return x, y
         # keep_feasible leaves the costly constraints unknown, so the slopes stand in for them.

@@ -86,7 +86,7 @@ class MultistartSqp(Searcher):
         return size if share * budget.spent - self.exploring >= 0.5 * size * cost else 0
 
     def _start(self, context: Context, tuning: SqpTuning) -> Start:
-        """By turns anywhere, at other integers, and a hop from the best point."""
+        """Start by turns anywhere, at other integers, and a hop from the best point."""
         spec, space = context.spec, context.spec.space
         steps = space.integer_steps(context.best.point)
         self.started, self.fruitless = self.started + 1, self.fruitless + 1
@@ -103,7 +103,7 @@ class MultistartSqp(Searcher):
 
 
 def neighbour(context: Context, steps: Floats) -> Floats:
-    """The best point with one integer or choice changed, or half as often two, and so on."""
+    """Return the best point with one integer or choice changed, or half as often two, and so on."""
     point, integers, space = context.best.point.copy(), np.flatnonzero(steps), context.spec.space
     while True:
         j = integers[context.draw(0, len(integers) - 1)]
