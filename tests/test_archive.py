@@ -1,5 +1,6 @@
 """The table of evaluations that the searchers share, and its file."""
 
+import json
 import math
 import os
 
@@ -8,7 +9,7 @@ import pytest
 from helpers import Recorded, Unchanged, fingerprint, repeats_among, rugged
 from scipy.optimize import NonlinearConstraint
 
-from treema_mpi import minimize
+from treema_mpi import fit, minimize
 from treema_mpi.call.checking import make_request
 from treema_mpi.engine.archive import Archive
 from treema_mpi.problem.evaluations import Evaluations
@@ -46,7 +47,7 @@ def test_it_keeps_every_output_but_only_the_residuals_that_are_needed(tmp_path):
     first = file.save(archive)
     archive.add(keys[1:], TABLE[1:])
     archive.add(archive.repeat_keys(1), TABLE[:1])
-    archive.keep_residuals({keys[2]})
+    archive.forget(but={keys[2]})
     ArchiveFile(tmp_path).load(file.save(archive), copy := Archive(FIT.space, FIT.ranking))
     for own in archive, copy:
         assert (len(own), own.distinct, own.pending) == (4, 3, set())
@@ -76,3 +77,20 @@ def test_a_damaged_file_costs_no_evaluation(tmp_path, capsys, damage):
     result, points = stopped_and_resumed(tmp_path, damage)
     assert result.nfev == len(points) - 1 == 400 and repeats_among(points) <= 2
     assert "has lost its table of evaluations" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_noisy_fit_keeps_no_residuals_and_only_so_many_rows(tmp_path, monkeypatch, asynchronous):
+    def misses(x, rng):
+        return np.tile(x - 0.3, 4) + rng.normal(0, 0.1, 12)
+
+    call = {"noisy": True, "max_evals": 900, "seed": 1, "asynchronous": asynchronous}
+    expected = fit(misses, BOX, **call, output=tmp_path / "all")
+    monkeypatch.setattr("treema_mpi.engine.archive.MAX_REPEATS", 50)
+    assert fingerprint(fit(misses, BOX, **call, output=tmp_path / "few")) == fingerprint(expected)
+    whole, few = (
+        json.loads((tmp_path / name / "checkpoint.json").read_text())["archive"]
+        for name in ("all", "few")
+    )
+    assert whole["whole"] == few["whole"] == {"entries": []}
+    assert whole["count"] == few["count"] == 900 and few["bytes"] < whole["bytes"] / 2

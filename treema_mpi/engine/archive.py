@@ -13,13 +13,14 @@ from ..problem.ranking import Ranking
 from ..problem.space import Space
 
 KEY_MASK = 2**63 - 1
+MAX_REPEATS = 200_000  # rows; a noisy run of a quick function would else fill the memory
 
 
 class Archive:
     """Rows stand in the order in which their results were taken, and are never changed.
 
     A row is found by its key, a hash of what the objective was given. A deliberate repeat has a
-    negative key of its own. Residuals are too large to keep for all rows; see `keep_residuals`.
+    negative key of its own. Residuals, and repeats beyond a limit, are kept only until `forget`.
     """
 
     def __init__(self, space: Space, ranking: Ranking) -> None:
@@ -28,8 +29,11 @@ class Archive:
         self._points, self._records = np.zeros((0, len(space.lower))), np.zeros((0, 1))
         self._rows: dict[int, int] = {}  # by key
         self.distinct = 0  # rows that are no repeats
+        self.count = 0  # of all evaluations that were ever added
         self.pending: set[int] = set()  # the keys of the points under way
-        self.with_residuals: dict[int, Floats] = {}  # whole records, by key
+        self.whole: dict[
+            int, Floats
+        ] = {}  # the records that the rows lack in part or wholly, by key
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -54,7 +58,7 @@ class Archive:
 
     def repeat_keys(self, count: int) -> list[int]:
         """Return keys that no row has. They must be reserved before more are asked for."""
-        return [-1 - len(self) - len(self.pending) - k for k in range(count)]
+        return [-1 - self.count - len(self.pending) - k for k in range(count)]
 
     def missing(self, keys: Sequence[int]) -> list[int]:
         """Return the places of the keys that have no row; of equal ones, the first."""
@@ -76,9 +80,14 @@ class Archive:
 
     def add(self, keys: Sequence[int], found: Evaluations) -> None:
         """Append rows under keys that are missing."""
-        records = found.records
+        records, self.count = found.records, self.count + len(keys)
+        self.pending.difference_update(keys)
+        is_surplus = len(self) - self.distinct >= MAX_REPEATS and max(keys, default=0) < 0
+        if is_surplus or self.ranking.loss:
+            self.whole.update(zip(keys, map(trimmed, records), strict=True))
+        if is_surplus:
+            return
         if self.ranking.loss:
-            self.with_residuals.update(zip(keys, map(trimmed, records), strict=True))
             records = stacked([self._without_residuals(record)[None] for record in records])
         start, stop = len(self), len(self) + len(keys)
         if stop > len(self._keys):
@@ -94,19 +103,17 @@ class Archive:
         self._records[start:stop, : records.shape[1]] = records
         self._rows.update(zip(keys, range(start, stop), strict=True))
         self.distinct += sum(key >= 0 for key in keys)
-        self.pending.difference_update(keys)
 
     def find(self, points: Floats, keys: Sequence[int]) -> Evaluations:
         """Return the evaluations of points whose keys are all here."""
-        records = self._records[[self._rows[key] for key in keys]]
-        if not self.with_residuals.keys().isdisjoint(keys):
-            pairs = zip(keys, records, strict=True)
-            records = stacked([self.with_residuals.get(*pair)[None] for pair in pairs])
-        return Evaluations(points, records, self.ranking)
+        if self.whole.keys().isdisjoint(keys):
+            return Evaluations(points, self._records[[self._rows[k] for k in keys]], self.ranking)
+        rows = [self.whole[k] if k in self.whole else self._records[self._rows[k]] for k in keys]
+        return Evaluations(points, stacked([row[None] for row in rows]), self.ranking)
 
-    def keep_residuals(self, keys: set[int]) -> None:
-        """Forget the residuals of all other rows."""
-        self.with_residuals = {key: row for key, row in self.with_residuals.items() if key in keys}
+    def forget(self, but: set[int]) -> None:
+        """Let go of the residuals and the surplus repeats, but for those with these keys."""
+        self.whole = {key: record for key, record in self.whole.items() if key in but}
 
     def _without_residuals(self, record: Floats) -> Floats:
         return np.append(self.ranking.ranked_part(record), split(record)[1])

@@ -69,9 +69,9 @@ class Portfolio:
             for proposer in proposers:
                 proposer.admit(context)
         if context.budget.spent == before and context.left > 0:
-            size = len(context.archive)
+            count = context.archive.count
             yield from next_batch(context, self.scheduler, proposers)
-            self.idle = self.idle + 1 if len(context.archive) == size else 0
+            self.idle = self.idle + 1 if context.archive.count == count else 0
 
     def _step(self, context: Context) -> Work[None]:
         """The lead takes a step, and each of the others once it has earned one."""

@@ -32,7 +32,8 @@ class ArchiveFile:
                 np.save(content, column, allow_pickle=False)
             self._append(content.getvalue())
             self._rows = len(archive)
-        return {"bytes": self._bytes, "crc": self._crc, "whole": encode(archive.with_residuals)}
+        entry = {"bytes": self._bytes, "crc": self._crc, "count": archive.count}
+        return entry | {"whole": encode(archive.whole)}
 
     def _append(self, content: bytes) -> None:
         try:
@@ -58,7 +59,7 @@ class ArchiveFile:
         self._rows, self._bytes, self._crc = len(archive), entry["bytes"], entry["crc"]
         if "unsaved" in entry:  # from a checkpoint of an older format
             _add(archive, *decode(entry["unsaved"]))
-        archive.with_residuals = decode(entry["whole"])
+        archive.count, archive.whole = entry["count"], decode(entry["whole"])
 
 
 def _add(archive: Archive, keys: Any, points: Any, records: Any) -> None:

@@ -104,7 +104,7 @@ def _to_format_4(saved: Entries) -> Entries:
     saved["search"]["goal"] = _goal_taken_from(portfolio["searchers"])
     saved["search_versions"].setdefault("noisy", 1)
     portfolio["is_batching"] = bool(cache := portfolio.pop("cache", None))
-    archive = {"bytes": 0, "crc": 0, "whole": encode({})}
+    archive = {"bytes": 0, "crc": 0, "count": cache["size"] if cache else 0, "whole": encode({})}
     if cache:
         archive |= _cache_as_rows(cache, len(decode(saved["search"]["best"]["point"])))
     return saved | {"result": _to_result_2(saved["result"]), "archive": archive}

@@ -112,7 +112,7 @@ class Session(Monitor):
             return 0
         if (request.max_evals or math.inf) <= EXPENSIVE_BUDGET:
             return math.inf
-        is_modelled = self.search.portfolio.proposes
+        is_modelled = self.search.portfolio.proposes and not request.noisy
         return request.expensive_evals(budget.cycle.end) - budget.spent if is_modelled else 0
 
     def add_known(self, points: Floats, outputs: Floats, is_midway: bool = False) -> None:

@@ -81,7 +81,7 @@ class Fits(Multistart):
             self.descents.insert(0, descent := self._fit(context, best.point[None]))
             descent.is_held = spec.is_constrained
         used = [descent.used for descent in self._own if descent.advance(context)]
-        context.archive.keep_residuals({key}.union(*used))
+        context.archive.forget(but={key}.union(*used))
 
     @property
     def _own(self) -> list[FitDescent]:

@@ -116,6 +116,7 @@ class Noisy(Proposer):
                 by_run.setdefault(id(note.run), []).append(row)
         for rows in by_run.values():
             notes[rows[0]].run.tell(found[rows], [notes[row] for row in rows], 0.0)
+        context.archive.forget(but=set())
         context.goal.tally = self._believed(context.spec)
         return True
 
