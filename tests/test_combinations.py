@@ -18,7 +18,7 @@ def test_every_combination_works_on_every_executor(case):
     check_executors(case)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 168])  # the last goes on with a run that has ended
 def test_a_random_combination_survives_kills(seed, tmp_path, monkeypatch):
     random = np.random.default_rng(seed)
     case, budget = CASES[random.integers(len(CASES))], int(random.integers(40, 300))

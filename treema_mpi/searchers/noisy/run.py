@@ -46,7 +46,6 @@ class NoisyRun(Run):
         self.size, self.since = size, 0
         self.es.state["sigma"][0] *= widening
         self._keep(slice(0))
-        self._sent = set()
 
     def _judge(self, best: float) -> None:
         """The lowest values are luck, so it goes by the quartiles."""

@@ -21,7 +21,7 @@ class Distribution:
     has_ended: bool = False
 
     def __post_init__(self) -> None:
-        self._space: Space  # these two are set by each turn
+        self._space: Space  # these two are set when it is asked
         self._random: np.random.Generator | None = None
 
     def deviations(self, space: Space) -> Floats:

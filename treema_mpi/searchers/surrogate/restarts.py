@@ -54,10 +54,9 @@ class SurrogateCma(Proposer):
         return self.run.ask(context, min(most, max(spec.dim + 2, tuning.piece)))
 
     def tell(self, context: Context, found: Evaluations, notes: list[Sent]) -> bool:
-        run = notes[0].run
-        run.tell(found, notes, context.best.score)
-        if run.has_ended and run is self.run:
-            self.run = None
+        if (run := notes[0].run) is self.run:
+            run.tell(found, notes, context.best.score)
+            self.run = None if run.has_ended else run
         return True
 
     def _start(self, context: Context) -> Run:

@@ -124,8 +124,6 @@ class Run(Distribution):
     def tell(self, found: Evaluations, notes: Sequence[Sent], best: float) -> None:
         """Take some scores. A generation consists of whichever samples come back first."""
         self._under_way -= len(notes)
-        if self.has_ended:
-            return
         self._remember(found.points, found.scores)
         for note, score in zip(notes, found.scores.tolist(), strict=True):
             if is_late := note.generation is not self._sent:
@@ -145,7 +143,7 @@ class Run(Distribution):
 
     def _keep(self, rows: Any) -> None:
         self.samples, self.scores = self.samples[rows], self.scores[rows]
-        self.guesses = self.guesses[rows]
+        self.guesses, self._sent = self.guesses[rows], set()  # those under way are late now
 
     def _learn(self, done: int, is_whole: bool, best: float, size: int) -> None:
         """Close the generation if `done` of its samples are all, or enough for the model."""
