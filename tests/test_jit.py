@@ -19,7 +19,6 @@ from treema_mpi.call.methods import ALL_OPTIMA_METHODS
 from treema_mpi.compiling import notice
 from treema_mpi.compiling.jit import allocating, kernel
 from treema_mpi.compiling.linking import Kernel
-from treema_mpi.compiling.references import Reference
 from treema_mpi.execution.ranks import rehearsals, warmup
 
 pytestmark = pytest.mark.extended
@@ -185,10 +184,9 @@ def _add_and_return(outer):
     return outer.total
 
 
-def test_a_kernel_reads_a_named_tuple_by_address_and_keeps_no_reference():
+def test_a_kernel_reads_a_named_tuple_and_keeps_no_reference():
     outer = Outer(2.0, Inner(np.arange(3.0)), np.ones(3))
     counts = sys.getrefcount(outer.total), sys.getrefcount(outer.inner.weights)
     assert _add_and_return(outer).tolist() == [2, 6, 10]
-    assert isinstance(_add_and_return.signatures[0][0], Reference)
     after = sys.getrefcount(outer.total), sys.getrefcount(outer.inner.weights)
     assert after == counts

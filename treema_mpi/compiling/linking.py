@@ -15,7 +15,6 @@ from numba.core import codegen, compiler, types
 from numba.core.registry import CPUDispatcher
 
 from .notice import announced
-from .references import by_address, mark_unchanging
 
 
 class Kernel(CPUDispatcher):
@@ -23,11 +22,6 @@ class Kernel(CPUDispatcher):
 
     def __init__(self, *given: Any, **named: Any) -> None:
         super().__init__(*given, **named | {"pipeline_class": _compiler_of(_Whole)})
-
-    def typeof_pyval(self, value: Any) -> Any:
-        kind = by_address(super().typeof_pyval(value))
-        self._types_active_call.add(kind)  # type: ignore[attr-defined]
-        return kind
 
     @cached_property
     def _twin(self) -> CPUDispatcher:
@@ -69,10 +63,6 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 class _Library(codegen.JITCodeLibrary):
-    def add_ir_module(self, module: Any) -> None:
-        mark_unchanging(module, self._codegen.target_data)
-        super().add_ir_module(module)
-
     def _optimize_functions(self, ll_module: Any) -> None:
         """Each is optimized once, as a part of its whole."""
         ll_module.data_layout = self._codegen._data_layout
