@@ -67,7 +67,8 @@ def test_pruned_ranks_go_on_evaluating(world):
 @pytest.mark.parametrize("slow_rank", [0, 1])
 def test_a_slow_point_does_not_hold_up_the_rest_of_its_batch(world, slow_rank):
     fun = sleeping(lambda x: 1.5 if world.rank == slow_rank else 0.01)
-    minimize(fun, BOX, max_evals=60, options={"layers": 1, "population": 60})
+    call = {"max_evals": 6000, "callback": lambda _: True}  # it stops after the first sample
+    assert minimize(fun, BOX, **call, options={"layers": 1, "population": 60}).nfev == 60
     assert world.allgather(len(fun.points))[slow_rank] == 1
 
 
@@ -190,7 +191,9 @@ def test_a_failed_run_resumes_on_fewer_ranks_and_pays_nothing_twice(
     if world.rank < 3:
         result = minimize(Unchanged(rest), BOX, **call, **folder, comm=some)
         assert fingerprint(result) == fingerprint(alone(rugged, BOX, **call))
-    assert world.allreduce(len(first.points) + len(rest.points)) == 500
+    assert (
+        world.allreduce(len(first.points) + len(rest.points)) == 500 + 1
+    )  # which confirms the stored best
 
 
 def test_a_signal_to_one_idle_rank_stops_them_all(world):
