@@ -1,5 +1,6 @@
 """Results in the order of their arrival. tests/mpi/test_simulations.py has it on ranks."""
 
+import gc
 import math
 import signal
 import threading
@@ -251,3 +252,11 @@ def test_after_a_kill_other_workers_finish_the_budget(tmp_path):
     assert load(tmp_path / "fit").nfev == len(journal) == 400 <= distinct(journal["x"]) + 1
     assert set(journal["rank"]) == set(range(7))
     assert treema("report fit", cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_closing_an_optimizer_closes_its_order_of_events(tmp_path):
+    with new(output=tmp_path) as optimizer:
+        optimizer.tell(points := optimizer.ask(), list(map(bowl, points)))
+    del optimizer
+    gc.collect()  # which warns of a file that is still open

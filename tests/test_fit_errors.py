@@ -186,6 +186,7 @@ def test_a_noisy_fit_bears_points_that_fail():
     def patchy(x, rng):
         return np.nan if hash(tuple(x)) % 8 == 0 else decay(x) + 0.02 * rng.normal(size=len(T))
 
-    result = run(patchy, noisy=True)
-    assert result.nfail and (abs(result.x - BEST) < ERRORS).all()
-    assert result.stderr == pytest.approx(ERRORS, rel=0.2)
+    results = [run(patchy, noisy=True, seed=seed) for seed in range(5)]
+    assert all(result.nfail and "ok" in result.status for result in results)
+    assert (np.median([abs(result.x - BEST) for result in results], axis=0) < ERRORS).all()
+    assert np.median([result.stderr for result in results], 0) == pytest.approx(ERRORS, rel=0.2)

@@ -122,9 +122,10 @@ class Optimizer:
         # As when a notebook's cell is run again, while its variable still holds the last one.
         if request.output and request.resume and (holder := _holders.get(request.output)):
             holder.close()
-        with ExitStack() as cleanup:
-            self._run = AskTell(request, cleanup)
-            self._closing = weakref.finalize(self, cleanup.pop_all().close)
+        with ExitStack() as on_error:
+            self._run = AskTell(request, cleanup := on_error.enter_context(ExitStack()))
+            on_error.pop_all()
+        self._closing = weakref.finalize(self, cleanup.close)  # the run adds to it as it goes on
         self._params = request.params
         if request.output:
             _holders[request.output] = self

@@ -72,12 +72,13 @@ def test_descents_find_the_best_of_many_minima_on_an_equality():
     assert result.x == pytest.approx([-1, 0], abs=1e-4)
 
 
-def test_an_equality_can_tie_continuous_variables_to_integers():
+@pytest.mark.parametrize("seed", [1, 3, 5, 7])
+def test_an_equality_can_tie_continuous_variables_to_integers(seed):
     def cost(x):
         return (x[0] - 31.2) ** 2 + (x[1] + 7.9) ** 2 + x[2] ** 2 + x[3] ** 2
 
     tie = NonlinearConstraint(lambda x: x[0] + x[1] + x[2] + x[3], 24, 24)
-    call = {"integrality": [1, 1, 0, 0], "constraints": tie, "max_evals": 3000, "seed": 1}
+    call = {"integrality": [1, 1, 0, 0], "constraints": tie, "max_evals": 3000, "seed": seed}
     assert minimize(cost, [(-50, 50)] * 4, **call).x == pytest.approx([31, -8, 0.5, 0.5], abs=1e-4)
 
 

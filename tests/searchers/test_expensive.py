@@ -64,7 +64,8 @@ def test_steps_do_not_stop_it():
 def test_coordinate_lines_cross_the_hills_of_a_separable_function():
     call = {"max_evals": 6000, "target": 0.5, "seed": 1}
     assert minimize(rugged, [(-5, 5)] * 8, **call).success
-    assert minimize(rugged, [(-5, 5)] * 8, **call, options={"walks": False}).fun > 0.9
+    others = [call | {"seed": seed, "options": {"walks": False}} for seed in range(3)]
+    assert np.median([minimize(rugged, [(-5, 5)] * 8, **own).fun for own in others]) > 0.9
 
 
 def test_a_minimum_on_the_bounds_is_reached_exactly():

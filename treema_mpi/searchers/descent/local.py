@@ -105,7 +105,7 @@ class Descent(Routine):
         limits, tuning = spec.ranking.accepted(example), spec.tuning(BfgsTuning)
         differences = Differences(box, 1 + limits.shape[1], tuning)
         sqp = Sqp(x, box, limits, self.reach, differences, spec.tuning(SqpTuning))
-        sqp.speculates = tuning.speculates(len(x), self.width)
+        sqp.speculates, sqp.restores = tuning.speculates(len(x), self.width), True
         yield from relayed(sqp.run(self.incumbent), self._whole, lambda own: own.values(example))
         if sqp.converged and sqp.feasible:
             self.minimum = self._whole(sqp.x[None])[0], float(feasible_score(sqp.y[0]))

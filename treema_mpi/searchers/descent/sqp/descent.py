@@ -66,6 +66,7 @@ class Sqp:
         self.y = np.empty(0)  # the values at x
         self.converged = False
         self.speculates = False  # a full step brings the probes for its slopes along
+        self.restores = False  # after a stall it steps back onto the constraints
         self._bounds = bounds
         self._limits = limits
         self._reach = reach  # the length of the first step
@@ -89,6 +90,8 @@ class Sqp:
             if not np.isfinite(self.y).all() or (yield from self._iterate(incumbent)):
                 break
             self._differences.stalled()
+            if self.restores:  # at a free minimum the multipliers give a violation no weight
+                self.x, self.y = yield from self._corrected(self.x, self.y, overshoot=0.0)
         for attempt in range(5 * self.converged):  # rounding may have left x just outside
             if self.feasible or not np.isfinite(self.y).all():
                 break
