@@ -19,6 +19,8 @@ def through_csv(points, form):
 
 ROUNDINGS = {
     "one decimal": lambda points: points.round(1),
+    "cut off": lambda points: np.trunc(points * 100) / 100,
+    "rounded up": lambda points: np.ceil(points * 100) / 100,
     "by variable": lambda points: np.c_[points[:, 0].round(), points[:, 1].round(2)],
     "float32": lambda points: points.astype(np.float32).astype(float),
     "one float32": lambda points: np.c_[points[:, 0].astype(np.float32), points[:, 1]],
@@ -173,3 +175,15 @@ def test_answers_taken_for_own_points_do_not_stall_in_silence(shift):
         optimizer.ask()
     optimizer.tell(tried, tried.sum(axis=1), asked=asked)
     assert len(optimizer.ask()) and optimizer.result().nfev == 13
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+@pytest.mark.parametrize("digits", [1, 2])
+@pytest.mark.parametrize("seed", range(6))
+def test_points_that_are_cut_off_never_stall_an_asynchronous_run(dim, digits, seed):
+    bounds, centre = [*LAB, (1, 3), (0, 10)][:dim], np.array([47.123, 6.789, 1.234, 3.3])[:dim]
+    optimizer = Optimizer(bounds, max_evals=60, seed=seed, asynchronous=True)
+    while len(points := optimizer.ask()):
+        for x in np.trunc(points * 10**digits) / 10**digits:
+            optimizer.tell(x, np.sum((x - centre) ** 2))
+    assert optimizer.done and optimizer.result().nfev == 60

@@ -94,6 +94,31 @@ def test_an_old_result_among_the_copies_is_never_read(files, name, action, value
     assert program([1]) == pytest.approx(value, nan_ok=True)
 
 
+@pytest.mark.parametrize(
+    ("old", "shown", "label"),
+    [
+        ("drag = 7", "cat case/old", "drag"),
+        ("step 1 drag 9\nstep 2 drag 7\nbye", "grep drag case/old", "drag"),
+        ("7.5", "tail -1 case/old", None),
+        ("drag = 7.12345 N", "cut -d ' ' -f 3 case/old", None),
+        ("7.12345", "echo drag = $(cat case/old)", "drag"),
+    ],
+)
+def test_nor_is_one_that_a_wrapper_prints(old, shown, label):
+    put("case/old", f"{old}\n")
+    stale = Program(["sh", "-c", shown], files="case", label=label)
+    assert math.isnan(stale([1]))
+    assert "the one in case/old" in minimize(stale, [(0, 1)], max_evals=2).message
+    again = f"cp case/old new; cat new > case/old; {shown}"  # the same value, but its own
+    assert 7 <= Program(["sh", "-c", again], files="case", label=label)([1]) <= 7.5
+
+
+def test_a_value_may_be_a_count_or_a_zero_that_its_input_has_too():
+    put("case/size", "7\n"), put("case/deck", "drag = 0\n"), put("case/sim.py", "drag = 1e9\n")
+    assert Program("echo", files="case")([7]) == 7
+    assert [Program("echo drag =", files="case", label="drag")([x]) for x in (0, 1e9)] == [0, 1e9]
+
+
 def test_nor_is_an_old_result_read_for_a_constraint():
     put("case/stress", "7\n")
     assert math.isnan(Program("echo", files="case").output(value_file="case/stress")([1]))

@@ -189,6 +189,13 @@ def test_a_longer_name_is_another_quantity_even_where_the_label_gives_none(line,
         "max (cost) = 0.25",
         "time, cost = 0.25",
         "# cost = 0.25",
+        "wing 2 cost = 0.25",
+        "step 3 wing #2: cost = 0.25",
+        "[wing 2] cost = 0.25",
+        "wing=2 cost=0.25",
+        "at x = 0.5, cost = 0.25",
+        '{"wing": 2, "cost": 0.25}',
+        "Wing 2:\n  cost = 0.25",
         '{"timing": {"cost": 0.25}}',
         "timing:\n  mesh: 3\n  cost: 0.25",
         "cost = 0.25 s",
@@ -201,6 +208,16 @@ def test_places_that_disagree_in_form_are_in_doubt(text):
     assert read(f"{text}\n", "cost") == read(f"{text}\n{text}\n", "cost") == 0.25
     with pytest.raises(Unreadable, match=r"both 'cost = 9' and .* differ in form"):
         Reading("out", "cost", None).value_in(f"cost = 9\n{text}\n")
+
+
+@pytest.mark.parametrize("form", ["{} {} cost = {}", "{} {}: cost {}", "{} {}:\n  cost: {}"])
+def test_numbered_parts_are_in_doubt_but_numbered_steps_are_not(form):
+    def log(word):
+        return f"{form.format(word, 1, 9)}\n{form.format(word, 2, 0.25)}\n"
+
+    assert read(log("wing"), "cost") is None
+    assert [read(log(word), "cost") for word in ("Step", "gen", "Iteration")] == [0.25] * 3
+    assert read(log("wing") + "cost = 3\n", "cost") in (3, None)
 
 
 def test_of_several_numbers_in_a_row_the_first_counts_only_if_its_heading_says_so():

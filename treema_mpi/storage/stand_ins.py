@@ -24,7 +24,7 @@ class StandIns:
         self._path = folder / layout.STAND_INS if folder else None
         self._file: Journal | None = None
         self._by_asked: dict[bytes, list[tuple[float, Floats]]] = defaultdict(list)
-        self.reach = np.zeros(dim)  # the farthest that each variable has been moved
+        self.shifts = np.zeros((2, dim))  # how far each variable has been moved down, and up
 
     def __bool__(self) -> bool:
         return bool(self._by_asked)
@@ -33,7 +33,7 @@ class StandIns:
         """Read the folder's record, and let a replay find the outputs under the asked points."""
         assert self._path
         self._by_asked.clear()
-        for record, row in zip(*journal.read(self._path, len(self.reach)), strict=True):
+        for record, row in zip(*journal.read(self._path, self.shifts.shape[1]), strict=True):
             self._remember(record["x"], row[1:], row[0])
             task = journalled.get(record["round"], {}).get(record["node"], {})
             if (found := task.get(record["index"], {})) and row[1:].tobytes() in found:
@@ -50,7 +50,7 @@ class StandIns:
 
     def _remember(self, asked: Floats, tried: Floats, score: float) -> None:
         self._by_asked[(asked + 0.0).tobytes()].append((score, tried))
-        self.reach = np.maximum(self.reach, abs(tried - asked))
+        self.shifts = np.maximum(self.shifts, [asked - tried, tried - asked])
 
     def as_tried(self, summary: Summary, is_noisy: bool) -> Summary:
         """Return the summary with each point at the place that gave its value."""

@@ -53,7 +53,7 @@ class AskTell:
         self._told: set[bytes] = set()  # the points that were tried
         self._rounding = Rounding(request)
         self._lookalikes: dict[Ticket, Floats] = {}  # own points of the user's, near waiting ones
-        self._own_since_ask = 0
+        self._unmatched = 0  # points taken for the user's own, which may answer waiting ones
         self._residual_count = 0  # in a fit, once a point has shown it
         self._recent: list[tuple[int, Floats, Floats]] = []  # round, point, outputs: not yet booked
         self._journal = self._open_folder(cleanup)
@@ -124,7 +124,7 @@ class AskTell:
                 "the search waits for points that an earlier process asked for; offering them again"
             )
         if tickets:
-            self._own_since_ask = 0
+            self._unmatched *= bool(self._session.stand_ins)  # an exact user's are their own
         elif self._waiting and not self._end:
             self._check_not_stuck()
         if self._session.arrivals:  # whose order of events holds the points
@@ -139,9 +139,9 @@ class AskTell:
     def _check_not_stuck(self) -> None:
         """Raise, once, if every awaited point seems to have been told in another form."""
         count = len(self._waiting)
-        are_as_many = self._own_since_ask == count and (count > 2 or self._session.stand_ins)
+        are_as_many = self._unmatched == count and (count > 2 or self._session.stand_ins)
         if are_as_many or self._waiting.keys() <= self._lookalikes.keys():
-            self._own_since_ask, self._lookalikes = 0, {}
+            self._unmatched, self._lookalikes = 0, {}
             raise InputError(
                 f"the search waits for {count} outstanding points, and has taken as many that "
                 "were told for your own. If those are the answers, tell them again with "
@@ -206,7 +206,8 @@ class AskTell:
             elif others:
                 self._session.save_result()
         self._residual_count = max([self._residual_count, *map(len, given.residuals)])
-        self._own_since_ask += len(others) * (asked is None)
+        awaited = len(self._waiting) - len(self._unasked)
+        self._unmatched = min(self._unmatched + len(others) * (asked is None), awaited)
         self._note_lookalikes(lookalikes)
         if self._has_begun:
             self._advance()
@@ -297,7 +298,7 @@ class AskTell:
         if not rows or not (awaited := sorted({*self._handed_out()}.difference(tickets))):
             return {}
         told, asked, lookalikes = points[rows], self._points(awaited), {}
-        pairs = self._rounding.pairs(told, asked, self._session.stand_ins.reach, self._earlier)
+        pairs = self._rounding.pairs(told, asked, self._session.stand_ins.shifts, self._earlier)
         for row, column, verdict in pairs:
             if verdict is Verdict.ANSWER:
                 tickets[rows[row]] = awaited[column]

@@ -56,18 +56,19 @@ class Rounding:
 
     @np.errstate(all="ignore")
     def pairs(
-        self, told: Floats, asked: Floats, reach: Floats, earlier: Callable[[], Floats]
+        self, told: Floats, asked: Floats, shifts: Floats, earlier: Callable[[], Floats]
     ) -> list[Pair]:
         """Pair told points with asked ones, and judge each pair. Other told points are the user's.
 
-        `reach` is the farthest that the user has moved each variable so far, and `earlier` gives
-        the points that have been told before.
+        `shifts` has the farthest that the user has moved each variable down, and up. `earlier`
+        gives the points that have been told before.
         """
-        margins, reach = self._margins(told), _half_step_above(reach)
-        rows, columns, is_copy, gaps = self._nearest(told, asked, margins, reach)
+        margins, reach = self._margins(told), _half_step_above(shifts.max(axis=0))
+        rows, columns, is_copy, gaps = self._nearest(told, asked, margins, reach, shifts)
         free = max(np.sum(~self._is_discrete), 1)
         chances = np.minimum(len(asked) * (2 * gaps) ** free, 1.0)
         is_habit = _are_within(asked[columns], told[rows], 2 * reach)
+        is_usual = _are_within(asked[columns], told[rows], shifts.max(axis=0))
         is_whole_batch = len(told) == len(asked) > 2
         is_one_rounding = len(rows) == len(told) > 2 and is_copy.all()
         if (is_whole_batch and len(rows) == len(told)) or (
@@ -89,7 +90,8 @@ class Rounding:
             if is_unlikely[k] and is_rounder:
                 return Verdict.ANSWER
             # A repeat is no new point: its own asked point may have gone to a neighbour.
-            if is_habit[k] and (is_copy[k] or _are_within(earlier(), told[rows[k]], 0.0).any()):
+            is_repeat = is_habit[k] and _are_within(earlier(), told[rows[k]], 0.0).any()
+            if (is_habit[k] and is_copy[k]) or is_repeat or is_usual[k]:
                 return Verdict.ANSWER
             if is_copy[k] and gaps[k] <= CLOSE and (is_rounder or not is_crowded(rows[k])):
                 return Verdict.IN_DOUBT
@@ -98,7 +100,7 @@ class Rounding:
         return [Pair(rows[k], columns[k], verdict(k)) for k in range(len(rows))]
 
     def _nearest(
-        self, told: Floats, asked: Floats, margins: Floats, reach: Floats
+        self, told: Floats, asked: Floats, margins: Floats, reach: Floats, shifts: Floats
     ) -> tuple[list[int], list[int], NDArray[np.bool_], Floats]:
         """Return as many pairs as there can be, whether each is a copy, and its gap in ranges."""
         from scipy.optimize import linear_sum_assignment
@@ -106,13 +108,15 @@ class Rounding:
         shares = self._space.encode(asked) / self._scale
         gaps, costs = np.empty((2, len(told), len(asked)))
         is_copy = np.empty(gaps.shape, bool)
+        ways = np.sign(shifts[1]) - np.sign(shifts[0])  # of a user who cuts digits off
         for row, share in enumerate(self._space.encode(told) / self._scale):
             x, apart = told[row], abs(shares - share)
             fixed = np.where(self._is_discrete, margins[row], np.inf)
             gaps[row] = np.where(_are_within(asked, x, fixed), apart.max(1, initial=0), np.inf)
-            is_copy[row] = _are_within(asked, x, margins[row])
+            is_copy[row] = _are_within(asked, x, margins[row]) | _are_cut(asked, x, margins[row])
             # 50.0 may be 50.3 rounded, but less likely so from a user who keeps one decimal.
             is_unusual = ~_are_within(asked, x, np.where(reach > 0, reach, np.inf))
+            is_unusual |= ((x - asked) * ways < 0).any(axis=1)
             costs[row] = 4.0 * ~is_copy[row] + 2.0 * is_unusual + np.mean(apart**2, axis=1)
         is_near = gaps <= NEAR
         rows, columns = linear_sum_assignment(np.where(is_near, costs, 100.0))
@@ -128,6 +132,13 @@ class Rounding:
 
 def _are_within(points: Floats, x: Floats, margins: Floats | float) -> NDArray[np.bool_]:
     return np.asarray((abs(points - x) <= margins).all(axis=1))
+
+
+def _are_cut(points: Floats, x: Floats, margins: Floats) -> NDArray[np.bool_]:
+    """Mark the points that give `x` if all their numbers are rounded down, up or towards zero."""
+    lost = points - x
+    is_one_way = [(side >= 0).all(axis=1) for side in (lost, -lost, lost * np.sign(points))]
+    return _are_within(points, x, 2 * margins) & np.any(is_one_way, axis=0)
 
 
 def _margin(number: float) -> float:

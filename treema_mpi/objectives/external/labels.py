@@ -7,7 +7,7 @@ from typing import Any
 
 from ...support.errors import InputError
 from .columns import BRACKETS, COUNTER, LINES_TO_FIRST_ROW, Column, column_under, is_surely_header
-from .names import Match, Name, name_around
+from .names import Match, Name, is_indexed, name_around
 from .numerals import NO_NUMBER, NUMBER, Absent, Value, is_number, number_at, value_at, value_of
 from .places import Place, last_of
 from .units import is_unit, unit_at
@@ -143,6 +143,7 @@ class Label:
             name,
             separator=(sign[-1:] or " ") * is_plain,
             is_progress=bool(re.search(r"\d", lead)),
+            is_indexed=is_indexed(lead),
             is_final=bool(re.search(r"(?i)\b(?:final|converged)\b", lead + brackets)),
         )
 

@@ -12,7 +12,7 @@ class Match(IntEnum):
     """How surely a name means the quantity that the label asks for."""
 
     OTHER = 0  # pressure drag, time for drag, drag(r)
-    PERHAPS = 1  # total drag, wing: drag
+    PERHAPS = 1  # total drag, wing: drag, wing 2 drag
     EXACT = 2  # drag, Final drag [N]
 
 
@@ -40,6 +40,12 @@ _STAGE = re.compile(
 _NUMERAL = re.compile(r"\b\d[\d.]*(?:[eE][-+]?\d+)?|(?i:\b(?:nan|inf|none|null)\b)")
 _LINK = re.compile(r"with|gives|yields")
 _COUNTED = re.compile(r"steps|iterations|cycles|epochs")
+_PROGRESS = re.compile(
+    r"(?i)\b(?:\w*(?:step|iter)\w*|n?it|[tnki]|time|cycle|epoch|gen|generation|inc|increment|pass"
+    r"|sweep|round|loop|update|frame|eval\w*|nfev|after|final|converged|finished|done)\b"
+)
+_NUMBERED = re.compile(r"(?<![\w.])([^\W\d]+)\.?[ #(\[]+(\d+)(?![\d.])[^\w.]*$")
+_INDEX = re.compile(r"""(?<![\w.])[^\W\d]\w*["']? *[=:] *\d+[\s,;"']+$|\bat \w+ *=""")
 _NO_UNIT = re.compile(r"\b(?:[a-z]{5}|min|max|std|rms|avg|err)", re.I)
 
 
@@ -50,10 +56,24 @@ def name_around(lead: str, brackets: str = "", heading: str = "") -> Name:
     before them. `heading` is the line under which this one is indented.
     """
     # With its numbers blanked, the lead is the same at each step of a log, and is judged once.
-    lead = _NUMERAL.sub("0", lead[-200:])
-    match, before = _judge_lead(lead, heading[-200:] * heading.endswith((":", "{", "]")))
+    lead, heading = lead[-200:], heading[-200:] * heading.endswith((":", "{", "]"))
+    match, before = _judge_lead(_NUMERAL.sub("0", lead), heading)
+    if match is Match.EXACT and (part := _part(lead if re.search(r"\w", lead) else heading)):
+        match, before = Match.PERHAPS, f"{part} "
     qualified = _judge_brackets(brackets)
     return Name(min(match, qualified), before, brackets * (qualified < Match.EXACT))
+
+
+def is_indexed(lead: str) -> bool:
+    """Tell whether a label follows an index or a position, as in `wing=2`, that is no step."""
+    return bool(_INDEX.search(lead)) and not _PROGRESS.search(lead)
+
+
+def _part(lead: str) -> str:
+    """Return the numbered thing that a value belongs to, as in `wing 2 drag`, if there is one."""
+    found = _NUMBERED.search(lead)
+    is_step = found and (_PROGRESS.fullmatch(found[1]) or _NEUTRAL.fullmatch(found[1]))
+    return f"{found[1]} {found[2]}" if found and not is_step else ""
 
 
 @lru_cache(1000)

@@ -17,6 +17,7 @@ class Place(NamedTuple):
     name: Name = Name()
     separator: str = ""  # "=", ":" or " "; none in a table, JSON or the like
     is_progress: bool = False  # whether other numbers come first, as in a line for each step
+    is_indexed: bool = False  # whether those may tell a part or a position
     is_final: bool = False  # whether the program calls it so
     column: int = 0  # of a table, counted from 1
 
@@ -43,6 +44,8 @@ def _disagree(earlier: Place, last: Place) -> bool:
         return True
     if last.is_final:
         return False
+    if last.is_indexed and earlier.separator and not earlier.is_progress:  # as in wing=2 drag=20
+        return True
     if earlier.unit != last.unit and (measures_effort(last.unit) or (earlier.unit and last.unit)):
         return True
     return len({earlier.separator, last.separator} - {""}) == 2 and not earlier.is_progress

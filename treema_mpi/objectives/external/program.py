@@ -225,8 +225,7 @@ class Program:
         if len(names) != count:
             raise InputError(f"the program has {len(names)} names, but the point {count} variables")
         if self._wiring is None or (names, seeded) != (before, self._wiring.seeded):
-            outputs = [entry.file for entry in self._readings]
-            (wiring := Wiring(self._command, names, outputs, seeded)).check(values)
+            (wiring := Wiring(self._command, names, self._readings, seeded)).check(values)
             self._wiring = wiring
         return self._wiring
 
@@ -249,8 +248,8 @@ class Program:
                         fault = runner.run(words, place, self._command.stdin, self._timeout)
                     if fault:
                         raise Unreadable(fault)
-                    values = self._read(written := files.texts())
-                    texts = written
+                    wiring.leftovers.refuse(place, read := self._read(written := files.texts()))
+                    values, texts = read, written
                 except (Unreadable, Overflow) as error:
                     self._fail(error, point, words, place, None if folder else runner.failures)
                 if self._extras:

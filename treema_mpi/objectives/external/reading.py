@@ -46,8 +46,12 @@ class Reading:
             self._finder = Pattern(pattern)
             self._keeps_codes = self._finder.names_escapes
 
-    def value_in(self, text: str) -> Any:
-        """Return the last value, for a program may print one at each step; or all `count`."""
+    @property
+    def is_bare(self) -> bool:
+        return isinstance(self._finder, _Bare)
+
+    def places_in(self, text: str) -> list[Place]:
+        """Return the last place, for a program may print a value at each step; or all `count`."""
         text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").rstrip("\x1a")
         text = text if self._keeps_codes else _TERMINAL_CODES.sub("", text)
         places = self._finder.all_places(text) if self.count else []
@@ -56,9 +60,14 @@ class Reading:
         if fault := next((value for value in values if isinstance(value, str)), None):
             raise Unreadable(f"{self.file} {fault}", not isinstance(fault, Absent))
         if self.count and len(values) != self.count:
-            hint = " (a label or a pattern picks them out)" * isinstance(self._finder, _Bare)
+            hint = " (a label or a pattern picks them out)" * self.is_bare
             raise Unreadable(f"{self.file} has {len(values):,} values, not {self.count:,}{hint}")
-        self._check_units(places)
+        return places
+
+    def value_in(self, text: str) -> Any:
+        """Return the value of an evaluation's output, or an array of `count` values."""
+        self._check_units(places := self.places_in(text))
+        values = [place.value for place in places]
         if self.count:
             self.account = f"{self.count:,} values, from {places[0]} to {places[-1]}"
             return np.array(values)

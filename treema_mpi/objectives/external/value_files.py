@@ -10,6 +10,15 @@ from .reading import Unreadable, end_of
 _UNTOUCHED = 1_000_000_000  # a time of change, in 2001, that no run of the program leaves
 
 
+def mark_untouched(path: str) -> None:
+    os.utime(path, (_UNTOUCHED, _UNTOUCHED))
+
+
+def is_untouched(path: str) -> bool:
+    """Tell whether a file is still there, and nothing has written to it since it was marked."""
+    return os.path.exists(path) and os.stat(path).st_mtime == _UNTOUCHED
+
+
 class ValueFiles:
     def __init__(self, folder: str, names: Sequence[str]) -> None:
         """Note, before the program runs, those of the files that it is also given as input."""
@@ -18,7 +27,7 @@ class ValueFiles:
         for name in self._paths.keys() - {STDOUT}:
             with suppress(OSError):
                 self._given[name] = end_of(self._paths[name])
-                os.utime(self._paths[name], (_UNTOUCHED, _UNTOUCHED))
+                mark_untouched(self._paths[name])
 
     def texts(self) -> dict[str, str]:
         """Return what the program has written to each file."""
@@ -26,12 +35,12 @@ class ValueFiles:
 
     def _written(self, name: str) -> str:
         try:
-            text, changed = end_of(self._paths[name]), os.stat(self._paths[name]).st_mtime
+            text = end_of(self._paths[name])
         except OSError:
             raise Unreadable(f"it wrote no file {name}", may_be_the_points=False) from None
         if name not in self._given:
             return text
-        if changed == _UNTOUCHED:
+        if is_untouched(self._paths[name]):
             raise Unreadable(f"it left {name} as it was given", may_be_the_points=False)
         added = text.removeprefix(self._given[name])
         is_new_line = self._given[name].endswith("\n") or added.startswith("\n")

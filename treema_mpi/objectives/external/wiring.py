@@ -11,18 +11,21 @@ from typing import Any
 from ...support.errors import InputError
 from . import user_files
 from .command import Command, split_flag
+from .leftovers import Leftovers
 from .placeholders import WHOLE_POINT, Placeholder, Text, refuse_misspellings
+from .reading import Reading
 from .shared_files import SharedFiles
 from .shells import Code, code_in, runs_text
 
-MAX_SEARCHED = 1000  # files of a copied folder, in the search for scripts
+MAX_SEARCHED = 1000  # files of a copied folder, in the search for scripts and old results
 _WORD, _PHRASE = re.compile(r"[\w@%+=:,./-]*"), re.compile(r"[\w@%+=:,./ -]*")
 
 
 class Wiring:
     def __init__(
-        self, command: Command, names: Sequence[str], outputs: Sequence[str], seeded: bool
+        self, command: Command, names: Sequence[str], readings: Sequence[Reading], seeded: bool
     ) -> None:
+        outputs, self._readings = [reading.file for reading in readings], readings
         self.names, self.seeded = list(names), seeded
         self._command, self._outputs = command, outputs
         self._words = [command.words[0], *(command.located(w, outputs) for w in command.words[1:])]
@@ -82,13 +85,21 @@ class Wiring:
     @cached_property
     def _code(self) -> Code:
         named = [Path(split_flag(word)[1]) for word in self._words]
-        paths = {str(path): path for path in named if path.is_absolute()} | self._command.copies
-        for name, folder in list(self._command.copies.items()):
-            inside = islice(folder.rglob("*"), MAX_SEARCHED)
-            paths |= {f"{name}/{path.relative_to(folder)}": path for path in inside}
-        files = {name: user_files.head_of(p) for name, p in paths.items() if os.path.isfile(p)}
+        paths = {str(path): path for path in named if path.is_absolute() and os.path.isfile(path)}
+        paths |= _files_in(self._command.copies)
+        files = {name: user_files.head_of(path) for name, path in paths.items()}
         templates = {name: text for name, (text, _) in self._command.templates.items()}
         return code_in(self._words, templates, self._command.stdin, files)
+
+    @cached_property
+    def leftovers(self) -> Leftovers:
+        files = _files_in(dict(self._copies()))
+        own = [*self._outputs, *self._files]
+        return Leftovers({n: path for n, path in files.items() if n not in own}, self._readings)
+
+    def _copies(self) -> list[tuple[str, Path]]:
+        """Return each copy's name in the working folder, with its source."""
+        return [*self._command.copies.items(), *((n, path) for path, n in self._mirror.items())]
 
     def prepare(self, point: Sequence[Any], seed: int, folder: str) -> list[str]:
         """Write the input files, and return the words to run."""
@@ -97,13 +108,14 @@ class Wiring:
             self._refuse_syntax(column, value)
         # An old result in a copied folder could pass for this evaluation's.
         left_out = {Path(folder, name) for name in self._outputs}
-        for name, source in [*command.copies.items(), *((n, p) for p, n in self._mirror.items())]:
+        for name, source in self._copies():
             user_files.copy(source, Path(folder, name), left_out)
         for name, text in self._files.items():
             (path := Path(folder, name)).parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)
             content = text.filled(x).encode("utf-8", "surrogateescape")
             user_files.write(path, content, command.modes[name])
+        self.leftovers.mark(folder)
         words = [self._words[0]]
         for index, argument in self._arguments.items():
             if index in self._data:
@@ -113,6 +125,15 @@ class Wiring:
             else:
                 words += argument.as_words(x)
         return words
+
+
+def _files_in(copies: dict[str, Path]) -> dict[str, Path]:
+    """Return the copies that are files, and the files inside those that are folders."""
+    paths = dict(copies)
+    for name, folder in copies.items():
+        inside = islice(folder.rglob("*"), MAX_SEARCHED)
+        paths |= {f"{name}/{path.relative_to(folder)}": path for path in inside}
+    return {name: path for name, path in paths.items() if os.path.isfile(path)}
 
 
 def _is_quoted(place: Placeholder) -> bool:
