@@ -82,7 +82,7 @@ _NOISY = replace(
 _BASINS = Method(
     Settings("basins", core="none", local_search="cma"),
     "optima.goal:AllOptima",
-    ("optima.basins:Basins", "optima.asynchronous:AsynchronousBasins", _SQP),
+    ("optima.basins:Basins", "optima.proposer:BasinProposer", _SQP),
     _OF_LINKEDOPT | _OF_POPULATIONS,
     has_populations=False,
     is_adaptive=True,

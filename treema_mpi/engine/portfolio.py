@@ -31,6 +31,10 @@ class Portfolio:
     def proposes(self) -> bool:
         return any(isinstance(each, Proposer) for each in self.searchers)
 
+    @property
+    def is_replayed(self) -> bool:
+        return any(each.is_replayed for each in self.searchers)
+
     def renew(self, context: Context) -> None:
         """Start a cycle, with those of the method's searchers that suit the problem."""
         earlier: dict[type, Searcher] = {type(each): each for each in self.searchers}

@@ -1,7 +1,7 @@
 """Searches that are written as generators, which yield points and are sent their evaluations."""
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from itertools import islice
 from typing import Any
 
@@ -32,6 +32,10 @@ class Routine:
     def run(self, context: Context) -> Run:
         raise NotImplementedError
 
+    def alone(self, context: Context) -> Run:
+        """Return its run, for a caller that answers it without the archive."""
+        return relayed(self.run(context), lambda points: points, self._received)
+
     def advance(self, context: Context) -> bool:
         """Go on as far as the archive allows, and return whether it still runs."""
         archive = context.archive
@@ -40,9 +44,7 @@ class Routine:
                 self._lacking.popleft()
             if self._lacking:
                 return True
-            found = archive.find(self._points, self.keys) if self._run else None
-            if found is not None:
-                self._received(found)
+            found = self._received(archive.find(self._points, self.keys)) if self._run else None
             self._run = self._run or self.run(context)
             if (points := advanced(self._run, found)) is None:
                 self.has_ended = True
@@ -67,14 +69,29 @@ class Routine:
         self.keys = archive.keys_of(points)
         self._lacking = deque(archive.missing(self.keys))
 
-    def _received(self, found: Evaluations) -> None:
-        """Take note of the evaluations that are about to be sent."""
+    def _received(self, found: Evaluations) -> Evaluations:
+        """Take note of the evaluations that are about to be sent, and return them."""
+        return found
 
 
-def in_step(context: Context, wanted: Callable[[], list[Floats]], reserve: int) -> Work[None]:
-    """Evaluate what some routines want, until that is nothing or `reserve` evaluations are left."""
-    while (points := wanted()) and context.left > reserve:
-        yield from context.look_up(np.array(points[: context.left - reserve]))
+def in_step(
+    context: Context, runs: Iterable[Run], reserve: int = 0, reuses: bool = False
+) -> Work[None]:
+    """Answer runs side by side within one epoch, until `reserve` evaluations are left.
+
+    It serves searchers that are no proposers. If it `reuses`, the points go through the archive.
+    """
+    asked = {run: points for run in runs if (points := advanced(run, None)) is not None}
+    while asked and context.left > reserve:
+        points = np.concatenate(list(asked.values()))
+        found = yield from (context.look_up if reuses else context.evaluate)(points)
+        if context.left <= 0:  # so the table may be incomplete
+            return
+        for run in list(asked):
+            count = len(asked.pop(run))
+            if (more := advanced(run, found[:count])) is not None:
+                asked[run] = more
+            found = found[count:]
 
 
 def advanced(steps: Generator[Floats, Any, None], answer: Any) -> Floats | None:

@@ -34,6 +34,9 @@ class Searcher:
     tunings: ClassVar[tuple[Any, ...]] = ()  # the frozen dataclasses of its constants
     leaders: ClassVar[float] = math.inf  # how many searches in one batch its progress speaks for
 
+    # Its fields cannot hold its state within a cycle, so a resume replays the cycle's journal.
+    is_replayed: ClassVar[bool] = False
+
     exploration = 1.0  # of a lead with populations: their diversity, relative to the cycle's start
 
     @classmethod

@@ -100,7 +100,7 @@ def _to_format_4(saved: Entries) -> Entries:
     """The goal and the archive stand apart. The search gets no check for noise midway."""
     portfolio = saved["search"]["portfolio"]
     for searcher in portfolio["searchers"]:
-        searcher["tag"] = searcher["tag"].replace("steady-noisy", "noisy")
+        searcher["tag"] = searcher["tag"].removeprefix("steady-")  # and each is renewed
     saved["search"]["goal"] = _goal_taken_from(portfolio["searchers"])
     saved["search_versions"].setdefault("noisy", 1)
     portfolio["is_batching"] = bool(cache := portfolio.pop("cache", None))

@@ -46,9 +46,7 @@ def needed(spec: Request) -> Iterator[str]:
     local_search = settings.local_search if is_cheap else "none"
     if local_search != "none":
         yield f"evolve,local_search={local_search}"
-    if spec.all_optima and local_search != "cma":
-        yield "evolve,local_search=cma"
-    if spec.method.has_proposers and _expensive_evals(spec):
+    if _expensive_evals(spec):
         yield "learn"
     if has_islands:
         auto = AUTO_CORES if spec.method.is_adaptive else (AUTO_CORE,)

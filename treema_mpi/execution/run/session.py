@@ -106,7 +106,9 @@ class Session(Monitor):
         request, budget = self.request, self.search.budget
         if not self.folder:
             return 0
-        if request.asynchronous:  # it has no checkpoints to cover quick ones
+        if (
+            request.asynchronous or self.search.portfolio.is_replayed
+        ):  # it has no checkpoints to cover quick ones
             return math.inf
         if request.settings.journal is not None:
             return 0
@@ -191,7 +193,9 @@ class Session(Monitor):
         self._stop_flag.check()
 
     def checkpoint(self, reason: str = "running") -> Summary:
-        if self.arrivals and self.arrivals.is_midway:
+        budget = self.search.budget
+        is_midway = self.search.portfolio.is_replayed and budget.age > 0 and budget.left > 0
+        if is_midway or (self.arrivals and self.arrivals.is_midway):
             return self.save_result(reason)
         summary = self.summary(reason)
         if self.folder:

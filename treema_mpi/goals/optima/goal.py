@@ -180,6 +180,13 @@ class AllOptima(Goal):
         self.optima = both.take(kept).plus()
         return ~np.isin(places, new[joined])
 
+    def is_home(self, point: Floats, score: float, radius: float, space: Space) -> bool:
+        """Tell whether a point lies within `radius` of a known optimum, and is no lower."""
+        if not self.optima.size:
+            return False
+        rows, distances = nearest(point[None], self.optima.points, space)
+        return bool(distances[0, 0] < radius and self.optima.values[rows[0, 0]] <= score)
+
     def known(self) -> PointSet:
         return self.optima.plus(self.dead_ends)
 

@@ -1,11 +1,10 @@
 """Iterated local search on the choices (Lourenço, Martin and Stützle 2003)."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine.archive import Archive
 from ...engine.context import Context
 from ...engine.routine import in_step
 from ...engine.spec import Spec
@@ -68,8 +67,7 @@ def searched(context: Context, reach: float) -> Work[Floats]:
     """The end of one descent, for a searcher that is no proposer. A third of the budget stays."""
     start = _perturbed(context) if context.draw(0, 1) else context.starts(1)
     descent = _descent(context, start, reach, context.spec.space.width)
-    context = replace(context, archive=Archive(context.spec.space, context.spec.ranking))
-    yield from in_step(context, lambda: descent.unsent(context), context.left // 3)
+    yield from in_step(context, [descent.alone(context)], context.left // 3, reuses=True)
     return descent.point[None]
 
 

@@ -37,13 +37,15 @@ class Descent(Routine):
         self.gains: list[float] = []  # by iteration
         self.minimum: Minimum | None = None
         self.curvature = math.nan  # the least at that minimum, if it is a smooth one
+        self.slope = 0.0  # what is left of it there
 
     def run(self, context: Context) -> Run:
         return self._descend(context.spec)
 
-    def _received(self, found: Evaluations) -> None:
+    def _received(self, found: Evaluations) -> Evaluations:
         if found.scores.min(initial=math.inf) < self.score:
             self.point, self.score = found.points[found.scores.argmin()], float(found.scores.min())
+        return found
 
     def has_reached(self, score: float, key: int) -> bool:
         """Tell whether a point is its own, also among those whose batch is not yet whole."""
@@ -98,7 +100,7 @@ class Descent(Routine):
         if bfgs.converged:
             self.minimum = self._whole(bfgs.x[None])[0], bfgs.value
             if bfgs.is_smooth:
-                self.curvature = bfgs.least_curvature
+                self.curvature, self.slope = bfgs.least_curvature, bfgs.slope
         return None
 
     def _by_sqp(self, spec: Spec, x: Floats, box: Floats, example: Floats) -> Run:

@@ -1,17 +1,14 @@
 """A node's task when optima are mapped: CMA-ES down one basin after another."""
 
 import math
-from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ...engine.context import Context
 from ...engine.spec import Spec
-from ...engine.tasks import Report, Task, Work, close_ledger, open_ledger
+from ...engine.tasks import Report, Task, close_ledger, open_ledger
 from ...goals.optima.minimum import RESOLUTION, LocalMinimum
-from ...kernels.evaluation import BatchFunction, Evaluator, allowance, new_evaluator
+from ...kernels.evaluation import Evaluator, allowance
 from ...kernels.local import cma
 from ...kernels.local.cma_restarts import round_up
 from ...kernels.local.cma_state import CmaState, new_cma, patience, resized, strategy
@@ -24,6 +21,12 @@ from ...tree.exchange import Mail
 from .tuning import OptimaTuning
 
 FLAT = 1e-11  # of the landscape's relief: the spread of a descent's values when it is done
+
+
+def is_refined(spread: float, deviation: float, relief: float, roughness: float) -> bool:
+    """Tell whether the values of a CMA-ES run, which spread so far, have no more to tell."""
+    is_flat = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * relief
+    return is_flat or spread < roughness / 2
 
 
 @stored("descent")
@@ -48,7 +51,7 @@ class Descend(Task):
     homes: PointSet  # the known optima near them
     cutoff: float  # basins that will not get below this are given up
     relief: float
-    roughness: float  # values that spread over half of it have no more to tell
+    roughness: float
     batch_multiple: int
     quota: int
     stream: Stream
@@ -63,23 +66,6 @@ class Descend(Task):
         report = close_ledger(evaluator, (minima, self.descents[len(minima) :]))
         report.searches = len(minima)
         return report
-
-    def through(self, context: Context) -> Work[Any]:
-        """Return the result of one generation, with its points evaluated by the context.
-
-        A kernel cannot pause, so a copy of the task first runs only to show its points.
-        """
-        spec, points, scores = context.spec, list[Floats](), np.empty(0)
-
-        def fill(start: int, stop: int) -> None:
-            points[:] = evaluator.trials[start:stop].copy()
-            evaluator.values[start : start + len(scores)] = spec.sign * scores
-
-        callback = BatchFunction(fill)  # the evaluator has only its address, so it must stay alive
-        evaluator = new_evaluator(spec.space, self.quota, spec.sign, callback)
-        deepcopy(self).perform(evaluator, spec, {})
-        scores = yield from context.scores(np.reshape(points, (-1, spec.dim)))
-        return self.perform(evaluator, spec, {}).result
 
     def _follow(
         self, descent: Descent, tuning: OptimaTuning, evaluator: Evaluator
@@ -97,9 +83,11 @@ class Descend(Task):
             state, deviation = es.state[0], es.extent(evaluator.space)
             spread = float(state["spread"])
             returned = self._is_home(es, tuning.home * descent.sigma, deviation, evaluator.space)
-            done = spread <= (FLAT if deviation < RESOLUTION else FLAT**2) * self.relief
-            done |= spread < self.roughness / 2
-            if done or returned or state["verdict"]:
+            if (
+                is_refined(spread, deviation, self.relief, self.roughness)
+                or returned
+                or state["verdict"]
+            ):
                 ending = es.best, spread, deviation, returned, int(state["spent"])
                 return LocalMinimum(es.best_point, *ending, descent.source, descent.depth)
 

@@ -7,19 +7,18 @@ stopped them, CMA-ES starts as if they had never run.
 import math
 from dataclasses import dataclass, replace
 
-from ...engine.archive import Archive
 from ...engine.context import Context
-from ...engine.routine import in_step
+from ...engine.routine import Run, advanced, in_step
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...goals.optima.goal import AllOptima
 from ...goals.optima.minimum import RESOLUTION, LocalMinimum
-from ...kernels.point_set import nearest
-from ...problem import Floats
 from ..descent.local import Descent as BfgsDescent
 from ..descent.quasi_newton.bfgs import BfgsTuning
 from .descent import Descent
 from .tuning import OptimaTuning
+
+LEVEL = 0.01  # of the relief: with a steeper slope left, BFGS has only stuck on a ridge
 
 
 def suits(context: Context) -> bool:
@@ -38,14 +37,13 @@ def descend(
 ) -> Work[list[LocalMinimum | Descent]]:
     """In step. Returns each one's end, or its start for CMA-ES."""
     spec, reserve = context.spec, context.left // 5  # for the valley tests
-    context = replace(context, archive=Archive(spec.space, spec.ranking))
     width = max(spec.settings.width // len(starts), 1)
     # A descent that goes on to the last digit stalls there, and cannot be told from one at a kink.
     runs, size = [], 1e3 * abs(context.best.score) + 1e-6 * goal.relief(context.best.score)
     for start in starts:
         bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width, size)
         runs.append(_Run(start, bfgs, goal, context))
-    yield from in_step(context, lambda: [x for run in runs for x in run.wanted()], reserve)
+    yield from in_step(context, [run.steps() for run in runs], reserve)
     return [run.outcome() for run in runs]
 
 
@@ -55,18 +53,21 @@ class _Run:
     bfgs: BfgsDescent
     goal: AllOptima
     context: Context
-    is_over: bool = False
 
-    def wanted(self) -> list[Floats]:
-        if not self.is_over:
-            self.is_over = not self.bfgs.advance(self.context) or self._is_home or self._is_hopeless
-        return [] if self.is_over else self.bfgs.unsent(self.context)
+    def steps(self) -> Run:
+        """Descend until it ends, comes home or falls behind."""
+        points = advanced(run := self.bfgs.alone(self.context), None)
+        while points is not None:
+            points = advanced(run, (yield points))
+            if self._is_home or self._is_hopeless:
+                return
 
     def outcome(self) -> LocalMinimum | Descent:
         start, bfgs = self.start, self.bfgs
         # The goal's ties follow from how the values spread at the resolution of a place.
         spread, is_home = bfgs.curvature * RESOLUTION**2, self._is_home
-        if is_home or (spread >= 0 and bfgs.score <= self._cutoff):
+        is_level = bfgs.slope <= LEVEL * self.goal.relief(self.context.best.score)
+        if is_home or (spread >= 0 and is_level and bfgs.score <= self._cutoff):
             return LocalMinimum(bfgs.point, bfgs.score, spread, 0.0, is_home, source=start.source)
         return replace(start, is_raw=False)
 
@@ -80,10 +81,5 @@ class _Run:
 
     @property
     def _is_home(self) -> bool:
-        """Whether it has come close to a known optimum, and is no lower."""
-        spec, optima = self.context.spec, self.goal.optima
-        if not optima.size:
-            return False
-        rows, distances = nearest(self.bfgs.point[None], optima.points, spec.space)
-        is_near = distances[0, 0] < spec.tuning(OptimaTuning).home * self.start.sigma
-        return bool(is_near and optima.values[rows[0, 0]] <= self.bfgs.score)
+        radius = self.context.spec.tuning(OptimaTuning).home * self.start.sigma
+        return self.goal.is_home(self.bfgs.point, self.bfgs.score, radius, self.context.spec.space)

@@ -31,6 +31,14 @@ class Distribution:
         return deviations
 
     @property
+    def extent(self) -> float:
+        """Return the largest deviation of any variable but stalled integers."""
+        es, space = self.es, self._space
+        steps = self._own(space.integer_steps(self.whole(es.mean[None], space)[0]))
+        deviations = es.state["sigma"][0] * es.scales
+        return float(deviations[deviations > 1.01 * STALLED * steps].max(initial=0.0))
+
+    @property
     def _ordered(self) -> Any:
         return self._space.ordered() if self.categories else slice(None)
 

@@ -69,6 +69,14 @@ class Bfgs:
     def least_curvature(self) -> float:
         return float(spectrum(self._hessian)[0].min())
 
+    @property
+    def slope(self) -> float:
+        """Return the steepest slope that no bound blocks."""
+        low, high = self._bounds - self.x
+        return float(
+            abs(self._gradient)[np.where(self._gradient > 0, -low, high) > 0].max(initial=0)
+        )
+
     def run(self) -> Steps[None]:
         """After a stall it starts afresh, for as long as that helps."""
         for attempt in range(self._tuning.iterations):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ....engine.context import Context, Minimum
+from ....engine.routine import in_step, relayed
 from ....engine.spec import Spec
 from ....engine.tasks import Work
 from ....problem import Floats
@@ -44,28 +45,21 @@ def descend(
         Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
         for point, reach in starts
     ]
-    runs = [descent.run(incumbent) for descent in descents]
 
-    def whole(parts: Floats, index: int) -> Floats:
-        points = np.repeat(starts[index].point[None], len(parts), axis=0)
+    def whole(start: Start, parts: Floats) -> Floats:
+        points = np.repeat(start.point[None], len(parts), axis=0)
         points[:, free] = parts
         return points
 
-    asked = dict(enumerate(map(next, runs)))
-    while asked and context.left > 0:
-        points = np.concatenate([whole(parts, index) for index, parts in asked.items()])
-        table = (yield from context.evaluate(points)).values(example)
-        if context.left <= 0:  # so the table may be incomplete
-            break
-        for index in list(asked):
-            count = len(asked.pop(index))
-            with suppress(StopIteration):
-                asked[index] = runs[index].send(table[:count])
-            table = table[count:]
+    runs = [
+        relayed(each.run(incumbent), partial(whole, start), lambda found: found.values(example))
+        for each, start in zip(descents, starts, strict=True)
+    ]
+    yield from in_step(context, runs)
     score = feasible_score if spec.is_constrained else float
     return [
-        (whole(each.x[None], index)[0], float(score(each.y[0])))
+        (whole(start, each.x[None])[0], float(score(each.y[0])))
         if each.converged and each.feasible
         else None
-        for index, each in enumerate(descents)
+        for each, start in zip(descents, starts, strict=True)
     ]

@@ -1,5 +1,6 @@
-"""The default way to map optima, in an asynchronous run: each descent goes at its own pace."""
+"""The default way to map optima with a small budget: each descent goes at its own pace."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -7,25 +8,26 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...engine.budget import Incumbent
 from ...engine.context import Context
 from ...engine.routine import Routine
 from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...goals.optima.minimum import LocalMinimum
-from ...kernels.point_set import nearest
-from ...kernels.streams import new_stream
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...support.stored import stored
 from ..descent.sqp.batched import Start, descend
+from ..surrogate.run import Run
 from . import quick
-from .basins import Basins
-from .descent import Descend, Descent
+from .descent import Descent, is_refined
 from .queue import follows_constraints, settle
+from .sources import BasinSearch
 from .starts import SOURCES, BasinsTuning, from_sample, survey
 from .tuning import OptimaTuning
 
+SMALL_BUDGET = 1000  # beyond it the nodes fill their batches as well, at less cost per point
 MAX_STARTS = 10  # jobs in a row that ask for no new point
 
 
@@ -37,6 +39,8 @@ class _JobContext(Context):
         self.budget.spent += len(found)
         return found
 
+    look_up = evaluate  # the routine has every point looked up
+
 
 class _Job(Routine):
     """A part of the search that goes at its own pace. It plans with the budget at its start."""
@@ -44,7 +48,8 @@ class _Job(Routine):
     def __init__(self, work: Callable[[Context], Any], context: Context) -> None:
         super().__init__()
         settings = context.spec.settings
-        width = settings.width // quick.group_size(context.spec) or 1
+        wanted = max(context.spec.dim + 2, settings.width // quick.group_size(context.spec))
+        width = min(wanted, settings.width)  # a point and its gradient, if there is room
         own = {each.name: getattr(context, each.name) for each in fields(context)}
         own["spec"] = replace(context.spec, settings=replace(settings, width=width))
         own["budget"] = replace(context.budget)
@@ -55,10 +60,12 @@ class _Job(Routine):
         return self._work(self._context)
 
 
-@stored("steady-basins")
+@stored("basin-proposer")
 @dataclass
-class AsynchronousBasins(Basins, Proposer):
+class BasinProposer(BasinSearch, Proposer):
     """One job at a time looks for starts, and one files minima, as these change what they read."""
+
+    is_replayed = True  # its jobs read the goal as they go, so no field can hold their state
 
     def __post_init__(self) -> None:
         self._jobs: list[_Job] = []  # the earlier go first
@@ -69,7 +76,9 @@ class AsynchronousBasins(Basins, Proposer):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return spec.asynchronous
+        is_small = (spec.max_evals or math.inf) <= SMALL_BUDGET and super().suits(spec)
+        asks_for_nodes = spec.settings.layers or spec.settings.expensive is not None
+        return spec.asynchronous or (is_small and not asks_for_nodes)
 
     def renewed(self, context: Context) -> Self:
         self.__post_init__()
@@ -93,7 +102,7 @@ class AsynchronousBasins(Basins, Proposer):
                 self._looking = self._open(self._look, context)
             else:
                 break
-        return Proposal(context.random_points(1))
+        return Proposal(context.random_points(most))
 
     def tell(self, context: Context, found: Evaluations, notes: list[_Job | None]) -> bool:
         for point, job in zip(found.points, notes, strict=True):
@@ -122,7 +131,7 @@ class AsynchronousBasins(Basins, Proposer):
     def _look(self, context: Context) -> Work[None]:
         yield from self.take_up_known(context)
         if not self.queue.waiting:
-            yield from self._propose(context)
+            yield from self._queue_start(context)
         yield from self.gauge(context)
 
     def _starts(self, source: int, context: Context, count: int) -> Work[list[Descent]]:
@@ -143,24 +152,28 @@ class AsynchronousBasins(Basins, Proposer):
         elif follows and len(spec.continuous) == spec.dim:
             (found,) = yield from descend(context, [Start(start.point, start.sigma)])
             end = LocalMinimum(*found, source=start.source, exact=True) if found else start
-        ends = [end] if isinstance(end, LocalMinimum) else (yield from self._by_cma(end, context))
+        ends = [end] if isinstance(end, LocalMinimum) else (yield from _by_cma(end, context))
         if follows and ends and not ends[0].exact:
             yield from settle(ends, context)
         self._ended += [each._replace(spent=context.budget.spent - before) for each in ends]
 
-    def _by_cma(self, descent: Descent, context: Context) -> Work[list[LocalMinimum]]:
-        """A generation at a time."""
-        spec, goal = context.spec, context.goal
-        while context.left >= descent.size:
-            best, place = context.best.score, descent.es.mean if descent.es else descent.point
-            count = spec.tuning(OptimaTuning).homes
-            near = nearest(place[None], goal.optima.points, spec.space, count)[0][0]
-            aim = goal.optima.take(near[near >= 0]), goal.cutoff(best, spec.within)
-            stream = new_stream(context.draw(0, 2**52))
-            scales = goal.relief(best), goal.roughness
-            task = Descend(0, [descent], *aim, *scales, 1, descent.size, stream)
-            minima, left = yield from task.through(context)
-            if minima:
-                return minima
-            descent = left[0]
-        return []
+
+def _by_cma(start: Descent, context: Context) -> Work[list[LocalMinimum]]:
+    """Return the end of a CMA-ES run with a model, unless the budget ends first."""
+    spec, goal, space = context.spec, context.goal, context.spec.space
+    run = Run.around(start.point, start.sigma * space.width, start.size, space, is_held=True)
+    lowest, radius = Incumbent(start.point), spec.tuning(OptimaTuning).home * start.sigma
+    while context.left >= start.size:
+        points, notes = run.ask(context, start.size)
+        found, best = (yield from context.evaluate(points)), context.best.score
+        run.tell(found, notes, goal.cutoff(best, spec.within))
+        lowest.offer(points[found.scores.argmin()], float(found.scores.min()), np.empty(0))
+        deviation = run.extent
+        is_home = deviation <= 2 * radius and goal.is_home(
+            lowest.point, lowest.score, radius, space
+        )
+        is_done = is_refined(run.spread, deviation, goal.relief(best), goal.roughness)
+        if is_done or is_home or run.has_ended:
+            ending = lowest.point, lowest.score, run.spread, deviation, is_home
+            return [LocalMinimum(*ending, source=start.source, depth=start.depth)]
+    return []
