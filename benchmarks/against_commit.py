@@ -42,6 +42,8 @@ def cases() -> dict[str, Callable[[int], Any]]:
         "Python, small budget": case(python, 3000),
         "Python, classic": case(python, 3e5, method="classic"),
         "Python, all optima": case(python, 2e5, find_optima),
+        "Python, all optima, 1,000": case(python, 1000, find_optima),
+        "Python, all optima, 10,000": case(python, 1e4, find_optima),
         "Python, vectorized": case(rows, 4e5, vectorized=True),
         "Python, constrained": case(python, 2e5, constraints=limit),
     }
@@ -93,7 +95,7 @@ def main() -> None:
             turns = [[timed(server, name, seed) for server in servers] for seed in seeds][1:]
             before, now = map(median, zip(*turns, strict=True))
             ratio = median(ours / theirs for theirs, ours in turns)
-            print(f"{name:26}{before:8.3f}{now:8.3f}{ratio:8.2f}", flush=True)
+            print(f"{name:28}{before:8.3f}{now:8.3f}{ratio:8.2f}", flush=True)
 
 
 if __name__ == "__main__":

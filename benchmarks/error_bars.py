@@ -129,7 +129,7 @@ def certified(budget: int = 3000) -> Figure:
     return Figure({"digits": Series(correct_digits, budget, NAMES, range(2))}, counts)
 
 
-def coverage(seeds: Sequence[int] = range(1001, 1201), kinds: Sequence[str] = (*CASES,)) -> Figure:
+def coverage(seeds: Sequence[int] = range(5001, 5201), kinds: Sequence[str] = (*CASES,)) -> Figure:
     def shares(results: Results) -> str:
         cells = {key: "{:.1%} ({:.0%})".format(*own.mean((0, 2))) for key, own in results.items()}
         rows = [[CASES[k].title, *(cells.get((k, loss), "") for loss in LOSSES)] for k in kinds]

@@ -63,15 +63,16 @@ def load_of(p):
 class Simulator:
     """It logs its calls, fails at one point in twenty, and is killed at the given counts."""
 
-    def __init__(self, case, kills=()):
-        self._case, self._kills, self.log = case, set(kills), []
+    def __init__(self, case, kills=(), roughness=0.0):
+        self._case, self._kills, self._roughness, self.log = case, set(kills), roughness, []
 
     def __call__(self, p, rng=None):
         if len(self.log) in self._kills:
             self._kills.remove(len(self.log))
             raise Killed
         own = residuals(p) + (rng.normal(0, 0.01, 8) if self._case.is_noisy else 0.0)
-        own = own * (math.nan if zlib.crc32(repr(p).encode()) % 20 == 0 else 1.0)
+        digest = zlib.crc32(repr(p).encode())
+        own = own * (math.nan if digest % 20 == 0 else 1 + self._roughness * digest / 2**32)
         self.log.append((p, float(own @ own)))
         return own if self._case.goal == "fit" else float(own @ own)
 

@@ -94,3 +94,13 @@ def test_a_noisy_fit_keeps_no_residuals_and_only_so_many_rows(tmp_path, monkeypa
     )
     assert whole["whole"] == few["whole"] == {"entries": []}
     assert whole["count"] == few["count"] == 900 and few["bytes"] < whole["bytes"] / 2
+
+
+def test_the_islands_add_their_best_points(tmp_path):
+    result = minimize(rugged, BOX, max_evals=5000, seed=1, method="classic", output=tmp_path)
+    request = make_request(rugged, BOX)
+    entry = json.loads((tmp_path / "checkpoint.json").read_text())["archive"]
+    ArchiveFile(tmp_path).load(entry, archive := Archive(request.space, request.ranking))
+    table = archive.evaluations()
+    assert 1 < len(table) <= result.nit and (np.diff(table.scores) < 0).all()
+    assert request.space.decode(table.points)[-1].tolist() == result.x.tolist()

@@ -26,7 +26,7 @@ def test_a_random_combination_survives_kills(seed, tmp_path, monkeypatch):
     call = {"max_evals": budget, "seed": seed, "options": options}
     call["asynchronous"] = bool(random.random() < 0.3)
     kills, result = random.integers(1, budget, 3).tolist(), None
-    simulator = Simulator(case, kills)
+    simulator = Simulator(case, kills, roughness := 1e-4 * (seed % 2))
     monkeypatch.setattr(RunFolder, "checkpoint_is_due", lambda _: random.random() < 0.3)
     while result is None:
         with suppress(Killed):
@@ -35,4 +35,4 @@ def test_a_random_combination_survives_kills(seed, tmp_path, monkeypatch):
     check(case, result, simulator, budget, unconfirmed=len(kills) * (8 if case.is_noisy else 1))
     assert len(load_journal(tmp_path)) == budget
     assert fingerprint(load(tmp_path)) == fingerprint(result)
-    assert fingerprint(result) == fingerprint(solved(case, Simulator(case), **call))
+    assert fingerprint(result) == fingerprint(solved(case, Simulator(case, (), roughness), **call))

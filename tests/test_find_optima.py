@@ -340,3 +340,28 @@ def test_a_closed_side_holds_and_infinity_is_no_optimum():
     assert result.optima.round(2).tolist() == [[2, 0]]
     with pytest.raises(ValueError, match="endless integers"):
         find_optima(fun, x0=[1, 1], integrality=True)
+
+
+def test_a_small_budget_goes_out_in_full_batches():
+    sizes = []
+
+    def rows(points):
+        sizes.append(points.size // 2)
+        return np.array([himmelblau(x) for x in points.reshape(-1, 2)])
+
+    result = find_optima(rows, [(-5, 5)] * 2, max_evals=650, seed=1, vectorized=True)
+    assert len(result.optima) == 4 and sizes.count(13) >= 49
+
+
+@pytest.mark.parametrize(
+    "call", [{"max_evals": 1000}, {"max_evals": 3000, "asynchronous": True}, {"max_evals": 3000}]
+)
+def test_a_descent_that_sticks_on_a_ridge_is_no_optimum(call):
+    def ridged(x):
+        return 10 * abs(np.sin(x[0] + 0.4 * x[1])) + np.cos(x[1])
+
+    for seed in range(4):
+        result = find_optima(ridged, [(-4, 4)] * 2, seed=seed, within=np.inf, **call)
+        for x, value in zip(result.optima[1:], result.optima_fun[1:], strict=True):
+            along = (x + np.outer([-0.01, 0.01], [-0.4, 1])).clip(-4, 4)
+            assert min(map(ridged, along)) > value - 1e-4

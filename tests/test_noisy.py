@@ -14,7 +14,7 @@ from test_fit import BOX as FIT_BOX
 
 from treema_mpi import Optimizer, fit, load, load_journal, minimize
 from treema_mpi.call.checking import make_request
-from treema_mpi.goals.fit.survey import Survey
+from treema_mpi.goals.fit.linearization import Linearization
 from treema_mpi.problem.evaluations import Evaluations
 from treema_mpi.searchers.noisy.run import NoisyRun
 
@@ -118,7 +118,9 @@ def test_counts_that_come_back_in_any_order_are_minimized(seed):
 
 def test_a_sample_may_grow_while_its_points_are_under_way():
     context = Stepped(bowl).context
-    search = NoisyRun.around(np.zeros(4), np.full(4, 0.2), 6, context.spec.space, is_held=False)
+    search = NoisyRun.around(
+        np.zeros(4), np.full(4, 0.2), 6, context.spec.space, keeps_categories=False
+    )
     first = search.ask(context, 4)
     search.enlarge(12, 1.5)
     search.tell(
@@ -224,7 +226,9 @@ def test_a_noisy_fit_repeats_the_points_of_a_small_grid():
 def test_a_fit_whose_differences_partly_fail_has_no_error_bars():
     spec = make_request(np.sin, [(0, 1)], loss="linear")
     slopes, doubts = np.ones((2, 1)), np.full(1, np.nan)
-    survey = Survey(np.full(1, 0.5), 2.0, np.array([2.0, 1, -1]), slopes, doubts, np.ones(1), 0.1)
+    survey = Linearization(
+        np.full(1, 0.5), 2.0, np.array([2.0, 1, -1]), slopes, doubts, np.ones(1), 0.1
+    )
     assert survey.error_bars(spec, survey.point)["status"] == ["unknown"]
 
 

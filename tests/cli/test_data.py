@@ -63,7 +63,7 @@ def test_no_headings(read):
 def test_rows_with_gaps_are_left_out_and_reported(read):
     found, notes = read("t,y,sd,other\n0,,1,1\n1,5,1,\n2,NaN,1,1\n3,6,n/a,1\n4,7,1,1\n#5,9,1,1")
     assert (found.rows.tolist(), found.y.tolist()) == ([1, 4], [5, 7])
-    assert "left out 3 of 5 rows" in notes and "lines 2, 4, 5" in notes
+    assert "left out 3 of 5 rows" in notes and "lines 2, 4 and 5" in notes
     assert "not using 'other'" in notes and "begin with #, from line 7" in notes
 
 
@@ -73,12 +73,12 @@ SAMPLES = "id,t,y\nA,1,2.1\nB,2,3.9\nC,3,6.3\nD,4,7.7\nE,6,12.4\n"
 @pytest.mark.parametrize(
     ("below", "named"),
     [
-        ("Mean,3.2,6.48\nSD,1.92,3.95", "line 7 ('Mean'), line 8 ('SD')"),
+        ("Mean,3.2,6.48\nSD,1.92,3.95", "line 7 ('Mean') and line 8 ('SD')"),
         ("Total,1,2", "line 7 ('Total')"),
-        ("Min,1,2.1\nMax,6,12.4\nn,5,5", "line 7 ('Min'), line 8 ('Max'), line 9 ('n')"),
-        ("\nStd. Dev.:,,4\n%RSD,60,61", "line 8 ('Std. Dev.:'), line 9 ('%RSD')"),
+        ("Min,1,2.1\nMax,6,12.4\nn,5,5", "line 7 ('Min'), line 8 ('Max') and line 9 ('n')"),
+        ("\nStd. Dev.:,,4\n%RSD,60,61", "line 8 ('Std. Dev.:') and line 9 ('%RSD')"),
         (",Mean (n=5),6.48", "line 7 ('Mean (n=5)')"),
-        ("Moyenne,3.2,6.5\nÉcart type,1.924,3.950", "line 7 ('Moyenne'), line 8 ('Écart type')"),
+        ("Moyenne,3.2,6.5\nÉcart type,1.924,3.950", "line 7 ('Moyenne') and line 8 ('Écart type')"),
         (",16,32.4", "rows: line 7"),
     ],
 )
@@ -89,7 +89,7 @@ def test_statistics_below_the_table_are_left_out_and_named(read, below, named):
 
 def test_the_mean_of_each_group_is_left_out(read):
     found, notes = read("id,t,y\na,1,2\nb,1,3\nMean,1,2.5\na,2,4\nb,2,5\nMean,2,4.5\nc,3,6")
-    assert found.y.tolist() == [2, 3, 4, 5, 6] and "line 4 ('Mean'), line 7 ('Mean')" in notes
+    assert found.y.tolist() == [2, 3, 4, 5, 6] and "line 4 ('Mean') and line 7 ('Mean')" in notes
 
 
 @pytest.mark.parametrize("last", ["SD,7,14", "Max,7,14", "F,3.2,6.9", "average,7,9\naverage,8,14"])
@@ -100,7 +100,9 @@ def test_a_name_that_only_looks_like_a_statistic_is_an_observations(read, last):
 
 def test_nan_as_c_prints_it_is_a_gap(read):
     found, notes = read("t,y\n1,2\n2,-nan\n3,4\n4,-nan(ind)")
-    assert found.y.tolist() == [2, 4] and "NaN or an empty cell in 'y', 't': lines 3, 5" in notes
+    assert (
+        found.y.tolist() == [2, 4] and "NaN or an empty cell in 'y' and 't': lines 3 and 5" in notes
+    )
 
 
 def test_chosen_columns_override_the_usual_headings(read):
@@ -123,8 +125,8 @@ def test_chosen_columns_override_the_usual_headings(read):
         (PLAIN + "3,4,5,6", "line 4: .* has 4 cells"),
         ("t,y\n1,2,5\n2,3,5\n", "line 2: .* has 3 cells"),
         ("t;y\n1;1,234\n2;2,345", "line 2: y is '1,234'.*thousands"),
-        ("t,a,b\n1,2,3", "which of 'a', 'b' is observed"),
-        ("t,y,sd,sem\n1,2,3,4", "does 'sd', 'sem' hold"),
+        ("t,a,b\n1,2,3", "which of 'a' and 'b' is observed"),
+        ("t,y,sd,sem\n1,2,3,4", "among 'sd' and 'sem' hold"),
         ("t,y,error (%)\n1,2,3", "same unit"),
         ("t,y (V),error (mV)\n1,2,3", "same unit"),
         ("t (s),t (min),y\n1,2,3", "'t' could be any of"),

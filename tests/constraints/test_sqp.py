@@ -16,8 +16,8 @@ from treema_mpi.kernels.local.quadratic import solve_program
 from treema_mpi.problem.ranking import INFEASIBLE
 from treema_mpi.problem.space import make_space
 from treema_mpi.problem.variables import INTEGER
+from treema_mpi.searchers.descent.axes import FixedDifferences
 from treema_mpi.searchers.descent.sqp.descent import Sqp, SqpTuning
-from treema_mpi.searchers.descent.sqp.fixed import FixedDifferences
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

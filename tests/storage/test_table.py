@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from treema_mpi.support.errors import InputError
-from treema_mpi.tables import evaluations as table
+from treema_mpi.tables import sheet
 from treema_mpi.tables.evaluations import read_table
 
 HEAD = "round,node,index,rank,seconds,fun"
@@ -40,6 +40,10 @@ def read(tmp_path):
         "# x0 x1 fun\n5e-01 -2e+00 3.25e+00\n",
         "The cost of all the runs,,\n,,\n# cost, in euros\n" + PLAIN + '\n# a,"b\n,,\n',
         ' FUN , "X1" , X0 ,\n 3.25 , "-2" , 0.5 ,\n',
+        "x0 (m),x1 [kg],cost / EUR\n0.5,-2,3.25\n",
+        "x0,x1,fun\nm,kg,N/m\n0.5,-2,3.25\n",
+        PLAIN + "#1,1,1\n",
+        "run,x0,x1,fun\nfirst,0.5,-2,3.25\nMean,0.5,-2,1\n",
         "x1,x2,Loss\n0.5,-2,3.25\n",
         'run,x0,x1,fun,note\n#1,0.5,-2,3.25,"two\nlines"\n',
     ],
@@ -48,6 +52,11 @@ def test_forms_of_one_table(read, text):
     points, values, constraints, *_ = read(text)
     assert (points.tolist(), values.tolist()) == ([[0.5, -2]], [3.25])
     assert constraints.shape == (1, 0)
+
+
+def test_a_choice_may_have_the_name_of_a_statistic(tmp_path):
+    (path := tmp_path / "known.csv").write_text("pooling,fun\nmax,1\nmean,2\n")
+    assert read_table(path, 1, ["pooling"], {0: ["max", "mean"]}).values.tolist() == [1, 2]
 
 
 def test_utf16(read):
@@ -144,7 +153,7 @@ def test_other_names_are_refused(read, first):
 
 
 def test_size_limit(read, monkeypatch):
-    monkeypatch.setattr(table, "MAX_BYTES", 10)
+    monkeypatch.setattr(sheet, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="limit of 10 bytes"):
         read(PLAIN)
 

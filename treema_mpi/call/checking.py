@@ -91,10 +91,11 @@ def make_request(
             "f_scale and absolute_sigma belong to a fit: give a loss, such as 'linear'"
         )
     loss = None if loss is None else _checked_loss(loss, f_scale, absolute_sigma)
-    for index in np.flatnonzero(open_sides(pairs).any(axis=1)).tolist():
+    sides = open_sides(pairs)
+    for index in np.flatnonzero(sides.any(axis=1)).tolist():
         is_integer = bool(types[index] & INTEGER)
         check_open(settings, len(space.column), label(index, names), all_optima, is_integer)
-    sides = open_sides(pairs)[space.column]
+    sides = sides[space.column]
     if all_optima:
         starts, space = bent(space, sides, starts)
     limits, guards = [each.limits for each in constraints], [each.guards for each in constraints]

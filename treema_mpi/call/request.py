@@ -64,6 +64,10 @@ class Request(Spec):
         return self.method.new_goal()
 
     @property
+    def has_adaptive_method(self) -> bool:
+        return self.method.is_adaptive
+
+    @property
     def may_be_random(self) -> bool:
         is_ours = isinstance(self.fun, Problem) or hasattr(self.fun, "_formula_text")
         return not self.noisy and (self.has_costly_constraints or not is_ours)

@@ -12,11 +12,10 @@ from ..problem import Floats
 from ..problem.loss import MAX_RESIDUALS
 from ..storage.observations import Observations
 from ..support.errors import InputError
-from ..support.wording import some
-from ..tables.cells import MISSING, Row, number, numbers, refusal
+from ..support.wording import listed
+from ..tables.cells import MISSING, Row, number, numbers, refusal, stem, unit_of
 from ..tables.sheet import read_sheet
 
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|\s+/\s+(\S+)$")
 _OBSERVED = {"y", "observed", "obs", "observation", "measured", "measurement", "response"}
 _AXES = {"x", "t", "time"}
 _SPREAD = "(?:sigma|\N{GREEK SMALL LETTER SIGMA}|sd|std|stde?v|stddev|se|sem|unc|uncertainty|"
@@ -28,7 +27,7 @@ class Data:
 
     def __init__(self, path: str, y: str | None, sigma: str | None, x: str | None) -> None:
         self.path = path
-        self.headings, self.rows, self._separator, notes = read_sheet(Path(path))
+        self.headings, self.rows, self._separator, notes, _ = read_sheet(Path(path))
         self.notes = [f"{path}: {note}" for note in notes]
         if len(self.rows) > MAX_RESIDUALS:
             raise InputError(f"{path} has {len(self.rows):,} rows; the limit is {MAX_RESIDUALS:,}")
@@ -38,7 +37,7 @@ class Data:
 
     def listed(self, columns: Iterable[int] | None = None) -> str:
         headings = self.headings if columns is None else [self.headings[j] for j in columns]
-        return some([f"{heading[:40]!r}" for heading in headings])
+        return listed([f"{heading[:40]!r}" for heading in headings], 9)
 
     def inputs(self, names: Collection[str]) -> dict[str, int]:
         """The columns of those of a model's `names` that mean one. Exact spellings go first."""
@@ -90,7 +89,7 @@ class Data:
 
     def _find(self, name: str, loosely: bool, taken: Collection[int | None] = ()) -> int | None:
         spell = _loose if loosely else _exact
-        for form in (str, _stem):
+        for form in (str, stem):
             hits = [j for j, h in enumerate(self.headings) if h and spell(form(h)) == spell(name)]
             if len(hits := [j for j in hits if j not in taken]) > 1:
                 raise InputError(
@@ -110,9 +109,9 @@ class Data:
         ]
 
     def _observed(self, free: list[int]) -> int:
-        stems = {j: _loose(_stem(self.headings[j])) for j in range(len(self.headings))}
+        stems = {j: _loose(stem(self.headings[j])) for j in range(len(self.headings))}
         of_any = [*stems.values(), "y"]
-        left = [j for j in free if not any(_is_spread_of(stems[j], stem) for stem in of_any)]
+        left = [j for j in free if not any(_is_spread_of(stems[j], own) for own in of_any)]
         usual = [j for j in left if stems[j] in _OBSERVED]
         for choice in (usual, [j for j in left if stems[j] not in _AXES]):
             if len(choice) == 1:
@@ -123,13 +122,13 @@ class Data:
         )
 
     def _uncertainties(self, free: list[int], y: int) -> int | None:
-        stems = {j: _loose(_stem(self.headings[j])) for j in [*free, y]}
+        stems = {j: _loose(stem(self.headings[j])) for j in [*free, y]}
         hits = [j for j in free if j != y and _is_spread_of(stems[j], stems[y])]
-        units = {_unit(self.headings[j]) for j in [*hits, y]} - {""}
+        units = {unit_of(self.headings[j]) for j in [*hits, y]} - {""}
         is_relative = any("%" in self.headings[j] and "%" not in self.headings[y] for j in hits)
         if len(hits) > 1 or len(units) > 1 or is_relative:
             raise InputError(
-                f"{self.path}: does {self.listed(hits)} hold the uncertainties of "
+                f"{self.path}: does a column among {self.listed(hits)} hold the uncertainties of "
                 f"{self.listed([y])}, in the same unit? Give --sigma COLUMN, or --sigma none"
             )
         return hits[0] if hits else None
@@ -143,7 +142,8 @@ class Data:
         if lines := [str(row[0]) for row, lacks in zip(self.rows, lack, strict=True) if lacks]:
             self.notes.append(
                 f"{self.path}: left out {len(lines):,} of {len(lack):,} rows, which have NaN or "
-                f"an empty cell in {self.listed(used)}: line{'s' * (len(lines) > 1)} {some(lines)}"
+                f"an empty cell in {self.listed(used)}: line{'s' * (len(lines) > 1)} "
+                + listed(lines, 9)
             )
         return [place for place, lacks in enumerate(lack) if not lacks]
 
@@ -165,14 +165,6 @@ class Data:
         return "", None
 
 
-def _stem(heading: str) -> str:
-    return _UNIT.sub("", normalize("NFKC", heading))
-
-
-def _unit(heading: str) -> str:
-    return (unit[1] or unit[2] or "") if (unit := _UNIT.search(normalize("NFKC", heading))) else ""
-
-
 def _exact(name: str) -> str:
     return re.sub(r"\s+", "_", normalize("NFKC", name))
 
@@ -181,7 +173,7 @@ def _loose(name: str) -> str:
     return re.sub(r"[\s_.,/()\[\]-]", "", _exact(name).replace("+/-", "±")).lower()
 
 
-def _is_spread_of(stem: str, observed: str) -> bool:
+def _is_spread_of(name: str, observed: str) -> bool:
     """Such as sigma, error, dy, y_err or sd_signal."""
     own = f"(?:y|{re.escape(observed)})"
-    return bool(re.fullmatch(f"{own}?{_SPREAD}|(?:{_SPREAD}|d|delta|δ){own}", stem))
+    return bool(re.fullmatch(f"{own}?{_SPREAD}|(?:{_SPREAD}|d|delta|δ){own}", name))

@@ -13,7 +13,7 @@ _said: set[str] = set()
 
 
 def warn_once(topic: str, text: str, *, any_rank: bool = False) -> None:
-    """By default only the first rank speaks, of a fault that all of them meet."""
+    """Warn once of a fault. By default only the first rank speaks, as all of them meet it."""
     from ..execution.ranks import launcher  # at the top, it would be part of every kernel's key
 
     if topic not in _said and (any_rank or launcher.is_first()):

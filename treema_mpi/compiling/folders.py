@@ -38,7 +38,7 @@ def chosen() -> tuple[Path | None, str]:
 
 
 def try_writing(folder: Path, size: int) -> None:
-    """An OSError unless `size` bytes fit. Over a quota, an empty file can still be made."""
+    """Raise OSError unless `size` bytes fit. Over a quota, an empty file can still be made."""
     with tempfile.TemporaryFile(dir=folder) as file:
         file.write(os.urandom(size))  # zeros take no room where files are compressed
 

@@ -31,9 +31,7 @@ class Archive:
         self.distinct = 0  # rows that are no repeats
         self.count = 0  # of all evaluations that were ever added
         self.pending: set[int] = set()  # the keys of the points under way
-        self.whole: dict[
-            int, Floats
-        ] = {}  # the records that the rows lack in part or wholly, by key
+        self.whole: dict[int, Floats] = {}  # by key: records that the rows lack, in part or whole
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -92,10 +90,8 @@ class Archive:
         start, stop = len(self), len(self) + len(keys)
         if stop > len(self._keys):
             more = (0, stop + start // 2 - len(self._keys))
-            self._keys, self._points = (
-                np.pad(self._keys, more),
-                np.pad(self._points, (more, (0, 0))),
-            )
+            self._keys = np.pad(self._keys, more)
+            self._points = np.pad(self._points, (more, (0, 0)))
             self._records = np.pad(self._records, (more, (0, 0)), constant_values=NO_VALUE)
         if records.shape[1] > self._records.shape[1]:
             self._records = padded(self._records, records.shape[1])

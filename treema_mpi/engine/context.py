@@ -54,6 +54,10 @@ class Context:
         """Tell whether an evaluation is worth a model."""
         return self.budget.spent < self.spec.expensive_evals(self.budget.cycle.end)
 
+    @property
+    def found_minima(self) -> PointSet:
+        return point_set(*map(np.array, zip(*self.minima, strict=True)))
+
     def draw(self, lowest: int, highest: int) -> int:
         """Return a whole number between two limits, both included."""
         return lowest + below(self.stream, highest - lowest + 1)

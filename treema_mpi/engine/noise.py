@@ -79,7 +79,7 @@ class NoiseCheck:
         context.repeat = tally.point if tally else None
         yield from batch
         if tally and context.repeated is not None:
-            self.add(tally, trimmed(context.repeated), context)
+            self.add(tally, context.repeated, context)
         elif tally:  # the batch had no new point
             self.sent = 0
 

@@ -83,9 +83,9 @@ def in_step(
     """
     asked = {run: points for run in runs if (points := advanced(run, None)) is not None}
     while asked and context.left > reserve:
-        points = np.concatenate(list(asked.values()))
+        points = np.concatenate(list(asked.values()))[: context.left - reserve]
         found = yield from (context.look_up if reuses else context.evaluate)(points)
-        if context.left <= 0:  # so the table may be incomplete
+        if context.left <= 0 or len(found) < sum(map(len, asked.values())):
             return
         for run in list(asked):
             count = len(asked.pop(run))

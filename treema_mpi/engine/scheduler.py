@@ -58,10 +58,12 @@ class Scheduler:
     def open(self, context: Context, searchers: Sequence[Searcher]) -> None:
         self.accounts = [Account(each.delay(context.spec)) for each in searchers]
 
-    def _weight(self, context: Context, index: int, searcher: Searcher, held: int = 0) -> float:
-        """Return the weight of a search that comes after `held` others of the same searcher."""
-        bonus = context.spec.tuning(SchedulerTuning).bonus * (held < searcher.leaders)
-        return searcher.share(context.spec, held) * (1 + bonus * self.accounts[index].progress ** 2)
+    def _weight(self, context: Context, index: int, searcher: Searcher, waiting: int = 0) -> float:
+        """Return the weight of a search that comes after `waiting` others of the same searcher."""
+        bonus = context.spec.tuning(SchedulerTuning).bonus * (waiting < searcher.leaders)
+        return searcher.share(context.spec, waiting) * (
+            1 + bonus * self.accounts[index].progress ** 2
+        )
 
     def allowance(self, context: Context, index: int, searcher: Searcher) -> float:
         """Return the evaluations that would bring a searcher level with the first."""
@@ -72,13 +74,13 @@ class Scheduler:
         """Take up to `most` points from the proposer that is furthest behind its share."""
         archive, usual = context.archive, min(context.spec.dim + 2, context.spec.settings.width)
         due = [k for k, each in enumerate(proposers) if each.is_due(context)]
-        held = {k: proposers[k].waiting(context) for k in due}
-        weights = {k: self._weight(context, k, proposers[k], held[k]) for k in due}
+        waiting = {k: proposers[k].waiting(context) for k in due}
+        weights = {k: self._weight(context, k, proposers[k], waiting[k]) for k in due}
         index = min(due, key=lambda k: self.accounts[k].used + usual / weights[k])
         points, notes = (proposer := proposers[index]).ask(context, most)
         is_repeat = proposer.repeats_points
         keys = archive.repeat_keys(len(points)) if is_repeat else archive.keys_of(points)
-        notes, is_leader = notes or [None] * len(points), held[index] < proposer.leaders
+        notes, is_leader = notes or [None] * len(points), waiting[index] < proposer.leaders
         allotment = Allotment(index, is_leader, points, notes, keys, archive.reserve(keys))
         self.accounts[index].used += allotment.cost / weights[index]
         return allotment

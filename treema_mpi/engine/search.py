@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels.point_set import PointSet, led_by, no_points, point_set
 from ..kernels.streams import Stream, new_stream
 from ..problem import Floats
+from ..problem.evaluations import Evaluations
 from ..problem.settings import MAX_POPULATION_CELLS, MIN_NODE_SIZE
 from ..problem.variables import Variables
 from ..results.summary import Summary
@@ -56,6 +57,7 @@ class Search:
 
     def __post_init__(self) -> None:
         self.archive: Archive  # which is no field, for a run folder keeps it in a file of its own
+        self._archived = math.inf  # the last best score that was offered to it
 
     @classmethod
     def start(cls, spec: Spec) -> "Search":
@@ -154,9 +156,20 @@ class Search:
 
     def end_epoch(self, spec: Spec) -> None:
         self.budget.epoch += 1
+        self._archive_best(spec)
         nodes, best = node_count(self.tree.layers), spec.sign * self.answer(spec).score
         row = (self.budget.spent, best, nodes, nodes * self.tree.node_size)
         self.history.add(self.budget.epoch, *row, self.portfolio.lead.exploration)
+
+    def _archive_best(self, spec: Spec) -> None:
+        """Add the best point to the archive, which has no other of the islands' points."""
+        best = self.best
+        if self.portfolio.is_batching or not best.score < self._archived:
+            return
+        self._archived, point = best.score, best.point[None]
+        record = best.outputs if len(best.outputs) else np.r_[spec.sign * best.score]
+        if self.archive.unasked(keys := self.archive.keys_of(point)):
+            self.archive.add(keys, Evaluations(point, record[None], spec.ranking))
 
     def admit(self, known: Known, start: int, stop: int) -> PointSet:
         """Let some known points compete for the best. Returns those that did not fail."""

@@ -53,8 +53,8 @@ class Searcher:
         """Return the layers and the whole population of a cycle, if it leads."""
         return 1, MIN_NODE_SIZE
 
-    def share(self, spec: Spec, held: int = 0) -> float:
-        """Return its weight while it makes no progress, and `held` of its searches wait.
+    def share(self, spec: Spec, waiting: int = 0) -> float:
+        """Return its weight while it makes no progress, and `waiting` of its searches wait.
 
         A lead's is inf while it must have all the evaluations.
         """

@@ -58,6 +58,11 @@ class Spec:
         raise NotImplementedError
 
     @property
+    def has_adaptive_method(self) -> bool:
+        """Tell whether the method is the default one, and no published one."""
+        raise NotImplementedError
+
+    @property
     def may_be_random(self) -> bool:
         """Tell whether the user's own functions are called, and were not declared noisy."""
         raise NotImplementedError

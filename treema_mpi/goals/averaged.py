@@ -17,7 +17,7 @@ from ..support.stored import stored
 @dataclass
 class Averaged(Goal):
     tally: Tally | None = None  # of the answer so far, which is feasible
-    survey: Any = None  # in a fit, the regression that gives the error bars
+    linearization: Any = None  # in a fit, the regression that gives the error bars
 
     def cycle_gained(self, context: Context) -> bool:
         return False
@@ -29,5 +29,5 @@ class Averaged(Goal):
 
     def extras(self, optima: PointSet, spec: Spec) -> dict[str, Any]:
         tally = self.tally
-        bars = self.survey.error_bars(tally, spec) if self.survey and tally else {}
+        bars = self.linearization.error_bars(tally, spec) if self.linearization and tally else {}
         return bars | {"fun_stderr": float(tally.errors[0]) if tally else math.nan}

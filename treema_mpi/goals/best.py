@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..engine.budget import Incumbent
 from ..engine.context import Context
 from ..engine.goal import Goal
 from ..engine.spec import Spec
 from ..engine.tasks import Work
-from ..kernels.point_set import APART, PointSet, no_points, point_set, thinned
+from ..kernels.point_set import APART, PointSet, no_points, thinned
 from ..problem.space import Space
 from ..support.stored import stored
 
@@ -22,8 +20,7 @@ class Best(Goal):
     minima: PointSet = field(default_factory=no_points)
 
     def collect(self, context: Context) -> Work[None]:
-        points, scores = map(np.array, zip(*context.minima, strict=True))
-        self.minima = joined(self.minima, [point_set(points, scores)], context.spec.space)
+        self.minima = joined(self.minima, [context.found_minima], context.spec.space)
         yield from ()
 
     def listed(self, spec: Spec, best: Incumbent) -> PointSet:

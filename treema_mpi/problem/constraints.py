@@ -65,7 +65,7 @@ def _check(item: Any, label: str, dim: int) -> Constraint:
 
 
 def _matrix(given: Any, label: str, dim: int) -> Any:
-    """A sparse one, whose products are plain sums: those of BLAS depend on its threads."""
+    """Return a sparse matrix, whose products are plain sums: BLAS's depend on its threads."""
     from scipy.sparse import csr_array
 
     matrix = csr_array(given, dtype=float, copy=True)
@@ -96,7 +96,7 @@ def _limits(item: Any, label: str, shape: tuple[int, ...]) -> tuple[Floats, Any]
 
 
 def describe(constraints: tuple[Constraint, ...]) -> list[dict[str, Any]] | None:
-    """As strict JSON values, for comparing calls."""
+    """Return the constraints as strict JSON values, for comparing calls."""
     return [
         {
             "lb": constraint.limits[0].astype(str).tolist(),

@@ -54,10 +54,6 @@ class Evaluations:
     def failed(self) -> NDArray[np.bool_]:
         return self.scores == math.inf
 
-    def limits(self, row: int) -> Floats:
-        """Return the lower and the upper limit of each constraint value that this row has."""
-        return self.ranking.accepted(self.records[row])
-
     def constraints(self, example: Floats) -> Floats:
         """Return the constraints' values, with NaN in rows that have another number of them.
 

@@ -24,7 +24,7 @@ _BYTES = 6
 
 
 def has_extras(returned: Any) -> bool:
-    """Whether an objective's answer is (value, {name: number})."""
+    """Tell whether an objective's answer is (value, {name: number})."""
     return isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], Mapping)
 
 
@@ -62,14 +62,14 @@ def _codes(names: tuple[Any, ...]) -> list[float]:
 
 
 def split(outputs: Floats) -> tuple[Floats, Floats]:
-    """One point's outputs before their extras, and those."""
+    """Return one point's outputs before their extras, and those."""
     outputs = trimmed(outputs)
     start = marks[0] if len(marks := np.flatnonzero(outputs == MARK)) else len(outputs)
     return outputs[:start], outputs[start:]
 
 
 def unpacked(outputs: Floats) -> dict[str, float]:
-    """Those of one point."""
+    """Return one point's extra outputs by name."""
     if not (tail := split(outputs)[1].tolist()):
         return {}
     end = 2 + int(tail[1])

@@ -30,12 +30,12 @@ class Loss(NamedTuple):
 
     @property
     def redescends(self) -> bool:
-        """Whether a residual's pull fades as it grows, so that a far start feels none."""
+        """Tell whether a residual's pull fades as it grows, so that a far start feels none."""
         return self.name in ("cauchy", "arctan")
 
     @np.errstate(all="ignore")
     def total(self, residuals: Floats) -> Any:
-        """Of one vector, or of each row; inf unless all are finite."""
+        """Return the loss of one vector, or of each row. It is inf unless all are finite."""
         terms = self.scale**2 * self._rho(residuals)[0] if self.is_robust else residuals**2
         return np.where(np.isfinite(residuals).all(axis=-1), np.fmin(terms.sum(-1), np.inf), np.inf)
 

@@ -32,7 +32,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, x: Floats, ticket: Ticket) -> "Outcomes":
-        """One point, not yet evaluated."""
+        """Return a batch of one point, which is not yet evaluated."""
         return cls(*ticket[:2], ticket[2:], x[None], np.full((1, 1), NO_VALUE))
 
     def __len__(self) -> int:
@@ -46,7 +46,7 @@ class Outcomes:
         return self.round, self.node, self.indices[row]
 
     def take(self, rows: Sequence[int]) -> "Outcomes":
-        """A copy of some rows."""
+        """Return a copy of some rows."""
         indices, rows = [self.indices[row] for row in rows], list(rows)
         return Outcomes(self.round, self.node, indices, self.points[rows], self.outputs[rows])
 
@@ -59,7 +59,7 @@ class Outcomes:
 
 
 def trimmed(outputs: Floats) -> Floats:
-    """One point's outputs, without their padding."""
+    """Return one point's outputs, without their padding."""
     return outputs[outputs != NO_VALUE]
 
 

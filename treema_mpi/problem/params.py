@@ -36,7 +36,7 @@ class Params:
         return params
 
     def columns(self, rows: Floats) -> dict[str, Any]:
-        """An array for each variable."""
+        """Return an array for each variable."""
         columns = dict(zip(self.kinds, rows.T.copy(), strict=True))
         for name, kind in self._whole:
             whole = columns[name].astype(np.int64)
@@ -44,7 +44,7 @@ class Params:
         return columns
 
     def argument(self, x: Floats) -> dict[str, Any]:
-        """For the user's function, of one point or of rows."""
+        """Return what the user's function is given, for one point or for rows."""
         return self.of(x) if x.ndim == 1 else self.columns(x)
 
     def rows(self, given: Any, what: str, strict: bool = True) -> Any:
@@ -118,12 +118,12 @@ def _number(name: str, value: Any, what: str) -> float:
 
 
 def native(value: Any) -> Any:
-    """A NumPy scalar as Python's own, and anything else as it is."""
+    """Return a NumPy scalar as Python's own, and anything else as it is."""
     return value.item() if isinstance(value, np.generic) else value
 
 
 def is_storable(value: Any) -> bool:
-    """Whether JSON gives it back as it was."""
+    """Tell whether JSON gives it back as it was."""
     is_number = type(value) is float and math.isfinite(value)
     return is_number or value is None or type(value) in (str, int, bool)
 

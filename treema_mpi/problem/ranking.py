@@ -77,7 +77,7 @@ class Ranking:
 
     @property
     def has_vectors(self) -> bool:
-        """Whether there is more to a point's outputs than its value."""
+        """Tell whether there is more to a point's outputs than its value."""
         return bool(self.limits or self.loss)
 
     def residuals(self, row: Floats) -> Floats:
@@ -85,7 +85,7 @@ class Ranking:
         return split(row[self._end(row) :])[0] if len(row) else row
 
     def ranked_part(self, row: Floats) -> Floats:
-        """Without residuals and extras."""
+        """Return a point's outputs without its residuals and extras."""
         return row[: self._end(row)]
 
     @np.errstate(all="ignore")
@@ -102,7 +102,7 @@ class Ranking:
         return scores
 
     def failed(self) -> list[float]:
-        """The outputs of a point that gave nothing."""
+        """Return the outputs of a point that gave nothing."""
         return pack(math.nan, [[math.nan] * pair[0].size for pair in self.limits])
 
     def alike(self, outputs: Floats, example: Floats) -> Any:
@@ -110,14 +110,14 @@ class Ranking:
         return (outputs[:, 1 : self._first] == example[1 : self._first]).all(axis=1)
 
     def table(self, outputs: Floats) -> Floats:
-        """The signed value and the constraints' values, for rows that are alike."""
+        """Return the signed value and the constraints' values, for rows that are alike."""
         table = outputs[:, self._first - 1 : self._end(outputs[0])].copy()
         table[:, 0] = self.sign * outputs[:, 0]
         return table
 
     @np.errstate(all="ignore")
     def accepted(self, row: Floats) -> Floats:
-        """The lower and the upper limits of a row's constraint values, with equalities widened."""
+        """Return the lower and the upper limits of a row's constraints, with equalities widened."""
         sizes = row[1 : self._first].tobytes()
         if sizes not in self._accepted:
             lower, upper = np.hstack([np.empty((2, 0)), *self._stated(row)])
@@ -136,13 +136,13 @@ class Ranking:
         return excess(row[self._first : self._end(row)], self.accepted(row))
 
     def values(self, row: Floats) -> list[Floats]:
-        """By constraint."""
+        """Return a point's constraint values, as one array for each constraint."""
         starts = row[1 : self._first - 1].cumsum().astype(int)
         return np.split(row[self._first : self._end(row)], starts) if self.limits else []
 
     @np.errstate(all="ignore")
     def violations(self, row: Floats) -> list[Floats]:
-        """By constraint, how far each value is outside the limits as they were given."""
+        """Return for each constraint how far its values lie outside the limits as given."""
         return list(map(excess, self.values(row), self._stated(row)))
 
     def is_barred(self, row: Floats) -> bool:
@@ -164,7 +164,7 @@ class Ranking:
 
 
 def pack(fun: float, values: Sequence[Sequence[float]]) -> list[float]:
-    """The outputs of a point, from its value and each constraint's values."""
+    """Return the outputs of a point, from its value and each constraint's values."""
     outputs = [fun, *map(len, values)]
     for part in values:
         outputs += part
@@ -172,7 +172,7 @@ def pack(fun: float, values: Sequence[Sequence[float]]) -> list[float]:
 
 
 def excess(values: Floats, limits: Floats) -> Floats:
-    """The distance to the limits: 0 between them, NaN for NaN."""
+    """Return the distance to the limits: 0 between them, NaN for NaN."""
     nearest = np.minimum(np.maximum(values, limits[0]), limits[1])
     return np.where(values == nearest, 0.0, abs(values - nearest))
 
@@ -207,7 +207,7 @@ def violation_of(scores: Floats) -> Floats:
 
 
 def feasible_score(fun: Any) -> Any:
-    """Under constraints, a signed value is kept clear of the scores of violations."""
+    """Return a signed value, kept clear of the scores of violations."""
     return np.where(np.isfinite(fun), np.clip(fun, -INFEASIBLE / 2, INFEASIBLE / 2), fun)
 
 

@@ -19,7 +19,7 @@ WIDE = 10.0  # times that scale: a variable in a narrower box takes the box's
 
 
 def closed(variables: Variables, x0: ArrayLike | None) -> Floats:
-    """The bounds, with a distant one for each that is None or infinite."""
+    """Return the bounds, with a distant one for each that is None or infinite."""
     pairs, types, steps, names, _ = variables
     if not (is_open := open_sides(pairs)).any():
         return pairs
@@ -84,7 +84,7 @@ def open_sides(pairs: Floats) -> NDArray[np.bool_]:
 
 
 def scales(space: Space, x0: Floats) -> Floats:
-    """Each free variable's typical length: its width, unless that is far beyond its `x0`.
+    """Return each free variable's typical length: its width, unless that is far beyond its `x0`.
 
     Both are in search units.
     """

@@ -53,11 +53,11 @@ class Settings:
 
     @property
     def core_source(self) -> str:
-        """The random source that a core draws from."""
+        """Return the random source that a core draws from."""
         return self.random if self.random_for == "all" else "uniform"
 
     def batch_multiple(self, nodes: int) -> int:
-        """What each node's batches should be a multiple of, to keep `width` ranks busy."""
+        """Return what each node's batches should be a multiple of, to keep `width` ranks busy."""
         return max(1, self.width // nodes)
 
 
@@ -97,7 +97,7 @@ OPTIONS = [each.name for each in fields(Settings) if each.name not in ("control"
 
 
 def checked(name: str, value: Any) -> Any:
-    """An option's value, as `Settings` holds it."""
+    """Return an option's value, as `Settings` holds it."""
     if name in INSTEAD:
         raise InputError(f"there is no setting {name!r}; in its place write {INSTEAD[name]}")
     if name not in OPTIONS:

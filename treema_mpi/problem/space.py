@@ -42,7 +42,7 @@ class Space(NamedTuple):
         return np.delete(np.arange(len(self.lower)), self.columns(CHOICE))
 
     def decode(self, points: Floats) -> Floats:
-        """Rows in search units, as the objective sees them."""
+        """Return rows in search units as the objective sees them."""
         from .transform import decode_rows  # a rank that only evaluates does without numba
 
         x = np.empty((len(points), len(self.user_lower)))
@@ -51,7 +51,7 @@ class Space(NamedTuple):
 
     @np.errstate(all="ignore")
     def encode(self, x: Floats) -> Floats:
-        """Rows in the user's units, in search units."""
+        """Return rows in the user's units as the searchers see them."""
         points, logged = x[:, self.column], self.columns(LOG)
         points[:, logged] = _log(points[:, logged])
         if len(bent := self.columns(TANGENT)):
@@ -62,7 +62,7 @@ class Space(NamedTuple):
 
     @np.errstate(all="ignore")
     def rounded(self, x: Floats, within: float = math.inf) -> Floats:
-        """Rows in the user's units, with each integer that is `within` so many steps put there."""
+        """Return rows in the user's units, with each integer `within` so many steps put there."""
         x, free = x.copy(), self.columns(INTEGER)
         origin, stride, denominator = self.steps[free].T
         column = self.column[free]
@@ -74,11 +74,11 @@ class Space(NamedTuple):
         return x
 
     def contains(self, x: Floats) -> NDArray[np.bool_]:
-        """For each number in rows of the user's units, whether its variable can take it."""
+        """Mark each number, in rows of the user's units, that its variable can take."""
         return (self.user_lower <= x) & (x <= self.user_upper) & (x == self.rounded(x))
 
     def snapped(self, points: Floats) -> Floats:
-        """Rows moved into the box, and onto whole numbers."""
+        """Return the rows moved into the box, and onto whole numbers."""
         points = np.minimum(np.maximum(points, self.lower), self.upper)
         if len(self.types) and len(integers := self.columns(INTEGER)):
             points[:, integers] = self.encode(self.decode(points))[:, integers]
@@ -96,7 +96,7 @@ class Space(NamedTuple):
         return math.prod(map(float, self.counts(integers)))
 
     def grid(self) -> Floats:
-        """All those points."""
+        """Return every point of a finite space."""
         counts = self.counts(self.columns(INTEGER))
         x = np.tile(self.user_lower, (math.prod(counts), 1))
         x[:, self.column] += np.indices(counts).reshape(len(counts), -1).T * self._strides()
@@ -111,20 +111,20 @@ class Space(NamedTuple):
         return steps / np.where(self.types == INTEGER + LOG, x, 1.0)
 
     def categories(self, points: Floats) -> Ints:
-        """For rows in search units, each choice's place in its list."""
+        """Return each choice's place in its list, for rows in search units."""
         free = self.columns(CHOICE)
         places = np.rint(points[:, free] * self.unit[free])
         return places.clip(0, self.user_upper[self.column[free]]).astype(np.int64)
 
     def with_categories(self, points: Floats, categories: Ints) -> Floats:
-        """One row of `points` or of `categories` serves for all."""
+        """Return the points with these categories. One row of either may serve for all."""
         free, count = self.columns(CHOICE), np.broadcast(points[:, :1], categories[:, :1]).size
         points = np.array(np.broadcast_to(points, (count, len(self.unit))))
         points[:, free] = categories / self.unit[free]
         return points
 
     def places(self, points: Floats) -> tuple[Floats, Ints]:
-        """For distances: the ordered variables in widths, and the categories."""
+        """Return, for distances, the ordered variables in widths and the categories."""
         if not len(self.types):
             return points / self.width, np.empty((len(points), 0), np.int64)
         shares = (points / self.width)[:, self.ordered()]
@@ -202,7 +202,7 @@ def _pins(*values: Floats) -> Floats:
 
 
 def read_x0(x0: ArrayLike | None, dim: int | None = None) -> Floats:
-    """One point per row."""
+    """Return the user's starting points, one per row."""
     try:
         points = np.empty((0, dim or 0)) if x0 is None else np.atleast_2d(np.array(x0, dtype=float))
     except (TypeError, ValueError):

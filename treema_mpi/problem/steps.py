@@ -19,7 +19,7 @@ class Steps(NamedTuple):
 
 
 def stepped(low: float, high: float, step: float, variable: str) -> tuple[Steps, float]:
-    """The steps from `low` on, and the last value that is not beyond `high`."""
+    """Return the steps from `low` on, and the last value that is not beyond `high`."""
     if step < FINEST * max(-low, high):
         raise InputError(
             f"the step of {variable}, {step}, is too fine for its bounds ({low}, {high}): "
@@ -38,6 +38,6 @@ def stepped(low: float, high: float, step: float, variable: str) -> tuple[Steps,
 
 
 def _as_meant(number: float) -> Fraction:
-    """A simple fraction such as 1 / 3, or else the shortest decimal."""
+    """Return a simple fraction such as 1 / 3, or else the shortest decimal."""
     simple = Fraction(number).limit_denominator(1000)
     return simple if float(simple) == number else Fraction(repr(number))

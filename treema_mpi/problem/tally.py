@@ -52,13 +52,13 @@ class Tally:
 
     @property
     def outputs(self) -> Floats:
-        """The means, with those of the extras."""
+        """Return the means, with those of the extras."""
         means = {name: total / count for name, (total, count) in self.extras.items()}
         return np.append(self.mean, packed(means))
 
     @property
     def errors(self) -> Floats:
-        """The standard error of each mean."""
+        """Return the standard error of each mean."""
         pairs = self.count * (self.count - 1)
         return np.sqrt(self.squares / pairs) if pairs else np.full(len(self.mean), math.nan)
 

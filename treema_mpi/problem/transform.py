@@ -35,7 +35,7 @@ def decode_rows(space: Any, points: Floats, x: Floats) -> None:
 
 @kernel
 def user_value(space: Any, j: int, coordinate: float) -> float:
-    """The value of free variable j, in a space that has integers or log scales."""
+    """Return the value of free variable j, in a space that has integers or log scales."""
     value, k = coordinate * space.unit[j], space.column[j]
     if space.types[j] & LOG:
         value = _exp(value, space.pins)

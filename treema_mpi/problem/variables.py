@@ -143,7 +143,7 @@ def _pair(entry: Any, variable: str, is_named: bool) -> tuple[float, float]:
 
 
 def _declared(entry: Real | Integer | Choice, variable: str) -> tuple[Any, int, float, Kind]:
-    """Its bounds, type, step (or 0) and kind."""
+    """Return a variable's bounds, type, step (or 0) and kind."""
     if isinstance(entry, Choice):
         values = _choices(entry.values, variable)
         return (0, len(values) - 1), INTEGER + CHOICE, 0.0, values

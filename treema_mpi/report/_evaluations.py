@@ -18,20 +18,20 @@ from ..storage.points import read_points
 MAX_JOURNAL_BYTES = 16_000_000  # a longer one takes seconds to read
 
 
-class Evaluations(NamedTuple):
+class PlottedPoints(NamedTuple):
     counts: Floats  # of the run's evaluations up to each; NaN where that is unknown
     nodes: Floats  # likewise
     scores: Floats  # inf for a failure
     values: Floats  # signed so that lower is better; an infeasible point has one too
     x: Floats
 
-    def take(self, rows: Any) -> "Evaluations":
-        return Evaluations(*(column[rows] for column in self))
+    def take(self, rows: Any) -> "PlottedPoints":
+        return PlottedPoints(*(column[rows] for column in self))
 
-    def plus(self, other: "Evaluations") -> "Evaluations":
-        return Evaluations(*map(np.concatenate, zip(self, other, strict=True)))
+    def plus(self, other: "PlottedPoints") -> "PlottedPoints":
+        return PlottedPoints(*map(np.concatenate, zip(self, other, strict=True)))
 
-    def among(self, other: "Evaluations") -> Any:
+    def among(self, other: "PlottedPoints") -> Any:
         """Which of the points the other has too."""
         theirs = {x.tobytes() for x in other.x}
         return np.array([x.tobytes() in theirs for x in self.x], bool)
@@ -42,7 +42,7 @@ class Evaluations(NamedTuple):
         return int(np.argmin(np.append(self.counts == 1 + np.arange(len(self.counts)), False)))
 
 
-def own_evaluations(folder: Path, summary: Summary, notes: list[str]) -> Evaluations:
+def own_evaluations(folder: Path, summary: Summary, notes: list[str]) -> PlottedPoints:
     """The journal's if it has them all. If not, a record's place in the run is unknown."""
     journalled = _journalled(folder, summary, notes)
     if len(journalled.x) >= summary.nfev:
@@ -55,11 +55,11 @@ def own_evaluations(folder: Path, summary: Summary, notes: list[str]) -> Evaluat
         return journalled
     rows = rows[rows[:, 0] <= summary.nfev]  # a job may have saved again since its result was read
     counts, scores, values = rows.T[:3]
-    first = Evaluations(counts, np.full(len(rows), math.nan), scores, values, rows[:, 3:])
+    first = PlottedPoints(counts, np.full(len(rows), math.nan), scores, values, rows[:, 3:])
     return first.plus(journalled.take(~journalled.among(first)))
 
 
-def known_evaluations(folder: Path, summary: Summary, notes: list[str]) -> Evaluations:
+def known_evaluations(folder: Path, summary: Summary, notes: list[str]) -> PlottedPoints:
     """Those that the run had from its start count 0 evaluations."""
     x, outputs, due = np.empty((0, len(summary.x))), np.empty((0, 1)), np.empty(0)
     try:
@@ -70,7 +70,7 @@ def known_evaluations(folder: Path, summary: Summary, notes: list[str]) -> Evalu
     return _ranked(x, outputs, summary.ranking)._replace(counts=np.where(due, math.nan, 0.0))
 
 
-def _journalled(folder: Path, summary: Summary, notes: list[str]) -> Evaluations:
+def _journalled(folder: Path, summary: Summary, notes: list[str]) -> PlottedPoints:
     dim = len(summary.x)
     files = (folder / layout.JOURNAL).glob("[0-9]*.bin")
     if sum(path.stat().st_size for path in files) > MAX_JOURNAL_BYTES:
@@ -94,6 +94,6 @@ def _in_order(folder: Path, records: Any) -> Any:
     return np.lexsort([places, records["round"]])
 
 
-def _ranked(x: Floats, outputs: Floats, ranking: Ranking) -> Evaluations:
+def _ranked(x: Floats, outputs: Floats, ranking: Ranking) -> PlottedPoints:
     unknown = np.full(len(x), math.nan)
-    return Evaluations(unknown, unknown, ranking.scores(outputs), ranking.sign * outputs[:, 0], x)
+    return PlottedPoints(unknown, unknown, ranking.scores(outputs), ranking.sign * outputs[:, 0], x)

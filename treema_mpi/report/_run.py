@@ -25,7 +25,7 @@ from ..storage.reading import first_intact, read_summary
 from ..storage.trace import Trace
 from ..support.errors import InputError
 from ..support.notices import warn
-from ._evaluations import Evaluations, known_evaluations, own_evaluations
+from ._evaluations import PlottedPoints, known_evaluations, own_evaluations
 from ._sensitivity import CannotTell, Sensitivity, sensitivity
 from ._variable import Variable
 
@@ -44,8 +44,8 @@ class Run:
     result: Result
     call: dict[str, Any]
     trace: dict[str, Any]  # tables, empty without a trace
-    evaluations: Evaluations  # those of its own that the folder holds
-    known: Evaluations
+    evaluations: PlottedPoints  # those of its own that the folder holds
+    known: PlottedPoints
     fold: Any  # a protein's models, or None
     observations: Observations | None  # of a fit by the command, once it has residuals
     notes: list[str]  # on what the folder lacks
@@ -131,7 +131,7 @@ class Run:
         return self.summary.score < math.inf
 
     @cached_property
-    def usable(self) -> Evaluations:
+    def usable(self) -> PlottedPoints:
         """Its own and the known evaluations that have a finite value."""
         both = self.evaluations.plus(self.known.take(~self.known.among(self.evaluations)))
         return both.take(np.isfinite(both.values))

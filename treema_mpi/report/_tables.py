@@ -67,9 +67,9 @@ def constraints(run: Run) -> Html | None:
             slack = AT_A_LIMIT * (0 in (low, high))  # any other limit shows the units
             is_tight = np.isclose(value, [low, high], AT_A_LIMIT, slack).any()
             state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
-            shown = ("", "not computed") if math.isnan(value) else (short_number(value, 7), state)
+            text = "" if math.isnan(value) else short_number(value, 7)
             name = f"{k}[{j}]" if len(values) > 1 else k
-            rows.append((name, shown[0], _allowed(low, high), shown[1]))
+            rows.append((name, text, _allowed(low, high), state if text else "not computed"))
     caption = "At the best point, numbered from 0. Easing one at its limit may give a better value."
     if len(rows) > MAX_ROWS:
         caption += f" Shown are the first {MAX_ROWS} of {len(rows):,}."

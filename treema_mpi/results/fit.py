@@ -7,7 +7,7 @@ import numpy as np
 from ..problem import Floats
 from ..problem.loss import Loss
 
-FIT_ENTRIES = "jac", "covariance", "stderr", "dof", "status"  # if x is a surveyed minimum
+FIT_ENTRIES = "jac", "covariance", "stderr", "dof", "status"  # if x is a linearized minimum
 _REMARKS = {
     "undetermined": " The data do not determine {}, as far as the model's precision shows.",
     "at bound": " On a bound, with no error bar: {}. The others' errors take that as fixed.",
@@ -62,7 +62,7 @@ def _on_the_scale(loss: Loss, residuals: Floats) -> str:
 
 
 def stored_entries(stored: dict[str, Any]) -> dict[str, Any]:
-    """Those of a result that was read from JSON."""
+    """Return a fit's entries from a result that was read from JSON."""
     size = len(stored["x"])
     matrices = {name: np.array(stored[name], float).reshape(-1, size) for name in FIT_ENTRIES[:2]}
     rest = {"stderr": np.array(stored["stderr"], float)}

@@ -10,6 +10,8 @@ import numpy as np
 def as_json(value: Any, non_finite: Callable[[float], Any] = lambda _: None) -> Any:
     """Return a result as strict JSON values, with tables by column."""
     if isinstance(value, np.ndarray):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
         names = value.dtype.names
         value = {name: value[name] for name in names} if names else value.tolist()
     if isinstance(value, dict):

@@ -197,7 +197,7 @@ class Summary:
 
 
 def for_caller(result: Result, is_light: bool = False) -> "OptimizeResult":
-    """On a light rank, SciPy's optimizers would be half of the memory and of the files read."""
+    """Return the result. A rank that only evaluates gets it without SciPy's optimizers."""
     if is_light and "scipy.optimize" not in sys.modules:
         return cast("OptimizeResult", StandIn(result))
     from .optimize_result import OptimizeResult

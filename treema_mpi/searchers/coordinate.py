@@ -1,4 +1,4 @@
-"""Line searches through the best point, along one variable after another.
+"""AxisSearch searches through the best point, along one variable after another.
 
 They solve what is rugged but nearly separable, as in HCMA (Loshchilov, Schoenauer and Sebag 2013).
 """
@@ -36,7 +36,7 @@ class CoordinateTuning:
 
 @stored("line")
 @dataclass
-class Line:
+class AxisSearch:
     variable: int
     base: Floats
     waiting: Floats  # the places that are still to be tried
@@ -49,13 +49,15 @@ class Line:
 
     @property
     def crosses_a_hill(self) -> bool:
-        """From its base to its lowest place. Any other gain, a descent would make sooner."""
+        """Tell whether a hill lies between its base and its lowest place."""
         low, high = sorted([self.places[0], self.places[self.values.argmin()]])
         between = (low < self.places) & (self.places < high)
         return bool((self.values[between] > self.values[0]).any())
 
 
-Note = tuple[Line, float | None]  # a point's place on its line, unless it combines several finds
+Note = tuple[
+    AxisSearch, float | None
+]  # a point's place on its line, unless it combines several finds
 
 
 @stored("coordinate-search")
@@ -63,7 +65,7 @@ Note = tuple[Line, float | None]  # a point's place on its line, unless it combi
 class CoordinateSearch(Proposer):
     tunings = (CoordinateTuning,)
 
-    lines: list[Line] = field(default_factory=list)
+    lines: list[AxisSearch] = field(default_factory=list)
     started: int = 0
     finds: list[list[float]] = field(default_factory=list)  # variable and place, not yet combined
 
@@ -72,7 +74,7 @@ class CoordinateSearch(Proposer):
         has_lines = len(spec.space.ordered()) > 0 and spec.settings.walks
         return super().suits(spec) and has_lines and not spec.is_constrained
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         return spec.tuning(CoordinateTuning).share
 
     def delay(self, spec: Spec) -> float:
@@ -113,7 +115,7 @@ class CoordinateSearch(Proposer):
                 self._zoom(context, line)
         return notes[int(found.scores.argmin())][0].crosses_a_hill
 
-    def _start(self, context: Context) -> Line:
+    def _start(self, context: Context) -> AxisSearch:
         spec, best, tuning = context.spec, context.best, context.spec.tuning(CoordinateTuning)
         sweep, turn = divmod(self.started, len(ordered := spec.space.ordered()))
         j, self.started = int(ordered[turn]), self.started + 1
@@ -121,9 +123,9 @@ class CoordinateSearch(Proposer):
         span = context.scale[j] * tuning.short_span**level if level else context.extent[j]
         low = max(min(best.point[j] - span / 2, spec.space.upper[j] - span), spec.space.lower[j])
         grid = low + span * (np.arange(count) + context.generator().random()) / count
-        return Line(j, best.point.copy(), grid, best.point[[j]], np.array([best.score]))
+        return AxisSearch(j, best.point.copy(), grid, best.point[[j]], np.array([best.score]))
 
-    def _zoom(self, context: Context, line: Line) -> None:
+    def _zoom(self, context: Context, line: AxisSearch) -> None:
         """Look closer at the dips of a line whose places are all tried, or else end it."""
         tuning = context.spec.tuning(CoordinateTuning)
         if line.zooms < tuning.zooms:
@@ -136,7 +138,7 @@ class CoordinateSearch(Proposer):
                 self.finds.append([line.variable, place])
 
 
-def _around_dips(line: Line, count: int, most: int) -> Floats:
+def _around_dips(line: AxisSearch, count: int, most: int) -> Floats:
     """Places between the neighbours of the lowest local minima."""
     order = np.argsort(line.places, kind="stable")
     places, values = line.places[order], np.r_[math.inf, line.values[order], math.inf]

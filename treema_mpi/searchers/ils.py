@@ -131,7 +131,7 @@ class IteratedLocalSearch(Searcher):
         wanted = settings.walks and settings.local_search == "cma"
         return spec.is_plain and wanted and spec.dim >= max(fewest, settings.width / 3)
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         return spec.tuning(IlsTuning).share
 
     def half_life(self, context: Context) -> float:
@@ -159,7 +159,7 @@ class IteratedLocalSearch(Searcher):
         return _is_below(min(ils.found for ils in self.states), before)
 
     def _mates(self, context: Context, node: int) -> Floats:
-        """A node's minimum, if it has one yet, and the best of its population."""
+        """Return a node's minimum, if it has one yet, and the best of its population."""
         ils, members = self.states[node], context.tree.nodes[node].population
         fittest = members.points[members.values.argmin()]
         return np.array([ils.point, fittest] if ils.value < math.inf else [fittest])

@@ -68,7 +68,7 @@ def unwritable(path: Path, error: OSError) -> OSError:
 
 
 def with_crc(record: bytes) -> bytes:
-    """A binary record, as it is appended to a file."""
+    """Return a binary record, as it is appended to a file."""
     return record + zlib.crc32(record).to_bytes(CRC_BYTES, "little")
 
 
@@ -85,7 +85,7 @@ def sealed(content: dict[str, Any], upgrades: Sequence[Upgrade] = ()) -> str:
 
 
 def read_sealed(path: Path, upgrades: Sequence[Upgrade] = ()) -> dict[str, Any]:
-    """The entries, in the latest format."""
+    """Return the entries, in the latest format."""
     try:
         content = json.loads(path.read_bytes())
     except FileNotFoundError:

@@ -61,7 +61,7 @@ class RunFolder:
         self._held.close()
 
     def resume(self, request: Request) -> tuple[Request, Search, str]:
-        """The call with the stored seed and budget, the search, and any bar to replaying it."""
+        """Return the call with the stored seed and budget, the search, and any bar to a replay."""
         if not request.resume:
             raise InputError(
                 f"{self.path} already holds a run: continue it with resume=True (--resume), "
@@ -85,7 +85,9 @@ class RunFolder:
         try:
             self._archive.load(saved["archive"], search.archive)
         except Damaged as fault:
-            return request, search, f"has lost its table of evaluations ({fault})"
+            if search.portfolio.proposes or request.has_choices:  # no other searcher reads it
+                return request, search, f"has lost its table of evaluations ({fault})"
+            warn(f"{fault}; the run goes on without it")
         ours, theirs = _versions(request), {"domain": 1} | saved["search_versions"]
         if before.get("asynchronous", False) != request.asynchronous:
             return request, search, f"was started with asynchronous={not request.asynchronous}"
@@ -132,10 +134,11 @@ class RunFolder:
     def checkpoint(self, request: Request, search: Search, summary: Summary) -> None:
         """Save a search that stands between two epochs."""
         began = time.perf_counter()
+        result = _result_entries(request, search, summary)
         content = {
             "call": request.description(),
             "objective": _objective(request),
-            "result": _result_entries(request, search, summary),
+            "result": result,
             "search_versions": _versions(request),
             "search": encode(search),
             "archive": self._archive.save(search.archive),
@@ -144,13 +147,14 @@ class RunFolder:
         replace_file(self.path / layout.CHECKPOINT, text, keep_as=previous)
         if not previous.exists():  # an asynchronous run writes no other until its cycle ends
             replace_file(previous, text)
-        self.save_result(request, search, summary, began)
+        self._save_result(sealed(result, RESULT), summary, began)
 
-    def save_result(
-        self, request: Request, search: Search, summary: Summary, began: float | None = None
-    ) -> None:
-        began = began or time.perf_counter()
-        replace_file(self.path / layout.RESULT, result_text(request, search, summary))
+    def save_result(self, request: Request, search: Search, summary: Summary) -> None:
+        began = time.perf_counter()
+        self._save_result(result_text(request, search, summary), summary, began)
+
+    def _save_result(self, result: str, summary: Summary, began: float) -> None:
+        replace_file(self.path / layout.RESULT, result)
         history = summary.result()["history"]
         rows = [history.dtype.names, *history.tolist()]
         text = "".join(f"{','.join(map(str, row))}\n" for row in rows)

@@ -106,7 +106,7 @@ def next_attempt(folder: Path) -> int:
 
 
 def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, Floats]:
-    """The intact records from round `since` on, in the search's own order, and their outputs."""
+    """Return the intact records from round `since` on, in the search's order, and their outputs."""
     table = np.dtype([*_FIELDS, ("rank", "<i8"), ("x", "<f8", (dim,))])
     parts, outputs, formats = [np.empty(0, table)], [], set()
     for path, _, rank, length in _files(folder):
@@ -130,7 +130,7 @@ def read(folder: Path, dim: int, since: int = 0) -> tuple[Any, Floats]:
 
 
 def by_round(journal: Any, outputs: Floats) -> dict[int, dict[int, Journalled]]:
-    """By round and node, to be met again by a resumed search."""
+    """Return the records by round and node, to be met again by a resumed search."""
     rounds: dict[int, dict[int, Journalled]] = {}
     tickets = zip(*(journal[name].tolist() for name in ("round", "node", "index")), strict=True)
     for (round, node, index), x, row in zip(tickets, journal["x"], outputs, strict=True):

@@ -22,7 +22,7 @@ BOOKKEEPING = -1  # in place of a node: the root's work between rounds
 _SUM, _LEAST, _MOST = np.add, np.minimum, np.maximum
 
 
-class Table:
+class EventLog:
     """Rows of numbers, which are added as one flat list. It keeps the latest MAX_EVENTS."""
 
     def __init__(self, *columns: str) -> None:
@@ -44,7 +44,7 @@ class Table:
         return rows[-MAX_EVENTS:]
 
 
-class Series(Table):
+class Series(EventLog):
     """A position, the columns that name a lane, then measures; a lane's rows merge by bins.
 
     Bins are a power of two wide, so wider ones hold narrower ones whole, and the outcome does
@@ -80,7 +80,7 @@ class Series(Table):
         return np.column_stack([merge.reduceat(column, starts) for merge, column in columns])
 
 
-class Landscape(Table):
+class Landscape(EventLog):
     """The lowest point met in each cell of a grid over one or two free variables."""
 
     def __init__(self) -> None:
@@ -120,15 +120,15 @@ class Trace:
         self.seconds = 0.0  # of all attempts together
         self.nodes = Series("nfev", ["node"], spent=_SUM, best=_LEAST, restarts=_SUM, searches=_SUM)
         self.work = Series("seconds", ["rank", "node"], busy=_SUM)
-        self.stages = Table("nfev", "nodes")
-        self.attempts = Table("nfev", "seconds", "ranks")
+        self.stages = EventLog("nfev", "nodes")
+        self.attempts = EventLog("nfev", "seconds", "ranks")
         self.landscape = Landscape()
 
-    def _tables(self) -> dict[str, Table]:
-        return {name: table for name, table in vars(self).items() if isinstance(table, Table)}
+    def _tables(self) -> dict[str, EventLog]:
+        return {name: table for name, table in vars(self).items() if isinstance(table, EventLog)}
 
     def records(self) -> dict[str, Any]:
-        """Each table as a structured array."""
+        """Return each table as a structured array."""
         return {
             name: table.rows().view([(column, float) for column in table.columns])[:, 0]
             for name, table in self._tables().items()

@@ -39,6 +39,15 @@ _CLASSES_OF_1: dict[str, tuple[str, dict[str, str]]] = {
     "Slope": ("bfgs", {}),
     "Squads": ("multistart-sqp", {}),
 }
+_FIELDS_OF_3 = {
+    "best-fit": {"survey": "linearization"},
+    "averaged": {"survey": "linearization"},
+    "fit-descent": {
+        "surveys": "linearized_at",
+        "is_surveying": "is_linearizing",
+        "is_held": "stays",
+    },
+}
 _OF_LEADS = "survey", "minima", "exploration"
 
 
@@ -102,12 +111,23 @@ def _to_format_4(saved: Entries) -> Entries:
     for searcher in portfolio["searchers"]:
         searcher["tag"] = searcher["tag"].removeprefix("steady-")  # and each is renewed
     saved["search"]["goal"] = _goal_taken_from(portfolio["searchers"])
+    _rename_fields(saved["search"])
     saved["search_versions"].setdefault("noisy", 1)
     portfolio["is_batching"] = bool(cache := portfolio.pop("cache", None))
     archive = {"bytes": 0, "crc": 0, "count": cache["size"] if cache else 0, "whole": encode({})}
     if cache:
         archive |= _cache_as_rows(cache, len(decode(saved["search"]["best"]["point"])))
     return saved | {"result": _to_result_2(saved["result"]), "archive": archive}
+
+
+def _rename_fields(value: Any) -> None:
+    if isinstance(value, dict):
+        for old, new in _FIELDS_OF_3.get(value.get("tag", ""), {}).items():
+            if old in value:
+                value[new] = value.pop(old)
+    for item in value.values() if isinstance(value, dict) else value:
+        if isinstance(item, dict | list):
+            _rename_fields(item)
 
 
 def _cache_as_rows(cache: Entries, dim: int) -> Entries:

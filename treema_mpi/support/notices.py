@@ -16,5 +16,5 @@ def warn(text: str) -> None:
 
 @cache
 def say_once(text: str) -> None:
-    """For a fact about this process, which a loop of calls need not repeat."""
+    """Tell a fact about this process, which a loop of calls need not repeat."""
     say(text)

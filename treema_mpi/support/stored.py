@@ -14,7 +14,7 @@ TAGS: dict[type, str] = {}
 
 
 def stored(tag: str) -> Callable[[Class], Class]:
-    """For a dataclass or a named tuple."""
+    """Mark a dataclass or a named tuple as one that a checkpoint may hold, under this tag."""
 
     def register(kind: Class) -> Class:
         CLASSES[tag], TAGS[kind] = kind, tag

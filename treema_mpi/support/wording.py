@@ -12,11 +12,6 @@ def listed(names: Sequence[object], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def some(items: list[str], most: int = 8) -> str:
-    """Return the first few for a message, and how many more there are."""
-    return ", ".join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
-
-
 def counted(count: float, noun: str, plural: str = "") -> str:
     """Return "1 rank" or "1,200 ranks"."""
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"

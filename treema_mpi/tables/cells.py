@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..support.errors import InputError
 MAX_HEADING_LINE = 1000
 MISSING = {"", "na", "n/a", "#n/a", "<na>"}
 
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|\s+/\s+(\S+)$")
 _DOUBTFUL = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a fraction, or thousands
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -32,16 +34,19 @@ def fold(heading: str) -> str:
     return re.sub(r"(?<=[^\W\d])[\s_.]+(?=\w)", "", heading.lower())
 
 
+def stem(heading: str) -> str:
+    """Return a heading without its unit."""
+    return _UNIT.sub("", normalize("NFKC", heading))
+
+
+def unit_of(heading: str) -> str:
+    return (unit[1] or unit[2] or "") if (unit := _UNIT.search(normalize("NFKC", heading))) else ""
+
+
 def rows_below(lines: list[str], start: int, separator: str, width: int) -> Iterator[Row]:
-    """Return the rows below the heading, without comments and blank lines."""
+    """Return the rows below the heading, without blank lines."""
     padding = re.compile(rf'" +(?=[{separator}])')
-    # Only a space or too few cells make a comment: a row may begin with #N/A or #1.
-    body = [
-        ""
-        if (mark := re.match(r'\s*"?#( ?)', s)) and (mark[1] or s.count(separator) < width - 1)
-        else padding.sub('"', s.rstrip(" "))
-        for s in lines[start:]
-    ]
+    body = [padding.sub('"', line.rstrip(" ")) for line in lines[start:]]
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True, strict=True)
     line, labelled = start + 1, None
     try:
@@ -72,7 +77,7 @@ def number(cell: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """Or stands for a missing one."""
+    """Tell whether a cell holds a number, or stands for a missing one."""
     return number(cell) is not None or cell.strip().lower() in MISSING
 
 

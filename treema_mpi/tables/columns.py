@@ -57,7 +57,7 @@ def _constraints(outputs: Floats, ranking: Ranking) -> dict[str, Any]:
 
 
 def flat(journal: Any, names: list[str] | None) -> dict[str, Any]:
-    """One number or choice to a cell, under headings that all differ and are no formulas."""
+    """Return columns with one number or choice to a cell, and distinct, harmless headings."""
     fields = journal.dtype.names
     first = {name: journal[name] for name in (*BOOKKEEPING, "fun", "feasible") if name in fields}
     last = {

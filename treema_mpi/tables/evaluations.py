@@ -12,27 +12,23 @@ import numpy as np
 from ..problem import Floats
 from ..support.errors import InputError
 from ..support.notices import say
-from ..support.text import read_text
 from .cells import (
-    MAX_HEADING_LINE,
     Row,
     fold,
     is_number,
     numbers,
     place_of,
     refusal,
-    rows_below,
-    split,
 )
+from .cells import stem as without_unit
 from .columns import BOOKKEEPING
-
-MAX_BYTES = 200_000_000
+from .sheet import read_sheet
 
 _VALUE_HEADINGS = ("fun", "value", "f", "y", "cost", "objective", "loss")
 _BOOKKEEPING = set(BOOKKEEPING)
 
 
-class Table(NamedTuple):
+class KnownTable(NamedTuple):
     """Evaluations, one to a row."""
 
     points: Floats  # (rows, dim)
@@ -52,13 +48,13 @@ class _Columns(NamedTuple):
 
 def read_table(
     path: Path, dim: int, names: Sequence[str] | None, choices: Mapping[int, Sequence[Any]] = {}
-) -> Table:
+) -> KnownTable:
     """Return the file's evaluations, in the run's order of variables. A strange choice is -1."""
-    lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
+    words = {str(value) for values in choices.values() for value in values}
+    headings, rows, separator, notes, line = read_sheet(path, _VALUE_HEADINGS, words)
     try:
-        start, separator, headings = _heading_row(lines)
-        columns, notes = _columns(headings, dim, names or (), start)
-        rows = list(rows_below(lines, start, separator, len(headings)))
+        columns, more = _columns(headings, dim, names or (), line)
+        notes += more
         evaluated = [row for row in rows if row[1][columns.value[0]].strip()]
         for variable, listed in choices.items():
             notes += _number_choices(evaluated, columns.variables[variable], listed, headings)
@@ -75,7 +71,7 @@ def read_table(
     ends = list(accumulate(map(len, columns[:-1])))
     points, values, constraints, residuals, rest = map(np.array, np.split(table, ends, axis=1))
     labels = [re.sub(r"^output\[(.*)\]$", r"\1", headings[j]) for j in extras]
-    return Table(
+    return KnownTable(
         points, values[:, 0], constraints, residuals, dict(zip(labels, rest.T, strict=True))
     )
 
@@ -89,29 +85,6 @@ def _number_choices(
         cells[column] = str(places[cells[column]])
     strangers = sorted(cell.strip() for cell, place in places.items() if place < 0)
     return [f"{reprlib.repr(strangers)}: no choices of {headings[column]}"] * bool(strangers)
-
-
-def _heading_row(lines: list[str]) -> tuple[int, str, list[str]]:
-    """Line number, separator and cells of the widest row above the data with a value heading."""
-    found = []
-    for number, line in enumerate(lines[:MAX_HEADING_LINE], 1):
-        comment = line.startswith("# ")  # numpy.savetxt writes its heading as one
-        for separator in ",;\t| ":
-            cells = split(line.removeprefix("# "), separator)
-            if len(cells) > 1 and any(cell.lower() in _VALUE_HEADINGS for cell in cells):
-                # Any title splits at spaces, so they count least.
-                rank = separator != " ", not comment, sum(map(bool, cells))
-                found.append((rank, (number, separator, cells)))
-                break
-        if re.fullmatch(r'[-+.\deE,;|"\s]+', line) and re.search(r"\d.*[,;|\s].*\d", line):
-            break
-    if not found:
-        number, line = next(((n, s) for n, s in enumerate(lines, 1) if s.strip()), (1, ""))
-        raise InputError(
-            f"line {number}: found {line[:80]!r}, and no heading row with a value column. "
-            f"Put one such as x0,x1,fun above the numbers, in the first {MAX_HEADING_LINE} lines"
-        )
-    return max(found, key=lambda candidate: candidate[0])[1]
 
 
 def _columns(
@@ -128,6 +101,8 @@ def _columns(
         hits = [j for j, h in free.items() if h in wanted]
         folded = {fold(w) for w in wanted}
         hits = hits or [j for j, h in free.items() if fold(h) in folded and h not in names]
+        bare = {j: without_unit(h) for j, h in free.items() if h not in names and not is_journal}
+        hits = hits or [j for j, h in bare.items() if fold(h) in folded]
         if len(hits) > 1:
             both = " and ".join(repr(free[j]) for j in hits)
             raise InputError(f"line {line}: {both} could be the same thing. Rename all but one")
@@ -137,7 +112,11 @@ def _columns(
 
     def numbered(stem: str) -> list[int]:
         """Return the columns stem0, stem1, ..., or counted from 1."""
-        given = [h for h in free.values() if re.fullmatch(rf"{fold(stem)}\d+", fold(h))]
+        given = [
+            h
+            for h in map(without_unit, free.values())
+            if re.fullmatch(rf"{fold(stem)}\d+", fold(h))
+        ]
         first = int(all(fold(h) != "x0" for h in given) and stem == "x")
         hits = [j for k in range(len(given)) if (j := take(f"{stem}{first + k}")) is not None]
         if len(hits) < len(given):

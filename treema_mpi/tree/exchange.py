@@ -28,7 +28,7 @@ def outgoing_mates(index: int, nodes: int, node: Node) -> Mail:
 def couples(
     index: int, nodes: int, mail: Mapping[tuple[int, int], Floats], top_down: bool = True
 ) -> Floats:
-    """The node's couples as consecutive rows: the top-down one, then the bottom-up ones."""
+    """Return the node's couples as consecutive rows: the top-down one, then the bottom-up ones."""
     rows = [mail[index, index], mail[parent(index), index]] if index and top_down else []
     if from_children := [mail[child, index] for child in children(index, nodes)]:
         rows.append(np.concatenate(from_children).take(_SIBLING_PAIRS, axis=0))

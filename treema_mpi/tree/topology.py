@@ -8,7 +8,7 @@ def node_count(layers: int) -> int:
 
 
 def layers_within(nodes: float) -> int:
-    """Of the largest tree that has no more nodes, and at least the root."""
+    """Return the layers of the largest tree that has no more nodes, and at least the root."""
     layers = 1
     while node_count(layers + 1) <= nodes:
         layers += 1
@@ -25,7 +25,7 @@ def children(node: int, nodes: int) -> range:
 
 
 def neighbours(node: int, nodes: int) -> list[int]:
-    """The parent, if any, then the children; none outside the tree."""
+    """Return the parent, if any, then the children; none outside the tree."""
     return [parent(node)] * (0 < node < nodes) + list(children(node, nodes))
 
 

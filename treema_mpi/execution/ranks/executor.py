@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from time import perf_counter
 
-import numpy as np
-
 from ...call.request import Request
 from ...engine.loop import Halted
 from ...engine.tasks import Sample
 from ...objectives.external.failures import add_causes
 from ...problem import Floats
-from ...problem.extras import MARK
-from ...problem.outcomes import Outcomes, trimmed
+from ...problem.extras import split
+from ...problem.outcomes import Outcomes
 from ...storage.journal import OUTSIDE
 from ...support.notices import say
 from ..run.local import LocalEvaluator
@@ -84,8 +82,7 @@ class Ranks:
         team.host_evaluates = True
         if not batch.evaluated.all():
             raise Halted
-        outputs = trimmed(batch.outputs[0])
-        return outputs[np.cumsum(outputs == MARK) == 0]
+        return split(batch.outputs[0])[0]
 
     def serve(self, queue: Queue, pause: Callable[[], bool]) -> None:
         team = self._host.team

@@ -46,6 +46,8 @@ def needed(spec: Request) -> Iterator[str]:
     local_search = settings.local_search if is_cheap else "none"
     if local_search != "none":
         yield f"evolve,local_search={local_search}"
+    if is_cheap and spec.all_optima and local_search != "cma":
+        yield "evolve,local_search=cma"
     if _expensive_evals(spec):
         yield "learn"
     if has_islands:

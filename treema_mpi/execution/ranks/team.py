@@ -23,7 +23,7 @@ WAVE_SHARE = 0.1  # of an evaluation: how long a host that cannot dispatch waits
 _SWITCH_SECONDS = 2e-4
 
 
-class Answer(NamedTuple):
+class Reply(NamedTuple):
     outputs: Floats
     seconds: float
     stop: Stop | None
@@ -34,7 +34,7 @@ def help_with(batch: Outcomes, host: int, transport: Transport, local: LocalEval
     began = perf_counter()
     local.evaluate(batch)
     seconds, stop = perf_counter() - began, local.stop_flag.stop
-    transport.post(host, Tag.VALUES, Answer(batch.outputs, seconds, stop, take_causes()))
+    transport.post(host, Tag.VALUES, Reply(batch.outputs, seconds, stop, take_causes()))
 
 
 class Team:

@@ -127,8 +127,8 @@ class AskTell:
             self._unmatched *= bool(self._session.stand_ins)  # an exact user's are their own
         elif self._waiting and not self._end:
             self._check_not_stuck()
-        if self._session.arrivals:  # whose order of events holds the points
-            self._session.arrivals.sync()
+        if self._session.queue:  # whose order of events holds the points
+            self._session.queue.sync()
         elif self._folder and tickets:
             asked = self._waiting.keys() - self._unasked | set(tickets)
             replace_file(self._folder / layout.ASKED, sealed({"tickets": sorted(asked)}))

@@ -37,7 +37,7 @@ class Kept(NamedTuple):
     points: Floats  # in search units
 
 
-class Round(NamedTuple):
+class RecordedRound(NamedTuple):
     """Booked once its epoch is whole, and the control has said which nodes it restarts."""
 
     start: int  # the evaluations before it
@@ -112,7 +112,7 @@ class Recorder:
         stages = self._trace.stages.rows()
         self._nodes = stages[-1, 1] if len(stages) else 0
         self._maps = request.dim in GRID
-        self._rounds: list[Round] = []
+        self._rounds: list[RecordedRound] = []
         self._batches: list[Batch] = []
         self._warned = False
         self._round_ended = perf_counter()
@@ -141,7 +141,7 @@ class Recorder:
             batches = [task.evaluated(report) for task, report in pairs if report.spent]
         nodes = node_count(self._search.tree.layers)
         first = self._first.of(budget.spent, tasks, performed)
-        self._rounds.append(Round(budget.spent, nodes, reports, _joined(batches), first))
+        self._rounds.append(RecordedRound(budget.spent, nodes, reports, _joined(batches), first))
 
     def add_arrivals(self, each: list[Report], busy: Sequence[Busy], own_seconds: float) -> None:
         """Record an epoch of an asynchronous run, with a report for each point."""
@@ -151,7 +151,7 @@ class Recorder:
         points, scores = np.array([r.best_point for r in each]), np.array([r.best for r in each])
         report = replace(each[scores.argmin()], spent=len(each))
         start = self._search.budget.spent - len(each)
-        self._rounds.append(Round(start, 1, [report], [(points, scores)] * self._maps))
+        self._rounds.append(RecordedRound(start, 1, [report], [(points, scores)] * self._maps))
         self.end_epoch()
 
     def end_epoch(self) -> None:

@@ -31,7 +31,7 @@ class Verdict(Enum):
     OWN = auto()  # although it is near the asked point
 
 
-class Pair(NamedTuple):
+class Pairing(NamedTuple):
     told: int
     asked: int
     verdict: Verdict
@@ -57,7 +57,7 @@ class Rounding:
     @np.errstate(all="ignore")
     def pairs(
         self, told: Floats, asked: Floats, shifts: Floats, earlier: Callable[[], Floats]
-    ) -> list[Pair]:
+    ) -> list[Pairing]:
         """Pair told points with asked ones, and judge each pair. Other told points are the user's.
 
         `shifts` has the farthest that the user has moved each variable down, and up. `earlier`
@@ -74,7 +74,7 @@ class Rounding:
         if (is_whole_batch and len(rows) == len(told)) or (
             is_one_rounding and chances.prod() <= ACCIDENT
         ):
-            return [Pair(*pair, Verdict.ANSWER) for pair in zip(rows, columns, strict=True)]
+            return [Pairing(*pair, Verdict.ANSWER) for pair in zip(rows, columns, strict=True)]
 
         # Where the search has closed in, any round point is a copy of what it asks for. There it
         # counts only from a user who is seen to round.
@@ -97,7 +97,7 @@ class Rounding:
                 return Verdict.IN_DOUBT
             return Verdict.OWN
 
-        return [Pair(rows[k], columns[k], verdict(k)) for k in range(len(rows))]
+        return [Pairing(rows[k], columns[k], verdict(k)) for k in range(len(rows))]
 
     def _nearest(
         self, told: Floats, asked: Floats, margins: Floats, reach: Floats, shifts: Floats

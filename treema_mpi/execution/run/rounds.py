@@ -33,7 +33,7 @@ class Diverged(Halted):
     """The search no longer asks for the points that its journal holds."""
 
 
-class Rounds:
+class ReplayingRounds:
     def __init__(
         self,
         executor: Executor,

@@ -24,10 +24,10 @@ from ...storage.stand_ins import StandIns
 from ...support.notices import say, warn
 from ..ranks.stopping import StopFlag
 from .adopting import Adoption, Evaluate
-from .arrivals import Arrivals
+from .asynchronous_queue import AsynchronousQueue
 from .confirmed import Confirmed
 from .recorder import Recorder
-from .rounds import Diverged, Executor, Rounds
+from .rounds import Diverged, Executor, ReplayingRounds
 
 
 class Session(Monitor):
@@ -46,7 +46,7 @@ class Session(Monitor):
         self.journalled: dict[int, dict[int, journal.Journalled]] = {}
         self.stand_ins = StandIns(request.output, len(request.space.user_lower))
         self.request, self.folder = request, None
-        self.arrivals: Arrivals | None = None  # of an asynchronous run's present cycle
+        self.queue: AsynchronousQueue | None = None  # of an asynchronous run's present cycle
         self._cleanup = cleanup
         self.is_replayed = True  # or its tickets name other points than in the last attempt
         if request.output:
@@ -64,7 +64,7 @@ class Session(Monitor):
         assert self.folder
         path = self.folder.path
         self.request, self.search, change = self.folder.resume(self.request)
-        request, search, cause, self.arrivals = self.request, self.search, cause or change, None
+        request, search, cause, self.queue = self.request, self.search, cause or change, None
         load_known(path, self.known, search.known_seen)
         self.journalled.clear()
         if not cause:
@@ -152,7 +152,7 @@ class Session(Monitor):
     def _loop(self, executor: Executor, monitors: Sequence[Monitor]) -> Pauses[str]:
         search, request = self.search, self.search.with_starts(self.request)
         if not request.asynchronous:
-            rounds = Rounds(executor, self.journalled, self._recorder)
+            rounds = ReplayingRounds(executor, self.journalled, self._recorder)
             epoch = partial(loop.in_rounds, search, request, self.known, rounds)
             return (yield from loop.run(search, request, epoch, monitors))
         try:
@@ -161,20 +161,20 @@ class Session(Monitor):
             raise
         except Exception as error:  # a pool's running evaluations must still be kept
             self._stop_flag.fail(error)
-            if self.arrivals:
-                self.arrivals.drain(executor)
+            if self.queue:
+                self.queue.drain(executor)
             raise
-        if self.arrivals:
-            self.arrivals.drain(executor)
+        if self.queue:
+            self.queue.drain(executor)
         return search.ending(request) or reason
 
     def _arrive(self, executor: Executor) -> Pauses[None]:
-        if not (self.arrivals and self.arrivals.is_midway):
+        if not (self.queue and self.queue.is_midway):
             request = self.search.with_starts(self.request)
-            self.arrivals = Arrivals(self.search, request, self.known, self._recorder)
-            self._cleanup.callback(self.arrivals.close)
-            self.arrivals.replay(self.journalled.pop(self.search.budget.round, {}).get(0, {}))
-        return self.arrivals.epoch(executor, self._stop_flag)
+            self.queue = AsynchronousQueue(self.search, request, self.known, self._recorder)
+            self._cleanup.callback(self.queue.close)
+            self.queue.replay(self.journalled.pop(self.search.budget.round, {}).get(0, {}))
+        return self.queue.epoch(executor, self._stop_flag)
 
     def before_epoch(self, search: Search) -> str | None:
         if self._stop_flag.stop and not self.journalled:  # replaying the rest costs nothing
@@ -195,7 +195,7 @@ class Session(Monitor):
     def checkpoint(self, reason: str = "running") -> Summary:
         budget = self.search.budget
         is_midway = self.search.portfolio.is_replayed and budget.age > 0 and budget.left > 0
-        if is_midway or (self.arrivals and self.arrivals.is_midway):
+        if is_midway or (self.queue and self.queue.is_midway):
             return self.save_result(reason)
         summary = self.summary(reason)
         if self.folder:
@@ -205,7 +205,7 @@ class Session(Monitor):
         return summary
 
     def save_result(self, reason: str = "running") -> Summary:
-        """Inside an epoch, where the search cannot be checkpointed."""
+        """Save the result alone, at a time when the search cannot be checkpointed."""
         summary = self.summary(reason)
         if self.folder:
             if self._recorder:

@@ -82,7 +82,7 @@ class ChoiceDescent(Descent):
             outputs = yield asked
 
     def _changes(self) -> list[Change]:
-        """In random order: other categories, and integers 1, 2, 4, ... steps either way."""
+        """Return, in random order, other categories and integers 1, 2, 4, ... steps either way."""
         space, point, changes = self._spec.space, self.point, []
         steps = space.integer_steps(point)
         for j, count in zip(self._discrete.tolist(), space.counts(self._discrete), strict=True):
@@ -117,7 +117,8 @@ class ChoiceDescent(Descent):
     def _descend_after(self, change: Change) -> Run:
         """A trial knows no constraints, so under those each change gets a descent."""
         start = _changed(self.point, [[change]])
-        return Descent(start, self.reach, self.scale, self.score, 1, 0.0, True)._descend(self._spec)
+        descent = Descent(start, self.reach, self.scale, self.score, width=1, expects_limit=True)
+        return descent._descend(self._spec)
 
     def _sweep(self) -> Steps[tuple[list[Change], Floats]]:
         """Returns the changes and their scores, best first. Gains may add up."""

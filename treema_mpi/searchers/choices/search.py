@@ -28,10 +28,10 @@ class ChoiceSearch(Multistart):
     def suits(cls, spec: Spec) -> bool:
         return spec.has_choices and spec.is_modelled
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         """At first, the others would only refine categories that are about to change."""
         tuning = spec.tuning(ChoiceTuning)
-        if held:
+        if waiting:
             return tuning.spare_share
         return tuning.share if self.has_settled or spec.ranking.loss else tuning.first_share
 
@@ -64,7 +64,7 @@ class ChoiceSearch(Multistart):
 
 
 def searched(context: Context, reach: float) -> Work[Floats]:
-    """The end of one descent, for a searcher that is no proposer. A third of the budget stays."""
+    """Return the end of one descent, which leaves at least a third of the budget."""
     start = _perturbed(context) if context.draw(0, 1) else context.starts(1)
     descent = _descent(context, start, reach, context.spec.space.width)
     yield from in_step(context, [descent.alone(context)], context.left // 3, reuses=True)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem import Floats, Ints
+from ..descent.axes import axis_slopes
 from ..descent.differences import ROUNDING, Steps
 from ..descent.newton import newton_step
 
@@ -54,7 +55,7 @@ class Trials:
         return not is_separable and (yield from self._measure())
 
     def _measure(self) -> Steps[bool]:
-        """The gradient and the Hessian."""
+        """Measure the gradient and the Hessian, and return whether they are of use."""
         dim, lengths = len(self.free), self._lengths(self.base)
         first, second = np.triu_indices(dim) if dim <= MAX_FULL_DIM else np.diag_indices(dim)
         axes = np.diag(lengths)
@@ -73,9 +74,9 @@ class Trials:
         for _ in range(tuning.steps):
             lengths = self._lengths(point)
             if len(coupled):
-                rises = (yield self._moved(point, np.diag(lengths)[coupled])) - score
-                slopes = rises / lengths[coupled] - (bends * lengths / 2)[coupled]
-                gradient[coupled] = np.where(np.isfinite(slopes), slopes, 0.0)
+                slopes = yield from self._slopes(point, score, np.diag(lengths)[coupled])
+                gradient[coupled] = slopes * self.scale[self.free][coupled]
+                gradient[coupled] -= (bends * lengths / 2)[coupled] * (slopes != 0)
             if changed is None:
                 changed = np.flatnonzero((gradient - self._gradient) ** 2 > least * abs(bends))
             low, high = (self.box - point)[:, self.free] / self.scale[self.free]
@@ -91,10 +92,16 @@ class Trials:
                 break
         return End(point, score, coupled if changed is None else changed)
 
+    def _slopes(self, point: Floats, score: float, steps: Floats) -> Steps[Floats]:
+        probes = self._moved(point, steps)
+        table = np.append(score, (yield probes))[:, None]
+        slopes = axis_slopes(np.vstack([point, probes]), table, self.box, retries=())
+        return (yield from slopes)[0]
+
     def _along(
         self, point: Floats, score: float, step: Floats, fall: float
     ) -> Steps[tuple[Floats, float]]:
-        """The best of the start, the step, and the parabola's minimum if that is far from it."""
+        """Return the best of the start, the step, and the parabola's minimum if that is far off."""
         end = self._moved(point, step[None])
         tried = [(point, score), (end[0], float((yield end)[0]))]
         length = np.clip(fall / max(2 * (tried[1][1] - score + fall), 1e-300), 0.1, 4.0)
@@ -104,7 +111,7 @@ class Trials:
         return min(tried, key=lambda pair: pair[1])
 
     def _lengths(self, point: Floats) -> Floats:
-        """Of the differences, two of which stay in the box."""
+        """Return the lengths of the differences, such that two of them stay in the box."""
         room = (self.box[1] - point)[self.free] / self.scale[self.free]
         return np.where(room > 2 * self.tuning.difference, 1, -1) * self.tuning.difference
 

@@ -67,9 +67,6 @@ class Differences:
         """Return the error of each output, near a point that has these values."""
         return self._noise * np.concatenate([abs(values[:1]), self._sizes[1:]])
 
-    def stalled(self) -> None:
-        """Do nothing: the next first slopes measure the noise anew in any case."""
-
     def first_slopes(self, x: Floats, values: Floats, radius: float) -> Steps[Floats]:
         """Measure with ever longer differences, until all outputs stand out of their noise."""
         low, high = self._bounds - x

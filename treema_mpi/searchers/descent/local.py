@@ -13,9 +13,8 @@ from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE, feasible_score, is_infeasible
 from ...support.stored import stored
-from .differences import Differences
 from .quasi_newton.bfgs import Bfgs, BfgsTuning
-from .sqp.descent import Sqp, SqpTuning
+from .sqp.descent import Sqp
 
 
 @stored("local-descent")
@@ -104,10 +103,7 @@ class Descent(Routine):
         return None
 
     def _by_sqp(self, spec: Spec, x: Floats, box: Floats, example: Floats) -> Run:
-        limits, tuning = spec.ranking.accepted(example), spec.tuning(BfgsTuning)
-        differences = Differences(box, 1 + limits.shape[1], tuning)
-        sqp = Sqp(x, box, limits, self.reach, differences, spec.tuning(SqpTuning))
-        sqp.speculates, sqp.restores = tuning.speculates(len(x), self.width), True
+        sqp = Sqp.measuring(x, box, spec.ranking.accepted(example), self.reach, spec, self.width)
         yield from relayed(sqp.run(self.incumbent), self._whole, lambda own: own.values(example))
         if sqp.converged and sqp.feasible:
             self.minimum = self._whole(sqp.x[None])[0], float(feasible_score(sqp.y[0]))

@@ -57,7 +57,7 @@ class Multistart(Proposer):
     def suits(cls, spec: Spec) -> bool:
         return super().suits(spec) and len(spec.continuous) > 0
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         tuning = spec.tuning(MultistartTuning)
         return tuning.constrained_share if self.is_limited else tuning.share
 

@@ -61,7 +61,7 @@ class Adaptive(Islands):
         longest = budget * (1 - tuning.opening) * tuning.long
         return layers, settings.population or population_for(spec, longest, node_count(layers))
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         tuning = spec.tuning(AdaptiveTuning)
         if self.schedule:
             return math.inf
@@ -88,7 +88,7 @@ class Adaptive(Islands):
         yield from self._begin_if_due(context)
 
     def shares(self, context: Context) -> list[Share]:
-        """The same for every node, so that their ranks finish together."""
+        """Return the same share for every node, so that their ranks finish together."""
         tree, settings, evals = context.tree, context.spec.settings, epoch_evals(context)
         nodes = len(tree.nodes)
         if not self.schedule:
@@ -210,5 +210,5 @@ def _node_size(context: Context, population: int) -> int:
 
 
 def _has_moved(context: Context, point: Floats) -> bool:
-    """Whether the best point has left this one, by more than a refinement of its last digits."""
+    """Tell whether the best point has left this one, by more than its last digits."""
     return bool(abs(context.best.point - point).max() > SAME_PLACE)

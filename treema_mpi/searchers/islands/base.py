@@ -32,7 +32,7 @@ class Islands(Searcher):
         return context.budget.cycle.end
 
     def shares(self, context: Context) -> list[Share]:
-        """Each node's core, and its evaluations for that and for local search, next epoch."""
+        """Return each node's next core, and its evaluations for that and for local search."""
         raise NotImplementedError
 
     def plant(self, context: Context) -> Work[None]:

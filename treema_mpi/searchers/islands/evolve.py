@@ -84,7 +84,7 @@ class Evolve(Task):
         return report
 
     def _run_core(self, evaluator: Evaluator, spec: Spec) -> None:
-        """The core's generations, then an inner recombination for each, if it has none itself."""
+        """Run the core's generations, and an inner recombination for each if it has none itself."""
         node, settings, (core, evals, *_) = self.node, spec.settings, self.share
         stream, inner = sourced(node.stream, settings.core_source), 0
         if settings.inner in RECOMBINATIONS:

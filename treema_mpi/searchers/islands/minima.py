@@ -46,7 +46,7 @@ def _settled(minima: PointSet, nodes: list[Node], space: Space) -> list[PointSet
 
 
 def _families(minima: PointSet, nodes: list[Node], domain: Domain) -> PointSet:
-    """The best of each family among `minima` and the nodes' leaders, as the domain parts them."""
+    """Return the best of each of the domain's families among `minima` and the nodes' leaders."""
     leaders = merge([fittest(node.population, MIN_NODE_SIZE) for node in nodes])
     table = minima.plus(point_set(leaders.points, leaders.values))
     table = table.take(table.values < math.inf)

@@ -107,7 +107,7 @@ BREEDINGS = {"nearest": crossover.breed, "worst": crossover.breed_over_worst}
 
 
 def generation_cost(core: str, size: int, settings: Settings) -> int:
-    """In evaluations, with the inner recombination that the bee colony has by itself."""
+    """Return a generation's evaluations, with the bee colony's own inner recombination."""
     recombines = settings.inner in RECOMBINATIONS or (core, settings.inner) == ("abc", "auto")
     return CORES[core].trials(size) + 2 * recombines
 

@@ -45,7 +45,7 @@ class Schedule:
                 node.repopulate(fittest(node.population, size))
 
     def has_converged(self, context: Context, niches: list[Evolved]) -> bool:
-        """Whether most niches have no extent, or values that differ by nothing that matters."""
+        """Tell whether most niches have no extent, or values that hardly differ."""
         hopeless, spent = context.spec.tuning(AdaptiveTuning).hopeless, 0
         for niche in niches:
             values = np.sort(niche.node.population.values)
@@ -66,7 +66,7 @@ class Schedule:
 
 
 def is_local(context: Context) -> bool:
-    """Whether moves from the best point have far outdone the independent runs of CMA-ES."""
+    """Tell whether moves from the best point have far outdone the independent runs of CMA-ES."""
     best, tuning = context.best.score, context.spec.tuning(AdaptiveTuning)
     restarted = min(min(node.restarts.best[:HOP]) for node in context.tree.nodes)
     return restarted - best > tuning.local_lead * (_lowest(context) - best)

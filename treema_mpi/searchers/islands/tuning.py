@@ -54,14 +54,14 @@ class AdaptiveTuning:
 
 
 def epoch_evals(context: Context) -> float:
-    """Of each node. Short epochs spread news sooner, and cost more Python and messages."""
+    """Return a node's evaluations. Short epochs spread news sooner, and cost more messages."""
     tuning, nodes = context.spec.tuning(AdaptiveTuning), len(context.tree.nodes)
     evals = tuning.epoch * math.sqrt(context.budget.cycle.length / math.sqrt(nodes))
     return min(evals, tuning.epoch_most)
 
 
 def population_for(spec: Spec, evals: float, nodes: int) -> int:
-    """Of the whole tree, at the start of a schedule of so many evaluations."""
+    """Return the whole tree's population at the start of a schedule of so many evaluations."""
     tuning, dim = spec.tuning(AdaptiveTuning), max(spec.dim, 1)
     size = min(
         tuning.population * math.sqrt(dim * evals / nodes), evals / nodes / tuning.generations

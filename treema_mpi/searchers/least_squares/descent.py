@@ -11,7 +11,7 @@ from ...engine.context import Context
 from ...engine.routine import Run, relayed
 from ...engine.spec import Spec
 from ...goals.fit.jacobian import FIRST, Jacobian
-from ...goals.fit.survey import Survey
+from ...goals.fit.linearization import Linearization
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.loss import Loss
@@ -26,7 +26,7 @@ from .scales import Scales
 
 SETTLED = 0.01  # of the variance: with no more to gain, the first error bars are due
 SAME = 0.02  # of the sum of squares
-MAX_SURVEYS = 5
+MAX_LINEARIZATIONS = 5
 MAX_ANCHORS = 8
 NUDGE = 1e-9  # in scales
 
@@ -37,14 +37,14 @@ class FitDescent(Descent):
     """Residuals are large, so its state is stored, and the archive keeps only its iteration's."""
 
     is_given: bool = False  # its start is the user's, so it is followed to its end
-    is_held: bool = False  # it only surveys its start
+    stays: bool = False  # it only linearizes its start
     solver: GaussNewton | None = None
     start: Floats = field(default_factory=lambda: np.empty(0))  # whose integers it keeps
     values: list[float] = field(default_factory=list)  # by iteration
-    surveys: list[float] = field(default_factory=list)  # the value at each
+    linearized_at: list[float] = field(default_factory=list)  # the value at each
     is_sharp: bool = False  # its scales need no check before its next step
     is_graduated: bool = False  # it still descends under a wider loss than the user's
-    is_surveying: bool = False  # in this iteration
+    is_linearizing: bool = False  # in this iteration
     lowest: list[Any] = field(default_factory=list)  # its point and score before this iteration
     is_convex: bool = False  # that wider loss is one under which every residual keeps its pull
 
@@ -53,11 +53,11 @@ class FitDescent(Descent):
         self.point, self.score = self.lowest or (self.point, self.score)
         self.gains = (-np.diff(self.values)).tolist()
         self.used: set[int] = set()  # the keys of this iteration's points
-        self.survey: Survey | None = None  # for the goal to take
+        self.linearization: Linearization | None = None  # for the goal to take
 
     @property
     def value(self) -> float:
-        """Whether or not it meets the constraints."""
+        """Return its loss, whether or not it meets the constraints."""
         return self.solver.value if self.solver else self.score
 
     @property
@@ -66,11 +66,11 @@ class FitDescent(Descent):
 
     @property
     def comes_first(self) -> bool:
-        """Whether it goes on before the others, however low they are."""
-        return self.is_given or self.is_surveying
+        """Tell whether it goes on before the others, however low they are."""
+        return self.is_given or self.is_linearizing
 
     def draws_in(self, other: "FitDescent") -> bool:
-        """Whether the other is in much the same place, by this one's Jacobian, and no lower."""
+        """Tell whether the other lies close by, going by this one's Jacobian, and no lower."""
         if not (self.solver and other.solver) or self.value > other.value + 30 * self.solver.blur:
             return False
         at, is_alike = self.solver.at, np.delete(self.start == other.start, self._free).all()
@@ -90,10 +90,10 @@ class FitDescent(Descent):
         frame = self._frame(spec)
         if not self.solver:
             yield from self._begin(spec, frame)
-        while self.solver and (self.is_surveying or not self.solver.has_ended):
+        while self.solver and (self.is_linearizing or not self.solver.has_ended):
             solver = replace(self.solver)
-            if self.is_surveying:
-                yield from self._survey(spec, frame, solver)
+            if self.is_linearizing:
+                yield from self._linearize(spec, frame, solver)
             elif not self.is_sharp:
                 yield from self._sharpen(spec, frame, solver)
             elif self.is_graduated:
@@ -107,21 +107,23 @@ class FitDescent(Descent):
             self.minimum = self.place, self.value
 
     def _advance(self, solver: GaussNewton, frame: Frame) -> None:
-        """Between iterations, which is the only time at which it may look at the best point."""
+        """End an iteration. Only then may it look at the best point."""
         dim = len(solver.at.x)
         variance = solver.value / max(len(solver.at.residuals) - dim, 1)
-        solver.has_ended |= self.is_held or len(self.values) > frame.tuning.iterations * (dim + 2)
+        solver.has_ended |= self.stays or len(self.values) > frame.tuning.iterations * (dim + 2)
         is_settled = solver.promise < SETTLED * variance + 10 * solver.blur
         margin = SETTLED * variance + 100 * solver.blur
         leads = max(self.score, solver.value) <= self._best.score + margin
-        if not self.surveys:
+        if not self.linearized_at:
             is_due = is_settled or solver.has_ended
         else:
-            has_moved = self.surveys[-1] - solver.value > 1e-8 * solver.value + 10 * solver.blur
+            has_moved = (
+                self.linearized_at[-1] - solver.value > 1e-8 * solver.value + 10 * solver.blur
+            )
             is_due = solver.has_ended and has_moved
         solver.has_ended |= is_settled and not leads
         is_due = is_due and not solver.at.is_noisy  # repeats give its error bars
-        self.is_surveying = leads and is_due and len(self.surveys) < MAX_SURVEYS
+        self.is_linearizing = leads and is_due and len(self.linearized_at) < MAX_LINEARIZATIONS
         self.solver, self.lowest, self.used = solver, [self.point, self.score], set()
 
     def _frame(self, spec: Spec) -> Frame:
@@ -178,13 +180,15 @@ class FitDescent(Descent):
         self.values = [*self.values[: None if self.is_graduated else 0], solver.value]
         self.gains = (-np.diff(self.values)).tolist()
 
-    def _survey(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
+    def _linearize(self, spec: Spec, frame: Frame, solver: GaussNewton) -> Run:
         """Its Jacobian is better than the descent's own, which may so get a little further."""
         at, count, ranking = solver.at, len(solver.at.residuals), spec.ranking
         outputs = (yield (point := self._whole(at.x[None]))).record(0)
         if not len(ranking.residuals(outputs)):
             outputs = np.insert(outputs, len(ranking.ranked_part(outputs)), at.residuals)
-        lengths = at.differences(2) * at.scale * 0.99 ** len(self.surveys)  # so no point recurs
+        lengths = (
+            at.differences(2) * at.scale * 0.99 ** len(self.linearized_at)
+        )  # so no point recurs
         values = np.append(at.residuals, ranking.table(outputs[None])[0, 1:])
         steps = sharpened(at, values, lengths, frame, is_bold=True)
         solver.at, slopes, doubts = yield from self._serve(steps, count, outputs)
@@ -192,13 +196,13 @@ class FitDescent(Descent):
         solver.radius = max(solver.radius, 1e-3)
         if (abs(np.log(solver.at.scale / at.scale)) > 2).any():  # it has been misled so far
             solver.radius, solver.promise = self.reach, math.inf
-        self.surveys.append(solver.value)
+        self.linearized_at.append(solver.value)
         at, score = solver.at, float(ranking.scores(outputs[None])[0])
-        survey = Survey(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
-        yield from self._serve(toward_zero(at, survey.without_effect(spec), frame), count)
+        linearization = Linearization(point[0], score, outputs, slopes, doubts, at.scale, at.noise)
+        yield from self._serve(toward_zero(at, linearization.without_effect(spec), frame), count)
         if frame.loss.is_robust:
-            survey = yield from self._serve(_anchored(survey, at, frame, spec), count)
-        self.survey = survey
+            linearization = yield from self._serve(_anchored(linearization, at, frame, spec), count)
+        self.linearization = linearization
 
     def _serve(self, steps: Steps[Any], count: int, example: Any = None) -> Any:
         """Send each point's residuals, NaN for a failed one; with an example, constraints too."""
@@ -210,11 +214,13 @@ class FitDescent(Descent):
         return relayed(steps, self._whole, table)
 
 
-def _anchored(survey: Survey, origin: Jacobian, frame: Frame, spec: Spec) -> Steps[Survey]:
+def _anchored(
+    linearization: Linearization, origin: Jacobian, frame: Frame, spec: Spec
+) -> Steps[Linearization]:
     """Where a loss has put the fit far from the data's own estimate, measure the slopes there."""
-    at, survey = origin, survey.with_bounds_freed(spec)
+    at, linearization = origin, linearization.with_bounds_freed(spec)
     for _ in range(MAX_ANCHORS):
-        if not (estimate := survey.estimate(spec)):
+        if not (estimate := linearization.estimate(spec)):
             break
         move = (origin.x + estimate.move).clip(*frame.box) - at.x
         if (abs(move) <= 2 * np.sqrt(estimate.covariance.diagonal()) + NUDGE * at.scale).all():
@@ -228,8 +234,8 @@ def _anchored(survey: Survey, origin: Jacobian, frame: Frame, spec: Spec) -> Ste
         if _rank(slopes) < _rank(origin.slopes):
             break
         at = replace(at, x=x, residuals=found[0], slopes=slopes, scale=frame.scales.of(x, at))
-        survey = replace(survey, anchor=at)
-    return survey
+        linearization = replace(linearization, anchor=at)
+    return linearization
 
 
 def _rank(slopes: Floats) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...goals.fit.goal import BestFit
-from ...goals.fit.survey import TIE
+from ...goals.fit.linearization import TIE
 from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...support.stored import stored
@@ -43,7 +43,9 @@ class Fits(Multistart):
     version = 3
     tunings = FitsTuning, GaussNewtonTuning, *Multistart.tunings
 
-    examined: float = math.inf  # the last best score that a descent was started from, to survey it
+    examined: float = (
+        math.inf
+    )  # the last best score that a descent was started from, to linearize there
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
@@ -53,7 +55,7 @@ class Fits(Multistart):
     def first_budget(cls, spec: Spec) -> int:
         return 200 * (spec.dim + 1)
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         return max(spec.tuning(FitsTuning).share, super().share(spec))
 
     def delay(self, spec: Spec) -> float:
@@ -68,18 +70,18 @@ class Fits(Multistart):
             return
         for descent in self._own:
             descent.advance(context)
-            if descent.survey and descent.survey.score < INFEASIBLE:
-                goal.keep(descent.survey, context, descent.is_given)
-            descent.survey = None
+            if descent.linearization and descent.linearization.score < INFEASIBLE:
+                goal.keep(descent.linearization, context, descent.is_given)
+            descent.linearization = None
         super().review(context)
         self.descents.sort(key=lambda each: not (isinstance(each, FitDescent) and each.comes_first))
         (key,) = context.archive.keys_of(best.point[None])
-        is_held = any(descent.has_reached(best.score, key) for descent in self.descents)
+        is_followed = any(descent.has_reached(best.score, key) for descent in self.descents)
         is_new = self.polished <= best.score < min(self.examined, INFEASIBLE)
-        if is_new and not is_held and not goal.holds_for(goal.answer(best, spec), spec):
+        if is_new and not is_followed and not goal.holds_for(goal.answer(best, spec), spec):
             self.examined = best.score
             self.descents.insert(0, descent := self._fit(context, best.point[None]))
-            descent.is_held = spec.is_constrained
+            descent.stays = spec.is_constrained
         used = [descent.used for descent in self._own if descent.advance(context)]
         context.archive.forget(but={key}.union(*used))
 
@@ -102,22 +104,22 @@ class Fits(Multistart):
         return [super()._new(context, place, reach, context.scale)]
 
     def _is_hopeless(self, descent: Descent, context: Context) -> bool:
-        """Whether it will not reach a fit that is about as good, or only one that is known."""
+        """Tell whether it will not reach a fit that is about as good, or only one that is known."""
         if not isinstance(descent, FitDescent):
             return super()._is_hopeless(descent, context)
         spec, best, tuning = context.spec, context.best.score, context.spec.tuning(FitsTuning)
-        if descent.surveys or descent.is_given or not descent.solver:
+        if descent.linearized_at or descent.is_given or not descent.solver:
             return False
-        if descent.is_surveying:
-            return self._is_surveyed(descent, context)
+        if descent.is_linearizing:
+            return self._is_linearized(descent, context)
         if descent.score <= best:
             return False
         goal = _goal(context)
-        first, survey = min(self._own, key=lambda each: each.value), goal.survey
+        first, linearization = min(self._own, key=lambda each: each.value), goal.linearization
         if first is not descent and first.draws_in(descent):
             return True
-        rise = survey.rise(descent.place, spec) if survey else math.inf
-        if survey and descent.value >= survey.score and rise < goal.margin(spec):
+        rise = linearization.rise(descent.place, spec) if linearization else math.inf
+        if linearization and descent.value >= linearization.score and rise < goal.margin(spec):
             return True
         lag = descent.value - best
         if descent.is_graduated or not descent.gains_under(tuning.hopeless * lag, tuning.slow):
@@ -126,14 +128,19 @@ class Fits(Multistart):
             context.minima.append((descent.place, descent.value))
         return True
 
-    def _is_surveyed(self, descent: FitDescent, context: Context) -> bool:
-        """Whether another descent is surveying the minimum that this one has reached, or has."""
-        first, survey = next(each for each in self._own if each.is_surveying), _goal(context).survey
+    def _is_linearized(self, descent: FitDescent, context: Context) -> bool:
+        """Tell whether another descent linearizes the minimum that this one has reached, or has."""
+        first, linearization = (
+            next(each for each in self._own if each.is_linearizing),
+            _goal(context).linearization,
+        )
         if first is not descent:
             return first.draws_in(descent)
-        is_no_lower = survey and survey.ties(survey.score, descent.value)
+        is_no_lower = linearization and linearization.ties(linearization.score, descent.value)
         return bool(
-            survey and is_no_lower and survey.covers(descent.place, descent.value, context.spec)
+            linearization
+            and is_no_lower
+            and linearization.covers(descent.place, descent.value, context.spec)
         )
 
     def _start(self, context: Context) -> None:
@@ -149,8 +156,8 @@ class Fits(Multistart):
             points = _by_magnitude(points, spec, random)
         if random.random() < tuning.mutants and best.score < math.inf:
             chances = np.full(spec.dim, random.uniform(0, tuning.mutated))
-            if (goal := _goal(context)).survey and goal.holds_for(best, spec):
-                chances[goal.survey.idle(spec)] = tuning.idle
+            if (goal := _goal(context)).linearization and goal.holds_for(best, spec):
+                chances[goal.linearization.idle(spec)] = tuning.idle
             is_new = random.random(spec.dim) < chances
             is_new[random.integers(spec.dim)] = True
             points = np.where(is_new, points, best.point)
@@ -173,7 +180,7 @@ class Fits(Multistart):
 
 
 def _goal(context: Context) -> BestFit:
-    """Return the fit's goal. The descents of a noisy fit take no survey, and get an empty one."""
+    """Return the fit's goal. A noisy fit's descents linearize nothing, and get an empty one."""
     return context.goal if isinstance(context.goal, BestFit) else BestFit()
 
 

@@ -128,7 +128,7 @@ class GaussNewton:
             self.radius = steps[-1].length / frame.tuning.ratio**2
 
     def _bent(self, frame: Frame, model: Linear, step: Step, found: Floats) -> tuple[float, Step]:
-        """The value to hope for, and the step."""
+        """Return the value to hope for, and the step."""
         bend = -step.inverse @ (found - model.at(step.move))
         if not (share := np.linalg.norm(bend) / (step.length + 1e-300)) < frame.tuning.bend:
             return math.inf, step

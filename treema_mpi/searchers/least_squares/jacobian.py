@@ -7,6 +7,7 @@ import numpy as np
 
 from ...goals.fit.jacobian import FIRST, LONGEST, NOISY, Jacobian
 from ...problem import Floats
+from ..descent.axes import axis_slopes
 from ..descent.differences import Steps
 
 ROUNDING = 1e-16  # the least roughness
@@ -18,7 +19,7 @@ def finest(x: Floats) -> Floats:
 
 
 def probes(x: Floats, lengths: Floats, box: Floats) -> Floats:
-    """Towards the farther bound."""
+    """Return a probe along each axis, towards the farther bound."""
     lengths = np.maximum(lengths, finest(x))
     return (x + np.diag(np.where(box[1] - x > x - box[0], lengths, -lengths))).clip(*box)
 
@@ -26,21 +27,14 @@ def probes(x: Floats, lengths: Floats, box: Floats) -> Floats:
 def slopes_from(
     x: Floats, residuals: Floats, points: Floats, found: Floats, box: Floats
 ) -> Steps[Floats]:
-    """From the probes' residuals. One that has failed is tried elsewhere, and then counts as 0."""
-    points, found = points.copy(), found.copy()
-    for multiple in (-1.0, -0.7):
-        if (failed := np.isnan(found[:, 0])).any():
-            points[failed] = (x + multiple * (points[failed] - x)).clip(*box)
-            found[failed] = yield points[failed]
-    slopes = (found - residuals).T / (points - x).diagonal()
-    # In the order that a checkpoint restores, for the last bits of BLAS depend on it.
-    return np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0.0))
+    """Return the Jacobian at `x` from the residuals that were `found` at its probes."""
+    return axis_slopes(np.vstack([x, points]), np.vstack([residuals, found]), box)
 
 
 def gauged(
     x: Floats, residuals: Floats, scale: Floats, box: Floats, is_noisy: bool
 ) -> Steps[Jacobian]:
-    """With nothing known of the roughness: ever longer differences, until they stand out of it."""
+    """Return a first Jacobian, from differences that grow until they stand out of the roughness."""
     for length in [NOISY] if is_noisy else [FIRST, (FIRST * LONGEST) ** 0.5, LONGEST]:
         points = probes(x, length * scale, box)
         line = x + np.outer([0.1, 0.2, 0.3], (points - x).diagonal())

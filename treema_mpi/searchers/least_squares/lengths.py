@@ -23,7 +23,7 @@ ROUNDS = 16
 FAR_OFF = 30.0  # the factor from which a scale is replaced by what the model shows
 
 
-class Search(NamedTuple):
+class LengthSearch(NamedTuple):
     """One variable's trials, in the order in which they were made."""
 
     trials: list[Trial]
@@ -41,12 +41,12 @@ class Search(NamedTuple):
 
     @property
     def noise(self) -> float:
-        """The roughness near the point. Far from it, the model's values may be far larger."""
+        """Return the roughness near the point. Far from it, the model's values may be larger."""
         return min((trial.noise for trial in self.usable), default=0.0)
 
     @property
     def straight(self) -> float:
-        """The length over which it acts about linearly, or as much of that as the noise shows."""
+        """Return the length over which it acts about linearly, as far as the noise shows it."""
         best = self.best
         hidden = max(best.noise, ROUNDING * best.change) / best.length**2
         return best.slope / max(best.bend - hidden, hidden)
@@ -120,7 +120,7 @@ def sharpened(
     longest = np.where(is_bold, np.maximum(outward, at.scale / 2), at.scale / 4)
     longest = np.minimum(longest, np.ptp(frame.box, axis=0) / SPAN)
     shortest = np.minimum(np.maximum(finest(x), SMALLEST * at.scale), longest)
-    searches = [Search([], *own) for own in zip(at.scale, shortest, longest, strict=True)]
+    searches = [LengthSearch([], *own) for own in zip(at.scale, shortest, longest, strict=True)]
     lengths = lengths.clip(shortest, longest)
     for turn in range(ROUNDS):
         box = _outward(x, lengths, at.scale, frame.box)
@@ -143,7 +143,7 @@ def _outward(x: Floats, lengths: Floats, scale: Floats, box: Floats) -> Floats:
     return np.where(is_far & np.array([rises, falls]), x, box)
 
 
-def _learnt(at: Jacobian, searches: list[Search], slopes: Floats, frame: Frame) -> Jacobian:
+def _learnt(at: Jacobian, searches: list[LengthSearch], slopes: Floats, frame: Frame) -> Jacobian:
     """Return the Jacobian with those slopes, and the scales and the roughness that they show."""
     least, most = (np.broadcast_to(own, len(at.x)).copy() for own in (at.least, at.most))
     straight, size = at.straight * at.scale, np.hypot.reduce(at.residuals)

@@ -34,7 +34,7 @@ class Linear(NamedTuple):
         return self.residuals + self.jacobian @ move
 
     def step(self, radius: float) -> Step:
-        """The best one of about that length at most."""
+        """Return the best step of at most about that length."""
         step = self._weighted_step(self.residuals, radius)
         move = np.zeros(len(self.low))
         for _ in range(REWEIGHTINGS * self.loss.is_robust):

@@ -25,7 +25,7 @@ class Trial(NamedTuple):
 
     @property
     def doubt(self) -> float:
-        """The error of the slopes."""
+        """Return the error of the slopes."""
         return max(self.mismatch, self.noise / self.length)
 
     @property
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
 
 
 def stencil(x: Floats, lengths: Floats, box: Floats, attempt: int = 0) -> Floats:
-    """Four points for each variable: on both sides, or on one near a bound or after a failure."""
+    """Return four points for each variable, on one side only near a bound or after a failure."""
     places = x[:, None, None] + lengths[:, None, None] * np.roll(_SIDES, -attempt, axis=0)
     is_inside = ((box[0, :, None, None] <= places) & (places <= box[1, :, None, None])).all(axis=2)
     points, columns = np.tile(x, (len(x), 4, 1)), np.arange(len(x))
@@ -44,7 +44,7 @@ def stencil(x: Floats, lengths: Floats, box: Floats, attempt: int = 0) -> Floats
 
 
 def parabolas(x: Floats, values: Floats, points: Floats, found: Floats) -> Floats:
-    """From a stencil: the slopes by its nearer points, those by its farther, and the curvatures."""
+    """Return a stencil's slopes by its nearer points, those by its farther, and the curvatures."""
     offsets = (points - x).sum(axis=1).reshape(-1, 4).T
     secants = (found - values).reshape(-1, 4, len(values)).T / offsets
     bends = (secants[:, 1::2] - secants[:, ::2]) / (offsets[1::2] - offsets[::2])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.spec import Spec
-from ...goals.fit.survey import Survey
+from ...goals.fit.linearization import Linearization
 from ...problem import Floats
 from ...problem.tally import Tally
 from ...support.stored import stored
@@ -24,7 +24,7 @@ REACH = 2.0  # of a step, in differences
 
 @stored("noisy-survey")
 @dataclass
-class NoisySurvey:
+class Regression:
     point: Floats
     lengths: Floats  # of the differences
     passes: int = 0  # that are done
@@ -127,4 +127,4 @@ class NoisySurvey:
         score = float(spec.ranking.loss.total(residuals))
         found = self.point, score, outputs, self.slopes, self.doubts, self.lengths, noise
         jitter = np.divide(answer.products, (answer.count - 1) * total)
-        return Survey(*found, signal=SIGNAL).error_bars(spec, self.point, jitter)
+        return Linearization(*found, signal=SIGNAL).error_bars(spec, self.point, jitter)

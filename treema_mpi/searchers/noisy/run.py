@@ -8,14 +8,14 @@ import numpy as np
 from ...problem import Floats
 from ...problem.space import Space
 from ...support.stored import stored
-from ..surrogate.run import Run
+from ..surrogate.run import SurrogateRun
 
 MAX_GENERATIONS = 200  # that it remembers
 
 
 @stored("noisy-run")
 @dataclass
-class NoisyRun(Run):
+class NoisyRun(SurrogateRun):
     window: int = 1  # generations over which it must gain
     slack: float = 1.0  # standard errors by which an older generation may be worse, and count
     means: list[Floats] = field(default_factory=list)  # by generation

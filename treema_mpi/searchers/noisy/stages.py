@@ -3,7 +3,7 @@
 explore   CMA-ES runs with ever larger samples, each until noise stops it
 race      their centres, by repeats
 refine    the winner goes on, with a larger sample whenever it stalls
-survey    in a fit, the Jacobian there
+survey    in a fit, a regression for the Jacobian there
 vet       where points fail or break constraints, a usable one near the centre
 confirm   fresh repeats of the answer, which no choice has depended on
 """
@@ -26,7 +26,7 @@ from ...support.stored import stored
 from ..least_squares.fits import descending_until
 from ..surrogate.restarts import MAX_SIZE
 from ..surrogate.run import Sent, SurrogateTuning
-from .regression import SHARES, NoisySurvey
+from .regression import SHARES, Regression
 from .repeats import Repeats
 from .run import NoisyRun
 
@@ -178,13 +178,13 @@ class Noisy(Proposer):
         spec = context.spec
         if self.finalists and left > self._confirming(context):
             self._race(context)
-        elif self._surveys(context):
-            context.goal.survey = self._first_survey(context)
+        elif self._regresses(context):
+            context.goal.linearization = self._first_regression(context)
             self._measure(context, left)
         else:
             self._vet(context, self._centre(spec), left)
 
-    def _first_survey(self, context: Context) -> NoisySurvey:
+    def _first_regression(self, context: Context) -> Regression:
         """Return it at the run's centre, unless the best value is lower than luck explains."""
         spec, run, lengths = context.spec, self.run, PILOT * context.scale
         assert run
@@ -194,9 +194,9 @@ class Noisy(Proposer):
             and context.best.score < math.inf
             and not level < LUCK * context.best.score
         ):
-            return NoisySurvey(context.best.point.copy(), 3 * lengths)
+            return Regression(context.best.point.copy(), 3 * lengths)
         lengths = np.maximum(3 * run.deviations(spec.space), lengths)
-        return NoisySurvey(self._centre(spec), lengths[spec.continuous])
+        return Regression(self._centre(spec), lengths[spec.continuous])
 
     def _conclude(self, context: Context, tallies: list[Tally], left: int) -> None:
         spec, self.repeats = context.spec, None
@@ -215,15 +215,15 @@ class Noisy(Proposer):
             row = int(np.argmin(np.maximum(scores, INFEASIBLE / 2)))  # the first that is usable
             self._confirm(context, tallies[row].point, left)
         else:
-            (survey := context.goal.survey).learn(tallies, spec)
-            if survey.passes < len(SHARES):
+            (regression := context.goal.linearization).learn(tallies, spec)
+            if regression.passes < len(SHARES):
                 self._measure(context, left)
             else:
-                self._vet(context, survey.point, left)
+                self._vet(context, regression.point, left)
 
     def _measure(self, context: Context, left: int) -> None:
-        points = (survey := context.goal.survey).points(context.spec)
-        each = survey.repeats((left - self._confirming(context)) / len(points))
+        points = (regression := context.goal.linearization).points(context.spec)
+        each = regression.repeats((left - self._confirming(context)) / len(points))
         self.stage, self.repeats = "survey", Repeats.of(points, each)
 
     def _vet(self, context: Context, centre: Floats, left: int) -> None:
@@ -239,26 +239,30 @@ class Noisy(Proposer):
         self.stage, self.repeats = "vet", Repeats.of(spec.space.snapped(points), 1)
 
     def _confirm(self, context: Context, point: Floats, left: int) -> None:
-        tally = survey.tally(point) if (survey := context.goal.survey) else Tally(point)
+        tally = (
+            regression.tally(point) if (regression := context.goal.linearization) else Tally(point)
+        )
         self.stage, self.repeats = "confirm", Repeats([tally], max(left, 1))
 
     def _confirming(self, context: Context) -> int:
-        """The evaluations to keep for the last two stages, in whole batches."""
+        """Return the evaluations to keep for the last two stages, in whole batches."""
         spec, length = context.spec, context.budget.cycle.length
         share = spec.tuning(NoisyTuning).confirm * length
         batches = 1 + (spec.is_constrained or context.budget.failed > 0)
         wanted = np.clip(share, FEWEST_REPEATS, MOST_REPEATS) + batches * spec.settings.width
         return int(min(wanted, length / 3))
 
-    def _surveys(self, context: Context) -> bool:
+    def _regresses(self, context: Context) -> bool:
         spec, length = context.spec, context.budget.cycle.length
         fewest = 8 * (4 * len(spec.continuous) + 1)
         return bool(spec.ranking.loss) and 8 < fewest <= spec.tuning(NoisyTuning).survey * length
 
     def _reserve(self, context: Context) -> int:
         tuning, length = context.spec.tuning(NoisyTuning), context.budget.cycle.length
-        survey = tuning.survey * (1 + context.spec.is_plain)  # its steps then do most of the search
-        shares = self._surveys(context) * survey + bool(self.finalists) * tuning.race
+        regression = tuning.survey * (
+            1 + context.spec.is_plain
+        )  # its steps then do most of the search
+        shares = self._regresses(context) * regression + bool(self.finalists) * tuning.race
         return self._confirming(context) + int(shares * length) + 2 * len(self.finalists)
 
     def _runs(self) -> list[NoisyRun]:
@@ -269,7 +273,7 @@ class Noisy(Proposer):
         return self.run.centre(spec.space)
 
     def _start(self, context: Context) -> NoisyRun:
-        """At the point with the lowest value so far, if there is one."""
+        """Start a run at the point with the lowest value so far, if there is one."""
         spec, tuning, earlier = context.spec, context.spec.tuning(NoisyTuning), self.finalists
         least = size = default_size(spec.dim)
         mean = context.best.point if context.best.score < math.inf else context.starts(1)[0]

@@ -12,7 +12,7 @@ from ...engine.tasks import Work
 from ...goals.optima.hill_valley import leaders
 from ...kernels.local.cma_state import default_size
 from ...kernels.point_set import PointSet, no_points
-from .descent import Descent
+from .descent import BasinDescent
 from .queue import DescentQueue
 from .tuning import OptimaTuning, descent_cost
 
@@ -32,7 +32,7 @@ class OptimaFinder(Searcher):
     known: PointSet = field(default_factory=no_points)  # waiting until the goal has its scale
 
     def find(self, context: Context) -> Work[None]:
-        """One epoch, which spends at least one evaluation."""
+        """Run one epoch, which spends at least one evaluation."""
         raise NotImplementedError
 
     def renewed(self, context: Context) -> Self:
@@ -67,11 +67,13 @@ class OptimaFinder(Searcher):
         slack = goal.slack(context.best.score)
         found = yield from leaders(context, known, goal.known(), most, tuning.neighbours, slack)
         size = default_size(spec.dim)
-        self.queue.waiting[:0] = [Descent(x, tuning.known_step, size) for x in found.plus().points]
+        self.queue.waiting[:0] = [
+            BasinDescent(x, tuning.known_step, size) for x in found.plus().points
+        ]
 
 
 def _span(context: Context) -> Work[float]:
-    """The gap from the lowest to the median value at some random points, feasible or not."""
+    """Return the gap from the lowest to the median value at random points, feasible or not."""
     values = (yield from context.evaluate(context.random_points(GAUGING_POINTS))).objective
     values = values[np.isfinite(values)]
     return float(np.median(values) - values.min()) if len(values) else 0.0

@@ -10,7 +10,7 @@ from ...goals.optima.minimum import LocalMinimum
 from ...support.stored import stored
 from ...tree.topology import node_count
 from . import quick
-from .descent import Descent
+from .descent import BasinDescent
 from .proposer import BasinProposer
 from .queue import layers_for
 from .sources import BasinSearch
@@ -68,7 +68,7 @@ class Basins(BasinSearch):
         starts, before = [waiting.pop(row) for row in reversed(rows)], context.budget.spent
         outcomes = yield from on_one_thread(quick.descend(context, context.goal, starts))
         cost = context.budget.spent - before
-        waiting[:0] = [each for each in outcomes if isinstance(each, Descent)]
+        waiting[:0] = [each for each in outcomes if isinstance(each, BasinDescent)]
         ends = [each for each in outcomes if isinstance(each, LocalMinimum)]
         news = (yield from context.goal.enter(ends, context)) if ends else []
         for end, is_new in zip(ends, news, strict=True):

@@ -19,7 +19,7 @@ from ...tree.tree import Tree
 from ..islands.base import Islands
 from ..islands.classic import Classic, ClassicTuning
 from .base import OptimaFinder
-from .descent import Descent
+from .descent import BasinDescent
 from .queue import layers_for
 from .tuning import OptimaTuning
 
@@ -133,4 +133,4 @@ class ClassicArchive(OptimaFinder):
         good = everyone.take((everyone.values <= cutoff) & ~goal.is_penalty(everyone.values))
         found = (yield from leaders(context, good, goal.known(), most, 2, goal.slack(best))).plus()
         starts = zip(found.points, np.minimum(found.notes, FIRST_STEP).tolist(), strict=True)
-        self.queue.waiting = [Descent(*start, default_size(spec.dim)) for start in starts]
+        self.queue.waiting = [BasinDescent(*start, default_size(spec.dim)) for start in starts]

@@ -31,7 +31,7 @@ def is_refined(spread: float, deviation: float, relief: float, roughness: float)
 
 @stored("descent")
 @dataclass
-class Descent:
+class BasinDescent:
     """One local search, waiting to start or under way."""
 
     point: Floats
@@ -47,7 +47,7 @@ class Descent:
 class Descend(Task):
     """The result is the minima reached, and the descents that are left."""
 
-    descents: list[Descent]
+    descents: list[BasinDescent]
     homes: PointSet  # the known optima near them
     cutoff: float  # basins that will not get below this are given up
     relief: float
@@ -68,7 +68,7 @@ class Descend(Task):
         return report
 
     def _follow(
-        self, descent: Descent, tuning: OptimaTuning, evaluator: Evaluator
+        self, descent: BasinDescent, tuning: OptimaTuning, evaluator: Evaluator
     ) -> LocalMinimum | None:
         ledger, dim = evaluator.ledger[0], len(descent.point)
         size = round_up(descent.size, self.batch_multiple)

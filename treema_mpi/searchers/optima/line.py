@@ -41,7 +41,7 @@ def expand(
     own, lines = nodes.take(owner), directions[owner]
 
     def probe(lengths: Floats) -> Work[Floats]:
-        """Rows: the lengths, their line distances, and the values at the middles and the ends."""
+        """Return rows of lengths, their line distances, and the values at the middles and ends."""
         steps = np.array([0.5, 1.0])[:, None, None] * lengths[:, None] * lines
         points = (own.points + steps).reshape(-1, len(space.width))
         middle, end = (yield from scores_at(context, points)).reshape(2, -1)

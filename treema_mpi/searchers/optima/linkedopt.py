@@ -15,7 +15,7 @@ from ...problem.settings import MIN_NODE_SIZE
 from ...support.stored import stored
 from ...tree.topology import node_count
 from .base import OptimaFinder
-from .descent import Descent
+from .descent import BasinDescent
 from .line import expand, line_distance
 from .polish import polished
 from .queue import layers_for
@@ -92,7 +92,7 @@ class LinkedOpt(OptimaFinder):
         self.network = network.take(slice(MAX_NETWORK))
 
     def _suppress(self, context: Context) -> Work[PointSet]:
-        """The nodes with no better one close by, in space or in line distance; notes: how far."""
+        """Return the nodes with no better one close by, with that distance as their notes."""
         settings, nodes = context.spec.settings, self.network
         both, rows, distances = nearest_better(nodes, context.goal.known(), context.spec.space)
         apart = distances[:, 0] > settings.radius
@@ -111,4 +111,4 @@ class LinkedOpt(OptimaFinder):
             points = yield from polished(context, nodes, context.goal.relief(context.best.score))
             sigmas = np.full(nodes.size, tuning.smallest_step)  # CMA-ES then only confirms them
         starts = zip(points, sigmas.tolist(), strict=True)
-        self.queue.waiting = [Descent(*start, default_size(dim)) for start in starts]
+        self.queue.waiting = [BasinDescent(*start, default_size(dim)) for start in starts]

@@ -55,7 +55,7 @@ class Polish(Task):
 
 
 def polished(context: Context, table: PointSet, relief: float) -> Work[Floats]:
-    """The best point that L-BFGS-B meets from each row."""
+    """Return the best point that L-BFGS-B meets from each row."""
     quota = min(GRADIENTS * (context.spec.dim + 1), context.left // (2 * table.size))
     if not (quota and relief):
         return table.points

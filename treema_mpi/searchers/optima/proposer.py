@@ -19,12 +19,12 @@ from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...support.stored import stored
 from ..descent.sqp.batched import Start, descend
-from ..surrogate.run import Run
+from ..surrogate.run import SurrogateRun
 from . import quick
-from .descent import Descent, is_refined
+from .descent import BasinDescent, is_refined
 from .queue import follows_constraints, settle
 from .sources import BasinSearch
-from .starts import SOURCES, BasinsTuning, from_sample, survey
+from .starts import SOURCES, BasinsTuning, categories, from_sample, survey
 from .tuning import OptimaTuning
 
 SMALL_BUDGET = 1000  # beyond it the nodes fill their batches as well, at less cost per point
@@ -71,6 +71,7 @@ class BasinProposer(BasinSearch, Proposer):
         self._jobs: list[_Job] = []  # the earlier go first
         self._looking: _Job | None = None
         self._filing: _Job | None = None
+        self._choosing: _Job | None = None
         self._ended: list[LocalMinimum] = []
         self._spares: list[Floats] = []  # random points that kept an evaluator busy
 
@@ -134,7 +135,11 @@ class BasinProposer(BasinSearch, Proposer):
             yield from self._queue_start(context)
         yield from self.gauge(context)
 
-    def _starts(self, source: int, context: Context, count: int) -> Work[list[Descent]]:
+    def _starts(self, source: int, context: Context, count: int) -> Work[list[BasinDescent]]:
+        if SOURCES[source] is categories:  # whose search takes many batches
+            if not self._choosing or self._choosing.has_ended:
+                self._choosing = self._open(partial(self._choose, source, count), context)
+            return []
         if SOURCES[source] is not survey:
             return (yield from super()._starts(source, context, count))
         most = context.spec.tuning(BasinsTuning).sample_most
@@ -142,10 +147,14 @@ class BasinProposer(BasinSearch, Proposer):
         points = np.vstack([*spares, context.random_points(count - len(spares))])
         return (yield from from_sample(context, context.goal, points))
 
-    def _descend(self, start: Descent, context: Context) -> Work[None]:
+    def _choose(self, source: int, count: int, context: Context) -> Work[None]:
+        starts = yield from categories(context, context.goal, count)
+        self.backlog[source] += starts
+
+    def _descend(self, start: BasinDescent, context: Context) -> Work[None]:
         """By BFGS or SQP where that may do, and else by CMA-ES."""
         spec, before = context.spec, context.budget.spent
-        end: Descent | LocalMinimum = start
+        end: BasinDescent | LocalMinimum = start
         follows = follows_constraints(context)
         if start.is_raw and quick.suits(context):
             (end,) = yield from quick.descend(context, context.goal, [start])
@@ -158,10 +167,12 @@ class BasinProposer(BasinSearch, Proposer):
         self._ended += [each._replace(spent=context.budget.spent - before) for each in ends]
 
 
-def _by_cma(start: Descent, context: Context) -> Work[list[LocalMinimum]]:
+def _by_cma(start: BasinDescent, context: Context) -> Work[list[LocalMinimum]]:
     """Return the end of a CMA-ES run with a model, unless the budget ends first."""
     spec, goal, space = context.spec, context.goal, context.spec.space
-    run = Run.around(start.point, start.sigma * space.width, start.size, space, is_held=True)
+    run = SurrogateRun.around(
+        start.point, start.sigma * space.width, start.size, space, keeps_categories=True
+    )
     lowest, radius = Incumbent(start.point), spec.tuning(OptimaTuning).home * start.sigma
     while context.left >= start.size:
         points, notes = run.ask(context, start.size)

@@ -17,12 +17,12 @@ from ...support.stored import stored
 from ...tree.topology import deal, layers_within
 from ..descent.sqp.batched import Start, descend, descends
 from ..descent.sqp.descent import SqpTuning
-from .descent import Descend, Descent
+from .descent import BasinDescent, Descend
 from .tuning import OptimaTuning, descent_cost
 
 
 def layers_for(spec: Spec, budget: float, descents_per_node: float) -> int:
-    """The most layers, up to a node per rank, at which each node can afford so many descents."""
+    """Return the most layers, up to a node per rank, at which each affords so many descents."""
     cost = descents_per_node * descent_cost(spec.dim)
     return layers_within(min(spec.settings.width, budget / max(cost, 1)))
 
@@ -30,8 +30,8 @@ def layers_for(spec: Spec, budget: float, descents_per_node: float) -> int:
 @stored("descent-queue")
 @dataclass
 class DescentQueue:
-    running: list[Descent] = field(default_factory=list)
-    waiting: list[Descent] = field(default_factory=list)
+    running: list[BasinDescent] = field(default_factory=list)
+    waiting: list[BasinDescent] = field(default_factory=list)
 
     @property
     def busy(self) -> bool:
@@ -75,12 +75,12 @@ class DescentQueue:
 
 
 def follows_constraints(context: Context) -> bool:
-    """Whether SQP is to take minima onto their constraints."""
+    """Tell whether SQP is to take minima onto their constraints."""
     return context.spec.is_constrained and descends(context.spec) and context.best.score < math.inf
 
 
 def _quota(context: Context, nodes: int) -> int:
-    """Of each node in a round. Short rounds spread results sooner, and cost more messages."""
+    """Return a node's evaluations in a round. Short rounds spread results, and cost messages."""
     tuning, multiple = (
         context.spec.tuning(OptimaTuning),
         context.spec.settings.batch_multiple(nodes),

@@ -13,9 +13,9 @@ from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...goals.optima.goal import AllOptima
 from ...goals.optima.minimum import RESOLUTION, LocalMinimum
-from ..descent.local import Descent as BfgsDescent
+from ..descent.local import Descent
 from ..descent.quasi_newton.bfgs import BfgsTuning
-from .descent import Descent
+from .descent import BasinDescent
 from .tuning import OptimaTuning
 
 LEVEL = 0.01  # of the relief: with a steeper slope left, BFGS has only stuck on a ridge
@@ -28,20 +28,20 @@ def suits(context: Context) -> bool:
 
 
 def group_size(spec: Spec) -> int:
-    """So many descents fill a batch, with half of them in a line search."""
+    """Return how many descents fill a batch, with half of them in a line search."""
     return math.ceil(2 * spec.settings.width / (spec.dim + 2))
 
 
 def descend(
-    context: Context, goal: AllOptima, starts: list[Descent]
-) -> Work[list[LocalMinimum | Descent]]:
+    context: Context, goal: AllOptima, starts: list[BasinDescent]
+) -> Work[list[LocalMinimum | BasinDescent]]:
     """In step. Returns each one's end, or its start for CMA-ES."""
     spec, reserve = context.spec, context.left // 5  # for the valley tests
     width = max(spec.settings.width // len(starts), 1)
     # A descent that goes on to the last digit stalls there, and cannot be told from one at a kink.
     runs, size = [], 1e3 * abs(context.best.score) + 1e-6 * goal.relief(context.best.score)
     for start in starts:
-        bfgs = BfgsDescent(start.point[None], start.sigma, spec.space.width, math.inf, width, size)
+        bfgs = Descent(start.point[None], start.sigma, spec.space.width, math.inf, width, size)
         runs.append(_Run(start, bfgs, goal, context))
     yield from in_step(context, [run.steps() for run in runs], reserve)
     return [run.outcome() for run in runs]
@@ -49,8 +49,8 @@ def descend(
 
 @dataclass
 class _Run:
-    start: Descent
-    bfgs: BfgsDescent
+    start: BasinDescent
+    bfgs: Descent
     goal: AllOptima
     context: Context
 
@@ -62,7 +62,7 @@ class _Run:
             if self._is_home or self._is_hopeless:
                 return
 
-    def outcome(self) -> LocalMinimum | Descent:
+    def outcome(self) -> LocalMinimum | BasinDescent:
         start, bfgs = self.start, self.bfgs
         # The goal's ties follow from how the values spread at the resolution of a place.
         spread, is_home = bfgs.curvature * RESOLUTION**2, self._is_home

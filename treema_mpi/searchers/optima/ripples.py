@@ -18,7 +18,7 @@ from ...kernels.point_set import APART, PointSet, nearest, point_set
 from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
-from .descent import Descent
+from .descent import BasinDescent
 
 FEWEST_DEAD_ENDS = 3
 
@@ -41,7 +41,7 @@ class RippleTuning:
     step: float = 0.03  # the descent's first, as a share of the distance to the next minimum
 
 
-def differences(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
+def differences(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
     """Descents from where such steps have led, for those dead ends that they have led lower."""
     spec, tuning, random = context.spec, context.spec.tuning(RippleTuning), context.generator()
     goal.thin_dead_ends(spec.space)
@@ -56,7 +56,7 @@ def differences(context: Context, goal: AllOptima, count: int) -> Work[list[Desc
     for start, value, own, gap in zip(*starts[:2], rows, distances[:, 1], strict=True):
         end = yield from _step_down(context, start, value, known.take(own), known)
         if end is not start:
-            descents.append(Descent(end, tuning.step * gap, default_size(spec.dim)))
+            descents.append(BasinDescent(end, tuning.step * gap, default_size(spec.dim)))
     return descents
 
 
@@ -84,7 +84,7 @@ def _step_down(
 
 
 def _by_length(point: Floats, minima: Floats, space: Space) -> Floats:
-    """The points in the box that a step between two minima leads to, the nearest first."""
+    """Return the points in the box that a step between two minima leads to, the nearest first."""
     steps = (minima[:, None] - minima).reshape(-1, len(point))
     steps[:, space.columns(CHOICE)] = 0.0
     squares, trials = np.mean(np.square(steps / space.width), axis=1), point + steps

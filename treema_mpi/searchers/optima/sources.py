@@ -12,7 +12,7 @@ from ...tree.topology import node_count
 from ..choices.descent import ChoiceTuning
 from ..descent.quasi_newton.bfgs import BfgsTuning
 from .base import OptimaFinder
-from .descent import Descent
+from .descent import BasinDescent
 from .queue import layers_for
 from .ripples import RippleTuning
 from .starts import SOURCES, BasinsTuning
@@ -30,7 +30,7 @@ class BasinSearch(OptimaFinder):
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.
     spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))
     samples: list[int] = field(default_factory=lambda: [0] * len(SOURCES))
-    backlog: list[list[Descent]] = field(default_factory=lambda: [[] for _ in SOURCES])
+    backlog: list[list[BasinDescent]] = field(default_factory=lambda: [[] for _ in SOURCES])
 
     @classmethod
     def shape(cls, spec: Spec, budget: int) -> tuple[int, int]:
@@ -71,11 +71,12 @@ class BasinSearch(OptimaFinder):
             max(min(wanted, tuning.sample_most, MAX_SAMPLE_CELLS / dim, context.left / 8), 1)
         )
         if context.left:
-            self.backlog[source] = yield from self._starts(source, context, count)
+            starts = yield from self._starts(source, context, count)
+            self.backlog[source] += starts
         self.samples[source] += budget.spent > before
         # A source with nothing to offer waits its turn like one that has tried.
         idle = 0 if self.backlog[source] else descent_cost(dim)
         self.spent[source] += max(budget.spent - before, idle)
 
-    def _starts(self, source: int, context: Context, count: int) -> Work[list[Descent]]:
+    def _starts(self, source: int, context: Context, count: int) -> Work[list[BasinDescent]]:
         return SOURCES[source](context, context.goal, count)

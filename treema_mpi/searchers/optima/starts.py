@@ -17,7 +17,7 @@ from ...problem import Floats
 from ...problem.space import Space
 from ...problem.variables import CHOICE
 from ..choices.search import searched
-from .descent import Descent
+from .descent import BasinDescent
 from .ripples import differences
 from .tuning import OptimaTuning, descent_cost
 
@@ -53,15 +53,15 @@ class BasinsTuning:
     doublings: int = 5  # of a funnel's sample size, at most
 
 
-def survey(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
-    """The leaders of an even sample of the space."""
+def survey(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
+    """Start from the leaders of an even sample of the space."""
     points = context.random_points(count)
     if not context.budget.spent:
         points = np.concatenate([context.spec.x0, points])
     return (yield from from_sample(context, goal, points))
 
 
-def recombination(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
+def recombination(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
     """Children of the best known basins, which finds optima that share coordinates."""
     tuning, random = context.spec.tuning(BasinsTuning), context.generator()
     parents = _parents(goal, tuning)
@@ -77,8 +77,8 @@ def recombination(context: Context, goal: AllOptima, count: int) -> Work[list[De
     return (yield from from_sample(context, goal, random.permutation(children[new]), 0.25))
 
 
-def neighbourhood(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
-    """A sample around the best known basins, at all distances, for optima that lie in clusters."""
+def neighbourhood(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
+    """Start from a sample around the best known basins, for optima that lie in clusters."""
     tuning, random = context.spec.tuning(BasinsTuning), context.generator()
     if not len(parents := _parents(goal, tuning)):
         return []
@@ -91,8 +91,8 @@ def neighbourhood(context: Context, goal: AllOptima, count: int) -> Work[list[De
     return (yield from from_sample(context, goal, points))
 
 
-def categories(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
-    """The optima with one choice changed, where nothing is known yet; or a search among choices."""
+def categories(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
+    """Start from optima with one choice changed, or from a search among the choices."""
     spec, tuning, random = context.spec, context.spec.tuning(BasinsTuning), context.generator()
     points = _variants(goal.optima.points, spec.space, random, tuning.first_sample_most)
     points = points[nearest(points, goal.known().points, spec.space)[1][:, 0] > tuning.farthest]
@@ -100,11 +100,11 @@ def categories(context: Context, goal: AllOptima, count: int) -> Work[list[Desce
         starts = (yield from sample_at(context, points[:count])).points[: tuning.variants]
     else:
         starts = yield from on_one_thread(searched(context, tuning.farthest))
-    return [Descent(x, tuning.nearest, default_size(spec.dim), is_raw=True) for x in starts]
+    return [BasinDescent(x, tuning.nearest, default_size(spec.dim), is_raw=True) for x in starts]
 
 
 def _variants(points: Floats, space: Space, random: np.random.Generator, most: int) -> Floats:
-    """In random order: any of the points, with any category for one choice."""
+    """Return, in random order, any of the points with any category for one choice."""
     choices = space.columns(CHOICE)
     counts = space.counts(choices)
     total, ends = len(points) * sum(counts), np.cumsum(counts)
@@ -115,7 +115,7 @@ def _variants(points: Floats, space: Space, random: np.random.Generator, most: i
     return variants
 
 
-def funnels(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]]:
+def funnels(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
     """Wider, larger searches from the dead ends that lie farthest from anything better.
 
     Such a dead end is the lowest ripple seen of a funnel, whose floor may be an optimum.
@@ -133,7 +133,7 @@ def funnels(context: Context, goal: AllOptima, count: int) -> Work[list[Descent]
         ends.notes[row] += 1
         sigma = reach[row] * math.exp(random.uniform(*np.log(steps)))
         size = default_size(spec.dim) * 2 ** min(depth, tuning.doublings)
-        descents.append(Descent(ends.points[row].copy(), max(sigma, 1e-6), size, depth=depth))
+        descents.append(BasinDescent(ends.points[row].copy(), max(sigma, 1e-6), size, depth=depth))
     return descents
 
 
@@ -143,7 +143,7 @@ def _parents(goal: AllOptima, tuning: BasinsTuning) -> Floats:
 
 def from_sample(
     context: Context, goal: AllOptima, points: Floats, shortening: float = 1.0
-) -> Work[list[Descent]]:
+) -> Work[list[BasinDescent]]:
     sample = yield from sample_at(context, points)
     spec, best, tuning = context.spec, context.best.score, context.spec.tuning(OptimaTuning)
     goal.gauge(sample.values)
@@ -156,7 +156,7 @@ def from_sample(
         slice(math.ceil(tuning.effort * len(points) / descent_cost(spec.dim)))
     ).plus()
     starts = zip(found.points, (shortening * tuning.step * found.notes).tolist(), strict=True)
-    return [Descent(*start, default_size(spec.dim), is_raw=True) for start in starts]
+    return [BasinDescent(*start, default_size(spec.dim), is_raw=True) for start in starts]
 
 
 # Each gets a count of points that it may sample, and has a weight of its name in `BasinsTuning`.

@@ -38,16 +38,16 @@ class Categories:
         return (sums <= random.random((count, len(sums), 1)) * sums[:, -1:]).sum(axis=2)
 
     def cells(self, categories: Ints) -> Ints:
-        """The flat places in `chances` of those that occur."""
+        """Return the flat places in `chances` of those that occur."""
         return np.unique(categories + self.chances.shape[1] * np.arange(len(self.chances)))
 
     def indicators(self, categories: Ints, cells: Ints) -> Floats:
-        """For each row, 1 under those of the cells that are its own."""
+        """Return for each row a 1 under those of the cells that are its own."""
         choices, places = np.divmod(cells, self.chances.shape[1])
         return 1.0 * (categories[:, choices] == places)
 
     def learn(self, ranked: Ints, weights: Floats) -> None:
-        """From a generation's categories, best first."""
+        """Update the chances from a generation's categories, which come best first."""
         weights, shares = np.maximum(weights, 0.0), np.zeros(self.chances.shape)
         np.add.at(shares, (np.arange(len(shares)), ranked), weights[:, None])
         mu_eff = 1 / float(weights @ weights)

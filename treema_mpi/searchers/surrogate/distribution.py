@@ -25,7 +25,7 @@ class Distribution:
         self._random: np.random.Generator | None = None
 
     def deviations(self, space: Space) -> Floats:
-        """Of each variable, with the others held."""
+        """Return each variable's deviation with the others fixed."""
         deviations = np.zeros(len(space.lower))
         deviations[space.ordered()] = 1 / np.linalg.norm(self._whitening(), axis=1)
         return deviations
@@ -43,11 +43,11 @@ class Distribution:
         return self._space.ordered() if self.categories else slice(None)
 
     def _own(self, points: Floats) -> Floats:
-        """The Gaussian's variables, of one point or of rows."""
+        """Return the Gaussian's variables, of one point or of rows."""
         return points[..., self._ordered]
 
     def whole(self, parts: Floats, space: Space, random: Any = None) -> Floats:
-        """Rows of the Gaussian's variables with categories: drawn, or else the likeliest."""
+        """Return rows of the Gaussian's variables with categories: drawn, or else the likeliest."""
         if not (own := self.categories):
             return parts
         points = np.zeros((len(parts), len(space.lower)))
@@ -56,11 +56,11 @@ class Distribution:
         return space.with_categories(points, drawn)
 
     def _axes(self) -> Floats:
-        """The matrix that turns standard normal columns into steps."""
+        """Return the matrix that turns standard normal columns into steps."""
         return (self.es.state["sigma"][0] * self.es.scales)[:, None] * self.es.factor
 
     def _whitening(self) -> Floats:
-        """The matrix that turns rows of steps into standard normal ones."""
+        """Return the matrix that turns rows of steps into standard normal ones."""
         from scipy.linalg import lapack
 
         factor = self.es.factor

@@ -33,7 +33,7 @@ class Quadratic(NamedTuple):
 
 
 def terms(dim: int) -> list[int]:
-    """How many coefficients a linear, a diagonal and a full model have."""
+    """Return how many coefficients a linear, a diagonal and a full model have."""
     return [dim + 1, 2 * dim + 1, *[(dim + 1) * (dim + 2) // 2] * (dim <= MAX_FULL_DIM)]
 
 
@@ -79,7 +79,7 @@ def fit(
 
 
 def _usable(values: Floats) -> int:
-    """How many of some sorted values come before the first failure or penalty."""
+    """Return how many of some sorted values come before the first failure or penalty."""
     count = int(np.searchsorted(values, np.inf))
     heights = values[:count] - values[0]
     jumps = np.flatnonzero((heights[4:] > 1e3 * heights[3:-1]) & (heights[3:-1] > 0))

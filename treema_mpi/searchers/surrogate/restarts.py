@@ -10,7 +10,7 @@ from ...engine.spec import Spec
 from ...kernels.local.cma_state import default_size
 from ...problem.evaluations import Evaluations
 from ...support.stored import stored
-from .run import Run, Sent, SurrogateTuning
+from .run import Sent, SurrogateRun, SurrogateTuning
 
 MAX_SIZE = 1000
 
@@ -20,10 +20,10 @@ MAX_SIZE = 1000
 class SurrogateCma(Proposer):
     tunings = (SurrogateTuning,)
 
-    run: Run | None = None
+    run: SurrogateRun | None = None
     started: int = 0
 
-    def share(self, spec: Spec, held: int = 0) -> float:
+    def share(self, spec: Spec, waiting: int = 0) -> float:
         return spec.tuning(SurrogateTuning).share
 
     def delay(self, spec: Spec) -> float:
@@ -41,7 +41,10 @@ class SurrogateCma(Proposer):
         known = known.take(slice(tuning.most_points(spec.dim)))
         spread = known.points[: max(known.size // 4, size)].std(axis=0)
         deviations = spread.clip(tuning.least_sigma * context.scale, tuning.sigma * context.scale)
-        self.run, self.started = Run.around(known.points[0], deviations, size, spec.space, True), 1
+        self.run, self.started = (
+            SurrogateRun.around(known.points[0], deviations, size, spec.space, True),
+            1,
+        )
         self.run.points, self.run.values = known.points[::-1].copy(), known.values[::-1].copy()
 
     def renewed(self, context: Context) -> Self:
@@ -59,8 +62,8 @@ class SurrogateCma(Proposer):
             self.run = None if run.has_ended else run
         return True
 
-    def _start(self, context: Context) -> Run:
-        """By turns at the best point, and anywhere."""
+    def _start(self, context: Context) -> SurrogateRun:
+        """Start a run, by turns at the best point and anywhere."""
         spec, tuning = context.spec, context.spec.tuning(SurrogateTuning)
         if is_anywhere := self.started % 2 or context.best.score == math.inf:
             mean, scale = context.starts(1)[0], context.extent
@@ -74,5 +77,5 @@ class SurrogateCma(Proposer):
                 tuning.later_sigma * scale,
             )
         self.started += 1
-        is_held = not is_anywhere and len(spec.space.ordered()) > 0
-        return Run.around(mean, deviations, size, spec.space, is_held)
+        keeps_categories = not is_anywhere and len(spec.space.ordered()) > 0
+        return SurrogateRun.around(mean, deviations, size, spec.space, keeps_categories)

@@ -57,7 +57,7 @@ class SurrogateTuning:
 class Sent(NamedTuple):
     """The note on a sample that is under way."""
 
-    run: "Run"
+    run: "SurrogateRun"
     generation: set[int]  # stands for the generation that it was drawn in, by its identity
     row: int
     sample: Floats
@@ -65,7 +65,7 @@ class Sent(NamedTuple):
 
 @stored("surrogate-run")
 @dataclass
-class Run(Distribution):
+class SurrogateRun(Distribution):
     size: int  # of a generation, at least
     points: Floats  # the latest evaluated ones
     values: Floats
@@ -86,14 +86,14 @@ class Run(Distribution):
         deviations: Floats,
         size: int,
         space: Space,
-        is_held: bool,
+        keeps_categories: bool,
         has_margin: bool = False,
     ) -> Self:
-        """If it `is_held` it starts with the mean's categories, and else with all alike."""
+        """Return a run that starts with the mean's categories, or else with all alike."""
         own = space.ordered()
         es = scaled_cma(mean[own], 1.0, deviations[own], size)
         categories = Categories.even(space, has_margin) if len(own) < len(mean) else None
-        if categories and is_held:
+        if categories and keeps_categories:
             categories.hold(space.categories(mean[None])[0])
         return cls(es, size, np.empty((0, len(mean))), np.empty(0), categories=categories)
 
@@ -211,7 +211,7 @@ class Run(Distribution):
         return model(self._features(self._space.snapped(samples)))
 
     def _judge(self, best: float) -> None:
-        """By evaluated values alone, whether the run is over."""
+        """Decide by evaluated values alone whether the run is over."""
         values = np.sort(self.values[-max(self.size, len(self.scores)) :])
         if values[0] < INFEASIBLE:
             values = values[values < INFEASIBLE]

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....engine.blas import on_one_thread
 from ....engine.context import Context, Minimum
 from ....engine.routine import in_step, relayed
 from ....engine.spec import Spec
 from ....engine.tasks import Work
 from ....problem import Floats
 from ....problem.ranking import feasible_score
+from ..axes import FixedDifferences
 from .descent import Sqp, SqpTuning
-from .fixed import FixedDifferences
 
 MAX_VARIABLES = 500  # continuous ones; a step takes time in their cube
 
@@ -42,7 +43,9 @@ def descend(
     limits, tuning = spec.ranking.accepted(example), spec.tuning(SqpTuning)
     lengths = tuning.fine_difference, tuning.middle_difference, tuning.coarse_difference
     descents = [
-        Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
+        Sqp.measuring(point[free], bounds, limits, reach, spec, spec.settings.width // len(starts))
+        if spec.has_adaptive_method and context.is_expensive
+        else Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
         for point, reach in starts
     ]
 
@@ -55,7 +58,7 @@ def descend(
         relayed(each.run(incumbent), partial(whole, start), lambda found: found.values(example))
         for each, start in zip(descents, starts, strict=True)
     ]
-    yield from in_step(context, runs)
+    yield from on_one_thread(in_step(context, runs))
     score = feasible_score if spec.is_constrained else float
     return [
         (whole(start, each.x[None])[0], float(score(each.y[0])))

@@ -7,15 +7,17 @@ its threads.
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ....engine.spec import Spec
 from ....kernels.local.quadratic import solve_program
 from ....problem import Floats
 from ....problem.ranking import excess
+from ..axes import FixedDifferences
 from ..differences import Differences, Steps
-from .fixed import FixedDifferences
+from ..quasi_newton.bfgs import BfgsTuning
 
 MARGIN = 1e-12  # steps aim this far inside the constraints, as a distance in the space
 ATTEMPTS = 3
@@ -65,14 +67,24 @@ class Sqp:
         self.x = x
         self.y = np.empty(0)  # the values at x
         self.converged = False
-        self.speculates = False  # a full step brings the probes for its slopes along
-        self.restores = False  # after a stall it steps back onto the constraints
+        self._speculates = False  # a full step brings the probes for its slopes along
         self._bounds = bounds
         self._limits = limits
         self._reach = reach  # the length of the first step
         self._identity = np.eye(len(x))
         self._slopes = np.empty((0, len(x)))  # a row for each of y
         self._prices = self._weights = np.zeros(limits.shape[1])
+
+    @classmethod
+    def measuring(
+        cls, x: Floats, bounds: Floats, limits: Floats, reach: float, spec: Spec, width: int = 1
+    ) -> Self:
+        """Return a descent for expensive evaluations, whose differences follow the roughness."""
+        tuning = spec.tuning(BfgsTuning)
+        differences = Differences(bounds, 1 + limits.shape[1], tuning)
+        sqp = cls(x, bounds, limits, reach, differences, spec.tuning(SqpTuning))
+        sqp._speculates = tuning.speculates(len(x), width)
+        return sqp
 
     @property
     def feasible(self) -> bool:
@@ -89,8 +101,9 @@ class Sqp:
         for _ in range(ATTEMPTS):
             if not np.isfinite(self.y).all() or (yield from self._iterate(incumbent)):
                 break
-            self._differences.stalled()
-            if self.restores:  # at a free minimum the multipliers give a violation no weight
+            if isinstance(self._differences, FixedDifferences):
+                self._differences.stalled()
+            else:  # at a free minimum the multipliers give a violation no weight
                 self.x, self.y = yield from self._corrected(self.x, self.y, overshoot=0.0)
         for attempt in range(5 * self.converged):  # rounding may have left x just outside
             if self.feasible or not np.isfinite(self.y).all():
@@ -173,7 +186,7 @@ class Sqp:
         for attempt in range(2 if self.converged else 10):
             x = (self.x + length * step).clip(*self._bounds)
             points = x[None]
-            if self.speculates and attempt == 0 and not self.converged:
+            if self._speculates and attempt == 0 and not self.converged:
                 points = np.vstack([x, self._probes(x)])
             y = (table := (yield points))[0]
             goal, undefined = merit - 0.1 * length * gain, not math.isfinite(y[0])

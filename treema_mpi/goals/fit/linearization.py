@@ -1,4 +1,4 @@
-"""A careful look at a minimum, and what it says of the parameters' errors."""
+"""The linear model at a minimum, and what it says of the parameters' errors."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ class Analysis(NamedTuple):
 
 @stored("survey")
 @dataclass
-class Survey:
+class Linearization:
     """In search units. The matrices have a column for each continuous variable."""
 
     point: Floats
@@ -95,7 +95,7 @@ class Survey:
         status, axes, rows, gains = self._analysis(spec)
         return self._along_axes(spec, axes, rows).along(axes * gains) if "ok" in status else None
 
-    def with_bounds_freed(self, spec: Spec) -> "Survey":
+    def with_bounds_freed(self, spec: Spec) -> "Linearization":
         """Return it without the bounds that hold the fit, if the estimate is clear of them."""
         status = self._analysis(spec).status
         if "unknown" in status or "at bound" not in status:
@@ -107,7 +107,7 @@ class Survey:
         return replace(self, freed=freed & (inward > 2 * np.sqrt(estimate.covariance.diagonal())))
 
     def error_bars(self, spec: Spec, point: Floats, jitter: Floats | None = None) -> dict[str, Any]:
-        """Return the result's entries, in the user's units, for a point that the survey covers.
+        """Return the result's entries, in the user's units, for a point that it covers.
 
         `jitter` is the covariance of the slopes times the mean residuals, if the model is random.
         """

@@ -23,7 +23,7 @@ from .recorder import Busy, Recorder
 from .rounds import Diverged, Executor
 
 
-class Arrivals:
+class AsynchronousQueue:
     is_spent = False
 
     def __init__(
