@@ -26,6 +26,7 @@ nav:
   - Tutorials:
       - tutorials/first-optimization.md
       - tutorials/calibration.md
+      - tutorials/amplifier.md
       - tutorials/slurm.md
   - How-to:
       - install.md
@@ -34,6 +35,7 @@ nav:
       - fit-command.md
       - all-optima.md
       - variables.md
+      - outputs.md
       - constraints.md
       - noise.md
       - programs.md

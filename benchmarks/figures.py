@@ -19,6 +19,7 @@ import error_bars
 import few_evaluations
 import fits
 import fold
+import formulas
 import hundred_digit
 import mixed_integer
 import molecules
@@ -63,6 +64,7 @@ GROUPS = {
     "tree": ablation.ablation(),
     "own-time": overhead.overhead(),
     "batch-time": batch_time.batch_time(),
+    "formulas": formulas.formulas(),
     "scaling": scaling.scaling(),
     "programs": program_overhead.programs(),
     "first-run": whole_commands.first_run(),

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from measuring import data_folder
 
-from treema_mpi.cli.expressions import over_arrays
+from treema_mpi.problem.formulas import over_arrays
 
 NAMES = [
     *("Bennett5", "BoxBOD", "Chwirut1", "Chwirut2", "DanWood", "ENSO", "Eckerle4", "Gauss1"),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from measuring import data_folder
 
-from treema_mpi.cli.expressions import over_arrays, symbols
+from treema_mpi.problem.formulas import over_arrays, symbols
 
 NAMES = [
     "Boehm_JProteomeRes2014",

@@ -82,6 +82,7 @@ class Simulator:
 
 def arguments(case, **more):
     limits = [NonlinearConstraint(load_of, -np.inf, 2.5)] * case.is_constrained
+    limits += ["a - b <= 2"] * (case.is_constrained and case.variables != "plain")
     call = {"max_evals": 150, "seed": 1, "constraints": limits} | VARIABLES[case.variables]
     return call | ({"noisy": True} if case.is_noisy else {}) | more
 
@@ -108,6 +109,7 @@ def check(case, result, simulator, budget=150, unconfirmed=0):
     assert result.nfev == budget
     assert 0 <= len(log) - budget - result.get("nconfirm", 0) <= unconfirmed
     for p, _ in log:
+        assert not case.is_constrained or case.variables == "plain" or p["a"] - p["b"] <= 2
         assert -3 <= p["n"] <= 8 and p["b"] >= 0.1
         assert case.variables == "open" or (-4 <= p["a"] <= 5 and p["b"] <= 9)
         assert case.variables != "mixed" or (p["n"] % 1, p["gap"] % 0.25) == (0, 0)

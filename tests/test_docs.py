@@ -5,6 +5,7 @@ import doctest
 import inspect
 import re
 import runpy
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -66,6 +67,8 @@ def test_the_api_page_is_current():
 @needs_mpirun
 @pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.stem)
 def test_a_tutorial_prints_and_draws_what_it_shows(page, tmp_path, monkeypatch):
+    if page.stem == "amplifier" and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
     for name, value in ENVIRONMENT.items():
         monkeypatch.setenv(name, value)
     pictures = tutorials.follow(page, tmp_path)

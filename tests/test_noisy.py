@@ -242,3 +242,13 @@ def test_repeats_that_a_closed_optimizer_had_asked_for_are_offered_again(tmp_pat
     while len(points := optimizer.ask(1)):
         optimizer.tell(points, [hazy(points[0], rng)])
     assert optimizer.done and optimizer.result().nfev == 100
+
+
+def test_a_noisy_run_does_not_follow_its_model_across_a_constraint():
+    def area(x, rng):
+        return x[0] * x[1] + rng.normal(0, 0.01)
+
+    limits = NonlinearConstraint(lambda x: [6 / x[0] / x[1] ** 2, x[1] / x[0]], 0, 2)
+    call = {"constraints": limits, "max_evals": 600, "noisy": True}
+    found = [minimize(area, [(0.5, 5)] * 2, seed=seed, **call).fun for seed in range(5)]
+    assert np.median(found) == pytest.approx(2 * 0.75 ** (2 / 3), rel=0.03)

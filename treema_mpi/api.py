@@ -31,6 +31,8 @@ def minimize(
     fun: Callable[..., Any],
     bounds: Any = None,
     *,
+    objective: Any = None,
+    maximize: bool = False,
     args: Any = (),
     x0: Any = None,
     max_evals: float | None = None,
@@ -66,13 +68,19 @@ def minimize(
     ----------
     fun
         The objective: `fun(x, *args)` takes a 1-D array and returns one number. NaN and +inf are
-        failed evaluations, and count as worst. It may also be a `Program` or a built-in problem.
-        docs/python.md says what else it may do.
+        failed evaluations, and count as worst. With `objective`, it returns a mapping of named
+        outputs. It may also be a `Program` or a built-in problem. docs/python.md says what else it
+        may do.
     bounds
         One `(min, max)` pair per variable, or a `scipy.optimize.Bounds`. Equal bounds fix a
         variable. Or a mapping from names to pairs, `Real`, `Integer` or `Choice`: `fun` then gets
         a dictionary; see docs/variables.md. With `x0`, any bound may be None or infinite. Leave
         it out if all are, or if `fun` has `.bounds`, as a built-in problem does.
+    objective
+        The name of the output to minimize, or a formula over outputs and variables, such as
+        `"power + 0.1 * area"`. `{"power [mW]": "1000 * power"}` gives it a name and a unit.
+    maximize
+        Search for the highest value. `target` is then one to reach or exceed.
     args
         Further arguments of `fun`.
     x0
@@ -100,8 +108,8 @@ def minimize(
         True for each variable that is a whole number, or is searched by its logarithm. A single
         True stands for all.
     constraints
-        SciPy's `NonlinearConstraint`, `LinearConstraint` or `Bounds`, or a list of them; see
-        docs/constraints.md.
+        A formula such as `"gain >= 70"`, or SciPy's `NonlinearConstraint`, `LinearConstraint` or
+        `Bounds`; or a list of those, or a mapping from names to them. See docs/constraints.md.
     names
         One name per variable, for the result, messages and reports.
     known
@@ -119,7 +127,8 @@ def minimize(
         already holds a run is refused, unless `resume` is set; see docs/resuming.md.
     resume
         Continue the run in `output`, on any number of ranks; start one if there is none. Its best
-        value is confirmed first, outside the budget.
+        value is confirmed first, outside the budget. With another objective, other limits or wider
+        bounds, the stored points are ranked anew.
     timeout
         Seconds for one evaluation, which then runs in a process of its own. One that overruns,
         crashes or exits has failed, and the run goes on; see docs/simulations.md.
@@ -174,6 +183,8 @@ def find_optima(
     bounds: Any = None,
     *,
     within: float | None = None,
+    objective: Any = None,
+    maximize: bool = False,
     args: Any = (),
     x0: Any = None,
     max_evals: float | None = None,
@@ -204,7 +215,7 @@ def find_optima(
 
     Parameters
     ----------
-    fun, bounds
+    fun, bounds, objective, maximize
         As for `minimize`.
     within
         None lists the global minima. A number lists every minimum that close in value to the

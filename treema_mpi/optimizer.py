@@ -36,6 +36,8 @@ class Optimizer:
     ----------
     bounds, max_evals, seed, x0, target, method, options, integrality, log_scale, names, known
         As for `minimize`.
+    objective, maximize
+        As for `minimize`. With `objective`, tell a mapping of outputs for each point.
     constraints
         As for `minimize`. Their functions are called in your process, as a value is told; with
         `keep_feasible`, before a point is handed out.
@@ -72,6 +74,8 @@ class Optimizer:
         self,
         bounds: Any = None,
         *,
+        objective: Any = None,
+        maximize: bool = False,
         max_evals: float | None = None,
         seed: int | None = None,
         x0: Any = None,
@@ -98,6 +102,8 @@ class Optimizer:
         request = make_request(
             told_values,
             bounds,
+            objective=objective,
+            maximize=maximize,
             max_evals=max_evals,
             seed=seed,
             x0=x0,
@@ -158,7 +164,8 @@ class Optimizer:
             it. Any other point joins the `known` points.
         values
             One for each point: a number, `(number, extra_outputs)`, or NaN or None if it failed.
-            In a fit, a vector of residuals takes the number's place.
+            In a fit, a vector of residuals takes the number's place. With `objective`, each is a
+            mapping of outputs.
         asked
             The asked points that they answer, in the same order, however far away those lie; or
             False if they answer none. It is needed only where the match would be in doubt.

@@ -10,8 +10,8 @@ import pytest
 from helpers import needs_mpirun, script
 
 from treema_mpi import load_journal
-from treema_mpi.cli.expressions import formula, over_arrays
 from treema_mpi.cli.main import main
+from treema_mpi.problem.formulas import Formula, over_arrays
 from treema_mpi.support.wording import with_error
 from treema_mpi.tables.evaluations import read_table
 
@@ -113,7 +113,7 @@ def test_digits(value, error, texts):
 
 def test_formulas_over_arrays_agree_with_those_over_numbers():
     text = "abs(-a) + arctan(a)*asin(a/9) - max(a, 2, +1)^a % 3 + hypot(a, 1, 2)/min(a, ceil(pi))"
-    expected = [formula(text, ["a"])([a]) for a in (1, 2.5)]
+    expected = [Formula(text, ["a"])([a]) for a in (1, 2.5)]
     assert over_arrays(text, ["a"])([np.array([1, 2.5])]) == pytest.approx(expected)
 
 

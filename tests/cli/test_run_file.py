@@ -10,8 +10,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import load, minimize
-from treema_mpi.cli.expressions import formula
 from treema_mpi.cli.main import main
+from treema_mpi.problem.formulas import Formula
 
 MODEL = """
 def cost(x, weight=1):
@@ -231,7 +231,7 @@ def test_faulty_flags_are_refused_with_the_cause(run, line, cause):
     ],
 )
 def test_formulas(text, value):
-    assert formula(text, ["a", "µ"])([3, 0.5]) == pytest.approx(value, nan_ok=True)
+    assert Formula(text, ["a", "µ"])([3, 0.5]) == pytest.approx(value, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -249,4 +249,4 @@ def test_formulas(text, value):
 )
 def test_a_formula_is_never_code(text):
     with pytest.raises(ValueError):
-        formula(text, ["a"])
+        Formula(text, ["a"])

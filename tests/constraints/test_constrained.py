@@ -182,8 +182,8 @@ def test_fixed_variables_are_judged_too():
 @pytest.mark.parametrize(
     ("constraints", "named"),
     [
-        (lambda x: x, "constraint 0 must be a NonlinearConstraint"),
-        ([LEFT, {"type": "eq", "fun": bowl}], "constraint 1 must be a NonlinearConstraint"),
+        (lambda x: x, "constraint 0 must be a formula .* or a Nonlinear"),
+        ([LEFT, {"type": "eq", "fun": bowl}], "constraint 1 must be a formula .* or a Nonlinear"),
         (NonlinearConstraint(3, 0, 1), "must be a function"),
         (NonlinearConstraint(bowl, 1, 0), "lb=1.0, ub=0.0"),
         (NonlinearConstraint(bowl, [0, np.nan], 1), "value 1 of constraint 0"),

@@ -98,9 +98,6 @@ def test_the_journal_holds_the_constraints_values_under_safe_headings(tmp_path, 
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"ub": 3}, "constraint 0"),
-        ({"slope": 2}, "constraint 1"),
-        ({"constraints": ()}, "constraints"),
         ({"integrality": [1, 0, 1]}, r"integrality\[2\]"),
         ({"log_scale": None}, "log_scale"),
         ({"names": ["teeth", "b", "c"]}, r"names\[1\]"),
@@ -110,6 +107,15 @@ def test_resuming_another_problem_is_refused(tmp_path, change, named):
     run(output=tmp_path, max_evals=10)
     with pytest.raises(InputError, match=f"differs from its run on {named}"):
         run(output=tmp_path, **change)
+
+
+@pytest.mark.parametrize("change", [{"ub": 3}, {"slope": 2}, {"constraints": ()}])
+def test_resuming_with_other_constraints_ranks_the_points_anew(tmp_path, change):
+    run(output=tmp_path, max_evals=10)
+    result = run(output=tmp_path, **change)
+    journal = load_journal(tmp_path)
+    is_feasible = journal["feasible"] if "limits" in result else slice(None)
+    assert len(journal) == result.nfev and result.fun == journal["fun"][is_feasible].min()
 
 
 def test_a_folder_of_format_1_cannot_gain_integers(tmp_path):

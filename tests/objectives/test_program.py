@@ -183,14 +183,6 @@ def test_a_run_shows_once_where_it_reads_its_values(capfd, workers):
     assert said.count("7.0 from column 2 of '1 7'") == 1
 
 
-def test_a_further_output_is_known_by_its_meaning():
-    first, second = shell("echo"), shell("echo")
-    second.output("mass")
-    meaning = first.output("gain").meaning
-    assert meaning == second.output("gain").meaning == "label 'gain' in stdout.txt"
-    assert meaning != first.output("gain", value_file="log").meaning
-
-
 def test_kept_output_is_bounded_also_across_resumes(tmp_path, monkeypatch):
     for name, value in {"MAX_FAILURES": 4, "EARLY_FAILURES": 1, "EARLY_BYTES": 200_000}.items():
         monkeypatch.setattr(failures, name, value)

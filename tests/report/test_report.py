@@ -312,7 +312,8 @@ def test_the_constraints_that_hold_the_answer_back_are_told_from_the_others(tmp_
     both = NonlinearConstraint(lambda x: x * [1, 1e-9], [2, -np.inf], [np.inf, 4e-9])
     minimize(bowl, SQUARE, constraints=both, max_evals=300, seed=1, output=tmp_path)
     text = Page(report.write(tmp_path)).text
-    assert "0[0]2at least 2at its limit" in text and "at most 4e-9met" in text
+    assert re.search(r"0\[0\]2at least 2[^a-z]*(e-\d+)?binds", text)
+    assert re.search(r"at most 4e-09[-e.\d]+has room", text)
 
 
 def test_bad_places_are_refused_and_nothing_is_lost(tmp_path, capsys):

@@ -181,7 +181,7 @@ def snapshot(path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"bounds": [*BOX[:3], (-5, 6)]}, r"bounds of variable 3: \(-5.0, 6.0\) now"),
+        ({"bounds": [*BOX[:3], (-5, 4)]}, r"bounds of variable 3: \(-5.0, 4.0\) now"),
         ({"bounds": BOX[:3]}, "number of variables"),
         ({"seed": 2}, "seed: 2 now, 1 before"),
         ({"method": "classic"}, "classic"),

@@ -158,7 +158,7 @@ def test_a_run_file_and_flags_say_the_same(treema, tmp_path):
     assert result["params"] == {"gap": 0.3, "material": "<oak>", "order": 4}
     treema("report", "out")
     page = (tmp_path / "out/report.html").read_text()
-    assert ">&lt;oak&gt;</span></td>" in page and "<oak>" not in page and "Extra outputs" in page
+    assert ">&lt;oak&gt;</span></td>" in page and "<oak>" not in page and "<h3>Outputs</h3>" in page
 
 
 def test_without_a_choice_a_run_file_s_function_gets_an_array(treema):

@@ -1,7 +1,8 @@
 """Checking the arguments of a call, which makes a `Request` of them."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..problem.builtin import Problem
-from ..problem.constraints import make_constraints
+from ..problem.constraints import checked_name, describe, make_constraints, title_of
+from ..problem.formulas import Formula, of_output
 from ..problem.loss import LOSSES, Loss
 from ..problem.ranking import Ranking
 from ..problem.scales import bent, closed, open_sides, widened
@@ -45,6 +47,7 @@ def make_request(
     output: Any = None,
     resume: bool = False,
     progress: bool = False,
+    objective: Any = None,
     maximize: bool = False,
     all_optima: bool = False,
     within: Any = None,
@@ -60,6 +63,8 @@ def make_request(
     loss: Any = None,  # makes it a fit
     f_scale: Any = 1.0,
     absolute_sigma: bool = False,
+    objective_name: str = "",
+    sources: Sequence[Path] = (),
 ) -> Request:
     if not callable(fun):
         raise InputError(f"fun must be a function or a built-in problem, not {fun!r}")
@@ -72,7 +77,11 @@ def make_request(
     )
     x0 = None if x0 is None else variables.rows(x0, "x0")
     space = make_space(closed(variables, x0), periodic, types, names, steps)
-    constraints = make_constraints(constraints, len(pairs))
+    labels = names or [f"x{j}" for j in range(len(pairs))]
+    constraints = make_constraints(constraints, labels)
+    if isinstance(objective, Mapping) and len(objective) == 1:
+        ((objective_name, objective),) = objective.items()
+    objective = None if objective is None else _checked_objective(objective, labels)
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if isinstance(fun, Problem):
         _check_built_in(fun, space, args)
@@ -99,11 +108,15 @@ def make_request(
     if all_optima:
         starts, space = bent(space, sides, starts)
     limits, guards = [each.limits for each in constraints], [each.guards for each in constraints]
+    titles = list(map(title_of, describe(constraints) or ()))
     request = Request(
         fun=fun,
+        objective=objective,
+        objective_name=objective_name and checked_name(objective_name),
+        sources=tuple(sources),
         args=args,
         vectorized=bool(vectorized) and not isinstance(fun, Problem),
-        ranking=Ranking(-1.0 if maximize else 1.0, limits, loss, guards),
+        ranking=Ranking(-1.0 if maximize else 1.0, limits, loss, guards, titles),
         domain=fun._domain if isinstance(fun, Problem) else None,
         space=widened(space, sides) if loss else space,
         box=np.column_stack([space.user_lower, space.user_upper]),
@@ -133,6 +146,16 @@ def make_request(
     )
     check_combinations(request)
     return request
+
+
+def _checked_objective(text: Any, names: Sequence[str]) -> Formula:
+    if not isinstance(text, str):
+        raise InputError(
+            "objective must be an output's name or a formula, or one of those under a name, as in "
+            f"{{'power [mW]': '1000 * power'}}; not {text!r:.80}"
+        )
+    is_name = re.fullmatch(r"[^\W\d]\w*(?: \w+)+|e|pi", text.strip()) and text.strip() not in names
+    return of_output(text.strip()) if is_name else Formula(text, names)
 
 
 def _checked_loss(name: Any, scale: Any, is_absolute: bool) -> Loss:

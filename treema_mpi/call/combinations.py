@@ -3,9 +3,10 @@
 import os
 
 from ..engine.spec import MAX_MODELLED_DIM
+from ..problem.formulas import Formula
 from ..problem.settings import Settings
-from ..problem.variables import CHOICE, label
-from ..support.errors import InputError
+from ..problem.variables import label
+from ..support.errors import InputError, unknown
 from .methods import BY_CONTROL
 from .request import Request
 
@@ -14,6 +15,7 @@ def check_combinations(request: Request) -> None:
     _check_evaluation(request)
     _check_job(request)
     _check_params(request)
+    _check_formulas(request)
 
 
 def _check_job(request: Request) -> None:
@@ -40,11 +42,28 @@ def _check_params(request: Request) -> None:
         )
     for index, constraint in enumerate(request.constraints):
         for column in () if constraint.columns is None else constraint.columns:
-            if request.variables.types[column] & CHOICE:
+            if request.params and column in request.params.choices:
                 raise InputError(
                     f"constraint {index} is linear in {label(column, request.names)}, but a "
                     "choice is no number: write a NonlinearConstraint"
                 )
+
+
+def _check_formulas(request: Request) -> None:
+    """A choice counts in a formula by its value, which must be a number."""
+    if request.objective and request.ranking.loss:
+        raise InputError("a fit minimizes its residuals, and takes no objective")
+    choices = request.params.choices if request.params else {}
+    own = [request.fun] if isinstance(request.fun, Formula) else []
+    for formula in [*own, *request.formulas]:
+        for column in formula.columns.values():
+            name = request.labels[column]
+            if any(isinstance(value, str) for value in choices.get(column, ())):
+                raise InputError(
+                    f"the formula {formula.text!r} needs numbers, but {name!r} is text"
+                )
+        if formula.outputs and (own or request.is_compiled):  # which give a number, and no more
+            raise unknown(f"variable in {formula.text!r}:", formula.outputs[0], request.labels)
 
 
 def _check_evaluation(request: Request) -> None:

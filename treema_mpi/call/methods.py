@@ -19,7 +19,7 @@ _OF_POPULATIONS = {
     *("core", "local_search", "crossover", "top_down", "replacement", "inner", "elite"),
     *("speciation", "restart", "niche_size", "walks", "random", "random_for", *_OF_CLASSIC),
 }
-_OF_ISLANDS = _OF_POPULATIONS - {"walks"} | {"layers", "population", "resize"}
+OF_ISLANDS = _OF_POPULATIONS - {"walks"} | {"layers", "population", "resize"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ _FIT = replace(
     _ADAPTIVE.but(control="fit"),
     goal="fit.goal:BestFit",
     searchers=(_FITS, _CHOICES, _SURROGATE, _LINES),
-    unused=_OF_LINKEDOPT | _OF_ISLANDS | {"expensive"},
+    unused=_OF_LINKEDOPT | OF_ISLANDS | {"expensive"},
     has_populations=False,
 )
 _NOISY = replace(
@@ -169,7 +169,7 @@ def make_settings(name: str, options: Mapping[str, Any] | None, job: str = "best
     constants = {key: options.pop(key) for key in list(options) if "." in str(key)}
     given = {key: checked(key, value) for key, value in options.items()}
     settings = replace(method.settings, **given)
-    if method is _ADAPTIVE and given.keys() & _OF_ISLANDS and "expensive" not in given:
+    if method is _ADAPTIVE and given.keys() & OF_ISLANDS and "expensive" not in given:
         settings = replace(settings, expensive=0)  # or the setting might never come into play
     if constants:
         settings = replace(settings, tuning=_checked_tuning(constants, method))

@@ -2,17 +2,21 @@
 
 import hashlib
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..engine.spec import MAX_MODELLED_DIM, Spec
-from ..problem import Floats, Ints
+from ..problem import Floats
 from ..problem.builtin import Problem
 from ..problem.constraints import Constraint, describe
+from ..problem.formulas import Formula, of_output
 from ..problem.params import Params
 from ..problem.variables import (
+    CHOICE,
     INTEGER,
     LOG,
     Names,
@@ -27,6 +31,8 @@ class Request(Spec):
     """What the search knows, and besides that the objective and how the run is kept and shown."""
 
     fun: Callable[..., Any]
+    objective: Formula | None  # over what `fun` returns, unless that is the value itself
+    objective_name: str  # which may end in a unit
     args: tuple[Any, ...]
     vectorized: bool
     timeout: float | None
@@ -43,10 +49,45 @@ class Request(Spec):
     progress: bool
     # The root applies it unless there is a run to resume. No other rank may look that early.
     if_new: Callable[["Request"], "Request"] | None = None
+    sources: tuple[Path, ...] = ()  # files that define the job, of which the folder keeps copies
+    # What the functions with `keep_feasible` have lately given, so that each sees a point once.
+    guard_values: dict[tuple[str, bytes], list[float]] = field(default_factory=dict)
 
     @property
     def names(self) -> Names:
         return self.variables.names
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """Return the variables' names, or else x0, x1 and so on."""
+        return self.names or [f"x{j}" for j in range(len(self.box))]
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """Return those of the objective and of the constraints."""
+        functions = [self.objective, *(constraint.fun for constraint in self.constraints)]
+        return [each for each in functions if isinstance(each, Formula)]
+
+    @property
+    def wanted_outputs(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.formulas for name in each.outputs))
+
+    @property
+    def value_formula(self) -> Formula | None:
+        """Return what gives the objective's value from stored outputs, if anything does."""
+        label = getattr(self.fun, "output_name", "")
+        return self.objective or (of_output(label) if label else None)
+
+    @property
+    def objective_title(self) -> str:
+        """Return what the objective is called, or nothing if it is just the value."""
+        formula = self.value_formula
+        written = "" if not formula else formula.outputs[0] if formula.is_bare else formula.text
+        return self.objective_name or written
+
+    def numbers(self, x: Floats) -> list[float]:
+        """Return a point as formulas see it."""
+        return self.params.numbers(x) if self.params else x.tolist()
 
     @property
     def params(self) -> Params | None:
@@ -69,7 +110,7 @@ class Request(Spec):
 
     @property
     def may_be_random(self) -> bool:
-        is_ours = isinstance(self.fun, Problem) or hasattr(self.fun, "_formula_text")
+        is_ours = isinstance(self.fun, Problem | Formula)
         return not self.noisy and (self.has_costly_constraints or not is_ours)
 
     @property
@@ -120,9 +161,12 @@ class Request(Spec):
     def description(self) -> dict[str, Any]:
         """Return what every rank, and a resumed run, must agree on, as plain values."""
         _, types, steps, names, params = self.variables
+        choices = params.choices if params else {}
         return {
             "names": list(names) if names else None,
-            "choices": _by_column(params.choices if params else {}, len(types)),
+            "choices": _by_column(choices, len(types)),
+            "ordered": _mask(np.isin(range(len(types)), [*choices]) & ~(types & CHOICE > 0)),
+            "objective": formula.text if (formula := self.value_formula) else None,
             "step": _by_column(steps, len(types)),
             "integrality": _mask(types & INTEGER),
             "log_scale": _mask(types & LOG),
@@ -144,7 +188,7 @@ class Request(Spec):
         }
 
 
-def _mask(flags: Ints) -> list[bool] | None:
+def _mask(flags: Any) -> list[bool] | None:
     return (flags > 0).tolist() if flags.any() else None
 
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from ..objectives.calling import as_numbers, describe
 from ..objectives.external.program import Program
-from ..problem import Floats
+from ..problem import Floats, formulas
 from ..problem.extras import has_extras
 from ..storage.observations import Observations
 from ..support.errors import InputError
-from . import expressions
 from .data import Data
 from .loading import load_function
 
@@ -86,8 +85,8 @@ def of_program(args: Namespace, options: dict[str, Any], data: Data) -> Program:
 
 def of_formula(text: str, names: list[str] | None, data: Data) -> tuple[Residuals, list[str]]:
     """With the parameters' names: those given, or else all in the formula that are no column's."""
-    symbols = expressions.symbols(text)
-    given = {*map(expressions.spelt, names or ())}
+    symbols = formulas.symbols(text)
+    given = {*map(formulas.spelt, names or ())}
     is_euler = not re.search(r"(?<![\w.])e(?!\w|\s*(\^|\*\*))", text)
     constants = {"pi", "e"} if is_euler else {"pi"}
     inputs = data.inputs([name for name in symbols if name not in given | constants])
@@ -99,7 +98,7 @@ def of_formula(text: str, names: list[str] | None, data: Data) -> tuple[Residual
     names = _parameters(text, names, rest, data)
     if not inputs and len(names) > 1:
         raise InputError(f"{text!r} uses none of the columns of {data.path}: {data.listed()}")
-    if unused := [name for name in names if expressions.spelt(name) not in symbols]:
+    if unused := [name for name in names if formulas.spelt(name) not in symbols]:
         data.notes.append(f"warning: the model does not use {', '.join(unused)}")
     observations = data.observations(inputs)
     model = _Formula(text, [*names, *inputs], len(observations.y))
@@ -109,13 +108,13 @@ def of_formula(text: str, names: list[str] | None, data: Data) -> tuple[Residual
 class _Formula:
     def __init__(self, text: str, names: Sequence[str], count: int) -> None:
         self._text, self._count = " ".join(text.split()), count
-        self._term = expressions.over_arrays(text, names)
+        self._term = formulas.over_arrays(text, names)
 
     def _fingerprint(self) -> str:
         return self._text
 
     def __call__(self, x: Any, inputs: dict[str, Floats]) -> Floats:
-        values = [*np.array(expressions.numbers_of(x)), *inputs.values()]
+        values = [*np.array(formulas.numbers_of(x)), *inputs.values()]
         with np.errstate(all="ignore"):
             return np.broadcast_to(self._term(values), self._count)
 

@@ -1,15 +1,19 @@
 """From the flags of `run` to the objective, the variables and the constraints."""
 
 import math
+import re
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from ..problem.constraints import Written
+from ..problem.formulas import Formula
 from ..support.errors import InputError, unknown
-from . import expressions
+from ..tables.cells import number
 from .loading import Pairs, count_of, load_function, load_problem, spread
-from .variables import as_arguments, choices_of
+from .variables import as_arguments
 
 _PROGRAM_FLAGS = ("templates", "stdin", "files", "value_file", "label", "pattern", "outputs")
 
@@ -18,7 +22,6 @@ def model(args: Namespace, residuals: Any = None) -> dict[str, Any]:
     """Keyword arguments for `make_request`. A fit brings its own objective."""
     fun, bounds = _objective(args) if residuals is None else (residuals, _bounds(args))
     names = _names(args, count_of(bounds))
-    _check_formulas(args, names)
     return {
         "fun": fun,
         **as_arguments(args, bounds, names),
@@ -26,23 +29,9 @@ def model(args: Namespace, residuals: Any = None) -> dict[str, Any]:
         "names": args.names,
         "integrality": _mask("--integer", args.integer, names),
         "log_scale": _mask("--log-scale", args.log_scale, names),
-        "constraints": [
-            constraint
-            for entry in args.constraints or ()
-            for constraint in _constraints(entry, fun, names, args.base)
-        ],
+        "constraints": [_constraint(entry, fun, args.base) for entry in args.constraints or ()],
+        "sources": args.sources,
     }
-
-
-def _check_formulas(args: Namespace, names: list[str]) -> None:
-    """A choice counts in a formula by its value, which must be a number."""
-    given = [c if isinstance(c, str) else c.get("expression") for c in args.constraints or ()]
-    for name, values in choices_of(args).items():
-        if name in names and any(isinstance(value, str) for value in values):
-            spellings = {expressions.spelt(name), *{f"x{names.index(name)}"} - {*names}}
-            for text in filter(None, [args.expression, *given]):
-                if spellings & {*expressions.symbols(text)}:
-                    raise InputError(f"the formula {text!r} needs numbers, but {name!r} is text")
 
 
 def _objective(args: Namespace) -> tuple[Any, Any]:
@@ -53,10 +42,16 @@ def _objective(args: Namespace) -> tuple[Any, Any]:
         return load_problem(args.problem, _dim(args), args.bounds, args.base, _unbounded(args))
     bounds = _bounds(args)
     if args.expression is not None:
-        return expressions.formula(args.expression, _names(args, len(bounds))), bounds
+        return _on_variables(args.expression, _names(args, len(bounds))), bounds
     from ..objectives.external.program import Program
 
     return Program(args.program, **options, base=args.base), bounds
+
+
+def _on_variables(text: str, names: list[str]) -> Formula:
+    if (formula := Formula(text, names)).outputs:
+        raise unknown(f"variable in {text!r}:", formula.outputs[0], names)
+    return formula
 
 
 def program_options(args: Namespace) -> dict[str, Any]:
@@ -102,24 +97,33 @@ def _mask(flag: str, chosen: list[str] | None, names: list[str]) -> list[bool] |
     return [j in marked for j in range(len(names))]
 
 
-def _constraints(entry: Any, objective: Any, names: list[str], base: Path) -> list[Any]:
-    """Like SciPy's NonlinearConstraint, which is slow to import."""
-    entry = {"expression": entry} if isinstance(entry, str) else entry
-    if entry.keys() & {"min", "max", "equals"}:
-        low, high = entry.get("min", -math.inf), entry.get("max", math.inf)
-        measure = _measure(entry, objective, names, base)
-        found = [(measure, entry.get("equals", low), entry.get("equals", high))]
-    else:
-        found = expressions.comparisons(entry["expression"], names)
-    guards = entry.get("keep_feasible", False)
-    return [SimpleNamespace(fun=f, lb=low, ub=high, keep_feasible=guards) for f, low, high in found]
+def _constraint(entry: Any, objective: Any, base: Path) -> Any:
+    """Return a formula, or a stand-in for SciPy's NonlinearConstraint, which is slow to import."""
+    if isinstance(entry, str):
+        return entry
+    low, high = entry.get("min", -math.inf), entry.get("max", math.inf)
+    limits = entry.get("equals", low), entry.get("equals", high)
+    name = titled(entry, entry.get("label") or entry.get("expression", ""))
+    if "expression" in entry:
+        has_limits = entry.keys() & {"min", "max", "equals"}
+        guards = entry.get("keep_feasible", True)
+        return Written(entry["expression"], limits if has_limits else None, guards, name)
+    fun, guards = _measure(entry, objective, base), entry.get("keep_feasible", False)
+    return SimpleNamespace(fun=fun, lb=limits[0], ub=limits[1], keep_feasible=guards, name=name)
 
 
-def _measure(entry: dict[str, Any], objective: Any, names: list[str], base: Path) -> Any:
+def titled(entry: Mapping[str, Any], measured: str) -> str:
+    """Return an entry's name with its unit. With only a unit, it is called what it measures."""
+    name, unit = entry.get("name") or "", entry.get("unit")
+    if unit and not name:
+        sides = (side.strip(" `'\"") for side in re.split("[<>=]=", measured))
+        name = next((side for side in sides if number(side) is None), "") or "value"
+    return f"{name} [{unit}]" if unit else name
+
+
+def _measure(entry: dict[str, Any], objective: Any, base: Path) -> Any:
     from ..objectives.external.program import Program
 
-    if "expression" in entry:
-        return expressions.formula(entry["expression"], names)
     if "function" in entry:
         return load_function(entry["function"], base)
     if not isinstance(objective, Program):

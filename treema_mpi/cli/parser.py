@@ -59,6 +59,12 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         metavar="PROBLEM",
         help="a built-in name, file.py:function, module:function or a .toml run file",
     )
+    add(
+        "--objective",
+        action="append",
+        metavar="FORMULA",
+        help="the output to minimize, or a formula of outputs and variables",
+    )
     add("--maximize", action="store_true", help="search for the highest value")
     add("--vectorized", action="store_true", help="the function takes one point per row")
     add("--all-optima", action="store_true", help="list every global optimum")
@@ -93,7 +99,7 @@ def _add_search(command: argparse.ArgumentParser, objective: str) -> None:
     add = command.add_argument
     # A run file sets these.
     command.set_defaults(title=None, expression=None, data=None, args=(), base=Path())
-    command.set_defaults(declared={}, dictionary=False)
+    command.set_defaults(declared={}, dictionary=False, sources=(), name=None, unit=None)
     add(
         "--variable",
         dest="variables",
@@ -101,8 +107,8 @@ def _add_search(command: argparse.ArgumentParser, objective: str) -> None:
         nargs="+",
         action="extend",
         metavar="NAME=RANGE",
-        help="such as width=0:5, teeth=12:60:integer, rate=1e-3:1:log, gap=0:2:step=0.1 or "
-        "material=steel,oak; a function then gets a dictionary",
+        help="such as width=0:5, teeth=12:60:integer, rate=1e-3:1:log, gap=0:2:step=0.1, "
+        "material=steel,oak or bore=50,80,100:ordered; a function then gets a dictionary",
     )
     add("--dim", type=values.number, metavar="N", help="the number of variables")
     add(
@@ -122,7 +128,7 @@ def _add_search(command: argparse.ArgumentParser, objective: str) -> None:
         dest="constraints",
         action="append",
         metavar="FORMULA",
-        help="such as 'x0 + 2*x1 <= 10'; repeatable",
+        help="over variables and outputs, such as 'x0 + 2*x1 <= 10' or 'gain >= 70'; repeatable",
     )
     add("--x0", type=values.point, action="append", metavar="A,B,...", help="a point to start from")
     add("--known", metavar="PATH", help="evaluations already paid for: a run folder or a CSV file")

@@ -23,12 +23,17 @@ def execute(args: Namespace) -> int:
 
 def _request(args: Namespace) -> Any:
     from ..call.checking import make_request
-    from .model import model
+    from .model import model, titled
 
     args = merged(args)
+    formula, *others = args.objective or [None]
+    if others:
+        raise InputError("give one --objective; to weigh several, add them up in its formula")
     request = make_request(
         **model(args),
         vectorized=args.vectorized,
+        objective=formula,
+        objective_name=titled(vars(args), formula or args.label or args.expression or ""),
         maximize=args.maximize,
         all_optima=args.all_optima or args.within is not None,
         within=args.within,

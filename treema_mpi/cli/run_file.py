@@ -52,6 +52,7 @@ _VARIABLE = {
     "log_scale": SWITCH,
     "step": NUMBER,
     "choices": LIST,
+    "ordered": SWITCH,
     "start": Kind((int, float, str, bool), "a number or a choice"),
     "count": NUMBER,
 }
@@ -60,12 +61,13 @@ _PROGRAM = {"templates": PATHS, "stdin": Kind((bool, str), "true or a path"), "f
 _PROGRAM |= _READING | {"outputs": Kind((list, dict), "a list of labels, or a table of them")}
 # In [objective] or in [run].
 _EVALUATION = {"timeout": TIME, "ranks_per_evaluation": NUMBER, "noisy": SWITCH}
+_TITLE = {"name": TEXT, "unit": TEXT}
 _SOURCES = {"function": TEXT, "command": Kind((str, list), "text or a list of words")}
 _SOURCES |= {"expression": TEXT, "problem": TEXT}
 _OBJECTIVE = {**_SOURCES, **_PROGRAM, "maximize": SWITCH, "vectorized": SWITCH, "args": LIST}
-_OBJECTIVE |= {"dim": NUMBER, "dictionary": SWITCH, **_EVALUATION}
+_OBJECTIVE |= {"objective": TEXT, **_TITLE, "dim": NUMBER, "dictionary": SWITCH, **_EVALUATION}
 _CONSTRAINT = {"expression": TEXT, "function": TEXT, **_READING, "keep_feasible": SWITCH}
-_CONSTRAINT |= {"min": NUMBER, "max": NUMBER, "equals": NUMBER}
+_CONSTRAINT |= {**_TITLE, "min": NUMBER, "max": NUMBER, "equals": NUMBER}
 _RUN = {"max_evals": NUMBER, "max_time": TIME, "target": NUMBER, "seed": NUMBER, "method": TEXT}
 _RUN |= {
     "all_optima": SWITCH,
@@ -107,7 +109,7 @@ def merged(args: Namespace) -> Namespace:
         warn(f"{path} is not UTF-8; reading it as Windows-1252")
     given = {name: value for name, value in vars(args).items() if value is not None}
     given = {name: value for name, value in given.items() if value is not False}
-    for name in ("problem", "base", "args", "declared"):  # the last three have no flags
+    for name in ("problem", "base", "args", "declared", "sources"):  # the last four have no flags
         del given[name]
     for name in given.keys() & {"program", "model"}:
         raise InputError(f"{args.problem} names the objective, so leave out --{name}")
@@ -115,7 +117,12 @@ def merged(args: Namespace) -> Namespace:
         raise InputError(f"{args.problem} has steps or choices, so leave out --bounds")
     for name in ("set", "constraints"):
         given[name] = [*entries[name], *given.get(name, ())]
-    return Namespace(**vars(args) | {"problem": None, "title": args.problem} | entries | given)
+    return Namespace(
+        **vars(args)
+        | {"problem": None, "title": args.problem, "sources": [path.absolute()]}
+        | entries
+        | given
+    )
 
 
 def _read(content: dict[str, Any], base: Path) -> dict[str, Any]:
@@ -208,6 +215,12 @@ def _variables(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _objective(entries: dict[str, Any], base: Path) -> dict[str, Any]:
+    if "expression" in entries and entries.keys() & {"function", "command"}:  # over their outputs
+        if "objective" in entries:
+            raise InputError("[objective] has both objective and expression, which mean the same")
+        entries["objective"] = entries.pop("expression")
+    if "objective" in entries:
+        entries["objective"] = [entries["objective"]]
     if len(sources := [key for key in _SOURCES if key in entries]) != 1:
         raise InputError(f"[objective] needs exactly one of {', '.join(_SOURCES)}")
     if sources != ["command"] and (stray := [key for key in _PROGRAM if key in entries]):

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from ..results.limits import allowed
 from ..results.listing import best_of, names_of, optima_of
 from ..support.wording import counted, with_error
 
@@ -17,6 +18,7 @@ def summary(args: Namespace, result: Any, ranks: int) -> str:
     lines = _fit(args, result) if "stderr" in result else _optimum(args, result)
     if "maxcv" in result:
         lines.append(("violation", f"{result['maxcv']:.3g}"))
+        lines += _under("constraints", _limits(result["limits"]))
     lines += _under("outputs", _by_name(result.get("outputs", {})))
     if "stderr" in result:
         lines += _under("as good", _optima(result)[1:])
@@ -37,11 +39,26 @@ def summary(args: Namespace, result: Any, ranks: int) -> str:
 def _optimum(args: Namespace, result: Any) -> list[tuple[str, Any]]:
     lines = [
         ("problem", args.title or args.problem or args.program),
-        ("maximum" if args.maximize else "minimum", _value(result)),
+        ("maximum" if args.maximize else "minimum", _named_value(result)),
     ]
     if not (names := result.get("names")):
         return [*lines, ("at x", _point(result["x"]))]
     return lines + _under("at", _by_name(dict(zip(names, best_of(result), strict=True))))
+
+
+def _named_value(result: Any) -> str:
+    return _value(result) + (f" of {result['objective']}" if "objective" in result else "")
+
+
+def _limits(limits: list[dict[str, Any]]) -> list[str]:
+    shown = limits[: SHOWN_VARIABLES + 1]
+    width, rows = max((len(own["name"]) for own in shown), default=0), []
+    for own in shown:
+        state = f"margin {own['margin']:.3g}" if own["met"] else "BROKEN"
+        state = "not computed" if math.isnan(own["value"]) else state
+        demand = allowed(own["min"], own["max"])
+        rows.append(f"{own['name']:{width}} = {own['value']:.7g}  ({demand}; {state})")
+    return _at_most(rows)
 
 
 def _by_name(values: dict[str, Any]) -> list[str]:

@@ -41,9 +41,13 @@ def variable(text: str) -> tuple[str, dict[str, Any]]:
     """NAME=LO:HI with any of :integer, :log and :step=S; or NAME=A,B,C. As in a run file."""
     name, _, rest = (part.strip() for part in text.partition("="))
     if "," in rest:  # a number that would be written otherwise, such as 007, stays text
-        given = words(rest.removesuffix(","))
+        order = {"ordered": True} if rest.lower().endswith(":ordered") else {}
+        given = words((rest.rpartition(":")[0] if order else rest).removesuffix(","))
         found = zip(given, map(number_or_text, given), strict=True)
-        return name, {"choices": [x if repr(x) == word != "nan" else word for word, x in found]}
+        return name, {
+            "choices": [x if repr(x) == word != "nan" else word for word, x in found],
+            **order,
+        }
     if len(parts := rest.lower().split(":")) < 2:
         raise ArgumentTypeError(f"{text!r} is neither NAME=LO:HI nor NAME=A,B,C")
     entry: dict[str, Any] = {"bounds": interval(":".join(parts[:2]))}

@@ -64,7 +64,9 @@ def _declared(name: str, entry: Entry) -> Any:
     if "choices" in entry:
         for key in sorted(entry.keys() & {"bounds", "integer", "log_scale", "step"}):
             raise InputError(f"variable {name!r} has choices, so it takes no {key}")
-        return Choice(entry["choices"])
+        return Choice(entry["choices"], entry.get("ordered", False))
+    if "ordered" in entry:
+        raise InputError(f"variable {name!r} has no choices to be ordered")
     if "step" not in entry:
         return None
     kind = Integer if entry.get("integer") else Real

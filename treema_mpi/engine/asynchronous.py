@@ -17,7 +17,7 @@ from ..problem.outcomes import trimmed
 from ..problem.ranking import SCALE_POINTS
 from ..problem.tally import Tally
 from .batches import unseen
-from .known import Known
+from .known import Known, Screen
 from .scheduler import Allotment, threshold
 from .search import MAX_IDLE_BATCHES, Search
 from .searcher import Proposer
@@ -36,10 +36,10 @@ class Asked(NamedTuple):
 
 
 class AsynchronousCycle:
-    def __init__(self, search: Search, spec: Spec) -> None:
+    def __init__(self, search: Search, spec: Spec, screen: Screen | None) -> None:
         self._search, self._archive, portfolio = search, search.archive, search.portfolio
         self._spec = replace(spec, target=None)  # which may be another on resuming
-        self._context = context = search.context(self._spec)
+        self._context = context = search.context(self._spec, screen=screen)
         self._proposers = [each for each in portfolio.searchers if isinstance(each, Proposer)]
         if not portfolio.is_batching:
             portfolio.is_batching = True
@@ -52,7 +52,10 @@ class AsynchronousCycle:
         self._failed: list[Asked] = []  # to be tried again
         self._asked = self._arrived = self._peak = 0  # the last two in this epoch
         self._is_dry = False  # no new point was to be found
-        self._sample: list[Asked] | None = None if search.budget.spent else []
+        self._starts = spec.starts_after(search.budget.spent)
+        self._sample: list[Asked] | None = (
+            [] if len(self._starts) or not search.budget.spent else None
+        )
         self._known = Known(spec)
         self._repeats: dict[int, Tally] = {}  # under way, by key
         self._set_width(1)
@@ -82,11 +85,11 @@ class AsynchronousCycle:
         if self._peak > self._context.spec.settings.width:
             self._set_width(self._peak)
         asked = self._failed.pop(0) if self._failed else self._repeat()
-        if asked := asked or self._propose() or self._any_point():
+        if asked := asked or self._new_point():
             asked = self.under_way[self._asked] = asked._replace(number=self._asked)
             self._archive.reserve([asked.key])
             self._asked += 1
-        elif self.under_way:
+        elif self.under_way or self._search.budget.is_hemmed_in:
             self._is_dry = True
         else:
             self._search.portfolio.idle = MAX_IDLE_BATCHES
@@ -104,13 +107,25 @@ class AsynchronousCycle:
         self._repeats[key] = tally
         return self._described(tally.point, key)
 
+    def _new_point(self) -> Asked | None:
+        """Go on trying for as long as there are new points, although they are ruled out."""
+        budget, before = self._search.budget, -1
+        while budget.ruled_out > before and not budget.is_hemmed_in:
+            before = budget.ruled_out
+            if asked := self._propose() or self._any_point():
+                return asked
+        return None
+
     def _propose(self) -> Asked | None:
+        context = self._context
         for _ in range(MAX_TRIES):
             if asked := self._next_of_sample():
-                if self._archive.unasked([asked.key]):
+                is_new = self._archive.unasked([asked.key])
+                if is_new and context.settle(asked.point[None], [asked.key]):
                     return asked
                 continue
-            own = self._scheduler.ask(self._context, self._proposers, 1)
+            own = self._scheduler.ask(context, self._proposers, 1)
+            context.settle(own.points[own.new], own.keys)
             self._leading[own.proposer] += own.is_leader
             if all(key in self._archive for key in own.keys):
                 self._tell(own, -math.inf)
@@ -133,11 +148,11 @@ class AsynchronousCycle:
         context, spec, sample = self._context, self._spec, self._sample
         if sample is None:
             return None
-        wanted = len(spec.x0) or (0 if self._search.known_seen else spec.dim + 1)
-        wanted = max(wanted, (len(spec.x0) + 2 * SCALE_POINTS) * spec.ranking.lacks_tolerances)
+        wanted = len(self._starts) or (0 if self._search.known_seen else spec.dim + 1)
+        wanted = max(wanted, (len(self._starts) + 2 * SCALE_POINTS) * spec.ranking.lacks_tolerances)
         back = [] if len(sample) < wanted else [a for a in sample if a.key in self._archive]
         if 2 * len(back) < wanted:
-            given = spec.x0[len(sample) :]
+            given = self._starts[len(sample) :]
             sample.append(self._described(given[0] if len(given) else context.starts(1)[0]))
             return sample[-1]
         self._sample = None

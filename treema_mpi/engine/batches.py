@@ -13,6 +13,8 @@ from .searcher import Proposer
 from .spec import Spec
 from .tasks import Work
 
+REFILLS = 2  # of each place in a batch, on average, while its points are ruled out
+
 
 def most_searches(spec: Spec) -> int:
     """Return for how many searches a batch has room, each with a point and its gradient."""
@@ -22,7 +24,7 @@ def most_searches(spec: Spec) -> int:
 def first_batch(context: Context) -> Work[None]:
     """Evaluate `x0`, and random points in what is left of a batch."""
     spec = context.spec
-    given = spec.x0[: 0 if context.budget.spent else None]
+    given = spec.starts_after(context.budget.spent)
     if len(given) or not context.best.exists:
         wanted = len(given) or spec.dim + 1
         wanted = max(wanted, (len(given) + SCALE_POINTS) * spec.ranking.lacks_tolerances)
@@ -38,12 +40,14 @@ def next_batch(context: Context, scheduler: Scheduler, proposers: Sequence[Propo
     size = min(context.spec.settings.width, context.left)
     points = [] if context.repeat is None else [context.repeat]
     archive.reserve(keys := archive.repeat_keys(len(points)))
-    room, allotments = size - len(points), []
+    room, allotments, spare = size - len(points), [], REFILLS * size
     while room > 0:
         allotments.append(own := scheduler.ask(context, proposers, room))
-        points += list(own.points[own.new])
-        keys += [own.keys[row] for row in own.new]
-        room -= own.cost
+        new, own_keys = own.points[own.new], [own.keys[row] for row in own.new]
+        points += list(new[rows := context.settle(new, own_keys)])
+        keys += [own_keys[row] for row in rows]
+        refilled = min(len(new) - len(rows), spare)  # the places of those that were ruled out
+        room, spare = room - own.cost + refilled, spare - refilled
     if len(points) < size:  # some had been evaluated, or were proposed twice
         points += list(more := unseen(context, size - len(points)))
         keys += archive.keys_of(more)
@@ -77,4 +81,7 @@ def unseen(context: Context, count: int) -> Floats:
     if len(rows) < count and context.spec.cells <= 4 * (taken + count):
         points = random.permutation(space.grid())
         rows = archive.unasked(archive.keys_of(points))
-    return points[rows[:count]]
+    points = points[rows]
+    if context.screen:
+        points = points[context.settle(points, archive.keys_of(points))]
+    return points[:count]

@@ -8,6 +8,8 @@ import numpy as np
 from ..problem import Floats
 from ..support.stored import stored
 
+MOST_RULED_OUT, RULED_OUT_PER_EVALUATION = 10_000, 100
+
 
 @stored("cycle")
 @dataclass
@@ -36,11 +38,17 @@ class Budget:
     cycle: Cycle = field(default_factory=Cycle)
     arrived: int = 0  # of `spent`, in an asynchronous round that is still open
     arrived_failed: int = 0
+    ruled_out: int = 0  # points that cost nothing, since a constraint on the variables bars them
 
     @property
     def left(self) -> int:
         """Return the evaluations that are left in this cycle."""
         return self.cycle.end - self.spent
+
+    @property
+    def is_hemmed_in(self) -> bool:
+        """Tell whether next to no point meets the constraints on the variables."""
+        return self.ruled_out > MOST_RULED_OUT + RULED_OUT_PER_EVALUATION * self.spent
 
     @property
     def age(self) -> int:

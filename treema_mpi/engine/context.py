@@ -1,6 +1,7 @@
 """What a searcher sees of the search, and how it has points evaluated."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import Any
@@ -19,8 +20,11 @@ from ..tree.topology import deal, node_count
 from ..tree.tree import Tree
 from .archive import Archive
 from .budget import Budget, Incumbent
+from .known import Screen
 from .spec import Spec
 from .tasks import Report, Sample, Work
+
+DRAWS_FOR_A_START = 20  # before one that is ruled out will do
 
 Minimum = tuple[Floats, float]  # a point and its score
 
@@ -38,6 +42,7 @@ class Context:
     archive: Archive
     goal: Any  # the method's `Goal`, which the searchers that serve it know more of
     known: PointSet  # evaluated elsewhere and new in this epoch, best first
+    screen: Screen | None = None
     minima: list[Minimum] = field(default_factory=list)  # found in this epoch, for the goal
     is_sampled: bool = False  # `known` is the run's own first batch
     allowance: float = 0.0  # the evaluations that the scheduler owes the searcher whose step it is
@@ -87,7 +92,34 @@ class Context:
         return np.where(self.spec.is_open, self.scale, self.spec.space.width)
 
     def starts(self, count: int) -> Floats:
-        """Random points in the box; in a variable that has none, around the best point."""
+        """Return random points, if possible such as no constraint on the variables rules out."""
+        points, rows = self._drawn_starts(count), np.arange(max(count, 0))
+        for _ in range(DRAWS_FOR_A_START if self.screen else 0):
+            if not len(rows := rows[list(self._ruled_out(points[rows]))]):
+                break
+            points[rows] = self._drawn_starts(len(rows))
+        return points
+
+    def _ruled_out(self, points: Floats) -> dict[int, list[float]]:
+        return self.screen(self.spec.space.decode(points)) if self.screen and len(points) else {}
+
+    def settle(self, points: Floats, keys: Sequence[int]) -> list[int]:
+        """Put the new points that are ruled out into the archive, and return the other rows."""
+        if records := self._ruled_out(points):
+            table = stacked([np.array([own]) for own in records.values()])
+            found = Evaluations(points[list(records)], table, self.spec.ranking)
+            self.archive.add([keys[row] for row in records], found)
+            self.budget.ruled_out += len(records)
+            self._offer_best(found)
+        return [row for row in range(len(points)) if row not in records]
+
+    def _offer_best(self, found: Evaluations) -> None:
+        row = int(found.scores.argmin())
+        best = self.spec.space.snapped(found.points[row : row + 1])[0]
+        self.best.offer(best, float(found.scores[row]), found.record(row))
+
+    def _drawn_starts(self, count: int) -> Floats:
+        """Return random points in the box; in a variable that has none, around the best point."""
         spec, points = self.spec, self.random_points(count)
         if spec.is_open.any():
             lower, upper, width = spec.space[:3]
@@ -140,9 +172,7 @@ class Context:
     def learn_tolerances(self, sample: Evaluations) -> None:
         """Scale the equalities by a first sample, some of which may meet them after all."""
         self.spec.ranking.learn_tolerances(sample.records)
-        row = int(sample.scores.argmin())
-        best = self.spec.space.snapped(sample.points[row : row + 1])[0]
-        self.best.offer(best, float(sample.scores[row]), sample.record(row))
+        self._offer_best(sample)
 
     def scores(self, points: Floats) -> Work[Floats]:
         """Evaluate points in search units. Any beyond the budget score inf."""

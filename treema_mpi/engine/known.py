@@ -1,5 +1,7 @@
 """Evaluations that the run did not pay for: they inform the search, and are never repeated."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..problem import Floats, Ints
@@ -8,6 +10,9 @@ from ..problem.outcomes import stacked
 from ..problem.tally import averaged
 from .spec import Spec
 
+# It takes rows in the user's units, and returns the records of those that are ruled out.
+Screen = Callable[[Floats], dict[int, list[float]]]
+
 MAX_POINTS = 1_000_000
 MAX_CELLS = 50_000_000  # points x variables
 
@@ -15,8 +20,9 @@ MAX_CELLS = 50_000_000  # points x variables
 class Known:
     """Rows in the order in which they came, inside the space. Only under noise do points recur."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, screen: Screen | None = None) -> None:
         self._spec = spec
+        self.screen = screen  # constraints on the variables alone tell of these points for free
         self.points = np.empty((0, len(spec.space.user_lower)))  # in the user's units
         self.outputs = np.empty((0, 1))
         self.due: Ints = np.empty(0, np.int64)  # the round from which the searchers may see each

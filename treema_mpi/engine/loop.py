@@ -46,7 +46,7 @@ class Halted(Exception):
 
 
 class Exhausted(Halted):
-    """The searchers propose nothing but known points."""
+    """The searchers propose nothing but points that are known or ruled out."""
 
 
 Pauses = Generator[None, None, Returned]  # it pauses only while it waits for values to be told
@@ -81,7 +81,7 @@ def in_rounds(search: Search, spec: Spec, known: Known, rounds: Rounds) -> Pause
         search.book(reports)
         if any(report.halted for report in reports):
             raise Halted
-        if search.reused > MAX_REUSED + len(known):
+        if search.reused > MAX_REUSED + len(known) or budget.is_hemmed_in:
             raise Exhausted
 
 

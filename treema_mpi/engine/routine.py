@@ -75,16 +75,21 @@ class Routine:
 
 
 def in_step(
-    context: Context, runs: Iterable[Run], reserve: int = 0, reuses: bool = False
+    context: Context,
+    runs: Iterable[Generator[Floats, Any, None]],
+    reserve: int = 0,
+    reuses: bool = False,
+    inward: Callable[[Evaluations], Any] = lambda found: found,
 ) -> Work[None]:
     """Answer runs side by side within one epoch, until `reserve` evaluations are left.
 
     It serves searchers that are no proposers. If it `reuses`, the points go through the archive.
+    Each run is sent its rows of what `inward` makes of the evaluations.
     """
     asked = {run: points for run in runs if (points := advanced(run, None)) is not None}
     while asked and context.left > reserve:
         points = np.concatenate(list(asked.values()))[: context.left - reserve]
-        found = yield from (context.look_up if reuses else context.evaluate)(points)
+        found = inward((yield from (context.look_up if reuses else context.evaluate)(points)))
         if context.left <= 0 or len(found) < sum(map(len, asked.values())):
             return
         for run in list(asked):

@@ -23,7 +23,7 @@ from .budget import Budget, Cycle, Incumbent
 from .context import Context
 from .goal import Goal
 from .history import History
-from .known import Known
+from .known import Known, Screen
 from .noise import NoiseCheck
 from .portfolio import Portfolio
 from .spec import Spec
@@ -81,9 +81,11 @@ class Search:
         """Tell whether the objective has proved noisy, although the call did not say so."""
         return bool(self.noise and self.noise.is_noisy)
 
-    def context(self, spec: Spec, known: PointSet = _NOTHING) -> Context:
+    def context(
+        self, spec: Spec, known: PointSet = _NOTHING, screen: Screen | None = None
+    ) -> Context:
         state = self.seed, self.stream, self.budget, self.best, self.tree, self.archive
-        return Context(spec, *state, self.goal, known)
+        return Context(spec, *state, self.goal, known, screen)
 
     @property
     def widest_batch(self) -> int:
@@ -97,6 +99,8 @@ class Search:
             return "converged"
         if self.portfolio.is_batching and self.archive.distinct >= spec.cells:
             return "exhausted"
+        if self.budget.is_hemmed_in:
+            return "ruled_out"
         if self.portfolio.idle >= MAX_IDLE_BATCHES:
             return "converged"
         if spec.max_evals is not None:
@@ -129,7 +133,7 @@ class Search:
             news = self.admit(known, seen, self.known_seen)
             if self.ending(spec):
                 return
-        context = self.context(spec, news)
+        context = self.context(spec, news, known.screen)
         if self.noise and self.noise.is_noisy is not False:
             yield from self._watched_epoch(context, self.noise, known)
         elif spec.dim:
@@ -201,7 +205,10 @@ class Search:
         best.worst = max(best.worst, report.worst)
         budget.spent += report.paid
         budget.failed += report.failed - report.reused_failed + report.retries
-        self.reused = self.reused + report.reused if report.reused == report.spent else 0
+        budget.ruled_out += report.ruled_out
+        self.reused = (
+            self.reused + report.reused - report.ruled_out if report.reused == report.spent else 0
+        )
 
     @np.errstate(all="ignore")
     def answer(self, spec: Spec) -> Incumbent:

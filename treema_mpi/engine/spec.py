@@ -117,6 +117,10 @@ class Spec:
         """Mark the variables that have no box. For all optima each gets one; see `bent`."""
         return (self.open_sides[:, 0] | self.open_sides[:, 1]) & (not self.all_optima)
 
+    def starts_after(self, spent: int) -> Floats:
+        """Return the rows of `x0` that are still to be evaluated: midway, only borrowed ones."""
+        return self.x0[len(self.x0) - self.borrowed :] if spent else self.x0
+
     def runaways(self, points: Floats) -> NDArray[np.bool_]:
         """Mark the rows that lie at the distant limit which stands in for an open bound."""
         limits = np.column_stack(self.space[:2])

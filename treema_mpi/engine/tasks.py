@@ -35,6 +35,7 @@ class Report:
     # Added by the rank that ran the task.
     reused: int = 0  # of `spent`, points whose outputs were known before the run
     reused_failed: int = 0
+    ruled_out: int = 0  # of `reused`, points that a constraint on the variables bars
     retries: int = 0  # further evaluations, each of which followed a failure
     best_outputs: Floats = field(default_factory=lambda: _NONE)  # empty if `best` tells all
     outputs: Floats = field(default_factory=lambda: _NONE)  # of a task that keeps them, if any

@@ -4,7 +4,7 @@ import math
 import reprlib
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +14,9 @@ from ..problem import Floats
 from ..problem.extras import has_extras, packed
 from ..problem.outcomes import Outcomes
 from ..problem.plain import plain
+from ..support.errors import InputError
 from ..support.notices import say
+from ..support.wording import listed
 from .external.failures import set_last_cause
 
 _FLOAT = np.dtype(float)
@@ -51,6 +53,7 @@ class Caller:
     def __init__(self, fun: Callable[[Floats], Any], label: str, request: Request) -> None:
         self.fun = _Forgiving(fun) if request.settings.on_error == "skip" else fun
         self.label = label
+        self._has_formula = request.objective is not None
         self._names, self._params = request.names, request.params
 
     def call(self, x: Floats) -> Any:
@@ -81,7 +84,9 @@ class Caller:
         return f"x = {x.tolist()}"
 
     def split(self, returned: Any, x: Floats) -> tuple[Any, list[float]]:
-        """What it returned for one point, less any extra outputs; and those, packed."""
+        """Return what it gave for one point, less any named outputs; and those, packed."""
+        if isinstance(returned, Mapping):
+            returned = self._without_value(returned, math.nan)
         if not has_extras(returned):
             return returned, []
         try:
@@ -90,10 +95,12 @@ class Caller:
             raise self.at(error, x) from None
 
     def split_rows(self, returned: Any, rows: Floats) -> tuple[Any, list[list[float]]]:
-        """Likewise for a vectorized function. The second list is empty if there are none."""
+        """Do the same for a vectorized function. The second list is empty if there are none."""
         if isinstance(returned, Rows):
             pairs = list(map(self.split, returned, rows))
             return Rows(value for value, _ in pairs), [extras for _, extras in pairs]
+        if isinstance(returned, Mapping):
+            returned = self._without_value(returned, np.full(len(rows), math.nan))
         if not has_extras(returned):
             return returned, []
         values, columns = returned[0], {name: plain(own) for name, own in returned[1].items()}
@@ -106,6 +113,11 @@ class Caller:
         cells = zip(*columns.values(), strict=True)
         by_row = ((None, dict(zip(columns, own, strict=True))) for own in cells)
         return values, [extras for _, extras in map(self.split, by_row, rows)]
+
+    def _without_value(self, outputs: Mapping[str, Any], unknown: Any) -> tuple[Any, Any]:
+        if not self._has_formula:
+            raise InputError(lacks_objective(outputs))
+        return unknown, outputs
 
     def one_number(self, returned: Any, x: Floats) -> float:
         numbers = as_numbers(returned)
@@ -153,7 +165,14 @@ class _Forgiving:
             return math.nan
 
 
+def lacks_objective(outputs: Mapping[str, Any]) -> str:
+    names = listed(list(map(repr, outputs)), 8) or "none"
+    return f"the outputs are {names}: say which to minimize, with objective= (--objective)"
+
+
 def _has_numbers(returned: Any) -> bool:
+    if isinstance(returned, Mapping):
+        return True
     numbers = as_numbers(returned[0] if has_extras(returned) else returned)
     return numbers is not None and numbers.size > 0
 

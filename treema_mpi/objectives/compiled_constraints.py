@@ -14,6 +14,7 @@ from numba.extending import is_jitted
 
 from ..call.request import Request
 from ..compiling.jit import announced, kernel, njit
+from ..engine.tasks import Report
 from ..kernels.evaluation import POINT_SIGNATURE, call_compiled, copy
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
@@ -22,8 +23,8 @@ from ..problem.ranking import BARRED, INFEASIBLE, LEAST_VIOLATION, MOST_VIOLATIO
 from .compiled import Compiled, MachineCode, NotCompilable, own_code
 
 # `constants` holds these, and then the parts that `_score` names.
-OBJECTIVE, SIGN, CONSTRAINTS, VALUES, BEST = range(5)
-_HEAD = 5
+OBJECTIVE, SIGN, CONSTRAINTS, VALUES, BEST, RULED_OUT, RULED_OUT_FAILED = range(7)
+_HEAD = 7
 
 
 class CompiledConstraint:
@@ -107,7 +108,13 @@ class CompiledScore:
         is_current = self.address and self._tolerances == self._request.ranking.tolerances
         if not is_current and all(each.size for each in self.constraints):
             self._lay_out()
-        self.constants[BEST] = math.nan
+        self.constants[BEST:_HEAD] = math.nan, 0, 0
+
+    def add_ruled_out(self, report: Report) -> None:
+        """Take the task's points that `keep_feasible` has barred out of its budget."""
+        count, failed = map(int, self.constants[RULED_OUT:_HEAD])
+        report.reused, report.ruled_out = report.reused + count, report.ruled_out + count
+        report.reused_failed += failed
 
     def best_outputs(self, x: Floats) -> Floats | None:
         """If that is the best point of the task that the kernels have scored."""
@@ -125,7 +132,7 @@ class CompiledScore:
         limits = request.ranking.accepted(np.array(pack(0.0, [[0.0] * size for size in sizes])))
         masks = (each.guards for each in request.constraints)
         guards = np.concatenate(list(map(np.broadcast_to, masks, sizes)))
-        head = self._objective.address, request.sign, len(sizes), sum(sizes), math.nan
+        head = self._objective.address, request.sign, len(sizes), sum(sizes), math.nan, 0, 0
         addresses = [each.address for each in self.constraints]  # a float holds 53 bits of one
         fixed = np.concatenate([head, addresses, sizes, *limits, guards])
         room = np.zeros(2 * (dim + 1 + sum(sizes)))
@@ -176,6 +183,8 @@ def _score(x: Floats, constants: Floats) -> float:
     elif abs(score) < math.inf:
         score = min(max(score, -INFEASIBLE / 2), INFEASIBLE / 2)
     score = score if score == score else math.inf
+    constants[RULED_OUT] += is_barred
+    constants[RULED_OUT_FAILED] += is_barred and score == math.inf
     if not score >= constants[BEST]:
         constants[BEST] = score
         copy(x, kept)

@@ -1,58 +1,109 @@
 """Calling the constraints, and checking what they return."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..call.request import Request
+from ..engine.known import Screen
 from ..problem import Floats
 from ..problem.constraints import MAX_VALUES, Constraint
+from ..problem.formulas import Formula
 from ..problem.ranking import excess, pack
 from .calling import Caller, Rows, as_numbers, describe
 from .draws import of_arrays
+
+REMEMBERED = 10_000  # results of the functions with keep_feasible
 
 Values = list[list[float]]  # of one point, by constraint
 
 
 class Constraints:
-    """A point's constraints. Once `keep_feasible` bars the point, the costly ones are left NaN."""
+    """A point's constraints. Once `keep_feasible` bars the point, the costly ones are left NaN.
+
+    So are the formulas over outputs, until `complete` is called.
+    """
 
     def __init__(self, request: Request) -> None:
-        self._ranking, self._given = request.ranking, request.constraints
+        self._request, self._given = request, request.constraints
         self.measures = [
-            Measure(constraint, f"constraint {index}", request)
+            Measure(constraint, f"constraint {constraint.name or index!r}", request)
             for index, constraint in enumerate(request.constraints)
         ]
-        self.are_guards = request.ranking.has_guards
-        self._order = sorted(range(len(self._given)), key=lambda k: _turn(self._given[k]))
+        self._are_guards = request.ranking.has_guards
+        self.has_free_guards = any(each.is_free and each.guards.any() for each in self._given)
+        formulas = [(k, c.fun) for k, c in enumerate(self._given) if isinstance(c.fun, Formula)]
+        self._deferred = [(k, formula) for k, formula in formulas if formula.outputs]
+        self._formulas = [(k, formula) for k, formula in formulas if not formula.outputs]
+        self._order = [k for k in range(len(self._given)) if k not in dict(formulas)]
+        if self._are_guards:
+            self._order.sort(key=lambda k: _turn(self._given[k]))
+        self.needs_outputs = bool(self._deferred or request.objective)
 
     def at(self, x: Floats) -> Values:
-        if not self.are_guards:
-            return [measure.at(x) for measure in self.measures]
-        values, is_barred = [measure.unknown for measure in self.measures], False
+        values, is_barred = self._by_formulas(x)
         for k in self._order:
-            if self._given[k].is_cheap or not is_barred:
+            if not is_barred or self._given[k].is_cheap:
                 values[k] = self.measures[k].at(x)
                 is_barred = is_barred or self.measures[k].bars(values[k])
         return values
 
-    def by_row(self, rows: Floats) -> list[Values]:
-        values = [[measure.unknown for measure in self.measures] for _ in rows]
-        every = allowed = list(range(len(rows)))
-        for k in self._order if self.are_guards else range(len(self.measures)):
+    def _by_formulas(self, x: Floats) -> tuple[Values, bool]:
+        """Return the values with the formulas on the variables filled in, and whether one bars."""
+        values, is_barred = [measure.unknown for measure in self.measures], False
+        numbers = self._request.numbers(x) if self._formulas else []
+        for k, formula in self._formulas:
+            values[k] = [formula.at(numbers, {})]
+            is_barred = is_barred or self.measures[k].bars(values[k])
+        return values, is_barred
+
+    def by_row(self, rows: Floats, only_free: bool = False) -> list[Values]:
+        pairs = list(map(self._by_formulas, rows))
+        values, every = [own for own, _ in pairs], list(range(len(rows)))
+        allowed = [row for row in every if not pairs[row][1]]
+        for k in [k for k in self._order if self._given[k].is_free or not only_free]:
             measure, wanted = self.measures[k], every if self._given[k].is_cheap else allowed
             for row, own in zip(wanted, measure.by_row(rows[wanted]), strict=True):
                 values[row][k] = own
             allowed = [row for row in allowed if not measure.bars(values[row][k])]
         return values
 
-    def excess(self, values: Values) -> Floats:
-        return self._ranking.excess(np.array(pack(0.0, values)))
+    def ruled_out(self, rows: Floats) -> dict[int, list[float]]:
+        """Return, by row, the records of the points that need no evaluation to be barred."""
+        found = enumerate(self.by_row(rows, only_free=True))
+        return {row: pack(math.nan, values) for row, values in found if self.bar(values, True)}
 
-    def bar(self, values: Values) -> bool:
-        """Whether `keep_feasible` forbids calling the objective at a point with these values."""
-        return self.are_guards and any(map(Measure.bars, self.measures, values))
+    def complete(
+        self, x: Floats, value: float, values: Values, outputs: Mapping[str, float]
+    ) -> float:
+        """Fill in the formulas over a point's outputs, and return its objective's value.
+
+        That is `value`, unless the point has outputs and the objective is a formula.
+        """
+        numbers, objective = self._request.numbers(x), self._request.objective
+        for k, formula in self._deferred:
+            values[k] = [formula.at(numbers, outputs)]
+        return objective.at(numbers, outputs) if objective and outputs else value
+
+    def are_broken(self, values: Values) -> bool:
+        """Tell whether a constraint that needs no outputs is outside its limits, or NaN."""
+        known = [*self._order, *dict(self._formulas)]
+        return any(self.measures[k].excess(values[k]).any() for k in known)
+
+    def bar(self, values: Values, only_free: bool = False) -> bool:
+        """Tell whether `keep_feasible` forbids calling the objective at such a point."""
+        return self._are_guards and any(
+            measure.bars(own) and (given.is_free or not only_free)
+            for measure, own, given in zip(self.measures, values, self._given, strict=True)
+        )
+
+
+def screen_of(request: Request) -> Screen | None:
+    """Return what tells the points that constraints on the variables rule out, if any can be."""
+    constraints = Constraints(request)
+    return constraints.ruled_out if constraints.has_free_guards else None
 
 
 def _turn(constraint: Constraint) -> tuple[bool, bool, bool]:
@@ -67,27 +118,50 @@ class Measure:
         is_linear = constraint.columns is not None
         fun = constraint.fun if is_linear else of_arrays(constraint.fun, request)
         self._caller = Caller(fun, label, request)
-        self._takes_rows = request.vectorized and constraint.formula is None
+        self._takes_rows = request.vectorized and not (constraint.formula or constraint.is_deferred)
         self._size = constraint.limits[0].size  # 1 allows any
         self._limits, self._guards = constraint.limits.reshape(2, -1), constraint.guards
         self._is_guard = bool(constraint.guards.any())
+        self._band = constraint.limits.ravel().tolist() if self._size == 1 else None
+        remembers = constraint.is_free and not constraint.is_cheap
+        self._memory = request.guard_values if remembers else None
         self.unknown = [math.nan] * self._size
+
+    def excess(self, values: list[float]) -> Floats:
+        return excess(np.array(values), self._limits)
 
     def bars(self, values: list[float]) -> bool:
         """Tell whether one of these values has `keep_feasible` and is not within its limits."""
-        return self._is_guard and bool(
-            (self._guards & (excess(np.array(values), self._limits) != 0)).any()
-        )
+        if not self._is_guard:
+            return False
+        if self._band and len(values) == 1:
+            return not self._band[0] <= values[0] <= self._band[1]
+        return bool((self._guards & (self.excess(values) != 0)).any())
 
     def at(self, x: Floats) -> list[float]:
+        return self._at(x) if self._memory is None else self.by_row(x[None])[0]
+
+    def by_row(self, rows: Floats) -> Values:
+        if (memory := self._memory) is None:
+            return self._by_row(rows)
+        keys = [(self._caller.label, x.tobytes()) for x in rows]
+        found = {key: own for key in keys if (own := memory.get(key)) is not None}
+        new = [row for row, key in enumerate(keys) if key not in found]
+        found.update(zip([keys[row] for row in new], self._by_row(rows[new]), strict=True))
+        if len(memory) > REMEMBERED:
+            memory.clear()
+        memory.update(found)
+        return [found[key] for key in keys]
+
+    def _at(self, x: Floats) -> list[float]:
         returned = self._caller.call(x)
         if isinstance(returned, float) and self._size == 1:
             return [returned]
         return self._checked(returned, x)
 
-    def by_row(self, rows: Floats) -> Values:
+    def _by_row(self, rows: Floats) -> Values:
         if not (self._takes_rows and len(rows)):
-            return list(map(self.at, rows))
+            return list(map(self._at, rows))
         returned = self._caller.call(rows)
         if isinstance(returned, Rows):
             return [self._checked(own, x) for own, x in zip(returned, rows, strict=True)]

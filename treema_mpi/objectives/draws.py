@@ -45,6 +45,8 @@ def of_arrays(fun: Callable[..., Any], request: Request) -> Callable[..., Any]:
 def bound(request: Request) -> Callable[..., Any]:
     """The objective as a function of an array, with its `args` and any generator that it takes."""
     fun, args = request.fun, request.args
+    if hasattr(type(fun), "_with_outputs"):  # a Program
+        fun = fun._with_outputs  # type: ignore[attr-defined]
     if request.takes_params:
         fun = of_arrays(fun, request)
     if takes_rng(request):

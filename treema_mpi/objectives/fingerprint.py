@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from ..call.request import Request
+from ..problem.formulas import Formula
 
 MAX_OBJECTS = 20_000
 MAX_BYTES = 32_000_000  # of a larger array an even sample counts, and of a larger file its size
@@ -48,7 +49,8 @@ class Fingerprint:
             self._add(f"args[{index}]", arg)
         self._add("the objective", request.fun)
         for index, constraint in enumerate(request.constraints):
-            self._add(f"constraint {index}", constraint.fun)
+            if not (isinstance(constraint.fun, Formula) or constraint.runs_program):
+                self._add(f"constraint {index}", constraint.fun)
         self._hash("the number of args", len(request.args))
         own_name = getattr(request.fun, "__name__", type(request.fun).__name__)
         self._hash("the code of the objective", own_name)

@@ -28,7 +28,7 @@ class Objective:
         self._slots: tuple[Any, Any] = None, None  # the last outputs, and a quicker way into them
         self.why_python = ""  # a compiled function cannot be called from the kernels
         if request.is_compiled and not (
-            request.vectorized or request.ranking.loss or request.noisy
+            request.vectorized or request.ranking.loss or request.noisy or request.objective
         ):
             from .compiled import NotCompilable, compile_objective
 
@@ -39,7 +39,7 @@ class Objective:
         self._caller = Caller(compiled or draws.bound(request), "the objective", request)
         if compiled and request.constraints:
             request = self._with_compiled_constraints(compiled, request)
-        if request.keeps_outputs:
+        if request.keeps_outputs or request.objective:
             self.fill = Outputs(self._caller, request).fill
         else:
             self.fill = self._fill_at_once if request.vectorized else self._fill_one_by_one

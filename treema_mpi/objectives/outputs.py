@@ -8,6 +8,7 @@ import numpy as np
 
 from ..call.request import Request
 from ..problem import Floats
+from ..problem.extras import MARK, by_name
 from ..problem.loss import MAX_RESIDUALS
 from ..problem.outcomes import Outcomes
 from ..problem.ranking import pack
@@ -49,7 +50,13 @@ class Outputs:
     def _one(self, rows: Floats) -> list[list[float]]:
         values = self._constraints.at(x := rows[0])
         own = [math.nan] if self._constraints.bar(values) else self._own(x, values)
-        return [pack(own[0], values) + own[1:]]
+        return [self._record(x, own, values)]
+
+    def _record(self, x: Floats, own: Own, values: Values) -> list[float]:
+        if self._constraints.needs_outputs:
+            outputs = by_name(own[own.index(MARK) :]) if MARK in own else {}
+            own[0] = self._constraints.complete(x, own[0], values, outputs)
+        return pack(own[0], values) + own[1:]
 
     def _all(self, rows: Floats) -> list[list[float]]:
         values = self._constraints.by_row(rows)
@@ -57,7 +64,7 @@ class Outputs:
         found = self._own_by_row(rows[wanted], [values[i] for i in wanted]) if wanted else []
         by_row = dict(zip(wanted, found, strict=True))
         owns = (by_row.get(row, [math.nan]) for row in range(len(rows)))
-        return [pack(own[0], each) + own[1:] for own, each in zip(owns, values, strict=True)]
+        return list(map(self._record, rows, owns, values))
 
     def _own_by_row(self, rows: Floats, values: list[Values]) -> list[Own]:
         if len(rows) == 1:
@@ -86,10 +93,12 @@ class Outputs:
             value, extras = self._objective.split(self._objective.call(x), x)
             if self._loss:
                 return self._residuals(value, x) + extras
+            if value is None and self._constraints.needs_outputs:  # in place of a mapping
+                return [math.nan, *extras]
             value = value if isinstance(value, float) else self._objective.one_number(value, x)
             return [value, *extras]
         except Exception as error:
-            if isinstance(error, InputError) or not self._constraints.excess(values).any():
+            if isinstance(error, InputError) or not self._constraints.are_broken(values):
                 raise
             if not self._warned:
                 self._warned = True

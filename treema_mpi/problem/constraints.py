@@ -1,15 +1,17 @@
-"""SciPy's constraint objects, checked."""
+"""A call's constraints, checked: formulas and SciPy's objects."""
 
 import hashlib
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.errors import InputError
 from . import Floats
+from .formulas import Formula, comparisons, of_output
 
 MAX_VALUES = 10_000  # of one constraint
 
@@ -18,9 +20,11 @@ class Constraint(NamedTuple):
     fun: Callable[[Floats], Any]
     limits: Floats  # (2,) for any number of values, or (2, values)
     guards: Any  # which values must be within their limits before the objective is called
-    formula: str | None  # a digest of what a linear one computes; None for the user's function
+    formula: str | None  # what one on the variables alone computes, unless it is a function
     columns: Any = None  # that a linear one uses; it takes an array also if others take names
     is_compiled: bool = False  # by numba
+    name: str = ""  # which may end in a unit, as in "gain [dB]"
+    text: str = ""  # the comparison, if it was given as one
 
     @property
     def is_cheap(self) -> bool:
@@ -31,27 +35,82 @@ class Constraint(NamedTuple):
     def runs_program(self) -> bool:
         return hasattr(getattr(getattr(self.fun, "func", None), "__self__", None), "output")
 
+    @property
+    def is_deferred(self) -> bool:
+        """Tell whether it is a formula over outputs, which must wait for the objective."""
+        return isinstance(self.fun, Formula) and bool(self.fun.outputs)
 
-def make_constraints(given: Any, dim: int) -> tuple[Constraint, ...]:
-    """Check one `NonlinearConstraint`, `LinearConstraint` or `Bounds`, or several."""
+    @property
+    def is_free(self) -> bool:
+        """Tell whether it depends on the variables alone, and so costs none of the budget."""
+        return self.is_cheap or bool(self.guards.any() and not self.runs_program)
+
+    @property
+    def over_outputs(self) -> Formula | None:
+        """Return the formula that gives its value from stored outputs, if there is one."""
+        if isinstance(self.fun, Formula):
+            return self.fun if self.fun.outputs else None
+        return of_output(label) if (label := getattr(self.fun, "output_name", "")) else None
+
+
+class Written(NamedTuple):
+    """A formula with its limits or its comparison, and with what a run file can add."""
+
+    text: str
+    limits: tuple[float, float] | None = None
+    keep_feasible: bool = True  # it counts only for an inequality on the variables alone
+    name: str = ""
+
+
+def make_constraints(given: Any, names: Sequence[str]) -> tuple[Constraint, ...]:
+    """Check one constraint, a list of them, or a mapping from names to them."""
     if given is None:
         return ()
-    several = given if isinstance(given, list | tuple) else [given]
-    return tuple(_check(item, f"constraint {index}", dim) for index, item in enumerate(several))
+    if isinstance(given, Mapping) and not {"type", "fun"} <= given.keys():  # as in SciPy's old form
+        pairs = [(checked_name(name), item) for name, item in given.items()]
+    else:
+        pairs = [("", item) for item in (given if type(given) in (list, tuple) else [given])]
+    constraints = []
+    for index, (name, item) in enumerate(pairs):
+        item = Written(item) if isinstance(item, str) else item
+        label = f"constraint {name or index!r}"
+        if isinstance(item, Written):
+            found = list(_from_text(item, label, names))
+        else:
+            found = [_check(item, label, len(names))]
+        name = name or getattr(item, "name", "") or getattr(found[0].fun, "output_name", "")
+        name = name and checked_name(name)
+        constraints += [each._replace(name=name) for each in found]
+    return tuple(constraints)
+
+
+def checked_name(name: Any) -> str:
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise InputError(f"a name must be one line of text, not {reprlib.repr(name)}")
+    return name.strip()
+
+
+def _from_text(item: Written, label: str, names: Sequence[str]) -> Iterator[Constraint]:
+    text = "" if item.limits else " ".join(item.text.split())
+    parts = [(Formula(item.text, names), *item.limits)] if item.limits else comparisons(text, names)
+    for formula, low, high in parts:
+        is_guard = item.keep_feasible and not formula.outputs
+        limits = _limits(SimpleNamespace(lb=low, ub=high, keep_feasible=is_guard), label, ())
+        yield Constraint(formula, *limits, None if formula.outputs else formula.text, text=text)
 
 
 def _check(item: Any, label: str, dim: int) -> Constraint:
     if not (hasattr(item, "lb") and hasattr(item, "ub")):
         raise InputError(
-            f"{label} must be a NonlinearConstraint, LinearConstraint or Bounds of scipy.optimize, "
-            f"as in NonlinearConstraint(fun, -np.inf, 0), not {reprlib.repr(item)}"
+            f"{label} must be a formula such as 'a + b <= 1', or a NonlinearConstraint, "
+            "LinearConstraint or Bounds of scipy.optimize, as in NonlinearConstraint(fun, -np.inf, "
+            f"0), not {reprlib.repr(item)}"
         )
     if hasattr(item, "fun"):
         if not callable(item.fun):
             raise InputError(f"the fun of {label} must be a function, not {item.fun!r}")
-        formula = getattr(item.fun, "_formula_text", None)  # from a run file or --constraint
         is_compiled = hasattr(item.fun, "py_func")
-        return Constraint(item.fun, *_limits(item, label, ()), formula, is_compiled=is_compiled)
+        return Constraint(item.fun, *_limits(item, label, ()), None, is_compiled=is_compiled)
     if not hasattr(item, "A"):
         limits, guards = _limits(item, label, (dim,))
         return Constraint(
@@ -97,12 +156,22 @@ def _limits(item: Any, label: str, shape: tuple[int, ...]) -> tuple[Floats, Any]
 
 def describe(constraints: tuple[Constraint, ...]) -> list[dict[str, Any]] | None:
     """Return the constraints as strict JSON values, for comparing calls."""
-    return [
-        {
-            "lb": constraint.limits[0].astype(str).tolist(),
-            "ub": constraint.limits[1].astype(str).tolist(),
-            "keep_feasible": constraint.guards.tolist(),
-            "linear": constraint.formula,
-        }
-        for constraint in constraints
-    ] or None
+    return list(map(_described, constraints)) or None
+
+
+def _described(constraint: Constraint) -> dict[str, Any]:
+    fun, formula = constraint.fun, constraint.over_outputs
+    words = {"name": constraint.name, "text": constraint.text}
+    words["measures"] = fun.text if isinstance(fun, Formula) else ""
+    words["output"] = formula.outputs[0] if formula and formula.is_bare else ""
+    return {
+        "lb": constraint.limits[0].astype(str).tolist(),
+        "ub": constraint.limits[1].astype(str).tolist(),
+        "keep_feasible": constraint.guards.tolist(),
+        "linear": constraint.formula,
+    } | {key: text for key, text in words.items() if text}
+
+
+def title_of(described: Mapping[str, Any]) -> str:
+    """Return what a described constraint is called, or nothing if it has only its number."""
+    return next(filter(None, map(described.get, ("name", "output", "measures"))), "")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from itertools import islice
+from numbers import Real as Number
 from typing import Any
 
 MAX_CHOICES = 1000  # of one variable
@@ -74,12 +75,15 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """A variable that takes one of several values with no order, as an entry of `bounds`.
+    """A variable that takes one of several values, as an entry of `bounds`.
 
     Parameters
     ----------
     values
         From 1 to 1,000 distinct values: text, numbers, True, False or None.
+    ordered
+        True if neighbours in the list are alike, as stock sizes are. The search then moves along
+        the list as it does along an integer.
 
     Examples
     --------
@@ -96,11 +100,13 @@ class Choice:
     """
 
     values: Iterable[Any]
+    ordered: bool = False
 
     def __post_init__(self) -> None:
         values = self.values
         if isinstance(values, set | frozenset):  # whose order differs from rank to rank
-            values = sorted(values, key=repr)
+            is_numeric = self.ordered and all(isinstance(each, Number) for each in values)
+            values = sorted(values, key=float if is_numeric else repr)
         if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping):
             # One too many is enough to be refused, and a huge range would fill the memory.
             object.__setattr__(self, "values", tuple(islice(values, MAX_CHOICES + 1)))

@@ -7,7 +7,7 @@ count, their values, and their names in UTF-8, six bytes to a number.
 
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -36,6 +36,8 @@ def packed(extras: Mapping[str, Any]) -> list[float]:
 
 
 def _number(extra: tuple[str, Any]) -> float:
+    if isinstance(extra[1], float):
+        return float(extra[1])
     name, value = extra[0], plain(extra[1])
     if isinstance(value, Real):
         return float(value)
@@ -70,8 +72,18 @@ def split(outputs: Floats) -> tuple[Floats, Floats]:
 
 def unpacked(outputs: Floats) -> dict[str, float]:
     """Return one point's extra outputs by name."""
-    if not (tail := split(outputs)[1].tolist()):
+    return by_name(split(outputs)[1].tolist())
+
+
+def by_name(tail: Sequence[float]) -> dict[str, float]:
+    """Return the extra outputs that `packed` has made these numbers of."""
+    if not len(tail):
         return {}
     end = 2 + int(tail[1])
-    text = b"".join(int(code).to_bytes(_BYTES, "little") for code in tail[end:])
-    return dict(zip(text.rstrip(b"\0").decode().split("\n"), tail[2:end], strict=True))
+    return dict(zip(_names(tuple(tail[end:])), tail[2:end], strict=True))
+
+
+@lru_cache(maxsize=64)
+def _names(codes: tuple[float, ...]) -> list[str]:
+    text = b"".join(int(code).to_bytes(_BYTES, "little") for code in codes)
+    return text.rstrip(b"\0").decode().split("\n")

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..support.errors import InputError
 from . import Floats
+from .formulas import numbers_of
 from .labels import by_name, check_row_order, labelled
 from .plain import plain
 
@@ -34,6 +35,10 @@ class Params:
             else:
                 params[name] = int(number) if kind == "integer" else kind[int(number)]
         return params
+
+    def numbers(self, x: Floats) -> list[float]:
+        """Return the point as formulas see it, with each choice's value in place of its place."""
+        return numbers_of(self.of(x)) if self.choices else x.tolist()
 
     def columns(self, rows: Floats) -> dict[str, Any]:
         """Return an array for each variable."""

@@ -22,7 +22,7 @@ MAX_VARIABLES = 10_000
 MAX_INTEGER = 2**52  # beyond it, a float has no room between two integers
 
 # A variable's type is the sum of those that apply. To the search, whatever goes in steps is an
-# integer, and so is a choice.
+# integer, and so is a choice. One that has an order is no more than that.
 INTEGER, LOG, CHOICE, TANGENT = 1, 2, 4, 8
 
 Names = tuple[str, ...] | None
@@ -75,7 +75,7 @@ def read_variables(bounds: Any, x0: Any, names: Any, integrality: Any, log_scale
                 )
             entry, types[column], step, kinds[column] = _declared(entry, label(column, names))
             steps |= {column: step} if step else {}
-        if types[column] & CHOICE and not is_named:
+        if not (is_named or isinstance(kinds[column], str)):
             raise InputError("a Choice needs a name: give bounds as a dictionary")
         pairs.append(_pair(entry, label(column, names), is_named))
     params = Params(dict(zip(names, kinds, strict=True))) if names and is_named else None
@@ -146,7 +146,7 @@ def _declared(entry: Real | Integer | Choice, variable: str) -> tuple[Any, int, 
     """Return a variable's bounds, type, step (or 0) and kind."""
     if isinstance(entry, Choice):
         values = _choices(entry.values, variable)
-        return (0, len(values) - 1), INTEGER + CHOICE, 0.0, values
+        return (0, len(values) - 1), INTEGER + CHOICE * (not entry.ordered), 0.0, values
     low, high = _pair((entry.low, entry.high), variable, True)
     step, scale, is_whole = entry.step, LOG * bool(entry.log), isinstance(entry, Integer)
     if step is None and not is_whole:

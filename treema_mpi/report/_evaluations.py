@@ -24,6 +24,7 @@ class PlottedPoints(NamedTuple):
     scores: Floats  # inf for a failure
     values: Floats  # signed so that lower is better; an infeasible point has one too
     x: Floats
+    records: Any  # an array of each point's packed outputs, which may be just its value
 
     def take(self, rows: Any) -> "PlottedPoints":
         return PlottedPoints(*(column[rows] for column in self))
@@ -55,7 +56,14 @@ def own_evaluations(folder: Path, summary: Summary, notes: list[str]) -> Plotted
         return journalled
     rows = rows[rows[:, 0] <= summary.nfev]  # a job may have saved again since its result was read
     counts, scores, values = rows.T[:3]
-    first = PlottedPoints(counts, np.full(len(rows), math.nan), scores, values, rows[:, 3:])
+    first = PlottedPoints(
+        counts,
+        np.full(len(rows), math.nan),
+        scores,
+        values,
+        rows[:, 3:],
+        _each(summary.ranking.sign * values[:, None]),
+    )
     return first.plus(journalled.take(~journalled.among(first)))
 
 
@@ -96,4 +104,10 @@ def _in_order(folder: Path, records: Any) -> Any:
 
 def _ranked(x: Floats, outputs: Floats, ranking: Ranking) -> PlottedPoints:
     unknown = np.full(len(x), math.nan)
-    return PlottedPoints(unknown, unknown, ranking.scores(outputs), ranking.sign * outputs[:, 0], x)
+    return PlottedPoints(
+        unknown, unknown, ranking.scores(outputs), ranking.sign * outputs[:, 0], x, _each(outputs)
+    )
+
+
+def _each(outputs: Floats) -> Any:
+    return np.fromiter(outputs, object, len(outputs))

@@ -15,7 +15,7 @@ from ..problem import Floats
 from ..support.wording import counted
 from . import _style as style
 from ._axes import variable_axis
-from ._markup import Html, card, table, tag, text_card
+from ._markup import Html, card, table, tag
 from ._regions import Limit, Region, regions
 from ._run import Run
 from ._style import GREY, RED, Look, Panel, printable, short_number
@@ -68,13 +68,12 @@ def _other_reason(run: Run, kept: int) -> str:
     return f"{culprit} was NaN or infinite{raised}"
 
 
-def places(run: Run) -> Panel | Html | None:
+def places(run: Run) -> Panel | None:
     own, total = run.evaluations, run.result["nfail"]
     if not (total and run.free):
         return None
     if not (failed := own.scores == np.inf).any():
-        advice = "With the setting journal=0, a run keeps every evaluation."
-        return text_card(WHERE, f"None of the failed points was kept. {advice}")
+        return None
     is_counted = np.isfinite(own.counts).all()
     counts = own.counts if is_counted else np.arange(1, len(failed) + 1, dtype=float)
     columns, cells = _columns(run.searched, own.x, failed)

@@ -6,7 +6,6 @@ from matplotlib.ticker import PercentFormatter
 from ..support.wording import listed
 from . import _style as style
 from ._axes import variable_axis
-from ._markup import Html, text_card
 from ._run import Run
 from ._sensitivity import Sensitivity
 from ._style import BLUE, INK, LARGEST, Look, Panel, printable
@@ -19,11 +18,11 @@ COVERED = 0.85  # of a variable's bounds: with less, its share is notably too sm
 OUTLYING = 30  # times the typical value: on an even axis, it would flatten all the others
 
 
-def importance(run: Run) -> Panel | Html | None:
+def importance(run: Run) -> Panel | None:
     if len(run.free) < 2 or not run.result["nfev"]:
         return None
     if isinstance(found := run.sensitivity, str):
-        return text_card(TITLE, found)
+        return None
     variables, shares = _by_importance(run), np.sort(found.shares)[::-1]
     bars = shares[:MAX_BARS]
     height = min(1.6 + 0.27 * len(bars), 3.9)
@@ -94,6 +93,8 @@ def slices(run: Run) -> Panel | None:
     if len(variables) < len(run.free):
         which = "first" if isinstance(run.sensitivity, str) else "most important"
         caption += f" Shown are the {which} {len(variables)} of {len(run.free):,} variables."
+    if isinstance(run.sensitivity, str) and len(run.free) > 1:
+        caption += f" {TITLE} is not shown. {run.sensitivity}"
     return Panel(
         "slices", "The value against each variable", caption + log_remark(variables), figure
     )

@@ -43,9 +43,5 @@ def card(title: str, body: Html, caption: str, kind: str = "card", finding: str 
     return tag("figure", tag("h3", title), lead, body, tag("figcaption", caption), kind=kind)
 
 
-def text_card(title: str, text: str) -> Html:
-    return tag("div", tag("h3", title), tag("p", text, kind="finding"), kind="card")
-
-
 def _escaped(part: object) -> str:
     return part if isinstance(part, Html) else html.escape(printable(part, MAX_TEXT))

@@ -27,6 +27,7 @@ from ..support.errors import InputError
 from ..support.notices import warn
 from ._evaluations import PlottedPoints, known_evaluations, own_evaluations
 from ._sensitivity import CannotTell, Sensitivity, sensitivity
+from ._style import printable
 from ._variable import Variable
 
 PLENTY = 1000  # evaluations: more would hardly tell more about the variables
@@ -49,6 +50,7 @@ class Run:
     fold: Any  # a protein's models, or None
     observations: Observations | None  # of a fit by the command, once it has residuals
     notes: list[str]  # on what the folder lacks
+    is_all_proposed: bool = False  # by the searchers for small budgets, with no islands
 
     @property
     def sign(self) -> float:
@@ -82,7 +84,7 @@ class Run:
         """What the objective's value is called."""
         if self.is_fit:
             return "sum of squares" if self.result["loss"] == "linear" else "loss"
-        return "energy" if self.fold else "value"
+        return "energy" if self.fold else printable(self.result.get("objective", "value"))
 
     @property
     def best(self) -> float:
@@ -138,7 +140,7 @@ class Run:
 
     @cached_property
     def sensitivity(self) -> Sensitivity | str:
-        """Or why there is none."""
+        """Return each variable's importance, or the reason why it cannot be told."""
         try:
             return sensitivity(self.free, self.usable.x, self.usable.values)
         except CannotTell as cause:
@@ -175,8 +177,9 @@ def read_run(folder: str | PathLike[str]) -> Run:
     extras = _read_fold(path, notes), _read_observations(path, result, notes)
     for note in notes:
         warn(note)
+    is_batching = saved.get("search", {}).get("portfolio", {}).get("is_batching", False)
     when = _last_written(path)
-    return Run(path, name, when, summary, result, call, trace, *points, *extras, notes)
+    return Run(path, name, when, summary, result, call, trace, *points, *extras, notes, is_batching)
 
 
 def _read_trace(folder: Path, result: Result, notes: list[str]) -> dict[str, Any]:

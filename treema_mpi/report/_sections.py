@@ -3,7 +3,18 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from . import _beads, _failures, _fit, _fold, _importance, _nodes, _optima, _ranks, _tables
+from . import (
+    _beads,
+    _failures,
+    _fit,
+    _fold,
+    _importance,
+    _nodes,
+    _optima,
+    _outputs,
+    _ranks,
+    _tables,
+)
 from ._markup import Html
 from ._progress import convergence
 from ._run import Run
@@ -51,4 +62,11 @@ def _answer(run: Run) -> list[Section]:
     elif run.call.get("all_optima"):
         first, optima = [optima[0], variables.pop(), *optima[1:], *first], []
     result = Section("Result", [*first, _beads.fold])
-    return [result, Section("Variables", variables), failures, Section("Other optima", optima)]
+    outputs = Section("Outputs", [_outputs.against_the_objective, _outputs.against_the_variables])
+    return [
+        result,
+        outputs,
+        Section("Variables", variables),
+        failures,
+        Section("Other optima", optima),
+    ]

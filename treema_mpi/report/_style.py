@@ -114,6 +114,12 @@ def new_grid(count: int, y_label: str) -> tuple[Figure, list[Axes]]:
     return figure, list(map(_styled, grid[:count]))
 
 
+def new_table(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
+    """Return small plots, each with axes of its own."""
+    figure, rows = _Plot((WIDTH, height), layout="constrained"), math.ceil(count / columns)
+    return figure, [_styled(figure.add_subplot(rows, columns, k + 1)) for k in range(count)]
+
+
 def _styled(axes: Axes) -> Axes:
     axes.tick_params(which="both", color=GREY, labelcolor=MUTED, labelsize=9, length=3)
     axes.grid(axis="y", color=FAINT, linewidth=0.7)

@@ -1,25 +1,33 @@
 """The page's tables: the best point, its constraints and outputs, the optima and the settings."""
 
 import math
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
 
-from ..call.methods import BY_CONTROL
+from ..call.methods import BY_CONTROL, OF_ISLANDS
+from ..problem import Floats
+from ..problem.outcomes import stacked
+from ..results.limits import allowed
 from ..results.listing import best_of, optima_of
 from ..support.wording import listed
+from ..tables.columns import constraint_table
 from ._fit import estimate
 from ._markup import Html, card, table, tag
+from ._ranks import rank_count
 from ._run import Run
-from ._style import distinct_numbers, printable, short_number
+from ._style import MANY_MARKS, distinct_numbers, printable, short_number
 from ._variable import Variable, log_remark
 
 MAX_ROWS = 500
 MAX_CHOICES = 6
 MAX_UNBROKEN = 12  # letters of a name: a longer one may wrap, to fit a phone
-AT_A_LIMIT = 1e-6
+BINDING = 5e-3
 MAX_OPTIMA, MAX_OPTIMA_VARIABLES = 200, 20
-_OF_VARIABLES = ("bounds", "names", "choices", "step", "integrality", "log_scale")
+_OFF = dict.fromkeys(["maximize", "all_optima", "asynchronous", "noisy", "retries"], 0)
+_OFF["ranks_per_evaluation"] = 1
+_OF_VARIABLES = ("bounds", "names", "choices", "ordered", "step", "integrality", "log_scale")
 
 
 def best_point(run: Run) -> Html | None:
@@ -57,31 +65,43 @@ def _on_a_bound(run: Run) -> str:
 
 
 def constraints(run: Run) -> Html | None:
-    ranking, outputs = run.summary.ranking, run.summary.outputs
-    if not (ranking.limits and run.has_answer and len(outputs)):
+    if not (run.has_answer and (limits := run.result.get("limits"))):
         return None
-    rows, excess = [], iter(ranking.excess(outputs))
-    for k, (values, limits) in enumerate(zip(ranking.values(outputs), ranking.limits, strict=True)):
-        pairs = np.broadcast_to(limits.reshape(2, -1).T, (len(values), 2))
-        for j, (value, (low, high)) in enumerate(zip(values, pairs, strict=True)):
-            slack = AT_A_LIMIT * (0 in (low, high))  # any other limit shows the units
-            is_tight = np.isclose(value, [low, high], AT_A_LIMIT, slack).any()
-            state = tag("mark", "broken") if next(excess) else "at its limit" if is_tight else "met"
-            text = "" if math.isnan(value) else short_number(value, 7)
-            name = f"{k}[{j}]" if len(values) > 1 else k
-            rows.append((name, text, _allowed(low, high), state if text else "not computed"))
-    caption = "At the best point, numbered from 0. Easing one at its limit may give a better value."
-    if len(rows) > MAX_ROWS:
-        caption += f" Shown are the first {MAX_ROWS} of {len(rows):,}."
-    heads = ["constraint", "value", "must be", "state"]
-    return card("Constraints", table(heads, rows[:MAX_ROWS]), caption)
+    sizes = map(len, run.summary.ranking.values(run.summary.outputs))
+    given = run.call.get("constraints") or [{}] * len(run.summary.ranking.limits)
+    texts = [own.get("text") for own, size in zip(given, sizes, strict=True) for _ in range(size)]
+    records = [record[None] for record in run.usable.records[:MANY_MARKS] if len(record) > 1]
+    seen: Any = constraint_table(stacked(records), run.summary.ranking).T if records else []
+    rows, binding = [], []
+    for own, text, values in islice(zip_longest(limits, texts, seen[: len(limits)]), MAX_ROWS):
+        state: str = "binds" if _binds(own, values) else "has room"
+        binding += [printable(own["name"])] * (own["met"] and state == "binds")
+        cells = [short_number(own["value"], 7), short_number(own["margin"], 3)]
+        if math.isnan(own["value"]):
+            cells, state = ["", ""], "not computed"
+        elif not own["met"]:
+            state = tag("mark", "broken")
+        demand = text or allowed(own["min"], own["max"])
+        rows.append((printable(own["name"], 60), cells[0], printable(demand, 80), cells[1], state))
+    caption = (
+        "At the best point. The margin is the distance to the nearer limit. A constraint binds "
+    )
+    caption += (
+        f"if that is under {BINDING:.1%} of the limit, or for a limit of 0, of its usual size."
+    )
+    if len(limits) > MAX_ROWS:
+        caption += f" Shown are the first {MAX_ROWS} of {len(limits):,}."
+    finding = f"Easing {listed(binding, 8)} may give a better value." * bool(binding)
+    heads = ["constraint", "value", "limit", "margin", "state"]
+    return card("Constraints", table(heads, rows), caption, "card wide", finding)
 
 
-def _allowed(low: float, high: float) -> str:
-    least, most = short_number(low, 10), short_number(high, 10)
-    if low == -math.inf or high == math.inf:
-        return f"at most {most}" if low == -math.inf else f"at least {least}"
-    return least if low == high else f"{least} to {most}"
+def _binds(limit: dict[str, Any], seen: Floats | None) -> bool:
+    low, high, value = limit["min"], limit["max"], limit["value"]
+    size = min(abs(low if abs(value - low) < abs(high - value) else high), high - low)
+    if not size and seen is not None and np.isfinite(seen).any():
+        size = float(np.median(abs(seen[np.isfinite(seen)])))
+    return bool(low == high or limit["margin"] <= (BINDING * size or 1e-6) < math.inf)
 
 
 def outputs(run: Run) -> Html | None:
@@ -93,7 +113,7 @@ def outputs(run: Run) -> Html | None:
     else:
         others = "The journal has those of the others."
     caption = f"{where} the best point. {others}"
-    return card("Extra outputs", table(["output", "value"], rows), caption) if rows else None
+    return card("Outputs", table(["output", "value"], rows), caption) if rows else None
 
 
 def _shown(value: Any, digits: int) -> str:
@@ -134,14 +154,26 @@ def settings(run: Run) -> Html:
     entries = {"seed": run.result["seed"], "variables": len(run.names)} | run.call
     if loss := entries.pop("loss", None):
         entries |= zip(("loss", "f_scale", "absolute_sigma"), loss, strict=True)
-    unused = BY_CONTROL[run.call.get("control", "classic")].unused
-    hidden = {*_OF_VARIABLES, "x0", "constraints", *unused}
+    method = BY_CONTROL[run.call.get("control", "classic")]
+    hidden = {*_OF_VARIABLES, "x0", "constraints", *method.unused, *_idle(run, entries)}
     rows = [
         tag("div", tag("dt", name), tag("dd", printable(_setting(value), 80)))
         for name, value in entries.items()
         if name not in hidden and value not in (None, {})
     ]
     return tag("dl", *rows, kind="card settings")
+
+
+def _idle(run: Run, entries: dict[str, Any]) -> set[str]:
+    """Return the settings that had nothing to act on in this run."""
+    idle = {name for name, value in _OFF.items() if entries.get(name) == value}
+    if run.is_all_proposed:
+        idle |= {*OF_ISLANDS, "walks", "placement"}
+    if rank_count(run) < 2:
+        idle.add("placement")
+    if not run.result["nfail"]:
+        idle |= {"on_error", "retries"}
+    return idle
 
 
 def _setting(value: object) -> object:

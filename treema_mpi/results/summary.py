@@ -13,6 +13,7 @@ from ..problem.outcomes import stacked, trimmed
 from ..problem.params import Params
 from ..problem.ranking import Ranking, is_infeasible
 from .fit import FIT_ENTRIES, with_fit
+from .limits import limits_at
 
 if TYPE_CHECKING:
     from .optimize_result import OptimizeResult
@@ -35,6 +36,7 @@ _MESSAGES = {
     "target": "The target was reached.",
     "converged": "Further search brought no improvement.",
     "exhausted": "Every possible point has been evaluated.",
+    "ruled_out": "Stopped early, for next to no point meets the constraints on the variables.",
     "max_evals": "The evaluation budget is spent.",
     "max_time": "The time limit was reached.",
     "callback": "The callback asked to stop.",
@@ -52,7 +54,7 @@ RANDOM = (
 )
 _MEAN = " fun is the mean of repeats at x."
 UNCONFIRMED = " fun is a stored value, which this call had no time to confirm."
-_FINISHED = ("target", "converged", "exhausted", "max_evals", "max_time")
+_FINISHED = ("target", "converged", "exhausted", "ruled_out", "max_evals", "max_time")
 
 
 @dataclass(frozen=True)
@@ -184,14 +186,15 @@ class Summary:
         misses = [float(largest.reduce(part, initial=0.0)) for part in constr]
         maxcv = float(np.max(misses))
         result |= {"constr": constr, "constr_violation": maxcv, "maxcv": maxcv}
+        result["limits"] = limits_at(self.outputs, self.ranking) if len(self.outputs) else []
         if self.score < math.inf:
             result["fun"] = float(self.outputs[0])
         if is_infeasible(self.score):
-            worst = int(np.argmax(misses))
+            title = self.ranking.titles[worst := int(np.argmax(misses))]
             result["success"] = False
             result["message"] += (
-                f" No feasible point was found; x comes closest, and misses constraint {worst} "
-                f"by {maxcv:.3g}."
+                f" No feasible point was found; x comes closest, and misses constraint "
+                f"{title or worst!r} by {maxcv:.3g}."
             )
         return result
 

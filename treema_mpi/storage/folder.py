@@ -9,10 +9,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import __version__
-from ..call.descriptions import difference
+from ..call.descriptions import difference, revisable
 from ..call.methods import search_versions
 from ..call.request import Request
 from ..engine.archive import Archive
@@ -28,14 +28,23 @@ from ..support.locks import lock
 from ..support.notices import warn
 from . import layout
 from .archive_file import ArchiveFile
+from .copies import keep_inputs
 from .files import Damaged, replace_file, sealed
 from .reading import first_intact
+from .revising import finish_revision
 from .state import decode, encode
 from .upgrades import CHECKPOINT, RESULT
 
 MIN_SECONDS_BETWEEN_CHECKPOINTS = 2.0
 CHECKPOINT_SHARE = 0.01  # of the run's time, at most
 LOCK_PATIENCE_SECONDS = 2.0  # a job that was just killed may take a moment to let go
+
+
+class Resumed(NamedTuple):
+    request: Request  # with the stored seed and budget
+    search: Search
+    obstacle: str = ""  # to replaying the journal
+    former: dict[str, Any] | None = None  # the stored call, if it ranks the points otherwise
 
 
 class RunFolder:
@@ -60,8 +69,8 @@ class RunFolder:
     def close(self) -> None:
         self._held.close()
 
-    def resume(self, request: Request) -> tuple[Request, Search, str]:
-        """Return the call with the stored seed and budget, the search, and any bar to a replay."""
+    def resume(self, request: Request) -> Resumed:
+        """Return the folder's run, if this call can go on with it."""
         if not request.resume:
             raise InputError(
                 f"{self.path} already holds a run: continue it with resume=True (--resume), "
@@ -74,11 +83,16 @@ class RunFolder:
             seed=before["seed"] if request.seed is None else request.seed,
             max_evals=request.max_evals or before["max_evals"],
         )
-        self._check_same_run(request, saved, planned=saved["search"]["budget"]["cycle"]["end"])
+        budget = saved["search"]["budget"]
+        finish_revision(self.path, budget["round"])
+        is_revised = self._compare(request, saved, planned=budget["cycle"]["end"])
         search = decode(saved["search"])  # whose classes the new search of this call has imported
         if name != layout.CHECKPOINT:
             warn(f"{layout.CHECKPOINT} is missing or damaged; resuming from the one before")
             (self.path / layout.CHECKPOINT).unlink(missing_ok=True)  # or it would become `previous`
+        if is_revised:
+            self._archive = ArchiveFile(self.path)
+            return Resumed(request, search, former=before)
         request.ranking.set_tolerances(saved["result"]["tolerances"])
         search.portfolio.keep_suited(request)
         search.archive = Archive(request.space, request.ranking)
@@ -86,28 +100,39 @@ class RunFolder:
             self._archive.load(saved["archive"], search.archive)
         except Damaged as fault:
             if search.portfolio.proposes or request.has_choices:  # no other searcher reads it
-                return request, search, f"has lost its table of evaluations ({fault})"
+                return Resumed(request, search, f"has lost its table of evaluations ({fault})")
             warn(f"{fault}; the run goes on without it")
         ours, theirs = _versions(request), {"domain": 1} | saved["search_versions"]
         if before.get("asynchronous", False) != request.asynchronous:
-            return request, search, f"was started with asynchronous={not request.asynchronous}"
+            return Resumed(
+                request, search, f"was started with asynchronous={not request.asynchronous}"
+            )
         is_current = all(theirs.get(key, ours[key]) == ours[key] for key in ours)
-        return request, search, "" if is_current else "was started by another version of the search"
+        return Resumed(
+            request, search, "" if is_current else "was started by another version of the search"
+        )
 
-    def begin(self, request: Request, search: Search, summary: Summary) -> None:
+    def begin(self, request: Request, search: Search, summary: Summary, is_revised: bool) -> None:
         """Write what a folder has from its first moment on."""
         job = f", SLURM job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
         holder = f"process {os.getpid()} on {socket.gethostname()}{job}\n"
         self._lock.truncate(0)
         os.write(self._lock.fileno(), holder.encode())
         self.checkpoint(request, search, summary)
+        if is_revised:  # the one before is of the former call
+            self.checkpoint(request, search, summary)
+        finish_revision(self.path, search.budget.round)
+        keep_inputs(request)
         (self.path / layout.JOURNAL).mkdir(exist_ok=True)
         replace_file(self.path / layout.SETTINGS, _settings_text(request))
 
-    def _check_same_run(self, request: Request, saved: dict[str, Any], planned: int) -> None:
-        absent = {"noisy": False, "loss": None, "choices": None, "step": None}
+    def _compare(self, request: Request, saved: dict[str, Any], planned: int) -> bool:
+        """Return whether the stored points must be ranked anew. Raise if this is another run."""
+        absent = {"noisy": False, "loss": None, "choices": None, "step": None, "ordered": None}
         call, stored = request.description(), absent | saved["call"]
         free = FREE_ON_RESUME + ("width",) * (call["asynchronous"] or stored.get("asynchronous", 0))
+        revisions = revisable(call, stored)
+        free += ("constraints", *revisions)
         fixed = {name: call[name] for name in call if name in stored and name not in free}
         if found := difference(fixed, stored):
             name, now, before = found
@@ -127,6 +152,7 @@ class RunFolder:
                 raise InputError(f"cannot resume: {change}")
             if not (self.path / layout.OBJECTIVE).exists():  # which tells of the change
                 warn(f"{change}; its values are kept, so both must compute the same")
+        return bool(revisions)
 
     def checkpoint_is_due(self) -> bool:
         return time.perf_counter() >= self._due
@@ -175,6 +201,8 @@ def _result_entries(request: Request, search: Search, summary: Summary) -> dict[
         context["arrived"] = [search.budget.arrived, search.budget.arrived_failed]
     if request.constraints:
         context["constraints"] = describe(request.constraints)
+    if formula := request.value_formula:
+        context["measures"] = formula.outputs[0] if formula.is_bare else formula.text
     if request.params:
         context["variables"] = request.params.kinds
     if request.ranking.has_vectors or len(summary.outputs) > 1:

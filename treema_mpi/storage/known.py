@@ -1,7 +1,7 @@
 """Reading known evaluations from where the user has them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,26 +10,29 @@ import numpy as np
 
 from ..call.request import Request
 from ..engine.known import MAX_CELLS, MAX_POINTS
-from ..objectives.calling import as_numbers
+from ..objectives.calling import as_numbers, lacks_objective
 from ..objectives.constrained import Constraints
 from ..problem import Floats
-from ..problem.extras import has_extras, packed, split
+from ..problem.constraints import Constraint
+from ..problem.extras import by_name, has_extras, packed, split
 from ..problem.labels import check_row_order
 from ..problem.loss import MAX_RESIDUALS, Loss
 from ..problem.outcomes import stacked, trimmed
 from ..problem.params import Kind, Params
 from ..problem.plain import plain
-from ..problem.ranking import INFEASIBLE, pack
+from ..problem.ranking import INFEASIBLE, Ranking, pack
 from ..problem.steps import STEP_TOLERANCE
-from ..problem.variables import CHOICE
 from ..support.errors import InputError
 from ..support.notices import say
+from ..support.wording import counted, listed
 from ..tables.columns import constraint_table
 from ..tables.evaluations import read_table
 from . import journal, layout
 from .files import Damaged
 from .known_file import stored_known
 from .reading import read_summary
+
+APART = 0.05  # of the box's widths, between two starts
 
 
 class Given(NamedTuple):
@@ -42,6 +45,11 @@ class Given(NamedTuple):
     constraints: Any = ()  # a row of values by point, whose meaning is still to be found out
     was_infeasible: Any = ()  # by point, under the limits of its own run
     is_stored: bool = False  # by a run, and so not the user's word
+
+    @property
+    def named(self) -> list[dict[str, float]]:
+        """Return each point's outputs by name."""
+        return list(map(by_name, self.extras)) or [{}] * len(self.points)
 
     def take(self, rows: Any) -> "Given":
         parts = ([part[row] for row in rows] if len(part) else () for part in self[2:4])
@@ -65,7 +73,7 @@ def read_known(request: Request) -> Given:
     if not isinstance(source, str | PathLike):
         given = _from_arrays(source, request)
     elif (path := Path(source).expanduser()).is_dir():
-        given = _from_folder(path, request)
+        given = from_folder(path, request)
     else:
         given = _from_table(path, request)
     if len(given.points) > MAX_POINTS or given.points.size > MAX_CELLS:
@@ -76,24 +84,105 @@ def read_known(request: Request) -> Given:
     given = given._replace(points=space.rounded(given.points, STEP_TOLERANCE))
     if not (inside := space.contains(given.points).all(axis=1)).all():
         cause = "lie outside the bounds" + " or between integers" * bool(len(space.types))
-        cause += ", steps or choices" * bool(request.variables.steps or len(space.columns(CHOICE)))
+        cause += ", steps or choices" * bool(
+            request.variables.steps or (request.params and request.params.choices)
+        )
         say(f"{np.sum(~inside):,} of the {inside.size:,} known points {cause}, and are left out")
     return given.take(np.flatnonzero(inside))
 
 
 def whole_outputs(given: Given, request: Request, values: Sequence[Any] | None = None) -> Floats:
     """Return the outputs as this run needs them, with the constraints computed if not given."""
-    outputs = given.outputs
-    if request.constraints:
-        values = Constraints(request).by_row(given.points) if values is None else values
-        pairs = zip(outputs[:, 0], values, strict=True)
-        outputs = stacked([np.array([pack(*pair)]) for pair in pairs])
+    outputs, constraints = given.outputs, Constraints(request)
+    if request.constraints or request.objective:
+        values = constraints.by_row(given.points) if values is None else values
+        rows = []
+        for x, value, own, named in zip(
+            given.points, outputs[:, 0], values, given.named, strict=True
+        ):
+            value = constraints.complete(x, value, own := list(own), named)
+            rows.append(np.array([pack(value, own)]))
+        outputs = stacked(rows)
     if request.ranking.loss and len(given.residuals):
         outputs = _with_residuals(outputs, given.residuals, request.ranking.loss)
     if not any(map(len, given.extras)):
         return outputs
-    rows = zip(map(trimmed, outputs), given.extras, strict=True)
-    return stacked([np.append(*row)[None] for row in rows])
+    pairs = zip(map(trimmed, outputs), given.extras, strict=True)
+    return stacked([np.append(*pair)[None] for pair in pairs])
+
+
+def with_these_values(given: Given, request: Request) -> Given:
+    """Return the points with this run's objective. One without any outputs keeps its value."""
+    if not (formula := request.value_formula):
+        return given
+    values = given.outputs.copy()
+    for row, (x, named) in enumerate(zip(given.points, given.named, strict=True)):
+        if named and (request.objective or formula.outputs[0] in named):
+            values[row] = formula.at(request.numbers(x), named)
+    return given._replace(outputs=values)
+
+
+def under_these_formulas(given: Given, request: Request) -> tuple[Given, Given]:
+    """Return the points with this run's objective, and apart those that lack an output for it.
+
+    A point that failed in its own run stays a failed one.
+    """
+    anew, wanted = with_these_values(given, request), set(request.wanted_outputs)
+    if not wanted:
+        return anew, given.take([])
+    of_constraints = {
+        n for each in request.formulas if each is not request.objective for n in each.outputs
+    }
+    lacks = np.array(
+        [bool((wanted if own else of_constraints) - own.keys()) for own in given.named], bool
+    )
+    is_whole = np.isfinite(np.c_[given.outputs, given.constraints]).all(axis=1)
+    lacks &= (
+        is_whole if given.is_stored else is_whole | np.array(list(map(bool, given.named)), bool)
+    )
+    values = np.where(np.isnan(anew.outputs), given.outputs, anew.outputs)
+    return anew.take(np.flatnonzero(~lacks)), given._replace(outputs=values).take(
+        np.flatnonzero(lacks)
+    )
+
+
+def among_outputs(
+    constraint: Constraint, given: Given, request: Request
+) -> list[list[float]] | None:
+    """Return a constraint's value at each point, if the outputs that are stored can give it."""
+    if not (formula := constraint.over_outputs):
+        return None
+    named = given.named
+    if not (constraint.is_deferred or any(formula.outputs[0] in own for own in named)):
+        return None
+    return [
+        [formula.at(request.numbers(x), own)] for x, own in zip(given.points, named, strict=True)
+    ]
+
+
+def spread_starts(points: Floats, request: Request) -> Floats:
+    """Return the first few of the points that lie apart."""
+    most = min(request.settings.width, (request.max_evals or 10**9) // 10 + 1)
+    spots, order = request.space.encode(points) / request.space.width, [*range(len(points))]
+    chosen = list[int]()
+    while order and len(chosen) < most:
+        chosen.append(order[0])
+        distances = abs(spots[order] - spots[order[0]]).max(axis=1, initial=0.0)
+        order = [row for row, own in zip(order, distances, strict=True) if own > APART]
+    return points[chosen]
+
+
+def starts_among(unfit: Given, request: Request) -> Floats:
+    """Say that these points lack an output, and return the best of them to start from."""
+    if not len(unfit.points):
+        return unfit.points
+    lacking = [n for n in request.wanted_outputs if any(n not in own for own in unfit.named)]
+    say(
+        f"{counted(len(unfit.points), 'stored point')} cannot be the answer, for want of "
+        f"{listed(lacking) or 'a constraint'}; the search starts from the best of them"
+    )
+    order = np.lexsort([request.sign * unfit.outputs[:, 0], unfit.was_infeasible])
+    return spread_starts(unfit.points[order], request)
 
 
 def _with_residuals(outputs: Floats, residuals: Sequence[Floats], loss: Loss) -> Floats:
@@ -108,7 +197,7 @@ def _with_residuals(outputs: Floats, residuals: Sequence[Floats], loss: Loss) ->
 def checked_pair(points: Any, values: Any, request: Request, what: str, strict: bool) -> Given:
     """Return one point and its value, or several. None is the value of a failed point."""
     check_row_order(points, values, what)
-    values, extras = _without_extras(plain(values))
+    values, extras = _without_extras(_as_pairs(values, request))
     points = _checked_points(points, request, what, strict)
     values = np.ma.filled(_real(values, what), np.nan)
     if values.size != len(points) or values.shape[1:] not in ((), (1,)):
@@ -168,6 +257,27 @@ def _real(numbers: Any, what: str) -> Any:
     raise InputError(f"{what} must be arrays of real numbers, one point per row")
 
 
+def _as_pairs(values: Any, request: Request) -> Any:
+    """Return the values with each mapping of outputs as a value that is unknown, and its extras.
+
+    A mapping may also hold a column for each output, and so may a DataFrame.
+    """
+    if request.objective and hasattr(values, "to_dict"):
+        values = values.to_dict("list") if hasattr(values, "columns") else values.to_dict()
+    if isinstance(values, Mapping):
+        if any(np.ndim(plain(own)) for own in values.values()):
+            columns = zip(*map(plain, values.values()), strict=True)
+            values = [dict(zip(values, row, strict=True)) for row in columns]
+        else:
+            values = [values]
+    if type(values := plain(values)) not in (list, tuple) or has_extras(values):
+        return values
+    for own in values:
+        if isinstance(own, Mapping) and not request.objective:
+            raise InputError(lacks_objective(own))
+    return [(math.nan, own) if isinstance(own, Mapping) else own for own in values]
+
+
 def _without_extras(values: Any) -> tuple[Any, list[Any]]:
     """Any of the values may be (value, extras), as an objective returns it."""
     each = [values] if has_extras(values) else values
@@ -185,7 +295,7 @@ def _from_arrays(source: Any, request: Request) -> Given:
     if not (isinstance(source, tuple | list) and len(source) == 2):
         raise InputError("known must be (points, values), a run folder or a CSV file")
     check_row_order(source[0], source[1], "the known points and values")
-    values, extras = _without_extras(plain(source[1]))
+    values, extras = _without_extras(_as_pairs(source[1], request))
     residuals: Any = ()
     if request.ranking.loss and np.asarray(values, object).ndim == 2:
         numbers = as_numbers(values)
@@ -198,13 +308,20 @@ def _from_arrays(source: Any, request: Request) -> Given:
 
 def _from_table(path: Path, request: Request) -> Given:
     choices = request.params.choices if request.params else {}
-    table = read_table(path, len(request.space.user_lower), request.names, choices)
+    table = read_table(
+        path,
+        len(request.space.user_lower),
+        request.names,
+        choices,
+        request.wanted_outputs,
+        bool(request.objective),
+    )
     rows = zip(*table.extras.values(), strict=True)
     extras = [packed(dict(zip(table.extras, row, strict=True))) for row in rows]
     return Given(table.points, table.values[:, None], table.residuals, extras, table.constraints)
 
 
-def _from_folder(path: Path, request: Request) -> Given:
+def from_folder(path: Path, request: Request) -> Given:
     summary, dim = read_summary(path), len(request.space.user_lower)
     if len(summary.x) != dim:
         raise InputError(f"the run in {path} has {len(summary.x)} variables, but bounds has {dim}")
@@ -223,12 +340,17 @@ def _from_folder(path: Path, request: Request) -> Given:
     if len(records) < summary.nfev / 2:
         say(f"{path} has journalled only {len(records):,} of its {summary.nfev:,} evaluations")
     points, outputs = np.concatenate([x for x, _ in parts]), stacked([y for _, y in parts])
-    listed, ranking = len(parts[0][0]), summary.ranking
-    others = {x.tobytes() for x in points[listed:]}  # a listed point is no further draw of theirs
-    rows = [row for row, x in enumerate(points) if row >= listed or x.tobytes() not in others]
+    count, ranking = len(parts[0][0]), summary.ranking
+    others = {x.tobytes() for x in points[count:]}  # a listed point is no further draw of theirs
+    rows = [row for row, x in enumerate(points) if row >= count or x.tobytes() not in others]
     rows = [row for row in rows if not ranking.is_barred(outputs[row])]  # never evaluated
     points, kinds, outputs = points[rows][:, order], _kinds(summary.params, dim), outputs[rows]
     _renumber_choices(points, [kinds[j] for j in order], _kinds(request.params, dim))
+    return from_records(points, outputs, ranking)
+
+
+def from_records(points: Floats, outputs: Floats, ranking: Ranking) -> Given:
+    """Return the evaluations that a run with this ranking has stored."""
     given = Given(points, outputs[:, :1], is_stored=True)
     if outputs.shape[1] == 1:
         return given

@@ -15,6 +15,10 @@ KNOWN = "known.v1.npz"
 ARCHIVE = "archive.v1.npy"
 ASKED = "asked.json"
 STAND_INS = "stand-ins"
+INPUTS = "inputs"
+BEST = "best"
+CANDIDATES = "best-so-far"
+EARLIER = "earlier"
 LOCK = "lock"
 
 SIGNS_OF_A_RUN = (CHECKPOINT, PREVIOUS_CHECKPOINT, RESULT, HISTORY_CSV, SETTINGS, JOURNAL, TRACE)

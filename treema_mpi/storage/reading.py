@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.constraints import title_of
 from ..problem.loss import Loss
 from ..problem.params import Params
 from ..problem.ranking import Ranking
@@ -15,7 +16,7 @@ from ..results.fit import stored_entries
 from ..results.summary import ALL_EQUAL, HISTORY, RANDOM, RUNAWAY, UNCONFIRMED, Result, Summary
 from ..support.errors import InputError
 from ..support.notices import say
-from ..tables.columns import flat, structured
+from ..tables.columns import Titled, flat, structured
 from . import journal, layout
 from .files import Damaged, read_sealed
 from .upgrades import CHECKPOINT, RESULT
@@ -53,7 +54,7 @@ def read_summary(path: Path) -> Summary:
         extras["links"] = np.array(stored["links"], int).reshape(-1, 2)
     if "fun_stderr" in stored:
         extras["fun_stderr"] = float(stored["fun_stderr"])
-    extras |= {name: stored[name] for name in ("nconfirm", "cause") if name in stored}
+    extras |= {name: stored[name] for name in ("nconfirm", "cause", "objective") if name in stored}
     if ranking.loss:
         extras |= stored_entries(stored)
     summary = Summary(
@@ -92,7 +93,25 @@ def read_journal(folder: str | PathLike[str], is_flat: bool) -> Any:
             "perhaps the best. With the setting journal=0, a run keeps even the quickest"
         )
     table = structured(records, outputs, _ranking(stored), _params(stored))
-    return flat(table, stored.get("names")) if is_flat else table
+    if not is_flat:
+        return table
+    objective, constraints = _titled(stored)
+    sizes = outputs[:, 1 : 1 + len(constraints)].max(axis=0, initial=0).astype(int).tolist()
+    by_value = [
+        own if size == 1 else Titled(own.title and f"{own.title} {j}", "")
+        for own, size in zip(constraints, sizes, strict=False)
+        for j in range(size)
+    ]
+    return flat(table, stored.get("names"), objective, by_value)
+
+
+def _titled(stored: dict[str, Any]) -> tuple[Titled, list[Titled]]:
+    """Return what the objective and each constraint are called, and what they measure."""
+    constraints = [
+        Titled(title_of(own), own.get("output") or own.get("measures", ""))
+        for own in stored.get("constraints") or ()
+    ]
+    return Titled(stored.get("objective", ""), stored.get("measures", "")), constraints
 
 
 def _ranking(stored: dict[str, Any]) -> Ranking:
@@ -100,7 +119,9 @@ def _ranking(stored: dict[str, Any]) -> Ranking:
     limits = [(each["lb"], each["ub"]) for each in constraints]
     guards = [each["keep_feasible"] for each in constraints]
     loss = Loss(*stored["fit"]) if "fit" in stored else None
-    ranking = Ranking(-1.0 if stored["maximize"] else 1.0, limits, loss, guards)
+    ranking = Ranking(
+        -1.0 if stored["maximize"] else 1.0, limits, loss, guards, list(map(title_of, constraints))
+    )
     ranking.set_tolerances(stored["tolerances"])
     return ranking
 

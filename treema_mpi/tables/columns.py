@@ -1,7 +1,7 @@
 """The journal as tables: a structured array, and flat columns for CSV files and pandas."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from ..problem.ranking import Ranking
 
 BOOKKEEPING = "round", "node", "index", "rank", "seconds"
 FORMULA_STARTS = tuple("=+-@")  # in a spreadsheet
+
+
+class Titled(NamedTuple):
+    """What the objective or a constraint's value is called, and the output or formula it is."""
+
+    title: str
+    measures: str
 
 
 def structured(records: Any, outputs: Floats, ranking: Ranking, params: Params | None) -> Any:
@@ -56,7 +63,9 @@ def _constraints(outputs: Floats, ranking: Ranking) -> dict[str, Any]:
     }
 
 
-def flat(journal: Any, names: list[str] | None) -> dict[str, Any]:
+def flat(
+    journal: Any, names: list[str] | None, objective: Titled, constraints: list[Titled]
+) -> dict[str, Any]:
     """Return columns with one number or choice to a cell, and distinct, harmless headings."""
     fields = journal.dtype.names
     first = {name: journal[name] for name in (*BOOKKEEPING, "fun", "feasible") if name in fields}
@@ -70,8 +79,20 @@ def flat(journal: Any, names: list[str] | None) -> dict[str, Any]:
         column = journal["params"][name] if "params" in fields else journal["x"][:, j]
         variables[_heading("x", name, first | last)] = column
     table = first | variables | last
-    for name in journal["outputs"].dtype.names if "outputs" in fields else ():
-        table[_heading("output", name, table)] = journal["outputs"][name]
+    outputs = journal["outputs"].dtype.names if "outputs" in fields else ()
+    values = [journal["fun"], *(journal["constraints"].T if "constraints" in fields else ())]
+    titled = [
+        pair for pair in zip([objective, *constraints], values, strict=False) if pair[0].title
+    ]
+    headings = {name: name for name in outputs}
+    for own, _ in titled:  # an output's column takes the unit that is given for it
+        if own.measures in outputs and own.title.startswith(f"{own.measures} ["):
+            headings[own.measures] = own.title
+    for name, heading in headings.items():
+        table[_heading("output", heading, table)] = journal["outputs"][name]
+    for own, column in titled:
+        if own.title not in {*headings, *headings.values(), *variables}:
+            table[_heading("value", own.title, table)] = column
     return table
 
 

@@ -40,25 +40,42 @@ class KnownTable(NamedTuple):
 
 class _Columns(NamedTuple):
     variables: list[int]
-    value: list[int]  # one
+    value: list[int]  # one, unless a formula gives it
     constraints: list[int]
     residuals: list[int]
     extras: list[int]
+    outputs: dict[int, str]  # those of the extras that the run's formulas use
 
 
 def read_table(
-    path: Path, dim: int, names: Sequence[str] | None, choices: Mapping[int, Sequence[Any]] = {}
+    path: Path,
+    dim: int,
+    names: Sequence[str] | None,
+    choices: Mapping[int, Sequence[Any]] = {},
+    outputs: Sequence[str] = (),
+    has_formula: bool = False,
 ) -> KnownTable:
-    """Return the file's evaluations, in the run's order of variables. A strange choice is -1."""
+    """Return the file's evaluations, in the run's order of variables. A strange choice is -1.
+
+    It reads the columns of those `outputs`. If the run `has_formula`, it needs none for the value.
+    """
     words = {str(value) for values in choices.values() for value in values}
-    headings, rows, separator, notes, line = read_sheet(path, _VALUE_HEADINGS, words)
+    headings, rows, separator, notes, line = read_sheet(
+        path, [*map(str.lower, outputs), *_VALUE_HEADINGS], words
+    )
     try:
-        columns, more = _columns(headings, dim, names or (), line)
+        columns, more = _columns(headings, dim, names or (), line, outputs, has_formula)
         notes += more
-        evaluated = [row for row in rows if row[1][columns.value[0]].strip()]
+        evaluated = [
+            row for row in rows if any(row[1][j].strip() for j in columns.value or columns.outputs)
+        ]
         for variable, listed in choices.items():
             notes += _number_choices(evaluated, columns.variables[variable], listed, headings)
-        extras = [j for j in columns.extras if all(is_number(row[j]) for _, row in evaluated)]
+        extras = [
+            j
+            for j in columns.extras
+            if j in columns.outputs or all(is_number(row[j]) for _, row in evaluated)
+        ]
         if others := [headings[j] for j in columns.extras if j not in extras]:
             notes.append(f"ignoring the columns {others}")
         table = _numbers(evaluated, columns._replace(extras=extras), headings, separator)
@@ -68,12 +85,18 @@ def read_table(
         notes.append(f"left out {left_out:,} of {len(rows):,} rows, whose value is empty")
     for note in notes:
         say(f"{path}: {note}")
-    ends = list(accumulate(map(len, columns[:-1])))
+    ends = list(accumulate(map(len, columns[:-2])))
     points, values, constraints, residuals, rest = map(np.array, np.split(table, ends, axis=1))
-    labels = [re.sub(r"^output\[(.*)\]$", r"\1", headings[j]) for j in extras]
+    labels = [columns.outputs.get(j) or _output_name(headings[j]) for j in extras]
+    values = values if columns.value else np.full((len(table), 1), np.nan)
     return KnownTable(
         points, values[:, 0], constraints, residuals, dict(zip(labels, rest.T, strict=True))
     )
+
+
+def _output_name(heading: str) -> str:
+    """Undo what a journal's CSV file does to an output's name."""
+    return re.sub(r" \[[^\[\]]*\]$", "", re.sub(r"^output\[(.*)\]$", r"\1", heading))
 
 
 def _number_choices(
@@ -88,7 +111,12 @@ def _number_choices(
 
 
 def _columns(
-    headings: list[str], dim: int, names: Sequence[str], line: int
+    headings: list[str],
+    dim: int,
+    names: Sequence[str],
+    line: int,
+    outputs: Sequence[str],
+    has_formula: bool,
 ) -> tuple[_Columns, list[str]]:
     """Return which holds what, and what to say of them."""
     free = {j: h for j, h in enumerate(headings) if not re.fullmatch(r"(?i)(unnamed: .*)?", h)}
@@ -126,7 +154,14 @@ def _columns(
     named = [take(f"x[{n.strip()}]") for n in names]
     named = [take(n.strip()) if j is None else j for n, j in zip(names, named, strict=True)]
     variables = [j for j in named if j is not None]
-    if (value := take("fun")) is None and (value := take(*_VALUE_HEADINGS)) is None:
+    used = {j: name for name in outputs for j, h in [*free.items()] if _output_name(h) == name}
+    free = {j: h for j, h in free.items() if j not in used}
+    used |= {
+        j: name for name in outputs if name not in used.values() and (j := take(name)) is not None
+    }
+    if (value := take("fun")) is None and not (has_formula and used):
+        value = take(*_VALUE_HEADINGS)
+    if value is None and not (has_formula and used):
         raise InputError(f"line {line}: none of {headings} is the value. Head its column fun")
     constraints = numbered("constraint_value")
     residuals = numbered("residual") if is_journal else []
@@ -141,7 +176,10 @@ def _columns(
         )
     if not variables:
         variables, others = others, []
-        notes.append(f"taking {found} as the variables, in order, and {headings[value]!r} as fun")
+        notes.append(
+            f"taking {found} as the variables, in order"
+            + ("" if value is None else f", and {headings[value]!r} as fun")
+        )
     elif others and not is_journal:
         notes.append(f"ignoring the columns {[headings[j] for j in others]}")
     if len(variables) != dim:
@@ -150,11 +188,12 @@ def _columns(
             f"{[headings[j] for j in variables]}, but the run has {dim}. "
             "Give a table of this problem, with its variables headed x0, x1, ..."
         )
-    return _Columns(variables, [value], constraints, residuals, others * is_journal), notes
+    extras, values = sorted([*used, *others * is_journal]), [] if value is None else [value]
+    return _Columns(variables, values, constraints, residuals, extras, used), notes
 
 
 def _numbers(rows: list[Row], found: _Columns, headings: list[str], separator: str) -> Floats:
-    columns, dim = [j for part in found for j in part], len(found.variables)
+    columns, dim = [j for part in found[:-1] for j in part], len(found.variables)
     table = numbers(rows, columns, headings, separator)
     for i, j in np.argwhere(~np.isfinite(table[:, : len(columns) - len(found.extras)])).tolist():
         if j < dim:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...call.request import Request
 from ...engine.known import Known
 from ...objectives.compiled_constraints import CompiledScore
+from ...objectives.constrained import screen_of
 from ...objectives.external.failures import Cause, take_causes
 from ...problem import Floats
 from ...problem.outcomes import Outcomes
@@ -55,7 +56,7 @@ class Host:
     ) -> None:
         get_ready(request)
         self._transport, self._local = transport, local
-        self.known = Known(request) if known is None else known
+        self.known = Known(request, screen_of(request)) if known is None else known
         self._compiled = local.objective.compiled
         self._score = self._compiled if isinstance(self._compiled, CompiledScore) else None
         self._quick_seconds = DIRECT_SECONDS + CONSTRAINT_SECONDS * len(request.constraints)
@@ -138,6 +139,7 @@ class Host:
         began = perf_counter()
         performed = runner.perform(mail)
         if self._score:
+            self._score.add_ruled_out(performed.report)
             x = runner.evaluator.space.decode(performed.report.best_point[None])[0]
             if (outputs := self._score.best_outputs(x)) is not None:
                 performed.report.best_outputs = outputs

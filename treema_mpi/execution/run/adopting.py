@@ -18,7 +18,7 @@ from ...problem import Floats
 from ...problem.outcomes import stacked, trimmed
 from ...problem.ranking import INFEASIBLE, pack
 from ...storage.changes import agrees
-from ...storage.known import Given, whole_outputs
+from ...storage.known import Given, among_outputs, spread_starts, whole_outputs
 from ...support.notices import say
 
 MOST_PROBES = 5
@@ -27,7 +27,6 @@ TABLE_DIGITS = 1e-5  # a table may have been written with six digits
 # A constraint that the stored points lack is computed for them unless it is a simulation itself.
 QUICK_SECONDS, SHARE_OF_AN_EVALUATION = 1e-3, 0.1
 QUICK_SECONDS_UNCOMPARED = 0.1  # where no evaluation has been timed
-APART = 0.05  # of the box's widths, between two starts
 
 Evaluate = Callable[[Floats], Floats]  # a point's outputs, outside the search
 
@@ -49,7 +48,8 @@ class Adoption:
         pairs = zip(request.constraints, self._constraints.measures, strict=True)
         # For each constraint, its values by point; None while they are missing.
         self._values: list[Values | None] = [
-            measure.by_row(given.points) if own.is_cheap else None for own, measure in pairs
+            measure.by_row(given.points) if own.is_cheap else among_outputs(own, given, request)
+            for own, measure in pairs
         ]
         # For each of the missing, the stored columns at which its values may begin.
         count = given.constraints.shape[1]
@@ -170,13 +170,7 @@ class Adoption:
         """Keep only what this run has evaluated, and start from the best points that lie apart."""
         request, points = self._request, self._given.points
         order = [row for row in self._order() if np.isfinite(self._given.outputs[row, 0])]
-        most = min(request.settings.width, (request.max_evals or 10**9) // 10 + 1)
-        spots, chosen = request.space.encode(points) / request.space.width, list[int]()
-        while order and len(chosen) < most:
-            chosen.append(order[0])
-            distances = abs(spots[order] - spots[order[0]]).max(axis=1, initial=0.0)
-            order = [row for row, own in zip(order, distances, strict=True) if own > APART]
         say(f"the {len(points):,} known points only guide the start, for {cause}")
         fresh = self._probed if self._evaluate else {}
         outputs = stacked([trimmed(row)[None] for row in fresh.values()])
-        return Adopted(points[list(fresh)], outputs, points[chosen])
+        return Adopted(points[list(fresh)], outputs, spread_starts(points[order], request))

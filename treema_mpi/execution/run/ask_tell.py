@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...call.request import Request
-from ...objectives.constrained import Constraints, Values
+from ...objectives.constrained import Constraints
 from ...problem import Floats
 from ...problem.outcomes import Outcomes, Ticket, stacked
 from ...problem.ranking import pack
@@ -45,7 +45,6 @@ class AskTell:
         session.take_known(None)
         get_ready(request)
         self._constraints = Constraints(request)
-        self._guard_values: dict[Ticket, Values] = {}  # of waiting points that passed the guards
         self._waiting: dict[Ticket, Outcomes] = {}  # the points without outputs
         self._tickets: dict[bytes, list[Ticket]] = {}  # of those, by point
         self._unasked: set[Ticket] = set()  # likewise, not yet handed out
@@ -149,7 +148,7 @@ class AskTell:
             )
 
     def _draw(self, is_inherited: bool = False) -> bool:
-        """Take a point from the queue. Settle it at once if `keep_feasible` forbids it."""
+        """Take a point from the queue, and return whether there was one."""
         if not (part := self._queue.take(1)):
             return False
         ticket, x = part.ticket(0), part.points[0]
@@ -159,10 +158,6 @@ class AskTell:
             self._inherited.add(ticket)
         elif ticket not in self._inherited:
             self._unasked.add(ticket)
-        if self._constraints.are_guards:
-            values = self._guard_values[ticket] = self._constraints.at(x)
-            if self._constraints.bar(values):
-                self._put(ticket, x, pack(math.nan, values))
         return True
 
     def outstanding(self) -> Floats:
@@ -190,7 +185,10 @@ class AskTell:
         self._check_allowed(points)
         told = [(own, points[row], float(values[row, 0])) for row, own in enumerate(tickets) if own]
         # The user's constraints may raise, so all of them come before anything is taken.
-        outputs = [pack(value, self._values_at(ticket, x)) for ticket, x, value in told]
+        named = given.named
+        for row in () if self._session.spelling.is_done else range(len(points)):
+            self._session.spelling.see_outputs(points[row], float(values[row, 0]), named[row])
+        outputs = [self._record(points[row], float(values[row, 0]), named[row]) for row in rows]
         for row, own in zip(rows, outputs, strict=True):
             own += given.residuals[row].tolist() if given.residuals else []
             own += given.extras[row] if given.extras else []
@@ -212,9 +210,9 @@ class AskTell:
         if self._has_begun:
             self._advance()
 
-    def _values_at(self, ticket: Ticket, x: Floats) -> Values:
-        is_as_asked = np.array_equal(x, self._waiting[ticket].points[0])
-        return (is_as_asked and self._guard_values.get(ticket)) or self._constraints.at(x)
+    def _record(self, x: Floats, value: float, outputs: dict[str, float]) -> list[float]:
+        values = self._constraints.at(x)
+        return pack(self._constraints.complete(x, value, values, outputs), values)
 
     def _put(self, ticket: Ticket, x: Floats, outputs: list[float], sync: bool = False) -> None:
         """Book the outputs that were found at `x` as the answer to a ticket."""
@@ -230,7 +228,6 @@ class AskTell:
         if not self._tickets[key]:
             del self._tickets[key]
         self._unasked.discard(ticket)
-        self._guard_values.pop(ticket, None)
         self._lookalikes.pop(ticket, None)
         self._told.add(_key(x))
         if not self._request.asynchronous:

@@ -12,6 +12,7 @@ from ...objectives.external.runner import ProgramRunner
 from ...objectives.fingerprint import Fingerprint
 from ...objectives.function import Objective
 from ...results.summary import Result
+from ...storage.copies import Candidates, keep_best
 from ...storage.journal import Journal, next_attempt
 from ...storage.layout import JOURNAL
 from ...storage.rescue import Rescue, RescuePlan
@@ -109,6 +110,7 @@ def run(
                 isolation,
                 counter,
                 streams if request.ranks_per_evaluation == 1 else None,
+                Candidates(request, programs) if request.output else None,
             )
             if root:
                 finish = root.lead(transport, local, counter, doubt, monitors)
@@ -120,6 +122,8 @@ def run(
         else:
             finish = group.follow()
             error = finish.stop.failure.error() if finish.stop and finish.stop.failure else None
+        if root and request.output and finish.result:
+            keep_best(request.output, finish.result["x"])
     if not _has_ended_well(finish) and (root or error):
         tell_what_is_left(finish.result, error, info.rescue and info.rescue.folder)
     if error:

@@ -6,7 +6,9 @@ from time import perf_counter, sleep
 from ...call.request import Request
 from ...objectives.children import ChildWatch
 from ...objectives.function import Objective
+from ...objectives.spelling import Spelling
 from ...problem.outcomes import NO_VALUE, Outcomes
+from ...storage.copies import Candidates
 from ...storage.journal import Journal
 from ...storage.rescue import Rescue
 from ...support.errors import Interrupted
@@ -38,6 +40,7 @@ class LocalEvaluator:
         isolation: Isolation | None,
         counter: ProgressCounter,
         streams: Streams | None,
+        candidates: Candidates | None,
     ) -> None:
         """The journal takes this rank's first `complete` evaluations however quick they are."""
         self.objective, self.stop_flag = objective, stop_flag
@@ -52,6 +55,7 @@ class LocalEvaluator:
         self.counter, self.times, self._streams = counter, Times(), streams
         self.journal, self._vectorized = journal, request.vectorized
         self.signals, signals.on_stop = signals, self._abandon_if_spoilt
+        self._candidates, self._spelling = candidates, Spelling(request)
         self._children = ChildWatch(lambda: signals.since is not None)
 
     def halting(self) -> bool:
@@ -86,6 +90,10 @@ class LocalEvaluator:
             self.journal.append(batch.take(range(start, stop)), seconds)
             self._complete -= stop - start
             self.slow = 0.0 if self._complete > 0 else self._slow
+        if self._candidates and stop - start == 1:
+            self._candidates.offer(batch.points[start], batch.outputs[start])
+        if not self._spelling.is_done:  # after the journal, so that the evaluation is kept
+            self._spelling.see(batch.points[start], batch.outputs[start])
         if seconds >= LOOK_SECONDS:
             self.counter.count(stop - start)
             self.times.add(pace)

@@ -43,7 +43,7 @@ class Lookup:
         spec.ranking.set_tolerances(assignment.tolerances)
         self._spec, self._known = spec, known
         self._journalled, self._spare = assignment.journalled, assignment.spare
-        self._diverged, self._retries = False, 0
+        self._diverged, self._retries, self._ruled_out = False, 0, 0
         self._reused: list[Floats] = []
 
     @property
@@ -65,7 +65,7 @@ class Lookup:
 
     def performed(self, report: Report, seen: Seen) -> Performed:
         """Complete the task's report."""
-        report.retries = self._retries
+        report.retries, report.ruled_out = self._retries, self._ruled_out
         if self._reused:
             scores = self._spec.ranking.scores(stacked(self._reused))
             report.reused, report.reused_failed = len(scores), int(np.sum(scores == math.inf))
@@ -75,10 +75,12 @@ class Lookup:
     def _to_retry(self, batch: Outcomes) -> list[int]:
         failed = np.flatnonzero(self._spec.ranking.scores(batch.outputs) == math.inf).tolist()
         rows = [row for row in failed if self._known.row_of(batch.points[row]) is None]
+        barred = self._known.screen(batch.points[rows]) if self._known.screen and rows else {}
+        rows = [row for place, row in enumerate(rows) if place not in barred]
         return rows[: self._spare - self._retries]
 
     def _obtain(self, batch: Outcomes) -> Iterator[Outcomes]:
-        missing = self._look_up(batch)
+        missing = self._screened(batch, self._look_up(batch))
         if self._diverged or not missing:
             return
         if len(missing) == len(batch):
@@ -86,6 +88,17 @@ class Lookup:
         else:
             yield (rest := batch.take(missing))
             batch.put(missing, rest.outputs)
+
+    def _screened(self, batch: Outcomes, rows: list[int]) -> list[int]:
+        """Fill in the points that are ruled out, and return the other rows."""
+        if not (self._known.screen and rows):
+            return rows
+        records = self._known.screen(batch.points[rows])
+        for place, record in records.items():
+            batch.put(rows[place], record)
+            self._reused.append(np.array([record]))
+        self._ruled_out += len(records)
+        return [row for place, row in enumerate(rows) if place not in records]
 
     def _look_up(self, batch: Outcomes) -> list[int]:
         """Fill in what the journal and the known points have, and return the other rows."""

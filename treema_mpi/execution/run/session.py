@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ...call.request import Request
 from ...engine import loop
@@ -12,22 +15,29 @@ from ...engine.known import Known
 from ...engine.loop import Exhausted, Halted, Monitor, Pauses
 from ...engine.search import Search
 from ...engine.spec import EXPENSIVE_BUDGET
+from ...objectives.constrained import screen_of
+from ...objectives.spelling import Spelling
 from ...problem import Floats
+from ...problem.outcomes import trimmed
 from ...results.summary import RANDOM, Summary
 from ...storage import journal, layout
 from ...storage.continuing import restart_from_records
 from ...storage.folder import RunFolder
-from ...storage.known import read_known
+from ...storage.known import read_known, starts_among, under_these_formulas
 from ...storage.known_file import load_known, save_known
 from ...storage.reading import holds_run
+from ...storage.revising import revised
 from ...storage.stand_ins import StandIns
 from ...support.notices import say, warn
+from ...support.wording import counted
 from ..ranks.stopping import StopFlag
 from .adopting import Adoption, Evaluate
 from .asynchronous_queue import AsynchronousQueue
 from .confirmed import Confirmed
 from .recorder import Recorder
 from .rounds import Diverged, Executor, ReplayingRounds
+
+FEWEST_FOR_A_NAME = 10  # evaluations, before an output that none has given counts as unknown
 
 
 class Session(Monitor):
@@ -40,7 +50,7 @@ class Session(Monitor):
         self.confirmed = Confirmed(request.ranking)
         self.cause = ""  # of the latest failure, while no evaluation has worked
         self._has_warned_of_noise = False
-        self.search, self.known = Search.start(request), Known(request)
+        self.search, self.known = Search.start(request), Known(request, screen_of(request))
         if request.has_choices and (cause := request.why_ordered):
             say(f"choices are searched as if their lists had an order, which is weaker: {cause}")
         self.journalled: dict[int, dict[int, journal.Journalled]] = {}
@@ -52,18 +62,23 @@ class Session(Monitor):
         if request.output:
             self.folder = cleanup.enter_context(closing(RunFolder(request.output)))
             self.is_resumed = holds_run(request.output)  # now that no other job can start one
+        self.is_revised = False  # its stored points have been ranked anew
+        self.spelling, self._rows_seen = Spelling(request), 0
         if self.is_resumed:
             self._resume()
         self.request = replace(self.request, seed=self.search.seed)
         if self.folder:
-            self.folder.begin(self.request, self.search, self.summary())
+            self.folder.begin(self.request, self.search, self.summary(), self.is_revised)
         self._recorder: Recorder | None = None
 
     def _resume(self, cause: str = "") -> None:
         """`cause` is why the run cannot be replayed, if that is known already."""
         assert self.folder
         path = self.folder.path
-        self.request, self.search, change = self.folder.resume(self.request)
+        self.request, self.search, change, former = self.folder.resume(self.request)
+        if former:
+            self._revise(former)
+            return
         request, search, cause, self.queue = self.request, self.search, cause or change, None
         load_known(path, self.known, search.known_seen)
         self.journalled.clear()
@@ -82,6 +97,18 @@ class Session(Monitor):
             )
         self.stand_ins.load(self.journalled)
 
+    def _revise(self, former: dict[str, Any]) -> None:
+        assert self.folder
+        self.request = replace(self.request, seed=self.search.seed)
+        self.search = revised(self.folder.path, self.request, self.search, former, self.known)
+        self.is_revised, self.is_replayed = True, False
+        say(
+            f"{self.folder.path} goes on with another objective, other limits or wider bounds: "
+            f"{counted(len(self.known), 'stored point')} ranked anew"
+        )
+        if self.search.budget.left <= 0:
+            say("its budget is spent: with a larger max_evals, the search goes on from them")
+
     def take_known(self, evaluate: Evaluate | None) -> None:
         """Add the call's known points that the folder lacks. `evaluate` confirms stored ones."""
         given, self._given = self._given, None
@@ -89,12 +116,18 @@ class Session(Monitor):
             given = given.take([i for i, x in enumerate(given.points) if not self.known.holds(x)])
         if given is None or not len(given.points):
             return
-        adoption = Adoption(given, self.request, evaluate)
-        points, outputs, starts = adoption.settle()
-        self.confirmed.calls += adoption.calls
-        if given.is_stored and evaluate:
-            self.confirmed.suspect(points)
-        self.add_known(points, outputs)
+        given, unfit = under_these_formulas(given, self.request)
+        starts = starts_among(unfit, self.request)
+        if len(given.points):
+            adoption = Adoption(given, self.request, evaluate)
+            points, outputs, more = adoption.settle()
+            self.confirmed.calls, starts = (
+                self.confirmed.calls + adoption.calls,
+                np.r_[more, starts],
+            )
+            if given.is_stored and evaluate:
+                self.confirmed.suspect(points)
+            self.add_known(points, outputs)
         search = self.search
         if len(starts) and not (search.budget.spent or self.journalled):  # or replay would fail
             search.starts = self.request.space.encode(starts)
@@ -126,8 +159,9 @@ class Session(Monitor):
 
     def summary(self, reason: str = "running") -> Summary:
         summary = self.search.summary(self.request, reason, self.known, self.request.variables)
-        if self.cause:
-            summary = replace(summary, extras=summary.extras | {"cause": self.cause})
+        words = {"objective": self.request.objective_title, "cause": self.cause}
+        extras = summary.extras | {name: text for name, text in words.items() if text}
+        summary = replace(summary, extras=extras)
         return self.confirmed.amend(self.stand_ins.as_tried(summary, self.request.noisy))
 
     def run(
@@ -145,7 +179,11 @@ class Session(Monitor):
                 self.checkpoint()
             except Halted as halt:  # inside an epoch: the checkpoint and the journal hold the state
                 assert isinstance(halt, Exhausted) or stop_flag.stop
-                return self.save_result(stop_flag.stop.reason if stop_flag.stop else "converged")
+                return self.save_result(
+                    stop_flag.stop.reason
+                    if stop_flag.stop
+                    else self.search.ending(self.request) or "converged"
+                )
             else:
                 return self.checkpoint(reason)
 
@@ -190,7 +228,23 @@ class Session(Monitor):
         if search.is_random and not self._has_warned_of_noise:
             self._has_warned_of_noise = True
             warn(RANDOM.strip())
+        if not self.spelling.is_done:
+            self._check_spelling(search)
         self._stop_flag.check()
+
+    def _check_spelling(self, search: Search) -> None:
+        """Refuse a name that none of the first evaluations has given, on any rank."""
+        new, self._rows_seen = search.archive.evaluations(self._rows_seen), len(search.archive)
+        points = self.request.space.decode(np.vstack([new.points, search.best.point]))
+        records = [*new.records, search.best.outputs]
+        # Those with most outputs come first, since some may have failed halfway.
+        for x, record in sorted(
+            zip(points, records, strict=True), key=lambda own: -len(trimmed(own[1]))
+        ):
+            if len(record):
+                self.spelling.see(x, record)
+        if search.budget.spent >= FEWEST_FOR_A_NAME:
+            self.spelling.conclude()
 
     def checkpoint(self, reason: str = "running") -> Summary:
         budget = self.search.budget

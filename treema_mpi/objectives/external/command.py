@@ -23,9 +23,10 @@ _SHELL_OPERATOR = re.compile(r"\d?(<|>>?)(&\d)?|\|\|?|&&?|;")
 class Command:
     def __init__(self, command: Any, templates: Any, stdin: Any, files: Any, base: Path) -> None:
         self.typed = _words(command)
-        self._base = base
+        self.base = base
         self.copies = _by_name("files", files, base)
         self.templates: dict[str, tuple[str, bool]] = {}  # each text, and whether it is executable
+        self.sources: list[Path] = []  # of the templates
         self.modes = {POINT_FILE: 0o666}  # of the files that are written from them
         for name, path in _by_name("templates", templates, base).items():
             self._add_template(name, path, os.access(path, os.X_OK))
@@ -37,6 +38,7 @@ class Command:
 
     def _add_template(self, name: str, path: Path, is_executable: bool) -> None:
         self.templates[name] = _template(path), is_executable
+        self.sources.append(path)
         self.modes[name] = path.stat().st_mode | (0o700 if is_executable else 0o600)
 
     def _standard_input(self, stdin: Any) -> str | None:
@@ -44,7 +46,7 @@ class Command:
             if stdin:
                 self.templates[POINT_FILE] = f"{{{WHOLE_POINT}}}\n", False
             return POINT_FILE if stdin else None
-        ((name, path),) = _by_name("templates", [stdin], self._base).items()
+        ((name, path),) = _by_name("templates", [stdin], self.base).items()
         if name not in self.templates and name not in self.copies:
             self._add_template(name, path, False)
         return name
@@ -53,11 +55,11 @@ class Command:
         word = self.typed[0]
         if self._is_own(word, ()):
             return f"./{word}"
-        beside = self._base / os.path.expanduser(word)
+        beside = self.base / os.path.expanduser(word)
         if "/" not in word and (found := shutil.which(word)):
             return os.path.abspath(found)
         if not beside.is_file():
-            where = beside if "/" in word else f"{word} on PATH or in {self._base}"
+            where = beside if "/" in word else f"{word} on PATH or in {self.base}"
             raise InputError(f"there is no program {where}")
         if not os.access(beside, os.X_OK):
             raise InputError(
@@ -80,7 +82,7 @@ class Command:
     def located(self, word: str, outputs: Sequence[str]) -> str:
         """Return an argument, with an absolute path if it names one of the user's files."""
         flag, value = split_flag(word)
-        path = os.path.join(self._base, os.path.expanduser(value))
+        path = os.path.join(self.base, os.path.expanduser(value))
         exists = os.path.exists(path) if "/" in value else os.path.isfile(path)
         return flag + path if exists and not self._is_own(value, outputs) else word
 
@@ -95,7 +97,7 @@ class Command:
             located = split_flag(self.located(word, outputs))[1]
             path, typed = Path(os.path.normpath(located)), split_flag(word)[1]
             is_copyable = path.is_absolute() and (os.path.isfile(path) or os.path.isdir(path))
-            if not is_copyable or Path(os.path.normpath(self._base)).is_relative_to(path):
+            if not is_copyable or Path(os.path.normpath(self.base)).is_relative_to(path):
                 continue
             if not has_code and is_code(path, self.words[:index]):
                 has_code = True

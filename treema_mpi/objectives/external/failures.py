@@ -82,7 +82,7 @@ class Failures:
                 (place / REASON).write_text("\n".join([*lines, ""]), "utf-8", "replace")
                 early = int(place.name) <= EARLY_FAILURES
                 if working_folder:
-                    _copy_within(Path(working_folder), place, EARLY_BYTES if early else LATER_BYTES)
+                    copy_within(Path(working_folder), place, EARLY_BYTES if early else LATER_BYTES)
                 if int(place.name) == self._first:
                     what = "The output of failures is" if working_folder else f"{details}; all are"
                     announce(working_folder, reason, f"{what} in {self._folder}", secrets)
@@ -141,7 +141,7 @@ def _files(folder: Path) -> list[Path]:
     return [path for path in folder.rglob("*") if path.is_file() and not path.is_symlink()]
 
 
-def _copy_within(source: Path, destination: Path, allowance: int) -> None:
+def copy_within(source: Path, destination: Path, allowance: int) -> None:
     """Copy small files whole, with their modes. Large ones share the rest, less their middles."""
     files = _files(source)
     # What the program printed, and then what it wrote last.

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,6 +16,10 @@ from .value_files import is_untouched, mark_untouched
 END_BYTES = 65_536  # of each file, in which an old result is looked for
 LAST_LINES = 20
 TELLING_DIGITS = 6  # with so many, two numbers do not agree by accident
+
+
+class Leftover(Unreadable):
+    """A value is an old one, so no other output can be trusted either."""
 
 
 class Leftovers:
@@ -37,12 +41,18 @@ class Leftovers:
             with suppress(FileNotFoundError):
                 mark_untouched(os.path.join(folder, name))
 
+    def refuse_long(self, folder: str, values: Iterable[float]) -> None:
+        """Do as `refuse` for values with other labels, of which only the long ones can tell."""
+        for value in values if self._names else ():
+            if _is_long(repr(value)):
+                self.refuse(folder, [value])
+
     def refuse(self, folder: str, values: Sequence[float | np.ndarray]) -> None:
         """Raise if a value stands in a copy that the program has left as it was."""
         for index, value in enumerate(values):
             for name in self._names.get((index, _key(value)), ()):
                 if is_untouched(os.path.join(folder, name)):
-                    raise Unreadable(
+                    raise Leftover(
                         f"its value is the one in {name}, which it was given and did not write: "
                         "delete that old result, or name the file by an absolute path if it is data"
                     )

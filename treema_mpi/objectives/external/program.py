@@ -5,7 +5,7 @@ import os
 import secrets
 import shlex
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from threading import get_ident
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...call.request import Request
-from ...problem.extras import packed
+from ...problem.extras import MAX_NAME, packed
 from ...problem.labels import labelled
 from ...problem.loss import MAX_RESIDUALS
 from ...problem.params import is_storable, native
@@ -27,8 +27,9 @@ from ..children import own_children
 from ..draws import current_seed
 from .command import Command, inside
 from .failures import STDOUT, Failures, announce, private_texts, set_last_cause
+from .leftovers import Leftover
 from .placeholders import Overflow
-from .reading import Reading, Unreadable
+from .reading import Reading, Unreadable, read_labels
 from .redaction import redacted, secrets_of
 from .runner import current as current_runner
 from .value_files import ValueFiles
@@ -118,11 +119,18 @@ class Program:
         self._readings = [Reading(inside(value_file or STDOUT), label, pattern, self.count)]
         file = self._readings[0].file
         self._extras = {name: Reading(file, text, None) for name, text in _labels(outputs).items()}
+        self.output_name = _output_name(label) if count is None else ""  # of its value, in a run
+        self._is_bare = label is pattern is None
+        self._named: dict[str, int] = {self.output_name: 0} if self.output_name else {}  # readings
+        # A run sets these: the further labels that its formulas use, and whether one is its value.
+        self._wanted: dict[str, Reading] = {}
+        self._has_objective = False
         self._places = [repr((label, pattern, value_file))]
         self._wiring: Wiring | None = None
         self._has_choices = False
         # By thread: the last call, its values, and whether only a constraint has asked for it.
         self._last: dict[int, tuple[_Call, list[Any], bool]] = {}
+        self._outputs: dict[int, dict[str, float]] = {}  # likewise, all that has a name
         self.__name__ = shlex.join(self._command.typed)  # as the run folder knows the objective
 
     def _fingerprint(self) -> dict[str, Any]:
@@ -131,7 +139,7 @@ class Program:
             "command": [command.located(word, outputs) for word in command.words],
             "templates": command.templates,
             "files": command.copies,
-            "values": self._places,
+            "values": [] if self.output_name else self._places,
         }
 
     def __repr__(self) -> str:
@@ -150,7 +158,8 @@ class Program:
         Returns
         -------
         float, numpy.ndarray or tuple
-            The value, or with `count` an array; with `outputs`, that and `{name: number}`.
+            The value, or with `count` an array; with `outputs`, that and `{name: number}`. If it
+            has no value of its own but serves a run's `objective`, all its outputs by name.
         """
         call = self._point(x), current_seed()
         known, values, unclaimed = self._last.get(get_ident(), _NO_RUN)
@@ -158,6 +167,12 @@ class Program:
             self._last[get_ident()] = known, values, False
             return values[0]
         return self._evaluate(call, folder)[0]
+
+    def _with_outputs(self, x: Any) -> tuple[Any, dict[str, float]]:
+        """Return its value for a run, with every number that has a name."""
+        value = self(x)
+        value = math.nan if isinstance(value, dict) else value[0] if self._extras else value
+        return value, self._outputs[get_ident()]
 
     def output(
         self,
@@ -182,10 +197,10 @@ class Program:
         """
         file = inside(value_file) if value_file else self._readings[0].file
         self._readings.append(Reading(file, label, pattern))
-        self._places.append(repr((label, pattern, value_file)))
         self._last, self._wiring = {}, None
         further = partial(self._further, len(self._readings) - 1)
-        vars(further)["meaning"] = self._readings[-1].meaning  # by which another run knows it
+        if file == self._readings[0].file and (name := _output_name(label)):
+            vars(further)["output_name"], self._named[name] = name, len(self._readings) - 1
         return further
 
     def _further(self, index: int, x: Any) -> float:
@@ -239,7 +254,8 @@ class Program:
                 [[value] for value in x], names or runner.names, True if seed else None
             )
             with runner.working_folder() if folder is None else nullcontext(_new(folder)) as place:
-                words, texts = [], {}
+                words, texts, written = [], {}, {}
+                named: dict[str, float] = {}
                 try:
                     words = wiring.prepare(x, seed or 1 + secrets.randbelow(2**31 - 1), place)
                     files = ValueFiles(place, [each.file for each in self._readings])
@@ -248,16 +264,31 @@ class Program:
                         fault = runner.run(words, place, self._command.stdin, self._timeout)
                     if fault:
                         raise Unreadable(fault)
-                    wiring.leftovers.refuse(place, read := self._read(written := files.texts()))
+                    read = self._read(written := files.texts())
+                    wiring.leftovers.refuse(place, read)
+                    named = {name: read[index] for name, index in self._named.items()}
+                    named |= self._read_extras(written)
                     values, texts = read, written
+                    read_labels(self._wanted, texts[self._readings[0].file], named)
+                    wiring.leftovers.refuse_long(place, named.values())
                 except (Unreadable, Overflow) as error:
                     self._fail(error, point, words, place, None if folder else runner.failures)
+                    named, texts = (
+                        {} if isinstance(error, Leftover) else self._salvaged(written),
+                        {},
+                    )
                 if self._extras:
-                    values[0] = values[0], self._read_extras(texts) if texts else {}
+                    values[0] = values[0], {n: named[n] for n in self._extras if n in named}
+                if not self._has_value:
+                    values[0] = dict(named)
                 if texts and (runner.is_first_reading(self._places) or folder is not None):
                     self._show_places()
-        self._last[get_ident()] = call, values, False
+        self._last[get_ident()], self._outputs[get_ident()] = (call, values, False), named
         return values
+
+    @property
+    def _has_value(self) -> bool:
+        return not (self._is_bare and self._has_objective)
 
     def _fail(
         self, error: Exception, point: Any, words: list[str], place: str, kept: Failures | None
@@ -273,10 +304,20 @@ class Program:
 
     def _show_places(self) -> None:
         """Say where the values were read, so that a wrong label shows before it has cost much."""
-        readings = [*self._readings, *self._extras.values()]
+        readings = [*self._readings, *self._extras.values(), *self._wanted.values()]
         lines = [f"  {each.meaning}: {each.account}" for each in readings if each.account]
         shown = "\n".join(["read from the program's output:", *lines])
         say(redacted(shown, secrets_of(self._command.words)))
+
+    def _salvaged(self, texts: dict[str, str]) -> dict[str, float]:
+        """Return the named values of an evaluation that lacks some, for later formulas."""
+        readings = {name: self._readings[index] for name, index in self._named.items()}
+        named: dict[str, float] = {}
+        with suppress(Unreadable, KeyError):
+            read_labels(
+                readings | self._extras | self._wanted, texts[self._readings[0].file], named
+            )
+        return named
 
     def _read_extras(self, texts: dict[str, str]) -> dict[str, float]:
         text, extras = texts[self._readings[0].file], {}
@@ -289,10 +330,11 @@ class Program:
         return extras
 
     def _read(self, texts: dict[str, str]) -> list[Any]:
-        values = [reading.value_in(texts[reading.file]) for reading in self._readings]
-        if np.isnan(np.hstack(values)).any():
+        readings = self._readings[not self._has_value :]
+        values = [reading.value_in(texts[reading.file]) for reading in readings]
+        if np.isnan(np.hstack([0.0, *values])).any():
             raise Unreadable("it gave NaN")
-        return values
+        return [math.nan] * (not self._has_value) + values
 
 
 def check_program(request: Request, warns: bool) -> None:
@@ -313,6 +355,10 @@ def check_program(request: Request, warns: bool) -> None:
             "ranks_per_evaluation is for functions; start a parallel program with mpirun or srun "
             "in its command"
         )
+    file, own = program._readings[0].file, {*program._named, *program._extras}
+    wanted = [name for name in request.wanted_outputs if name not in own]
+    program._wanted = {name: Reading(file, name, None) for name in wanted}
+    program._has_objective, program._last = request.objective is not None, {}
     arranged = sorted if request.params else list  # a dictionary has no order to keep
     if program.names and request.names and arranged(program.names) != arranged(request.names):
         raise InputError(f"the program has the names {program.names}, not {list(request.names)}")
@@ -340,6 +386,12 @@ def _widest(space: Space) -> list[list[float]]:
     near_zero = [np.full(len(lower), size) for size in (*sizes, *-sizes)]
     rows = space.rounded(np.array([lower, upper, *inner, *near_zero]).clip(lower, upper))
     return [[*{*filter(math.isfinite, column)}] for column in rows.T.tolist()]
+
+
+def _output_name(label: str | None) -> str:
+    """Return the name under which a label's value is kept: the label, less any sign."""
+    name = (label or "").rstrip("=: ").strip()
+    return name if name.isprintable() and len(name) <= MAX_NAME else ""
 
 
 def _labels(outputs: Any) -> dict[str, str]:

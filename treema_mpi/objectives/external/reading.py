@@ -1,14 +1,18 @@
 """Reading what a program wrote: the value of the last place that gives one, or those of all."""
 
+import math
 import os
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ...problem.extras import MAX_NAME
 from ...support.errors import InputError
 from ...support.text import decode
-from .labels import Label
+from .labels import Label, nearest_labels
 from .numerals import NUMBER, SPOILT, Absent, fields, value_of
 from .patterns import Pattern
 from .places import Place
@@ -83,6 +87,27 @@ class Reading:
                     f"{unit}: have it keep to one unit"
                 )
             self._units.add(unit)
+
+
+def read_labels(readings: Mapping[str, Reading], text: str, outputs: dict[str, float]) -> None:
+    """Add these labels' values to `outputs`, and then raise if one of them has none.
+
+    Where a label is absent, the value of a like one is added, as that may be the one meant.
+    """
+    faults = []
+    for name, reading in readings.items():
+        try:
+            if math.isnan(outputs.setdefault(name, reading.value_in(text))):
+                raise Unreadable(f"it gave NaN for {name}")
+        except Unreadable as fault:
+            faults.append(fault)
+            if fault.may_be_the_points:
+                outputs[name] = math.nan
+            for other in () if fault.may_be_the_points else nearest_labels(name, text):
+                with suppress(Unreadable):
+                    outputs.setdefault(other[:MAX_NAME], Reading("", other, None).value_in(text))
+    if faults:
+        raise faults[0]
 
 
 class _Bare:

@@ -53,6 +53,8 @@ class ProgramRunner:
         """
         self._shows_places = shows_places
         self.is_one_of_several = False  # other evaluations run beside this runner's
+        self.keeps_folder = False  # until the run has seen whether that evaluation is its best
+        self.last_folder = ""
         self.failures = failures
         self.names = names
         self._is_stopping = is_stopping
@@ -100,16 +102,24 @@ class ProgramRunner:
 
     @contextmanager
     def working_folder(self) -> Iterator[str]:
-        """A new, empty folder for one evaluation."""
+        """Make a new, empty folder for one evaluation."""
         if not self._scratch:
             self._scratch = tempfile.mkdtemp(prefix="treema-work-")
             if self._is_stopping:
                 self._reaper = Reaper(self.mark, self._scratch)
+        self.discard_folder()
         self._count += 1
         os.mkdir(folder := f"{self._scratch}/{self._count}")
+        self.last_folder = folder
         try:
             yield folder
         finally:
+            if not self.keeps_folder:
+                self.discard_folder()
+
+    def discard_folder(self) -> None:
+        if folder := self.last_folder:
+            self.last_folder = ""
             shutil.rmtree(folder, ignore_errors=True)
 
     @cached_property

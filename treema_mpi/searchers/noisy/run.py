@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...problem import Floats
+from ...problem.ranking import is_infeasible
 from ...problem.space import Space
 from ...support.stored import stored
+from ..surrogate.model import Quadratic
 from ..surrogate.run import SurrogateRun
 
 MAX_GENERATIONS = 200  # that it remembers
@@ -46,6 +48,10 @@ class NoisyRun(SurrogateRun):
         self.size, self.since = size, 0
         self.es.state["sigma"][0] *= widening
         self._keep(slice(0))
+
+    def _fit(self) -> Quadratic | None:
+        """The model knows no constraints, and near one it would lead the run across."""
+        return None if is_infeasible(self.values).any() else super()._fit()
 
     def _judge(self, best: float) -> None:
         """The lowest values are luck, so it goes by the quartiles."""

@@ -167,10 +167,15 @@ class BasinProposer(BasinSearch, Proposer):
         self._ended += [each._replace(spent=context.budget.spent - before) for each in ends]
 
 
+class _PlainCma(SurrogateRun):
+    def _fit(self) -> None:
+        """Fit no model: one can shrink a run onto a ridge, which would pass for an optimum."""
+
+
 def _by_cma(start: BasinDescent, context: Context) -> Work[list[LocalMinimum]]:
-    """Return the end of a CMA-ES run with a model, unless the budget ends first."""
+    """Return the end of a CMA-ES run, unless the budget ends first."""
     spec, goal, space = context.spec, context.goal, context.spec.space
-    run = SurrogateRun.around(
+    run = _PlainCma.around(
         start.point, start.sigma * space.width, start.size, space, keeps_categories=True
     )
     lowest, radius = Incumbent(start.point), spec.tuning(OptimaTuning).home * start.sigma

@@ -42,9 +42,10 @@ def descend(
     bounds = np.array([spec.space.lower, spec.space.upper])[:, free]
     limits, tuning = spec.ranking.accepted(example), spec.tuning(SqpTuning)
     lengths = tuning.fine_difference, tuning.middle_difference, tuning.coarse_difference
+    measures = spec.has_adaptive_method and context.is_expensive
     descents = [
         Sqp.measuring(point[free], bounds, limits, reach, spec, spec.settings.width // len(starts))
-        if spec.has_adaptive_method and context.is_expensive
+        if measures
         else Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
         for point, reach in starts
     ]
@@ -55,10 +56,11 @@ def descend(
         return points
 
     runs = [
-        relayed(each.run(incumbent), partial(whole, start), lambda found: found.values(example))
+        relayed(each.run(incumbent), partial(whole, start), lambda values: values)
         for each, start in zip(descents, starts, strict=True)
     ]
-    yield from on_one_thread(in_step(context, runs))
+    work = in_step(context, runs, inward=lambda found: found.values(example))
+    yield from on_one_thread(work) if measures else work
     score = feasible_score if spec.is_constrained else float
     return [
         (whole(start, each.x[None])[0], float(score(each.y[0])))
