@@ -150,6 +150,7 @@ def test_a_misspelt_name_is_refused_after_one_evaluation_which_is_kept(tmp_path)
         (Beam(), {"objective": "price"}, "unknown name 'price'.*mass, stress"),
         (Beam(), {}, "the outputs are 'mass', 'stress' and 'sag'.*objective="),
         (lambda p: p["w"], {"constraints": "ww <= 1"}, "unknown name 'ww'"),
+        (lambda p: 0.0, {"objective": "mass"}, "must return a mapping with mass"),
         (lambda p: {"w": 9.0}, {"objective": "2 * w"}, "both a variable and an output"),
         (lambda p: {"e": 9.0}, {"objective": "e * w"}, "both a constant and an output"),
         (Beam(), {"objective": "__import__('os')"}, "unknown function"),

@@ -49,7 +49,7 @@ layers = 1
 """
 
 
-def expected(**changes):
+def expected(area=None, **changes):
     call = {"max_evals": 300, "seed": 5, "options": {"layers": 1}, "x0": [1, 3, 0.1, 2]}
     return minimize(
         lambda x: 3 * x[0] + x[1] + x[2] + x[3],
@@ -57,8 +57,8 @@ def expected(**changes):
         integrality=[0, 1, 0, 0],
         log_scale=[0, 0, 1, 0],
         constraints=[
-            NonlinearConstraint(lambda x: x[0] * x[1], 2, np.inf),
-            NonlinearConstraint(lambda x: x[2] - x[0] / 100, 0, np.inf),
+            area or NonlinearConstraint(lambda x: x[0] * x[1], 2, np.inf),
+            "x2 >= x0 / 100",
         ],
         **call | changes,
     ).x.tolist()
@@ -105,7 +105,7 @@ def test_flags_alone_say_the_same(run):
     line += " --names w,n,k,d --bounds .5:4 1:9 1e-6:1 2:2 --integer n --log-scale 2 --x0 1,3,.1,2"
     flags = "--constraint 'w*n >= 2' --constraint 'k >= w/100' --set layers=1 --seed 5 --json"
     from_flags = run(f"{flags} --max-evals 40", line=line)[1]
-    assert from_flags["x"] == expected(max_evals=40)
+    assert from_flags["x"] == expected("x0 * x1 >= 2", max_evals=40)
 
 
 def test_paths_start_at_the_file_and_outputs_of_the_command_constrain(run, tmp_path):
@@ -123,10 +123,11 @@ def test_paths_start_at_the_file_and_outputs_of_the_command_constrain(run, tmp_p
     assert f"teeth  = {result.x[1]:.0f}\n" in out
 
 
-def test_a_changed_formula_cannot_resume(run):
+def test_a_changed_formula_ranks_the_stored_points_anew(run):
     run("--output fit")
-    status, _, err = run("--output fit --resume", FILE.replace("/ 100", "/ 10"))
-    assert (status, "constraint 1" in err) == (2, True)
+    changed = FILE.replace("/ 100", "/ 10")
+    status, result, err = run("--output fit --resume --json --max-evals 600", changed)
+    assert (status, "ranked anew" in err) == (0, True) and result["x"][2] >= result["x"][0] / 10
 
 
 def test_all_optima_are_listed(run):
@@ -240,7 +241,7 @@ def test_formulas(text, value):
         "__import__('os')",
         "a.real",
         "[a][0]",
-        "'a'",
+        "'a' 'b'",
         "open(a)",
         "sqrt(a, a)",
         "1j",

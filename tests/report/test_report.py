@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from itertools import pairwise
 from pathlib import Path

@@ -80,12 +80,13 @@ class Constraints:
     ) -> float:
         """Fill in the formulas over a point's outputs, and return its objective's value.
 
-        That is `value`, unless the point has outputs and the objective is a formula.
+        That is `value` unless the objective is a formula, and also where only the value is known.
         """
         numbers, objective = self._request.numbers(x), self._request.objective
         for k, formula in self._deferred:
             values[k] = [formula.at(numbers, outputs)]
-        return objective.at(numbers, outputs) if objective and outputs else value
+        is_due = objective and (outputs or not (objective.outputs or math.isnan(value)))
+        return objective.at(numbers, outputs) if objective and is_due else value
 
     def are_broken(self, values: Values) -> bool:
         """Tell whether a constraint that needs no outputs is outside its limits, or NaN."""

@@ -14,6 +14,7 @@ from ..problem.outcomes import Outcomes
 from ..problem.ranking import pack
 from ..support.errors import InputError
 from ..support.notices import say
+from ..support.wording import listed
 from . import draws
 from .calling import Caller, Rows, Watch, as_numbers, describe
 from .constrained import Constraints, Values
@@ -29,6 +30,7 @@ class Outputs:
         self._is_batched = request.vectorized and not draws.takes_rng(request)
         self._seed = request.seed if request.noisy else None
         self._gaps: Any = None  # which of the residuals are masked, once a point has worked
+        self._wanted = request.objective.outputs if request.objective else []
         self._warned = False
 
     def fill(self, batch: Outcomes, watch: Watch) -> None:
@@ -55,6 +57,10 @@ class Outputs:
     def _record(self, x: Floats, own: Own, values: Values) -> list[float]:
         if self._constraints.needs_outputs:
             outputs = by_name(own[own.index(MARK) :]) if MARK in own else {}
+            if self._wanted and not outputs and math.isfinite(own[0]):
+                fault = f"must return a mapping with {listed(self._wanted)}, or NaN if it fails"
+                raise self._objective.at(InputError(f"the function {fault}, not {own[0]!r}"), x)
+            own[0] = math.nan if self._wanted else own[0]
             own[0] = self._constraints.complete(x, own[0], values, outputs)
         return pack(own[0], values) + own[1:]
 

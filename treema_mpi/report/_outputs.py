@@ -99,12 +99,19 @@ def _cloud(run: Run) -> Cloud | None:
     named = list(map(unpacked, records))
     for name, best in run.result.get("outputs", {}).items():
         values = np.array([own.get(name, math.nan) for own in named])
-        if not any(np.array_equal(values, each.values, equal_nan=True) for each in quantities):
+        if not any(_are_proportional(values, each.values) for each in quantities):
             quantities.append(Quantity(name, values, best))
     varying = [
         each for each in quantities[1:] if len(np.unique(each.values[np.isfinite(each.values)])) > 1
     ]
     return Cloud(points.x, points.scores < INFEASIBLE, [quantities[0], *varying])
+
+
+@np.errstate(all="ignore")
+def _are_proportional(a: Floats, b: Floats) -> bool:
+    """Tell whether one is the other in another unit."""
+    ratios = (a / b)[np.isfinite(a) & np.isfinite(b) & (a != 0)]
+    return len(ratios) > 1 and bool(np.allclose(ratios, ratios[0], 1e-9, 0))
 
 
 def _grid(count: int) -> tuple[Figure, list[Axes]]:
