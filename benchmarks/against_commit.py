@@ -80,6 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--turns", type=int, default=9)
+    parser.add_argument("--only", default="", help="take only cases with that in their name")
     args = parser.parse_args()
     with ExitStack() as cleanup:
         folder = cleanup.enter_context(tempfile.TemporaryDirectory())
@@ -90,7 +91,7 @@ def main() -> None:
         ]
         names, _ = (json.loads(server.stdout.readline()) for server in servers)
         print(f"median microseconds per evaluation: {args.commit}, this checkout; median ratio")
-        for name in names:
+        for name in (name for name in names if args.only in name):
             seeds = range(100, 101 + args.turns)  # the first turn compiles
             turns = [[timed(server, name, seed) for server in servers] for seed in seeds][1:]
             before, now = map(median, zip(*turns, strict=True))

@@ -9,6 +9,7 @@ from treema_mpi import minimize
 
 BOUNDS = dict.fromkeys("abcdfghk", (-5, 5))
 LIMITS = {
+    "outputs, short": [f"gain / {k + 1}e6 >= -1" for k in range(9)],
     "outputs": [f"(gain + {k} * a) / 30e6 <= sqrt(abs(area)) + 1" for k in range(9)],
     "variables": [f"2 * a * b + {k} * c <= sqrt(abs(d)) + 1000" for k in range(9)],
 }

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from helpers import fingerprint, needs_mpirun, treema
 from hypothesis import given, settings
@@ -206,6 +207,23 @@ def test_a_constraint_on_the_variables_costs_nothing(guard, more, tmp_path):
     assert all(w * w + h * h <= 6 or w + h <= 2.9 for w, h in beam.points) and result.success
 
 
+def test_a_corner_of_such_constraints_is_reached_from_inside():
+    random = np.random.default_rng(0)
+    centre, mixing = random.uniform(1, 3, 8), random.normal(size=(8, 8))
+    rows = np.array([[1, 1, 1, 0, 0, 0, 0, 0], [0, 0, 0, 1, 1, -1, 0, 0], [0, 0, 0, 0, 0, 0, 1, 1]])
+    found = [
+        minimize(
+            lambda x: ((mixing @ (x - centre)) ** 2).sum(),
+            [(-3, 3)] * 8,
+            constraints=LinearConstraint(rows, ub=[1, 0, 1], keep_feasible=is_guard),
+            max_evals=500,
+            seed=1,
+        ).fun
+        for is_guard in (False, True)
+    ]
+    assert found[1] == pytest.approx(found[0], rel=1e-6)
+
+
 def test_the_batches_stay_full_where_most_points_are_ruled_out():
     sizes = []
 
@@ -311,6 +329,13 @@ def test_the_limits_of_a_function_may_change_but_not_its_values(tmp_path):
     assert run(3).fun == pytest.approx(CHANGES["limit"][1], rel=1e-5) and len(calls) == 301
     with pytest.raises(ValueError, match="now gives"):
         run(4, factor=2)
+
+
+def test_an_equality_keeps_a_tolerance_when_the_points_are_ranked_anew(tmp_path):
+    call = CALL | {"output": tmp_path, "resume": True}
+    first = minimize(Beam(), BOX, **call | {"constraints": ["stress == 2"]})
+    again = minimize(Beam(), BOX, **call | {"constraints": ["stress == 2", "sag <= 99"]})
+    assert again.success and again.fun == first.fun
 
 
 def test_narrower_bounds_are_refused(tmp_path):

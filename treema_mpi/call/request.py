@@ -50,8 +50,8 @@ class Request(Spec):
     # The root applies it unless there is a run to resume. No other rank may look that early.
     if_new: Callable[["Request"], "Request"] | None = None
     sources: tuple[Path, ...] = ()  # files that define the job, of which the folder keeps copies
-    # What the functions with `keep_feasible` have lately given, so that each sees a point once.
-    guard_values: dict[tuple[str, bytes], list[float]] = field(default_factory=dict)
+    # The free constraints' values at points that have lately met them, to spare a second call.
+    screened: dict[bytes, list[list[float]]] = field(default_factory=dict)
 
     @property
     def names(self) -> Names:
@@ -156,7 +156,7 @@ class Request(Spec):
 
     def for_evaluating(self) -> "Request":
         """Return it without what only the search needs, which may not pickle."""
-        return replace(self, callback=None, known=None, own_core=None)
+        return replace(self, callback=None, known=None, own_core=None, screened={})
 
     def description(self) -> dict[str, Any]:
         """Return what every rank, and a resumed run, must agree on, as plain values."""

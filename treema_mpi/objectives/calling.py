@@ -58,7 +58,8 @@ class Caller:
 
     def call(self, x: Floats) -> Any:
         try:
-            return plain(self.fun(x.copy()))  # it may overwrite its argument, or keep it
+            returned = self.fun(x.copy())  # it may overwrite its argument, or keep it
+            return returned if isinstance(returned, float) else plain(returned)
         except (Exception, SystemExit) as error:
             raise self.at(error, x)  # noqa: B904 (the user's own error, not a new one)
 

@@ -15,7 +15,7 @@ from ..problem.ranking import excess, pack
 from .calling import Caller, Rows, as_numbers, describe
 from .draws import of_arrays
 
-REMEMBERED = 10_000  # results of the functions with keep_feasible
+REMEMBERED = 10_000  # points that have passed the screen
 
 Values = list[list[float]]  # of one point, by constraint
 
@@ -32,48 +32,67 @@ class Constraints:
             Measure(constraint, f"constraint {constraint.name or index!r}", request)
             for index, constraint in enumerate(request.constraints)
         ]
-        self._are_guards = request.ranking.has_guards
+        self._guards = [k for k, each in enumerate(self._given) if each.guards.any()]
+        self._unknown = [measure.unknown for measure in self.measures]
+        self._screened = request.screened
         self.has_free_guards = any(each.is_free and each.guards.any() for each in self._given)
         formulas = [(k, c.fun) for k, c in enumerate(self._given) if isinstance(c.fun, Formula)]
         self._deferred = [(k, formula) for k, formula in formulas if formula.outputs]
-        self._formulas = [(k, formula) for k, formula in formulas if not formula.outputs]
+        self._formulas = [
+            (k, formula, self._given[k].limits.tolist(), k in self._guards)
+            for k, formula in formulas
+            if not formula.outputs
+        ]
         self._order = [k for k in range(len(self._given)) if k not in dict(formulas)]
-        if self._are_guards:
+        if self._guards:
             self._order.sort(key=lambda k: _turn(self._given[k]))
+        self._free = [k for k in self._order if self._given[k].is_free]
+        self._costly = [k for k in self._order if k not in self._free]
         self.needs_outputs = bool(self._deferred or request.objective)
 
-    def at(self, x: Floats) -> Values:
-        values, is_barred = self._by_formulas(x)
-        for k in self._order:
+    def at(self, x: Floats) -> tuple[Values, bool]:
+        """Return a point's values, and whether they bar it."""
+        screened = self._screened.get(x.tobytes()) if self._screened else None
+        values, is_barred = (screened.copy(), False) if screened else self._by_formulas(x)
+        for k in self._costly if screened else self._order:
             if not is_barred or self._given[k].is_cheap:
                 values[k] = self.measures[k].at(x)
-                is_barred = is_barred or self.measures[k].bars(values[k])
-        return values
+                is_barred = is_barred or (k in self._guards and self.measures[k].bars(values[k]))
+        return values, is_barred
 
     def _by_formulas(self, x: Floats) -> tuple[Values, bool]:
         """Return the values with the formulas on the variables filled in, and whether one bars."""
-        values, is_barred = [measure.unknown for measure in self.measures], False
+        values, is_barred = self._unknown.copy(), False
         numbers = self._request.numbers(x) if self._formulas else []
-        for k, formula in self._formulas:
-            values[k] = [formula.at(numbers, {})]
-            is_barred = is_barred or self.measures[k].bars(values[k])
+        for k, formula, (low, high), is_guard in self._formulas:
+            values[k] = [value := formula.at(numbers)]
+            is_barred = is_barred or (is_guard and not low <= value <= high)
         return values, is_barred
 
-    def by_row(self, rows: Floats, only_free: bool = False) -> list[Values]:
+    def by_row(self, rows: Floats) -> list[Values]:
+        return self._by_row(rows, self._order)[0]
+
+    def _by_row(self, rows: Floats, order: list[int]) -> tuple[list[Values], list[int]]:
+        """Return the values with the formulas and those constraints, and the rows not barred."""
         pairs = list(map(self._by_formulas, rows))
         values, every = [own for own, _ in pairs], list(range(len(rows)))
         allowed = [row for row in every if not pairs[row][1]]
-        for k in [k for k in self._order if self._given[k].is_free or not only_free]:
+        for k in order:
             measure, wanted = self.measures[k], every if self._given[k].is_cheap else allowed
             for row, own in zip(wanted, measure.by_row(rows[wanted]), strict=True):
                 values[row][k] = own
             allowed = [row for row in allowed if not measure.bars(values[row][k])]
-        return values
+        return values, allowed
 
     def ruled_out(self, rows: Floats) -> dict[int, list[float]]:
         """Return, by row, the records of the points that need no evaluation to be barred."""
-        found = enumerate(self.by_row(rows, only_free=True))
-        return {row: pack(math.nan, values) for row, values in found if self.bar(values, True)}
+        if len(self._screened) > REMEMBERED:
+            self._screened.clear()
+        new = [row for row, x in enumerate(rows) if x.tobytes() not in self._screened]
+        values, allowed = self._by_row(rows[new], self._free)
+        self._screened.update((rows[new[k]].tobytes(), values[k]) for k in allowed)
+        barred = sorted({*range(len(new))}.difference(allowed))
+        return {new[k]: pack(math.nan, values[k]) for k in barred}
 
     def complete(
         self, x: Floats, value: float, values: Values, outputs: Mapping[str, float]
@@ -90,15 +109,12 @@ class Constraints:
 
     def are_broken(self, values: Values) -> bool:
         """Tell whether a constraint that needs no outputs is outside its limits, or NaN."""
-        known = [*self._order, *dict(self._formulas)]
+        known = [*self._order, *(k for k, *_ in self._formulas)]
         return any(self.measures[k].excess(values[k]).any() for k in known)
 
-    def bar(self, values: Values, only_free: bool = False) -> bool:
+    def bar(self, values: Values) -> bool:
         """Tell whether `keep_feasible` forbids calling the objective at such a point."""
-        return self._are_guards and any(
-            measure.bars(own) and (given.is_free or not only_free)
-            for measure, own, given in zip(self.measures, values, self._given, strict=True)
-        )
+        return any(self.measures[k].bars(values[k]) for k in self._guards)
 
 
 def screen_of(request: Request) -> Screen | None:
@@ -123,9 +139,6 @@ class Measure:
         self._size = constraint.limits[0].size  # 1 allows any
         self._limits, self._guards = constraint.limits.reshape(2, -1), constraint.guards
         self._is_guard = bool(constraint.guards.any())
-        self._band = constraint.limits.ravel().tolist() if self._size == 1 else None
-        remembers = constraint.is_free and not constraint.is_cheap
-        self._memory = request.guard_values if remembers else None
         self.unknown = [math.nan] * self._size
 
     def excess(self, values: list[float]) -> Floats:
@@ -133,36 +146,17 @@ class Measure:
 
     def bars(self, values: list[float]) -> bool:
         """Tell whether one of these values has `keep_feasible` and is not within its limits."""
-        if not self._is_guard:
-            return False
-        if self._band and len(values) == 1:
-            return not self._band[0] <= values[0] <= self._band[1]
-        return bool((self._guards & (self.excess(values) != 0)).any())
+        return self._is_guard and bool((self._guards & (self.excess(values) != 0)).any())
 
     def at(self, x: Floats) -> list[float]:
-        return self._at(x) if self._memory is None else self.by_row(x[None])[0]
-
-    def by_row(self, rows: Floats) -> Values:
-        if (memory := self._memory) is None:
-            return self._by_row(rows)
-        keys = [(self._caller.label, x.tobytes()) for x in rows]
-        found = {key: own for key in keys if (own := memory.get(key)) is not None}
-        new = [row for row, key in enumerate(keys) if key not in found]
-        found.update(zip([keys[row] for row in new], self._by_row(rows[new]), strict=True))
-        if len(memory) > REMEMBERED:
-            memory.clear()
-        memory.update(found)
-        return [found[key] for key in keys]
-
-    def _at(self, x: Floats) -> list[float]:
         returned = self._caller.call(x)
         if isinstance(returned, float) and self._size == 1:
             return [returned]
         return self._checked(returned, x)
 
-    def _by_row(self, rows: Floats) -> Values:
+    def by_row(self, rows: Floats) -> Values:
         if not (self._takes_rows and len(rows)):
-            return list(map(self._at, rows))
+            return list(map(self.at, rows))
         returned = self._caller.call(rows)
         if isinstance(returned, Rows):
             return [self._checked(own, x) for own, x in zip(returned, rows, strict=True)]

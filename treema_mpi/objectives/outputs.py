@@ -34,25 +34,29 @@ class Outputs:
         self._warned = False
 
     def fill(self, batch: Outcomes, watch: Watch) -> None:
-        evaluate = self._all if self._vectorized else self._one
         step, outer = len(batch) if self._is_batched else 1, draws.under_way.get()
+        records: list[list[float]] = []  # which go into the batch together, as that is quicker
+        moved = 0
         try:
             for first in range(0, len(batch), step):
                 before, watch.cursor[0] = perf_counter(), first
                 if self._seed is not None:
                     draws.under_way.set((self._seed, *batch.ticket(first)))
-                for row, outputs in enumerate(evaluate(batch.points[first : first + step]), first):
-                    batch.put(row, outputs)
-                now = perf_counter()
-                if now >= watch.due and watch.look(batch, first, first + step, now - before):
-                    return
+                if self._vectorized:
+                    records += self._all(batch.points[first : first + step])
+                else:
+                    records.append(self._one(batch.points[first]))
+                if (now := perf_counter()) >= watch.due:
+                    moved = _move(records, batch, moved)
+                    if watch.look(batch, first, first + step, now - before):
+                        return
         finally:
+            _move(records, batch, moved)
             draws.under_way.set(outer)
 
-    def _one(self, rows: Floats) -> list[list[float]]:
-        values = self._constraints.at(x := rows[0])
-        own = [math.nan] if self._constraints.bar(values) else self._own(x, values)
-        return [self._record(x, own, values)]
+    def _one(self, x: Floats) -> list[float]:
+        values, is_barred = self._constraints.at(x)
+        return self._record(x, [math.nan] if is_barred else self._own(x, values), values)
 
     def _record(self, x: Floats, own: Own, values: Values) -> list[float]:
         if self._constraints.needs_outputs:
@@ -96,7 +100,9 @@ class Outputs:
     def _own(self, x: Floats, values: Values) -> Own:
         """An error is excused at an infeasible point: a constraint may mark where it is defined."""
         try:
-            value, extras = self._objective.split(self._objective.call(x), x)
+            if isinstance(returned := self._objective.call(x), float) and not self._loss:
+                return [returned]
+            value, extras = self._objective.split(returned, x)
             if self._loss:
                 return self._residuals(value, x) + extras
             if value is None and self._constraints.needs_outputs:  # in place of a mapping
@@ -139,6 +145,18 @@ class Outputs:
     def _refusal(self, fault: str, returned: Any, x: Floats) -> BaseException:
         message = f"the residuals {fault}, but the function returned {describe(returned)}"
         return self._objective.at(TypeError(message), x)
+
+
+def _move(records: list[list[float]], batch: Outcomes, start: int) -> int:
+    """Move the records into the batch's rows from `start` on, and return the next row."""
+    rows = range(start, start + len(records))
+    if len({*map(len, records)}) == 1:
+        batch.put(list(rows), np.array(records))
+    else:
+        for row, record in zip(rows, records, strict=True):
+            batch.put(row, record)
+    records.clear()
+    return rows.stop
 
 
 def _name_the_cause(is_bad: Any) -> None:

@@ -5,6 +5,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -58,14 +59,16 @@ class Formula:
         return self.text
 
     def __call__(self, x: Any) -> float:
-        return self.at(numbers_of(x), {})
+        return self.at(numbers_of(x))
 
-    def at(self, numbers: list[float], outputs: Mapping[str, float]) -> float:
+    def at(self, numbers: list[float], outputs: Mapping[str, float] = {}) -> float:
         """Return its value for these numbers of the variables, and these outputs."""
-        for name in reversed(self.outputs):
-            if (value := outputs.get(name, math.nan)) != value:
-                return math.nan
-            numbers = [*numbers, value]
+        if self.outputs:
+            numbers = numbers.copy()
+            for name in reversed(self.outputs):
+                if (value := outputs.get(name, math.nan)) != value:
+                    return math.nan
+                numbers.append(value)
         try:
             return self._term(numbers)
         except (ArithmeticError, ValueError):
@@ -126,7 +129,7 @@ def comparisons(text: str, names: Sequence[str]) -> list[Comparison]:
         limit = 0.0
         if right.outputs or right.columns:
             left = Formula(f"({left.text}) - ({right.text})", names)
-        elif not math.isfinite(limit := right.at([], {})):
+        elif not math.isfinite(limit := right.at([])):
             raise InputError(f"{right.text!r} in the constraint {text!r} is no number")
         low, high = limit if is_above else -math.inf, limit if is_below else math.inf
         if found and found[-1].formula is left:
@@ -134,6 +137,14 @@ def comparisons(text: str, names: Sequence[str]) -> list[Comparison]:
             low, high = max(low, least), min(high, most)
         found.append(Comparison(left, low, high))
     return found
+
+
+@dataclass
+class _Constant:
+    number: float
+
+    def __call__(self, x: list[Any]) -> float:
+        return self.number
 
 
 class _Reader:
@@ -175,7 +186,7 @@ class _Reader:
             raise InputError(f"the formula {self._text!r} has too many terms; use a function")
         match node:
             case ast.Constant(int() | float() as number) if abs(number) < 1e308:
-                return lambda x, value=float(number): value  # type: ignore[misc]
+                return _Constant(float(number))
             case ast.Name(name):
                 return self._named(name[1:])
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
@@ -192,10 +203,16 @@ class _Reader:
         return self._applied(function, [self.term(part, depth + 1) for part in parts])
 
     def _applied(self, function: Any, terms: list[_Term]) -> _Term:
-        if len(terms) == 2:  # the usual case, which is worth the shortcut
-            left, right = terms
-            return lambda x: function(left(x), right(x))
-        return lambda x: float(function(*[term(x) for term in terms]))
+        match terms:  # the usual cases are worth their shortcuts
+            case [_Constant(number), right]:
+                return lambda x: function(number, right(x))
+            case [left, _Constant(number)]:
+                return lambda x: function(left(x), number)
+            case [left, right]:
+                return lambda x: function(left(x), right(x))
+            case [only]:
+                return lambda x: float(function(only(x)))
+        return lambda x: function(*[term(x) for term in terms])
 
     def _named(self, name: str) -> _Term:
         if is_quoted := name in self._quoted:
@@ -204,7 +221,7 @@ class _Reader:
             return operator.itemgetter(self.used.setdefault(name, self._columns[spelt(name)]))
         if name in _CONSTANTS and not is_quoted:
             self.constants.add(name)
-            return lambda x: _CONSTANTS[name]
+            return _Constant(_CONSTANTS[name])
         if not self._has_outputs:
             raise unknown(f"variable in {self._text!r}:", name, self._names)
         self.outputs += [name] * (name not in self.outputs)

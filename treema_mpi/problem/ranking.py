@@ -49,6 +49,7 @@ class Ranking:
         self._first = 1 + len(self.limits)  # where the constraints' values start
         self._accepted: dict[bytes, Floats] = {}
         self._guards = [np.array(mask, bool) for mask in guards]
+        self._masks: dict[bytes, Any] = {}  # of those, by the constraints' sizes
         self.has_guards = any(mask.any() for mask in self._guards)
         self._has_equalities = any((lower == upper).any() for lower, upper in self.limits)
         self.tolerances: Tolerances | None = None
@@ -153,9 +154,15 @@ class Ranking:
         """Tell whether `keep_feasible` forbids calling the objective at a point."""
         return self.has_guards and bool(self.excess(row)[self._guarded(row)].any())
 
+    def guarded_limits(self, row: Floats) -> Floats:
+        """Return the limits of the values with `keep_feasible`, and infinite ones for others."""
+        return np.where(self._guarded(row), self.accepted(row), [[-math.inf], [math.inf]])
+
     def _guarded(self, row: Floats) -> Any:
-        pairs = zip(self._guards, row[1 : self._first].astype(int), strict=True)
-        return np.concatenate([np.broadcast_to(mask, size) for mask, size in pairs])
+        if (key := (sizes := row[1 : self._first]).tobytes()) not in self._masks:
+            masks = map(np.broadcast_to, self._guards, sizes.astype(int))
+            self._masks[key] = np.concatenate(list(masks))
+        return self._masks[key]
 
     def _end(self, row: Floats) -> int:
         return self._first + int(sum(row[1 : self._first].tolist()))

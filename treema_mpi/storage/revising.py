@@ -21,6 +21,7 @@ from ..objectives.constrained import Constraints
 from ..problem import Floats
 from ..problem.constraints import describe
 from ..problem.outcomes import Outcomes
+from ..problem.ranking import SCALE_POINTS
 from ..support.errors import InputError
 from . import journal, layout
 from .files import Damaged
@@ -61,6 +62,8 @@ def revised(
     _write_journal(
         waiting, journal.next_attempt(folder / layout.JOURNAL) - 1, records, anew, request
     )
+    if request.ranking.lacks_tolerances and len(anew):  # from the first points, as the run did
+        request.ranking.learn_tolerances(anew[: max(request.settings.width, SCALE_POINTS)])
     is_mended = (summary.ranking.scores(outputs) == math.inf) & (
         request.ranking.scores(anew) < math.inf
     )

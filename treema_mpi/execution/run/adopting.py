@@ -102,7 +102,7 @@ class Adoption:
         if self._evaluate:
             fresh = self._evaluated(self._evaluate, x)
         else:
-            fresh, self.calls = np.array(pack(stored, self._constraints.at(x))), self.calls + 1
+            fresh, self.calls = np.array(pack(stored, self._constraints.at(x)[0])), self.calls + 1
         self._probed[row] = fresh
         sizes = abs(given.outputs[np.isfinite(given.outputs)])
         if not (ranking.is_barred(fresh) or agrees(fresh[0], stored, np.median(sizes))):

@@ -211,7 +211,7 @@ class AskTell:
             self._advance()
 
     def _record(self, x: Floats, value: float, outputs: dict[str, float]) -> list[float]:
-        values = self._constraints.at(x)
+        values, _ = self._constraints.at(x)
         return pack(self._constraints.complete(x, value, values, outputs), values)
 
     def _put(self, ticket: Ticket, x: Floats, outputs: list[float], sync: bool = False) -> None:

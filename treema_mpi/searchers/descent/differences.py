@@ -24,6 +24,7 @@ ROUNDING = 1e-15  # the least noise, relative to the value
 ROUGH = 1e-9  # from here on, central differences can be worth their cost
 ROUGHEST = 0.01  # beyond it, a step or a penalty and no noise
 OUTLIER = 1e6  # times the median difference: a penalty, not a slope
+REFLECTIONS = 20  # of one difference, in a corner of several guards
 GAUGE = 0.05, 0.1  # shares of a difference, at which two more values show the noise
 
 _PLACES = np.array([0, *GAUGE, 1])
@@ -47,10 +48,15 @@ class DifferenceTuning:
 class Differences:
     """Values have the objective in their first column, and any constraints in the others.
 
-    Slopes have a row for each of these outputs. `bounds` holds a lower and an upper row.
+    Slopes have a row for each of these outputs. `bounds` holds a lower and an upper row, and so do
+    `guards`: the limits beyond which a point is not evaluated, infinite for other constraints.
     """
 
-    def __init__(self, bounds: Floats, outputs: int, tuning: DifferenceTuning) -> None:
+    def __init__(
+        self, bounds: Floats, outputs: int, tuning: DifferenceTuning, guards: Floats | None = None
+    ) -> None:
+        self._guards = guards
+        self._last: tuple[Floats, Floats, Floats] | None = None  # a point, its values and slopes
         self._bounds, self._tuning = bounds, tuning
         self._noise = np.full(outputs, ROUNDING)  # relative to each output's size
         self._sizes = np.zeros(outputs)  # of the constraints, whose values may well be 0
@@ -104,6 +110,9 @@ class Differences:
         elif self._wary > 0:  # each stands in for any one that fails
             mixtures = np.cos(np.outer(np.arange(tuning.spares) + 1.0, np.arange(len(x)) * 2.4 + 1))
             rows = np.vstack([rows, mixtures @ rows * math.sqrt(2 / len(x))])
+        if self._last:
+            before, values, slopes = self._last
+            rows = self._reflected(rows, values + slopes @ (x - before), slopes)
         self._gauges = False
         if is_stuck or (least > size and self.is_noisy and self._pause <= 0):
             return self._gauged(x, rows)
@@ -123,7 +132,12 @@ class Differences:
             if failed.any() and (is_barred or failed.sum() <= (len(rows) + 1) // 2):
                 self._wary = self._tuning.wary * (not is_barred)
                 if len(rows) - failed.sum() < rows.shape[1]:
-                    others = (points[0] + multiple * rows[failed]).clip(*self._bounds)
+                    others = multiple * rows[failed]
+                    if is_barred and self._guards is not None:
+                        known = np.linalg.lstsq(rows, np.nan_to_num(rises), 1e-12)[0].T
+                        known[~np.isfinite(rises).all(axis=0)] = 0.0
+                        others = self._reflected(abs(multiple) * rows[failed], values, known)
+                    others = (points[0] + others).clip(*self._bounds)
                     rows[failed], rises[failed] = others - points[0], (yield others) - values
                     usable = _usable(rises, values)
         lengths = np.linalg.norm(rows, axis=1)
@@ -135,7 +149,23 @@ class Differences:
             own = usable[:, alike[0]]
             misfits = (rises[:, alike] - rows @ expected[alike].T)[own] / lengths[own, None]
             slopes[alike] += np.linalg.lstsq(rows[own] / lengths[own, None], misfits, 1e-8)[0].T
+        self._last = None if self._guards is None else (points[0], values, slopes)
         return slopes
+
+    @np.errstate(all="ignore")
+    def _reflected(self, rows: Floats, values: Floats, slopes: Floats) -> Floats:
+        """Return the differences, with each that would cross a guard mirrored back inside."""
+        assert self._guards is not None
+        normals, room = slopes[1:], self._guards - values[1:].clip(*self._guards)
+        squares, rows = np.square(normals).sum(axis=1), rows.copy()
+        for _ in range(REFLECTIONS):
+            rises = rows @ normals.T
+            beyond = np.nan_to_num((rises - rises.clip(*room)) / squares, posinf=0.0, neginf=0.0)
+            if not beyond.any():
+                break
+            worst = abs(beyond * np.sqrt(squares)).argmax(axis=1)
+            rows -= 2 * beyond[np.arange(len(rows)), worst, None] * normals[worst]
+        return rows
 
     def _gauged(self, x: Floats, rows: Floats) -> Floats:
         self._gauges = True

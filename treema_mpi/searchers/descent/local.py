@@ -103,7 +103,7 @@ class Descent(Routine):
         return None
 
     def _by_sqp(self, spec: Spec, x: Floats, box: Floats, example: Floats) -> Run:
-        sqp = Sqp.measuring(x, box, spec.ranking.accepted(example), self.reach, spec, self.width)
+        sqp = Sqp.measuring(x, box, example, self.reach, spec, self.width)
         yield from relayed(sqp.run(self.incumbent), self._whole, lambda own: own.values(example))
         if sqp.converged and sqp.feasible:
             self.minimum = self._whole(sqp.x[None])[0], float(feasible_score(sqp.y[0]))

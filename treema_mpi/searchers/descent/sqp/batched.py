@@ -44,7 +44,7 @@ def descend(
     lengths = tuning.fine_difference, tuning.middle_difference, tuning.coarse_difference
     measures = spec.has_adaptive_method and context.is_expensive
     descents = [
-        Sqp.measuring(point[free], bounds, limits, reach, spec, spec.settings.width // len(starts))
+        Sqp.measuring(point[free], bounds, example, reach, spec, spec.settings.width // len(starts))
         if measures
         else Sqp(point[free], bounds, limits, reach, FixedDifferences(bounds, lengths), tuning)
         for point, reach in starts

@@ -77,11 +77,15 @@ class Sqp:
 
     @classmethod
     def measuring(
-        cls, x: Floats, bounds: Floats, limits: Floats, reach: float, spec: Spec, width: int = 1
+        cls, x: Floats, bounds: Floats, example: Floats, reach: float, spec: Spec, width: int = 1
     ) -> Self:
-        """Return a descent for expensive evaluations, whose differences follow the roughness."""
-        tuning = spec.tuning(BfgsTuning)
-        differences = Differences(bounds, 1 + limits.shape[1], tuning)
+        """Return a descent for expensive evaluations, whose differences follow the roughness.
+
+        The `example` is a record that shows the constraints' sizes.
+        """
+        tuning, limits = spec.tuning(BfgsTuning), spec.ranking.accepted(example)
+        guards = spec.ranking.guarded_limits(example) if spec.ranking.has_guards else None
+        differences = Differences(bounds, 1 + limits.shape[1], tuning, guards)
         sqp = cls(x, bounds, limits, reach, differences, spec.tuning(SqpTuning))
         sqp._speculates = tuning.speculates(len(x), width)
         return sqp
