@@ -398,6 +398,12 @@ def test_a_misspelt_label_is_refused_with_the_one_that_is_printed(program, tmp_p
     assert minimize(program(label="mass"), BOX, constraints="sag <= 1", **call).nfev == 30
 
 
+def test_another_label_is_an_output_that_the_stored_points_may_lack(program, tmp_path):
+    call = {"seed": 1, "output": tmp_path / "run", "resume": True}
+    minimize(program(label="mass"), BOX, max_evals=20, **call)
+    assert minimize(program(label="sag"), BOX, max_evals=80, **call).params == {"w": 5, "h": 5}
+
+
 def test_stock_sizes_are_searched_by_their_order():
     sizes = [round(1.07**k, 2) for k in range(60)]
     bounds = {f"d{j}": Choice(sizes, ordered=True) for j in range(5)} | {"n": Integer(1, 3)}

@@ -4,13 +4,18 @@ import difflib
 import math
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from ..call.request import Request
+from ..engine.search import Search
 from ..problem import Floats
 from ..problem.extras import unpacked
+from ..problem.outcomes import trimmed
 from ..support.errors import InputError
 from ..support.wording import listed
 
 ALIKE = 0.7  # difflib's ratio, from which one name may be meant for another
+FEWEST_EVALUATIONS = 10  # before an output that none has given counts as unknown
 
 
 def nearest(name: str, names: Iterable[str]) -> str | None:
@@ -25,6 +30,7 @@ class Spelling:
         self._request, self._wanted = request, request.wanted_outputs
         self.unseen = list(self._wanted)
         self._others: dict[str, None] = {}  # the outputs that no formula uses
+        self._rows = 0  # of the archive, that it has seen
         self._has_looked = not request.formulas
 
     @property
@@ -45,9 +51,16 @@ class Spelling:
             if not outputs or nearest(name, [*self._others, *self._request.labels]):
                 raise self._refusal(name)
 
-    def conclude(self) -> None:
-        """Raise if there have been outputs, but never one that a formula needs."""
-        if self._has_looked and self.unseen:
+    def see_search(self, search: Search) -> None:
+        """Look at the root's new evaluations. Raise if the first few have never had a name."""
+        new, self._rows = search.archive.evaluations(self._rows), len(search.archive)
+        points = self._request.space.decode(np.vstack([new.points, search.best.point]))
+        records = list(map(trimmed, [*new.records, search.best.outputs]))
+        # Those with most outputs come first, since others may have failed halfway.
+        for row in sorted(range(len(records)), key=lambda row: -len(records[row])):
+            if len(records[row]):
+                self.see(points[row], records[row])
+        if self._has_looked and self.unseen and search.budget.spent >= FEWEST_EVALUATIONS:
             raise self._refusal(self.unseen[0])
 
     def _refusal(self, name: str) -> InputError:

@@ -121,7 +121,8 @@ class RunFolder:
         self.checkpoint(request, search, summary)
         if is_revised:  # the one before is of the former call
             self.checkpoint(request, search, summary)
-        finish_revision(self.path, search.budget.round)
+            finish_revision(self.path, search.budget.round)
+            self.save_result(request, search, summary)
         keep_inputs(request)
         (self.path / layout.JOURNAL).mkdir(exist_ok=True)
         replace_file(self.path / layout.SETTINGS, _settings_text(request))

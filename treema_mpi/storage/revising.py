@@ -9,6 +9,7 @@ import math
 import shutil
 from collections.abc import Mapping
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +26,10 @@ from ..problem.ranking import SCALE_POINTS
 from ..support.errors import InputError
 from . import journal, layout
 from .files import Damaged
-from .known import (
-    Given,
-    among_outputs,
-    from_folder,
-    from_records,
-    starts_among,
-    under_these_formulas,
-    whole_outputs,
-    with_these_values,
-)
+from .known import Given, from_folder, from_records, whole_outputs
 from .known_file import save_known
 from .reading import read_summary
+from .reranking import among_outputs, starts_among, under_these_formulas, with_these_values
 from .trace import Trace
 
 _WAITING = "revised-"
@@ -47,38 +40,25 @@ def revised(
     folder: Path, request: Request, old: Search, call: Mapping[str, Any], known: Known
 ) -> Search:
     """Return the search that goes on from `old`, whose `call` was another. It fills `known`."""
-    summary, stored = read_summary(folder), call.get("constraints") or []
-    places = _places(request, stored)
+    summary = read_summary(folder)
     records, outputs = journal.read(folder / layout.JOURNAL, len(summary.x))
+    # If the stored points have their objective by name, another label is one that they may lack.
+    ranked = replace(request, objective=request.value_formula) if call.get("objective") else request
+    columns = _columns(request, call.get("constraints") or [], outputs)
     search = Search.start(request)
     search.stream, search.budget = old.stream, (budget := old.budget)
     budget.round = max(budget.round, int(records["round"].max(initial=-1))) + 1
     budget.spent, budget.arrived, budget.arrived_failed, budget.ruled_out = summary.nfev, 0, 0, 0
-    shutil.rmtree(waiting := folder / f"{_WAITING}{budget.round}", ignore_errors=True)
-    (waiting / layout.JOURNAL).mkdir(parents=True)
+    (waiting := folder / f"{_WAITING}{budget.round}").mkdir()
 
     given = from_records(records["x"], outputs, summary.ranking).take(np.arange(len(records)))
-    anew = _outputs(given, request, places, _sizes(outputs, stored))
-    _write_journal(
-        waiting, journal.next_attempt(folder / layout.JOURNAL) - 1, records, anew, request
-    )
+    _write_journal(folder, waiting, records, anew := _records(given, ranked, columns), request)
     if request.ranking.lacks_tolerances and len(anew):  # from the first points, as the run did
         request.ranking.learn_tolerances(anew[: max(request.settings.width, SCALE_POINTS)])
-    is_mended = (summary.ranking.scores(outputs) == math.inf) & (
-        request.ranking.scores(anew) < math.inf
-    )
-    budget.failed = summary.nfail - int(is_mended.sum())
+    had_failed = summary.ranking.scores(outputs) == math.inf
+    budget.failed = summary.nfail - int(np.sum(request.ranking.scores(anew)[had_failed] < math.inf))
 
-    given = from_folder(folder, request)
-    given = given.take(np.flatnonzero(request.space.contains(given.points).all(axis=1)))
-    fit, unfit = under_these_formulas(given, request)
-    table = _outputs(fit, request, places, _sizes(outputs, stored))
-    # A constraint that is a function may be new too.
-    has_worked = np.isfinite(np.c_[fit.outputs, fit.constraints]).all(axis=1)
-    lacks = has_worked & (request.ranking.scores(table) == math.inf)
-    known.add(fit.points[~lacks], table[~lacks], 0)
-    unfit = unfit if len(unfit.points) else fit.take(np.flatnonzero(lacks))
-    if len(starts := starts_among(unfit, request)):
+    if len(starts := _take_up(from_folder(folder, request), ranked, columns, known)):
         search.starts = request.space.encode(starts)
     save_known(waiting, known)
     _trace_without_values(folder, search.seed).save(waiting)
@@ -88,11 +68,24 @@ def revised(
     return search
 
 
+def _take_up(given: Given, request: Request, columns: dict[int, slice], known: Known) -> Floats:
+    """Add the points that have all they need to `known`, and return starts among the others."""
+    given = given.take(np.flatnonzero(request.space.contains(given.points).all(axis=1)))
+    fit, unfit = under_these_formulas(given, request)
+    table = _records(fit, request, columns)
+    # A constraint that is a function may be new too.
+    has_worked = np.isfinite(np.c_[fit.outputs, fit.constraints]).all(axis=1)
+    lacks = has_worked & (request.ranking.scores(table) == math.inf)
+    known.add(fit.points[~lacks], table[~lacks], 0)
+    return starts_among(unfit if len(unfit.points) else fit.take(np.flatnonzero(lacks)), request)
+
+
 def finish_revision(folder: Path, round: int) -> None:
     """Put in place the files that wait for a checkpoint of this round, and remove any others."""
     for waiting in folder.glob(f"{_WAITING}*"):
         if waiting.name == f"{_WAITING}{round}":
             (earlier := folder / layout.EARLIER / str(round)).mkdir(parents=True, exist_ok=True)
+            (folder / layout.RESULT).unlink(missing_ok=True)  # it may be the former call's
             for name in _REPLACED:
                 is_new = name in (layout.STAND_INS, layout.POINTS) or (waiting / name).exists()
                 if is_new and (folder / name).exists() and not (earlier / name).exists():
@@ -131,45 +124,37 @@ def _places(request: Request, stored: list[dict[str, Any]]) -> dict[int, int]:
     return places
 
 
-def _sizes(outputs: Floats, stored: list[dict[str, Any]]) -> list[int]:
-    """Return how many values each stored constraint has."""
-    given = [np.size(own["lb"]) for own in stored]
-    return (
-        np.vstack([given, outputs[:, 1 : 1 + len(stored)]]).max(axis=0).astype(int).tolist()
-        if len(outputs)
-        else given
-    )
+def _columns(request: Request, stored: list[dict[str, Any]], outputs: Floats) -> dict[int, slice]:
+    """Return where among the stored constraint values each function has its own, if it has any."""
+    sizes = [[np.size(own["lb"]) for own in stored], *outputs[:, 1 : 1 + len(stored)]]
+    ends = np.cumsum([0, *np.max(sizes, axis=0)], dtype=int)
+    return {k: slice(ends[old], ends[old + 1]) for k, old in _places(request, stored).items()}
 
 
-def _outputs(given: Given, request: Request, places: dict[int, int], sizes: list[int]) -> Floats:
+def _records(given: Given, request: Request, columns: dict[int, slice]) -> Floats:
     """Return the points' records under this call's formulas and constraints."""
-    if not len(given.points):
+    if not (count := len(given.points)):
         return np.empty((0, 1))
-    columns, ends = [], np.cumsum([0, *sizes])
+    parts = []
     for k, measure in enumerate(Constraints(request).measures):
-        if (constraint := request.constraints[k]).is_cheap or (
-            constraint.is_free and k not in places
-        ):
-            columns.append(measure.by_row(given.points))
-        elif k in places:
-            columns.append(given.constraints[:, ends[places[k]] : ends[places[k] + 1]].tolist())
+        own = request.constraints[k]
+        if own.is_cheap or (own.is_free and k not in columns):
+            parts.append(measure.by_row(given.points))
+        elif k in columns:
+            parts.append(given.constraints[:, columns[k]].tolist())
         else:
-            columns.append(
-                among_outputs(constraint, given, request) or [measure.unknown] * len(given.points)
-            )
-    values = list(zip(*columns, strict=True)) or [()] * len(given.points)
+            parts.append(among_outputs(own, given, request) or [measure.unknown] * count)
+    values = list(zip(*parts, strict=True)) or [()] * count
     return whole_outputs(with_these_values(given, request), request, values)
 
 
-def _write_journal(
-    folder: Path, attempt: int, records: Any, outputs: Floats, request: Request
-) -> None:
-    is_fit = bool(request.ranking.loss)
+def _write_journal(old: Path, new: Path, records: Any, outputs: Floats, request: Request) -> None:
+    """Write the records with these outputs into the folder `new`, as if of the last attempt."""
+    (place := new / layout.JOURNAL).mkdir()
+    attempt = journal.next_attempt(old / layout.JOURNAL) - 1
     for rank in np.unique(records["rank"]).tolist():
-        with closing(journal.Journal(folder / layout.JOURNAL, attempt, rank, is_fit)) as file:
+        with closing(journal.Journal(place, attempt, rank, bool(request.ranking.loss))) as file:
             for row in np.flatnonzero(records["rank"] == rank).tolist():
-                round, node, index, seconds = records[["round", "node", "index", "seconds"]][
-                    row
-                ].item()
-                point = Outcomes(round, node, [index], records["x"][[row]], outputs[[row]])
-                file.append(point, seconds)
+                own = records[row]
+                ticket = own["round"], own["node"], [own["index"]]
+                file.append(Outcomes(*ticket, own["x"][None], outputs[[row]]), own["seconds"])

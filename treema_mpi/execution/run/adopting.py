@@ -18,7 +18,8 @@ from ...problem import Floats
 from ...problem.outcomes import stacked, trimmed
 from ...problem.ranking import INFEASIBLE, pack
 from ...storage.changes import agrees
-from ...storage.known import Given, among_outputs, spread_starts, whole_outputs
+from ...storage.known import Given, whole_outputs
+from ...storage.reranking import among_outputs, spread_starts
 from ...support.notices import say
 
 MOST_PROBES = 5

@@ -9,8 +9,8 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ...call.request import Request
+from ...objectives.external.checking import check_program
 from ...objectives.external.failures import Failures, first_free
-from ...objectives.external.program import check_program
 from ...objectives.external.runner import ProgramRunner, new_token
 from ...problem.settings import whole_number
 from ...results.summary import Result

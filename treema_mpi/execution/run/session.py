@@ -18,14 +18,14 @@ from ...engine.spec import EXPENSIVE_BUDGET
 from ...objectives.constrained import screen_of
 from ...objectives.spelling import Spelling
 from ...problem import Floats
-from ...problem.outcomes import trimmed
 from ...results.summary import RANDOM, Summary
 from ...storage import journal, layout
 from ...storage.continuing import restart_from_records
 from ...storage.folder import RunFolder
-from ...storage.known import read_known, starts_among, under_these_formulas
+from ...storage.known import read_known
 from ...storage.known_file import load_known, save_known
 from ...storage.reading import holds_run
+from ...storage.reranking import starts_among, under_these_formulas
 from ...storage.revising import revised
 from ...storage.stand_ins import StandIns
 from ...support.notices import say, warn
@@ -36,8 +36,6 @@ from .asynchronous_queue import AsynchronousQueue
 from .confirmed import Confirmed
 from .recorder import Recorder
 from .rounds import Diverged, Executor, ReplayingRounds
-
-FEWEST_FOR_A_NAME = 10  # evaluations, before an output that none has given counts as unknown
 
 
 class Session(Monitor):
@@ -63,7 +61,7 @@ class Session(Monitor):
             self.folder = cleanup.enter_context(closing(RunFolder(request.output)))
             self.is_resumed = holds_run(request.output)  # now that no other job can start one
         self.is_revised = False  # its stored points have been ranked anew
-        self.spelling, self._rows_seen = Spelling(request), 0
+        self.spelling = Spelling(request)
         if self.is_resumed:
             self._resume()
         self.request = replace(self.request, seed=self.search.seed)
@@ -229,22 +227,8 @@ class Session(Monitor):
             self._has_warned_of_noise = True
             warn(RANDOM.strip())
         if not self.spelling.is_done:
-            self._check_spelling(search)
+            self.spelling.see_search(search)
         self._stop_flag.check()
-
-    def _check_spelling(self, search: Search) -> None:
-        """Refuse a name that none of the first evaluations has given, on any rank."""
-        new, self._rows_seen = search.archive.evaluations(self._rows_seen), len(search.archive)
-        points = self.request.space.decode(np.vstack([new.points, search.best.point]))
-        records = [*new.records, search.best.outputs]
-        # Those with most outputs come first, since some may have failed halfway.
-        for x, record in sorted(
-            zip(points, records, strict=True), key=lambda own: -len(trimmed(own[1]))
-        ):
-            if len(record):
-                self.spelling.see(x, record)
-        if search.budget.spent >= FEWEST_FOR_A_NAME:
-            self.spelling.conclude()
 
     def checkpoint(self, reason: str = "running") -> Summary:
         budget = self.search.budget
