@@ -387,7 +387,16 @@ def test_a_program_needs_no_list_of_its_labels(program, tmp_path):
     assert float((tmp_path / "run/best/width.txt").read_text()) == pytest.approx(
         result.x[0], rel=1e-5
     )
-    assert not (tmp_path / "run/best-so-far").exists()
+    assert not (tmp_path / "run/.best-so-far").exists()
+
+
+def test_folders_of_the_users_own_get_no_copies(tmp_path):
+    (template := tmp_path / "deck").write_text("{w} {h}")
+    for name in "inputs", "best":
+        (tmp_path / "run" / name).mkdir(parents=True)
+        (tmp_path / "run" / name / "deck").write_text("mine")
+    minimize(Program("echo {w}", templates=template), BOX, max_evals=3, output=tmp_path / "run")
+    assert [path.read_text() for path in tmp_path.glob("run/*/deck")] == ["mine"] * 2
 
 
 def test_a_misspelt_label_is_refused_with_the_one_that_is_printed(program, tmp_path):

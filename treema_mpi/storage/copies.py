@@ -16,6 +16,8 @@ from ..problem import Floats
 from ..support.notices import say_once
 from . import layout
 
+_OURS = ".treema"  # marks a folder as no user's own; in `best`, it names the point
+
 
 def keep_inputs(request: Request) -> None:
     """Copy the run file and the templates as they are now, but for the secrets of a command."""
@@ -27,6 +29,8 @@ def keep_inputs(request: Request) -> None:
     folder, room = request.output / layout.INPUTS, EARLY_BYTES
     if any(path.is_relative_to(folder) for path in paths):  # it is resumed from those copies
         return
+    if paths and folder.exists() and not (folder / _OURS).exists():
+        return say_once(f"{folder} is not this run's, and gets no copies of the job's files")
     for path in paths:
         name = path.relative_to(home) if path.is_relative_to(home) else Path(path.name)
         target = folder / (path.name if ".." in name.parts else name)
@@ -37,6 +41,7 @@ def keep_inputs(request: Request) -> None:
             for secret in secrets:
                 content = content.replace(secret.encode(errors="replace"), MASK.encode())
             target.parent.mkdir(parents=True, exist_ok=True)
+            (folder / _OURS).touch()
             target.unlink(missing_ok=True)
             write(target, content, path.stat().st_mode)
         except OSError as error:
@@ -83,7 +88,7 @@ class Candidates:
 def keep_best(folder: Path, x: Floats) -> None:
     """Leave `best` with the working folder of `x`, or else leave none."""
     best, own = folder / layout.BEST, _candidate(folder, x)
-    mark = best / ".point"
+    mark = best / _OURS
     with suppress(OSError):
         if mark.exists() and (own.exists() or mark.read_text() != own.name):
             shutil.rmtree(best)

@@ -17,7 +17,7 @@ ASKED = "asked.json"
 STAND_INS = "stand-ins"
 INPUTS = "inputs"
 BEST = "best"
-CANDIDATES = "best-so-far"
+CANDIDATES = ".best-so-far"
 EARLIER = "earlier"
 LOCK = "lock"
 

@@ -32,7 +32,7 @@ from .reading import read_summary
 from .reranking import among_outputs, starts_among, under_these_formulas, with_these_values
 from .trace import Trace
 
-_WAITING = "revised-"
+_WAITING = ".revised-"
 _REPLACED = layout.JOURNAL, layout.KNOWN, layout.STAND_INS, layout.TRACE, layout.POINTS
 
 
