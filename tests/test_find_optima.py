@@ -119,6 +119,12 @@ def test_a_fractal_is_not_taken_for_roughness():
     assert_lists(find_optima(fractal, [(-0.5, 0.5)], max_evals=2e4, seed=1), [[0.4]])
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_nor_is_one_that_is_slight_beside_the_relief(seed):
+    result = find_optima(problems.get("cec2013/19"), max_evals=4e5, seed=seed)
+    assert len(result.optima) > 2 and abs(result.optima_fun).max() < 1e-5
+
+
 def test_optima_that_differ_by_rounding_or_slight_noise_tie():
     def single(x):
         return np.float32(100 + himmelblau(x))

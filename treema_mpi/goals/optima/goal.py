@@ -130,8 +130,8 @@ class AllOptima(Goal):
         best, relief = context.best, self.relief(context.best.score)
         if not (relief and best.score < min(self.probed - 2 * ROUGHEST * relief, INFEASIBLE)):
             return
-        self.probed, negligible = best.score, NOISE * relief / (2 * DEVIATIONS)
-        deviation = yield from roughness_at(context, best.point, negligible)
+        self.probed, slight = best.score, NOISE * relief / (2 * DEVIATIONS)
+        deviation = yield from roughness_at(context, best.point, slight)
         self.roughness = min(DEVIATIONS * deviation, ROUGHEST * relief)
 
     def _doubt(self, minimum: LocalMinimum, best: float) -> float:

@@ -15,14 +15,21 @@ from ...problem import Floats
 SHORT, LONG = 2e-4, 1e-2  # the lines' lengths, in widths
 PLACES = (np.arange(1.0, 14.0) + np.sqrt(np.arange(13.0)) % 1 / 2) / 14  # uneven, against aliasing
 TERMS, FEWEST_VALUES = 4, 9
+ROUNDING = 1e-4  # of a slight scatter: so little does no harm, whatever its cause
 GROWTH = 2.5  # of the scatter from one line to the other, which chance seldom exceeds
 
 
-def roughness_at(context: Context, point: Floats, negligible: float) -> Work[float]:
-    """Return the standard deviation of the roughness. Up to `negligible`, one line is enough."""
+def roughness_at(context: Context, point: Floats, slight: float) -> Work[float]:
+    """Return the standard deviation of the roughness.
+
+    Up to `slight`, the curvature would hide it on the long line, so a shorter one is compared.
+    """
     short = yield from _scatter(context, point, SHORT)
-    if not short > negligible:
+    if not short > ROUNDING * slight:
         return np.fmax(short, 0.0).item()
+    if short <= slight:
+        shorter = yield from _scatter(context, point, SHORT**2 / LONG)
+        return short if short < GROWTH * shorter else 0.0
     long = yield from _scatter(context, point, LONG)
     if not long < GROWTH * short:
         return 0.0

@@ -137,9 +137,6 @@ class FitDescent(Descent):
         row = int(np.fmin(found.objective, math.inf).argmin())
         if not found.objective[row] < math.inf:
             return
-        count = len(spec.ranking.residuals(found.record(row)))
-        if self.is_convex and frame.loss.redescends and count:  # which would favour a flat model
-            row = int(np.fmin(np.square(found.residuals(count)).sum(axis=1), math.inf).argmin())
         self._start = self.start = spec.space.snapped(self.candidates)[row]
         x, residuals = self.start[self._free], spec.ranking.residuals(found.record(row))
         if not len(residuals):  # only its value is known, and it is not paid for twice
