@@ -136,6 +136,18 @@ def test_a_missing_or_nan_output_fails_its_point():
     assert result.nfail and result.fun == pytest.approx(LIGHTEST, rel=1e-5)
 
 
+@pytest.mark.parametrize("failure", [None, math.nan, math.inf])
+def test_a_run_that_begins_with_failures_takes_no_name_for_misspelt(failure):
+    beam = Beam()
+
+    def late(p):
+        outputs = beam(p)
+        return failure if len(beam.points) <= 40 else outputs
+
+    result = minimize(late, BOX, **CALL)
+    assert result.nfail == 40 and result.fun == pytest.approx(LIGHTEST, rel=1e-2)
+
+
 def test_a_misspelt_name_is_refused_after_one_evaluation_which_is_kept(tmp_path):
     call, beam = CALL | {"output": tmp_path, "resume": True}, Beam()
     with pytest.raises(ValueError, match=r"'stres' .* Did you mean 'stress'"):

@@ -113,6 +113,13 @@ def test_nor_is_one_that_a_wrapper_prints(old, shown, label):
     assert 7 <= Program(["sh", "-c", again], files="case", label=label)([1]) <= 7.5
 
 
+def test_an_old_value_of_a_label_in_a_formula_fails_the_point():
+    put("case/old", "stress = 7.12345\n")
+    solver = Program(["sh", "-c", "echo mass = 1; cat case/old"], files="case", label="mass")
+    result = minimize(solver, [(0, 1)], objective="mass * stress", max_evals=2)
+    assert result.nfail == 2 and "the one in case/old" in result.message
+
+
 def test_a_value_may_be_a_count_or_a_zero_that_its_input_has_too():
     put("case/size", "7\n"), put("case/deck", "drag = 0\n"), put("case/sim.py", "drag = 1e9\n")
     assert Program("echo", files="case")([7]) == 7

@@ -61,10 +61,8 @@ class _Serializer(caching.CompileResultCacheImpl):
     """Turns machine code into data and back. It is its own locator, with nothing to locate."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._py_file, self._lineno = (
-            function.__code__.co_filename,
-            function.__code__.co_firstlineno,
-        )
+        self._py_file = function.__code__.co_filename
+        self._lineno = function.__code__.co_firstlineno
         self._locator = self
 
     def ensure_cache_path(self) -> None:

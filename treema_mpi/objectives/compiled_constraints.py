@@ -162,10 +162,8 @@ def _score(x: Floats, constants: Floats) -> float:
             excess = lower[k] - values[k] if values[k] < lower[k] else values[k] - upper[k]
             is_barred, is_number = is_barred or guards[k] > 0.0, is_number and excess == excess
             if excess > 0.0:
-                violation, breaks_guard = (
-                    math.hypot(violation, excess),
-                    breaks_guard or guards[k] > 0.0,
-                )
+                violation = math.hypot(violation, excess)
+                breaks_guard = breaks_guard or guards[k] > 0.0
     copy(x, given)
     value, arguments = math.nan, own[len(x) + 1 + total :]
     if not is_barred:

@@ -42,7 +42,7 @@ class Spelling:
 
     def see_outputs(self, x: Floats, value: float, outputs: Mapping[str, float]) -> None:
         """Raise if a name is absent where a like one is there, or if there are no outputs."""
-        if not outputs and math.isnan(value):
+        if not outputs and not math.isfinite(value):  # a failure shows nothing
             return
         self._refuse_namesakes(x, outputs)
         self._others |= dict.fromkeys(name for name in outputs if name not in self._wanted)

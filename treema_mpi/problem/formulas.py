@@ -225,9 +225,8 @@ class _Reader:
         if not self._has_outputs:
             raise unknown(f"variable in {self._text!r}:", name, self._names)
         self.outputs += [name] * (name not in self.outputs)
-        return operator.itemgetter(
-            -1 - self.outputs.index(name)
-        )  # they follow the variables, last first
+        # The outputs follow the variables, last first.
+        return operator.itemgetter(-1 - self.outputs.index(name))
 
     def _function(self, name: str, count: int) -> Any:
         if not (function := _OF_ONE.get(name) or _OF_SEVERAL.get(name)):

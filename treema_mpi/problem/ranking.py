@@ -43,9 +43,7 @@ class Ranking:
         self.loss = loss  # in a fit
         self.sign = sign  # -1 to maximize
         self.limits = [np.array(pair, float) for pair in limits]
-        self.titles = list(titles) or [""] * len(
-            self.limits
-        )  # of the constraints, if they have any
+        self.titles = list(titles) or [""] * len(self.limits)  # of the constraints
         self._first = 1 + len(self.limits)  # where the constraints' values start
         self._accepted: dict[bytes, Floats] = {}
         self._guards = [np.array(mask, bool) for mask in guards]

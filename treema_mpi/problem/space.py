@@ -147,12 +147,10 @@ def make_space(
     ranges = [_range(given[k], kind, steps.get(k), label(k, names)) for k, kind in enumerate(types)]
     lower, upper, *rest = np.array(ranges, float).T.copy()
     column = np.flatnonzero(lower < upper)
-    types, low, high, table = (
-        types[column],
-        lower[column],
-        upper[column],
-        np.transpose(rest)[column],
-    )
+    types = types[column]
+    low = lower[column]
+    high = upper[column]
+    table = np.transpose(rest)[column]
     margins = 0.5 * (types & INTEGER) * table[:, 1] / table[:, 2]
     low -= np.where(types & LOG, np.minimum(margins, 0.5 * low), margins)
     high += margins

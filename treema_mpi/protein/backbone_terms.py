@@ -205,11 +205,9 @@ def bond(model: Model, weights: Floats, close: Any, sloped: bool) -> None:
     bonds = expected = bridges = 0.0
     for k in range(count):
         a, d = _ends(bonded, k)
-        strength, gain, bonus = (
-            strengths[a + 2, d],
-            model.bond_gains[a, d, 0],
-            model.bond_gains[a, d, 1],
-        )
+        strength = strengths[a + 2, d]
+        gain = model.bond_gains[a, d, 0]
+        bonus = model.bond_gains[a, d, 1]
         partners = (
             strengths[d, a] + strengths[d, a + 2] + strengths[d + 2, a] + strengths[d + 2, a + 2]
         )

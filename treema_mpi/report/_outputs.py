@@ -89,10 +89,8 @@ def _cloud(run: Run) -> Cloud | None:
         return None
     records = stacked([record[None] for record in points.records])
     quantities = [Quantity(run.quantity, records[:, 0], run.result["fun"])]
-    limits, table = (
-        limits_at(summary.outputs, summary.ranking),
-        constraint_table(records, summary.ranking),
-    )
+    limits = limits_at(summary.outputs, summary.ranking)
+    table = constraint_table(records, summary.ranking)
     for own, values in zip(limits, table.T, strict=False):
         ends = tuple(end for end in (own["min"], own["max"]) if math.isfinite(end))
         quantities.append(Quantity(own["name"], values, own["value"], ends))

@@ -55,9 +55,8 @@ class AxisSearch:
         return bool((self.values[between] > self.values[0]).any())
 
 
-Note = tuple[
-    AxisSearch, float | None
-]  # a point's place on its line, unless it combines several finds
+# With a point's place on its line, unless the point combines several finds.
+Note = tuple[AxisSearch, float | None]
 
 
 @stored("coordinate-search")
@@ -107,10 +106,8 @@ class CoordinateSearch(Proposer):
         for (line, place), score in zip(notes, found.scores.tolist(), strict=True):
             line.under_way -= 1
             if place is not None:
-                line.places, line.values = (
-                    np.append(line.places, place),
-                    np.append(line.values, score),
-                )
+                line.places = np.append(line.places, place)
+                line.values = np.append(line.values, score)
             if not (len(line.waiting) or line.under_way):
                 self._zoom(context, line)
         return notes[int(found.scores.argmin())][0].crosses_a_hill

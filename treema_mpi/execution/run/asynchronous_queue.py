@@ -30,10 +30,8 @@ class AsynchronousQueue:
         self, search: Search, request: Request, known: Known, recorder: Recorder | None
     ) -> None:
         self._search, self._request, self._known, self._recorder = search, request, known, recorder
-        self._cycle, self._round = (
-            AsynchronousCycle(search, request, known.screen),
-            search.budget.round,
-        )
+        self._cycle = AsynchronousCycle(search, request, known.screen)
+        self._round = search.budget.round
         self._order = Order(path_of(request.output, self._round)) if request.output else None
         self._events: deque[tuple[int, int]] = deque()  # of earlier attempts, still to be replayed
         self._results: Journalled = {}  # likewise

@@ -119,10 +119,8 @@ class Session(Monitor):
         if len(given.points):
             adoption = Adoption(given, self.request, evaluate)
             points, outputs, more = adoption.settle()
-            self.confirmed.calls, starts = (
-                self.confirmed.calls + adoption.calls,
-                np.r_[more, starts],
-            )
+            self.confirmed.calls += adoption.calls
+            starts = np.concatenate([more, starts])
             if given.is_stored and evaluate:
                 self.confirmed.suspect(points)
             self.add_known(points, outputs)
@@ -137,10 +135,8 @@ class Session(Monitor):
         request, budget = self.request, self.search.budget
         if not self.folder:
             return 0
-        if (
-            request.asynchronous or self.search.portfolio.is_replayed
-        ):  # it has no checkpoints to cover quick ones
-            return math.inf
+        if request.asynchronous or self.search.portfolio.is_replayed:
+            return math.inf  # it has no checkpoints to cover quick ones
         if request.settings.journal is not None:
             return 0
         if (request.max_evals or math.inf) <= EXPENSIVE_BUDGET:
@@ -177,11 +173,8 @@ class Session(Monitor):
                 self.checkpoint()
             except Halted as halt:  # inside an epoch: the checkpoint and the journal hold the state
                 assert isinstance(halt, Exhausted) or stop_flag.stop
-                return self.save_result(
-                    stop_flag.stop.reason
-                    if stop_flag.stop
-                    else self.search.ending(self.request) or "converged"
-                )
+                ending = self.search.ending(self.request) or "converged"
+                return self.save_result(stop_flag.stop.reason if stop_flag.stop else ending)
             else:
                 return self.checkpoint(reason)
 

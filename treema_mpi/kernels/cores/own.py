@@ -29,10 +29,8 @@ class Island:
     ) -> None:
         self._population, self._budget, self._evaluator = population, budget, evaluator
         self.points, self.values = _read_only(population.points), _read_only(population.values)
-        self.lower, self.upper = (
-            _read_only(evaluator.space.lower),
-            _read_only(evaluator.space.upper),
-        )
+        self.lower = _read_only(evaluator.space.lower)
+        self.upper = _read_only(evaluator.space.upper)
         self.memory = memory
         self.rng = np.random.default_rng(below(stream, 2**52))
 

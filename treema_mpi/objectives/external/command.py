@@ -124,9 +124,8 @@ def _words(command: Any) -> list[str]:
     try:
         if isinstance(command, str):
             words = shlex.split(command)
-            bare = shlex.split(
-                command, posix=False
-            )  # keeps the quotes of an operator meant as text
+            # This keeps the quotes of an operator that is meant as text.
+            bare = shlex.split(command, posix=False)
         else:
             listed = [command] if isinstance(command, os.PathLike) else command
             words = [os.fspath(w) if isinstance(w, os.PathLike) else str(w) for w in listed]

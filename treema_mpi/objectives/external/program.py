@@ -72,7 +72,8 @@ class Program:
         finds, or by default the numbers of all lines that hold nothing else.
     outputs
         Labels of further numbers to keep, or a mapping from names to labels. One that is missing
-        is NaN, and does not fail the evaluation.
+        is NaN, and fails the evaluation only if a formula uses it. A run also reads the labels that
+        its formulas name.
     timeout
         Seconds after which the command and its children are ended; by default no limit.
     base
@@ -243,8 +244,9 @@ class Program:
     def _evaluate(self, call: _Call, folder: _Path | None) -> list[Any]:
         point, seed = call
         x, names = (list(point.values()), list(point)) if isinstance(point, dict) else (point, None)
-        values: list[Any]
-        values = [np.full(r.count, math.nan) if r.count else math.nan for r in self._readings]
+        unknown: list[Any]
+        unknown = [np.full(r.count, math.nan) if r.count else math.nan for r in self._readings]
+        values = unknown
         with own_children(), current_runner() as runner:
             wiring = self._wired(
                 [[value] for value in x], names or runner.names, True if seed else None
@@ -269,10 +271,8 @@ class Program:
                     wiring.leftovers.refuse_long(place, named.values())
                 except (Unreadable, Overflow) as error:
                     self._fail(error, point, words, place, None if folder else runner.failures)
-                    named, texts = (
-                        {} if isinstance(error, Leftover) else self._salvaged(written),
-                        {},
-                    )
+                    is_old, texts = isinstance(error, Leftover), {}
+                    values, named = (unknown, {}) if is_old else (values, self._salvaged(written))
                 if self._extras:
                     values[0] = values[0], {n: named[n] for n in self._extras if n in named}
                 if not self._has_value:
@@ -309,10 +309,9 @@ class Program:
         """Return the named values of an evaluation that lacks some, for later formulas."""
         readings = {name: self._readings[index] for name, index in self._named.items()}
         named: dict[str, float] = {}
-        with suppress(Unreadable, KeyError):
-            read_labels(
-                readings | self._extras | self._wanted, texts[self._readings[0].file], named
-            )
+        if text := texts.get(self._readings[0].file):
+            with suppress(Unreadable):
+                read_labels(readings | self._extras | self._wanted, text, named)
         return named
 
     def _read_extras(self, texts: dict[str, str]) -> dict[str, float]:

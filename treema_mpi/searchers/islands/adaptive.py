@@ -143,11 +143,9 @@ class Adaptive(Islands):
 
     def _pause(self, context: Context, schedule: Schedule) -> None:
         """A core that has found the best goes on soon. If not, the next gets a short turn, late."""
-        tuning, spent, best = (
-            context.spec.tuning(AdaptiveTuning),
-            context.budget.spent,
-            context.best,
-        )
+        tuning = context.spec.tuning(AdaptiveTuning)
+        spent = context.budget.spent
+        best = context.best
         self.is_long = _has_moved(context, schedule.point_before)
         pause = tuning.pause_ahead if self.is_long else tuning.pause_behind
         self.schedule, self.due = None, spent + int(pause * (spent - schedule.start))

@@ -186,9 +186,8 @@ class FitDescent(Descent):
         outputs = (yield (point := self._whole(at.x[None]))).record(0)
         if not len(ranking.residuals(outputs)):
             outputs = np.insert(outputs, len(ranking.ranked_part(outputs)), at.residuals)
-        lengths = (
-            at.differences(2) * at.scale * 0.99 ** len(self.linearized_at)
-        )  # so no point recurs
+        shrunk = 0.99 ** len(self.linearized_at)  # so that no point recurs
+        lengths = at.differences(2) * at.scale * shrunk
         values = np.append(at.residuals, ranking.table(outputs[None])[0, 1:])
         steps = sharpened(at, values, lengths, frame, is_bold=True)
         solver.at, slopes, doubts = yield from self._serve(steps, count, outputs)

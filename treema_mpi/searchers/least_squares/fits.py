@@ -43,9 +43,8 @@ class Fits(Multistart):
     version = 3
     tunings = FitsTuning, GaussNewtonTuning, *Multistart.tunings
 
-    examined: float = (
-        math.inf
-    )  # the last best score that a descent was started from, to linearize there
+    # The last best score that a descent was started from, to linearize there.
+    examined: float = math.inf
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
@@ -130,10 +129,8 @@ class Fits(Multistart):
 
     def _is_linearized(self, descent: FitDescent, context: Context) -> bool:
         """Tell whether another descent linearizes the minimum that this one has reached, or has."""
-        first, linearization = (
-            next(each for each in self._own if each.is_linearizing),
-            _goal(context).linearization,
-        )
+        first = next(each for each in self._own if each.is_linearizing)
+        linearization = _goal(context).linearization
         if first is not descent:
             return first.draws_in(descent)
         is_no_lower = linearization and linearization.ties(linearization.score, descent.value)

@@ -27,10 +27,8 @@ class NoisyRun(SurrogateRun):
     @property
     def is_stalled(self) -> bool:
         medians = [level[0] for level in self.levels[-2 * self.window :]]
-        earlier, later = (
-            np.median(medians[: self.window] or 0),
-            np.median(medians[self.window :] or 0),
-        )
+        earlier = np.median(medians[: self.window] or 0)
+        later = np.median(medians[self.window :] or 0)
         return self.since >= 2 * self.window and not later < earlier
 
     def centre(self, space: Space) -> Floats:

@@ -259,9 +259,8 @@ class Noisy(Proposer):
 
     def _reserve(self, context: Context) -> int:
         tuning, length = context.spec.tuning(NoisyTuning), context.budget.cycle.length
-        regression = tuning.survey * (
-            1 + context.spec.is_plain
-        )  # its steps then do most of the search
+        # On a plain problem, the regression's steps do most of the search.
+        regression = tuning.survey * (1 + context.spec.is_plain)
         shares = self._regresses(context) * regression + bool(self.finalists) * tuning.race
         return self._confirming(context) + int(shares * length) + 2 * len(self.finalists)
 

@@ -53,11 +53,9 @@ class LinkedOpt(OptimaFinder):
         return layers, MIN_NODE_SIZE * node_count(layers)
 
     def find(self, context: Context) -> Work[None]:
-        spec, spent, period = (
-            context.spec,
-            context.budget.spent,
-            context.spec.tuning(LinkedOptTuning).period,
-        )
+        spec = context.spec
+        spent = context.budget.spent
+        period = context.spec.tuning(LinkedOptTuning).period
         if self.queue.busy:
             layers = min(context.tree.layers, layers_for(spec, context.left, 1))
             yield from self.queue.work(context.goal, context, node_count(layers))

@@ -81,10 +81,8 @@ def follows_constraints(context: Context) -> bool:
 
 def _quota(context: Context, nodes: int) -> int:
     """Return a node's evaluations in a round. Short rounds spread results, and cost messages."""
-    tuning, multiple = (
-        context.spec.tuning(OptimaTuning),
-        context.spec.settings.batch_multiple(nodes),
-    )
+    tuning = context.spec.tuning(OptimaTuning)
+    multiple = context.spec.settings.batch_multiple(nodes)
     quota = min(tuning.round * math.sqrt(context.budget.cycle.length / nodes), tuning.round_most)
     return round_up(quota, multiple)
 

@@ -41,10 +41,8 @@ class SurrogateCma(Proposer):
         known = known.take(slice(tuning.most_points(spec.dim)))
         spread = known.points[: max(known.size // 4, size)].std(axis=0)
         deviations = spread.clip(tuning.least_sigma * context.scale, tuning.sigma * context.scale)
-        self.run, self.started = (
-            SurrogateRun.around(known.points[0], deviations, size, spec.space, True),
-            1,
-        )
+        self.run = SurrogateRun.around(known.points[0], deviations, size, spec.space, True)
+        self.started = 1
         self.run.points, self.run.values = known.points[::-1].copy(), known.values[::-1].copy()
 
     def renewed(self, context: Context) -> Self:
@@ -72,10 +70,8 @@ class SurrogateCma(Proposer):
         size, deviations = default_size(spec.dim), tuning.sigma * scale
         if self.started:
             size = int(max(size, spec.settings.width) * tuning.growth ** min(self.started, 20))
-            size, deviations = (
-                min(size, max(MAX_SIZE, spec.settings.width)),
-                tuning.later_sigma * scale,
-            )
+            size = min(size, max(MAX_SIZE, spec.settings.width))
+            deviations = tuning.later_sigma * scale
         self.started += 1
         keeps_categories = not is_anywhere and len(spec.space.ordered()) > 0
         return SurrogateRun.around(mean, deviations, size, spec.space, keeps_categories)
