@@ -3,16 +3,19 @@
 import difflib
 import math
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..call.request import Request
-from ..engine.search import Search
 from ..problem import Floats
 from ..problem.extras import unpacked
 from ..problem.outcomes import trimmed
 from ..support.errors import InputError
 from ..support.wording import listed
+
+if TYPE_CHECKING:  # ranks that only evaluate do without the engine, and so without numba
+    from ..engine.search import Search
 
 ALIKE = 0.7  # difflib's ratio, from which one name may be meant for another
 FEWEST_EVALUATIONS = 10  # before an output that none has given counts as unknown
@@ -51,7 +54,7 @@ class Spelling:
             if not outputs or nearest(name, [*self._others, *self._request.labels]):
                 raise self._refusal(name)
 
-    def see_search(self, search: Search) -> None:
+    def see_search(self, search: "Search") -> None:
         """Look at the root's new evaluations. Raise if the first few have never had a name."""
         new, self._rows = search.archive.evaluations(self._rows), len(search.archive)
         points = self._request.space.decode(np.vstack([new.points, search.best.point]))
