@@ -39,14 +39,12 @@ class CompiledConstraint:
         except NumbaError:
             raise NotCompilable(f"{label} does not return a number or a row of numbers") from None
         self.address: int = self._code.address
-        self.size = 0  # of its last answer
 
     def __call__(self, x: Floats) -> Any:
         """The same machine code from Python, as in `Compiled`."""
         values = np.empty(MAX_VALUES)  # not kept, for a pool's threads share this object
         if (size := call_compiled(self.address, x.copy(), values)) == NO_VALUE:
             return self._original(x)
-        self.size = int(size)
         return values[: int(size)].copy()
 
 
@@ -100,13 +98,21 @@ class CompiledScore:
             ]
         self._objective, self._request = objective, request
         self._code = own_code(_score)
+        self._sizes: list[int] = []  # how many values each constraint has
         self.address, self.constants = 0, np.zeros(_HEAD)  # until the sizes are known
         self._tolerances = request.ranking.tolerances
+
+    def learn_sizes(self, outputs: Floats) -> None:
+        """Take the constraints' sizes from the first point at which all of them have values."""
+        for row in () if self._sizes else outputs:
+            if row[0] != NO_VALUE and not np.isnan(self._request.ranking.ranked_part(row)).any():
+                self._sizes = list(map(len, self._request.ranking.values(row)))
+                return
 
     def begin(self) -> None:
         """Before a task."""
         is_current = self.address and self._tolerances == self._request.ranking.tolerances
-        if not is_current and all(each.size for each in self.constraints):
+        if not is_current and self._sizes:
             self._lay_out()
         self.constants[BEST:_HEAD] = math.nan, 0, 0
 
@@ -127,8 +133,7 @@ class CompiledScore:
 
     def _lay_out(self) -> None:
         request, dim = self._request, len(self._request.space.user_lower)
-        self._tolerances = request.ranking.tolerances
-        self._sizes = sizes = [each.size for each in self.constraints]
+        self._tolerances, sizes = request.ranking.tolerances, self._sizes
         limits = request.ranking.accepted(np.array(pack(0.0, [[0.0] * size for size in sizes])))
         masks = (each.guards for each in request.constraints)
         guards = np.concatenate(list(map(np.broadcast_to, masks, sizes)))

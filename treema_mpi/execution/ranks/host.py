@@ -162,6 +162,8 @@ class Host:
         if self._compiled:  # with one point more for the batch's own work
             is_quick = perf_counter() - began < self._quick_seconds * (len(batch) + 1)
             self._quick = self._quick + len(batch) if is_quick else 0
+            if self._score:
+                self._score.learn_sizes(batch.outputs)
             self._choose_path()
 
     def _choose_path(self) -> None:
