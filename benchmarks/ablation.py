@@ -1,9 +1,10 @@
-"""What each part of the islands earns: the score without it, at budgets that have a tree."""
+"""What each searcher earns, and each part of the islands: the score without it."""
 
 from collections.abc import Sequence
 
-from bbob import TARGETS, reached
+from bbob import FUNCTIONS, TARGETS, reached, shares
 from measuring import Figure, Results, Series, mean_and_error, table, tune
+from small_budgets import shares as small_shares
 from solvers import bench_row
 
 NEVER = 1e-30  # as a weight
@@ -19,12 +20,40 @@ VARIANTS = {
     "no wide runs": f"cma.wide={NEVER}",
     "no narrow runs": f"cma.narrow={NEVER}",
 }
+WITHOUT = {
+    "nothing": "",
+    "trust regions": f",regions.share={NEVER}",
+    "descents": f",multistart.share={NEVER},multistart.constrained_share={NEVER}",
+    "CMA-ES": f",surrogate.share={NEVER}",
+    "coordinate lines": f",coordinate.share={NEVER}",
+}
 SUITES = {
     "2-D": ("BBOB, 2 variables", [3, 4, 15, 16, 19, 20, 22, 23, 24]),
     "10-D": ("BBOB, 10 variables", [15, 19, 20, 23, 24]),
     "cec": ("100-Digit", ["cec2019/3", "cec2019/7", "cec2019/8"]),
     "ab": ("AB model", ["ab/13", "ab/21"]),
 }
+
+
+def searchers(budget: int = 5000, instances: Sequence[int] = range(101, 104)) -> Figure:
+    def scores(results: Results) -> str:
+        rows = [
+            [
+                name,
+                mean_and_error(results[name, "rough"][..., -1]),
+                *(mean_and_error(shares(results[name, "bbob"], n)) for n in (300, budget)),
+            ]
+            for name in WITHOUT
+        ]
+        head = ["Without", "Constrained and rough, 208", "BBOB, 300", f"BBOB, {budget:,}"]
+        return table(head, rows)
+
+    series = {}
+    for name, settings in WITHOUT.items():
+        solver, kind = f"adaptive{settings}", "constrained and rough"
+        series[name, "rough"] = Series(small_shares, solver, kind, range(5), instances)
+        series[name, "bbob"] = Series(reached, solver, 5, budget, FUNCTIONS, instances)
+    return Figure(series, scores)
 
 
 def score(settings: str, suite: str, problem: int | str, seed: int) -> float:
@@ -63,4 +92,4 @@ def ablation(
 
 
 if __name__ == "__main__":
-    tune(ablation)
+    tune(searchers, ablation)

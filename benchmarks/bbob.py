@@ -39,7 +39,7 @@ def flawed(flaw: str, optimum: np.ndarray) -> Callable[[np.ndarray, float], floa
         return zlib.crc32(x.tobytes()) / 2**32
 
     return {
-        "six-digits": lambda x, error: float(f"{error:.5e}"),
+        "five-digits": lambda x, error: float(f"{error:.4e}"),
         "rough": lambda x, error: error * (1 + 2e-6 * (chance(x) - 0.5)),
         "failing": lambda x, error: math.nan if is_beyond(x) else error,
         "flaky": lambda x, error: math.nan if chance(x) < 0.1 else error,

@@ -15,7 +15,7 @@ COLUMNS = 300, 1000, 3000, 10_000
 BUDGETS = {"adaptive,width=1": 1000, "pycma-lq": 1000, "pycma-bipop": 100_000}
 SOLVERS = "adaptive", "adaptive,width=1", "scipy-slsqp", "pycma-lq", "pycma-bipop"
 FLAWS = {
-    "six-digits": "cut to six digits",
+    "five-digits": "cut to five digits",
     "rough": "off by up to a millionth, at random",
     "failing": "NaN in a fifth of the box",
     "flaky": "NaN at one point in ten",

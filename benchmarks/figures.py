@@ -14,6 +14,7 @@ import batch_time
 import bbob
 import cec2017
 import choices
+import cliffs
 import constrained
 import error_bars
 import few_evaluations
@@ -29,7 +30,9 @@ import overhead
 import pages
 import papers
 import program_overhead
+import real_jobs
 import scaling
+import small_budgets
 import speedup
 import survival
 import uneven
@@ -41,9 +44,15 @@ ROOT = Path(__file__).resolve().parents[1]
 FILE, PLOTS = ROOT / "benchmarks/figures.jsonl", ROOT / "docs/figures"
 PAGES = ROOT / "docs/results.md", ROOT / "README.md"
 GROUPS = {
+    "simulators": real_jobs.simulators(),
+    "run-file": real_jobs.run_file(),
+    "small-budgets": small_budgets.small_budgets(),
     "few-evaluations": few_evaluations.clean(),
     "flaws": few_evaluations.flaws(),
     "slack": few_evaluations.slack(),
+    "early-stops": cliffs.early_stops(),
+    "many-variables": cliffs.many_variables(),
+    "searchers": ablation.searchers(),
     "nist": fits.nist(),
     "petab": fits.petab(),
     "certified": error_bars.certified(),

@@ -26,6 +26,8 @@ LABELS = {
     "minionpy-lshade": "minionpy's L-SHADE",
     "pycma-bipop": "pycma's BIPOP-CMA-ES",
     "pycma-lq": "pycma's lq-CMA-ES",
+    "pymoo-ga": "pymoo's genetic algorithm",
+    "scipy-cobyqa": "SciPy's COBYQA, restarted",
     "scipy-de": "SciPy's differential evolution",
     "scipy-slsqp": "SciPy's SLSQP, restarted",
     "tpe": "Optuna's TPE",

@@ -16,7 +16,7 @@ from measuring import Figure, Results, Series
 import treema_mpi
 
 PACKAGES = "numpy scipy numba mpich cma cmaes coco-experiment DFO-LS ioh libroadrunner minionpy"
-PACKAGES += " optuna pygmo"
+PACKAGES += " optuna pygmo pymoo wntr"
 SAVE_EVERY = 2.0  # seconds; after a longer run the file is always saved
 DIGITS = 9
 

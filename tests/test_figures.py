@@ -1,16 +1,20 @@
 """benchmarks/figures.py: the manual shows what the data file holds, and no run is made twice."""
 
 import importlib
+import runpy
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
+from helpers import SHARED
 
 from treema_mpi import minimize
 
 pytestmark = pytest.mark.extended
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+TRIALS = SHARED / "trials/small_problems.py"
 
 
 @pytest.fixture
@@ -102,3 +106,19 @@ def test_several_jobs_give_the_results_in_order(figures):
     from measuring import Series
 
     assert list(Series(pow, [2, 3], range(3)).run(jobs=2, start=1)) == [2, 4, 1, 3, 9]
+
+
+@pytest.mark.skipif(not TRIALS.exists(), reason="the reference problems are not beside the clone")
+def test_the_small_problems_are_those_of_the_reference(figures):
+    theirs, ours = runpy.run_path(str(TRIALS)), importlib.import_module("textbook_designs")
+    pairs = zip(
+        ours.FREE + ours.CONSTRAINED, (theirs["FREE"] | theirs["CONSTRAINED"]).values(), strict=True
+    )
+    for own, (fun, bounds, least) in pairs:
+        x = np.random.default_rng(0).uniform(*np.transpose(bounds))
+        assert own.outputs(*x) == pytest.approx(np.atleast_1d(fun(x))) and own[1:] == (
+            bounds,
+            least,
+        )
+        score = figures.small_budgets.share_reached(own, least + 0.1)
+        assert score == theirs["score"](least + 0.1, (fun, bounds, least))

@@ -371,3 +371,11 @@ def test_a_descent_that_sticks_on_a_ridge_is_no_optimum(call):
         for x, value in zip(result.optima[1:], result.optima_fun[1:], strict=True):
             along = (x + np.outer([-0.01, 0.01], [-0.4, 1])).clip(-4, 4)
             assert min(map(ridged, along)) > value - 1e-4
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_grid_that_is_tried_in_full_still_has_its_optima_told_apart(asynchronous):
+    call = {"integrality": True, "max_evals": 500, "seed": 1, "asynchronous": asynchronous}
+    result = find_optima(lambda x: (x[0] ** 2 - 9) ** 2 + (x[1] ** 2 - 4) ** 2, SQUARE, **call)
+    assert_lists(result, [[3, 2], [3, -2], [-3, 2], [-3, -2]])
+    assert result.reason == "exhausted" and result.nfev < 200

@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from scipy.optimize import Bounds
 
 import treema_mpi
-from treema_mpi import find_optima, fit, minimize
+from treema_mpi import find_optima, fit, minimize, problems
 from treema_mpi.call.checking import make_request
 from treema_mpi.call.methods import ALL_OPTIMA_METHODS
 from treema_mpi.compiling import notice
@@ -91,14 +91,14 @@ def test_the_rehearsals_call_every_kernel_that_a_run_calls(call, monkeypatch):
 @pytest.mark.parametrize(
     ("call", "kinds"),
     [
-        ({"max_evals": 5e4}, {"learn", "sample"}),
+        ({"max_evals": 5e4}, {"model", "step", "learn", "sample"}),
         ({"max_evals": 1e6}, {"iterate", "evolve", "cross", "sample"}),
         ({"max_evals": 1e6, "options": {"walks": False}}, {"evolve", "cross", "sample"}),
-        ({}, {"learn", "iterate", "evolve", "cross", "sample"}),
+        ({}, {"model", "step", "learn", "iterate", "evolve", "cross", "sample"}),
     ],
 )
 def test_a_run_compiles_only_what_it_can_reach(call, kinds):
-    names = rehearsals.needed(make_request(rugged, BOX, **call))
+    names = rehearsals.needed(make_request(problems.get("rastrigin", len(BOX)), BOX, **call))
     assert {name.partition(",")[0] for name in names} == kinds
 
 

@@ -44,9 +44,9 @@ def test_arrays_a_folder_and_its_csv_give_one_result(tmp_path, capsys):
 
 
 def test_the_search_goes_on_from_what_they_show(tmp_path):
-    before = past(tmp_path, max_evals=300).fun
+    before = past(tmp_path, max_evals=100).fun
     ends = [
-        [minimize(rosen, BOX, max_evals=150, seed=seed, known=known).fun for seed in range(5)]
+        [minimize(rosen, BOX, max_evals=52, seed=seed, known=known).fun for seed in range(5)]
         for known in (tmp_path, None)
     ]
     assert np.median(ends[0]) < before / 2 < np.median(ends[1])

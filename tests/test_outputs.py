@@ -177,6 +177,20 @@ def test_refusals(fun, call, message):
         minimize(fun, BOX, max_evals=50, seed=1, **call)
 
 
+def test_a_name_that_the_function_does_not_spell_out_is_refused_after_one_evaluation():
+    calls = []
+
+    def weigh(p):
+        calls.append(p)
+        return {"mass": p["w"], "stress": p["h"]} if len(calls) > 1 else {"mass": p["w"]}
+
+    with pytest.raises(ValueError, match="unknown name 'price'"):
+        minimize(weigh, BOX, objective="price", max_evals=30)
+    assert len(calls) == 1
+    calls.clear()
+    assert minimize(weigh, BOX, objective="stress", max_evals=30).nfail == 1
+
+
 def test_a_value_told_under_a_misspelt_name_is_not_taken():
     optimizer = Optimizer(BOX, **CALL)
     point = optimizer.ask()[0]

@@ -125,6 +125,10 @@ class Optimizer:
             output=output,
             resume=resume and output is not None,
         )
+        if request.has_auto_width:
+            raise InputError(
+                "an Optimizer cannot count your evaluators: give width as their number"
+            )
         # As when a notebook's cell is run again, while its variable still holds the last one.
         if request.output and request.resume and (holder := _holders.get(request.output)):
             holder.close()

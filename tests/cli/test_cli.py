@@ -73,11 +73,11 @@ def test_a_start_names_a_choice_as_it_is_written(run, tmp_path, start, choice):
     assert json.loads(run(f"run grade.py:cost {flags}")[1])["params"] == {"grade": choice, "w": 0.5}
 
 
-@pytest.mark.parametrize("name", ["bfgs.ratio", '"bfgs.ratio"'])
+@pytest.mark.parametrize("name", ["regions.growth", '"regions.growth"'])
 def test_a_run_file_names_a_constant_with_or_without_quotes(run, tmp_path, name):
-    text = f'[objective]\nproblem = "rosenbrock"\n[settings]\n{name} = 2\n'
+    text = f'[objective]\nproblem = "rosenbrock"\n[settings]\n{name} = 3\n'
     (tmp_path / "run.toml").write_text(text, encoding="utf-8")
-    lines = "run.toml", "rosenbrock --set bfgs.ratio=2", "rosenbrock"
+    lines = "run.toml", "rosenbrock --set regions.growth=3", "rosenbrock"
     from_file, from_flag, plain = (
         json.loads(run(f"run {line} --dim 4 --max-evals 300 --seed 1 --json")[1])["x"]
         for line in lines

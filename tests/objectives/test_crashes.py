@@ -16,7 +16,7 @@ import ctypes, os, time
 libc = ctypes.CDLL(None)
 def cost(x):
     time.sleep(0.002)
-    if x[0] < -4:
+    if x[0] < -2:
         exec(os.environ["FAULT"])
     return float(x @ x)
 """
@@ -32,7 +32,7 @@ def folder(tmp_path):
 
 
 def names_a_fatal_point(text):
-    return any(float(first) < -4 for first in re.findall(r"x = \[(\S+),", text))
+    return any(float(first) < -2 for first in re.findall(r"x = \[(\S+),", text))
 
 
 @pytest.mark.parametrize("fault", [SEGFAULT, "libc.exit(0)", "os.kill(os.getpid(), 9)"])
@@ -75,7 +75,7 @@ def test_skip_gets_past_crashes_on_resuming(folder, ranks):
     done = treema(f"{line} --set on_error=skip", ranks, folder, FAULT=SEGFAULT)
     assert done.returncode == 0, done.stderr
     result, journal = load(folder / "fit"), load_journal(folder / "fit")
-    whole = minimize(lambda x: np.nan if x[0] < -4 else x @ x, [(-5, 5)] * 2, seed=1, max_evals=60)
+    whole = minimize(lambda x: np.nan if x[0] < -2 else x @ x, [(-5, 5)] * 2, seed=1, max_evals=60)
     assert (result.fun, result.nfail, len(journal)) == (whole.fun, whole.nfail, 60)
     assert result.nfail == len(list(folder.glob("fit/failures/*/failure.txt"))) > 1
     assert done.stderr.count("the objective failed: its process was killed") == 1

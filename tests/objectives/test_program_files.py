@@ -179,3 +179,20 @@ def test_no_copy_is_more_open_than_its_original():
     for folder in ("trial", "run/failures/0001"):
         assert {name: os.stat(f"{folder}/{name}").st_mode & 0o777 for name in expected} == expected
     assert os.stat("run/failures/0001").st_mode & 0o777 == 0o700
+
+
+AT_HOME = 'cd "$(dirname "$0")"; [ $1 -lt 5 ] && echo "drag = $1.5" > result.txt; cat result.txt'
+
+
+def test_an_old_result_in_a_wrappers_own_folder_is_not_read():
+    put("job/run.sh", AT_HOME)
+    program = Program("sh job/run.sh {x0}", label="drag")
+    values = [program([x]) for x in (1, 7, 2, 2, 2, 9)]
+    assert values == pytest.approx([1.5, math.nan, 2.5, 2.5, 2.5, math.nan], nan_ok=True)
+
+
+def test_wrappers_that_share_their_own_folder_may_not_run_side_by_side():
+    put("job/run.sh", AT_HOME)
+    program = Program("sh job/run.sh {x0}", label="drag")
+    with pytest.raises(ValueError, match=r"result\.txt was rewritten"):
+        minimize(program, [(-90, 4)], integrality=True, max_evals=50, workers=2)

@@ -28,8 +28,11 @@ def chance(x):
     return zlib.crc32(x.tobytes()) / 2**32
 
 
+SPHERE = problems.get("sphere", 6)
+
+
 def only(searcher):
-    others = {"multistart", "surrogate", "coordinate"} - {searcher}
+    others = {"regions", "multistart", "surrogate", "coordinate"} - {searcher}
     return {f"{other}.share": 1e-12 for other in others} | {"surrogate.delay": 1e-9}
 
 
@@ -70,7 +73,7 @@ def test_coordinate_lines_cross_the_hills_of_a_separable_function():
 
 def test_a_minimum_on_the_bounds_is_reached_exactly():
     result = minimize(bowl, [(1, 4), (-9, 0.1), (-1, 1)], max_evals=200, seed=1)
-    assert result.x == pytest.approx([1, 0.1, 0.3], abs=1e-7)
+    assert result.fun == pytest.approx(bowl(np.array([1, 0.1, 0.3])), abs=1e-13)
     assert result.x[:2].tolist() == [1, 0.1]
 
 
@@ -181,15 +184,19 @@ def test_a_budget_may_end_and_grow_in_any_batch(tmp_path, searcher):
         ({"max_evals": 50_000}, math.inf),
         ({"max_evals": 50_001}, 10_000),
         ({}, 10_000),
-        ({"max_evals": 200_000}, 0),
-        ({"max_evals": 200_000, "x0": [1] * 6}, 1600),
+        ({"max_evals": 200_000}, 2000),
+        ({"max_evals": 200_000, "fun": SPHERE}, 0),
+        ({"max_evals": 200_000, "fun": SPHERE, "x0": [1] * 6}, 2000),
+        ({"max_evals": 200_000, "bounds": [(0, 1)] * 20}, 4400),
+        ({"max_evals": 50_000, "bounds": [(0, 1)] * 198}, 12_000),
         ({"max_evals": 500, "options": {"expensive": 70}}, 70),
         ({"max_evals": 500, "options": {"layers": 2}}, 0),
         ({"max_evals": 500, "options": {"core": "abc", "expensive": 70}}, 70),
     ],
 )
 def test_the_budget_tells_how_many_evaluations_are_expensive(call, count):
-    assert make_request(bowl, BOX, **call).expensive_evals(call.get("max_evals", 1)) == count
+    request = make_request(**{"fun": bowl, "bounds": BOX} | call)
+    assert request.expensive_evals(call.get("max_evals", 1)) == count
 
 
 def test_the_islands_take_over_and_keep_the_best():
@@ -237,7 +244,7 @@ def test_the_blas_threads_change_no_bit_and_stay_the_objectives():
     job = """
         import threadpoolctl
         from helpers import rugged
-        from treema_mpi import minimize
+        from treema_mpi import problems, minimize
 
         def fun(x):
             seen.update(each["num_threads"] for each in blas.info())

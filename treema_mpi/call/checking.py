@@ -15,7 +15,7 @@ from ..problem.formulas import Formula, of_output
 from ..problem.loss import LOSSES, Loss
 from ..problem.ranking import Ranking
 from ..problem.scales import bent, closed, open_sides, widened
-from ..problem.settings import checked_timeout, real_number, whole_number
+from ..problem.settings import checked_timeout, is_auto, real_number, whole_number
 from ..problem.space import Space, make_space, starting_points
 from ..problem.variables import (
     INTEGER,
@@ -109,6 +109,7 @@ def make_request(
         starts, space = bent(space, sides, starts)
     limits, guards = [each.limits for each in constraints], [each.guards for each in constraints]
     titles = list(map(title_of, describe(constraints) or ()))
+    width = (options or {}).get("width")
     request = Request(
         fun=fun,
         objective=objective,
@@ -142,7 +143,8 @@ def make_request(
         noisy=bool(noisy),
         timeout=checked_timeout(timeout),
         ranks_per_evaluation=whole_number("ranks_per_evaluation", ranks_per_evaluation, 1, 10**6),
-        given_width=settings.width if "width" in (options or ()) else None,
+        given_width=None if width is None or is_auto(width) else settings.width,
+        has_auto_width=is_auto(width),
     )
     check_combinations(request)
     return request

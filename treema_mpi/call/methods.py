@@ -56,6 +56,7 @@ _ADAPTIVE = Method(
     (
         "islands.adaptive:Adaptive",
         _CHOICES,
+        "models.search:TrustRegions",
         "descent.multistart:Multistart",
         _SURROGATE,
         _LINES,
@@ -82,7 +83,7 @@ _NOISY = replace(
 _BASINS = Method(
     Settings("basins", core="none", local_search="cma"),
     "optima.goal:AllOptima",
-    ("optima.basins:Basins", "optima.proposer:BasinProposer", _SQP),
+    ("optima.proposer:BasinProposer", "optima.basins:Basins", _SQP),
     _OF_LINKEDOPT | _OF_POPULATIONS,
     has_populations=False,
     is_adaptive=True,

@@ -37,7 +37,8 @@ class Request(Spec):
     vectorized: bool
     timeout: float | None
     ranks_per_evaluation: int
-    given_width: int | None  # the setting, if it is not left at its default
+    given_width: int | None  # the setting, if it is given as a number
+    has_auto_width: bool  # the setting is to be the number of evaluators, or the folder's
     constraints: tuple[Constraint, ...]
     variables: Variables
     box: Floats  # the bounds, with a distant limit for each open side, which a fit may pass
@@ -119,8 +120,12 @@ class Request(Spec):
 
     @property
     def is_compiled(self) -> bool:
-        extending = sys.modules.get("numba.extending")  # whoever has compiled has loaded it
-        return isinstance(self.fun, Problem) or bool(extending and extending.is_jitted(self.fun))
+        return _is_compiled(self.fun)
+
+    @property
+    def is_quick(self) -> bool:
+        functions = [self.fun, *(each.fun for each in self.constraints if not each.is_cheap)]
+        return all(isinstance(each, Formula) or _is_compiled(each) for each in functions)
 
     @property
     def needs_kernels(self) -> bool:
@@ -154,6 +159,12 @@ class Request(Spec):
             return "the options that you have set ask for the islands"
         return "" if self.is_modelled else f"there are over {MAX_MODELLED_DIM} variables"
 
+    def with_width(self, width: int) -> "Request":
+        """Return it with that width, if the call has left the width to the run."""
+        if not self.has_auto_width:
+            return self
+        return replace(self, settings=replace(self.settings, width=width))
+
     def for_evaluating(self) -> "Request":
         """Return it without what only the search needs, which may not pickle."""
         return replace(self, callback=None, known=None, own_core=None, screened={})
@@ -186,6 +197,11 @@ class Request(Spec):
             "ranks_per_evaluation": self.ranks_per_evaluation,
             **asdict(self.settings),
         }
+
+
+def _is_compiled(fun: Any) -> bool:
+    extending = sys.modules.get("numba.extending")  # whoever has compiled has loaded it
+    return isinstance(fun, Problem) or bool(extending and extending.is_jitted(fun))
 
 
 def _mask(flags: Any) -> list[bool] | None:

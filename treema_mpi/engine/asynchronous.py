@@ -63,7 +63,7 @@ class AsynchronousCycle:
     @property
     def can_ask(self) -> bool:
         taken = self._archive.distinct + len(self._archive.pending)
-        has_room = taken < self._spec.cells and not self._is_dry
+        has_room = (taken < self._spec.cells or self._spec.all_optima) and not self._is_dry
         return len(self.under_way) < self._search.budget.left and (has_room or bool(self._failed))
 
     def admit(self, known: Known, stop: int) -> None:

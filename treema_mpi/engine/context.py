@@ -95,17 +95,18 @@ class Context:
         """Return random points, if possible such as no constraint on the variables rules out."""
         points, rows = self._drawn_starts(count), np.arange(max(count, 0))
         for _ in range(DRAWS_FOR_A_START if self.screen else 0):
-            if not len(rows := rows[list(self._ruled_out(points[rows]))]):
+            if not len(rows := rows[list(self.ruled_out(points[rows]))]):
                 break
             points[rows] = self._drawn_starts(len(rows))
         return points
 
-    def _ruled_out(self, points: Floats) -> dict[int, list[float]]:
+    def ruled_out(self, points: Floats) -> dict[int, list[float]]:
+        """Return by row the records of the points that a constraint on the variables rules out."""
         return self.screen(self.spec.space.decode(points)) if self.screen and len(points) else {}
 
     def settle(self, points: Floats, keys: Sequence[int]) -> list[int]:
         """Put the new points that are ruled out into the archive, and return the other rows."""
-        if records := self._ruled_out(points):
+        if records := self.ruled_out(points):
             table = stacked([np.array([own]) for own in records.values()])
             found = Evaluations(points[list(records)], table, self.spec.ranking)
             self.archive.add([keys[row] for row in records], found)

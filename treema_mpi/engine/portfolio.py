@@ -15,6 +15,11 @@ from .spec import Spec
 from .tasks import Work
 
 
+def in_service(spec: Spec, spent: int) -> list[type[Searcher]]:
+    """Return those of the method's searchers that suit the problem, and have not retired."""
+    return [kind for kind in spec.searchers if kind.suits(spec) and spent < kind.lasts(spec)]
+
+
 @stored("portfolio")
 @dataclass
 class Portfolio:
@@ -38,7 +43,7 @@ class Portfolio:
     def renew(self, context: Context) -> None:
         """Start a cycle, with those of the method's searchers that suit the problem."""
         earlier: dict[type, Searcher] = {type(each): each for each in self.searchers}
-        suited = [kind for kind in context.spec.searchers if kind.suits(context.spec)]
+        suited = in_service(context.spec, context.budget.spent)
         suited = [kind for kind in suited if context.is_expensive or not issubclass(kind, Proposer)]
         self.searchers = [(earlier.get(kind) or kind()).renewed(context) for kind in suited]
         if not self.proposes or list(earlier) != suited:  # as when it turns asynchronous
@@ -70,8 +75,8 @@ class Portfolio:
             self.scheduler.accounts[0].progress = 1.0
             yield from first_batch(context)
         if context.known.size:
-            for proposer in proposers:
-                proposer.admit(context)
+            for searcher in self.searchers:
+                searcher.admit(context)
         if context.budget.spent == before and context.left > 0:
             count = context.archive.count
             yield from next_batch(context, self.scheduler, proposers)

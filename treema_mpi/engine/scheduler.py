@@ -56,7 +56,8 @@ class Scheduler:
     accounts: list[Account] = field(default_factory=list)
 
     def open(self, context: Context, searchers: Sequence[Searcher]) -> None:
-        self.accounts = [Account(each.delay(context.spec)) for each in searchers]
+        spec = context.spec
+        self.accounts = [Account(each.delay(spec), each.promise(spec)) for each in searchers]
 
     def _weight(self, context: Context, index: int, searcher: Searcher, waiting: int = 0) -> float:
         """Return the weight of a search that comes after `waiting` others of the same searcher."""

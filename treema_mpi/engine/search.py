@@ -25,7 +25,7 @@ from .goal import Goal
 from .history import History
 from .known import Known, Screen
 from .noise import NoiseCheck
-from .portfolio import Portfolio
+from .portfolio import Portfolio, in_service
 from .spec import Spec
 from .tasks import Report, Work
 
@@ -97,26 +97,30 @@ class Search:
             return "converged" if spec.target is None else "target"
         if self.best.exists and not spec.dim:
             return "converged"
-        if self.portfolio.is_batching and self.archive.distinct >= spec.cells:
+        is_idle = self.portfolio.idle >= MAX_IDLE_BATCHES
+        is_tried = self.portfolio.is_batching and self.archive.distinct >= spec.cells
+        if is_tried and (is_idle or not spec.all_optima):  # which are still to be told apart
             return "exhausted"
         if self.budget.is_hemmed_in:
             return "ruled_out"
-        if self.portfolio.idle >= MAX_IDLE_BATCHES:
+        if is_idle:
             return "converged"
         if spec.max_evals is not None:
             return "max_evals" if self.budget.spent >= spec.max_evals else None
-        if self.budget.left > 0 or spec.max_time < math.inf:
+        has_retired = self.budget.spent >= self.portfolio.lead.lasts(spec)
+        if self.budget.left > 0 or spec.max_time < math.inf or has_retired:
             return None
         hopeful = spec.target is not None or self.goal.cycle_gained(self.context(spec))
         return None if hopeful and self.budget.cycle.number < MAX_OPEN_CYCLES else "converged"
 
     def open_cycle(self, spec: Spec, length: int | None = None) -> None:
         """Plan for what is left of the budget; with none, for `length` or twice the last cycle."""
-        budget, lead = self.budget, next(kind for kind in spec.searchers if kind.suits(spec))
+        budget, lead = self.budget, in_service(spec, self.budget.spent)[0]
         if spec.max_evals is not None:
             length = spec.max_evals - budget.spent
         elif not length:
-            length = 2 * budget.cycle.length or max(lead.first_budget(spec), len(spec.x0), 1)
+            length = max(2 * budget.cycle.length, lead.first_budget(spec), len(spec.x0), 1)
+        length = int(min(length, lead.lasts(spec) - budget.spent))
         layers, population = lead.shape(spec, length)
         _check_shape(layers, population, spec.dim)
         number, start = budget.cycle.number + 1, budget.spent

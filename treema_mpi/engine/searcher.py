@@ -44,6 +44,11 @@ class Searcher:
         return True
 
     @classmethod
+    def lasts(cls, spec: Spec) -> float:
+        """Return after how many evaluations of the run it retires. A lead's cycle ends there."""
+        return math.inf
+
+    @classmethod
     def first_budget(cls, spec: Spec) -> int:
         """Return the first cycle's evaluations in a run without `max_evals`, if it leads."""
         return 10_000 * spec.dim
@@ -64,9 +69,16 @@ class Searcher:
         """It first gets a turn when the others have had so many evaluations, over their weights."""
         return 0.0
 
+    def promise(self, spec: Spec) -> float:
+        """Return the progress, from 0 to 1, that it is credited with at the start."""
+        return 0.0
+
     def half_life(self, context: Context) -> float:
         """Return the evaluations in which its progress halves; 0 if progress earns it nothing."""
         return 0.0
+
+    def admit(self, context: Context) -> None:
+        """Take up `context.known`, while the proposers are at work."""
 
     def step(self, context: Context) -> Work[Any]:
         """Do its part of one epoch. It may return whether it has gained, if it knows best."""
@@ -106,9 +118,6 @@ class Proposer(Searcher):
     def waiting(self, context: Context) -> int:
         """Return how many of its searches wait for results, ahead of the one that is next."""
         return 0
-
-    def admit(self, context: Context) -> None:
-        """Take up `context.known`."""
 
     def renewed(self, context: Context) -> Self:
         return self

@@ -24,10 +24,12 @@ Tuning = TypeVar("Tuning")
 # The result must not depend on a clock, so the budget stands for the price of an evaluation:
 # whoever can afford a million would rather not wait for a model after each batch.
 EXPENSIVE_BUDGET = 50_000  # up to here, all evaluations are worth a model
-CHEAP_BUDGET = 200_000  # from here on, none are but those that refine x0
+CHEAP_BUDGET = 200_000  # from here on, only so many are as refine a start
 FIRST_EXPENSIVE = 10_000  # in between
-REFINING_ROUNDS = 200  # of a point and its gradient
+REFINING_ROUNDS, FEWEST_REFINING = 200, 2000  # of a point and its gradient; and evaluations
 MAX_MODELLED_DIM = 150
+# With more variables only descents come before the islands, within the archive's and their memory.
+MAX_DESCENDED_DIM, DESCENDING_ROUNDS, MAX_DESCENDED_CELLS = 2000, 60, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,11 @@ class Spec:
         raise NotImplementedError
 
     @property
+    def is_quick(self) -> bool:
+        """Tell whether an evaluation is known to take next to no time."""
+        raise NotImplementedError
+
+    @property
     def dim(self) -> int:
         """Return the number of free variables."""
         return len(self.space.lower)
@@ -108,6 +115,11 @@ class Spec:
         """Tell whether the proposers can take it on."""
         return 0 < self.dim <= MAX_MODELLED_DIM and not self.domain
 
+    @property
+    def descends_first(self) -> bool:
+        """Tell whether it has too many variables for all proposers but the descents."""
+        return MAX_MODELLED_DIM < self.dim <= MAX_DESCENDED_DIM and self.is_plain
+
     @cached_property
     def target_score(self) -> float:
         return -math.inf if self.target is None else self.sign * self.target
@@ -143,13 +155,15 @@ class Spec:
             return math.inf
         if self.settings.expensive is not None:
             return self.settings.expensive
-        if not self._suits_islands:
+        if not self._suits_islands or self.cells <= EXPENSIVE_BUDGET:
             return math.inf
-        if min(budget, self.cells) <= EXPENSIVE_BUDGET:
-            return math.inf
+        if budget >= CHEAP_BUDGET and self.is_quick and not len(self.x0):
+            return 0
+        if self.descends_first:
+            return min(DESCENDING_ROUNDS * (self.dim + 2), MAX_DESCENDED_CELLS // self.dim)
         if budget < CHEAP_BUDGET:
-            return FIRST_EXPENSIVE
-        return min(REFINING_ROUNDS * (self.dim + 2), FIRST_EXPENSIVE) if len(self.x0) else 0
+            return math.inf if budget <= EXPENSIVE_BUDGET else FIRST_EXPENSIVE
+        return min(max(REFINING_ROUNDS * (self.dim + 2), FEWEST_REFINING), FIRST_EXPENSIVE)
 
     @cached_property
     def _suits_islands(self) -> bool:

@@ -2,7 +2,9 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..problem.extras import unpacked
 from ..problem.outcomes import trimmed
 from ..support.errors import InputError
 from ..support.wording import listed
+from .external.program import Program
 
 if TYPE_CHECKING:  # ranks that only evaluate do without the engine, and so without numba
     from ..engine.search import Search
@@ -40,18 +43,29 @@ class Spelling:
     def is_done(self) -> bool:
         return self._has_looked and not self.unseen
 
+    @cached_property
+    def _words(self) -> set[str]:
+        """Return the words in a program's templates, or in the strings of a function's code."""
+        if isinstance(fun := self._request.fun, Program):
+            texts = [text for text, _ in fun._command.templates.values()]
+        else:
+            code = getattr(fun, "__code__", None) or getattr(type(fun).__call__, "__code__", None)
+            texts = [repr(code.co_consts)] if code else []
+        return {word for text in texts for word in re.findall(r"\w+", text)}
+
     def see(self, x: Floats, record: Floats) -> None:
         self.see_outputs(x, float(record[0]), unpacked(record))
 
     def see_outputs(self, x: Floats, value: float, outputs: Mapping[str, float]) -> None:
-        """Raise if a name is absent where a like one is there, or if there are no outputs."""
+        """Raise if a name is absent, and a like one is there or the job spells out the others."""
         if not outputs and not math.isfinite(value):  # a failure shows nothing
             return
         self._refuse_namesakes(x, outputs)
         self._others |= dict.fromkeys(name for name in outputs if name not in self._wanted)
         self.unseen, self._has_looked = [n for n in self.unseen if n not in outputs], True
         for name in self.unseen:
-            if not outputs or nearest(name, [*self._others, *self._request.labels]):
+            is_left_out = not outputs or (outputs.keys() <= self._words and name not in self._words)
+            if is_left_out or nearest(name, [*self._others, *self._request.labels]):
                 raise self._refusal(name)
 
     def see_search(self, search: "Search") -> None:

@@ -94,7 +94,9 @@ def scales(space: Space, x0: Floats) -> Floats:
     sizes = np.where(types & LOG, 1.0, _sizes(x0 * space.unit, types))
     with np.errstate(over="ignore"):
         own = np.maximum(SCALE * (sizes / space.unit), 1e-305)
-    is_wide = (WIDE * own < space.width) & (types != TANGENT)
+    # Among many starts that fill their boxes, a few lie near 0 by chance.
+    crowd = max(np.count_nonzero(WIDE * own >= space.width) / 10, 1) ** 2
+    is_wide = (crowd * WIDE * own < space.width) & (types != TANGENT)
     return np.where(is_wide, own, space.width) if is_wide.any() else space.width
 
 

@@ -106,6 +106,8 @@ def checked(name: str, value: Any) -> Any:
         return None
     if name == "core" and callable(value):
         return "own"
+    if name == "width" and is_auto(value):
+        return Settings.width  # until the run knows its evaluators
     if name in _COUNTS:
         return whole_number(name, value, *_COUNTS[name])
     if name == "journal":
@@ -122,6 +124,10 @@ def checked(name: str, value: Any) -> Any:
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return bool(value)
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value.lower() == "auto"
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:

@@ -1,4 +1,4 @@
-"""AxisSearch searches through the best point, along one variable after another.
+"""Line searches through the best point, along one variable after another.
 
 They solve what is rugged but nearly separable, as in HCMA (Loshchilov, Schoenauer and Sebag 2013).
 """

@@ -3,7 +3,6 @@
 import hashlib
 import math
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 from ..call.request import Request
@@ -89,13 +88,15 @@ def keep_best(folder: Path, x: Floats) -> None:
     """Leave `best` with the working folder of `x`, or else leave none."""
     best, own = folder / layout.BEST, _candidate(folder, x)
     mark = best / _OURS
-    with suppress(OSError):
+    try:
         if mark.exists() and (own.exists() or mark.read_text() != own.name):
             shutil.rmtree(best)
         if own.exists() and not best.exists():  # a folder of the user's stays
             (own / mark.name).write_text(own.name)
             own.rename(best)
         shutil.rmtree(own.parent, ignore_errors=True)
+    except OSError as error:
+        say_once(f"the best working folder could not be kept: {error.strerror}")
 
 
 def _candidate(folder: Path, x: Floats) -> Path:

@@ -79,7 +79,7 @@ class RunFolder:
         name, saved = first_intact(self.path, layout.CHECKPOINT, layout.PREVIOUS_CHECKPOINT)
         before = saved["call"]
         request = replace(
-            request,
+            request.with_width(before["width"]),
             seed=before["seed"] if request.seed is None else request.seed,
             max_evals=request.max_evals or before["max_evals"],
         )

@@ -8,7 +8,7 @@ round. They take their places once a checkpoint has that round, so a kill leaves
 import math
 import shutil
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from ..problem.constraints import describe
 from ..problem.outcomes import Outcomes
 from ..problem.ranking import SCALE_POINTS
 from ..support.errors import InputError
+from ..support.notices import warn
 from . import journal, layout
 from .files import Damaged
 from .known import Given, from_folder, from_records, whole_outputs
@@ -98,8 +99,10 @@ def finish_revision(folder: Path, round: int) -> None:
 def _trace_without_values(folder: Path, seed: int) -> Trace:
     """Return the run's trace without the values, which are those of the former call."""
     trace = empty = Trace(seed)
-    with suppress(Damaged):
+    try:
         trace = Trace.read(folder, seed)
+    except Damaged as fault:
+        warn(f"{fault}; the report's timings start anew")
     trace.nodes, trace.landscape = empty.nodes, empty.landscape
     return trace
 

@@ -21,6 +21,9 @@ from ...kernels.local.cma_state import new_cma, strategy
 from ...kernels.local.ils import new_ils
 from ...kernels.local.perturbations import hop
 from ...kernels.local.quadratic import solve_program
+from ...kernels.models import interior
+from ...kernels.models.interior import Problems
+from ...kernels.models.paths import Paths, slopes_at
 from ...kernels.point_set import nearest
 from ...kernels.population import Population, new_population, scatter
 from ...kernels.streams import below, new_stream, sourced, uniform
@@ -31,6 +34,9 @@ from ...searchers.ils import IlsTuning, Iterate, IteratedLocalSearch
 from ...searchers.islands.adaptive import AUTO_CORES
 from ...searchers.islands.classic import AUTO_CORE
 from ...searchers.islands.evolve import Evolve, Share
+from ...searchers.models.posterior import Posterior, first_guess
+from ...searchers.models.sample import Observations
+from ...searchers.models.search import TrustRegions
 from ...tree.speciation import speciate
 from ...tree.tree import Tree
 
@@ -48,6 +54,9 @@ def needed(spec: Request) -> Iterator[str]:
         yield f"evolve,local_search={local_search}"
     if is_cheap and spec.all_optima and local_search != "cma":
         yield "evolve,local_search=cma"
+    if _expensive_evals(spec) and TrustRegions in spec.searchers and TrustRegions.suits(spec):
+        yield "model"
+        yield "step"
     if _expensive_evals(spec):
         yield "learn"
     if has_islands:
@@ -61,8 +70,9 @@ def needed(spec: Request) -> Iterator[str]:
 
 
 def _expensive_evals(spec: Request) -> float:
-    proposes = any(issubclass(kind, Proposer) and kind.suits(spec) for kind in spec.searchers)
-    return spec.expensive_evals(spec.max_evals or 1) if proposes else 0
+    proposers = [kind for kind in spec.searchers if issubclass(kind, Proposer) and kind.suits(spec)]
+    last = max((kind.lasts(spec) for kind in proposers), default=0)
+    return min(spec.expensive_evals(spec.max_evals or 1), last)
 
 
 def _reaches_cheap_evaluations(spec: Request) -> bool:
@@ -100,6 +110,19 @@ class _Rehearsals:
         es = new_cma(self.space.lower, 1.0, 4, self.space)
         es.steps[:] = 1.0
         cma.learn(es, strategy(1, 4), np.arange(4))
+
+    def model(self) -> None:
+        points, limits = np.array([[-1.0], [0.0], [1.0]]), np.array([[-math.inf, math.inf]])
+        sample = Observations(points, np.zeros(1, int), points.T.copy(), limits, False)
+        models = Posterior(sample, first_guess(1, 1), 1, points / 2, np.zeros((1, 1, 3)))
+        models.values(points)
+
+    def step(self) -> None:
+        paths = Paths(*(np.ones((1, 2, 2)[:rank]) for rank in (2, 2, 3, 3, 3, 1, 1)))
+        none = np.ones((0, 1))
+        problems = Problems(np.zeros(1, int), np.ones(1), none, none, np.ones(0), none, none)
+        interior.solve(paths, problems, none, none)
+        slopes_at(paths, 0, 0, none, none)
 
     def solve(self) -> None:
         solve_program(np.eye(1), np.ones(1), np.eye(1), np.ones((2, 1)), np.ones(1), np.ones(1))

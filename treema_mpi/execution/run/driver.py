@@ -42,6 +42,7 @@ class RunInfo(NamedTuple):
 
     hostnames: list[str]  # by rank
     seed: int  # which the root may have drawn, or read from the folder
+    width: int  # which it may have counted, or read from there
     attempt: int  # numbers the journal's files
     fatal_rounds: set[int]  # in which a rank of the last attempt died in mid-evaluation
     complete: float  # how many evaluations the journal takes, however quick they are
@@ -66,7 +67,7 @@ def run(
         )
         root, info = begun or (None, None)
         info = world.broadcast(info)
-        request = replace(request, seed=info.seed)
+        request = replace(request.with_width(info.width), seed=info.seed)
         cleanup.enter_context(sharing_a_host(info.hostnames, world))
         in_flight = crashes.in_flight(world, request, "" if pool else token, cleanup)
         group = cleanup.enter_context(closing(Group(world, request, in_flight, signals)))
@@ -148,7 +149,7 @@ def _begin(
         fatal = crashes.report_earlier(request)
     rescue = None if world.is_inner else root.rescue_plan()
     return root, RunInfo(
-        [name for name, _ in calls], root.seed, attempt, fatal, root.complete, rescue
+        [name for name, _ in calls], root.seed, root.width, attempt, fatal, root.complete, rescue
     )
 
 

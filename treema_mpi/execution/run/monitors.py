@@ -11,10 +11,14 @@ from ...objectives.external.failures import Cause, take_causes
 from ...results.summary import Result
 from ...storage.folder import result_text
 from ...storage.rescue import Rescue
+from ...support.notices import say
+from ...tree.topology import node_count
 from .session import Session
 
 FEWEST_FAILURES, MOST_FAILURES = 26, 50  # before giving up; in between, a third of the budget
 QUICK_EVALS, QUICK_SECONDS = 100_000, 30.0  # from which the best point alone is worth keeping
+FAR = 3  # a width of so many times the evaluators is far from their number
+SLOW_SECONDS, PATIENCE_SECONDS = 0.05, 2.0  # of one evaluation; of all, before that is judged
 
 
 class Callback(Monitor):
@@ -60,3 +64,39 @@ class BestKeeper(Monitor):
         if search.budget.spent >= QUICK_EVALS and perf_counter() >= self._due:
             self._due, session = perf_counter() + QUICK_SECONDS, self._session
             self._rescue.write(result_text(session.request, search, session.summary()))
+
+
+class WidthWatch(Monitor):
+    """It says once if the batches of a slow run do not suit the number of its evaluators."""
+
+    def __init__(self, session: Session, evaluators: int) -> None:
+        request, self._evaluators = session.request, evaluators
+        self._width = request.settings.width
+        self._is_silent = request.asynchronous or not request.method.has_proposers
+        self._began, self._inherited = perf_counter(), session.search.budget.spent
+
+    def before_epoch(self, search: Search) -> None:
+        """Idle evaluators are paid for, so those are named at once, and with progress off too."""
+        if self._is_silent:
+            return
+        count, width = self._evaluators, self._width
+        advice = "Set width='auto' (options= or --set) for a new run."
+        if count > max(width, node_count(search.budget.cycle.layers)):
+            self._say(
+                f"batches are sized for {width} ranks, so some of the {count} will idle. {advice}"
+            )
+        elif FAR * count <= width and self._is_slow(search):
+            self._say(
+                f"batches hold {width} points, but {count} can be evaluated at a time. Narrower "
+                f"ones learn sooner, and need fewer evaluations. {advice}"
+            )
+
+    def _is_slow(self, search: Search) -> bool:
+        elapsed, turns = perf_counter() - self._began, search.budget.spent - self._inherited
+        return (
+            elapsed > max(PATIENCE_SECONDS, SLOW_SECONDS * turns / self._evaluators) and turns > 0
+        )
+
+    def _say(self, text: str) -> None:
+        self._is_silent = True
+        say(text)

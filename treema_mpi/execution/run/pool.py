@@ -54,7 +54,7 @@ def _dask_client(workers: Any) -> Any:
     return getattr(workers, "_client", None)
 
 
-def _size(workers: Any) -> int | None:
+def size_of(workers: Any) -> int | None:
     """Return how many evaluations it runs at once, if it is of a usual kind that says so."""
     if client := _dask_client(workers):
         return sum(client.nthreads().values()) or None
@@ -72,7 +72,7 @@ class Pool:
         self._ended: Mailbox[futures.Future[Answer]] = Mailbox()
         self._children = ChildWatch(lambda: local.signals.since is not None)
         self._is_silent = True
-        size, self._most, self._work = _size(workers), math.inf, 0.0
+        size, self._most, self._work = size_of(workers), math.inf, 0.0
         self._idle = IdleWatch(local.times, size or 1, not request.why_synchronous)
         if request.asynchronous:
             self._most = request.given_width or size or request.settings.width

@@ -11,7 +11,6 @@ from time import perf_counter
 from ...engine.loop import Monitor
 from ...engine.search import Search
 from ...problem.ranking import is_infeasible
-from ...support.notices import say
 from ...support.wording import counted
 from ...tree.topology import node_count
 from ..processes.signals import REPEAT_SECONDS, Signals
@@ -80,13 +79,6 @@ class Progress(Monitor):
         self._inherited = self._logged = budget.spent + journalled
         if self._inherited:
             self.say(f"resuming after {self._inherited:,} evaluations")
-        width = max(self._request.settings.width, node_count(budget.cycle.layers))
-        is_sized = self._request.method.has_proposers and not self._request.asynchronous
-        if self._ranks > width and is_sized:
-            say(  # with progress off too: idle ranks are paid for
-                f"batches are sized for {width} ranks, so some of the {self._ranks} will "
-                f"idle. Set width={self._ranks} (options= or --set) to use them all."
-            )
 
     def placed(self, placement: Placement) -> None:
         if not self._request.progress or self._is_live:

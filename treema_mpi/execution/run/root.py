@@ -6,6 +6,7 @@ from typing import Any
 
 from ...call.request import Request
 from ...engine.loop import Halted, Monitor
+from ...engine.spec import MAX_DESCENDED_DIM
 from ...objectives.fingerprint import Fingerprint
 from ...objectives.function import Objective
 from ...problem.builtin import Problem
@@ -24,8 +25,8 @@ from ..ranks.stopping import Finish
 from ..ranks.transport import Tag, Transport
 from .confirming import Confirmation
 from .local import LocalEvaluator
-from .monitors import BestKeeper, Callback, FailureWatch
-from .pool import Pool, check_pool
+from .monitors import BestKeeper, Callback, FailureWatch, WidthWatch
+from .pool import Pool, check_pool, size_of
 from .progress import Progress
 from .session import Session
 
@@ -44,8 +45,12 @@ class Root:
             check_forkable(Fingerprint(request))
         if pool:
             check_pool(pool, request)
+        self._evaluators = size_of(pool) if pool else transport.size // request.ranks_per_evaluation
+        if request.has_auto_width and not self._evaluators:
+            raise InputError("width='auto' cannot count the workers of this map: give their number")
+        request = request.with_width(self._evaluators or 0)
         self._session, self._pool, self._cleanup = Session(request, cleanup), pool, cleanup
-        self.seed = self._session.search.seed
+        self.seed, self.width = self._session.search.seed, self._session.request.settings.width
 
     def lead(
         self,
@@ -94,6 +99,8 @@ class Root:
 
     def _watching(self, local: LocalEvaluator) -> list[Monitor]:
         watching: list[Monitor] = [FailureWatch(self._session)]
+        if self._evaluators:
+            watching.append(WidthWatch(self._session, self._evaluators))
         if isinstance(local.journal, Rescue):
             watching.append(BestKeeper(self._session, local.journal))
         return watching
@@ -120,5 +127,7 @@ def _say_what_is_weaker(transport: Transport, request: Request, objective: Objec
     if not transport.allows_threads:
         level = "MULTIPLE" if request.ranks_per_evaluation > 1 else "SERIALIZED"
         say(f"MPI was started with a thread level below {level}, so teams evaluate in waves")
+    if request.dim > MAX_DESCENDED_DIM and request.is_plain and request.method.has_proposers:
+        say(f"with over {MAX_DESCENDED_DIM:,} variables, the search needs a large budget")
     if request.constraints and len(request.continuous) > MAX_VARIABLES:
         say(f"with over {MAX_VARIABLES} continuous variables, no descent follows the constraints")

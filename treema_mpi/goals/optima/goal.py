@@ -109,8 +109,10 @@ class AllOptima(Goal):
         elsewhere = np.array([not minimum.returned for minimum in minima]) & (values < math.inf)
         elsewhere &= ~self.is_penalty(values)
         good = elsewhere & (values <= best + (within or 0.0) + 2 * doubts)
+        shallow = PointSet(points, values, depths).take(elsewhere & ~good)
 
         # An untested pair would pass for one basin, and could take a known optimum with it.
+        # What is left out is no dead end, so a later cycle can find it again.
         good &= np.cumsum(good) <= context.left // (NEIGHBOURS * sum(map(len, _CAREFUL)))
         news = np.zeros(len(minima), bool)
         if good.any():
@@ -121,7 +123,6 @@ class AllOptima(Goal):
         wanted = self.wanted(self.optima, best, within)
         outdone = self.optima._replace(notes=np.ones(self.optima.size)).take(~wanted)
         self.optima = self.optima.take(wanted).take(slice(MAX_OPTIMA))
-        shallow = PointSet(points, values, depths).take(elsewhere & ~good)
         self.dead_ends = self.dead_ends.plus(outdone, shallow).take(slice(MAX_DEAD_ENDS))
         return news.tolist()
 

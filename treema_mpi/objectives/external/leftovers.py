@@ -1,10 +1,12 @@
-"""Old results among a program's copied files, which a wrapper may print in place of a new one."""
+"""Old results among a program's files, which a wrapper may print in place of a new one."""
 
 import os
 import re
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from threading import get_ident
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from .value_files import is_untouched, mark_untouched
 
 END_BYTES = 65_536  # of each file, in which an old result is looked for
 LAST_LINES = 20
+TICK = 0.02  # seconds within which two writes may get the same date
 TELLING_DIGITS = 6  # with so many, two numbers do not agree by accident
 
 
@@ -23,39 +26,60 @@ class Leftover(Unreadable):
 
 
 class Leftovers:
-    """The values that the copies hold already, by each copy's name in the working folder."""
+    """The values that files hold before an evaluation: copies, and those `outside` its folder."""
 
-    def __init__(self, copies: Mapping[str, Path], readings: Sequence[Reading]) -> None:
-        self._names: dict[tuple[int, bytes], list[str]] = {}  # by reading and value
-        for name, path in copies.items():
-            if head_of(path) and not is_code(path, ()):
-                text = end_of(str(path), END_BYTES)
-                for index, reading in enumerate(readings):
-                    for value in _old_values(text, reading):
-                        self._names.setdefault((index, value), []).append(name)
-        self._files = {name for names in self._names.values() for name in names}
+    def __init__(
+        self, copies: Mapping[str, Path], outside: Sequence[str], readings: Sequence[Reading]
+    ) -> None:
+        self._outside, self._readings = outside, readings
+        self._copies = {name: own for name, path in copies.items() if (own := self._values(path))}
+        self._stamps: dict[int, dict[str, int]] = {}  # by thread: when those outside were written
+
+    def _values(self, path: Path) -> set[tuple[int, bytes]]:
+        """Return a file's values, each with the number of the reading that could take it."""
+        if not head_of(path) or is_code(path, ()):
+            return set()
+        text = end_of(str(path), END_BYTES)
+        return {
+            (k, own) for k, each in enumerate(self._readings) for own in _old_values(text, each)
+        }
 
     def mark(self, folder: str) -> None:
-        """Date those copies back, so that it shows if the program writes to them."""
-        for name in self._files:
+        """Date the copies back and note the others' dates, to see if the program writes to them."""
+        for name in self._copies:
             with suppress(FileNotFoundError):
                 mark_untouched(os.path.join(folder, name))
+        stamps = {path: stamp for path in self._outside if (stamp := _stamp(path))}
+        self._stamps[get_ident()] = stamps
+        if any(abs(time.time() - stamp / 1e9) < TICK for stamp in stamps.values()):
+            time.sleep(TICK)
 
     def refuse_long(self, folder: str, values: Iterable[float]) -> None:
         """Do as `refuse` for values with other labels, of which only the long ones can tell."""
-        for value in values if self._names else ():
-            if _is_long(repr(value)):
-                self.refuse(folder, [value])
+        if self._copies or self._outside:
+            self._refuse(folder, {(0, _key(value)) for value in values if _is_long(repr(value))})
 
     def refuse(self, folder: str, values: Sequence[float | np.ndarray]) -> None:
-        """Raise if a value stands in a copy that the program has left as it was."""
-        for index, value in enumerate(values):
-            for name in self._names.get((index, _key(value)), ()):
-                if is_untouched(os.path.join(folder, name)):
-                    raise Leftover(
-                        f"its value is the one in {name}, which it was given and did not write: "
-                        "delete that old result, or name the file by an absolute path if it is data"
-                    )
+        """Raise if a value stands in a file that the program has left as it was."""
+        self._refuse(folder, set(enumerate(map(_key, values))))
+
+    def _refuse(self, folder: str, values: set[tuple[int, bytes]]) -> None:
+        for name, own in self._copies.items():
+            if own & values and is_untouched(os.path.join(folder, name)):
+                raise Leftover(
+                    f"its value is the one in {name}, which it was given and did not write: "
+                    "delete that old result, or name the file by an absolute path if it is data"
+                )
+        for path, stamp in self._stamps[get_ident()].items():
+            if values and _stamp(path) == stamp and self._values(Path(path)) & values:
+                raise Leftover(f"its value is the old one in {path}, which it did not write")
+
+
+def _stamp(path: str) -> int:
+    """Return when a file was last written, or 0 if there is none."""
+    with suppress(OSError):
+        return os.stat(path).st_mtime_ns
+    return 0
 
 
 def _old_values(text: str, reading: Reading) -> set[bytes]:

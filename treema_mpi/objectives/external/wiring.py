@@ -14,7 +14,7 @@ from .command import Command, split_flag
 from .leftovers import Leftovers
 from .placeholders import WHOLE_POINT, Placeholder, Text, refuse_misspellings
 from .reading import Reading
-from .shared_files import SharedFiles
+from .shared_files import SharedFiles, at_home
 from .shells import Code, code_in, runs_text
 
 MAX_SEARCHED = 1000  # files of a copied folder, in the search for scripts and old results
@@ -32,7 +32,8 @@ class Wiring:
         self._data = command.data_files(outputs)
         self._mirror = user_files.mirrored(dict.fromkeys(self._data.values()))
         texts = [*command.typed[1:], *(text for text, _ in command.templates.values())]
-        self.shared = SharedFiles(texts)
+        self._at_home = at_home(self._words)
+        self.shared = SharedFiles(texts, self._at_home)
         self._arguments = {
             index: Text(word, names, "the command", seeded)
             for index, word in enumerate(self._words[1:], 1)
@@ -95,7 +96,8 @@ class Wiring:
     def leftovers(self) -> Leftovers:
         files = _files_in(dict(self._copies()))
         own = [*self._outputs, *self._files]
-        return Leftovers({n: path for n, path in files.items() if n not in own}, self._readings)
+        copies = {name: path for name, path in files.items() if name not in own}
+        return Leftovers(copies, self._at_home, self._readings)
 
     def _copies(self) -> list[tuple[str, Path]]:
         """Return each copy's name in the working folder, with its source."""

@@ -27,7 +27,7 @@ class MultistartTuning:
     key: ClassVar = "multistart"
 
     share: float = 0.7
-    constrained_share: float = 15.0  # an SQP descent shows no gain until it is back in the limits
+    constrained_share: float = 4.0  # an SQP descent shows no gain until it is back in the limits
     asynchronous_delay: float = 12.0  # per variable
     half_life: float = 2.0  # in gradients
     far_reach: float = 0.1  # the first step from a random point
@@ -42,12 +42,13 @@ class MultistartTuning:
 @stored("multistart")
 @dataclass
 class Multistart(Proposer):
-    version = 2
+    version = 3
     tunings: ClassVar[tuple[Any, ...]] = MultistartTuning, BfgsTuning, SqpTuning
     leaders = 1
 
     descents: list[Descent] = field(default_factory=list)  # the lowest first
     started: int = 0
+    has_begun: bool = False  # it has been asked for points
     polished: float = math.inf  # the best score that a descent has started from or reached
     is_limited: bool = False  # some infeasible point is lower than the best, so constraints matter
     least_infeasible: float = math.inf  # the objective there
@@ -55,7 +56,7 @@ class Multistart(Proposer):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return super().suits(spec) and len(spec.continuous) > 0
+        return (super().suits(spec) or spec.descends_first) and len(spec.continuous) > 0
 
     def share(self, spec: Spec, waiting: int = 0) -> float:
         tuning = spec.tuning(MultistartTuning)
@@ -65,6 +66,10 @@ class Multistart(Proposer):
         """A gradient waits for its slowest point, so with uneven times the model goes first."""
         is_late = spec.asynchronous and not (len(spec.x0) or spec.is_constrained)
         return is_late * spec.tuning(MultistartTuning).asynchronous_delay * spec.dim
+
+    def promise(self, spec: Spec) -> float:
+        """From a good start, nothing is quicker down a smooth valley."""
+        return float(spec.is_plain and len(spec.x0) > 0)
 
     def half_life(self, context: Context) -> float:
         return context.spec.tuning(MultistartTuning).half_life * (context.spec.dim + 2)
@@ -93,6 +98,9 @@ class Multistart(Proposer):
 
     def ask(self, context: Context, most: int) -> Proposal:
         """The lowest descents come first, and another starts if all of them wait."""
+        if not self.has_begun and any(context.best.score < own.incumbent for own in self.descents):
+            self.descents, self.started = [], 1  # others went first, so it starts where they are
+        self.has_begun = True
         if not (descent := next((own for own in self.descents if own.unsent(context, 1)), None)):
             self._start(context)
             descent = self.descents[-1]

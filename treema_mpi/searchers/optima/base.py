@@ -39,9 +39,12 @@ class OptimaFinder(Searcher):
         context.tree.layers = context.budget.cycle.layers
         return self
 
-    def step(self, context: Context) -> Work[None]:
-        if context.known.size:
+    def admit(self, context: Context) -> None:
+        if context.known.size and not context.is_sampled:
             self.known = self.known.plus(context.known)
+
+    def step(self, context: Context) -> Work[None]:
+        self.admit(context)
         yield from self.take_up_known(context)
         if context.left > 0:
             yield from self.find(context)

@@ -1,5 +1,6 @@
 """The default way to map optima with a large budget: each node follows one basin after another."""
 
+import math
 from dataclasses import dataclass
 
 from ...engine.blas import on_one_thread
@@ -17,19 +18,19 @@ from .sources import BasinSearch
 from .starts import BasinsTuning
 from .tuning import descent_cost
 
-SAMPLED_SHARE = 0.2  # of what is left, in one epoch, while evaluations are expensive
+SAMPLED_SHARE = 0.2  # in one epoch: of what is left, or of what a slow run has had so far
 
 
 @stored("basins")
 @dataclass
 class Basins(BasinSearch):
-    version = 5
+    version = 6
 
     quick_debt: float = 0.0  # evaluations that BFGS descents have had beyond their share
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        return not BasinProposer.suits(spec)
+        return not (BasinProposer.suits(spec) and BasinProposer.lasts(spec) == math.inf)
 
     def find(self, context: Context) -> Work[None]:
         tree, spec = context.tree, context.spec
@@ -51,7 +52,8 @@ class Basins(BasinSearch):
         is_thrifty = quick.suits(context)
         if is_thrifty and self.queue.waiting:
             return
-        enough = context.left * (1 - SAMPLED_SHARE)
+        horizon = context.left if context.spec.is_quick else min(context.left, context.budget.spent)
+        enough = context.left - SAMPLED_SHARE * horizon
         for _ in range(self.queue.vacancies(context, nodes)):
             if is_thrifty and self.queue.busy and context.left <= enough:
                 return

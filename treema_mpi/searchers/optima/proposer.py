@@ -77,19 +77,26 @@ class BasinProposer(BasinSearch, Proposer):
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
-        is_small = (spec.max_evals or math.inf) <= SMALL_BUDGET and super().suits(spec)
+        is_small = (spec.max_evals or math.inf) <= SMALL_BUDGET or not spec.is_quick
         asks_for_nodes = spec.settings.layers or spec.settings.expensive is not None
-        return spec.asynchronous or (is_small and not asks_for_nodes)
+        return spec.asynchronous or (is_small and super().suits(spec) and not asks_for_nodes)
+
+    @classmethod
+    def lasts(cls, spec: Spec) -> float:
+        """It opens a longer run too, which may be stopped long before its end."""
+        is_whole = (
+            spec.asynchronous or min(spec.max_evals or math.inf, spec.cells) <= 2 * SMALL_BUDGET
+        )
+        return math.inf if is_whole else SMALL_BUDGET
 
     def renewed(self, context: Context) -> Self:
         self.__post_init__()
         return super().renewed(context)
 
     def admit(self, context: Context) -> None:
+        super().admit(context)
         if context.is_sampled:
             self._spares += list(context.known.points)
-        else:
-            self.known = self.known.plus(context.known)
 
     def ask(self, context: Context, most: int) -> Proposal:
         for _ in range(MAX_STARTS):

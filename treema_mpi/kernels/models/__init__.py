@@ -1,0 +1,1 @@
+"""Gaussian processes, and the search for their lowest points."""

@@ -1,0 +1,1 @@
+"""Trust regions on Gaussian processes of the objective and of each constraint."""

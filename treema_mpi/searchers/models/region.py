@@ -1,0 +1,168 @@
+"""One trust region: its centre, radius and shape, and the points that its models propose."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ...engine.context import Context
+from ...problem import Floats, Ints
+from ...problem.evaluations import Evaluations
+from ...support.stored import stored
+from .chart import Chart
+from .merit import Merit
+from .posterior import Posterior, first_guess
+from .sample import Observations, capacity
+from .steps import DRAWN, PLAIN, Role, Steps, drawn, roles_for
+from .tuning import RegionTuning
+
+SIGHT = 3.0  # in radii: a better point so near becomes the centre
+FEWEST_STEPS, MOST_STEPS = 2, 12  # of the hyperparameters' training in one round
+BINDING = 0.01  # the least multiplier of a constraint that binds
+RETREATS = 0.98, 0.9, 0.7, 0.4  # what is left of a step that was ruled out
+CANDIDATES = 20  # for each point that is scattered
+MOST_STRETCH = 1e6  # the longest axis over the shortest
+
+
+@stored("region")
+@dataclass
+class Region:
+    centre: Floats
+    radius: float  # in the variables' scales
+    shape: Floats  # a matrix of determinant 1, which makes the objective round
+    merit: Merit
+    hyper: Floats  # of each output's process, and last of the failures'
+    rows_seen: int  # of the archive
+    score: float = math.inf  # the lowest in sight
+    told: int = 0  # results since it was last moved
+    unlearnt: int = 0  # results before that, which its models have not seen
+    rounds: int = 0
+    misses: float = 0.0  # rounds since the centre last moved
+    step: float = 1.0  # the length of the last plain step, in radii
+    hope: float = math.inf  # what that step was expected to gain, with its error
+    stock: list[Floats] = field(default_factory=list)  # planned, and not yet handed out
+
+    def __post_init__(self) -> None:
+        self.under_way = 0
+
+    @classmethod
+    def around(cls, centre: Floats, radius: float, merit: Merit, rows_seen: int) -> Self:
+        hyper = first_guess(len(merit.prices) + 1, len(centre))
+        return cls(centre.copy(), radius, np.eye(len(centre)), merit, hyper, rows_seen)
+
+    def is_over(self, context: Context) -> bool:
+        """Tell whether it has converged, is stuck, or cannot catch up with the best point."""
+        tuning, gap = context.spec.tuning(RegionTuning), self.score - context.best.score
+        is_hopeless = self.step < 0.9 and self.hope < tuning.hopeless * gap < 1e100
+        is_short = max(self.step, 0.01 * (self.misses < 1)) * self.radius < tuning.shortest
+        is_fine = self.step < 0.5 and self.hope < tuning.finest * abs(self.score) < 1e100
+        return is_hopeless or is_short or is_fine or self.misses >= tuning.patience
+
+    def recentre(self, context: Context, table: Evaluations) -> None:
+        """Move to the best point in sight. The radius follows the step that gained, or shrinks."""
+        if not self.told:
+            return
+        tuning, chart = context.spec.tuning(RegionTuning), self._chart(context)
+        offsets = abs(chart.inward(table.points))
+        rows = np.flatnonzero(offsets.max(axis=1) <= SIGHT)
+        best = rows[self.merit.ranked(near := table[rows], context)[0]]
+        weight = min(
+            self.told / tuning.round / (context.spec.dim + 2), 1.0
+        )  # a few points tell less
+        if best >= self.rows_seen:
+            moved = (offsets[best] * (chart.least < 1)).max()  # a least step says nothing
+            factor = np.clip(tuning.growth * moved, tuning.least_kept**weight, 2.0)
+            self.radius, self.misses = min(float(factor) * self.radius, tuning.widest), 0.0
+        else:
+            self.radius, self.misses = self.radius * tuning.kept**weight, self.misses + weight
+        self.centre, self.score = table.points[best].copy(), float(near.scores.min())
+        self.rows_seen, self.unlearnt, self.told = len(table), self.unlearnt + self.told, 0
+
+    def plan(self, context: Context, table: Evaluations, count: int) -> None:
+        """Fit the models, and fill the stock from them."""
+        tuning, random = context.spec.tuning(RegionTuning), context.generator()
+        sample = Observations.nearest(table, chart := self._chart(context), context)
+        told, self.unlearnt = self.unlearnt, 0
+        if not sample.is_informative:
+            self.stock = list(chart.outward(random.uniform(-1, 1, (count, len(self.centre)))))
+            return
+        wanted = tuning.training * told / len(sample.points) if self.rounds else MOST_STEPS
+        roles, hyper, self.rounds = self._roles(count), self.hyper[sample.outputs], self.rounds + 1
+        probes, normals = drawn(sample, chart, roles, random)
+        training = min(max(int(wanted), FEWEST_STEPS), MOST_STEPS)
+        models = Posterior(sample, hyper, training, probes, normals)
+        self.hyper[sample.outputs] = hyper
+        steps = Steps(models, sample, chart, roles, probes)
+        points = steps.points(context.archive, random)
+        self._measure_step(models, chart.inward(points[:1]))
+        prices = np.maximum(2 * steps.multipliers, tuning.least_price)
+        prices[0], own = 1.0, slice(len(prices) - sample.has_failures)
+        self.merit.update(sample.outputs[own], models.warps[own], (prices / steps.spreads)[own])
+        if not (steps.multipliers > BINDING).any():
+            rate = min(told / (len(self.centre) + 2), 1) * len(sample.points) / capacity(context)
+            free = np.flatnonzero(chart.strides == 0)
+            self._reshape(models.slopes(probes), free, tuning.learning * rate)
+        if not chart.strides.all():
+            self._scatter(points, roles, sample.points, chart, context)
+        self.stock = list(_allowed(points, chart, context))
+
+    def _chart(self, context: Context) -> Chart:
+        return Chart(context, self.centre, self.radius, self.shape)
+
+    def _roles(self, count: int) -> list[Role]:
+        """One point at a time follows the mean for as long as that gains."""
+        if count > 2:
+            return roles_for(count)
+        return (
+            [PLAIN, DRAWN] if count == 2 else [DRAWN if self.misses and self.rounds % 2 else PLAIN]
+        )
+
+    def _measure_step(self, models: Posterior, z: Floats) -> None:
+        there, here = models.values(np.vstack([z, 0 * z]))[0, 0]
+        ends = models.warps[:1].inverse(np.array([here, there, there + models.errors(z)[0, 0]]))[0]
+        self.step, self.hope = float(abs(z).max()), float(abs(np.diff(ends)).sum())
+
+    def _reshape(self, slopes: Floats, free: Ints, rate: float) -> None:
+        """Shorten the axes along which the objective's slope changes most, and stretch the rest."""
+        slopes = slopes[:, free]
+        if len(free) < 2 or not 0 < abs(slopes := slopes - slopes.mean(axis=0)).max() < math.inf:
+            return
+        slopes /= abs(slopes).max()
+        squares, axes = np.linalg.eigh(slopes.T @ slopes)  # of the curvatures
+        logs = np.log(np.maximum(squares, 1e-12 * squares.max())) / 4
+        logs = rate * (logs - np.median(logs)).clip(-1, 1)
+        shape = self.shape.copy()
+        shape[:, free] = shape[:, free] @ (axes * np.exp(logs - logs.mean()) @ axes.T)
+        if np.linalg.cond(shape) < MOST_STRETCH:
+            self.shape = shape
+
+    def _scatter(
+        self, points: Floats, roles: list[Role], seen: Floats, chart: Chart, context: Context
+    ) -> None:
+        """Replace the points that would teach the next models nothing, by some around the first."""
+        tuning, random, z = (
+            context.spec.tuning(RegionTuning),
+            context.generator(),
+            chart.inward(points),
+        )
+        spread = tuning.scatter * np.clip(self.step, 0.3, 1) * math.sqrt(2 / z.shape[1])
+        first, seen = z[0].copy(), np.vstack([seen, z])
+        for row, role in enumerate(roles):
+            earlier = seen[: len(seen) - len(z) + row]
+            if abs(earlier - z[row]).max(axis=1).min() < (tuning.apart if role.is_drawn else 1e-6):
+                cloud = chart.outward(random.normal(first, spread, (CANDIDATES, len(first))))
+                places = chart.inward(cloud)
+                far = ((places[:, None] - earlier) ** 2).sum(axis=2).min(axis=1).argmax()
+                points[row], seen[len(earlier)] = cloud[far], places[far]
+
+
+def _allowed(points: Floats, chart: Chart, context: Context) -> Floats:
+    """Shorten the steps that a constraint on the variables alone rules out, if that helps."""
+    rows = np.array(list(context.ruled_out(points)), int)
+    for share in RETREATS:
+        if len(rows):
+            shorter = chart.outward(share * chart.inward(points[rows]))
+            is_out = np.isin(np.arange(len(rows)), list(context.ruled_out(shorter)))
+            points[rows[~is_out]], rows = shorter[~is_out], rows[is_out]
+    return points
