@@ -35,30 +35,31 @@ def shares(solver: str, kind: str, number: int, seed: int) -> list[float]:
     low, high = np.transpose(problem.bounds)
     count, order = len(problem.outputs(*high)), np.arange(1, len(low) + 1)
 
-    @cache
-    def outputs(*x: float) -> np.ndarray:
-        if len(values) == MARKS[-1]:
-            raise Finished
+    def told(x: np.ndarray) -> np.ndarray:
         true = np.array(problem.outputs(*x))
         ripples = np.sin(1e7 * ((x - low) / (high - low) @ order**0.5) * np.arange(1, count + 1))
-        told = true + ("rough" in kind) * ROUGHNESS * ripples * np.append(
-            true[0], np.ones(count - 1)
-        )
-        values.append(true[0] if (told[1:] <= 0).all() else math.inf)
-        return told
+        sizes = ("rough" in kind) * ROUGHNESS * np.append(abs(true[0]), np.ones(count - 1))
+        return true + sizes * ripples
 
-    def for_peer(unit: np.ndarray) -> np.ndarray:
-        return outputs(*low + unit * (high - low)) + 1e-6 * (np.arange(count) > 0)
+    def counted(x: np.ndarray) -> np.ndarray:
+        if len(values) == MARKS[-1]:
+            raise Finished
+        values.append(problem.outputs(*x)[0] if (told(x)[1:] <= 0).all() else math.inf)
+        return told(x)
+
+    @cache
+    def at_shares(*unit: float) -> np.ndarray:
+        """A peer aims a millionth inside, or it would end just outside."""
+        return counted(low + unit * (high - low)) + 1e-6 * (np.arange(count) > 0)
 
     with suppress(Finished):
         if solver in DESIGN_PEERS:
-            DESIGN_PEERS[solver](Task(for_peer, for_peer, 0 * order, count - 1, MARKS[-1], seed))
+            calls = [lambda unit: at_shares(*unit)] * 2
+            DESIGN_PEERS[solver](Task(*calls, 0 * order, count - 1, MARKS[-1], seed))
         else:
-            limits = [NonlinearConstraint(lambda x: outputs(*x)[1:], -np.inf, 0)] * (count > 1)
+            limits = [NonlinearConstraint(lambda x: told(x)[1:], -np.inf, 0)] * (count > 1)
             call = {"constraints": limits, "max_evals": MARKS[-1], "seed": seed}
-            # Its repeats of a point count too.
-            counted = lambda x: (outputs.cache_clear(), outputs(*x))[1][0]  # noqa: E731
-            minimize(counted, problem.bounds, **call, **method_and_options(solver))
+            minimize(lambda x: counted(x)[0], problem.bounds, **call, **method_and_options(solver))
     return [share_reached(problem, min(values[:mark])) for mark in MARKS]
 
 

@@ -13,8 +13,8 @@ from scipy.optimize import minimize as scipy_minimize
 from treema_mpi import Choice, Integer, Real, find_optima, minimize
 from treema_mpi.kernels.models import interior, process
 from treema_mpi.kernels.models.paths import add_hessian, expand
+from treema_mpi.searchers.models.neighbourhood import Neighbourhood
 from treema_mpi.searchers.models.posterior import Posterior, first_guess
-from treema_mpi.searchers.models.sample import Observations
 
 
 def fitted(functions, count=40, dim=3, paths=1, seed=0):
@@ -23,7 +23,7 @@ def fitted(functions, count=40, dim=3, paths=1, seed=0):
     points, probes = np.split(random.uniform(-1, 1, (count + 10, dim)), [count])
     values = np.array([[each(x) for x in points] for each in functions])
     limits = np.tile([-math.inf, 0.0], (len(values), 1))
-    sample = Observations(points, np.arange(len(values)), values, limits, False)
+    sample = Neighbourhood(points, np.arange(len(values)), values, limits, False)
     normals = random.normal(size=(len(values), paths, 10)) * (np.arange(paths) > 0)[:, None]
     return Posterior(sample, first_guess(len(values), dim), 25, probes, normals), probes
 

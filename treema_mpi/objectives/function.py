@@ -36,6 +36,8 @@ class Objective:
                 self.compiled = compiled = compile_objective(fun, args)
             except NotCompilable as cause:
                 self.why_python = str(cause)
+        elif request.is_compiled and request.objective:
+            self.why_python = "the objective is a formula"
         self._caller = Caller(compiled or draws.bound(request), "the objective", request)
         if compiled and request.constraints:
             request = self._with_compiled_constraints(compiled, request)

@@ -34,8 +34,8 @@ from ...searchers.ils import IlsTuning, Iterate, IteratedLocalSearch
 from ...searchers.islands.adaptive import AUTO_CORES
 from ...searchers.islands.classic import AUTO_CORE
 from ...searchers.islands.evolve import Evolve, Share
+from ...searchers.models.neighbourhood import Neighbourhood
 from ...searchers.models.posterior import Posterior, first_guess
-from ...searchers.models.sample import Observations
 from ...searchers.models.search import TrustRegions
 from ...tree.speciation import speciate
 from ...tree.tree import Tree
@@ -113,7 +113,7 @@ class _Rehearsals:
 
     def model(self) -> None:
         points, limits = np.array([[-1.0], [0.0], [1.0]]), np.array([[-math.inf, math.inf]])
-        sample = Observations(points, np.zeros(1, int), points.T.copy(), limits, False)
+        sample = Neighbourhood(points, np.zeros(1, int), points.T.copy(), limits, False)
         models = Posterior(sample, first_guess(1, 1), 1, points / 2, np.zeros((1, 1, 3)))
         models.values(points)
 

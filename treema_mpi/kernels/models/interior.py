@@ -36,7 +36,7 @@ class Problems(NamedTuple):
     high: Floats
 
 
-class Local(NamedTuple):
+class Expansion(NamedTuple):
     """The functions at one point, over the unit box."""
 
     values: Floats
@@ -57,7 +57,7 @@ def _solve_one(paths: Paths, problems: Problems, path: int, x: Floats, found: Fl
     count, dim, barrier, least = len(found), len(x), FIRST_BARRIER, math.inf
     low, high, size = problems.low[path], problems.high[path], 2 * (len(found) + len(x))
     gaps, duals, moves, turns = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    local = Local(np.empty(count + 1), np.empty((count + 1, dim)), np.empty((dim, dim)))
+    local = Expansion(np.empty(count + 1), np.empty((count + 1, dim)), np.empty((dim, dim)))
     shares = gaps[2 * count : 2 * count + dim]
     for j in range(dim):
         share = (x[j] - low[j]) / (high[j] - low[j]) if high[j] > low[j] else 0.5
@@ -102,7 +102,7 @@ def _solve_one(paths: Paths, problems: Problems, path: int, x: Floats, found: Fl
 
 @allocating
 def _expand_all(
-    paths: Paths, problems: Problems, path: int, shares: Floats, duals: Floats, local: Local
+    paths: Paths, problems: Problems, path: int, shares: Floats, duals: Floats, local: Expansion
 ) -> None:
     low, high, dim = problems.low[path], problems.high[path], len(shares)
     x, u, gradient = np.empty(dim), np.empty(dim), np.empty(dim)
@@ -133,7 +133,7 @@ def _expand_all(
 
 
 @allocating
-def _newton(local: Local, gaps: Floats, duals: Floats, barrier: float, moves: Floats) -> None:
+def _newton(local: Expansion, gaps: Floats, duals: Floats, barrier: float, moves: Floats) -> None:
     """Fill in Newton's step in all gaps. It uses up the Hessian."""
     count, dim, matrix = len(local.values) - 1, len(local.hessian), local.hessian
     step, pushes, stiffness = moves[2 * count : 2 * count + dim], np.empty(count), np.empty(count)

@@ -42,7 +42,7 @@ class Observed(NamedTuple):
 
 
 @allocating
-def fit(
+def fit_paths(
     points: Floats, seen: Observed, hyper: Floats, steps: int, paths: Paths, warps: Ints
 ) -> None:
     """Train `hyper`, choose each output's warp, and fill in the paths.

@@ -1,11 +1,11 @@
-"""The Gaussian processes of a sample's outputs, and the paths that are drawn from them."""
+"""The Gaussian processes of a neighbourhood's outputs, and the paths that are drawn from them."""
 
 import numpy as np
 
 from ...kernels.models.paths import Paths, slopes_at, values_at
-from ...kernels.models.process import USUAL, Observed, fit
+from ...kernels.models.process import USUAL, Observed, fit_paths
 from ...problem import Floats
-from .sample import Observations
+from .neighbourhood import Neighbourhood
 
 
 def first_guess(outputs: int, dim: int) -> Floats:
@@ -21,29 +21,29 @@ class Posterior:
     """
 
     def __init__(
-        self, sample: Observations, hyper: Floats, steps: int, probes: Floats, normals: Floats
+        self, near: Neighbourhood, hyper: Floats, steps: int, probes: Floats, normals: Floats
     ) -> None:
-        offered, is_known = sample.warps(), ~np.isnan(sample.values[:, None])
+        offered, is_known = near.warps(), ~np.isnan(near.values[:, None])
         warped, counts = (
-            np.where(is_known, offered(sample.values[:, None]), 0),
+            np.where(is_known, offered(near.values[:, None]), 0),
             is_known.sum(axis=2),
         )
         means = warped.sum(axis=2) / counts
         warped = (warped - means[..., None]) * is_known
         sizes = np.sqrt((warped**2).sum(axis=2) / counts) + 1e-300
-        slopes = np.where(is_known, offered.log_slopes(sample.values[:, None]), 0).sum(axis=2)
+        slopes = np.where(is_known, offered.log_slopes(near.values[:, None]), 0).sum(axis=2)
         costs = counts * np.log(sizes) - slopes
         seen = Observed(
             np.ascontiguousarray(warped / sizes[..., None]), costs, 1.0 - is_known[:, 0]
         )
 
-        self._count, unit = len(sample.points), np.sqrt((sample.points**2).sum(axis=1).mean())
-        points, outputs = np.vstack([sample.points, probes]) / unit, len(hyper)
+        self._count, unit = len(near.points), np.sqrt((near.points**2).sum(axis=1).mean())
+        points, outputs = np.vstack([near.points, probes]) / unit, len(hyper)
         (size, dim), chosen = points.shape, np.empty(outputs, np.int64)
         shapes = (dim,), (5,), (dim + 1, size), (size, size), (normals.shape[1], size), (), ()
         self.paths = paths = Paths(*(np.empty((outputs, *shape)) for shape in shapes))
         paths.weights[..., self._count :] = normals
-        fit(points, seen, hyper, steps, paths, chosen)
+        fit_paths(points, seen, hyper, steps, paths, chosen)
 
         self.warps = offered[places := (np.arange(outputs), chosen)]
         paths.means[:] = means[places]

@@ -12,9 +12,9 @@ from ...problem.evaluations import Evaluations
 from ...support.stored import stored
 from .chart import Chart
 from .merit import Merit
+from .neighbourhood import Neighbourhood, capacity
 from .posterior import Posterior, first_guess
-from .sample import Observations, capacity
-from .steps import DRAWN, PLAIN, Role, Steps, drawn, roles_for
+from .subproblems import DRAWN, PLAIN, Role, Subproblems, drawn, roles_for
 from .tuning import RegionTuning
 
 SIGHT = 3.0  # in radii: a better point so near becomes the centre
@@ -55,6 +55,7 @@ class Region:
         """Tell whether it has converged, is stuck, or cannot catch up with the best point."""
         tuning, gap = context.spec.tuning(RegionTuning), self.score - context.best.score
         is_hopeless = self.step < 0.9 and self.hope < tuning.hopeless * gap < 1e100
+        # One tiny step may only be a poor model's, unless it has failed too.
         is_short = max(self.step, 0.01 * (self.misses < 1)) * self.radius < tuning.shortest
         is_fine = self.step < 0.5 and self.hope < tuning.finest * abs(self.score) < 1e100
         return is_hopeless or is_short or is_fine or self.misses >= tuning.patience
@@ -67,9 +68,7 @@ class Region:
         offsets = abs(chart.inward(table.points))
         rows = np.flatnonzero(offsets.max(axis=1) <= SIGHT)
         best = rows[self.merit.ranked(near := table[rows], context)[0]]
-        weight = min(
-            self.told / tuning.round / (context.spec.dim + 2), 1.0
-        )  # a few points tell less
+        weight = min(self.told / tuning.round / (len(self.centre) + 2), 1)  # few points tell less
         if best >= self.rows_seen:
             moved = (offsets[best] * (chart.least < 1)).max()  # a least step says nothing
             factor = np.clip(tuning.growth * moved, tuning.least_kept**weight, 2.0)
@@ -82,29 +81,29 @@ class Region:
     def plan(self, context: Context, table: Evaluations, count: int) -> None:
         """Fit the models, and fill the stock from them."""
         tuning, random = context.spec.tuning(RegionTuning), context.generator()
-        sample = Observations.nearest(table, chart := self._chart(context), context)
+        near = Neighbourhood.nearest(table, chart := self._chart(context), context)
         told, self.unlearnt = self.unlearnt, 0
-        if not sample.is_informative:
+        if not near.is_informative:
             self.stock = list(chart.outward(random.uniform(-1, 1, (count, len(self.centre)))))
             return
-        wanted = tuning.training * told / len(sample.points) if self.rounds else MOST_STEPS
-        roles, hyper, self.rounds = self._roles(count), self.hyper[sample.outputs], self.rounds + 1
-        probes, normals = drawn(sample, chart, roles, random)
+        wanted = tuning.training * told / len(near.points) if self.rounds else MOST_STEPS
+        roles, hyper, self.rounds = self._roles(count), self.hyper[near.outputs], self.rounds + 1
+        probes, normals = drawn(near, chart, roles, random)
         training = min(max(int(wanted), FEWEST_STEPS), MOST_STEPS)
-        models = Posterior(sample, hyper, training, probes, normals)
-        self.hyper[sample.outputs] = hyper
-        steps = Steps(models, sample, chart, roles, probes)
+        models = Posterior(near, hyper, training, probes, normals)
+        self.hyper[near.outputs] = hyper
+        steps = Subproblems(models, near, chart, roles, probes)
         points = steps.points(context.archive, random)
         self._measure_step(models, chart.inward(points[:1]))
         prices = np.maximum(2 * steps.multipliers, tuning.least_price)
-        prices[0], own = 1.0, slice(len(prices) - sample.has_failures)
-        self.merit.update(sample.outputs[own], models.warps[own], (prices / steps.spreads)[own])
+        prices[0], own = 1.0, slice(len(prices) - near.has_failures)
+        self.merit.update(near.outputs[own], models.warps[own], (prices / steps.spreads)[own])
         if not (steps.multipliers > BINDING).any():
-            rate = min(told / (len(self.centre) + 2), 1) * len(sample.points) / capacity(context)
+            rate = min(told / (len(self.centre) + 2), 1) * len(near.points) / capacity(context)
             free = np.flatnonzero(chart.strides == 0)
             self._reshape(models.slopes(probes), free, tuning.learning * rate)
         if not chart.strides.all():
-            self._scatter(points, roles, sample.points, chart, context)
+            self._scatter(points, roles, near.points, chart, context)
         self.stock = list(_allowed(points, chart, context))
 
     def _chart(self, context: Context) -> Chart:
@@ -114,9 +113,9 @@ class Region:
         """One point at a time follows the mean for as long as that gains."""
         if count > 2:
             return roles_for(count)
-        return (
-            [PLAIN, DRAWN] if count == 2 else [DRAWN if self.misses and self.rounds % 2 else PLAIN]
-        )
+        if count == 2:
+            return [PLAIN, DRAWN]
+        return [DRAWN if self.misses and self.rounds % 2 else PLAIN]
 
     def _measure_step(self, models: Posterior, z: Floats) -> None:
         there, here = models.values(np.vstack([z, 0 * z]))[0, 0]
@@ -141,11 +140,8 @@ class Region:
         self, points: Floats, roles: list[Role], seen: Floats, chart: Chart, context: Context
     ) -> None:
         """Replace the points that would teach the next models nothing, by some around the first."""
-        tuning, random, z = (
-            context.spec.tuning(RegionTuning),
-            context.generator(),
-            chart.inward(points),
-        )
+        tuning, random = context.spec.tuning(RegionTuning), context.generator()
+        z = chart.inward(points)
         spread = tuning.scatter * np.clip(self.step, 0.3, 1) * math.sqrt(2 / z.shape[1])
         first, seen = z[0].copy(), np.vstack([seen, z])
         for row, role in enumerate(roles):

@@ -13,8 +13,8 @@ from ...problem import Floats, Ints
 from ...problem.evaluations import Evaluations
 from ...support.stored import stored
 from .merit import Merit, outputs_of
+from .neighbourhood import first_in_cells
 from .region import Region
-from .sample import thinned
 from .tuning import RegionTuning
 
 MAX_VARIABLES = 40  # with more, the models' few hundred points show no curvature
@@ -39,9 +39,14 @@ class TrustRegions(Proposer):
         return super().suits(spec) and spec.dim <= MAX_VARIABLES and len(spec.space.ordered()) > 0
 
     def share(self, spec: Spec, waiting: int = 0) -> float:
-        """In a long run the others catch up, and take far less time to think."""
+        """In a long run the others catch up, and take far less time to think.
+
+        In a plain box of many variables they do so sooner, for the models have too few points.
+        """
         tuning = spec.tuning(RegionTuning)
-        return tuning.share / (1 + (self.spent / tuning.prime / (spec.dim + 2)) ** 4)
+        prime = tuning.prime * (spec.dim + 2)
+        prime *= min(tuning.few / spec.dim, 1) ** 2.5 if spec.is_plain else 1
+        return tuning.share / (1 + (self.spent / prime) ** 4)
 
     def promise(self, spec: Spec) -> float:
         return 1.0
@@ -127,7 +132,7 @@ class TrustRegions(Proposer):
         """Return some of the ranked rows, and how far each is from better ones and from regions."""
         from scipy.spatial.distance import cdist
 
-        rows = rows[thinned(table.points[rows] / context.scale, SPACING)[:CANDIDATES]]
+        rows = rows[first_in_cells(table.points[rows] / context.scale, SPACING)[:CANDIDATES]]
         taken = [*self.starts, *(end[:-1] for end in self.ends)]
         taken += [region.centre for region in self.regions]
         places = np.vstack([table.points[rows], *taken]) / context.scale

@@ -19,7 +19,7 @@ SIGNIFICANT = 2.5  # standard errors
 OUT_OF_REACH = 3.0  # an output that is so many times its range from its limits needs no model
 
 
-class Observations(NamedTuple):
+class Neighbourhood(NamedTuple):
     """Where failures have a place, the distance beyond its edge is one more output, the last."""
 
     points: Floats  # in the chart's coordinates
@@ -33,10 +33,11 @@ class Observations(NamedTuple):
         """Return the points nearest to the chart's centre, whoever asked for them."""
         most, points = capacity(context), chart.inward(table.points)
         rows = np.argsort((points**2).sum(axis=1), kind="stable")[: 20 * most]
-        rows = rows[thinned(points[rows], context.spec.tuning(RegionTuning).thinning)[:most]]
+        rows = rows[first_in_cells(points[rows], context.spec.tuning(RegionTuning).thinning)[:most]]
         values, limits = outputs_of(near := table[rows], context)
         usable = without_penalties(values[0])
         is_failure = near.failed | (np.isnan(usable) & ~np.isnan(values[0]))
+        values[:, is_failure] = np.nan
         values[0] = usable if np.isfinite(usable).any() else 0.0
         low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         centre = np.where(np.isnan(values[:, 0]), (low + high) / 2, values[:, 0])
@@ -86,7 +87,7 @@ def capacity(context: Context) -> int:
     return int(min(wanted, MOST_POINTS))
 
 
-def thinned(points: Floats, spacing: float) -> Ints:
+def first_in_cells(points: Floats, spacing: float) -> Ints:
     """Return the rows, in order, that are the first in their cell of a grid."""
     codes = np.rint(points / spacing) @ np.sqrt(np.arange(points.shape[1]) + np.pi)
     return np.sort(np.unique(codes, return_index=True)[1])

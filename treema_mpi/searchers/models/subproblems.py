@@ -14,8 +14,8 @@ from ...engine.archive import Archive
 from ...kernels.models.interior import Problems, solve
 from ...problem import Floats
 from .chart import Chart
+from .neighbourhood import Neighbourhood
 from .posterior import Posterior
-from .sample import Observations
 
 PROBES = 30  # at which the paths are drawn
 SEARCHES, NEIGHBOURS = 4, 20  # the rounds of a search among integers, and each one's candidates
@@ -42,17 +42,16 @@ def roles_for(count: int) -> list[Role]:
 
 
 def drawn(
-    sample: Observations, chart: Chart, roles: Sequence[Role], random: np.random.Generator
+    near: Neighbourhood, chart: Chart, roles: Sequence[Role], random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return probes in and around the region, and the normal numbers that draw the paths there."""
-    cloud = random.uniform(-1, 1, (PROBES, len(chart.least))) * random.uniform(
-        0.2, 1.5, (PROBES, 1)
-    )
-    normals = random.normal(size=(len(sample.outputs), len(roles), PROBES))
+    cloud = random.uniform(-1, 1, (PROBES, len(chart.least)))
+    cloud *= random.uniform(0.2, 1.5, (PROBES, 1))
+    normals = random.normal(size=(len(near.outputs), len(roles), PROBES))
     return chart.clipped(cloud), normals * [[role.is_drawn] for role in roles]
 
 
-class Steps:
+class Subproblems:
     """The problems of one round, in the chart's coordinates.
 
     Each finite limit gives one function that should be at most 0. These and the objective are
@@ -62,7 +61,7 @@ class Steps:
     def __init__(
         self,
         models: Posterior,
-        sample: Observations,
+        near: Neighbourhood,
         chart: Chart,
         roles: Sequence[Role],
         probes: Floats,
@@ -70,11 +69,11 @@ class Steps:
         self._models, self._chart = models, chart
         self._starts = np.vstack([np.zeros(probes.shape[1]), probes])
         reaches, self._is_drawn, margins = np.array(roles, float).T
-        self._margins = np.tile(margins, (len(sample.outputs), 1))
-        self._margins[-1] *= CAUTION if sample.has_failures else 1.0
+        self._margins = np.tile(margins, (len(near.outputs), 1))
+        self._margins[-1] *= CAUTION if near.has_failures else 1.0
         probed = models.values(self._starts)[:, 0]
         self.spreads = probed.std(axis=1) + 1e-12 * abs(probed[:, 0]) + 1e-300
-        edges = models.warps(sample.limits)
+        edges = models.warps(near.limits)
         self._rooms = 0.4 * (edges[:, 1] - edges[:, 0])  # the widest margins
         outputs, ends = np.nonzero(np.isfinite(edges))
         levels = np.tile(np.append(probed[0, 0], edges[outputs, ends]), (len(roles), 1))
@@ -82,7 +81,7 @@ class Steps:
         multiples = np.append(1, 2 * ends - 1) / self.spreads[outputs]
         box = chart.clipped(-sides), chart.clipped(sides)
         self._problems = Problems(outputs, multiples, levels, *chart.walls(reaches.max()), *box)
-        self.multipliers = np.zeros(len(sample.outputs))  # of the first problem, by output
+        self.multipliers = np.zeros(len(near.outputs))  # of the first problem, by output
 
     def points(self, archive: Archive, random: np.random.Generator) -> Floats:
         """Solve with the integers relaxed, and again with them rounded and with the margins."""
