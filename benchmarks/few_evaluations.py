@@ -10,10 +10,10 @@ from scipy.optimize import NonlinearConstraint
 from solvers import beside, label
 
 COLUMNS = 300, 1000, 3000, 10_000
-# Two are slow, as they fit a model after every evaluation. BIPOP's runs are those of bbob.py:
+# lq-CMA-ES is slow, as it fits a model after every evaluation. BIPOP's runs are those of bbob.py:
 # it is never told the budget.
-BUDGETS = {"adaptive,width=1": 1000, "pycma-lq": 1000, "pycma-bipop": 100_000}
-SOLVERS = "adaptive", "adaptive,width=1", "scipy-slsqp", "pycma-lq", "pycma-bipop"
+BUDGETS = {"pycma-lq": 1000, "pycma-bipop": 100_000}
+SOLVERS = "adaptive", "scipy-slsqp", "pycma-lq", "pycma-bipop"
 FLAWS = {
     "five-digits": "cut to five digits",
     "rough": "off by up to a millionth, at random",

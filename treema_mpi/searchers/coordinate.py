@@ -23,8 +23,8 @@ class CoordinateTuning:
 
     key: ClassVar = "coordinate"
 
-    share: float = 0.25
-    delay: float = 100.0  # per variable
+    share: float = 0.5
+    delay: float = 20.0  # per variable
     half_life: float = 10.0  # in gradients
     grid: int = 39  # points across a line
     zooms: int = 2

@@ -24,18 +24,15 @@ class Posterior:
         self, near: Neighbourhood, hyper: Floats, steps: int, probes: Floats, normals: Floats
     ) -> None:
         offered, is_known = near.warps(), ~np.isnan(near.values[:, None])
-        warped, counts = (
-            np.where(is_known, offered(near.values[:, None]), 0),
-            is_known.sum(axis=2),
-        )
+        warped = np.where(is_known, offered(near.values[:, None]), 0)
+        counts = is_known.sum(axis=2)
         means = warped.sum(axis=2) / counts
         warped = (warped - means[..., None]) * is_known
         sizes = np.sqrt((warped**2).sum(axis=2) / counts) + 1e-300
         slopes = np.where(is_known, offered.log_slopes(near.values[:, None]), 0).sum(axis=2)
         costs = counts * np.log(sizes) - slopes
-        seen = Observed(
-            np.ascontiguousarray(warped / sizes[..., None]), costs, 1.0 - is_known[:, 0]
-        )
+        warped = np.ascontiguousarray(warped / sizes[..., None])
+        seen = Observed(warped, costs, 1.0 - is_known[:, 0])
 
         self._count, unit = len(near.points), np.sqrt((near.points**2).sum(axis=1).mean())
         points, outputs = np.vstack([near.points, probes]) / unit, len(hyper)

@@ -12,7 +12,7 @@ class RegionTuning:
 
     share: float = 0.2
     half_life: float = 5.0  # in gradients, as is the next
-    prime: float = 62.0  # after so many of its evaluations the share has halved, and falls fast
+    prime: float = 45.0  # after so many of its evaluations the share has halved, and falls fast
     few: float = 11.0  # variables, beyond which that comes sooner in a plain box
 
     radius: float = 0.25  # of the first region
