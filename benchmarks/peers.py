@@ -30,23 +30,19 @@ def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
         )
 
 
-def _pycma(function: str) -> Callable[[Objective, Bounds, int, int], None]:
-    """Return one of pycma's solvers within the bounds. Restarts double the population."""
+def pycma_lq(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+    """Restarts double the population."""
+    import cma
 
-    def solve(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
-        import cma
-
-        rng, (lower, upper) = np.random.default_rng(seed), np.transpose(bounds)
-        while True:
-            getattr(cma, function)(
-                _finite(lambda unit: fun(lower + unit * (upper - lower))),
-                lambda: rng.uniform(0.1, 0.9, len(bounds)),
-                0.2,
-                {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9},
-                restarts=9,
-            )
-
-    return solve
+    rng, (lower, upper) = np.random.default_rng(seed), np.transpose(bounds)
+    while True:
+        cma.fmin_lq_surr2(
+            _finite(lambda unit: fun(lower + unit * (upper - lower))),
+            lambda: rng.uniform(0.1, 0.9, len(bounds)),
+            0.2,
+            {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9},
+            restarts=9,
+        )
 
 
 def scipy_slsqp(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
@@ -97,8 +93,7 @@ def _minion(algorithm: str) -> Callable[[Objective, Bounds, int, int], None]:
 
 PEERS = {
     "pycma-bipop": pycma_bipop,
-    "pycma-ipop": _pycma("fmin2"),
-    "pycma-lq": _pycma("fmin_lq_surr2"),
+    "pycma-lq": pycma_lq,
     "minionpy-lshade": _minion("LSHADE"),
     "minionpy-arrde": _minion("ARRDE"),
     "scipy-de": scipy_de,
