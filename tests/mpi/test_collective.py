@@ -211,7 +211,7 @@ def test_a_signal_to_one_idle_rank_stops_them_all(world):
 @pytest.mark.parametrize("width", [2, 13])
 def test_ranks_that_would_idle_are_told_of_the_width_setting(world, capsys, width):
     minimize(bowl, BOX, max_evals=50, options={"width": width})
-    advised = f"width={world.size}" in capsys.readouterr().err
+    advised = f"some of the {world.size} will idle" in capsys.readouterr().err
     assert advised == (world.rank == 0 and width == 2)
 
 
