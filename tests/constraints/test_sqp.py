@@ -19,6 +19,8 @@ from treema_mpi.problem.variables import INTEGER
 from treema_mpi.searchers.descent.axes import FixedDifferences
 from treema_mpi.searchers.descent.sqp.descent import Sqp, SqpTuning
 
+pytestmark = pytest.mark.extended
+
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.integers(1, 8), st.integers(1, 20), st.integers(0, 1000))

@@ -9,6 +9,8 @@ from processes import wait_until
 from treema_mpi import load_journal
 from treema_mpi.execution.ranks import vigil
 
+pytestmark = pytest.mark.extended
+
 # Evaluator 1 fails once the other two have begun. They go on when the test makes the file `go`.
 JOB = """
 import os, pathlib, time

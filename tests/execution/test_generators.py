@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import needs_mpirun, script
 
+pytestmark = pytest.mark.extended
+
 JOB = """
     import pathlib, random, threading, time
     from concurrent.futures import ProcessPoolExecutor

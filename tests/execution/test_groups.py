@@ -1,10 +1,11 @@
 """Groups whose faults end the job. tests/mpi/test_simulations.py has the rest."""
 
+import pytest
 from helpers import needs_mpirun, script, slow
 
 from treema_mpi import load
 
-pytestmark = needs_mpirun
+pytestmark = [pytest.mark.extended, needs_mpirun]
 
 
 def test_a_member_that_leaves_its_group_waiting_ends_the_job_and_a_resume_gets_past(tmp_path):

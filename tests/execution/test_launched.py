@@ -10,6 +10,7 @@ pytestmark = needs_mpirun
 
 
 @pytest.mark.extended  # tests/mpi has the same on up to four ranks
+@pytest.mark.extended
 def test_one_seed_gives_one_result_on_any_rank_count():
     job = """
         import hashlib, random, time

@@ -1,6 +1,7 @@
+import pytest
 from helpers import needs_mpirun, script
 
-pytestmark = needs_mpirun
+pytestmark = [pytest.mark.extended, needs_mpirun]
 
 
 def test_a_rank_that_only_evaluates_loads_neither_numba_nor_scipy(tmp_path):

@@ -12,6 +12,8 @@ from helpers import fingerprint, needs_mpirun, script
 from treema_mpi import minimize, problems
 from treema_mpi.objectives.function import Objective
 
+pytestmark = pytest.mark.extended
+
 BOX, BUDGET = [(-5, 5)] * 3, 20_000
 CALL = {"max_evals": BUDGET, "options": {"expensive": 500}}  # both stages of the search
 CENTRE = np.array([1.0, 9.0, 2.0, 9.0])

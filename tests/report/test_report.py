@@ -21,7 +21,7 @@ FORMAT_1 = Path(__file__).parents[1] / "storage" / "format-1"
 SQUARE = [(-5, 5)] * 2
 TREE = {"layers": 2, "population": 40}
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.extended, pytest.mark.filterwarnings("error")]
 
 
 @pytest.fixture(scope="module")
