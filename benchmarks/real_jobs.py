@@ -75,7 +75,7 @@ class Scored:
         return outputs or math.nan
 
     def for_peer(self, shares: np.ndarray, is_relaxed: bool = False) -> np.ndarray:
-        """Return the objective's logarithm, and the margins less a millionth, to end inside."""
+        """Return the objective's logarithm, and the margins plus a millionth, to end inside."""
         names, own = self.job.variables, np.clip(shares, 0, 1).tolist()
         exact, relaxed = (
             {n: value_of(names[n], s, kind) for n, s in zip(names, own, strict=True)}

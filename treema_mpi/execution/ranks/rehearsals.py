@@ -54,10 +54,9 @@ def needed(spec: Request) -> Iterator[str]:
         yield f"evolve,local_search={local_search}"
     if is_cheap and spec.all_optima and local_search != "cma":
         yield "evolve,local_search=cma"
-    if _expensive_evals(spec) and TrustRegions in spec.searchers and TrustRegions.suits(spec):
-        yield "model"
-        yield "step"
     if _expensive_evals(spec):
+        if TrustRegions in spec.searchers and TrustRegions.suits(spec):
+            yield from ("model", "step")
         yield "learn"
     if has_islands:
         auto = AUTO_CORES if spec.method.is_adaptive else (AUTO_CORE,)

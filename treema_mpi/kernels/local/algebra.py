@@ -88,6 +88,14 @@ def solve(factor: Floats, vector: Floats) -> None:
 
 
 @kernel
+def solve_transposed(factor: Floats, vector: Floats) -> None:
+    """vector = inverse(factor).T @ vector"""
+    for i in range(len(vector) - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        add_scaled(-vector[i], factor[i, :i], vector)
+
+
+@kernel
 def cholesky_of_step(change: Floats, share: float, root: Floats) -> bool:
     """Factor I + share * change into `root`. False if a variance would fall below a quarter."""
     for j in range(len(root)):

@@ -8,7 +8,7 @@ import numpy as np
 from ...compiling.jit import allocating, inlined, kernel
 from ...problem import Floats, Ints
 from ..evaluation import copy
-from .algebra import add_scaled, clear, dot, solve
+from .algebra import add_scaled, clear, dot, solve, solve_transposed
 
 
 class Active(NamedTuple):
@@ -51,9 +51,7 @@ def solve_program(
     solved = _project(step, rows, limits, prices, active)
     for i in range(len(rows)):
         prices[i] /= lengths[i]
-    for j in range(dim - 1, -1, -1):
-        step[j] /= hessian[j, j]
-        add_scaled(-step[j], hessian[j, :j], step)
+    solve_transposed(hessian, step)
     return solved
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...compiling.jit import allocating, kernel
 from ...problem import Floats, Ints
-from ..local.algebra import add_scaled, clear, dot
-from .paths import Paths, add_hessian, expand, unwhiten, whiten
+from ..local.algebra import add_scaled, clear, dot, solve_transposed
+from .paths import Paths, add_hessian, expand, whiten
 
 PRICE = 300.0  # of a violation, where objective and constraints both vary by about 1
 ITERATIONS, SETTLING = 20, 10  # at most; and before one's point may be the answer
@@ -152,9 +152,8 @@ def _newton(local: Expansion, gaps: Floats, duals: Floats, barrier: float, moves
     for i in range(count):
         change = stiffness[i] * (pushes[i] + dot(local.gradients[i + 1], step))
         moves[i] = (barrier - gaps[i] * (duals[i] + change)) / duals[i]
-        moves[count + i] = (barrier - gaps[count + i] * (duals[count + i] - change)) / duals[
-            count + i
-        ]
+        broken = count + i
+        moves[broken] = (barrier - gaps[broken] * (duals[broken] - change)) / duals[broken]
     for j in range(dim):
         moves[2 * count + dim + j] = -step[j]
 
@@ -172,7 +171,7 @@ def _solve_convexified(matrix: Floats, vector: Floats) -> None:
         row, shift = (row + 1, shift) if rest > 0.1 * shift else (0, max(4 * shift, 1e-3))
     if row == dim:
         whiten(factor, vector, vector)
-        unwhiten(factor, vector)
+        solve_transposed(factor, vector)
 
 
 @kernel

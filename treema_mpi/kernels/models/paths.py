@@ -51,14 +51,6 @@ def whiten(factor: Floats, values: Floats, white: Floats) -> None:
         white[i] = (values[i] - dot(factor[i, :i], white[:i])) / factor[i, i]
 
 
-@kernel
-def unwhiten(lower: Floats, vector: Floats) -> None:
-    """Solve by the transpose of a Cholesky factor, in place."""
-    for i in range(len(vector) - 1, -1, -1):
-        vector[i] /= lower[i, i]
-        add_scaled(-vector[i], lower[i, :i], vector)
-
-
 @allocating
 def values_at(paths: Paths, x: Floats, values: Floats, errors: Floats, count: int) -> None:
     """Fill in the values by output, path and point, and the errors after the first `count` points.

@@ -11,19 +11,8 @@ import numpy as np
 
 from ...compiling.jit import allocating, kernel
 from ...problem import Floats, Ints
-from ..local.algebra import add_scaled, clear, dot
-from .paths import (
-    BOWL,
-    FAR_NOISE,
-    JITTER,
-    NOISE,
-    PLANE,
-    QUADRATIC,
-    Paths,
-    covariances,
-    unwhiten,
-    whiten,
-)
+from ..local.algebra import add_scaled, clear, dot, solve_transposed
+from .paths import BOWL, FAR_NOISE, JITTER, NOISE, PLANE, QUADRATIC, Paths, covariances, whiten
 
 # Each has an entry for the lengths, and then one for each variance.
 USUAL, SPREADS = (-0.7, 0.0, -1.5, 2.0, -12.0, -10.0), (1.5, 3.0, 3.0, 2.0, 8.0, 8.0)  # the priors
@@ -62,7 +51,7 @@ def fit_paths(
             weights = paths.weights[k, path]
             for i in range(len(weights)):
                 weights[i] = white[i] if i < count else weights[i] * paths.deviations[k]
-            unwhiten(factor, weights)
+            solve_transposed(factor, weights)
 
 
 @allocating
@@ -140,7 +129,7 @@ def _likelihood_slopes(
     pulls, rows, u = np.empty((count, count)), np.empty((4, count)), np.empty(dim)
     _factor(points, seen.missing[k], hyper, variances, scaled, pulls)
     deviation = _likeliest(seen, k, pulls, weights)[1]
-    unwhiten(pulls, weights)
+    solve_transposed(pulls, weights)
     _invert(pulls)
     clear(slopes)
     inner, local, mixed = rows[0], rows[1], rows[3]

@@ -11,7 +11,7 @@ from ...problem import Floats, Ints
 from ...problem.evaluations import Evaluations
 from ...problem.ranking import excess
 from ...support.stored import stored
-from .warps import Warps, medians
+from .warps import Warps, finite_limits, medians
 
 FIRST_PRICE = 10.0
 
@@ -28,8 +28,7 @@ class Merit:
     def first(cls, table: Evaluations, context: Context) -> Self:
         """Return a merit that needs no model, and scales each output by its usual size."""
         values, limits = outputs_of(table, context)
-        lower, upper = limits.T
-        poles = np.nan_to_num(np.where(np.isfinite(lower), lower, upper), posinf=0.0)
+        poles = finite_limits(limits)
         poles[0] = np.fmin.reduce(values[0], initial=np.finfo(float).max)
         widths = medians(abs(values - poles[:, None]))
         prices = np.where(np.arange(len(values)), FIRST_PRICE, 1.0)

@@ -57,8 +57,7 @@ class Neighbourhood(NamedTuple):
 
     def warps(self) -> Warps:
         """Return the warps on offer. A distance is straight as it is."""
-        lower, upper = self.limits.T
-        offered = Warps.on_offer(self.values, np.where(np.isfinite(lower), lower, upper))
+        offered = Warps.on_offer(self.values, self.limits)
         if self.has_failures:
             offered.poles[-1], offered.widths[-1] = 0.0, 1e3
         return offered

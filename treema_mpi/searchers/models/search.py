@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ...engine.batches import most_searches
 from ...engine.context import Context
 from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
@@ -80,7 +81,7 @@ class TrustRegions(Proposer):
     def _planned(self, context: Context, most: int) -> Region | None:
         """Return the lowest region that has room, or else a new one, with its next points."""
         spec, table = context.spec, context.archive.evaluations()
-        quota = math.ceil(spec.settings.width / max(spec.settings.width // (spec.dim + 2), 1))
+        quota = math.ceil(spec.settings.width / most_searches(spec))
         self._review(context, table)
         region = next((each for each in self.regions if each.under_way < quota), None)
         if region := region or self._started(context, table):

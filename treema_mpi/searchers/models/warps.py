@@ -7,9 +7,9 @@ import numpy as np
 
 from ...problem import Floats
 from ...support.stored import stored
+from ..surrogate.model import before_penalties
 
 SHIFTS = np.array([3e-4, 3e-3, 0.02, 0.07, 0.2, 0.6, 2.0])  # of a logarithm's pole, in ranges
-JUMP = 1e3  # a value so many times higher than the next lower one is a penalty
 
 
 @stored("warps")
@@ -28,7 +28,7 @@ class Warps:
         """Return warps that suit some rows of values: straight, logarithmic and two-sided."""
         low, high = (each(values, axis=1)[:, None] for each in (np.fmin.reduce, np.fmax.reduce))
         span = np.where(high > low, high - low, np.fmax(abs(low), 1.0))
-        shifts, middle = span * SHIFTS, np.where(np.isfinite(limits), limits, 0.0)[:, None]
+        shifts, middle = span * SHIFTS, finite_limits(limits)[:, None]
         usual = np.fmax(medians(abs(values - middle))[:, None], 1e-9 * span)
         least = np.fmin.reduce(np.where(values, abs(values), span), axis=1)[:, None]
         poles = [low, low - shifts, high + shifts, 0 * low, middle, middle]
@@ -55,12 +55,14 @@ def medians(values: Floats) -> Floats:
     return np.sort(values, axis=1)[np.arange(len(values)), middles]
 
 
+def finite_limits(limits: Floats) -> Floats:
+    """Return each row's lower limit, or else its upper one, or 0 if it has neither."""
+    lower, upper = limits.T
+    return np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
+
+
 def without_penalties(values: Floats) -> Floats:
-    """Return one output's values with NaN for those that only stand for "bad"."""
-    ordered = np.sort(values[np.isfinite(values)])
-    if len(ordered) < 5:
-        return np.where(np.isfinite(values), values, np.nan)
-    heights = ordered - ordered[0]
-    jumps = np.flatnonzero((heights[4:] > JUMP * heights[3:-1]) & (heights[3:-1] > 0))
-    highest = ordered[jumps[0] + 3] if len(jumps) else ordered[-1]
-    return np.where((ordered[0] <= values) & (values <= highest), values, np.nan)
+    """Return one output's values, finite or NaN, with NaN for those that only stand for "bad"."""
+    if not len(ordered := np.sort(values[~np.isnan(values)])):
+        return values.copy()
+    return np.where(values <= ordered[before_penalties(ordered) - 1], values, np.nan)

@@ -84,10 +84,8 @@ class BasinProposer(BasinSearch, Proposer):
     @classmethod
     def lasts(cls, spec: Spec) -> float:
         """It opens a longer run too, which may be stopped long before its end."""
-        is_whole = (
-            spec.asynchronous or min(spec.max_evals or math.inf, spec.cells) <= 2 * SMALL_BUDGET
-        )
-        return math.inf if is_whole else SMALL_BUDGET
+        longest = min(spec.max_evals or math.inf, spec.cells)
+        return math.inf if spec.asynchronous or longest <= 2 * SMALL_BUDGET else SMALL_BUDGET
 
     def renewed(self, context: Context) -> Self:
         self.__post_init__()

@@ -45,7 +45,7 @@ def fit(
     from scipy.linalg import lapack
 
     dim, order = points.shape[1] - indicators, np.argsort(values, kind="stable")
-    order = order[: _usable(values[order])]
+    order = order[: before_penalties(values[order])]
     spans = np.ptp(points[order, dim:], axis=0) if indicators and len(order) else order[:0]
     varied = dim + spans.nonzero()[0]
     sizes = [size + len(varied) for size in terms(dim)]
@@ -78,7 +78,7 @@ def fit(
     return model._replace(tau=_kendall(values[tested], (values + errors)[tested]))
 
 
-def _usable(values: Floats) -> int:
+def before_penalties(values: Floats) -> int:
     """Return how many of some sorted values come before the first failure or penalty."""
     count = int(np.searchsorted(values, np.inf))
     heights = values[:count] - values[0]
