@@ -58,6 +58,8 @@ GROUPS = {
     "certified": error_bars.certified(),
     "coverage": error_bars.coverage(),
     "noise": noise.noise(),
+    "noisy-valleys": noise.valleys(),
+    "noisy-designs": noise.designs(),
     "bbob": bbob.bbob(),
     "cec2017": cec2017.cec2017(),
     "hundred-digit": hundred_digit.hundred_digit(),

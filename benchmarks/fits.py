@@ -113,8 +113,8 @@ def nist(
 
 
 def petab(
-    solvers: Sequence[str] = ("adaptive", "scipy-slsqp", "fit", "least-squares"),
-    budget: int = 2000,
+    solvers: Sequence[str] = ("adaptive", "scipy-slsqp", "pycma-ipop", "fit", "least-squares"),
+    budget: int = 5000,
     seeds: Sequence[int] = SEEDS,
 ) -> Figure:
     def gaps(results: Results) -> str:

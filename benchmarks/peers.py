@@ -30,19 +30,23 @@ def pycma_bipop(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
         )
 
 
-def pycma_lq(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
-    """Restarts double the population."""
-    import cma
+def _pycma_in_box(name: str) -> Callable[[Objective, Bounds, int, int], None]:
+    """Return the solver for one of pycma's functions. Restarts double the population."""
 
-    rng, (lower, upper) = np.random.default_rng(seed), np.transpose(bounds)
-    while True:
-        cma.fmin_lq_surr2(
-            _finite(lambda unit: fun(lower + unit * (upper - lower))),
-            lambda: rng.uniform(0.1, 0.9, len(bounds)),
-            0.2,
-            {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9},
-            restarts=9,
-        )
+    def solve(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
+        import cma
+
+        rng, (lower, upper) = np.random.default_rng(seed), np.transpose(bounds)
+        while True:
+            getattr(cma, name)(
+                _finite(lambda unit: fun(lower + unit * (upper - lower))),
+                lambda: rng.uniform(0.1, 0.9, len(bounds)),
+                0.2,
+                {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9},
+                restarts=9,
+            )
+
+    return solve
 
 
 def scipy_slsqp(fun: Objective, bounds: Bounds, budget: int, seed: int) -> None:
@@ -93,7 +97,8 @@ def _minion(algorithm: str) -> Callable[[Objective, Bounds, int, int], None]:
 
 PEERS = {
     "pycma-bipop": pycma_bipop,
-    "pycma-lq": pycma_lq,
+    "pycma-ipop": _pycma_in_box("fmin2"),
+    "pycma-lq": _pycma_in_box("fmin_lq_surr2"),
     "minionpy-lshade": _minion("LSHADE"),
     "minionpy-arrde": _minion("ARRDE"),
     "scipy-de": scipy_de,

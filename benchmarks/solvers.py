@@ -25,6 +25,7 @@ LABELS = {
     "minionpy-arrde": "minionpy's ARRDE",
     "minionpy-lshade": "minionpy's L-SHADE",
     "pycma-bipop": "pycma's BIPOP-CMA-ES",
+    "pycma-ipop": "pycma's IPOP-CMA-ES",
     "pycma-lq": "pycma's lq-CMA-ES",
     "pymoo-ga": "pymoo's genetic algorithm",
     "scipy-cobyqa": "SciPy's COBYQA, restarted",

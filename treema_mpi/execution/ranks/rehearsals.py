@@ -112,7 +112,8 @@ class _Rehearsals:
 
     def model(self) -> None:
         points, limits = np.array([[-1.0], [0.0], [1.0]]), np.array([[-math.inf, math.inf]])
-        sample = Neighbourhood(points, np.zeros(1, int), points.T.copy(), limits, False)
+        outputs = np.zeros(1, int), points.T.copy(), limits, np.ones((1, 3))
+        sample = Neighbourhood(np.arange(3), points, *outputs, has_failures=False)
         models = Posterior(sample, first_guess(1, 1), 1, points / 2, np.zeros((1, 1, 3)))
         models.values(points)
 

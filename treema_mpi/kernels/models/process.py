@@ -28,6 +28,7 @@ class Observed(NamedTuple):
     values: Floats  # by warp and point, with a mean of 0 and a variance of 1
     costs: Floats  # by warp: the negative logarithm of its Jacobian
     missing: Floats  # by point: 1 if it has no value, and else 0
+    noises: Floats  # by point: its noise's variance, over the usual one
 
 
 @allocating
@@ -43,7 +44,7 @@ def fit_paths(
     for k in range(len(hyper)):
         _train(points[:count], seen, k, hyper[k], steps)
         white, factor = np.empty(count), paths.factors[k]
-        _factor(points, seen.missing[k], hyper[k], paths.variances[k], paths.scaled[k], factor)
+        _factor(points, seen, k, hyper[k], paths.variances[k], paths.scaled[k], factor)
         warps[k], paths.deviations[k] = _likeliest(seen, k, factor, white)
         for j in range(points.shape[1]):
             paths.inverse_lengths[k, j] = math.exp(hyper[k, j])
@@ -79,7 +80,13 @@ def _train(points: Floats, seen: Observed, k: int, hyper: Floats, steps: int) ->
 
 @allocating
 def _factor(
-    points: Floats, missing: Floats, hyper: Floats, variances: Floats, scaled: Floats, lower: Floats
+    points: Floats,
+    seen: Observed,
+    k: int,
+    hyper: Floats,
+    variances: Floats,
+    scaled: Floats,
+    lower: Floats,
 ) -> None:
     """Fill in the variances, the scaled points and their covariances' Cholesky factor."""
     count, dim = points.shape
@@ -99,8 +106,8 @@ def _factor(
         row = lower[i, :i]
         whiten(lower, rows[2], row)
         noise = JITTER * rows[2, i]
-        if i < len(missing):
-            noise += variances[NOISE] + UNKNOWN * missing[i]
+        if i < seen.missing.shape[1]:
+            noise += variances[NOISE] * seen.noises[k, i] + UNKNOWN * seen.missing[k, i]
             noise += variances[FAR_NOISE] * dot(points[i], points[i]) ** 3
         lower[i, i] = math.sqrt(max(rows[2, i] - dot(row, row), 0.0) + noise)
 
@@ -127,7 +134,7 @@ def _likelihood_slopes(
     count, dim = points.shape
     variances, scaled, weights = np.empty(5), np.empty((dim + 1, count)), np.empty(count)
     pulls, rows, u = np.empty((count, count)), np.empty((4, count)), np.empty(dim)
-    _factor(points, seen.missing[k], hyper, variances, scaled, pulls)
+    _factor(points, seen, k, hyper, variances, scaled, pulls)
     deviation = _likeliest(seen, k, pulls, weights)[1]
     solve_transposed(pulls, weights)
     _invert(pulls)
@@ -152,7 +159,7 @@ def _likelihood_slopes(
         slopes[dim + PLANE] += total + dot(pull, inner)
         slopes[dim + QUADRATIC] += by_quadratic
         slopes[dim + BOWL] += by_bowl * scaled[dim, i]
-        slopes[dim + NOISE] += pull[i]
+        slopes[dim + NOISE] += pull[i] * seen.noises[k, i]
         slopes[dim + FAR_NOISE] += pull[i] * dot(points[i], points[i]) ** 3
     for j in range(len(variances)):
         slopes[dim + j] *= variances[j] / 2

@@ -43,6 +43,11 @@ class Chart:
             offsets[..., own] = differs * self._inverse[own, own]
         return offsets
 
+    @property
+    def axes(self) -> Floats:
+        """Return the matrix that turns columns of short steps in the chart into search units."""
+        return (self._inverse * self._units * np.where(self._is_log, self._centre, 1.0)).T
+
     def inward(self, points: Floats) -> Floats:
         """Return rows in search units in the chart's coordinates."""
         return self._bent(points) @ self._frame

@@ -36,11 +36,14 @@ class Merit:
 
     def ranked(self, table: Evaluations, context: Context) -> Ints:
         """Return the rows, the best first. Those that lack an output come last, by their scores."""
-        values, limits = outputs_of(table, context)
+        return self.order(*outputs_of(table, context), table.scores)
+
+    def order(self, values: Floats, limits: Floats, scores: Floats) -> Ints:
+        """Return the columns of some values as `outputs_of` gives them, the best first."""
         warped = self.warps(values)
         merits = self.prices[0] * warped[0]
         merits += excess(warped.T, self.warps(limits).T)[:, 1:] @ self.prices[1:]
-        return np.lexsort((table.scores, np.fmin(merits, math.inf)))
+        return np.lexsort((scores, np.fmin(merits, math.inf)))
 
     def update(self, outputs: Ints, warps: Warps, prices: Floats) -> None:
         """Take what the models of some outputs show. The others get the highest price."""

@@ -22,16 +22,18 @@ OUT_OF_REACH = 3.0  # an output that is so many times its range from its limits 
 class Neighbourhood(NamedTuple):
     """Where failures have a place, the distance beyond its edge is one more output, the last."""
 
+    rows: Ints  # of the table
     points: Floats  # in the chart's coordinates
     outputs: Ints  # those that need a model; the objective, 0, is always the first
     values: Floats  # a row for each of them
     limits: Floats  # likewise
+    noises: Floats  # likewise: the variance of each value's noise, over the usual one
     has_failures: bool
 
     @classmethod
-    def nearest(cls, table: Evaluations, chart: Chart, context: Context) -> Self:
+    def nearest(cls, table: Evaluations, chart: Chart, context: Context, most: int) -> Self:
         """Return the points nearest to the chart's centre, whoever asked for them."""
-        most, points = capacity(context), chart.inward(table.points)
+        points = chart.inward(table.points)
         rows = np.argsort((points**2).sum(axis=1), kind="stable")[: 20 * most]
         rows = rows[first_in_cells(points[rows], context.spec.tuning(RegionTuning).thinning)[:most]]
         values, limits = outputs_of(near := table[rows], context)
@@ -48,7 +50,8 @@ class Neighbourhood(NamedTuple):
         if has_failures := (beyond := _beyond_edge(points[rows], is_failure)) is not None:
             outputs.append(len(values))
             values, limits = np.vstack([values, beyond]), np.vstack([limits, [-np.inf, 0.0]])
-        return cls(points[rows], np.array(outputs), values[outputs], limits[outputs], has_failures)
+        own = values[outputs], limits[outputs], np.ones((len(outputs), len(rows)))
+        return cls(rows, points[rows], np.array(outputs), *own, has_failures)
 
     @property
     def is_informative(self) -> bool:

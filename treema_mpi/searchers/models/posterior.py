@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.models.paths import Paths, slopes_at, values_at
+from ...kernels.models.paths import NOISE, Paths, slopes_at, values_at
 from ...kernels.models.process import USUAL, Observed, fit_paths
 from ...problem import Floats
 from .neighbourhood import Neighbourhood
@@ -32,7 +32,7 @@ class Posterior:
         slopes = np.where(is_known, offered.log_slopes(near.values[:, None]), 0).sum(axis=2)
         costs = counts * np.log(sizes) - slopes
         warped = np.ascontiguousarray(warped / sizes[..., None])
-        seen = Observed(warped, costs, 1.0 - is_known[:, 0])
+        seen = Observed(warped, costs, 1.0 - is_known[:, 0], near.noises)
 
         self._count, unit = len(near.points), np.sqrt((near.points**2).sum(axis=1).mean())
         points, outputs = np.vstack([near.points, probes]) / unit, len(hyper)
@@ -47,6 +47,11 @@ class Posterior:
         paths.weights[:] *= sizes[places][:, None, None]
         paths.deviations[:] *= sizes[places]
         paths.inverse_lengths[:] /= unit
+
+    @property
+    def noise(self) -> Floats:
+        """Return the standard deviation of each output's noise."""
+        return self.paths.deviations * np.sqrt(self.paths.variances[:, NOISE])
 
     def values(self, x: Floats) -> Floats:
         """Return every path's value at every point: by output, path and point."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from .posterior import Posterior, first_guess
 from .subproblems import DRAWN, PLAIN, Role, Subproblems, drawn, roles_for
 from .tuning import RegionTuning
 
-SIGHT = 3.0  # in radii: a better point so near becomes the centre
 FEWEST_STEPS, MOST_STEPS = 2, 12  # of the hyperparameters' training in one round
 BINDING = 0.01  # the least multiplier of a constraint that binds
 RETREATS = 0.98, 0.9, 0.7, 0.4  # what is left of a step that was ruled out
@@ -28,6 +27,8 @@ MOST_STRETCH = 1e6  # the longest axis over the shortest
 @stored("region")
 @dataclass
 class Region:
+    SIGHT: ClassVar = 3.0  # in radii: a better point so near becomes the centre
+
     centre: Floats
     radius: float  # in the variables' scales
     shape: Floats  # a matrix of determinant 1, which makes the objective round
@@ -61,33 +62,44 @@ class Region:
         return is_hopeless or is_short or is_fine or self.misses >= tuning.patience
 
     def recentre(self, context: Context, table: Evaluations) -> None:
-        """Move to the best point in sight. The radius follows the step that gained, or shrinks."""
-        if not self.told:
-            return
-        tuning, chart = context.spec.tuning(RegionTuning), self._chart(context)
-        offsets = abs(chart.inward(table.points))
-        rows = np.flatnonzero(offsets.max(axis=1) <= SIGHT)
-        best = rows[self.merit.ranked(near := table[rows], context)[0]]
-        weight = min(self.told / tuning.round / (len(self.centre) + 2), 1)  # few points tell less
-        if best >= self.rows_seen:
-            moved = (offsets[best] * (chart.least < 1)).max()  # a least step says nothing
+        """Move to the best point in sight, if it has been told results."""
+        if self.told:
+            offsets = abs(self.chart(context).inward(table.points))
+            rows = np.flatnonzero(offsets.max(axis=1) <= self.SIGHT)
+            best = rows[self.merit.ranked(near := table[rows], context)[0]]
+            self.move(context, table.points[best], best >= self.rows_seen)
+            self.score, self.rows_seen = float(near.scores.min()), len(table)
+
+    def move(self, context: Context, centre: Floats, has_gained: bool) -> None:
+        """Take another centre. The radius follows the step that gained, or shrinks."""
+        tuning, chart = context.spec.tuning(RegionTuning), self.chart(context)
+        weight = min(self.told / tuning.round / (len(centre) + 2), 1)  # few points tell less
+        if has_gained:
+            moved = (abs(chart.inward(centre)) * (chart.least < 1)).max()  # least steps say nothing
             factor = np.clip(tuning.growth * moved, tuning.least_kept**weight, 2.0)
             self.radius, self.misses = min(float(factor) * self.radius, tuning.widest), 0.0
         else:
             self.radius, self.misses = self.radius * tuning.kept**weight, self.misses + weight
-        self.centre, self.score = table.points[best].copy(), float(near.scores.min())
-        self.rows_seen, self.unlearnt, self.told = len(table), self.unlearnt + self.told, 0
+        self.centre, self.unlearnt, self.told = centre.copy(), self.unlearnt + self.told, 0
 
-    def plan(self, context: Context, table: Evaluations, count: int) -> None:
-        """Fit the models, and fill the stock from them."""
+    def restock(self, context: Context, table: Evaluations, count: int) -> None:
+        """Plan points from the nearest rows of a table whose values are exact."""
+        chart = self.chart(context)
+        near = Neighbourhood.nearest(table, chart, context, capacity(context))
+        self.plan(context, near, chart, count)
+
+    def plan(
+        self, context: Context, near: Neighbourhood, chart: Chart, count: int, caution: float = 1.0
+    ) -> Subproblems | None:
+        """Fit the models, and fill the stock from them. `caution` widens the first margin."""
         tuning, random = context.spec.tuning(RegionTuning), context.generator()
-        near = Neighbourhood.nearest(table, chart := self._chart(context), context)
         told, self.unlearnt = self.unlearnt, 0
         if not near.is_informative:
             self.stock = list(chart.outward(random.uniform(-1, 1, (count, len(self.centre)))))
-            return
+            return None
         wanted = tuning.training * told / len(near.points) if self.rounds else MOST_STEPS
         roles, hyper, self.rounds = self._roles(count), self.hyper[near.outputs], self.rounds + 1
+        roles[0] = roles[0]._replace(margin=caution * roles[0].margin)
         probes, normals = drawn(near, chart, roles, random)
         training = min(max(int(wanted), FEWEST_STEPS), MOST_STEPS)
         models = Posterior(near, hyper, training, probes, normals)
@@ -104,9 +116,10 @@ class Region:
             self._reshape(models.slopes(probes), free, tuning.learning * rate)
         if not chart.strides.all():
             self._scatter(points, roles, near.points, chart, context)
-        self.stock = list(_allowed(points, chart, context))
+        self.stock = list(allowed(points, chart, context))
+        return steps
 
-    def _chart(self, context: Context) -> Chart:
+    def chart(self, context: Context) -> Chart:
         return Chart(context, self.centre, self.radius, self.shape)
 
     def _roles(self, count: int) -> list[Role]:
@@ -153,7 +166,7 @@ class Region:
                 points[row], seen[len(earlier)] = cloud[far], places[far]
 
 
-def _allowed(points: Floats, chart: Chart, context: Context) -> Floats:
+def allowed(points: Floats, chart: Chart, context: Context) -> Floats:
     """Shorten the steps that a constraint on the variables alone rules out, if that helps."""
     rows = np.array(list(context.ruled_out(points)), int)
     for share in RETREATS:

@@ -86,7 +86,7 @@ class TrustRegions(Proposer):
         region = next((each for each in self.regions if each.under_way < quota), None)
         if region := region or self._started(context, table):
             room = min(quota - region.under_way, most)
-            region.plan(context, table, math.ceil(quota / 2) if spec.asynchronous else room)
+            region.restock(context, table, math.ceil(quota / 2) if spec.asynchronous else room)
         return region
 
     def _review(self, context: Context, table: Evaluations) -> None:

@@ -66,7 +66,7 @@ class Subproblems:
         roles: Sequence[Role],
         probes: Floats,
     ) -> None:
-        self._models, self._chart = models, chart
+        self.models, self._chart = models, chart
         self._starts = np.vstack([np.zeros(probes.shape[1]), probes])
         reaches, self._is_drawn, margins = np.array(roles, float).T
         self._margins = np.tile(margins, (len(near.outputs), 1))
@@ -90,11 +90,11 @@ class Subproblems:
         z = self._starts[merits.argmin(axis=1)]
         outputs, signs = problems.outputs[1:], np.sign(problems.multiples[1:])
         multipliers = np.zeros((len(z), len(outputs) + len(problems.walls)))
-        solve(self._models.paths, problems, z, multipliers)
+        solve(self.models.paths, problems, z, multipliers)
         np.add.at(self.multipliers, outputs, multipliers[0, : len(outputs)] * signs)
         self.multipliers = abs(self.multipliers)
         if len(outputs):
-            margins = np.minimum(self._margins * self._models.errors(z), self._rooms[:, None])
+            margins = np.minimum(self._margins * self.models.errors(z), self._rooms[:, None])
             problems.levels[:, 1:] -= signs * margins[outputs].T
         is_whole = chart.strides > 0
         if is_whole.all():
@@ -105,7 +105,7 @@ class Subproblems:
             whole = chart.inward(chart.outward(z + dither))[:, is_whole]
             problems.low[:, is_whole] = problems.high[:, is_whole] = whole
         if is_whole.any() or len(outputs):
-            solve(self._models.paths, problems, z, multipliers)
+            solve(self.models.paths, problems, z, multipliers)
         return chart.outward(z)
 
     def _among_integers(self, z: Floats, archive: Archive, random: np.random.Generator) -> Floats:
@@ -126,7 +126,7 @@ class Subproblems:
     def _merits(self, z: Floats) -> Floats:
         """Return each problem's merit at each point, which is huge beyond its reach."""
         outputs, multiples, levels, normals, walls, low, high = self._problems
-        values = (self._models.values(z)[outputs] - levels.T[..., None]) * multiples[:, None, None]
+        values = (self.models.values(z)[outputs] - levels.T[..., None]) * multiples[:, None, None]
         beyond = np.maximum(values[1:], 0).sum(axis=0)
         beyond += np.maximum(z @ normals.T - walls, 0).sum(axis=1)
         is_outside = ((z < low[:, None]) | (z > high[:, None])).any(axis=2)

@@ -5,14 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...engine.context import Context
 from ...problem import Floats
-from ...problem.ranking import is_infeasible
+from ...problem.ranking import INFEASIBLE, is_infeasible
 from ...problem.space import Space
 from ...support.stored import stored
 from ..surrogate.model import Quadratic
+from ..surrogate.restarts import MAX_SIZE
 from ..surrogate.run import SurrogateRun
 
 MAX_GENERATIONS = 200  # that it remembers
+WIDENING = 1.5
 
 
 @stored("noisy-run")
@@ -26,10 +29,16 @@ class NoisyRun(SurrogateRun):
 
     @property
     def is_stalled(self) -> bool:
+        return self.gains_under(0.0)
+
+    def gains_under(self, share: float) -> bool:
+        """Tell whether its medians fall by no more than this share of its values' spread."""
+        if self.since < 2 * self.window:
+            return False
         medians = [level[0] for level in self.levels[-2 * self.window :]]
-        earlier = np.median(medians[: self.window] or 0)
-        later = np.median(medians[self.window :] or 0)
-        return self.since >= 2 * self.window and not later < earlier
+        earlier, later = np.median(np.reshape(medians, (2, -1)), axis=1)
+        _, error, size = self.levels[-1]
+        return not later < earlier - (share and share * error * math.sqrt(size))
 
     def centre(self, space: Space) -> Floats:
         """The mean wanders about the minimum, so its average is closer (Polyak 1990)."""
@@ -42,9 +51,23 @@ class NoisyRun(SurrogateRun):
             weights.append(size / self.levels[-1][2])
         return space.snapped(self.whole(np.average(points, 0, weights)[None], space))[0]
 
-    def enlarge(self, size: int, widening: float) -> None:
-        self.size, self.since = size, 0
-        self.es.state["sigma"][0] *= widening
+    @property
+    def is_limited(self) -> bool:
+        """Tell whether many of its latest points have broken a constraint."""
+        return bool(len(self.values) and is_infeasible(self.values[-50:]).mean() > 0.1)
+
+    def axes(self, context: Context) -> Floats:
+        return self._axes()
+
+    def usable(self, context: Context) -> Floats:
+        """Return a point near the centre that has not failed."""
+        recent = self.points[-self.size :][self.values[-self.size :] < INFEASIBLE]
+        return recent[-1] if len(recent) else context.best.point
+
+    def enlarge(self, growth: float, most: float, context: Context) -> None:
+        """Go on with wider steps, and larger generations of at most so many points."""
+        self.size, self.since = max(int(min(growth * self.size, most, MAX_SIZE)), self.size), 0
+        self.es.state["sigma"][0] *= WIDENING
         self._keep(slice(0))
 
     def _fit(self) -> Quadratic | None:

@@ -1,8 +1,8 @@
 """The search of a noisy run, which spends each cycle in stages:
 
-explore   CMA-ES runs with ever larger samples, each until noise stops it
+explore   a trust region, and then CMA-ES runs with ever larger samples, each until noise stops it
 race      their centres, by repeats
-refine    the winner goes on, with a larger sample whenever it stalls
+refine    the winner goes on, with more repeats or as a response surface once it stalls
 survey    in a fit, a regression for the Jacobian there
 vet       where points fail or break constraints, a usable one near the centre
 confirm   fresh repeats of the answer, which no choice has depended on
@@ -10,25 +10,27 @@ confirm   fresh repeats of the answer, which no choice has depended on
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ...engine.context import Context
 from ...engine.searcher import Proposal, Proposer
 from ...engine.spec import Spec
-from ...kernels.local.cma_state import default_size
 from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...problem.ranking import INFEASIBLE
 from ...problem.tally import Tally
 from ...support.stored import stored
 from ..least_squares.fits import descending_until
-from ..surrogate.restarts import MAX_SIZE
-from ..surrogate.run import Sent, SurrogateTuning
+from ..models.tuning import RegionTuning
+from ..surrogate.run import SurrogateTuning
+from .region import NoisyRegionTuning, RegionRun
 from .regression import SHARES, Regression
 from .repeats import Repeats
 from .run import NoisyRun
+from .succession import NoisyTuning, Run, gives_way, next_run, sharpened
+from .surface import SurfaceTuning
 
 FEWEST_REPEATS, MOST_REPEATS = 20, 400  # of the answer
 CHECK_REPEATS = 6
@@ -36,39 +38,16 @@ LUCK = 4.0  # the factor by which a sum of squares may be low by chance
 PILOT = 0.005  # the shortest first difference, in scales
 
 
-@dataclass(frozen=True)
-class NoisyTuning:
-    """Tuned on BBOB's instances 1 to 20."""
-
-    key: ClassVar = "noisy"
-
-    # Shares of a cycle.
-    last_start: float = 0.35
-    explore: float = 0.65
-    race: float = 0.02
-    survey: float = 0.25
-    confirm: float = 0.02
-
-    sigma: float = 0.2
-    near_sigma: float = 0.02  # after a fit's descents
-    window: float = 1.0  # generations in which a run must gain, per variable and for the least size
-    restart_growth: float = 4.0  # of the sample
-    growth: float = 2.0  # when the winner stalls
-    widening: float = 1.5  # of its steps, then
-    generations: float = 15.0  # that the budget must still hold
-    slack: float = 3.0
-
-
 @stored("noisy")
 @dataclass
 class Noisy(Proposer):
-    version = 2
+    version = 3
     repeats_points = True
-    tunings = NoisyTuning, SurrogateTuning
+    tunings = NoisyTuning, SurrogateTuning, RegionTuning, NoisyRegionTuning, SurfaceTuning
 
     stage: str = "explore"
-    run: NoisyRun | None = None
-    finalists: list[NoisyRun] = field(default_factory=list)
+    run: Run | None = None
+    finalists: list[Run] = field(default_factory=list)
     repeats: Repeats | None = None  # of this stage; while it searches, a check for an early stop
     believed: Tally | None = None  # the best mean before the last stage, which is feasible
     checked: int = 0  # evaluations at the last check
@@ -84,6 +63,8 @@ class Noisy(Proposer):
         self.believed, self._under_way = self._believed(context.spec), 0
         self.finalists = list(map(replace, self._runs()))  # as they would come from a checkpoint
         self.stage, self.run, self.repeats = "explore", None, None
+        if len(self.finalists) == 1 and isinstance(self.finalists[0], RegionRun):
+            self.run = self.finalists.pop()  # a small budget has been extended
         return self
 
     def is_due(self, context: Context) -> bool:
@@ -99,11 +80,12 @@ class Noisy(Proposer):
         elif tallies or self.stage == "confirm":
             tallies += self._more(most - len(tallies))
         self._under_way += most
-        points, notes = [tally.point for tally in tallies], list[Tally | Sent](tallies)
+        points, notes = [tally.point for tally in tallies], list[Any](tallies)
         if most > len(tallies):
             assert self.run
             samples = self.run.ask(context, most - len(tallies))
-            points, notes = [*points, *samples.points], [*notes, *samples.notes]
+            points += list(samples.points)
+            notes += [(self.run, note) for note in samples.notes]
         return Proposal(np.array(points), notes)
 
     def tell(self, context: Context, found: Evaluations, notes: list[Any]) -> bool:
@@ -113,9 +95,9 @@ class Noisy(Proposer):
             if isinstance(note, Tally):
                 note.add(found.record(row), float(found.scores[row]))
             else:
-                by_run.setdefault(id(note.run), []).append(row)
+                by_run.setdefault(id(note[0]), []).append(row)
         for rows in by_run.values():
-            notes[rows[0]].run.tell(found[rows], [notes[row] for row in rows], 0.0)
+            notes[rows[0]][0].tell(found[rows], [notes[row][1] for row in rows], 0.0)
         context.archive.forget(but=set())
         context.goal.tally = self._believed(context.spec)
         return True
@@ -128,21 +110,20 @@ class Noisy(Proposer):
 
     def _plan(self, context: Context) -> None:
         """Before new points are drawn: go on to the stage that is due."""
-        spec, tuning, cycle = context.spec, context.spec.tuning(NoisyTuning), context.budget.cycle
+        spec, cycle = context.spec, context.budget.cycle
         left = context.left - self._under_way
         if self.repeats and self.repeats.is_done and self.stage != "confirm":
             self._conclude(context, self.repeats.tallies, left)
         if self.stage in ("explore", "refine"):
-            self.run = self.run or self._start(context)
+            self.run = self.run or next_run(self.finalists, context)
             if left <= self._reserve(context):
                 self._end_search(context, left)
             elif self.stage == "explore":
                 self._explore(context, 1 - left / cycle.length)
             elif self.run.has_ended:
                 self._restart(context)
-            elif self.run.is_stalled:
-                size = min(tuning.growth * self.run.size, left / tuning.generations, MAX_SIZE)
-                self.run.enlarge(max(int(size), self.run.size), tuning.widening)
+            else:
+                self.run = sharpened(self.run, context, left - self._reserve(context))
         elif self.stage != "confirm" and left <= self._confirming(context) / 2:
             self._confirm(context, self._centre(spec), left)
         is_due = context.budget.spent >= max(2 * self.checked, 10 * CHECK_REPEATS)
@@ -155,8 +136,13 @@ class Noisy(Proposer):
         tuning, run = context.spec.tuning(NoisyTuning), self.run
         assert run
         is_over = run.has_ended or run.is_stalled
-        have_ended = [each.has_ended for each in self.finalists]
-        if is_over and (done < tuning.last_start or all([*have_ended, run.has_ended])):
+        have_ended = [each.has_ended for each in self.finalists if not isinstance(each, RegionRun)]
+        if isinstance(run, RegionRun):
+            if gives_way(run, context):
+                self._restart(context)
+            elif is_over:
+                self._race(context)
+        elif is_over and (done < tuning.last_start or all([*have_ended, run.has_ended])):
             self._restart(context)
         elif is_over or (done > tuning.explore and not (have_ended and all(have_ended))):
             self._race(context)
@@ -164,7 +150,7 @@ class Noisy(Proposer):
     def _restart(self, context: Context) -> None:
         if context.left > 3 * self._reserve(context):
             self.finalists, self.stage = self._runs(), "explore"
-            self.run = self._start(context)
+            self.run = next_run(self.finalists, context)
 
     def _race(self, context: Context) -> None:
         spec, self.finalists = context.spec, self._runs()
@@ -187,7 +173,7 @@ class Noisy(Proposer):
     def _first_regression(self, context: Context) -> Regression:
         """Return it at the run's centre, unless the best value is lower than luck explains."""
         spec, run, lengths = context.spec, self.run, PILOT * context.scale
-        assert run
+        assert isinstance(run, NoisyRun)
         level = run.levels[-1][0] if run.levels else math.inf
         if (
             spec.is_plain
@@ -231,8 +217,7 @@ class Noisy(Proposer):
         if not ((spec.is_constrained or context.budget.failed) and context.best.exists and run):
             self._confirm(context, centre, left)
             return
-        recent = run.points[-run.size :][run.values[-run.size :] < INFEASIBLE]
-        safe = recent[-1] if len(recent) else context.best.point
+        safe = run.usable(context)
         points = np.vstack([centre + np.outer([0, 0.1, 0.3], safe - centre), safe])
         if spec.has_choices:  # which have nothing in between
             points = spec.space.with_categories(points, spec.space.categories(points[[0, 0, 0, 3]]))
@@ -264,28 +249,12 @@ class Noisy(Proposer):
         shares = self._regresses(context) * regression + bool(self.finalists) * tuning.race
         return self._confirming(context) + int(shares * length) + 2 * len(self.finalists)
 
-    def _runs(self) -> list[NoisyRun]:
+    def _runs(self) -> list[Run]:
         return self.finalists + [run for run in [self.run] if run and self.stage != "race"]
 
     def _centre(self, spec: Spec) -> Floats:
         assert self.run
         return self.run.centre(spec.space)
-
-    def _start(self, context: Context) -> NoisyRun:
-        """Start a run at the point with the lowest value so far, if there is one."""
-        spec, tuning, earlier = context.spec, context.spec.tuning(NoisyTuning), self.finalists
-        least = size = default_size(spec.dim)
-        mean = context.best.point if context.best.score < math.inf else context.starts(1)[0]
-        if earlier:
-            widest = max(spec.settings.width, *(run.size for run in earlier))
-            grown = widest * tuning.restart_growth
-            size = max(int(min(grown, context.left / 4 / tuning.generations, MAX_SIZE)), least)
-        is_near = descending_until(context) > 0 and not earlier
-        deviations = (tuning.near_sigma if is_near else tuning.sigma) * context.scale
-        run = NoisyRun.around(mean, deviations, size, spec.space, is_near, has_margin=True)
-        run.window = 3 + round(tuning.window * spec.dim * math.sqrt(least / size))
-        run.slack = tuning.slack
-        return run
 
     def _believed(self, spec: Spec) -> Tally | None:
         if self.stage == "confirm" and self.repeats:

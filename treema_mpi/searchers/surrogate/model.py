@@ -55,25 +55,25 @@ def fit(
         return None
     weights = np.linspace(20.0, 1.0, len(rows))
     own = size - len(varied)
-    design = _design(points[rows], dim, own, varied) * weights[:, None]
-    norms = np.sqrt(np.einsum("ij,ij->j", design, design)) + 1e-300
-    design /= norms
-    gram = design.T @ design
+    table = design(points[rows], dim, own, varied) * weights[:, None]
+    norms = np.sqrt(np.einsum("ij,ij->j", table, table)) + 1e-300
+    table /= norms
+    gram = table.T @ table
     gram.flat[:: size + 1] += np.where(np.arange(size) < own, 1e-13, 1e-6)  # indicators add up to 1
     factor, failed = lapack.dpotrf(gram, lower=True)
     wanted = (values[rows] - values[rows[0]]) * (weights / span)
-    solution = lapack.dpotrs(factor, wanted @ design, lower=True)[0]
+    solution = lapack.dpotrs(factor, wanted @ table, lower=True)[0]
     if failed or not np.isfinite(coefficients := solution * (span / norms)).all():
         return None
     effects = np.zeros(indicators)
     effects[varied - dim] = coefficients[own:]
-    model = _unpacked(coefficients[:own], values[rows[0]], dim, effects)
+    model = unpacked(coefficients[:own], values[rows[0]], dim, effects)
 
     tested = order[order >= len(values) - latest]
     errors = np.zeros(len(values))
     errors[tested] = model(points[tested]) - values[tested]
     if len(inside := np.flatnonzero(rows >= len(values) - latest)):
-        leverage = np.square(lapack.dtrtrs(factor, design[inside].T, lower=True)[0]).sum(axis=0)
+        leverage = np.square(lapack.dtrtrs(factor, table[inside].T, lower=True)[0]).sum(axis=0)
         errors[rows[inside]] /= np.maximum(1 - leverage, 1e-6)
     return model._replace(tau=_kendall(values[tested], (values + errors)[tested]))
 
@@ -91,7 +91,7 @@ def _pairs(dim: int) -> tuple[Ints, ...]:
     return np.triu_indices(dim, 1)
 
 
-def _design(rows: Floats, dim: int, size: int, varied: Ints) -> Floats:
+def design(rows: Floats, dim: int, size: int, varied: Ints) -> Floats:
     """`size` terms of the quadratic, and then the indicators that vary."""
     points = rows[:, :dim]
     columns = [np.ones((len(points), 1)), points, points * points][: 2 + (size > dim + 1)]
@@ -101,7 +101,7 @@ def _design(rows: Floats, dim: int, size: int, varied: Ints) -> Floats:
     return np.hstack([*columns, rows[:, varied]])
 
 
-def _unpacked(coefficients: Floats, offset: float, dim: int, effects: Floats) -> Quadratic:
+def unpacked(coefficients: Floats, offset: float, dim: int, effects: Floats) -> Quadratic:
     hessian = np.zeros((dim, dim))
     if len(coefficients) > dim + 1:
         np.fill_diagonal(hessian, coefficients[dim + 1 : 2 * dim + 1])
