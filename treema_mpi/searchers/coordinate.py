@@ -23,13 +23,12 @@ class CoordinateTuning:
 
     key: ClassVar = "coordinate"
 
-    share: float = 0.5
-    delay: float = 20.0  # per variable
+    share: float = 0.7
+    delay: float = 10.0  # per variable
     half_life: float = 10.0  # in gradients
     grid: int = 39  # points across a line
-    zooms: int = 2
-    zoom: int = 13  # points in each, around its lowest dips
-    dips: int = 4  # in the first, and half as many in each next
+    zooms: int = 3  # closer looks at its lowest dips
+    dips: int = 6  # in the first, and half as many in each next
     spans: int = 3  # the passes take turns with so many lengths of line
     short_span: float = 0.25  # each as a share of the one before
 
@@ -62,6 +61,7 @@ Note = tuple[AxisSearch, float | None]
 @stored("coordinate-search")
 @dataclass
 class CoordinateSearch(Proposer):
+    version = 2
     tunings = (CoordinateTuning,)
 
     lines: list[AxisSearch] = field(default_factory=list)
@@ -126,7 +126,7 @@ class CoordinateSearch(Proposer):
         """Look closer at the dips of a line whose places are all tried, or else end it."""
         tuning = context.spec.tuning(CoordinateTuning)
         if line.zooms < tuning.zooms:
-            line.waiting = _around_dips(line, tuning.zoom, max(tuning.dips >> line.zooms, 1))
+            line.waiting = _vertices(line, max(tuning.dips >> line.zooms, 1))
             line.zooms += 1
         if not len(line.waiting):
             self.lines = [other for other in self.lines if other is not line]
@@ -135,19 +135,13 @@ class CoordinateSearch(Proposer):
                 self.finds.append([line.variable, place])
 
 
-def _around_dips(line: AxisSearch, count: int, most: int) -> Floats:
-    """Places between the neighbours of the lowest local minima."""
-    order = np.argsort(line.places, kind="stable")
-    places, values = line.places[order], np.r_[math.inf, line.values[order], math.inf]
-    dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]))
-    dips = dips[np.argsort(values[1 + dips], kind="stable")[:most]]
-    found = []
-    for rank, dip in enumerate(dips.tolist()):
-        share = len(range(rank, count, len(dips)))
-        low, high = places[max(dip - 1, 0)], places[min(dip + 1, len(places) - 1)]
-        left = (share + (places[dip] - low > high - places[dip])) // 2
-        found += [
-            np.linspace(low, places[dip], left + 2)[1:-1],
-            np.linspace(places[dip], high, share - left + 2)[1:-1],
-        ]
-    return np.concatenate(found)
+def _vertices(line: AxisSearch, most: int) -> Floats:
+    """Return the vertex of a parabola through each of the lowest dips and its two neighbours."""
+    places, rows = np.unique(line.places, return_index=True)
+    gaps = np.diff(places)
+    slopes = np.diff(values := line.values[rows]) / gaps
+    dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] >= 0))  # by their left neighbours
+    dips = dips[np.argsort(values[dips + 1], kind="stable")[:most]]
+    falls, rises = -slopes[dips], slopes[dips + 1]
+    shifts = (falls * gaps[dips + 1] - rises * gaps[dips]) / (falls + rises) / 2
+    return (places[dips + 1] + shifts)[abs(shifts) > 0]  # it is NaN beside a failure

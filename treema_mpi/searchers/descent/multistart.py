@@ -35,14 +35,16 @@ class MultistartTuning:
     longest_hop: float = 0.3
     neighbour_reach: float = 0.05  # from the best point with other integers
     neighbours: float = 0.6  # the share of starts that are such, if there are integers
-    hops: float = 0.33  # the share of the other starts that are hops
+    redraws: float = 0.4  # the share of the other starts that have some variables drawn afresh
+    redrawn: float = 0.3  # the share of the variables that are
+    hops: float = 0.33  # the share of the rest that are hops
     sample: float = 0.3  # candidates for a start, per variable
 
 
 @stored("multistart")
 @dataclass
 class Multistart(Proposer):
-    version = 3
+    version = 4
     tunings: ClassVar[tuple[Any, ...]] = MultistartTuning, BfgsTuning, SqpTuning
     leaders = 1
 
@@ -145,7 +147,7 @@ class Multistart(Proposer):
         return []
 
     def _start(self, context: Context) -> None:
-        """Start at the best point if it is new, and else from a sample, anywhere or a hop away."""
+        """Start at the best point if it is new, and else from a sample, anywhere or near it."""
         spec, best, tuning = context.spec, context.best, context.spec.tuning(MultistartTuning)
         count, random = 1 + math.ceil(tuning.sample * spec.dim), context.generator()
         if self.started % 2 and self.polished - best.score > 1e-9 * abs(best.score):
@@ -155,6 +157,12 @@ class Multistart(Proposer):
             point = neighbour(context, spec.space.integer_steps(best.point))
             points = spec.space.snapped(point[None])
             self._add(context, points, tuning.neighbour_reach, context.scale)
+        elif random.random() < tuning.redraws and best.score < math.inf:
+            # A variable that has no effect where it is may have one elsewhere.
+            is_new = random.random(spec.dim) < tuning.redrawn
+            is_new[random.integers(spec.dim)] = True
+            points = np.where(is_new, context.starts(count), best.point)
+            self._add(context, points, tuning.far_reach, context.extent)
         elif random.random() < tuning.hops and best.score < math.inf:
             reach = tuning.longest_hop * 0.1 ** random.random()
             points = context.around_best(np.full((count, 1), reach), random)

@@ -11,7 +11,7 @@ class RegionTuning:
     key: ClassVar = "regions"
 
     share: float = 0.2
-    half_life: float = 5.0  # in gradients, as is the next
+    half_life: float = 3.0  # in gradients, as is the next
     prime: float = 45.0  # after so many of its evaluations the share has halved, and falls fast
     few: float = 11.0  # variables, beyond which that comes sooner in a plain box
 
