@@ -32,6 +32,7 @@ import papers
 import program_overhead
 import real_jobs
 import scaling
+import several_designs
 import small_budgets
 import speedup
 import survival
@@ -64,6 +65,7 @@ GROUPS = {
     "cec2017": cec2017.cec2017(),
     "hundred-digit": hundred_digit.hundred_digit(),
     "all-optima": niching.all_optima(),
+    "several-designs": several_designs.several_designs(),
     "constraints": constrained.constraints(),
     "integers": mixed_integer.integers(),
     "choices": choices.choices(),

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, rosen
 from scipy.spatial.distance import cdist, pdist
 
-from treema_mpi import find_optima, load, minimize, problems
+from treema_mpi import Integer, find_optima, load, minimize, problems
 from treema_mpi.storage import folder
 
 SQUARE = [(-5, 5)] * 2
@@ -78,12 +78,13 @@ def test_minima_of_value_zero_are_found_as_soon_as_others(offset):
     assert result.optima_fun == pytest.approx([offset] * 4, abs=1e-9)
 
 
-def test_steep_walls_do_not_blur_two_depths_into_a_tie():
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_steep_walls_neither_hide_a_basin_nor_blur_two_depths_into_a_tie(seed):
     def walled(x):
         return 1e8 * x[1] ** 2 + (x[0] ** 2 - 1) ** 2 + 1e-3 * x[0]
 
-    assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1).optima) == 1
-    assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1, within=0.01).optima) == 2
+    assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=seed).optima) == 1
+    assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=seed, within=0.01).optima) == 2
 
 
 def jagged(x):
@@ -379,3 +380,23 @@ def test_a_grid_that_is_tried_in_full_still_has_its_optima_told_apart(asynchrono
     result = find_optima(lambda x: (x[0] ** 2 - 9) ** 2 + (x[1] ** 2 - 4) ** 2, SQUARE, **call)
     assert_lists(result, [[3, 2], [3, -2], [-3, 2], [-3, -2]])
     assert result.reason == "exhausted" and result.nfev < 200
+
+
+def test_rough_optima_on_a_limit_and_an_integer_are_listed_within_a_few_hundred_evaluations():
+    def simulate(p):
+        error = 1e-5 * jagged(np.array(list(p.values()), float))
+        cost = (abs(p["u"]) - 2) ** 2 + (p["v"] - 1) ** 2 + (p["n"] - 7) ** 2 / 4
+        return {"cost": cost + error, "load": abs(p["u"]) + p["v"] + error}
+
+    bounds = {"u": (-5, 5), "v": (-5, 5), "n": Integer(1, 20)}
+    call = {"objective": "cost", "constraints": "load <= 2", "max_evals": 500, "seed": 1}
+    assert_lists(find_optima(simulate, bounds, **call), [[-1.5, 0.5, 7], [1.5, 0.5, 7]], 0.02)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_grid_that_is_tried_in_full_gives_all_its_optima(seed):
+    def comb(x):
+        return float((x % 2).sum())
+
+    result = find_optima(comb, [Integer(0, 11)] * 2, max_evals=1000, seed=seed)
+    assert result.reason == "exhausted" and len(result.optima) == 36

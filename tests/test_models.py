@@ -23,7 +23,8 @@ def fitted(functions, count=40, dim=3, paths=1, seed=0):
     points, probes = np.split(random.uniform(-1, 1, (count + 10, dim)), [count])
     values = np.array([[each(x) for x in points] for each in functions])
     limits = np.tile([-math.inf, 0.0], (len(values), 1))
-    sample = Neighbourhood(points, np.arange(len(values)), values, limits, False)
+    outputs = np.arange(len(values)), values, limits, np.ones(values.shape)
+    sample = Neighbourhood(np.arange(count), points, *outputs, has_failures=False)
     normals = random.normal(size=(len(values), paths, 10)) * (np.arange(paths) > 0)[:, None]
     return Posterior(sample, first_guess(len(values), dim), 25, probes, normals), probes
 
@@ -64,17 +65,18 @@ def test_a_paths_gradient_and_hessian_are_those_of_its_values():
 def test_the_likelihoods_gradient_is_that_of_the_textbook_formula():
     random = np.random.default_rng(1)
     points, y = random.normal(size=(12, 2)), random.normal(size=12)
+    noises = 1 / np.arange(1, 13)  # as of means over so many repeats
 
     def cost(hyper):
         u, (plane, quadratic, bowl, noise, far) = points * np.exp(hyper[:2]), np.exp(hyper[2:])
         inner, squares = u @ u.T, (u * u).sum(axis=1)
         matrix = 1 / (1 + squares + squares[:, None] - 2 * inner) + plane * (1 + inner)
         matrix += quadratic * inner**2 + bowl * np.outer(squares, squares)
-        matrix += np.diag(noise + far * (points**2).sum(axis=1) ** 3)
+        matrix += np.diag(noise * noises + far * (points**2).sum(axis=1) ** 3)
         return 6 * np.log(y @ np.linalg.solve(matrix, y)) + np.linalg.slogdet(matrix)[1] / 2
 
     hyper, slopes = random.normal(-1, 0.5, 7), np.empty(7)
-    seen = process.Observed(y[None, None], np.zeros((1, 1)), np.zeros((1, 12)))
+    seen = process.Observed(y[None, None], np.zeros((1, 1)), np.zeros((1, 12)), noises[None])
     process._likelihood_slopes(points, seen, 0, hyper, slopes)
     assert slopes == pytest.approx(approx_fprime(hyper, cost, 1e-7), abs=1e-4)
 

@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from test_fit import BEST, ERRORS, T, decay
 from test_fit import BOX as FIT_BOX
 
-from treema_mpi import Optimizer, fit, load, load_journal, minimize
+from treema_mpi import Integer, Optimizer, fit, load, load_journal, minimize
 from treema_mpi.call.checking import make_request
 from treema_mpi.goals.fit.linearization import Linearization
 from treema_mpi.problem.evaluations import Evaluations
@@ -122,7 +122,7 @@ def test_a_sample_may_grow_while_its_points_are_under_way():
         np.zeros(4), np.full(4, 0.2), 6, context.spec.space, keeps_categories=False
     )
     first = search.ask(context, 4)
-    search.enlarge(12, 1.5)
+    search.enlarge(2, 100, context)
     search.tell(
         Evaluations(first.points[:1], np.ones((1, 1)), context.spec.ranking), first.notes[:1], 0
     )
@@ -252,3 +252,42 @@ def test_a_noisy_run_does_not_follow_its_model_across_a_constraint():
     call = {"constraints": limits, "max_evals": 600, "noisy": True}
     found = [minimize(area, [(0.5, 5)] * 2, seed=seed, **call).fun for seed in range(5)]
     assert np.median(found) == pytest.approx(2 * 0.75 ** (2 / 3), rel=0.03)
+
+
+@pytest.mark.parametrize("call", [{}, {"asynchronous": True}, {"options": {"width": 1}}])
+def test_a_noisy_limit_is_met_closely_within_a_few_hundred_evaluations(call):
+    def simulate(p, rng):
+        sag = sum(load / p[name] ** 3 for load, name in zip((61, 37, 19), "abc", strict=True))
+        return {"mass": sum(p.values()) * rng.normal(1, 0.02), "sag": sag + rng.normal(0, 0.02)}
+
+    bounds, least = dict.fromkeys("abc", (1, 20)), (61**0.25 + 37**0.25 + 19**0.25) ** (4 / 3)
+    result = run(simulate, bounds, objective="mass", constraints="sag <= 1", max_evals=250, **call)
+    assert result.success and result.x**-3 @ [61, 37, 19] <= 1
+    assert result.x.sum() < 1.03 * least
+
+
+def test_integers_failures_and_a_noisy_limit_come_together():
+    def simulate(p, rng):
+        if p["u"] > 4:
+            return math.nan
+        cost = (p["u"] - 3) ** 2 + (p["v"] - 1) ** 2 + (p["n"] - 7) ** 2
+        return {"cost": cost + rng.normal(0, 0.1), "load": p["u"] + p["v"] + rng.normal(0, 0.05)}
+
+    bounds = {"u": (-5, 5), "v": (-5, 5), "n": Integer(1, 20)}
+    result = run(simulate, bounds, objective="cost", constraints="load <= 3", max_evals=400)
+    assert result.success and result.params["n"] == 7
+    assert result.x[:2] == pytest.approx([2.5, 0.5], abs=0.2) and result.x[:2].sum() <= 3
+
+
+@pytest.mark.parametrize("tails", [2, 100])
+def test_thousands_of_values_place_a_turned_bowl_far_below_the_noise(tails):
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0] * [1, 3, 10, 30]
+
+    def error(x):
+        return float(np.square((x - 1) @ turn).sum())
+
+    def fun(x, rng):
+        return error(x) + rng.standard_t(tails)
+
+    errors = [error(run(fun, [(-5, 4)] * 4, max_evals=8000, seed=seed).x) for seed in (1, 2, 3)]
+    assert np.median(errors) < 0.003

@@ -236,7 +236,7 @@ def test_the_descents_for_all_optima_run_on_one_blas_thread(monkeypatch):
     seen, blas = set(), threadpoolctl.ThreadpoolController().select(user_api="blas")
     monkeypatch.setattr("treema_mpi.searchers.descent.quasi_newton.bfgs.newton_step", spied)
     with blas.limit(limits=2):
-        find_optima(bowl, BOX, max_evals=500, seed=1)
+        find_optima(bowl, BOX, max_evals=500, seed=1, options={"layers": 1})
     assert seen == {1}
 
 

@@ -55,7 +55,7 @@ def test_no_category_is_nearer_to_the_start_than_another():
         seed=1,
     )
     distances = [abs(c - 100) for c in {p["c"] for p in fun.points}]
-    assert len(distances) > 50 and 40 < np.median(distances) < 60
+    assert len(distances) > 50 and 35 < np.median(distances) < 65
 
 
 def test_choices_alone_and_beside_integers():

@@ -3,7 +3,6 @@
 They solve what is rugged but nearly separable, as in HCMA (Loshchilov, Schoenauer and Sebag 2013).
 """
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 

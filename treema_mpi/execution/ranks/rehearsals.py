@@ -37,6 +37,7 @@ from ...searchers.islands.evolve import Evolve, Share
 from ...searchers.models.neighbourhood import Neighbourhood
 from ...searchers.models.posterior import Posterior, first_guess
 from ...searchers.models.search import TrustRegions
+from ...searchers.models.tuning import RegionTuning
 from ...tree.speciation import speciate
 from ...tree.tree import Tree
 
@@ -55,7 +56,8 @@ def needed(spec: Request) -> Iterator[str]:
     if is_cheap and spec.all_optima and local_search != "cma":
         yield "evolve,local_search=cma"
     if _expensive_evals(spec):
-        if TrustRegions in spec.searchers and TrustRegions.suits(spec):
+        has_regions = any(RegionTuning in kind.tunings for kind in spec.searchers)
+        if has_regions and TrustRegions.suits(spec) and not spec.ranking.loss:
             yield from ("model", "step")
         yield "learn"
     if has_islands:

@@ -60,7 +60,12 @@ class AllOptima(Goal):
         return self.found > self.found_before or (not self.found and context.best.score < math.inf)
 
     def listed(self, spec: Spec, best: Incumbent) -> PointSet:
+        """The best point leads the list. It stands for a rough optimum if it is a luckier twin."""
         optima = self.optima.take(~spec.runaways(self.optima.points))
+        if optima.size and self.roughness and (relief := self.relief(best.score)):
+            rows, distances = nearest(best.point[None], optima.points, spec.space)
+            if distances[0, 0] < math.sqrt(self.roughness / relief):
+                optima.points[rows[0, 0]] = best.point
         return optima.take(self.wanted(optima, best.score, spec.within))
 
     def gauge(self, values: Floats, distinct: Floats | None = None) -> None:
@@ -100,7 +105,7 @@ class AllOptima(Goal):
 
     def enter(self, minima: Sequence[LocalMinimum], context: Context) -> Work[list[bool]]:
         """File the ends of descents. True for each that is a new optimum."""
-        yield from self._probe(context)
+        yield from self.probe(context)
         best, within = context.best.score, context.spec.within
         points = np.array([minimum.point for minimum in minima])
         values = np.array([minimum.value for minimum in minima])
@@ -126,7 +131,7 @@ class AllOptima(Goal):
         self.dead_ends = self.dead_ends.plus(outdone, shallow).take(slice(MAX_DEAD_ENDS))
         return news.tolist()
 
-    def _probe(self, context: Context) -> Work[None]:
+    def probe(self, context: Context) -> Work[None]:
         """Measure the roughness at the best point, if that is far below where it was measured."""
         best, relief = context.best, self.relief(context.best.score)
         if not (relief and best.score < min(self.probed - 2 * ROUGHEST * relief, INFEASIBLE)):

@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...engine.context import Context
 from ...engine.searcher import Proposal, Proposer
@@ -159,8 +160,7 @@ class Multistart(Proposer):
             self._add(context, points, tuning.neighbour_reach, context.scale)
         elif random.random() < tuning.redraws and best.score < math.inf:
             # A variable that has no effect where it is may have one elsewhere.
-            is_new = random.random(spec.dim) < tuning.redrawn
-            is_new[random.integers(spec.dim)] = True
+            is_new = some_of(spec.dim, tuning.redrawn, random)
             points = np.where(is_new, context.starts(count), best.point)
             self._add(context, points, tuning.far_reach, context.extent)
         elif random.random() < tuning.hops and best.score < math.inf:
@@ -178,3 +178,10 @@ class Multistart(Proposer):
     def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:
         best, width = context.best.score, context.spec.settings.width
         return Descent(candidates.copy(), reach, scale, best, width, expects_limit=self.is_limited)
+
+
+def some_of(count: int, chances: Floats | float, random: np.random.Generator) -> NDArray[np.bool_]:
+    """Mark each of so many variables by its chance, and one in any case."""
+    marks = random.random(count) < chances
+    marks[random.integers(count)] = True
+    return marks

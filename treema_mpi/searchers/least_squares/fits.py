@@ -14,7 +14,7 @@ from ...problem import Floats
 from ...problem.ranking import INFEASIBLE
 from ...support.stored import stored
 from ..descent.local import Descent
-from ..descent.multistart import Multistart, MultistartTuning
+from ..descent.multistart import Multistart, MultistartTuning, some_of
 from .descent import FitDescent
 from .gauss_newton import GaussNewtonTuning
 
@@ -155,9 +155,7 @@ class Fits(Multistart):
             chances = np.full(spec.dim, random.uniform(0, tuning.mutated))
             if (goal := _goal(context)).linearization and goal.holds_for(best, spec):
                 chances[goal.linearization.idle(spec)] = tuning.idle
-            is_new = random.random(spec.dim) < chances
-            is_new[random.integers(spec.dim)] = True
-            points = np.where(is_new, points, best.point)
+            points = np.where(some_of(spec.dim, chances, random), points, best.point)
         self._add(context, points, spec.tuning(MultistartTuning).far_reach, context.extent)
 
     def _new(self, context: Context, candidates: Floats, reach: float, scale: Floats) -> Descent:

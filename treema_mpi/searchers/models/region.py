@@ -42,6 +42,7 @@ class Region:
     misses: float = 0.0  # rounds since the centre last moved
     step: float = 1.0  # the length of the last plain step, in radii
     hope: float = math.inf  # what that step was expected to gain, with its error
+    doubt: float = math.inf  # in scales: how far from its end the drawn paths had their minima
     stock: list[Floats] = field(default_factory=list)  # planned, and not yet handed out
 
     def __post_init__(self) -> None:
@@ -107,6 +108,9 @@ class Region:
         steps = Subproblems(models, near, chart, roles, probes)
         points = steps.points(context.archive, random)
         self._measure_step(models, chart.inward(points[:1]))
+        offsets = abs(points - points[0])[[role.is_drawn for role in roles]] / context.scale
+        if len(offsets := offsets[~offsets[:, chart.strides > 0].any(axis=1)]):
+            self.doubt = float(offsets.max())
         prices = np.maximum(2 * steps.multipliers, tuning.least_price)
         prices[0], own = 1.0, slice(len(prices) - near.has_failures)
         self.merit.update(near.outputs[own], models.warps[own], (prices / steps.spreads)[own])

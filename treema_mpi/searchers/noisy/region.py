@@ -39,7 +39,7 @@ class NoisyRegionTuning:
 
     key: ClassVar = "sites"
 
-    misfit: float = 1.6  # the wanted error of a forecast, over the noise
+    misfit: float = 1.25  # the wanted median error of a forecast, over the noise
     power: float = 0.3  # how fast the radius follows that
     jitter: float = 0.5  # in radii, the spread of the points once noise limits the models
     caution: float = 2.0  # times the usual margins from the limits
@@ -174,10 +174,10 @@ class RegionRun:
 
         repeated = [site for site in self.sites if site.count > 1]
         if repeated := repeated[-(5 if self.repeats == 1 else 26) :]:
-            noises = medians(abs(warped(repeated, self.repeats**-0.5) - warped(repeated)))
-            noises /= 0.7 if self.repeats < 3 else 0.95  # the median of a sample's deviation
+            deviations = abs(warped(repeated, self.repeats**-0.5) - warped(repeated))
+            noises = np.nan_to_num(deviations).mean(axis=1)  # a median would be 0 for rare counts
             misses = medians(abs(warped([self.sites[k] for k in self.planned]) - forecast[:-1]))
-            blur = float(np.fmax.reduce(noises / (misses / 0.67), initial=0.0))
+            blur = float(np.fmax.reduce(noises / misses, initial=0.0))
             blur = min(blur * context.spec.tuning(NoisyRegionTuning).misfit, 10.0)
             weight = min(len(self.planned) / 13, 1) / 2
             self.blur = blur**weight * self.blur ** (1 - weight) if self.blur else blur

@@ -39,7 +39,8 @@ class NoisyTuning:
 
     # In gradients, which are the variables plus two.
     opening: float = 30.0  # for the trust region, unless a constraint binds
-    least_left: float = 100.0  # for CMA-ES to follow it; three times as many if one does
+    least_left: float = 50.0  # for CMA-ES to follow it; three times as many if one does
+    least_more: int = 700  # evaluations on top of those
 
     sigma: float = 0.2
     near_sigma: float = 0.02  # after a fit's descents
@@ -75,7 +76,8 @@ def gives_way(run: RegionRun, context: Context) -> bool:
     """Tell whether the opening trust region should leave a budget this large to CMA-ES."""
     tuning, gradient = context.spec.tuning(NoisyTuning), context.spec.dim + 2
     has_had_enough = not run.is_limited and context.budget.spent > tuning.opening * gradient
-    is_worth_it = context.left >= tuning.least_left * gradient * (3 if run.is_limited else 1)
+    needed = tuning.least_left * gradient + tuning.least_more
+    is_worth_it = context.left >= needed * (3 if run.is_limited else 1)
     return is_worth_it and (has_had_enough or run.is_stalled or run.has_ended)
 
 

@@ -71,7 +71,7 @@ class OptimaFinder(Searcher):
         found = yield from leaders(context, known, goal.known(), most, tuning.neighbours, slack)
         size = default_size(spec.dim)
         self.queue.waiting[:0] = [
-            BasinDescent(x, tuning.known_step, size) for x in found.plus().points
+            BasinDescent(x, tuning.known_step, size, is_raw=True) for x in found.plus().points
         ]
 
 

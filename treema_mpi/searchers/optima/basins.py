@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 from ...engine.blas import on_one_thread
 from ...engine.context import Context
 from ...engine.spec import Spec
 from ...engine.tasks import Work
 from ...goals.optima.minimum import LocalMinimum
+from ...kernels.local.cma_state import default_size
+from ...problem.ranking import INFEASIBLE
 from ...support.stored import stored
 from ...tree.topology import node_count
 from . import quick
@@ -24,13 +27,22 @@ SAMPLED_SHARE = 0.2  # in one epoch: of what is left, or of what a slow run has 
 @stored("basins")
 @dataclass
 class Basins(BasinSearch):
-    version = 6
+    version = 7
 
     quick_debt: float = 0.0  # evaluations that BFGS descents have had beyond their share
 
     @classmethod
     def suits(cls, spec: Spec) -> bool:
         return not (BasinProposer.suits(spec) and BasinProposer.lasts(spec) == math.inf)
+
+    def renewed(self, context: Context) -> Self:
+        """The opening may have ended before its best point was refined and listed."""
+        spec, best, optima = context.spec, context.best, context.goal.optima
+        if not any(self.samples) and best.score < optima.values.min(initial=INFEASIBLE):
+            step, size = spec.tuning(BasinsTuning).nearest, default_size(spec.dim)
+            self.queue.waiting.append(BasinDescent(best.point.copy(), step, size, is_raw=True))
+            self.spent[0] += descent_cost(spec.dim)  # which `_book` takes back
+        return super().renewed(context)
 
     def find(self, context: Context) -> Work[None]:
         tree, spec = context.tree, context.spec

@@ -40,7 +40,7 @@ class BasinDescent:
     source: int = 0  # who proposed it
     depth: int = 0  # descents that the same funnel has had before
     es: CmaState | None = None
-    is_raw: bool = False  # from a sample, so that a BFGS descent may go first
+    is_raw: bool = False  # no search has ended there, so that a trust region or BFGS may go first
 
 
 @dataclass

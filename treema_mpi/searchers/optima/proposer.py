@@ -19,9 +19,12 @@ from ...problem import Floats
 from ...problem.evaluations import Evaluations
 from ...support.stored import stored
 from ..descent.sqp.batched import Start, descend
+from ..models.search import TrustRegions
+from ..models.tuning import RegionTuning
 from ..surrogate.run import SurrogateRun
 from . import quick
 from .descent import BasinDescent, is_refined
+from .modelled import by_region
 from .queue import follows_constraints, settle
 from .sources import BasinSearch
 from .starts import SOURCES, BasinsTuning, categories, from_sample, survey
@@ -65,6 +68,8 @@ class _Job(Routine):
 class BasinProposer(BasinSearch, Proposer):
     """One job at a time looks for starts, and one files minima, as these change what they read."""
 
+    version = 2
+    tunings = *BasinSearch.tunings, RegionTuning
     is_replayed = True  # its jobs read the goal as they go, so no field can hold their state
 
     def __post_init__(self) -> None:
@@ -150,26 +155,34 @@ class BasinProposer(BasinSearch, Proposer):
         most = context.spec.tuning(BasinsTuning).sample_most
         spares, self._spares = self._spares[:most], self._spares[most:]
         points = np.vstack([*spares, context.random_points(count - len(spares))])
-        return (yield from from_sample(context, context.goal, points))
+        return (yield from from_sample(context, context.goal, points, is_survey=True))
 
     def _choose(self, source: int, count: int, context: Context) -> Work[None]:
         starts = yield from categories(context, context.goal, count)
         self.backlog[source] += starts
 
     def _descend(self, start: BasinDescent, context: Context) -> Work[None]:
-        """By BFGS or SQP where that may do, and else by CMA-ES."""
-        spec, before = context.spec, context.budget.spent
+        before = context.budget.spent
         end: BasinDescent | LocalMinimum = start
-        follows = follows_constraints(context)
-        if start.is_raw and quick.suits(context):
-            (end,) = yield from quick.descend(context, context.goal, [start])
-        elif follows and len(spec.continuous) == spec.dim:
-            (found,) = yield from descend(context, [Start(start.point, start.sigma)])
-            end = LocalMinimum(*found, source=start.source, exact=True) if found else start
-        ends = [end] if isinstance(end, LocalMinimum) else (yield from _by_cma(end, context))
-        if follows and ends and not ends[0].exact:
-            yield from settle(ends, context)
+        if start.is_raw and TrustRegions.suits(context.spec):
+            end = yield from by_region(start, context)
+        ends = [end] if isinstance(end, LocalMinimum) else (yield from _otherwise(end, context))
         self._ended += [each._replace(spent=context.budget.spent - before) for each in ends]
+
+
+def _otherwise(start: BasinDescent, context: Context) -> Work[list[LocalMinimum]]:
+    """Descend without a trust region: by BFGS or SQP where that may do, and else by CMA-ES."""
+    spec, follows = context.spec, follows_constraints(context)
+    end: BasinDescent | LocalMinimum = start
+    if start.is_raw and quick.suits(context):
+        (end,) = yield from quick.descend(context, context.goal, [start])
+    elif follows and len(spec.continuous) == spec.dim:
+        (found,) = yield from descend(context, [Start(start.point, start.sigma)])
+        end = LocalMinimum(*found, source=start.source, exact=True) if found else start
+    ends = [end] if isinstance(end, LocalMinimum) else (yield from _by_cma(end, context))
+    if follows and ends and not ends[0].exact:
+        yield from settle(ends, context)
+    return ends
 
 
 class _PlainCma(SurrogateRun):

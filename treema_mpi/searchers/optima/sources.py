@@ -1,7 +1,7 @@
 """The accounts of the sources of starts, by which each gets its share of the evaluations."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, ClassVar, Self
 
 from ...engine.context import Context
 from ...engine.spec import Spec
@@ -25,7 +25,13 @@ MAX_SAMPLE_CELLS = 2_000_000
 class BasinSearch(OptimaFinder):
     """It fills the queue of descents. A subclass runs them, as a proposer or on the nodes."""
 
-    tunings = BasinsTuning, RippleTuning, OptimaTuning, BfgsTuning, ChoiceTuning
+    tunings: ClassVar[tuple[Any, ...]] = (
+        BasinsTuning,
+        RippleTuning,
+        OptimaTuning,
+        BfgsTuning,
+        ChoiceTuning,
+    )
 
     # By source. A descent that finds a new optimum is free; a larger reward starves the others.
     spent: list[float] = field(default_factory=lambda: [0.0] * len(SOURCES))
@@ -52,8 +58,11 @@ class BasinSearch(OptimaFinder):
         """Queue one descent, from the source that has had least of its share."""
         sources = SOURCES if context.spec.has_choices else SOURCES[:-1]
         weights = [getattr(context.spec.tuning(BasinsTuning), each.__name__) for each in sources]
+        order = list(range(len(sources)))
+        if context.spec.has_choices and context.goal.optima.size:
+            order.insert(0, order.pop())  # an optimum's other categories are the cheapest new ones
         for _ in range(2 * len(sources)):
-            source = min(range(len(sources)), key=lambda row: self.spent[row] / weights[row])
+            source = min(order, key=lambda row: self.spent[row] / weights[row])
             if not self.backlog[source]:
                 yield from self._refill(source, context)
             if self.backlog[source]:

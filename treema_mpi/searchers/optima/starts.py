@@ -58,7 +58,7 @@ def survey(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDesc
     points = context.random_points(count)
     if not context.budget.spent:
         points = np.concatenate([context.spec.x0, points])
-    return (yield from from_sample(context, goal, points))
+    return (yield from from_sample(context, goal, points, is_survey=True))
 
 
 def recombination(context: Context, goal: AllOptima, count: int) -> Work[list[BasinDescent]]:
@@ -142,8 +142,13 @@ def _parents(goal: AllOptima, tuning: BasinsTuning) -> Floats:
 
 
 def from_sample(
-    context: Context, goal: AllOptima, points: Floats, shortening: float = 1.0
+    context: Context,
+    goal: AllOptima,
+    points: Floats,
+    shortening: float = 1.0,
+    is_survey: bool = False,
 ) -> Work[list[BasinDescent]]:
+    """Return descents from the sample's leaders. A survey gives one even if it has none."""
     sample = yield from sample_at(context, points)
     spec, best, tuning = context.spec, context.best.score, context.spec.tuning(OptimaTuning)
     goal.gauge(sample.values)
@@ -152,6 +157,8 @@ def from_sample(
     selected = sample.take(slice(max(math.ceil(tuning.selected * sample.size), good)))
     tested, slack = math.ceil(tuning.tested * selected.size), goal.slack(best)
     found = yield from leaders(context, selected, goal.known(), tested, tuning.neighbours, slack)
+    if not found.size and is_survey:  # between steep walls, no test sees a hill along the valley
+        found = selected._replace(notes=np.full(selected.size, 0.5)).take(slice(-1, None))
     found = found.take(
         slice(math.ceil(tuning.effort * len(points) / descent_cost(spec.dim)))
     ).plus()

@@ -19,6 +19,8 @@ class OptimaTuning:
     home: float = 0.1  # of its first step: this near a known optimum, it is heading there
     homes: int = 4  # known optima that it is told of
     stride: int = 8  # generations between looks at where it is heading
+    futile: float = 0.05  # a trust region ends once it hopes to close no more of its gap
+    misses: float = 3.0  # or after so many rounds in a row without a gain
     # Starting points from a sample.
     selected: float = 0.35  # the best share, among which leaders are sought
     tested: float = 0.35  # the loneliest share of those, which get hill-valley tests
