@@ -1,15 +1,16 @@
 """The time that ten formulas over outputs and variables add to an evaluation."""
 
+import math
 import time
 
 import numpy as np
 from measuring import Figure, Results, Series, table, tune
+from scipy.optimize import NonlinearConstraint
 
 from treema_mpi import minimize
 
 BOUNDS = dict.fromkeys("abcdfghk", (-5, 5))
 LIMITS = {
-    "outputs, short": [f"gain / {k + 1}e6 >= -1" for k in range(9)],
     "outputs": [f"(gain + {k} * a) / 30e6 <= sqrt(abs(area)) + 1" for k in range(9)],
     "variables": [f"2 * a * b + {k} * c <= sqrt(abs(d)) + 1000" for k in range(9)],
 }
@@ -20,10 +21,27 @@ def simulation(p: dict[str, float]) -> dict[str, float]:
     return {"power": abs(p["a"] - 1) + abs(p["b"] + p["h"]), "gain": p["c"], "area": p["d"]}
 
 
+def in_python(kind: str) -> dict:
+    """Return the same problem without formulas. It keeps the outputs too."""
+
+    def fun(p: dict[str, float]) -> tuple[float, dict[str, float]]:
+        outputs = simulation(p)
+        return outputs["power"] + 0.01 * outputs["area"], outputs
+
+    def excess(p: dict[str, float]) -> list[float]:
+        a, b, c, root = p["a"], p["b"], p["c"], math.sqrt(abs(p["d"]))
+        if kind == "outputs":
+            return [(c + k * a) / 30e6 - (root + 1) for k in range(9)]
+        return [2 * a * b + k * c - (root + 1000) for k in range(9)]
+
+    return {"fun": fun, "constraints": NonlinearConstraint(excess, -np.inf, 0)}
+
+
 def microseconds(kind: str, seed: int) -> list[float]:
-    """Return the time per evaluation with a plain value, and with ten formulas."""
+    """Return the time per evaluation with a plain value, in Python, and with ten formulas."""
     calls = [
         {"fun": lambda p: simulation(p)["power"]},
+        in_python(kind),
         {"fun": simulation, "objective": "power + 0.01 * area", "constraints": LIMITS[kind]},
     ]
     times = []
@@ -39,11 +57,12 @@ def formulas() -> Figure:
     def added(results: Results) -> str:
         rows = []
         for kind, own in results.items():
-            plain, whole = np.median(own, axis=0)
-            rows.append([kind, f"{plain:.0f}", f"{whole:.0f}", f"{whole - plain:.0f}"])
-        return table(["Nine constraints on", "A plain value", "Ten formulas", "Added"], rows)
+            times = [*np.median(own, axis=0), np.median(own[:, 2] - own[:, 1])]
+            rows.append([kind, *(f"{each:.0f}" for each in times)])
+        head = "No constraints", "The same in Python", "Ten formulas", "Added by the formulas"
+        return table(["Nine constraints on", *head], rows)
 
-    series = {kind: Series(microseconds, kind, range(101, 106)) for kind in LIMITS}
+    series = {kind: Series(microseconds, kind, range(101, 104)) for kind in LIMITS}
     return Figure(series, added, timed=True)
 
 

@@ -279,6 +279,14 @@ def test_integers_failures_and_a_noisy_limit_come_together():
     assert result.x[:2] == pytest.approx([2.5, 0.5], abs=0.2) and result.x[:2].sum() <= 3
 
 
+def test_hundreds_of_points_may_be_under_way_before_the_first_model():
+    rng = np.random.default_rng(1)
+    optimizer = Optimizer(BOX, max_evals=400, seed=1, noisy=True, asynchronous=True)
+    first = optimizer.ask(300)
+    optimizer.tell(first[:5], [hazy(x, rng) for x in first[:5]])
+    assert len(optimizer.ask(50)) == 50
+
+
 @pytest.mark.parametrize("tails", [2, 100])
 def test_thousands_of_values_place_a_turned_bowl_far_below_the_noise(tails):
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0] * [1, 3, 10, 30]

@@ -127,7 +127,7 @@ def test_all_optima_among_many_combinations():
 
     assert find_optima(tied, CHOICES, max_evals=1500, seed=1).optima_fun.tolist() == [0] * 3
     result = find_optima(
-        lambda p: offsets(p) @ offsets(p) + tied(p), BOUNDS, max_evals=4000, seed=1
+        lambda p: offsets(p) @ offsets(p) + tied(p), BOUNDS, max_evals=8000, seed=1
     )
     assert result.optima_fun == pytest.approx([0] * 3, abs=1e-8)
 

@@ -39,6 +39,11 @@ class TrustRegions(Proposer):
     def suits(cls, spec: Spec) -> bool:
         return super().suits(spec) and spec.dim <= MAX_VARIABLES and len(spec.space.ordered()) > 0
 
+    @classmethod
+    def suits_alone(cls, spec: Spec) -> bool:
+        """Tell whether a region can do without other searchers, since it changes no choice."""
+        return cls.suits(spec) and not spec.has_choices
+
     def share(self, spec: Spec, waiting: int = 0) -> float:
         """In a long run the others catch up, and take far less time to think.
 

@@ -188,9 +188,10 @@ class RegionRun:
     def _thin(self, region: Region, context: Context) -> None:
         """Forget the sites that lie far away or have few repeats; of equals, the oldest."""
         z = region.chart(context).inward(np.array([site.point for site in self.sites]))
-        counts = [site.count + site.failures or math.inf for site in self.sites]  # or under way
-        costs = np.maximum((z**2).mean(axis=1), INSIDE) / counts
-        rows = np.argsort(costs[::-1], kind="stable")[: self._capacity(context)]
+        counts = np.array([site.count + site.failures for site in self.sites])
+        costs = np.where(counts, np.maximum((z**2).mean(axis=1), INSIDE) / counts, 0.0)
+        most = self._capacity(context) + np.sum(counts == 0)  # those under way take no place
+        rows = np.argsort(costs[::-1], kind="stable")[:most]
         self.sites = [self.sites[-1 - row] for row in np.sort(rows)[::-1]]
 
     def _nearest(

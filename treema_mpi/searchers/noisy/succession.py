@@ -98,5 +98,4 @@ def sharpened(run: Run, context: Context, left: int) -> Run:
 
 
 def _has_regions(spec: Spec) -> bool:
-    """A region keeps its choices, and a fit has descents that know more."""
-    return TrustRegions.suits(spec) and not (spec.has_choices or spec.ranking.loss)
+    return TrustRegions.suits_alone(spec) and not spec.ranking.loss  # a fit's descents know more

@@ -164,7 +164,7 @@ class BasinProposer(BasinSearch, Proposer):
     def _descend(self, start: BasinDescent, context: Context) -> Work[None]:
         before = context.budget.spent
         end: BasinDescent | LocalMinimum = start
-        if start.is_raw and TrustRegions.suits(context.spec):
+        if start.is_raw and TrustRegions.suits_alone(context.spec):
             end = yield from by_region(start, context)
         ends = [end] if isinstance(end, LocalMinimum) else (yield from _otherwise(end, context))
         self._ended += [each._replace(spent=context.budget.spent - before) for each in ends]
