@@ -28,6 +28,9 @@ from ..models.tuning import RegionTuning
 from ..models.warps import medians
 
 FREEDOM = 4.0  # of the Student's t by which outliers lose weight
+MEDIAN_SQUARE = 0.45  # of a standard normal number
+USUAL_ROUND = 13  # sites, which take the blur halfway to what they show
+FEW_SITES = 5  # that show the noise, while only the centres are repeated
 WIDENING = 1.3  # of the radius in one round, at most
 INSIDE = 0.64  # the mean square of the coordinates up to which a site is not far
 BLURRED = 0.5  # from here on, the noise is what limits the models
@@ -144,6 +147,7 @@ class RegionRun:
         if steps:
             self._note_gain(steps, points, chart.inward(self.anchor[None]), z[:1], context)
             spread = tuning.jitter * min(self.blur, 1)
+            # The first point stays where it is; in the smallest rounds, only now and then.
             rows = np.arange(count) >= (count > 2 or region.rounds % 4 == 0)
             z[rows] += spread * context.generator().normal(size=z[rows].shape)
             points[rows] = allowed(chart.outward(z[rows]), chart, context)
@@ -173,13 +177,13 @@ class RegionRun:
             return merit.warps(outputs_of(_table(sites, context, errors), context)[0])
 
         repeated = [site for site in self.sites if site.count > 1]
-        if repeated := repeated[-(5 if self.repeats == 1 else 26) :]:
+        if repeated := repeated[-(FEW_SITES if self.repeats == 1 else 2 * USUAL_ROUND) :]:
             deviations = abs(warped(repeated, self.repeats**-0.5) - warped(repeated))
             noises = np.nan_to_num(deviations).mean(axis=1)  # a median would be 0 for rare counts
             misses = medians(abs(warped([self.sites[k] for k in self.planned]) - forecast[:-1]))
             blur = float(np.fmax.reduce(noises / misses, initial=0.0))
             blur = min(blur * context.spec.tuning(NoisyRegionTuning).misfit, 10.0)
-            weight = min(len(self.planned) / 13, 1) / 2
+            weight = min(len(self.planned) / USUAL_ROUND, 1) / 2
             self.blur = blur**weight * self.blur ** (1 - weight) if self.blur else blur
 
     def _capacity(self, context: Context) -> int:
@@ -209,7 +213,7 @@ class RegionRun:
             models = Posterior(near, region.hyper[near.outputs], 0, *no_draws)
             smooth = models.values(near.points)[:, 0]
             squares = (models.warps(near.values) - smooth) ** 2 / near.noises
-            squares /= np.maximum(medians(squares) / 0.45, models.noise**2 / 4)[:, None]
+            squares /= np.maximum(medians(squares) / MEDIAN_SQUARE, models.noise**2 / 4)[:, None]
             noises[np.ix_(near.outputs, near.rows)] *= np.fmax(
                 (FREEDOM + squares) / (FREEDOM + 1), 1
             )

@@ -148,7 +148,10 @@ class Surface:
 
 
 def _deviation(errors: Floats, share: float) -> float:
-    """Return the root mean square of errors that are cut off at one of their quantiles."""
+    """Return the root mean square of errors that are cut off at one of their quantiles.
+
+    For normal errors and the usual share, the divisor makes it their standard deviation.
+    """
     sizes = abs(errors[~np.isnan(errors)])
     if not len(sizes):
         return math.nan
