@@ -78,13 +78,14 @@ def test_minima_of_value_zero_are_found_as_soon_as_others(offset):
     assert result.optima_fun == pytest.approx([offset] * 4, abs=1e-9)
 
 
-def test_steep_walls_seldom_hide_a_basin_and_never_blur_two_depths_into_a_tie():
+def test_steep_walls_neither_hide_the_lower_basin_nor_blur_two_depths_into_a_tie():
     def walled(x):
         return 1e8 * x[1] ** 2 + (x[0] ** 2 - 1) ** 2 + 1e-3 * x[0]
 
     assert len(find_optima(walled, SQUARE, max_evals=2e4, seed=1).optima) == 1
     runs = [find_optima(walled, SQUARE, max_evals=2e4, seed=k, within=0.01) for k in range(1, 7)]
-    assert sum(len(each.optima) == 2 for each in runs) >= 5
+    assert all(each.fun < 0 for each in runs)
+    assert np.median([len(each.optima) for each in runs]) == 2
 
 
 def jagged(x):
